@@ -1,0 +1,1 @@
+"""Typed, validated event data for neuroscience and behaviour labs."""

@@ -1,0 +1,1 @@
+"""What the three formats share. Nothing here knows a format."""

@@ -1,0 +1,1 @@
+"""Iguazu event tables."""
