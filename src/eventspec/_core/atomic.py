@@ -1,11 +1,13 @@
 """Whole-file writes that leave either the old file or the new one, never a mixture."""
 
 import errno
+import glob
 import os
 import shutil
 import stat
 import sys
 import time
+import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -29,8 +31,7 @@ def write_atomically(path: Path, chunks: Iterable[bytes]) -> None:
 def replacing(path: Path) -> Iterator[Path]:
     """Yield an empty temporary file that takes the place of `path` if the block succeeds."""
     real = Path(os.path.realpath(path))
-    # Only the start of the name is used, because the whole may leave no room for more.
-    temporary = real.with_name(f".{real.name[:32]}.{os.urandom(6).hex()}.tmp")
+    temporary = sidecar(real, f"{os.urandom(4).hex()}.tmp")
     with _naming(path, instead_of=(real, temporary)):
         exists = _check_replaceable(real)
         # The new content of a private file must not be readable in the meantime.
@@ -47,6 +48,20 @@ def replacing(path: Path) -> Iterator[Path]:
             raise
     with suppress(OSError):  # Windows and some network drives can't sync a folder.
         _sync(real.parent, os.O_RDONLY)
+
+
+def sidecar(real: Path, suffix: str) -> Path:
+    """Return a hidden path that belongs to the file `real`, however long that file's name is."""
+    digest = zlib.crc32(os.fsencode(real.name.casefold()))
+    return real.parent / f".{real.name[:32]}.{digest:08x}.{suffix}"
+
+
+def remove_leftovers(path: Path) -> None:
+    """Remove the temporary files of killed writers. The caller must keep live writers out."""
+    start = sidecar(Path(os.path.realpath(path)), "")
+    with suppress(OSError):
+        for leftover in start.parent.glob(f"{glob.escape(start.name)}*.tmp"):
+            leftover.unlink()
 
 
 @contextmanager

@@ -1,0 +1,119 @@
+"""Stored arrays as the columns and index of a frame, in the same way under every pandas."""
+
+import re
+from collections.abc import Hashable
+from contextlib import suppress
+from datetime import UTC, date, datetime, timedelta, timezone
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from eventspec._core.display import short
+from eventspec._core.faults import Fault, FaultError
+from eventspec.iguazu.hdf5._allowed import Frequency
+from eventspec.iguazu.hdf5._zones import stored_zone
+
+STEADY_FREQUENCIES = ("Day", "Hour", "Minute", "Second", "Milli", "Micro", "Nano")
+_ENCODINGS = ("utf-8", "utf8", "ascii", "latin-1", "latin1", "iso-8859-1", "cp1252")
+
+
+def is_time(kind: str) -> bool:
+    return kind.startswith(("datetime64", "timedelta64"))
+
+
+def times(counts: np.ndarray, kind: str, zone: object) -> Any:
+    """Return stored integers as the times of `kind`. Before pandas 2 it named no unit."""
+    parts = re.fullmatch(r"(datetime64|timedelta64)(?:\[(s|ms|us|ns)(?:, (.+))?\])?", kind)
+    if parts is None or (counts.dtype != np.int64 and counts.size):
+        raise ValueError(f"{counts.dtype} values are marked as {short(kind)}")
+    values = counts.astype(np.int64).view(f"{parts[1]}[{parts[2] or 'ns'}]")
+    if parts[1] == "timedelta64":
+        return pd.TimedeltaIndex(values).array
+    naive = pd.DatetimeIndex(values).array
+    tz = stored_zone(zone if zone is not None else _zone_in_dtype(parts[3]))
+    return naive if tz is None else naive.tz_localize(UTC).tz_convert(tz)
+
+
+def _zone_in_dtype(name: str | None) -> object:
+    """Return the zone of an empty column, which older pandas kept only in the dtype's name."""
+    if name and (offset := re.fullmatch(r"UTC([+-]\d\d:\d\d)", name)):
+        return datetime.strptime(offset[1], "%z").tzinfo
+    if name and (minutes := re.fullmatch(r"pytz\.FixedOffset\((-?\d+)\)", name)):
+        return timezone(timedelta(minutes=int(minutes[1])))
+    return name
+
+
+def texts(stored: np.ndarray, encoding: str | None, missing: object) -> np.ndarray:
+    """Return fixed-width bytes as text, with None where they spell `missing`."""
+    # Looking a codec up imports it, so a file may only choose among a few.
+    encoding = "utf-8" if encoding in (None, "N.") else str(encoding).lower().replace("_", "-")
+    if encoding not in _ENCODINGS:
+        raise FaultError(Fault("unreadable", f"text in the encoding {short(encoding)} is not read"))
+    if stored.size and stored.dtype.kind != "S":
+        raise ValueError(f"{stored.dtype} values are marked as text")
+    decoded = [text.decode(encoding, "surrogatepass") for text in stored.tolist()]
+    values = np.fromiter(decoded, object, len(decoded))
+    if isinstance(missing, str):
+        values[values == missing] = None
+    return values
+
+
+def with_none_for_missing(values: np.ndarray) -> np.ndarray:
+    """Return `values`, with None in place of NaN and NA if the others are all text."""
+    if pd.api.types.infer_dtype(values, skipna=True) == "string":
+        values[pd.isna(values)] = None
+    return values
+
+
+def dates(ordinals: np.ndarray) -> np.ndarray:
+    return np.fromiter(map(date.fromordinal, ordinals.tolist()), object, len(ordinals))
+
+
+def plain(values: np.ndarray) -> np.ndarray:
+    if values.dtype.kind not in "biufcO":
+        raise ValueError(f"{values.dtype} values are of a kind that pandas does not write")
+    return values
+
+
+def as_index(values: Any, name: Hashable = None, frequency: object = None) -> pd.Index:
+    # Naming the dtype keeps pandas from guessing another for text or times in an object array.
+    index: pd.Index = pd.Index(values, dtype=values.dtype, name=name, copy=False)
+    if isinstance(frequency, Frequency) and values.dtype.kind == "i":
+        raise unsupported("the index", "period")
+    if isinstance(frequency, Frequency) and frequency.name in STEADY_FREQUENCIES:
+        # A frequency is only a hint, and one that doesn't fit the times is left out.
+        with suppress(ValueError, TypeError, OverflowError):
+            index.freq = getattr(pd.offsets, frequency.name)(frequency.count)  # type: ignore[attr-defined]
+    return index
+
+
+def unsupported(subject: str, dtype: str, *path: str) -> FaultError:
+    message = (
+        f"{subject} has the dtype {short(dtype)}, which is not read; store it as times or text"
+    )
+    return FaultError(Fault("wrong-type", message, path))
+
+
+def stored_as_str(label: Hashable, dtype: str) -> Fault:
+    message = f"column {short(label)} is stored as pandas' {dtype} dtype, and is read as object"
+    return Fault("column-dtype", message, (str(label),))
+
+
+def assemble(
+    labels: pd.Index, columns: list[tuple[Hashable, Any]], index: pd.Index
+) -> pd.DataFrame:
+    """Return the frame whose columns, stored in any order, are put in the order of `labels`."""
+    stored = as_index(np.fromiter((label for label, _ in columns), object, len(columns)))
+    order: Any = stored.get_indexer(as_index(labels.to_numpy(object))) if stored.is_unique else []
+    if sorted(order) != list(range(len(columns))) or len(order) != len(labels):
+        raise ValueError("the table's columns don't match its list of them")
+    series = {}
+    for place, position in enumerate(order):
+        label, values = columns[position]
+        if values.shape != (len(index),):
+            raise ValueError(f"column {short(label)} does not have the table's {len(index):,} rows")
+        series[place] = pd.Series(values, dtype=values.dtype, copy=False)
+    frame = pd.DataFrame(series, index=pd.RangeIndex(len(index)), copy=False)
+    frame.columns, frame.index = labels, index
+    return frame

@@ -1,0 +1,44 @@
+"""Time zones as files name them, and as the standard library has them."""
+
+from datetime import UTC, timezone, tzinfo
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from eventspec._core.display import short
+from eventspec._core.faults import Fault, FaultError
+
+
+def named_zone(name: str) -> tzinfo:
+    """Return the zone of the IANA database that `name` stands for."""
+    # dateutil names a zone by its path on the writer's machine, which is never opened here.
+    key = name.removeprefix("dateutil/").rpartition("zoneinfo/")[2]
+    if key == "UTC":
+        return UTC
+    try:
+        return ZoneInfo(key)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        message = f"the time zone {short(name)} is unknown; a newer tzdata package may have it"
+        raise FaultError(Fault("unreadable", message)) from None
+
+
+def stored_zone(stored: object) -> tzinfo | None:
+    """Return the zone that an attribute stands for, whether it is a name or an object."""
+    if stored is None or isinstance(stored, tzinfo):
+        return stored
+    if isinstance(stored, str):
+        return named_zone(stored)
+    raise ValueError(f"{short(stored)} is not a time zone")
+
+
+def portable_zone(zone: tzinfo) -> str | timezone:
+    """Return the form of `zone` that every pandas reads: a name, or else a fixed offset."""
+    # zoneinfo, pytz and dateutil each keep the name somewhere else.
+    for attribute in ("key", "zone", "_filename"):
+        if isinstance(name := getattr(zone, attribute, None), str):
+            try:
+                return str(named_zone(name))
+            except FaultError:
+                break
+    offset = zone.utcoffset(None)
+    if offset is None:
+        raise ValueError(f"its time zone {short(zone)} has no IANA name and no fixed offset")
+    return timezone(offset) if offset else "UTC"
