@@ -18,6 +18,8 @@ _SHORT.maxstring = _SHORT.maxother = 70
 
 def short(value: object) -> str:
     """Return a `repr` that stays short however large `value` is."""
+    if type(value) is float or (type(value) is str and len(value) < 60):
+        return repr(value)  # The usual case, and a file can have millions of faults.
     return _SHORT.repr(value)
 
 
@@ -37,6 +39,20 @@ def described(value: object) -> str:
         case dict():
             return "an object"
     return f"a value of type {type(value).__name__}, {short(value)}"
+
+
+def must_be(expected: str, value: object, subject: str = "the value") -> str:
+    """Return the message for a value of the wrong type."""
+    return f"{subject} must be {expected}, but it is {described(value)}"
+
+
+def is_missing(field: str, present: Iterable[object], noun: str = "field") -> str:
+    """Return the message for an absent field, which points out a near miss among `present`."""
+    message = f"the required {noun} {field!r} is missing"
+    for name in present:
+        if isinstance(name, str) and name.strip().lower().rstrip("s") == field.lower().rstrip("s"):
+            return f"{message}; there is {short(name)}, but names must match exactly"
+    return message
 
 
 def counted(count: int, noun: str) -> str:

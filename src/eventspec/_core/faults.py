@@ -37,29 +37,52 @@ class FaultLog:
     """The faults of one file. It keeps the first few of each rule and counts the rest."""
 
     def __init__(self, *, warnings: bool = True) -> None:
-        self.wants_warnings = warnings
-        """False where nobody will see warnings, so that their checks can be left out."""
+        self._warnings = warnings
+        self.enforced: frozenset[str] = frozenset()
+        """The warnings that the user's model makes errors."""
         self.kept: list[Fault] = []
         self.omitted: Counter[str] = Counter()
         self._counts: Counter[str] = Counter()
+        self._unrepaired: set[str] = set()
 
     def add(self, fault: Fault) -> None:
-        if self.is_full(fault.code):
+        # A refusal is never hidden behind a hundred repairs of the same rule.
+        if self.is_full(fault.code) and (fault.repair or fault.code in self._unrepaired):
             self.omitted[fault.code] += 1
-        else:
-            self._counts[fault.code] += 1
-            self.kept.append(fault)
+            return
+        if not fault.repair:
+            self._unrepaired.add(fault.code)
+        self._counts[fault.code] += 1
+        self.kept.append(fault)
 
     def extend(self, faults: Iterable[Fault]) -> None:
         for fault in faults:
             self.add(fault)
 
+    def take(self, code: str) -> list[Fault]:
+        """Remove and return the faults of one rule."""
+        taken = [fault for fault in self.kept if fault.code == code]
+        self.kept = [fault for fault in self.kept if fault.code != code]
+        del self._counts[code], self.omitted[code]
+        self._unrepaired.discard(code)
+        return taken
+
+    def wants(self, code: str) -> bool:
+        """Tell whether anybody will see this warning. If not, its check can be left out."""
+        return self._warnings or code in self.enforced
+
     def has(self, code: str) -> bool:
         return code in self._counts
 
-    def room(self, code: str) -> int:
-        """Return how many more faults of this rule will be kept."""
-        return FINDINGS_PER_RULE - self._counts[code]
+    def total(self, code: str) -> int:
+        return self._counts[code] + self.omitted[code]
+
+    def count_if_full(self, code: str) -> bool:
+        """Count a fault that would not be kept, and tell whether so, to save building it."""
+        if self._counts[code] < FINDINGS_PER_RULE:
+            return False
+        self.omitted[code] += 1
+        return True
 
     def is_full(self, code: str) -> bool:
         return self._counts[code] >= FINDINGS_PER_RULE

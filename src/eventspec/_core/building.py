@@ -1,0 +1,134 @@
+"""Plain values to models, with pydantic's errors turned into faults."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from eventspec._core.display import described, is_missing, must_be
+from eventspec._core.faults import Fault, Steps
+from eventspec._core.jsontext import dump
+from eventspec._core.models import DOCUMENT
+from eventspec._core.plain import NON_FINITE_TEXTS
+from eventspec._core.rules import RULES
+
+_EXPECTED = {
+    **dict.fromkeys(["model_type", "dict_type", "dataclass_type"], "an object"),
+    **dict.fromkeys(["model_attributes_type", "mapping_type"], "an object"),
+    **dict.fromkeys(["list_type", "tuple_type", "set_type"], "an array"),
+    **dict.fromkeys(["float_type", "float_parsing"], "a number"),
+    **dict.fromkeys(["int_type", "int_parsing", "int_from_float"], "a whole number"),
+    **dict.fromkeys(["bool_type", "bool_parsing"], "true or false"),
+    "string_type": "text",
+    "none_required": "null",
+}
+_OUT_OF_RANGE = ("greater_than", "less_than", "too_", "string_too_", "multiple_of")
+_CHOICES = ("enum", "literal_error", "union_tag_invalid")
+
+
+class Built(NamedTuple):
+    value: Any
+    """None if there are faults."""
+    faults: list[Fault]
+
+
+def build(validator: Any, plain: Any, *, as_json: bool, non_finite: bool = False) -> Built:
+    """Validate plain values with a model's or an adapter's validator.
+
+    Users' types need `as_json`: only then does a strict date or enum read from its JSON form.
+    """
+    try:
+        if not as_json:
+            return Built(validator.validate_python(plain, context=DOCUMENT), [])
+        text = dump(plain, non_finite=non_finite)
+        return Built(validator.validate_json(text, context=DOCUMENT), [])
+    except ValidationError as error:
+        errors = error.errors(include_url=False, include_context=False)
+    except Exception as error:  # A user's validator may raise anything on data it didn't expect.
+        message = f"your model raised {type(error).__name__}: {error}"
+        return Built(None, [Fault("invalid-value", message)])
+    # A strict float refuses the text that stands for NaN in a software event.
+    quoted = [e for e in errors if e["type"] == "float_type" and e["input"] in NON_FINITE_TEXTS]
+    patched = plain
+    for details in quoted:
+        patched = _replaced(patched, _split(details, plain)[0], float(details["input"]))
+    if quoted and patched != plain:
+        return build(validator, patched, as_json=as_json, non_finite=True)
+    return Built(None, list(faults_of(errors, plain)))
+
+
+def faults_of(errors: Iterable[ErrorDetails], plain: Any) -> Iterator[Fault]:
+    """Yield one fault for each thing wrong, though a union has an error for each member."""
+    unions: dict[Steps, dict[str | int, list[Fault]]] = defaultdict(lambda: defaultdict(list))
+    for error in errors:
+        path, union = _split(error, plain)
+        fault = _fault_of(error, path)
+        if union is None:
+            yield fault
+        else:
+            unions[path[: union[0]]][union[1]].append(fault)
+    for path, members in unions.items():
+        near = [faults for faults in members.values() if any(f.path != path for f in faults)]
+        near = near or [faults for faults in members.values() if faults[0].code != "wrong-type"]
+        if near or len(members) == 1:
+            closest = min(near or members.values(), key=len)
+            yield from {fault.path: fault for fault in closest}.values()
+        else:
+            value = described(_get(plain, path))
+            yield Fault("wrong-type", f"{value} fits none of the types allowed here", path)
+
+
+def _split(error: ErrorDetails, value: Any) -> tuple[Steps, tuple[int, str | int] | None]:
+    """Return an error's path in `value`, and the depth and member of the first union on it."""
+    location = error["loc"]
+    missing = location[-1:] if error["type"].startswith("missing") else ()
+    path: list[str | int] = []
+    union = None
+    for step in location[: len(location) - len(missing)]:
+        in_list = isinstance(value, list) and isinstance(step, int) and step < len(value)
+        if in_list or (isinstance(value, dict) and step in value):
+            path.append(step)
+            value = value[step]
+        elif union is None:
+            union = len(path), step
+    return (*path, *missing), union
+
+
+def _fault_of(error: ErrorDetails, path: Steps) -> Fault:
+    kind, message, value = error["type"], error["msg"], error["input"]
+    if kind in RULES:
+        return Fault(kind, message, path)
+    if kind.startswith("missing") and path:
+        present = value if isinstance(value, dict) else ()
+        return Fault("missing-field", is_missing(str(path[-1]), present), path)
+    subject = repr(path[-1]) if path and isinstance(path[-1], str) else "the value"
+    if kind in _EXPECTED:
+        return Fault("wrong-type", must_be(_EXPECTED[kind], value, subject), path)
+    if kind in ("value_error", "assertion_error"):
+        return Fault("invalid-value", message.partition(", ")[2] or message, path)
+    if kind.startswith(_OUT_OF_RANGE) or kind in _CHOICES:
+        code = "out-of-range"
+    elif kind.endswith(("_type", "_parsing")):
+        code = "wrong-type"
+    else:
+        code = {"finite_number": "not-finite", "union_tag_not_found": "missing-field"}.get(
+            kind, "invalid-value"
+        )
+    message = message.replace("Input should", f"{subject} must", 1)
+    return Fault(code, f"{message[:1].lower()}{message[1:]}; it is {described(value)}", path)
+
+
+def _get(value: Any, path: Steps) -> Any:
+    for step in path:
+        value = value[step]
+    return value
+
+
+def _replaced(value: Any, path: Steps, new: object) -> Any:
+    if not path:
+        return new if isinstance(value, str) else value
+    copy = value.copy()
+    copy[path[0]] = _replaced(value[path[0]], path[1:], new)
+    return copy

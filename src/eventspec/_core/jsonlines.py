@@ -1,0 +1,89 @@
+"""JSON Lines to plain values, a batch at a time."""
+
+import codecs
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+from eventspec._core.faults import Fault, FaultError, FaultLog
+from eventspec._core.jsontext import CutOffError, parse, parse_clean
+from eventspec._core.text import Lines
+
+_BLANK = b" \t\r"
+
+
+class Records(NamedTuple):
+    """The values of some lines, with the number of each."""
+
+    values: list[Any]
+    lines: Sequence[int]
+    spoilt: Sequence[int] = ()
+    """The positions of values whose text had a repeated key."""
+    has_non_finite: bool = False
+
+
+def parse_lines(
+    batches: Iterable[Lines], log: FaultLog, *, may_be_cut: bool = False
+) -> Iterator[Records]:
+    """Yield the lines that parse, and log the others.
+
+    With `may_be_cut`, a last line that stops short is a recoverable `truncated-line`.
+    """
+    cut: int | None = None  # Only the end of the file tells that a cut line was the last.
+    for first, texts in batches:
+        records = None if cut else _clean_records(first, texts)
+        if records is None:
+            records, cut = _records_one_by_one(first, texts, cut, log)
+        yield records
+    if cut and may_be_cut:
+        message = "the last line is cut off, as a crash leaves it; the lines before it are whole"
+        log.add(Fault("truncated-line", message, line=cut, repair="The cut part was left out."))
+    elif cut:
+        log.add(_cut_line(cut))
+
+
+def _clean_records(first: int, texts: list[bytes]) -> Records | None:
+    try:
+        return Records(list(map(parse_clean, texts)), range(first, first + len(texts)))
+    except ValueError:
+        return None
+
+
+def _records_one_by_one(
+    first: int, texts: list[bytes], cut: int | None, log: FaultLog
+) -> tuple[Records, int | None]:
+    values: list[Any] = []
+    lines, spoilt = [], []
+    has_non_finite = False
+    for line, text in enumerate(texts, first):
+        # Files that were joined keep their byte-order marks.
+        text = text.removeprefix(codecs.BOM_UTF8)
+        if not text.strip(_BLANK):
+            continue
+        if cut:
+            log.add(_cut_line(cut))
+            cut = None
+        # A power cut leaves zero bytes where the last writes should have gone.
+        written = text.rstrip(_BLANK + b"\0")
+        if text.find(b"\0", len(written)) >= 0:
+            cut = line
+            if not written:
+                continue
+        try:
+            parsed = parse(written, explain=not log.is_full("syntax"))
+        except CutOffError:
+            cut = line
+        except FaultError as error:
+            cut = None
+            log.add(Fault(*error.faults[0][:3], line))
+        else:
+            if parsed.repeated_keys:
+                log.extend(fault._replace(line=line) for fault in parsed.repeated_keys)
+                spoilt.append(len(values))
+            has_non_finite |= parsed.has_non_finite
+            values.append(parsed.value)
+            lines.append(line)
+    return Records(values, lines, spoilt, has_non_finite), cut
+
+
+def _cut_line(line: int) -> Fault:
+    return Fault("syntax", "the line ends in the middle of a value, as a crash leaves it", (), line)

@@ -1,0 +1,252 @@
+"""Python values as the plain ones that JSON has: dict, list, str, int, float, bool and None."""
+
+import dataclasses
+import datetime
+import sys
+from collections.abc import Callable, Iterator, Mapping, Set
+from decimal import Decimal
+from enum import Enum
+from itertools import chain, compress
+from math import isfinite
+from pathlib import PurePath
+from typing import Any
+from uuid import UUID
+
+from pydantic import BaseModel
+from pydantic_core import SchemaSerializer, core_schema
+
+from eventspec._core.display import described, short
+from eventspec._core.faults import Fault, FaultError, Steps
+from eventspec._core.jsontext import TOO_DEEP, repeated_key
+from eventspec._core.limits import NESTING
+
+_EXACT: frozenset[type] = frozenset({str, int, bool, type(None)})
+_SCALARS = _EXACT | {float}
+_PLAIN = _SCALARS | {dict, list}
+_TEXT_LIKE = (datetime.date, datetime.time, datetime.timedelta, Decimal, PurePath, UUID)
+_ANYTHING = SchemaSerializer(core_schema.any_schema(), {"ser_json_inf_nan": "constants"})
+
+
+def to_plain(
+    value: Any, non_finite: Callable[[float], object] | None = None, depth: int = 0
+) -> Any:
+    """Return a plain copy of `value`, or raise `FaultError` at the first thing that has none.
+
+    `non_finite` replaces NaN and the infinities, which otherwise stay as they are.
+    """
+    kind = type(value)
+    if kind in _EXACT:
+        return value
+    if kind is float:
+        return value if non_finite is None or isfinite(value) else non_finite(value)
+    if depth >= NESTING:
+        raise _TooDeepError(TOO_DEEP)
+    if kind is not dict and kind is not list:
+        return to_plain(_plainer(value), non_finite, depth)
+    if kind is list and (_EXACT if non_finite else _SCALARS).issuperset(map(type, value)):
+        return value.copy()
+    copy = value.copy()
+    for step, item in value.items() if kind is dict else enumerate(value):
+        if kind is dict and type(step) is not str:
+            return to_plain(_with_text_keys(value), non_finite, depth)
+        if type(item) not in _EXACT:
+            try:
+                copy[step] = to_plain(item, non_finite, depth + 1)
+            except _TooDeepError:
+                raise
+            except FaultError as error:
+                raise FaultError(error.faults[0].under(step)) from None
+    return copy
+
+
+class _TooDeepError(FaultError):
+    """Passed up as it is, since a path of hundreds of steps helps nobody."""
+
+
+def without_arrays(value: Any, depth: int = 0) -> Any:
+    """Return `value` with numpy's and pandas' values and tuples made plain, and all else kept."""
+    kind = type(value)
+    if kind in _SCALARS:
+        return value
+    if depth >= NESTING:
+        raise FaultError(TOO_DEEP)
+    if kind is dict:
+        return {
+            key if type(key) is str else _plain_key(key): without_arrays(item, depth + 1)
+            for key, item in value.items()
+        }
+    if kind is list or kind is tuple:
+        if _SCALARS.issuperset(map(type, value)):
+            return list(value)
+        return [without_arrays(item, depth + 1) for item in value]
+    return without_arrays(_from_array_library(value), depth) if is_array_like(value) else value
+
+
+def _plain_key(key: object) -> object:
+    return _from_array_library(key) if is_array_like(key) else key
+
+
+def is_array_like(value: object) -> bool:
+    """Tell whether `value` is an array or a scalar of numpy or pandas, importing neither."""
+    numpy, pandas = sys.modules.get("numpy"), sys.modules.get("pandas")
+    if numpy and isinstance(value, numpy.ndarray | numpy.generic):
+        return True
+    if not pandas:
+        return False
+    kinds = (pandas.Series, pandas.Index, pandas.api.extensions.ExtensionArray)
+    times = (pandas.Timestamp, pandas.Timedelta)
+    return value is pandas.NaT or value is pandas.NA or isinstance(value, kinds + times)
+
+
+def _from_array_library(value: Any) -> Any:
+    import numpy
+
+    if not isinstance(value, numpy.ndarray | numpy.generic):
+        if hasattr(value, "tolist"):
+            return value.tolist()
+        pandas = sys.modules["pandas"]
+        return None if pandas.isna(value) else value.isoformat()
+    if value.dtype.kind in "mM":
+        # tolist would turn nanosecond times into bare integers.
+        array = numpy.asarray(value)
+        return list(array) if array.ndim else _time_text(array[()])
+    if value.dtype.kind in "fc" and value.dtype.itemsize > 8:
+        return value.astype(float if value.dtype.kind == "f" else complex).tolist()
+    return value.tolist()
+
+
+def _time_text(time: Any) -> str | None:
+    import numpy
+    import pandas
+
+    if numpy.isnat(time):
+        return None
+    try:
+        return str(time) if time.dtype.kind == "M" else pandas.Timedelta(time).isoformat()
+    except (ValueError, OverflowError):
+        return str(time)
+
+
+def _plainer(value: Any) -> Any:
+    """Return `value` one step closer to plain."""
+    if isinstance(value, BaseModel) or dataclasses.is_dataclass(type(value)):
+        return _json_form(value)
+    if is_array_like(value):
+        return _from_array_library(value)
+    if isinstance(value, Enum):
+        return value.value
+    if isinstance(value, _TEXT_LIKE):
+        return _ANYTHING.to_python(value, mode="json")
+    if isinstance(value, Mapping):
+        return dict(value)
+    if isinstance(value, list | tuple | range):
+        return list(value)
+    if isinstance(value, str):
+        return str.__str__(value)
+    if isinstance(value, int | float):
+        return int(value) if isinstance(value, int) else float(value)
+    raise FaultError(Fault("wrong-type", f"JSON has no form for {described(value)}"))
+
+
+def _json_form(model: object) -> Any:
+    try:
+        dumped = _ANYTHING.to_python(
+            model, mode="json", by_alias=True, fallback=to_plain, warnings=False
+        )
+    except FaultError:
+        raise
+    except (ValueError, TypeError) as error:
+        message = f"JSON has no form for this {type(model).__name__}: {error}"
+        raise FaultError(Fault("wrong-type", message)) from None
+    return with_nan_restored(dumped, model)
+
+
+def with_nan_restored(dumped: Any, original: object) -> Any:
+    """Undo what a user's model does in JSON mode to NaN in its untyped fields: make it null."""
+    if not _holds_none(dumped):
+        return dumped
+    return _restored(dumped, _ANYTHING.to_python(original, by_alias=True, warnings=False))
+
+
+def _holds_none(value: Any) -> bool:
+    if type(value) is dict:
+        return any(map(_holds_none, value.values()))
+    return any(map(_holds_none, value)) if type(value) is list else value is None
+
+
+def _restored(dumped: Any, original: Any) -> Any:
+    if is_array_like(original):
+        original = _from_array_library(original)
+    if dumped is None and isinstance(original, float) and not isfinite(original):
+        return original
+    if isinstance(dumped, dict) and isinstance(original, dict):
+        by_text = {str(key): item for key, item in original.items()}
+        return {key: _restored(item, by_text.get(key)) for key, item in dumped.items()}
+    is_array = isinstance(dumped, list) and isinstance(original, list | tuple)
+    if is_array and len(dumped) == len(original):
+        return list(map(_restored, dumped, original))
+    return dumped
+
+
+def _with_text_keys(mapping: dict[Any, Any]) -> dict[str, Any]:
+    renamed = {}
+    for key, item in mapping.items():
+        text = to_plain(key)
+        if isinstance(text, list | dict):
+            raise FaultError(Fault("wrong-type", f"keys must be text, but one is {short(key)}"))
+        text = text if isinstance(text, str) else _ANYTHING.to_json(text).decode()
+        if text in renamed:
+            raise FaultError(repeated_key(text))
+        renamed[text] = item
+    return renamed
+
+
+def all_plain_and_finite(values: list[Any], outermost: Set[type] = _PLAIN) -> bool:
+    """Tell quickly whether many values are plain and free of NaN. False may be a false alarm.
+
+    It goes level by level, so that the loops over a whole column run in C.
+    """
+    for depth in range(NESTING):
+        kinds = list(map(type, values))
+        present = set(kinds)
+        if not present <= (_PLAIN if depth else outermost):
+            return False
+        floats, dicts, lists = (
+            _of_kind(kind, values, kinds, present) for kind in (float, dict, list)
+        )
+        if not isfinite(sum(floats)):
+            return False
+        if not dicts and not lists:
+            return True
+        if depth > 3:  # A value that holds itself twice would double at every level.
+            dicts, lists = (list({id(v): v for v in some}.values()) for some in (dicts, lists))
+        if not {str}.issuperset(map(type, set().union(*dicts))):
+            return False
+        values = list(chain.from_iterable(chain(map(dict.values, dicts), lists)))
+    return False
+
+
+def _of_kind(kind: type, values: list[Any], kinds: list[type], present: set[type]) -> list[Any]:
+    if kind not in present:
+        return []
+    return values if len(present) == 1 else list(compress(values, map({kind}.__contains__, kinds)))
+
+
+def non_finite_faults(value: Any, path: Steps = ()) -> Iterator[Fault]:
+    """Yield a fault for each NaN and infinity in a plain value."""
+    if type(value) is float and not isfinite(value):
+        message = f"{non_finite_text(value)} is not JSON, and strict parsers refuse it"
+        yield Fault("nonstandard-number", message, path, None, "It was kept.")
+    elif type(value) is dict or type(value) is list:
+        if len(value) > 32 and all_plain_and_finite([value]):
+            return
+        for step, item in value.items() if type(value) is dict else enumerate(value):
+            if type(item) not in _EXACT:
+                yield from non_finite_faults(item, (*path, step))
+
+
+NON_FINITE_TEXTS = ("NaN", "Infinity", "-Infinity")
+
+
+def non_finite_text(number: float) -> str:
+    return "NaN" if number != number else "Infinity" if number > 0 else "-Infinity"

@@ -1,0 +1,57 @@
+"""Times in seconds: finite numbers, and nothing that merely converts to one."""
+
+from collections.abc import Iterator
+from math import isfinite
+from typing import Any
+
+from eventspec._core.display import must_be, short
+from eventspec._core.faults import Fault, FaultLog, Steps
+
+_NUMBERS = frozenset({float, int})
+
+
+def seconds_fault(value: object) -> Fault | None:
+    """Return what keeps a plain value from being a time, if anything."""
+    if not isinstance(value, int | float) or isinstance(value, bool):
+        return Fault("wrong-type", must_be("a number of seconds", value, "a time"))
+    try:
+        if isfinite(value):
+            return None
+    except OverflowError:
+        pass
+    return Fault("not-finite", f"a time must be finite, but it is {short(value)}")
+
+
+def as_floats(values: list[Any]) -> list[float] | None:
+    """Return `values` as floats if all are times, or None. A list of floats is not copied."""
+    kinds = set(map(type, values))
+    if not kinds <= _NUMBERS:
+        return None
+    try:
+        floats = list(map(float, values)) if int in kinds else values
+    except OverflowError:
+        return None
+    # The sum is the quickest test, but huge finite times can overflow it.
+    return floats if isfinite(sum(floats)) or all(map(isfinite, floats)) else None
+
+
+def times_faults(values: list[Any]) -> Iterator[Fault]:
+    for position, value in enumerate(values):
+        if fault := seconds_fault(value):
+            yield fault.under(position)
+
+
+def log_times_faults(values: list[Any], path: Steps, log: FaultLog) -> None:
+    """Log the faults among times. Once a rule is full, they are only counted, which is quick."""
+    numbers = [value for value in values if type(value) in _NUMBERS]
+    counts = {"wrong-type": len(values) - len(numbers)}
+    try:
+        counts["not-finite"] = len(numbers) - sum(map(isfinite, numbers))
+    except OverflowError:
+        counts["not-finite"] = sum(1 for _ in times_faults(numbers))
+    faults = times_faults(values)
+    while any(count and not log.is_full(code) for code, count in counts.items()):
+        fault = next(faults)
+        counts[fault.code] -= 1
+        log.add(fault.under(*path))
+    log.omitted.update({code: count for code, count in counts.items() if count})
