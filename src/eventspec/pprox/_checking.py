@@ -1,0 +1,199 @@
+"""Plain documents to collections, with every fault logged.
+
+A model stops at its first layer of errors: it can't compare marks with events that it has
+refused. So where a model fails, or warnings are wanted, the rules also run on the plain values.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from typing import Any, TypeAlias, get_args
+
+from eventspec._core.building import Built, build
+from eventspec._core.display import must_be
+from eventspec._core.faults import Fault, FaultError, FaultLog, Steps
+from eventspec._core.plain import non_finite_faults
+from eventspec._core.seconds import as_floats, log_times_faults
+from eventspec.pprox import _rules
+from eventspec.pprox.models import Pproc, Pprox
+from eventspec.pprox.stimtrial import StimTrial, StimTrialPprox, is_stimtrial
+
+Model: TypeAlias = "type[Pprox[Any]] | type[Pproc[Any]] | None"
+_Trials: TypeAlias = dict[Steps, Any]
+
+_OWN_MODELS = (Pproc, Pprox, StimTrial, StimTrialPprox)
+_TRIAL_KEYS = {"events", "event", "offset", "marks"}
+
+
+def check_model(model: object) -> None:
+    if model is not None and not (isinstance(model, type) and issubclass(model, Pproc | Pprox)):
+        raise TypeError(f"model must be Pproc, Pprox or a subclass of one, not {model!r}")
+
+
+def collection_model(model: Model, schema_uri: object) -> type[Pprox[Any]]:
+    """Return the model for a collection: the user's, or else the one that `$schema` names."""
+    if model is None or model is Pproc:
+        return StimTrialPprox if is_stimtrial(schema_uri) else Pprox
+    if issubclass(model, Pprox):
+        return model
+    if model is StimTrial:
+        return StimTrialPprox
+    return (StimTrialPprox if issubclass(model, StimTrial) else Pprox)[model]  # type: ignore[return-value]
+
+
+def trial_model(model: type[Pprox[Any]]) -> type[Pproc[Any]]:
+    """Return the type of a collection's point processes, or `Pproc` if it has several."""
+    (item,) = get_args(model.__pydantic_fields__["pprox"].annotation) or (Pproc,)
+    if hasattr(item, "__metadata__"):
+        item = item.__origin__
+    item = getattr(item, "__default__", item)
+    return item if isinstance(item, type) and issubclass(item, Pproc) else Pproc
+
+
+def is_lone(document: object) -> bool:
+    """Tell a lone point process from a collection, even where a key is misspelt."""
+    if not isinstance(document, dict) or "pprox" in document:
+        return False
+    return any(key.strip().lower() in _TRIAL_KEYS for key in document)
+
+
+def count_events(document: object) -> int:
+    trials = [document] if is_lone(document) else _trials_of(document)
+    events = (trial.get("events") for trial in trials if isinstance(trial, dict))
+    return sum(len(times) for times in events if isinstance(times, list))
+
+
+def check_document(
+    document: Any, model: Model, log: FaultLog, *, non_finite: bool = True
+) -> Pprox[Any] | None:
+    """Return a document's collection, or None if it has errors. Repairs change `document`.
+
+    `non_finite` may be False where the parser saw no NaN.
+    """
+    if not isinstance(document, dict):
+        expected = "an object with 'pprox' or 'events'"
+        raise FaultError(Fault("wrong-type", must_be(expected, document, "a pprox document")))
+    checker = Checker(model, document.get("$schema"), log)
+    wants_trials = model is not None and issubclass(model, Pproc)
+    if is_lone(document) or (wants_trials and "pprox" not in document):
+        return checker.lone(document, non_finite)
+    if document.get("pprox") == [] and log.wants("collection-empty"):
+        log.add(_rules.COLLECTION_EMPTY)
+    return checker.collection(document, non_finite)
+
+
+class Checker:
+    """Checks one collection, whether it comes whole or a point process at a time."""
+
+    def __init__(
+        self, model: Model, schema_uri: object, log: FaultLog, ids_kept: int | None = None
+    ) -> None:
+        self.model = collection_model(model, schema_uri)
+        self.log = log
+        self._trial_model = trial_model(self.model)
+        self._knows_stimtrial = issubclass(self._trial_model, StimTrial)
+        # The document makes this claim itself, whatever model the user reads it with.
+        self._is_stimtrial = self._knows_stimtrial or is_stimtrial(schema_uri)
+        log.enforced |= self.model.__enforced__ | self._trial_model.__enforced__
+        self._ids = _rules.TrialIds(None if "duplicate-trial" in log.enforced else ids_kept)
+        self._position = 0
+
+    def collection(self, document: dict[str, Any], non_finite: bool) -> Pprox[Any] | None:
+        _refuse_other_major_version(document.get("version"))
+        if "$schema" not in document and self.log.wants("schema-missing"):
+            self.log.add(_rules.SCHEMA_MISSING)
+        trials: _Trials = {("pprox", at): trial for at, trial in enumerate(_trials_of(document))}
+        self._prepare(trials)
+        built = self._build(self.model, StimTrialPprox, document, non_finite)
+        self._log_faults(trials, built.faults, non_finite)
+        if non_finite:
+            self._log_non_finite(document, (), {"pprox"}, {f.path for f in built.faults})
+        return built.value  # type: ignore[no-any-return]
+
+    def lone(self, trial: dict[str, Any], non_finite: bool) -> Pprox[Any] | None:
+        """Check a point process that is a whole document, and wrap it in a collection."""
+        self._prepare({(): trial})
+        built = self._build(self.model, StimTrialPprox, {"pprox": [trial]}, non_finite)
+        faults = [
+            f._replace(path=f.path[2:]) if f.path[:1] == ("pprox",) else f for f in built.faults
+        ]
+        self._log_faults({(): trial}, faults, non_finite)
+        return built.value  # type: ignore[no-any-return]
+
+    def trial(self, trial: Any, non_finite: bool) -> Pproc[Any] | None:
+        """Check the next point process of a stream. Paths lead into the point process."""
+        self._prepare({(): trial})
+        built = self._build(self._trial_model, StimTrial, trial, non_finite)
+        self._log_faults({(): trial}, built.faults, non_finite)
+        return built.value  # type: ignore[no-any-return]
+
+    def _prepare(self, trials: _Trials) -> None:
+        for path, trial in trials.items():
+            for fault in _rules.legacy_faults(trial):
+                raise FaultError(fault.under(*path))
+            if isinstance(trial, dict) and trial.get("marks") == {}:
+                del trial["marks"]
+                self.log.add(_rules.MARKS_EMPTY.under(*path, "marks"))
+
+    def _build(self, model: Any, stimtrial_model: Any, value: object, non_finite: bool) -> Built:
+        as_json = model not in _OWN_MODELS
+        built = build(model.__pydantic_validator__, value, as_json=as_json, non_finite=non_finite)
+        if self._knows_stimtrial or not self._is_stimtrial:
+            return built
+        claimed = build(stimtrial_model.__pydantic_validator__, value, as_json=False)
+        return Built(None, built.faults + claimed.faults) if claimed.faults else built
+
+    def _log_faults(self, trials: _Trials, model_faults: list[Fault], non_finite: bool) -> None:
+        """Log the model's faults together with those of the plain values, each once."""
+        faults: list[Fault] = []
+        logged_times: set[Steps] = set()
+        refused = {fault.path for fault in model_faults}
+        for path, trial in trials.items():
+            self._position += 1
+            if not isinstance(trial, dict):
+                continue
+            own = list(self._repeats(trial))
+            if isinstance(events := trial.get("events"), list):
+                if model_faults and isinstance(trial.get("marks"), dict):
+                    own += _rules.marks_length_faults(events, trial["marks"])
+                # A user's model may have turned something else into times.
+                is_vouched_for = not model_faults and self.model in _OWN_MODELS
+                if is_vouched_for or as_floats(events) is not None:
+                    own += self._time_warnings(trial)
+                elif model_faults:
+                    log_times_faults(events, (*path, "events"), self.log)
+                    logged_times.add((*path, "events"))
+            faults += (fault.under(*path) for fault in own)
+            if non_finite:
+                self._log_non_finite(trial, path, {"events", "offset"}, refused)
+        faults += (fault for fault in model_faults if fault.path[:-1] not in logged_times)
+        self.log.extend({(fault.code, fault.path): fault for fault in faults}.values())
+
+    def _repeats(self, trial: dict[str, Any]) -> Iterator[Fault]:
+        if self.log.wants("duplicate-trial"):
+            yield from self._ids.repeats(trial, self._position - 1)
+
+    def _time_warnings(self, trial: dict[str, Any]) -> Iterator[Fault]:
+        if self.log.wants("events-order"):
+            yield from _rules.order_faults(trial["events"])
+        wants_interval = self._is_stimtrial and self.log.wants("outside-interval")
+        if wants_interval and not any(_rules.interval_faults(trial.get("interval"))):
+            yield from _rules.outside_faults(trial["events"], trial["interval"])
+
+    def _log_non_finite(
+        self, fields: dict[str, Any], path: Steps, skip: set[str], refused: set[Steps]
+    ) -> None:
+        rest = {key: value for key, value in fields.items() if key not in skip}
+        self.log.extend(f for f in non_finite_faults(rest, path) if f.path not in refused)
+
+
+def _trials_of(document: object) -> list[Any]:
+    trials = document.get("pprox") if isinstance(document, dict) else None
+    return trials if isinstance(trials, list) else []
+
+
+def _refuse_other_major_version(version: object) -> None:
+    """Stop at another version of the format, whose other faults would only be noise."""
+    if isinstance(version, str) and re.fullmatch(r"(?!1\.)\d+\.\d+", version):
+        raise FaultError(next(_rules.version_faults(version)).under("version"))
