@@ -1,0 +1,16 @@
+"""Software events, as the Allen Institute's behaviour rigs log them: one JSON object a line."""
+
+from eventspec.software_events._dialects import DataType, TimestampSource
+from eventspec.software_events._reading import iter_events, read, read_directory
+from eventspec.software_events._writing import Writer
+from eventspec.software_events.models import SoftwareEvent
+
+__all__ = [
+    "DataType",
+    "SoftwareEvent",
+    "TimestampSource",
+    "Writer",
+    "iter_events",
+    "read",
+    "read_directory",
+]

@@ -1,0 +1,170 @@
+"""Many events as columns, so that the checks of a long log run a column at a time."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from operator import itemgetter
+from typing import Any
+
+from eventspec._core.display import is_missing, must_be
+from eventspec._core.faults import Fault, FaultLog
+from eventspec._core.jsonlines import Records
+from eventspec._core.plain import non_finite_faults
+from eventspec._core.seconds import as_floats
+from eventspec.software_events._dialects import JSON_TYPES, OLDER_NAMES, SPELLINGS
+from eventspec.software_events._rules import ENVELOPE
+from eventspec.software_events.models import SoftwareEvent
+
+FIELDS = tuple(SoftwareEvent.model_fields)
+
+_DEFAULTS = {name: field.default for name, field in SoftwareEvent.model_fields.items()}
+_NULL = type(None)
+
+
+@dataclass
+class Batch:
+    """Consecutive events that have the same keys."""
+
+    rows: list[dict[str, Any]]
+    lines: Sequence[int]
+    keys: dict[str, str]
+    """For each field that the rows give, its spelling."""
+    columns: dict[str, list[Any]]
+    """Every field, read. A faulty value is None."""
+    unknown: list[str]
+    """The keys that are no field's."""
+    refused: set[int]
+    """The positions of the rows that have an error."""
+
+    def log(self, position: int, fault: Fault, log: FaultLog) -> None:
+        """Log a fault of one row, under the spelling that the file has."""
+        if log.count_if_full(fault.code):
+            return
+        path = tuple(self.keys.get(str(step), step) for step in fault.path[:1]) + fault.path[1:]
+        log.add(fault._replace(path=path, line=self.lines[position]))
+
+    def refuse(self, position: int, fault: Fault, log: FaultLog) -> None:
+        self.refused.add(position)
+        self.log(position, fault, log)
+
+    def subset(self, positions: list[int]) -> "Batch":
+        return Batch(
+            [self.rows[at] for at in positions],
+            [self.lines[at] for at in positions],
+            self.keys,
+            {name: [column[at] for at in positions] for name, column in self.columns.items()},
+            self.unknown,
+            {new for new, at in enumerate(positions) if at in self.refused},
+        )
+
+    def accepted(self) -> "Batch":
+        if not self.refused:
+            return self
+        return self.subset([at for at in range(len(self.rows)) if at not in self.refused])
+
+
+def batches_of(records: Records, log: FaultLog) -> list[Batch]:
+    """Sort parsed lines into batches by their keys, and check every field but `data`.
+
+    One producer writes one set of keys, so there is nearly always a single batch.
+    """
+    rows, lines = records.values, records.lines
+    if not rows:
+        return []
+    if (values := _uniform_columns(rows)) is not None:
+        batches = [_batch(rows, lines, values, log)]
+    else:
+        batches = []
+        for positions in _positions_by_keys(records, log):
+            alike = [rows[at] for at in positions]
+            values = _uniform_columns(alike) or {}
+            batches.append(_batch(alike, [lines[at] for at in positions], values, log))
+    spoilt = {lines[at] for at in records.spoilt}
+    for batch in batches:
+        if spoilt:
+            batch.refused.update(at for at, line in enumerate(batch.lines) if line in spoilt)
+        if records.has_non_finite:
+            _log_non_finite(batch, log)
+    return batches
+
+
+def _uniform_columns(rows: list[Any]) -> dict[str, list[Any]] | None:
+    if set(map(type, rows)) != {dict} or len(set(map(len, rows))) != 1:
+        return None
+    try:
+        return {key: list(map(itemgetter(key), rows)) for key in rows[0]}
+    except KeyError:
+        return None
+
+
+def _positions_by_keys(records: Records, log: FaultLog) -> Iterable[list[int]]:
+    positions: dict[tuple[str, ...], list[int]] = {}
+    for at, row in enumerate(records.values):
+        if isinstance(row, dict):
+            positions.setdefault(tuple(row), []).append(at)
+        elif not log.count_if_full("wrong-type"):
+            message = must_be("an object", row, "an event")
+            log.add(Fault("wrong-type", message, line=records.lines[at]))
+    return positions.values()
+
+
+def _batch(
+    rows: list[dict[str, Any]], lines: Sequence[int], values: dict[str, list[Any]], log: FaultLog
+) -> Batch:
+    keys = {name: key for name, key in OLDER_NAMES.items() if key in values}
+    keys |= {name: name for name in FIELDS if name in values}
+    unknown = [key for key in values if key not in keys.values()]
+    batch = Batch(rows, lines, keys, {}, unknown, set())
+    for name in FIELDS:
+        if name not in keys:
+            batch.columns[name] = [None if name == "name" else _DEFAULTS[name]] * len(rows)
+        elif name == "data":
+            batch.columns[name] = values[name]
+        else:
+            column = values[keys[name]]
+            batch.columns[name] = _read_at_once(name, column) or _read_each(
+                batch, name, column, log
+            )
+    if "name" not in keys:
+        require(batch, "name", log)
+    if "data_type" not in keys:
+        batch.columns["data_type"] = list(map(JSON_TYPES.get, map(type, batch.columns["data"])))
+    return batch
+
+
+def require(batch: Batch, field: str, log: FaultLog) -> None:
+    fault = Fault("missing-field", is_missing(field, batch.unknown), (field,))
+    for position in range(len(batch.rows)):
+        batch.refuse(position, fault, log)
+
+
+def _read_at_once(name: str, column: list[Any]) -> list[Any] | None:
+    """Return a column that is plainly right, or None to have each value read by its rule."""
+    kinds = set(map(type, column))
+    if name in SPELLINGS:
+        is_known = kinds <= {str, int} and SPELLINGS[name].keys() >= set(column)
+        return list(map(SPELLINGS[name].__getitem__, column)) if is_known else None
+    if name in ("name", "data_type_hint"):
+        return column if kinds <= ({str} if name == "name" else {str, _NULL}) else None
+    if kinds == {_NULL}:
+        return column
+    if name == "frame_index":
+        return column if kinds == {int} and min(column) >= 0 else None
+    return as_floats(column)
+
+
+def _read_each(batch: Batch, name: str, column: list[Any], log: FaultLog) -> list[Any]:
+    values = list(map(ENVELOPE[name], column))
+    for position, value in enumerate(values):
+        if type(value) is Fault:
+            values[position] = None
+            batch.refused.add(position)
+            if not log.count_if_full(value.code):
+                batch.log(position, value.under(name), log)
+    return values
+
+
+def _log_non_finite(batch: Batch, log: FaultLog) -> None:
+    for position, row in enumerate(batch.rows):
+        for key in ("data", *batch.unknown):
+            for fault in non_finite_faults(row.get(key), (key,)):
+                log.add(fault._replace(line=batch.lines[position]))

@@ -1,0 +1,90 @@
+"""A log's text or values to checked batches, with every fault logged."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple, TypeAlias
+
+from eventspec._core.collector import collector_paused
+from eventspec._core.faults import FaultLog
+from eventspec._core.jsonlines import Records, parse_lines
+from eventspec._core.text import Lines, Text
+from eventspec.software_events._batches import Batch, batches_of
+from eventspec.software_events._payloads import read_payloads
+from eventspec.software_events._recognition import refuse_other_layouts
+from eventspec.software_events._sequence import SequenceChecker
+from eventspec.software_events.models import SoftwareEvent
+
+Model: TypeAlias = "type[SoftwareEvent[Any]]"
+Models: TypeAlias = "Model | dict[str, Model]"
+"""One model for all events, or models by event name."""
+
+
+class Typed(NamedTuple):
+    batch: Batch
+    model: Model
+
+
+Run: TypeAlias = list[Typed]
+"""The accepted events of some consecutive lines. Its batches may be interleaved."""
+
+
+def check_text(text: Text, model: Model, log: FaultLog) -> int:
+    """Log a file's faults, and return how many good events it has."""
+    with collector_paused():
+        runs = runs_of_text(text, model, log)
+        return sum(len(batch.rows) for run in runs for batch, _ in run)
+
+
+def check_values(values: list[Any], model: Model, log: FaultLog, *, one_file: bool = True) -> int:
+    """Log the faults of plain events, numbered as lines, and return how many are good."""
+    records = Records(values, range(1, len(values) + 1), has_non_finite=True)
+    runs = _runs([records], model, SequenceChecker(None, log, one_file=one_file).check, log)
+    return sum(len(batch.rows) for run in runs for batch, _ in run)
+
+
+def runs_of_text(
+    text: Text, models: Models, log: FaultLog, *, limited: bool = False
+) -> Iterator[Run]:
+    lines = _with_layout_checked(text.lines(log, limited=limited))
+    # A file that is read through a handle such as standard input has no name to compare.
+    sequence = SequenceChecker(text.stem if text.suffix else None, log)
+    return _runs(parse_lines(lines, log, may_be_cut=True), models, sequence.check, log)
+
+
+def _runs(
+    parsed: Iterable[Records],
+    models: Models,
+    check_sequence: Callable[[list[Batch]], None],
+    log: FaultLog,
+) -> Iterator[Run]:
+    for model in models.values() if isinstance(models, dict) else [models]:
+        log.enforced |= model.__enforced__
+    for records in parsed:
+        batches = batches_of(records, log)
+        if batches:
+            check_sequence(batches)
+        run = [typed for batch in batches for typed in _by_model(batch, models)]
+        for batch, model in run:
+            read_payloads(batch, model, log, non_finite=records.has_non_finite)
+        yield [Typed(batch.accepted(), model) for batch, model in run]
+
+
+def _by_model(batch: Batch, models: Models) -> list[Typed]:
+    if not isinstance(models, dict):
+        return [Typed(batch, models)]
+    chosen = [models.get(name, SoftwareEvent) for name in batch.columns["name"]]
+    if len(set(chosen)) == 1:
+        return [Typed(batch, chosen[0])]
+    return [
+        Typed(batch.subset([at for at, other in enumerate(chosen) if other is model]), model)
+        for model in dict.fromkeys(chosen)
+    ]
+
+
+def _with_layout_checked(batches: Iterator[Lines]) -> Iterator[Lines]:
+    for lines in batches:
+        refuse_other_layouts(b"\n".join(lines.texts), lines.first)
+        yield lines
+        break
+    yield from batches

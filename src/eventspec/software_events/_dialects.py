@@ -1,0 +1,64 @@
+"""The two enums of a software event, and every spelling that rigs have written."""
+
+from enum import StrEnum
+from typing import Any
+
+
+class TimestampSource(StrEnum):
+    """The clock that an event's timestamp was taken from.
+
+    >>> TimestampSource.HARP == "harp"
+    True
+    """
+
+    NULL = "null"
+    HARP = "harp"
+    RENDER = "render"
+    ARDUINO = "arduino"
+
+
+class DataType(StrEnum):
+    """The JSON type of an event's data.
+
+    >>> DataType("number")
+    <DataType.NUMBER: 'number'>
+    """
+
+    STRING = "string"
+    NUMBER = "number"
+    BOOLEAN = "boolean"
+    OBJECT = "object"
+    ARRAY = "array"
+    NULL = "null"
+
+
+OLDER_NAMES = {
+    "timestamp_source": "timestampSource",
+    "frame_index": "frameIndex",
+    "frame_timestamp": "frameTimestamp",
+    "data_type": "dataType",
+    "data_type_hint": "dataTypeHint",
+}
+"""By today's name. The `index` of 2023 counted events, not frames, so it stays an unknown field."""
+
+SPELLINGS: dict[str, dict[Any, Any]] = {
+    "timestamp_source": {source.value: source for source in TimestampSource}
+    | {"none": TimestampSource.NULL}
+    | dict(enumerate([TimestampSource.NULL, TimestampSource.HARP, TimestampSource.RENDER])),
+    "data_type": {kind.value: kind for kind in DataType} | dict(enumerate(DataType)),
+}
+"""For each enum field, its members by the values that stand for them."""
+
+JSON_TYPES: dict[type, DataType] = {
+    str: DataType.STRING,
+    int: DataType.NUMBER,
+    float: DataType.NUMBER,
+    bool: DataType.BOOLEAN,
+    dict: DataType.OBJECT,
+    list: DataType.ARRAY,
+    type(None): DataType.NULL,
+}
+
+
+def is_older_value(value: object) -> bool:
+    return type(value) is int or value in ("none", "arduino")

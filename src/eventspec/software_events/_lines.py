@@ -1,0 +1,90 @@
+"""An event as the line that stands for it in a file."""
+
+from __future__ import annotations
+
+from math import isfinite
+from typing import Any
+
+from eventspec._core.faults import Fault, FaultError, FaultLog
+from eventspec._core.jsontext import dump
+from eventspec._core.limits import LINE_BYTES
+from eventspec._core.plain import non_finite_text, to_plain
+from eventspec._core.verdicts import judging
+from eventspec.software_events._checking import check_values
+from eventspec.software_events._dialects import DataType, TimestampSource
+from eventspec.software_events._payloads import has_own_envelope, payloads_adapter
+from eventspec.software_events.models import SoftwareEvent
+
+_SHORT_LINE = 2**16
+
+
+def line_of(event: SoftwareEvent[Any]) -> bytes:
+    """Check an event again, since its payload can be changed, and return its line."""
+    if not isinstance(event, SoftwareEvent):
+        raise TypeError(f"expected a SoftwareEvent, not {type(event).__name__}")
+    try:
+        if (line := _line_if_plainly_right(event)) and len(line) < _SHORT_LINE:
+            return line
+    except Exception:  # Whatever it was, the full check will name it.
+        pass
+    with judging("software-events") as verdict:
+        row = checked_row(event, verdict.log)
+        verdict.settle()
+        line = dump(row)
+        if len(line) > LINE_BYTES.value:
+            raise FaultError(Fault("limit-exceeded", LINE_BYTES.refusal("the event")))
+    return line
+
+
+def checked_row(event: SoftwareEvent[Any], log: FaultLog) -> dict[str, Any]:
+    row = row_of(event)
+    check_values([row], type(event), log)
+    log.kept = [fault._replace(line=None) for fault in log.kept]
+    return row
+
+
+def row_of(event: SoftwareEvent[Any]) -> dict[str, Any]:
+    """Return an event's wire form. NaN becomes text, except in a time, where it is a fault."""
+    try:
+        row: dict[str, Any] = to_plain(event, non_finite_text)
+    except FaultError:
+        to_plain(dict(event))  # Unlike pydantic's error, this one has the path.
+        raise
+    for field in ("timestamp", "frame_timestamp"):
+        if isinstance(time := getattr(event, field, None), float):
+            row[field] = float(time)
+    return row
+
+
+def _line_if_plainly_right(event: SoftwareEvent[Any]) -> bytes | None:
+    """The usual event, checked and dumped in a few microseconds."""
+    model = type(event)
+    row = event.__dict__.copy()
+    name, timestamp, source, frame_index, frame_timestamp, data, data_type, hint = row.values()
+    if not (
+        type(name) is str
+        and (timestamp is None or (type(timestamp) is float and isfinite(timestamp)))
+        and type(source) is TimestampSource
+        and (frame_index is None or (type(frame_index) is int and frame_index >= 0))
+        and (
+            frame_timestamp is None
+            or (type(frame_timestamp) is float and isfinite(frame_timestamp))
+        )
+        and type(data_type) is DataType
+        and (hint is None or type(hint) is str)
+    ):
+        return None
+    if model is SoftwareEvent:
+        row["data"] = to_plain(data, non_finite_text, 1)
+    elif has_own_envelope(model):
+        return None
+    else:
+        adapter = payloads_adapter(model)
+        (payload,) = adapter.serializer.to_python(
+            [data], mode="json", by_alias=True, warnings=False
+        )
+        row["data"] = to_plain(payload, non_finite_text, 1)
+        adapter.validator.validate_json(dump([row["data"]]))
+    if event.__pydantic_extra__:
+        row |= to_plain(event.__pydantic_extra__, non_finite_text)
+    return dump(row)

@@ -1,0 +1,56 @@
+"""Telling software events from other JSON."""
+
+import re
+from typing import Any
+
+from eventspec._core.faults import Fault, FaultError
+from eventspec._core.glimpse import LINE_SUFFIXES, Glimpse
+from eventspec.software_events._dialects import OLDER_NAMES
+from eventspec.software_events._names import is_file_of
+
+SUFFIXES = (".json", *LINE_SUFFIXES)
+
+_COMMON_KEYS = {"name", "timestamp", "data"}
+_FIELD_KEYS = {key.lower() for pair in OLDER_NAMES.items() for key in pair} | _COMMON_KEYS
+_TELLING_KEYS = {"timestamp_source", "timestampsource", "data_type_hint", "datatypehint"}
+_BROKEN_HINT = re.compile(
+    rb'\A[\s\0]*+(\Z|\{ *"(name|timestamp)"[^\n]*+[\s\0]*\Z)'
+    rb'|"timestamp_?[sS]ource"|^\{(?=.*"name"\s*:)(?=.*"(timestamp|data)"\s*:)',
+    re.MULTILINE,
+)
+_ARRAY = re.compile(rb"\s*\[\s*(\{|\]\s*\Z)")
+_PRETTY = re.compile(rb'\s*\{[ \t\r]*\n\s*"|\s*\{[^\n]*,[ \t\r]*\n[ \t]+"')
+
+
+def recognizes(value: Any, stem: str, *, is_line: bool) -> bool:
+    """Tell whether a file's first value is meant as software events, though it may be faulty."""
+    is_array = isinstance(value, list) and bool(value)
+    first = value[0] if is_array else value
+    if not isinstance(first, dict):
+        return False
+    keys = {key.strip().lower() for key in first}
+    if keys & _TELLING_KEYS or (keys <= _FIELD_KEYS and "timestamp" in keys):
+        return True
+    if is_array or not is_line or "name" not in keys:
+        return False
+    name = first.get("name")
+    is_named_after = isinstance(name, str) and is_file_of(name, stem)
+    return is_named_after or keys <= _FIELD_KEYS or "timestamp" in keys
+
+
+def suspects(start: Glimpse) -> bool:
+    """Tell whether text that is not JSON looks like a damaged or empty log."""
+    return bool(_BROKEN_HINT.search(start.head[:4096]))
+
+
+def refuse_other_layouts(start: bytes, first_line: int = 1) -> None:
+    """Raise one fault for a file that is not a line an event, instead of one for each line."""
+    if _ARRAY.match(start):
+        problem = "the file is one JSON array"
+    elif _PRETTY.match(start):
+        problem = "the file is pretty-printed, with an event spread over several lines"
+    else:
+        return
+    message = f"{problem}; software events are written as one JSON object a line"
+    line = start.count(b"\n", 0, len(start) - len(start.lstrip())) + first_line
+    raise FaultError(Fault("syntax", message, line=line))
