@@ -1,0 +1,79 @@
+"""The cells of `data` and of extra columns, as plain values."""
+
+import datetime
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from eventspec._core.display import described, short
+from eventspec._core.faults import Fault, FaultError, Steps, pointer
+from eventspec._core.models import checked, refuse
+from eventspec._core.plain import is_array_like, to_plain
+from eventspec.iguazu._rules import data_fault
+from eventspec.iguazu._times import is_missing_value, time_text
+
+_TIMES = (datetime.date, datetime.time, datetime.timedelta)
+_REPAIR = "It was turned into its JSON form."
+
+
+def is_time(cell: object) -> bool:
+    """Tell whether a cell belongs in a time column, and so stays a time in a model."""
+    return isinstance(cell, datetime.datetime | datetime.timedelta) and not is_missing_value(cell)
+
+
+def as_json(cell: Any) -> Any:
+    return time_text(cell) if isinstance(cell, pd.Timestamp) else to_plain(cell)
+
+
+def checked_data(value: object) -> Any:
+    """From a validator, return the JSON form of a model's `data`, which must be an object."""
+    plain = checked(plain_data, value)
+    if not isinstance(plain, dict):
+        refuse([data_fault(value)], value)
+    return plain
+
+
+def plain_data(value: object) -> Any:
+    try:
+        return to_plain(value)
+    except FaultError as error:
+        raise FaultError(as_data_fault(error.faults[0])) from None
+
+
+def as_data_fault(fault: Fault) -> Fault:
+    if fault.code != "wrong-type":
+        return fault
+    return Fault("data-not-json", f"{fault.message}, at {pointer(fault.path) or 'its top'} in data")
+
+
+def read_data_cell(cell: Mapping[Any, Any]) -> tuple[Any, Fault | None]:
+    """Return a frame's `data` cell as plain values, and its gravest fault."""
+    try:
+        plain = plain_data(cell)
+    except FaultError as error:
+        return None, error.faults[0]._replace(path=())
+    faults = list(_foreign_values(cell, ()))
+    return plain, next(
+        (fault for fault in faults if not fault.repair), faults[0] if faults else None
+    )
+
+
+def _foreign_values(value: Any, path: Steps) -> Iterator[Fault]:
+    """Yield a fault for each value that `json.dumps` would refuse or change."""
+    if isinstance(value, Mapping):
+        for key, item in value.items():
+            if not isinstance(key, str):
+                message = f"data has the key {short(key)}, but JSON's keys are text"
+                yield Fault("data-not-json", message, repair=_REPAIR)
+            yield from _foreign_values(item, (*path, str(key)))
+    elif isinstance(value, list | tuple):
+        for position, item in enumerate(value):
+            yield from _foreign_values(item, (*path, position))
+    elif isinstance(value, np.generic) or not isinstance(value, str | int | float | None):
+        kind = type(value).__name__
+        what = f"a numpy {kind}" if isinstance(value, np.generic) else described(value)
+        message = f"data holds {what} at {pointer(path)}, which is not JSON"
+        is_recoverable = is_array_like(value) or isinstance(value, _TIMES)
+        yield Fault("data-not-json", message, repair=_REPAIR if is_recoverable else None)

@@ -1,0 +1,181 @@
+"""A user's frame to the specification's, checked a column at a time."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from pandas.api.types import infer_dtype
+from pandas.arrays import NumpyExtensionArray
+
+from eventspec._core.display import is_missing, short
+from eventspec._core.faults import Fault, FaultError, FaultLog, pointer
+from eventspec._core.limits import TABLE_ROWS
+from eventspec._core.plain import all_plain_and_finite, non_finite_faults
+from eventspec.iguazu import _rules
+from eventspec.iguazu._cells import read_data_cell
+from eventspec.iguazu._rules import COLUMNS, Spans, log_rows
+from eventspec.iguazu._time_columns import in_nanoseconds, log_dtype, read_times
+from eventspec.iguazu._times import NO_TIME, is_missing_value
+
+Cells = NDArray[np.object_]
+
+_NULL = type(None)
+RAW_MARKERS = Fault(
+    "missing-field",
+    "this is a table of raw label and data markers, with no id, begin or end; "
+    "eventspec.iguazu.standardize turns it into events",
+)
+
+
+def check_frame(frame: pd.DataFrame, log: FaultLog) -> dict[Any, Any]:
+    """Log a frame's faults, and return in the specification's form the columns that it read."""
+    _check_shape(frame, log)
+    columns: dict[Any, Any] = {}
+    for name in ("id", "name"):
+        if name in frame:
+            columns[name] = _read_text(frame[name], log)
+    if "data" in frame:
+        columns["data"] = _read_data(frame["data"], log)
+    spans = _read_spans(frame, columns, log)
+    for name in frame.columns.difference(list(COLUMNS), sort=False):
+        if (column := _read_extra(frame[name], log)) is not None:
+            columns[name] = column
+    ids = columns["id"].tolist() if "id" in columns else [None] * len(frame)
+    parents = frame["parents"].to_numpy(object) if "parents" in frame else ()
+    misplaced = _rules.log_table_faults(ids, spans, parents, log)  # type: ignore[arg-type]
+    _check_index(frame.index, misplaced, log)
+    return columns
+
+
+def standard_frame(frame: pd.DataFrame, log: FaultLog) -> pd.DataFrame:
+    """Log a frame's faults, and return it with the specification's dtypes. It is left as it is."""
+    changed = check_frame(frame, log)
+    columns = {name: changed.get(name, frame[name].array) for name in frame.columns}
+    index = frame.index
+    if isinstance(index, pd.DatetimeIndex):
+        index = in_nanoseconds(index, "the index", log).rename(index.name)
+    return frame_of(columns, index)
+
+
+def frame_of(columns: dict[Any, Any], index: "pd.Index[Any]") -> pd.DataFrame:
+    # Given no dtype, pandas 3 would turn object columns into str, and their None into NaN.
+    series = {
+        name: pd.Series(cells, dtype=_dtype_of(cells), copy=False)
+        for name, cells in columns.items()
+    }
+    return pd.DataFrame(series, copy=False).set_axis(index)
+
+
+def _dtype_of(cells: Any) -> Any:
+    return cells.to_numpy().dtype if type(cells) is NumpyExtensionArray else cells.dtype
+
+
+def cells_of(values: list[Any]) -> Cells:
+    """Return an object array. `np.array` would turn a list of lists into a matrix."""
+    return np.fromiter(values, object, len(values))
+
+
+def _check_shape(frame: pd.DataFrame, log: FaultLog) -> None:
+    if len(frame) > TABLE_ROWS.value:
+        raise FaultError(Fault("limit-exceeded", TABLE_ROWS.refusal("the table")))
+    if frame.columns.nlevels > 1:
+        raise FaultError(Fault("wrong-type", "the columns have several levels, but must have one"))
+    if repeated := [name for name, count in Counter(frame.columns).items() if count > 1]:
+        message = "the column {} occurs more than once; remove or rename one"
+        raise FaultError(
+            *(Fault("duplicate-key", message.format(short(n)), (str(n),)) for n in repeated)
+        )
+    if "label" in frame and "begin" not in frame:
+        raise FaultError(RAW_MARKERS)
+    for name in COLUMNS:
+        if name not in frame:
+            log.add(Fault("missing-field", is_missing(name, frame.columns, "column"), (name,)))
+
+
+def _with_none_for_missing(column: "pd.Series[Any]") -> Cells:
+    cells: Cells = column.to_numpy(object, copy=True)
+    cells[pd.isna(cells)] = None
+    return cells
+
+
+def _read_text(column: "pd.Series[Any]", log: FaultLog) -> Cells:
+    name = str(column.name)
+    cells: Cells = column.to_numpy(object)
+    faulty: list[int] = []
+    if infer_dtype(cells, skipna=False) != "string":
+        cells = _with_none_for_missing(column)
+        if name == "id" or infer_dtype(cells, skipna=True) not in ("string", "empty"):
+            allowed = str if name == "id" else str | None
+            faulty = [row for row, cell in enumerate(cells) if not isinstance(cell, allowed)]
+    # A column of numbers is one mistake, however many rows it has.
+    rows = faulty[:1] if column.dtype.kind in "biufmM" else faulty
+    log_rows(rows, lambda row: _rules.text_fault(cells[row], name).under(name), log)
+    if faulty:
+        cells[faulty] = None
+    elif column.dtype != object:
+        log_dtype(column, "object", log)
+    return cells
+
+
+def _read_data(column: "pd.Series[Any]", log: FaultLog) -> Cells:
+    cells: Cells = column.to_numpy(object)
+    values = cells.tolist()
+    is_right = True
+    if not all_plain_and_finite(values, outermost={dict, _NULL}):
+        rows = [
+            row for row, cell in enumerate(values) if not _is_right_data(cell, row, values, log)
+        ]
+        shown = rows[:1] if column.dtype.kind in "biufmM" else rows
+        log_rows(shown, lambda row: _rules.data_fault(cells[row]).under("data"), log)
+        cells, is_right = cells_of(values), not rows
+    if is_right and column.dtype != object:
+        log_dtype(column, "object", log)
+    return cells
+
+
+def _is_right_data(cell: Any, row: int, values: list[Any], log: FaultLog) -> bool:
+    """Put the plain form of a cell in `values`, and tell whether it is an object or missing."""
+    values[row] = None
+    if not isinstance(cell, dict):
+        return is_missing_value(cell)
+    values[row], fault = read_data_cell(cell)
+    if fault:
+        log.add(fault.under(row, "data"))
+    for found in non_finite_faults(values[row]):
+        message = f"{found.message}; it is at {pointer(found.path)} in data"
+        log.add(found._replace(message=message, path=(row, "data")))
+        break
+    return True
+
+
+def _read_spans(frame: pd.DataFrame, columns: dict[Any, Any], log: FaultLog) -> Spans | None:
+    if "begin" not in frame:
+        return None
+    begin, end, spans = read_times(frame["begin"], frame.get("end"), log)
+    columns.update(begin=begin.array, end=end.array)
+    return spans
+
+
+def _read_extra(column: "pd.Series[Any]", log: FaultLog) -> Any:
+    if isinstance(column.dtype, pd.StringDtype):
+        return _with_none_for_missing(column)
+    if column.dtype.kind == "M":
+        return in_nanoseconds(pd.DatetimeIndex(column), str(column.name), log).array
+    return None
+
+
+def _check_index(index: "pd.Index[Any]", misplaced: NDArray[np.intp], log: FaultLog) -> None:
+    if not isinstance(index, pd.DatetimeIndex):
+        return
+    counts = index.values.view(np.int64)
+    rows = np.flatnonzero(counts != NO_TIME)
+    backward = rows[1:][counts[rows[1:]] < counts[rows[:-1]]]
+
+    def fault(row: int) -> Fault:
+        before = rows[np.searchsorted(rows, row) - 1]
+        return Fault("index-order", f"the index runs backward: {index[row]} after {index[before]}")
+
+    # Where the index is begin, a misplaced row is one fault and not two.
+    log_rows(np.setdiff1d(backward, misplaced), fault, log)

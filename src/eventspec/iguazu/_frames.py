@@ -1,0 +1,125 @@
+"""Checked events as a frame's columns, and a checked frame as rows."""
+
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from eventspec._core.display import short
+from eventspec._core.faults import Fault, FaultError, FaultLog
+from eventspec._core.plain import to_plain, without_arrays
+from eventspec.iguazu._cells import as_data_fault, is_time
+from eventspec.iguazu._columns import cells_of, frame_of
+from eventspec.iguazu._layout import Layout
+from eventspec.iguazu._rules import COLUMNS
+from eventspec.iguazu._times import as_index, as_nanoseconds, common_zone, is_missing_value
+from eventspec.iguazu.models import IguazuEvent
+
+
+def columns_of(frame: pd.DataFrame, log: FaultLog) -> dict[str, list[Any]]:
+    """Return a standard frame's columns as the values that models hold."""
+    columns = {}
+    for name in frame.columns:
+        if not isinstance(name, str):
+            message = f"the column {short(name)} can't be a field, since its name is not text"
+            raise FaultError(Fault("wrong-type", message, (str(name),)))
+        column = frame[name]
+        cells = column.tolist()
+        for row in np.flatnonzero(column.isna()).tolist():
+            cells[row] = None
+        if name not in ("id", "name") and column.dtype.kind not in "biufmM":
+            _tidy_cells(cells, name, log)
+        columns[name] = cells
+    return columns
+
+
+def _tidy_cells(cells: list[Any], name: str, log: FaultLog) -> None:
+    """Replace each cell with a copy, so that a frozen model shares nothing with the frame."""
+    for row, cell in enumerate(cells):
+        try:
+            cells[row] = cell if is_time(cell) else without_arrays(cell)
+            if name != "data":
+                to_plain(cell)
+        except FaultError as error:
+            cells[row] = None
+            log.add(error.faults[0]._replace(path=(row, name)))
+
+
+def frame_of_events(events: Sequence[IguazuEvent[Any]], layout: Layout | None) -> pd.DataFrame:
+    """Return events as a frame. It is not checked, and a model may have been changed."""
+    rows = [_fields_of(event, row) for row, event in enumerate(events)]
+    dtypes = layout.dtypes if layout else {}
+    names = dict.fromkeys([*dtypes, *COLUMNS, *(name for row in rows for name in row)])
+    values: dict[str, list[Any]] = {name: [row.get(name) for row in rows] for name in names}
+    columns = {
+        name: cells_of(cells) if name in COLUMNS else _extra_column(cells, dtypes.get(name))
+        for name, cells in values.items()
+    }
+    times = values["begin"] + values["end"]
+    if all(time is None or type(time) is pd.Timestamp for time in times) and _are_alike(times):
+        for name in ("begin", "end"):
+            zone = common_zone(times)
+            if layout and (zone is not None or not rows):
+                zone = getattr(dtypes[name], "tz", zone)
+            columns[name] = as_index(as_nanoseconds(values[name]), zone).array
+    index = layout.index_for(values["id"]) if layout else None
+    if index is None:
+        index = pd.Index(columns["begin"], name="index")
+    return frame_of(columns, index)
+
+
+def _are_alike(times: list[Any]) -> bool:
+    return len({time.tzinfo is None for time in times if time is not None}) <= 1
+
+
+def _fields_of(event: IguazuEvent[Any], row: int) -> dict[str, Any]:
+    if not isinstance(event, IguazuEvent):
+        raise FaultError(Fault("wrong-type", f"{short(event)} is not an IguazuEvent", (row,)))
+    model = type(event)
+    try:
+        if len(model.__pydantic_fields__) == len(COLUMNS) and model._is_untyped():
+            return vars(event) | {"data": to_plain(event.data)} | (event.model_extra or {})
+        # A user's fields are stored in their wire form, but times stay times.
+        plain: dict[str, Any] = to_plain(event)
+        return plain | {name: value for name, value in event if name in plain and is_time(value)}
+    except FaultError as error:
+        raise FaultError(as_data_fault(error.faults[0])._replace(path=(row, "data"))) from None
+
+
+def _extra_column(cells: list[Any], dtype: Any) -> Any:
+    """Return a column in its former dtype, or in the plainest one that changes no value."""
+    cells = [cell if is_time(cell) else to_plain(cell) for cell in cells]
+    objects = cells_of(cells)
+    for candidate in (dtype, _plainest_dtype(cells)):
+        if candidate is None:
+            continue
+        if isinstance(candidate, np.dtype) and candidate.kind == "O":
+            break
+        try:
+            column = pd.Series(objects, dtype=object).astype(candidate)
+        except (ValueError, TypeError, OverflowError):
+            continue
+        if all(map(_is_same, column.tolist(), cells)):
+            return column.array
+    return objects
+
+
+def _is_same(stored: object, cell: object) -> bool:
+    return is_missing_value(stored) if is_missing_value(cell) else stored == cell
+
+
+def _plainest_dtype(cells: list[Any]) -> Any:
+    present = [cell for cell in cells if cell is not None]
+    kinds = set(map(type, present))
+    if kinds == {float}:
+        return np.float64
+    if kinds in ({int}, {bool}) and len(present) == len(cells):
+        return np.int64 if kinds == {int} else np.bool_
+    if kinds and all(issubclass(kind, datetime) for kind in kinds) and _are_alike(present):
+        zone = common_zone(present)
+        return "datetime64[ns]" if zone is None else pd.DatetimeTZDtype("ns", zone)
+    if kinds and all(issubclass(kind, timedelta) for kind in kinds):
+        return "timedelta64[ns]"
+    return None

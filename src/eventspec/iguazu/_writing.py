@@ -1,0 +1,147 @@
+"""Writing Iguazu tables to HDF5 or JSON."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from eventspec._core.collector import collector_paused
+from eventspec._core.display import short
+from eventspec._core.errors import LossError
+from eventspec._core.faults import FaultLog
+from eventspec._core.jsontext import dump
+from eventspec._core.nan import NanPolicy, apply_nan_policy, check_nan_policy
+from eventspec._core.plain import non_finite_faults, to_plain
+from eventspec._core.sources import (
+    Source,
+    binary_file,
+    name_of,
+    path_of,
+    split_name,
+    write_blocks,
+)
+from eventspec._core.verdicts import Verdict, judging
+from eventspec.iguazu._cells import as_json
+from eventspec.iguazu._checking import Models, event_model, models_for, table_of_frame
+from eventspec.iguazu._columns import standard_frame
+from eventspec.iguazu._frames import frame_of_events
+from eventspec.iguazu._layout import layout_of
+from eventspec.iguazu._reading import STANDARD_KEY
+from eventspec.iguazu.models import IguazuEvent, IguazuEvents
+
+_OTHER_SUFFIXES = (".csv", ".tsv", ".txt", ".jsonl", ".nwb")
+
+
+def write(
+    events: Iterable[IguazuEvent[Any]] | pd.DataFrame,
+    target: Source,
+    *,
+    key: str = STANDARD_KEY,
+    nan: NanPolicy = "refuse",
+    indent: bool = False,
+) -> None:
+    """Check a table, and write it: as JSON if the name ends in `.json`, and otherwise as HDF5.
+
+    A path is replaced atomically, and an HDF5 file keeps all else that it holds. Plain
+    `pandas.read_hdf` reads the result, back to pandas 0.25.
+
+    Args:
+        events: A table, its events, or a frame.
+        target: A path or an open binary file.
+        key: Where the table goes in an HDF5 file.
+        nan: What becomes of NaN and infinities in JSON, as in `pprox.write`. HDF5 keeps them.
+        indent: Write JSON with one value a line.
+
+    Raises:
+        InvalidDataError: The table breaks a rule, or the target is damaged.
+        LossError: The frame has an index of its own, for which JSON has no place.
+
+    >>> from eventspec import IguazuEvents, iguazu
+    >>> table = IguazuEvents([{"id": "blink_1", "begin": "2026-03-02T09:30:00"}])
+    >>> iguazu.write(table, "eeg.h5", key="/cleaned/events")
+    >>> iguazu.read("eeg.h5", key="/cleaned/events") == table
+    True
+    """
+    check_nan_policy(nan)
+    name = name_of(target)
+    suffix = split_name(name)[1]
+    if suffix in _OTHER_SUFFIXES or (suffix != ".json" and str(name).lower().endswith(".gz")):
+        raise ValueError(f"{name}: an Iguazu table is written as HDF5, .json or .json.gz")
+    with judging("iguazu", name) as verdict, collector_paused():
+        if not isinstance(events, pd.DataFrame | IguazuEvents):
+            events = IguazuEvents.model_construct(list(events))
+        frame = checked_frame(events, verdict.log)
+        if suffix == ".json":
+            write_blocks(target, [_as_json(events, frame, nan, indent, verdict)])
+        else:
+            from eventspec.iguazu.hdf5 import store_table
+
+            verdict.settle()
+            store_table(frame, path_of(target) or binary_file(target, "write"), key)  # type: ignore[arg-type]
+
+
+def frame_from_table(table: IguazuEvents[Any]) -> pd.DataFrame:
+    with judging("iguazu") as verdict, collector_paused():
+        frame = standard_frame(frame_of_events(table, layout_of(table)), verdict.log)
+        verdict.log.take("nonstandard-number")  # A frame holds NaN well enough.
+    return frame
+
+
+def checked_frame(
+    events: IguazuEvents[Any] | pd.DataFrame, log: FaultLog, payload: Any = None
+) -> pd.DataFrame:
+    """Return the standard frame of a table, and log its faults: models can be changed."""
+    if isinstance(events, pd.DataFrame):
+        return standard_frame(events, log)
+    models = _models_of(events) if payload is None else models_for(payload)
+    log.enforced |= models.enforced
+    frame = standard_frame(frame_of_events(events, layout_of(events)), log)
+    if models != models_for(dict):
+        table_of_frame(frame, models, log)
+    return frame
+
+
+def has_index_of_its_own(frame: pd.DataFrame) -> bool:
+    """Tell whether a standard frame's index says more than row numbers or `begin` do."""
+    index = frame.index
+    if isinstance(index, pd.DatetimeIndex):
+        return not (index.values == pd.DatetimeIndex(frame["begin"]).values).all()
+    return len(index) > 0 and (index.dtype.kind not in "iu" or index.name is not None)
+
+
+def _models_of(table: IguazuEvents[Any]) -> Models:
+    kinds = set(map(type, table))
+    is_one_kind = len(kinds) == 1 and issubclass(next(iter(kinds)), IguazuEvent)
+    return Models(type(table), kinds.pop() if is_one_kind else event_model(type(table)))
+
+
+def _as_json(
+    events: IguazuEvents[Any] | pd.DataFrame,
+    frame: pd.DataFrame,
+    nan: NanPolicy,
+    indent: bool,
+    verdict: Verdict,
+) -> bytes:
+    log = verdict.log
+    log.take("nonstandard-number")  # Found again below, with those of the extra columns.
+    table = (
+        table_of_frame(frame, models_for(dict), log) if isinstance(events, pd.DataFrame) else events
+    )
+    verdict.settle()
+    if has_index_of_its_own(frame):
+        index = "the index" if frame.index.name is None else f"the index {short(frame.index.name)}"
+        raise LossError([index], "Make it a column with reset_index(), or write HDF5")
+    rows = list(map(row_of, table or ()))
+    log.extend(non_finite_faults(rows))
+    rows, non_finite = apply_nan_policy(rows, nan, log)
+    verdict.settle()
+    return dump(rows, non_finite=non_finite, indent=indent)
+
+
+def row_of(event: IguazuEvent[Any]) -> dict[str, Any]:
+    """Return an event's JSON form."""
+    if type(event) is IguazuEvent:
+        return {name: as_json(value) for name, value in event}
+    return to_plain(event)  # type: ignore[no-any-return]
