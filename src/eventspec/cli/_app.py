@@ -1,0 +1,88 @@
+"""The commands, and how a failure becomes a message and an exit status."""
+
+import os
+import sys
+import warnings
+from typing import Annotated, NoReturn
+
+import typer
+
+import eventspec
+from eventspec._core.errors import InvalidDataError, LossError
+from eventspec.cli._printing import complain, print_findings
+from eventspec.cli._rules import rules
+from eventspec.cli._validate import validate
+
+INVALID_DATA = 1
+WRONG_CALL = 2
+INTERRUPTED = 130
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (validate, rules):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"eventspec {eventspec.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common_options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Check, convert and look at event data: pprox, software events and Iguazu tables.
+
+    The exit status is 0 for valid data, 1 for invalid data and 2 for a wrong call.
+    """
+
+
+def main() -> NoReturn:
+    """Run the command line, and exit."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", eventspec.EventspecWarning)
+        warnings.showwarning = lambda message, *_, **__: complain(str(message), "warning")
+        sys.exit(_run())
+
+
+def _run() -> int:
+    try:
+        try:
+            app(prog_name="eventspec")
+        finally:
+            sys.stdout.flush()
+    except InvalidDataError as error:
+        print_findings(error.report, to_stderr=True)
+        return INVALID_DATA
+    except LossError as error:
+        complain(str(error))
+        return INVALID_DATA
+    except BrokenPipeError:
+        # Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return INVALID_DATA
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except OSError as error:
+        named = error.filename and error.strerror
+        complain(f"{error.filename}: {error.strerror}" if named else str(error))
+        return WRONG_CALL
+    except (ImportError, ValueError) as error:
+        complain(str(error))
+        return WRONG_CALL
+    except Exception as error:
+        complain(f"{type(error).__name__}: {error}")
+        return WRONG_CALL
+    return 0

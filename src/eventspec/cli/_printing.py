@@ -1,0 +1,124 @@
+"""Reports for a terminal, for programs and for GitHub. Text from files is never markup."""
+
+import json
+import os
+import sys
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from itertools import groupby
+from typing import TypeVar
+
+import typer
+
+from eventspec._core.display import counted, printable
+from eventspec._core.limits import FINDINGS_PER_RULE
+from eventspec._core.report import Finding, Report
+
+T = TypeVar("T")
+
+_COLOURS = {"error": "red", "warning": "yellow"}
+_FORMAT_NAMES = {"pprox": "pprox", "software-events": "software events", "iguazu": "Iguazu"}
+_SECONDS_BEFORE_PROGRESS = 1.0
+
+
+def say(text: str = "", *, to_stderr: bool = False) -> None:
+    """Print text that may have colours, which only a willing terminal gets."""
+    stream = sys.stderr if to_stderr else sys.stdout
+    is_willing = not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
+    typer.echo(text, file=stream, color=is_willing and stream.isatty())
+
+
+def complain(message: str, severity: str = "error") -> None:
+    label = typer.style(f"{severity}:", fg=_COLOURS[severity], bold=True)
+    lines = "\n  ".join(map(printable, message.split("\n")))
+    say(f"{label} {lines}", to_stderr=True)
+
+
+def print_findings(report: Report, *, to_stderr: bool = False) -> None:
+    for file, group in groupby(report.findings, key=lambda finding: finding.file):
+        findings = list(group)
+        width = max(len(str(finding.line or "")) for finding in findings)
+        lines = [typer.style(printable(file or "data"), bold=True)]
+        lines += (_finding_line(finding, width) for finding in findings)
+        say("\n".join(lines) + "\n", to_stderr=to_stderr)
+    for code, count in report.omitted.items():
+        cap = f"a file lists {FINDINGS_PER_RULE} of each rule"
+        say(f"Not listed: {count:,} more {code} ({cap})", to_stderr=to_stderr)
+
+
+def _finding_line(finding: Finding, width: int) -> str:
+    place = f"line {finding.line:<{width}}  " if finding.line else " " * (width and width + 7)
+    severity = typer.style(f"{finding.severity:<7}", fg=_COLOURS[finding.severity])
+    path = typer.style(f"{printable(finding.path)}: ", fg="cyan") if finding.path else ""
+    code = typer.style(f"[{finding.code}]", dim=True)
+    return f"  {place}{severity}  {path}{printable(finding.message)} {code}"
+
+
+def print_summary(report: Report) -> None:
+    formats = Counter(_FORMAT_NAMES[c.format] for c in report.checked if c.format)
+    checked = f"Checked {counted(len(report.checked), 'file')}"
+    if formats:
+        kinds = ", ".join(f"{count:,} {name}" for name, count in sorted(formats.items()))
+        checked += f" ({kinds}) with {counted(sum(c.events for c in report.checked), 'event')}"
+    if report.skipped:
+        checked += f"; skipped {len(report.skipped):,} with no event data"
+    severities = Counter(finding.severity for finding in report.findings)
+    tally = f"{counted(severities['error'], 'error')}, {counted(severities['warning'], 'warning')}"
+    if report.omitted:
+        tally += f", {sum(report.omitted.values()):,} more not listed"
+    verdict = typer.style("OK", "green") if report.ok else typer.style("FAILED", "red")
+    say(f"{verdict}: {tally}. {checked}.")
+
+
+def print_json(report: Report) -> None:
+    # ASCII only, so that no control character reaches a terminal.
+    say(json.dumps(report.model_dump(mode="json"), indent=2).replace("\x7f", "\\u007f"))
+
+
+def print_annotations(report: Report) -> None:
+    """Print the workflow commands that GitHub Actions shows beside the lines of a change."""
+    for finding in report.findings:
+        properties = {"file": finding.file, "line": finding.line, "title": finding.code}
+        settings = ",".join(
+            f"{name}={_escaped(str(value)).replace(':', '%3A').replace(',', '%2C')}"
+            for name, value in properties.items()
+            if value
+        )
+        message = ": ".join(filter(None, [finding.path, finding.message]))
+        level = "error" if report.strict else finding.severity
+        say(f"::{level} {settings}::{_escaped(message)}")
+
+
+def _escaped(text: str) -> str:
+    return printable(text).replace("%", "%25")
+
+
+@contextmanager
+def with_progress(steps: Iterable[T], total: int) -> Iterator[Iterable[T]]:
+    """Count `steps` on a bar, which a terminal shows once the run has grown long."""
+    if not sys.stderr.isatty():
+        yield steps
+        return
+    from threading import Timer
+
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    progress = Progress(
+        *Progress.get_default_columns(),
+        MofNCompleteColumn(),
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+    )
+    task = progress.add_task("Checking", total=total)
+    delay = Timer(_SECONDS_BEFORE_PROGRESS, progress.start)
+    delay.start()
+    try:
+        yield progress.track(steps, total, task_id=task)
+    finally:
+        delay.cancel()
+        delay.join()
+        if progress.live.is_started:
+            progress.stop()

@@ -1,0 +1,88 @@
+"""`eventspec validate`."""
+
+import sys
+from contextlib import closing
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from eventspec._core.report import Report, merged
+from eventspec.cli import _printing
+from eventspec.cli._arguments import Encoding, FormatName, Key, load_model, require_path
+
+
+class Output(StrEnum):
+    TEXT = "text"
+    JSON = "json"
+    GITHUB = "github"
+
+
+def validate(
+    paths: Annotated[
+        list[str],
+        typer.Argument(metavar="PATH...", help="Files, folders, or - for standard input."),
+    ],
+    strict: Annotated[bool, typer.Option("--strict", help="Fail on warnings too.")] = False,
+    ignore: Annotated[
+        list[str] | None, typer.Option(metavar="CODE", help="Leave out a rule. May be repeated.")
+    ] = None,
+    format: Annotated[
+        FormatName | None, typer.Option(help="The format, if the content should not decide.")
+    ] = None,
+    model: Annotated[
+        str | None,
+        typer.Option(metavar="MODULE:CLASS", help="Your own model, or the type of the payloads."),
+    ] = None,
+    key: Key = None,
+    encoding: Encoding = None,
+    skip_other: Annotated[
+        bool,
+        typer.Option(
+            "--skip-other", help="Skip named files that hold no event data, as in a folder."
+        ),
+    ] = False,
+    output: Annotated[Output, typer.Option(help="The form of the report.")] = Output.TEXT,
+    jobs: Annotated[
+        int, typer.Option("--jobs", "-j", min=1, metavar="N", help="Use this many processes.")
+    ] = 1,
+    scheduler: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Use a Dask cluster that shares the file system."),
+    ] = None,
+) -> None:
+    """Report every fault of files and folders."""
+    from eventspec.validation._archive import by_given_path, jobs_for, run_jobs
+    from eventspec.validation._files import file_report
+    from eventspec.validation._options import Options
+    from eventspec.validation._workers import workers
+
+    codes = [code.strip() for given in ignore or () for code in given.split(",")]
+    options = Options.checked(
+        model and load_model(model), format and format.value, strict, codes, key, encoding
+    )
+    if scheduler and jobs > 1:
+        raise ValueError("give --jobs or --scheduler, not both")
+    files = [path for path in paths if path != "-"]
+    for path in files:
+        require_path(path)
+    reports = [file_report(sys.stdin.buffer, options)] if "-" in paths else []
+    work = list(jobs_for(files, named=not skip_other))
+    with workers(jobs, scheduler) as (executor, in_flight):
+        running = run_jobs(work, options, executor, in_flight)
+        with closing(running), _printing.with_progress(running, len(work)) as done:
+            reports += by_given_path(done, options)
+    report = merged(reports, strict=strict)
+    _print(report, output)
+    raise typer.Exit(0 if report.ok else 1)
+
+
+def _print(report: Report, output: Output) -> None:
+    if output is Output.JSON:
+        _printing.print_json(report)
+        return
+    if output is Output.GITHUB:
+        _printing.print_annotations(report)
+    else:
+        _printing.print_findings(report)
+    _printing.print_summary(report)

@@ -1,0 +1,90 @@
+"""Validation of one file."""
+
+from typing import IO
+
+from eventspec._core.faults import Fault, FaultError, FaultLog
+from eventspec._core.jsontext import parse
+from eventspec._core.report import Report
+from eventspec._core.rules import Format
+from eventspec._core.sources import Source, name_of, opened
+from eventspec._core.text import LFS_FAULT, LFS_POINTER, Text
+from eventspec.pprox import _reading as pprox
+from eventspec.software_events import _checking as software_events
+from eventspec.software_events._payloads import event_model
+from eventspec.software_events._recognition import SUFFIXES
+from eventspec.validation._detection import format_of_file
+from eventspec.validation._options import Options
+
+UNKNOWN_FORMAT = Fault(
+    "unknown-format",
+    "this is not pprox, software events or an Iguazu table; "
+    "if it should be, name the format to learn what is wrong",
+)
+
+
+class _NoEventDataError(Exception):
+    """A file that was come across in a folder is none of our business."""
+
+
+def file_report(source: Source, options: Options, *, is_named: bool = True) -> Report:
+    """Validate a file. One that the user did not name is skipped if it holds no event data."""
+    name, log = name_of(source), FaultLog()
+    format, events = options.expected_format if is_named else None, 0
+    try:
+        with opened(source) as file:
+            text = Text(file, name, options.encoding)
+            format = format or _detect(text, options, log, is_named)
+            events = _check(format, text, source, file, options, log)
+    except FaultError as error:
+        if not is_named and error.faults[0].code == "missing-key":
+            return _skipped(name, options)
+        log.extend(error.faults)
+    except _NoEventDataError:
+        return _skipped(name, options)
+    except OSError as error:
+        if is_named and isinstance(error, FileNotFoundError):
+            raise
+        log.add(unreadable(error))
+    return options.report(log, name, format, events)
+
+
+def unreadable(error: Exception) -> Fault:
+    cause = getattr(error, "strerror", None) or f"{type(error).__name__}: {error}"
+    return Fault("unreadable", f"it can't be read: {cause}")
+
+
+def _skipped(name: str | None, options: Options) -> Report:
+    return Report(skipped=[name or ""], strict=options.strict)
+
+
+def _detect(text: Text, options: Options, log: FaultLog, is_named: bool) -> Format:
+    try:
+        format, is_damaged = format_of_file(text)
+    except FaultError:
+        if is_named or text.suffix in (*SUFFIXES, ".pprox"):
+            raise
+        raise _NoEventDataError from None
+    if not is_named and options.format and format not in (options.format, None):
+        raise _NoEventDataError
+    if format:
+        return format
+    if (is_named or is_damaged) and text.head(len(LFS_POINTER)) == LFS_POINTER:
+        raise FaultError(LFS_FAULT)
+    if is_damaged and options.format:
+        return options.format
+    if is_damaged:
+        parse(text.whole(log))  # It raises the syntax error.
+    raise FaultError(UNKNOWN_FORMAT) if is_named else _NoEventDataError
+
+
+def _check(
+    format: Format, text: Text, source: Source, file: IO[bytes], options: Options, log: FaultLog
+) -> int:
+    model = options.model_for(format)
+    if format == "pprox":
+        return pprox.check_text(text, model, log)
+    if format == "software-events":
+        return software_events.check_text(text, event_model(model), log)
+    from eventspec.iguazu._reading import STANDARD_KEY, check_file
+
+    return check_file(text, source, file, model, options.key or STANDARD_KEY, log)
