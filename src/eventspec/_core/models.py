@@ -1,6 +1,7 @@
 """What every model has in common."""
 
 import copyreg
+import json
 import operator
 import reprlib
 from collections import deque
@@ -8,13 +9,22 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import islice, repeat
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar, dataclass_transform
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, model_validator
-from pydantic_core import InitErrorDetails, PydanticCustomError
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    GetJsonSchemaHandler,
+    ValidationError,
+    ValidationInfo,
+    model_validator,
+)
+from pydantic_core import CoreSchema, InitErrorDetails, PydanticCustomError
 
 from eventspec._core.faults import Fault, FaultError, FaultLog
 from eventspec._core.jsontext import repeated_keys
 from eventspec._core.plain import to_plain, without_arrays
 from eventspec._core.rules import Format, check_code
+from eventspec._core.schemas import Schema, describe, forbid_null
 
 DOCUMENT = {"eventspec": "document"}
 """The validation context of readers: the values are plain, and None stands for a written null."""
@@ -50,6 +60,8 @@ class RuleModel(BaseModel, metaclass=ModelType):
 
     __event_format__: ClassVar[Format]
     __enforced__: ClassVar[frozenset[str]] = frozenset()
+    __unexpressed__: ClassVar[tuple[str, ...]] = ()
+    """The rules of this model that its JSON Schema can't check."""
 
     def __init_subclass__(cls, *, enforce: Iterable[str] = (), **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -73,6 +85,26 @@ class RuleModel(BaseModel, metaclass=ModelType):
             elif isinstance(json_data, bytes | bytearray):
                 refuse(repeated_keys(bytes(json_data)), json_data, cls.__name__)
             return super().model_validate_json(json_data, **options)
+
+    @classmethod
+    def __get_pydantic_json_schema__(
+        cls, core_schema: CoreSchema, handler: GetJsonSchemaHandler
+    ) -> Schema:
+        reference = handler(core_schema)
+        schema = handler.resolve_ref_schema(reference)
+        describe(schema, cls, [*cls.__unexpressed__, "duplicate-key", *sorted(cls.__enforced__)])
+        properties = schema.get("properties", {})
+        for name, field in cls.__pydantic_fields__.items():
+            if field.exclude_if is is_absent and name in properties:
+                forbid_null(properties[name])
+        cls._refine_schema(properties)
+        if "__example__" in vars(cls):  # It need not fit a subclass.
+            schema["examples"] = [json.loads(vars(cls)["__example__"])]
+        return reference
+
+    @classmethod
+    def _refine_schema(cls, properties: dict[str, Schema]) -> None:
+        """Add to the fields' schemas what this model's validators check."""
 
     def __repr_args__(self) -> Iterator[tuple[str | None, Any]]:
         for name, value in islice(super().__repr_args__(), 20):

@@ -47,7 +47,7 @@ _RULES = (
          "A value is of another type than its field.",
          "Quoted numbers and booleans are not times, and null is not an absent field.", _FIELDS),
     Rule("out-of-range", "any", "error",
-         "A value is of the right type, but not one that its field allows.",
+         "A value is of the right type, but outside what its field allows, like 30 February.",
          "Examples are a negative frame index, an unknown timestamp source, and a date outside "
          "1677 to 2262.", _FIELDS),
     Rule("not-finite", "any", "error",

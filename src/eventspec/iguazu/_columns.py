@@ -17,7 +17,7 @@ from eventspec.iguazu import _rules
 from eventspec.iguazu._cells import read_data_cell
 from eventspec.iguazu._rules import COLUMNS, Spans, log_rows
 from eventspec.iguazu._time_columns import in_nanoseconds, log_dtype, read_times
-from eventspec.iguazu._times import NO_TIME, is_missing_value
+from eventspec.iguazu._times import NO_TIME, counts_of, is_missing_value
 
 Cells = NDArray[np.object_]
 
@@ -169,7 +169,7 @@ def _read_extra(column: "pd.Series[Any]", log: FaultLog) -> Any:
 def _check_index(index: "pd.Index[Any]", misplaced: NDArray[np.intp], log: FaultLog) -> None:
     if not isinstance(index, pd.DatetimeIndex):
         return
-    counts = index.values.view(np.int64)
+    counts = counts_of(index)
     rows = np.flatnonzero(counts != NO_TIME)
     backward = rows[1:][counts[rows[1:]] < counts[rows[:-1]]]
 

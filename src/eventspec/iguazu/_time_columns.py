@@ -8,7 +8,14 @@ import pandas as pd
 from eventspec._core.display import must_be
 from eventspec._core.faults import Fault, FaultLog
 from eventspec.iguazu._rules import Spans, log_rows, spans_of, zones_fault
-from eventspec.iguazu._times import NO_TIME, as_index, is_missing_value, out_of_range, read_time
+from eventspec.iguazu._times import (
+    NO_TIME,
+    as_index,
+    counts_of,
+    is_missing_value,
+    out_of_range,
+    read_time,
+)
 
 _NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 
@@ -31,7 +38,7 @@ def read_times(
         begins, ends, zone = spans or Spans(nothing, nothing, None)
         return as_index(begins, zone), as_index(ends, zone), spans
     begin_times, end_times = _read_column(begin, log), _read_column(end, log)
-    begins, ends = begin_times.values.view(np.int64), end_times.values.view(np.int64)
+    begins, ends = counts_of(begin_times), counts_of(end_times)
     spans = Spans(begins, ends, begin_times.tz)
     if (begin_times.tz is None) != (end_times.tz is None):
         if len(closed := np.flatnonzero(ends != NO_TIME)):
@@ -45,12 +52,12 @@ def in_nanoseconds(times: pd.DatetimeIndex, name: str, log: FaultLog) -> pd.Date
     """Return times in nanoseconds, with NaT for those that are out of range."""
     if times.unit == "ns":
         return times
-    counts, scale = times.values.view(np.int64), _NANOSECONDS[times.unit]
+    counts, scale = counts_of(times), _NANOSECONDS[times.unit]
     is_outside = (counts != NO_TIME) & (np.abs(counts) > (-NO_TIME - 1) // scale)
     path = () if name == "the index" else (name,)
     log_rows(
         np.flatnonzero(is_outside),
-        lambda row: out_of_range(times.values[row], name).under(*path),
+        lambda row: out_of_range(counts[row].astype(f"M8[{times.unit}]"), name).under(*path),
         log,
     )
     return as_index(np.where(is_outside | (counts == NO_TIME), NO_TIME, counts * scale), times.tz)

@@ -13,8 +13,9 @@ from eventspec._core.display import must_be, short
 from eventspec._core.faults import Fault
 
 TIME_PATTERN = (
-    r"^[0-9]{4}-[0-9]{2}-[0-9]{2}[T ][0-9]{2}:[0-9]{2}(:[0-9]{2}(\.([0-9]{1,9}))?)?"
-    r"(Z|[+-][0-9]{2}(:?[0-9]{2}(:[0-9]{2})?)?)?$"
+    r"^[0-9]{4}-(?:0[1-9]|1[0-2])-(?:0[1-9]|[12][0-9]|3[01])"
+    r"[T ](?:[01][0-9]|2[0-3]):[0-5][0-9](?::[0-5][0-9](?:\.([0-9]{1,9}))?)?"
+    r"(?:Z|[+-](?:[01][0-9]|2[0-3])(?:[0-5][0-9]|(?::[0-5][0-9]){0,2}))?$"
 )
 NO_TIME = int(np.iinfo(np.int64).min)
 """NaT, as a count of nanoseconds."""
@@ -36,7 +37,7 @@ def read_time(value: Any, field: str) -> pd.Timestamp | Fault:
     """Return a time in nanoseconds. A number is refused, as it has neither origin nor unit."""
     try:
         if isinstance(value, str) and (match := _TIME.fullmatch(value)):
-            return _parsed(value, match[3] or "")
+            return _parsed(value, match[1] or "")
         if isinstance(value, datetime | np.datetime64) and not is_missing_value(value):
             return pd.Timestamp(value).as_unit("ns")
     except (pd.errors.OutOfBoundsDatetime, OverflowError):
@@ -71,6 +72,11 @@ def time_text(time: pd.Timestamp) -> str:
 def as_nanoseconds(times: Sequence[pd.Timestamp | None]) -> NDArray[np.int64]:
     counts = (NO_TIME if time is None else time.value for time in times)
     return np.fromiter(counts, np.int64, len(times))
+
+
+def counts_of(times: pd.DatetimeIndex) -> NDArray[np.int64]:
+    """Return times as counts of their own unit since 1970, in UTC if they have a zone."""
+    return (times if times.tz is None else times.tz_convert(None)).to_numpy().view(np.int64)
 
 
 def common_zone(times: Iterable[pd.Timestamp | None]) -> tzinfo | None:

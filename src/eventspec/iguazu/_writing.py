@@ -29,6 +29,7 @@ from eventspec.iguazu._columns import standard_frame
 from eventspec.iguazu._frames import frame_of_events
 from eventspec.iguazu._layout import layout_of
 from eventspec.iguazu._reading import STANDARD_KEY
+from eventspec.iguazu._times import counts_of
 from eventspec.iguazu.models import IguazuEvent, IguazuEvents
 
 _OTHER_SUFFIXES = (".csv", ".tsv", ".txt", ".jsonl", ".nwb")
@@ -107,7 +108,7 @@ def has_index_of_its_own(frame: pd.DataFrame) -> bool:
     """Tell whether a standard frame's index says more than row numbers or `begin` do."""
     index = frame.index
     if isinstance(index, pd.DatetimeIndex):
-        return not (index.values == pd.DatetimeIndex(frame["begin"]).values).all()
+        return not (counts_of(index) == counts_of(pd.DatetimeIndex(frame["begin"]))).all()
     return len(index) > 0 and (index.dtype.kind not in "iu" or index.name is not None)
 
 

@@ -22,6 +22,7 @@ from typing_extensions import TypeVar
 from eventspec._core.faults import Fault, FaultLog
 from eventspec._core.models import OpenModel, RuleModel, is_document, refuse, untyped
 from eventspec._core.payloads import Payload, is_untyped
+from eventspec._core.schemas import Schema, text_matching
 from eventspec.iguazu import _cells, _rules
 from eventspec.iguazu._times import TIME_PATTERN, is_missing_value, read_time, time_text
 
@@ -45,13 +46,14 @@ Time = Annotated[
     pd.Timestamp,
     PlainValidator(_read_time),
     PlainSerializer(time_text, when_used="json"),
-    WithJsonSchema({"type": "string", "pattern": TIME_PATTERN}),
+    WithJsonSchema(text_matching(TIME_PATTERN)),
 ]
 
 
 class IguazuEvent(OpenModel, Generic[DataT]):
-    """One row of an Iguazu table. Further columns are extra fields, kept in `model_extra`.
+    """One row of an Iguazu table. Further columns are further fields.
 
+    Those are kept in `model_extra`.
     `begin` and `end` are `pandas.Timestamp`s, which keep nanoseconds and their zone.
 
     >>> blink = IguazuEvent(id="blink_1", name="blink", begin="2026-03-02T09:30:00.000000250")
@@ -60,6 +62,8 @@ class IguazuEvent(OpenModel, Generic[DataT]):
     """
 
     __event_format__ = "iguazu"
+    __unexpressed__ = ("end-before-begin", "mixed-timezones", "out-of-range")
+    __example__ = '{"id": "blink_1", "name": "blink", "begin": "2026-03-02T09:30:00.25Z"}'
 
     if not TYPE_CHECKING:  # A time in an extra column keeps its nanoseconds in JSON too.
         __pydantic_extra__: dict[
@@ -119,6 +123,11 @@ class IguazuEvent(OpenModel, Generic[DataT]):
         return self
 
     @classmethod
+    def _refine_schema(cls, properties: dict[str, Schema]) -> None:
+        for option in properties.get("data", {}).get("anyOf", []):
+            option.setdefault("type", "object")
+
+    @classmethod
     def _is_untyped(cls) -> bool:
         generic = next((c for c in cls.__mro__ if _type_arguments(c)), None)
         return generic is None or is_untyped(_type_arguments(generic)[0])
@@ -156,6 +165,8 @@ class IguazuSequence(IguazuEvent[DataT], Generic[DataT]):
     90.0
     """
 
+    __example__ = '{"id": "rest", "begin": "2026-03-02T09:30:00Z", "end": "2026-03-02T09:31:30Z"}'
+
     end: Time = Field(description="When it ends, not before begin.")
 
     if TYPE_CHECKING:
@@ -183,6 +194,8 @@ class IguazuEvents(RuleModel, RootModel[Any], Sequence[IguazuEvent[DataT]], Gene
     """
 
     __event_format__ = "iguazu"
+    __unexpressed__ = ("duplicate-id", "row-order", *IguazuEvent.__unexpressed__)
+    __example__ = f"[{IguazuEvent.__example__}]"
 
     root: list[SerializeAsAny[IguazuEvent[DataT]]]
 

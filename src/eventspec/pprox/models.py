@@ -1,7 +1,7 @@
 """Point processes and their collections, as the pprox specification defines them."""
 
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Annotated, Any, Generic, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Generic, Self
 
 from pydantic import (
     Field,
@@ -20,6 +20,7 @@ from typing_extensions import TypeVar
 from eventspec._core.faults import Fault
 from eventspec._core.models import OpenModel, is_absent, refuse
 from eventspec._core.payloads import Payload
+from eventspec._core.schemas import Schema, text_matching
 from eventspec.pprox import _fields, _rules
 
 if TYPE_CHECKING:
@@ -47,6 +48,8 @@ class Pproc(OpenModel, Generic[MarksT]):
     """
 
     __event_format__ = "pprox"
+    __unexpressed__: ClassVar[tuple[str, ...]] = ("marks-length", "not-finite")
+    __example__ = '{"events": [0.4, 1.9], "marks": {"kind": ["stack", "tet"]}, "bird": "R42"}'
 
     events: list[float] = Field(
         description="The time of each event, in seconds after offset.", examples=[[0.4, 1.9]]
@@ -106,6 +109,12 @@ class Pproc(OpenModel, Generic[MarksT]):
         refuse(self._faults(self.__enforced__), self)
         return self
 
+    @classmethod
+    def _refine_schema(cls, properties: dict[str, Schema]) -> None:
+        marks = properties.get("marks", {})
+        marks.update(type="object", minProperties=1)
+        marks.setdefault("additionalProperties", {"type": "array"})
+
     def _faults(self, enforced: frozenset[str]) -> Iterator[Fault]:
         if self.marks is not None:
             yield from _rules.marks_length_faults(self.events, _fields.mark_columns(self.marks))
@@ -128,6 +137,8 @@ class Pprox(OpenModel, Generic[PprocT]):
     """
 
     __event_format__ = "pprox"
+    __unexpressed__: ClassVar[tuple[str, ...]] = Pproc.__unexpressed__
+    __example__ = f'{{"$schema": "{PPROX_URI}", "area": "HVC", "pprox": [{{"events": [0.4]}}]}}'
 
     schema_uri: str = Field(
         default=PPROX_URI,
@@ -200,6 +211,14 @@ class Pprox(OpenModel, Generic[PprocT]):
     def _check_rules(self) -> Self:
         refuse(self._faults(), self)
         return self
+
+    @classmethod
+    def _refine_schema(cls, properties: dict[str, Schema]) -> None:
+        for name, pattern in (("$schema", _rules.URI_PATTERN), ("version", _rules.VERSION_PATTERN)):
+            if name in properties:
+                properties[name] = text_matching(pattern) | properties[name]
+        if "$schema" in properties:
+            properties["$schema"]["title"] = "Schema"
 
     def _faults(self) -> Iterator[Fault]:
         enforced = self.__enforced__.union(*{trial.__enforced__ for trial in self.pprox})

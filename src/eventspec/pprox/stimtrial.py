@@ -35,6 +35,7 @@ Interval = Annotated[
 
 class _NamedInterval(OpenModel):
     __event_format__ = "pprox"
+    __unexpressed__ = ("interval-order", "not-finite")
 
     name: str = Field(strict=True, description="The identifier of the stimulus or signal.")
     interval: Interval
@@ -64,8 +65,14 @@ class StimTrial(Pproc[MarksT], Generic[MarksT]):
     'tutor song'
     """
 
+    __unexpressed__ = (*Pproc.__unexpressed__, "interval-order")
+    __example__ = (
+        '{"events": [0.3], "offset": 12, "interval": [-1, 3],'
+        ' "stimulus": {"name": "tutor song", "interval": [0, 1.5]}}'
+    )
+
     interval: Interval
-    stimulus: SerializeAsAny[Stimulus]
+    stimulus: SerializeAsAny[Stimulus] = Field(description="What was presented, and when.")
     aux: list[SerializeAsAny[Pulse]] | None = Field(
         default=None,
         exclude_if=is_absent,
@@ -106,6 +113,9 @@ class StimTrialPprox(Pprox[StimTrialT], Generic[StimTrialT]):
     >>> StimTrialPprox(pprox=[], aux_tracks={"laser": {"channel": 3}}).schema_uri
     'https://meliza.org/spec:2/stimtrial.json#'
     """
+
+    __unexpressed__ = StimTrial.__unexpressed__
+    __example__ = f'{{"$schema": "{STIMTRIAL_URI}", "pprox": [{StimTrial.__example__}]}}'
 
     schema_uri: str = Field(
         default=STIMTRIAL_URI,

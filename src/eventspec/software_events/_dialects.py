@@ -4,7 +4,17 @@ from enum import StrEnum
 from typing import Any
 
 
-class TimestampSource(StrEnum):
+class _Choice(StrEnum):
+    @classmethod
+    def __get_pydantic_json_schema__(cls, core_schema: Any, handler: Any) -> Any:
+        """Leave the Python example out of the description."""
+        reference = handler(core_schema)
+        summary = str(cls.__doc__).partition("\n")[0]
+        handler.resolve_ref_schema(reference)["description"] = summary
+        return reference
+
+
+class TimestampSource(_Choice):
     """The clock that an event's timestamp was taken from.
 
     >>> TimestampSource.HARP == "harp"
@@ -17,7 +27,7 @@ class TimestampSource(StrEnum):
     ARDUINO = "arduino"
 
 
-class DataType(StrEnum):
+class DataType(_Choice):
     """The JSON type of an event's data.
 
     >>> DataType("number")

@@ -18,6 +18,7 @@ from eventspec._core.faults import Fault
 from eventspec._core.models import OpenModel, checked, refuse
 from eventspec._core.payloads import Payload
 from eventspec._core.plain import to_plain, without_arrays
+from eventspec._core.schemas import Schema
 from eventspec.software_events import _rules
 from eventspec.software_events._dialects import (
     JSON_TYPES,
@@ -47,7 +48,7 @@ def _admits_none(annotation: Any) -> bool:
 
 
 class SoftwareEvent(OpenModel, Generic[T]):
-    """Something that happened in a rig's software, with a payload of type `T`.
+    """Something that happened in a rig's software, with a payload.
 
     Timestamps are taken in software, and may be off by a few milliseconds. They are not for
     precise synchronization.
@@ -63,6 +64,8 @@ class SoftwareEvent(OpenModel, Generic[T]):
     model_config = ConfigDict(ser_json_inf_nan="strings")
 
     __event_format__ = "software-events"
+    __unexpressed__ = ("not-finite",)
+    __example__ = '{"name": "Lick", "timestamp": 5321.25, "timestamp_source": "harp", "data": true}'
 
     name: str = Field(description="What happened. A file holds one name.", examples=["Lick"])
     timestamp: float | None = Field(
@@ -130,6 +133,10 @@ class SoftwareEvent(OpenModel, Generic[T]):
             fault = _rules.data_type_fault(self.data_type, checked(to_plain, self.data))
             refuse(filter(None, [fault]), self)
         return self
+
+    @classmethod
+    def _refine_schema(cls, properties: dict[str, Schema]) -> None:
+        properties.get("data_type", {}).pop("default", None)
 
     @classmethod
     def _mend_fields(cls) -> bool:
