@@ -1,6 +1,7 @@
 """Software events, as the Allen Institute's behaviour rigs log them: one JSON object a line."""
 
 from eventspec.software_events._dialects import DataType, TimestampSource
+from eventspec.software_events._frames import read_frame
 from eventspec.software_events._reading import iter_events, read, read_directory
 from eventspec.software_events._writing import Writer
 from eventspec.software_events.models import SoftwareEvent
@@ -13,4 +14,5 @@ __all__ = [
     "iter_events",
     "read",
     "read_directory",
+    "read_frame",
 ]
