@@ -10,8 +10,10 @@ if _TYPE_CHECKING:
     from eventspec import iguazu, pprox, software_events
     from eventspec._core.errors import EventspecWarning, InvalidDataError, LossError
     from eventspec._core.report import Finding, Report
+    from eventspec.conversion import convert
     from eventspec.iguazu import IguazuEvent, IguazuEvents, IguazuSequence
     from eventspec.pprox import Pproc, Pprox, StimTrial, StimTrialPprox
+    from eventspec.schema import json_schema
     from eventspec.software_events import DataType, SoftwareEvent, TimestampSource
     from eventspec.validation import validate, validate_many
 
@@ -33,7 +35,9 @@ __all__ = [
     "StimTrial",
     "StimTrialPprox",
     "TimestampSource",
+    "convert",
     "iguazu",
+    "json_schema",
     "pprox",
     "software_events",
     "validate",
@@ -43,8 +47,10 @@ __all__ = [
 _NAMES_BY_MODULE = {
     "_core.errors": ("EventspecWarning", "InvalidDataError", "LossError"),
     "_core.report": ("Finding", "Report"),
+    "conversion": ("convert",),
     "iguazu": ("IguazuEvent", "IguazuEvents", "IguazuSequence"),
     "pprox": ("Pproc", "Pprox", "StimTrial", "StimTrialPprox"),
+    "schema": ("json_schema",),
     "software_events": ("DataType", "SoftwareEvent", "TimestampSource"),
     "validation": ("validate", "validate_many"),
 }

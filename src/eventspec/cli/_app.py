@@ -9,8 +9,10 @@ import typer
 
 import eventspec
 from eventspec._core.errors import InvalidDataError, LossError
+from eventspec.cli._convert import convert
 from eventspec.cli._printing import complain, print_findings
 from eventspec.cli._rules import rules
+from eventspec.cli._schema import schema
 from eventspec.cli._validate import validate
 
 INVALID_DATA = 1
@@ -24,7 +26,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (validate, rules):
+for command in (validate, schema, convert, rules):
     app.command()(command)
 
 

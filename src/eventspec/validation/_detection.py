@@ -34,7 +34,7 @@ def format_of_file(text: Text) -> tuple[Format | None, bool]:
     if is_well_formed(start, text):
         return None, False
     suspected = _suspected(start)
-    return suspected, (is_json or not text.suffix) and not suspected
+    return suspected, is_json and not suspected
 
 
 def format_of_value(value: Any, stem: str = "", *, is_line: bool = True) -> Format | None:

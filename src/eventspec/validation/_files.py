@@ -33,7 +33,9 @@ def file_report(source: Source, options: Options, *, is_named: bool = True) -> R
     try:
         with opened(source) as file:
             text = Text(file, name, options.encoding)
-            format = format or _detect(text, options, log, is_named)
+            format = format or (
+                named_format(text) if is_named else _found_format(text, options.format)
+            )
             events = _check(format, text, source, file, options, log)
     except FaultError as error:
         if not is_named and error.faults[0].code == "missing-key":
@@ -57,24 +59,31 @@ def _skipped(name: str | None, options: Options) -> Report:
     return Report(skipped=[name or ""], strict=options.strict)
 
 
-def _detect(text: Text, options: Options, log: FaultLog, is_named: bool) -> Format:
+def named_format(text: Text) -> Format:
+    """Return the format of a file that the user named, or raise `FaultError` to say why not."""
+    format, is_damaged = format_of_file(text)
+    if format:
+        return format
+    if text.head(len(LFS_POINTER)) == LFS_POINTER:
+        raise FaultError(LFS_FAULT)
+    if is_damaged or (not text.suffix and text.head(1024).lstrip().startswith((b"{", b"["))):
+        parse(text.whole(FaultLog()))  # If it is damaged, this says how.
+    raise FaultError(UNKNOWN_FORMAT)
+
+
+def _found_format(text: Text, wanted: Format | None) -> Format:
+    """Return the format of a file in a folder. Only one that is surely no concern is skipped."""
     try:
         format, is_damaged = format_of_file(text)
     except FaultError:
-        if is_named or text.suffix in (*SUFFIXES, ".pprox"):
+        if text.suffix in (*SUFFIXES, ".pprox"):
             raise
         raise _NoEventDataError from None
-    if not is_named and options.format and format not in (options.format, None):
-        raise _NoEventDataError
-    if format:
-        return format
-    if (is_named or is_damaged) and text.head(len(LFS_POINTER)) == LFS_POINTER:
-        raise FaultError(LFS_FAULT)
-    if is_damaged and options.format:
-        return options.format
     if is_damaged:
-        parse(text.whole(log))  # It raises the syntax error.
-    raise FaultError(UNKNOWN_FORMAT) if is_named else _NoEventDataError
+        return wanted or named_format(text)
+    if format is None or wanted not in (None, format):
+        raise _NoEventDataError
+    return format
 
 
 def _check(
