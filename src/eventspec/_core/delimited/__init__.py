@@ -1,0 +1,45 @@
+"""Delimited text, read as people save it and written safely. Nothing else parses CSV or TSV.
+
+Reading has two steps. `read_table` finds the encoding, the delimiter and the header, and returns
+columns of text, so that `007` and `NA` stay what they are. The caller then says what each column
+is, with `numbers`, `exact_numbers`, `times`, `booleans` or, for one that it doesn't know, `values`.
+These look at the whole column: one `31/01/2024` settles every `03/04/2024` beside it.
+
+>>> import io
+>>> from eventspec._core.text import Text
+>>> saved = b"Day 2\\r\\n\\r\\nOnset ;Trial Type;Cage\\r\\n0,5;NA;007\\r\\n1,250;'=go;012\\r\\n"
+>>> table = read_table(Text(io.BytesIO(saved), "day2.csv"), known=["onset", "trial_type"])
+>>> numbers(table["onset"]), table["trial_type"].cells, values(table["Cage"])
+([0.5, 1.25], ['NA', '=go'], ['007', '012'])
+>>> b"".join(table_blocks(["onset", "trial_type"], [[-0.5, "=go"]], guarded=True))
+b"onset,trial_type\\n-0.5,'=go\\n"
+
+Whatever can't be read with certainty raises `FaultError`, with the line of each fault, so call
+these inside `judging`. Messages name the options `encoding`, `decimal` and `day_first`, and the
+flags `--encoding`, `--decimal`, `--day-first` and `--month-first`: a caller offers them under
+those names. `read_rows` is for files without a header, such as Audacity's labels.
+"""
+
+from eventspec._core.delimited._columns import Column
+from eventspec._core.delimited._numbers import DecimalMark, exact_numbers, numbers
+from eventspec._core.delimited._rows import Row, read_rows
+from eventspec._core.delimited._tables import UNNAMED, header_of, read_table
+from eventspec._core.delimited._times import times
+from eventspec._core.delimited._values import booleans, values
+from eventspec._core.delimited._writing import table_blocks
+
+__all__ = [
+    "UNNAMED",
+    "Column",
+    "DecimalMark",
+    "Row",
+    "booleans",
+    "exact_numbers",
+    "header_of",
+    "numbers",
+    "read_rows",
+    "read_table",
+    "table_blocks",
+    "times",
+    "values",
+]

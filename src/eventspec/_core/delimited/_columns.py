@@ -1,0 +1,49 @@
+"""A column of text, which knows where each of its cells came from."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, TypeVar
+
+from eventspec._core.display import short
+from eventspec._core.faults import Fault, FaultError
+
+T = TypeVar("T")
+
+_MISSING = frozenset({"", "n/a", "na", "#n/a", "<na>", "nat", "null", "none"})
+
+
+class Column(NamedTuple):
+    name: str
+    cells: list[str]
+    """The text of each row, which is empty for an empty cell."""
+    lines: list[int]
+    """The line on which each row starts."""
+    may_group_with_points: bool = False
+    """Whether the file looks like one from a region where 1.234 is over a thousand."""
+    was_guarded: bool = False
+    """Whether a cell had the guard against formulas, which only text is given."""
+
+    def fault(self, row: int, code: str, problem: str) -> Fault:
+        """Return a fault that reads: the column 'x' has 'y', and then `problem`."""
+        column = f"the column {short(self.name)}" if self.name else "the first column"
+        message = f"{column} has {short(self.cells[row])}, {problem}"
+        return Fault(code, message, (row, self.name), self.lines[row])
+
+    def filled(self) -> Iterator[tuple[int, str]]:
+        """Yield each row and its text, but for empty cells and spellings of them such as n/a."""
+        for row, cell in enumerate(self.cells):
+            if (text := cell.strip()).lower() not in _MISSING:
+                yield row, text
+
+    def converted(self, convert: Callable[[int, str], T | Fault]) -> list[T | None]:
+        """Convert each filled cell, and raise the faults of all that can't be."""
+        results: list[T | None] = [None] * len(self.cells)
+        faults = []
+        for row, text in self.filled():
+            result = convert(row, text)
+            if isinstance(result, Fault):
+                faults.append(result)
+            else:
+                results[row] = result
+        if faults:
+            raise FaultError(*faults)
+        return results

@@ -1,0 +1,103 @@
+"""A column as numbers, with a decimal point or a decimal comma."""
+
+import math
+import re
+from decimal import Decimal
+from typing import Literal, TypeAlias
+
+from eventspec._core.delimited._columns import Column
+from eventspec._core.display import short
+from eventspec._core.faults import Fault, FaultError
+
+DecimalMark: TypeAlias = Literal[".", ","]
+
+_MARKS: dict[DecimalMark, str] = {".": "point", ",": "comma"}
+_OPTIONS = "decimal='.' or decimal=',' (--decimal)"
+_LONGEST = 400  # No float needs more, and Python refuses integers of thousands of digits.
+_NOT_FINITE = re.compile(r"[+-]?(?:nan|inf|infinity)", re.IGNORECASE | re.ASCII)
+# Full-width forms and the typographic minus. NFKC would also read ten squared as 102.
+_TO_ASCII = {0x2212: "-"} | {0xFEE0 + ord(char): char for char in "0123456789+-.,"}
+_PATTERNS = {
+    mark: re.compile(
+        rf"(?P<whole>[+-]?(?=[{mark}]?[0-9])(?:[0-9]*+|[1-9][0-9]{{0,2}}"
+        rf"(?P<group>[{other}'\u2019\xa0\u202f\u2009])[0-9]{{3}}(?:(?P=group)[0-9]{{3}})*))"
+        rf"(?:[{mark}](?P<fraction>[0-9]*))?(?P<exponent>[eE][+-]?[0-9]{{1,4}})?"
+    )
+    for mark, other in (".,", ",.")
+}
+
+
+def numbers(column: Column, decimal: DecimalMark | None = None) -> list[int | float | None]:
+    """Return a column's numbers, with None for an empty cell or n/a. They may be NaN or infinite.
+
+    Whole numbers written without a decimal mark are exact integers.
+    """
+    return [
+        None if text is None else int(text) if text.lstrip("+-").isdigit() else float(text)
+        for text in _plain_texts(column, decimal)
+    ]
+
+
+def exact_numbers(column: Column, decimal: DecimalMark | None = None) -> list[Decimal | None]:
+    """Return `numbers` with every digit kept, for seconds that must be right to the nanosecond."""
+    return [None if text is None else Decimal(text) for text in _plain_texts(column, decimal)]
+
+
+def marks_that_fit(text: str) -> list[DecimalMark]:
+    """Return the decimal marks under which `text` is a number."""
+    return [mark for mark in _MARKS if _plain(text, mark)]
+
+
+def check_decimal(decimal: object) -> None:
+    if decimal not in (None, *_MARKS):
+        raise ValueError(f"decimal must be '.' or ',', not {short(decimal)}")
+
+
+def _plain(text: str, mark: DecimalMark) -> str | None:
+    """Return a number in Python's spelling, or None if `text` is not one."""
+    if len(text) > _LONGEST:
+        return None
+    match = _PATTERNS[mark].fullmatch(text if text.isascii() else text.translate(_TO_ASCII))
+    if not match:
+        return text if _NOT_FINITE.fullmatch(text) else None
+    whole, group, fraction, exponent = match.groups()
+    if group:
+        if exponent:
+            return None
+        whole = whole.replace(group, "")
+    plain = f"{whole}{'' if fraction is None else '.' + fraction}{exponent or ''}"
+    return plain if math.isfinite(float(plain)) else None
+
+
+def _plain_texts(column: Column, decimal: DecimalMark | None) -> list[str | None]:
+    check_decimal(decimal)
+    mark, reason = (decimal, "as asked") if decimal else _mark_of(column)
+
+    def convert(row: int, text: str) -> str | Fault:
+        if plain := _plain(text, mark):
+            return plain
+        problem = "which is not a number"
+        if marks_that_fit(text):
+            problem += f" with a decimal {_MARKS[mark]} ({reason})"
+        return column.fault(row, "wrong-type", problem)
+
+    return column.converted(convert)
+
+
+def _mark_of(column: Column) -> tuple[DecimalMark, str]:
+    """Return the column's decimal mark, and how it is known."""
+    doubtful = None
+    for row, text in column.filled():
+        if "," in text or "." in text or not text.isascii():
+            fitting = marks_that_fit(text)
+            if len(fitting) == 1:
+                return fitting[0], f"as in {short(text)} on line {column.lines[row]}"
+            differs = _plain(text, ".") != _plain(text, ",")
+            is_usual = "." in text and not column.may_group_with_points
+            if doubtful is None and differs and not is_usual:
+                doubtful = row
+    if doubtful is not None:
+        text = column.cells[doubtful].strip()
+        problem = f"which could be {_plain(text, ',')} or {_plain(text, '.')}; give {_OPTIONS}"
+        raise FaultError(column.fault(doubtful, "syntax", problem))
+    return ".", "the usual one"
