@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import infer_dtype
 
 from eventspec._core.display import short
 from eventspec._core.faults import Fault, FaultError
@@ -59,9 +60,11 @@ def texts(stored: np.ndarray, encoding: str | None, missing: object) -> np.ndarr
     return values
 
 
-def with_none_for_missing(values: np.ndarray) -> np.ndarray:
+def with_none_for_missing(values: np.ndarray, *, is_text: bool) -> np.ndarray:
     """Return `values`, with None in place of NaN and NA if the others are all text."""
-    if pd.api.types.infer_dtype(values, skipna=True) == "string":
+    has_gaps = infer_dtype(values, skipna=False) != "string"
+    if has_gaps and (is_text or infer_dtype(values, skipna=True) == "string"):
+        values = values.copy()
         values[pd.isna(values)] = None
     return values
 

@@ -22,6 +22,7 @@ _NODE_BYTES = 4096  # Charged for each dataset and column, so that their number 
 
 def read_frame(group: h5py.Group, budget: Budget) -> tuple[pd.DataFrame, list[Fault]]:
     index = _read_axis(group, "axis1", budget)
+    check_rows(len(index))
     labels = read_labels(group, budget)
     columns: list[tuple[Hashable, Any]] = []
     notes = []
@@ -29,6 +30,7 @@ def read_frame(group: h5py.Group, budget: Budget) -> tuple[pd.DataFrame, list[Fa
         items = _read_axis(group, f"block{number}_items", budget)
         budget.spend(_NODE_BYTES * (1 + len(items)), "the table, with all its columns,")
         dataset = open_dataset(group, f"block{number}_values")
+        check_rows(len(dataset))
         kind = text_attribute(dataset, "value_type") or ""
         block = _read_values(dataset, budget)
         if not len(index) and not block.size:
@@ -40,7 +42,6 @@ def read_frame(group: h5py.Group, budget: Budget) -> tuple[pd.DataFrame, list[Fa
                 raise _columns.unsupported(f"column {short(label)}", kind, str(label))
             if kind in ("str", "string"):
                 notes.append(_columns.stored_as_str(label, kind))
-                values = np.where(pd.isna(values), None, values.astype(object))
             columns.append((label, _convert(values, kind, dataset, budget)))
     return _columns.assemble(labels, columns, index), notes
 
@@ -65,11 +66,12 @@ def _read_axis(group: h5py.Group, name: str, budget: Budget) -> pd.Index:
 def _read_index(group: h5py.Group, name: str, budget: Budget) -> pd.Index:
     budget.spend(_NODE_BYTES, "the table, with all its columns,")
     dataset = open_dataset(group, name)
+    if name == "axis1":
+        check_rows(dataset.size)
     values: Any = _read_values(dataset, budget)
     kind = attribute(dataset, "kind", budget)
     if values.ndim != 1 or not isinstance(kind, str):
         raise ValueError(f"{short(name)} is not an index")
-    check_rows(len(values))
     if kind == "string":
         missing = attribute(dataset, "nan_rep", budget) or None
         values = _columns.texts(values, text_attribute(group, "encoding"), missing)
@@ -90,7 +92,6 @@ def _read_index(group: h5py.Group, name: str, budget: Budget) -> pd.Index:
 def _read_values(dataset: h5py.Dataset, budget: Budget) -> np.ndarray:
     shape = attribute(dataset, "shape", budget)
     if shape is None or is_pickle(dataset):
-        check_rows(max(dataset.shape, default=0))
         return read_array(dataset, budget)
     # pandas stores one arbitrary value for an empty array, with the real shape beside it.
     if 0 not in shape:
@@ -108,7 +109,7 @@ def _convert(values: np.ndarray, kind: str, dataset: h5py.Dataset, budget: Budge
         unit = text_attribute(dataset, UNIT_ATTRIBUTE)
         return times.as_unit(unit, round_ok=False) if unit else times
     if values.dtype == object:
-        return _columns.with_none_for_missing(values.copy())
+        return _columns.with_none_for_missing(values, is_text=kind in ("str", "string"))
     if kind not in ("", "integer", "float") and not str(values.dtype).startswith(kind):
         raise ValueError(f"{values.dtype} values are marked as {short(kind)}")
     return np.ascontiguousarray(_columns.plain(values))

@@ -74,6 +74,8 @@ def _block(label: Hashable, column: "pd.Series[Any]") -> _Dataset:
     block = values.reshape((-1, 1) if len(values) else (1, 0))
     if block.dtype != object:
         return block, about
+    # Without this, pandas 3 takes a column of None for text and reads it as NaN.
+    about["value_type"] = "object"
     return _pickle(block, verify=label not in _ALREADY_CHECKED), about
 
 

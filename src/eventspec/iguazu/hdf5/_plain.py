@@ -15,6 +15,7 @@ from operator import length_hint
 from typing import NoReturn
 
 import numpy as np
+from pandas.api.types import infer_dtype
 
 from eventspec._core.limits import NESTING
 from eventspec.iguazu.hdf5._budget import BYTES_PER_VALUE, Budget
@@ -46,14 +47,21 @@ def _counted(longest: int) -> bytes:
     return b"(?:%b)" % b"|".join(b"\\x%02x.{%d}" % (size, size) for size in range(longest + 1))
 
 
-# In order: MEMOIZE, MARK, empty dict and list, None, booleans and the opcodes that fill dicts and
-# lists; then memo look-ups, short text, numbers and FRAME. The count bounds the matcher's memory.
-_BARE = rb"[\x94(}\]N\x88\x89suae]*"
-_PLAIN = re.compile(
-    rb"%b(?:(?:h.|\x8c%b|K.|G.{8}|M..|J....|j....|\x8a%b|\x95.{8})%b){0,1000}"
-    % (_BARE, _counted(255), _counted(32), _BARE),
-    re.DOTALL,
+# MEMOIZE, MARK, empty containers, None, booleans, and the opcodes that fill dicts and lists.
+_BARE = rb"[\x94(}\])N\x88\x89suae]*"
+_NUMBER = rb"(?:K.|G.{8}|M..|J....)(?:\x95.{8})?"  # A new frame can start anywhere.
+# Memo look-ups, short text, numbers and FRAME.
+_WITH_ARGUMENT = rb"h.|\x8c%b|K.|G.{8}|M..|J....|j....|\x8a%b|\x95.{8}" % (
+    _counted(255),
+    _counted(32),
 )
+# A pair or triple of numbers, such as a position, holds nothing that is slow to hash.
+_POINT = _NUMBER * 2 + rb"(?:\x86|%b\x87)" % _NUMBER
+# The count bounds the matcher's memory. Looking for points is slower, so it is the second try.
+_PLAIN_RUNS = [
+    re.compile(rb"%b(?:(?:%b)%b){0,1000}" % (_BARE, opcodes, _BARE), re.DOTALL)
+    for opcodes in (_WITH_ARGUMENT, _POINT + b"|" + _WITH_ARGUMENT)
+]
 
 
 def load_plain_array(content: bytes, budget: Budget) -> np.ndarray | None:
@@ -61,8 +69,11 @@ def load_plain_array(content: bytes, budget: Budget) -> np.ndarray | None:
     head = _HEADS[0].match(content) or _HEADS[1].match(content)
     if head is None:
         return None
-    end, has_long_text = _scan(content, head.end())
-    if content[end:] not in _TAILS:
+    for plain_run in _PLAIN_RUNS:
+        end, has_long_text = _scan(plain_run, content, head.end())
+        if content[end:] in _TAILS:
+            break
+    else:
         return None
     # The last frame counts the tail's bytes, so as many must follow the cells.
     stops = pickle.STOP * (len(content) - end)
@@ -74,18 +85,22 @@ def load_plain_array(content: bytes, budget: Budget) -> np.ndarray | None:
     shape = [size for _, size, _ in pickletools.genops(head["shape"] + b".") if size is not None]
     if type(cells) is not list or len(cells) != math.prod(shape) or not cells:
         return None
-    most = min(budget.left // BYTES_PER_VALUE, 32 * len(content))
-    size = _count_items(cells, most, keys=has_long_text)
-    if size is None:
-        return None
+    # In Fortran order each column is in one piece, as the frame will want it.
+    values = np.asfortranarray(np.fromiter(cells, object, len(cells)).reshape(shape))
+    most, size = min(budget.left // BYTES_PER_VALUE, 32 * len(content)), 0
+    for column in np.atleast_2d(values.T):
+        if has_long_text or infer_dtype(column, skipna=True) not in ("string", "empty"):
+            size += _count_items(column.tolist(), most - size, keys=has_long_text)
+            if size > most:
+                return None
     budget.spend(max(size, len(content)), "the table")
-    return np.fromiter(cells, object, len(cells)).reshape(shape)
+    return values
 
 
-def _scan(content: bytes, start: int) -> tuple[int, bool]:
+def _scan(plain_run: re.Pattern[bytes], content: bytes, start: int) -> tuple[int, bool]:
     """Return where the plain opcodes end, and whether there is long text among them."""
     has_long_text = False
-    while run := _PLAIN.match(content, start):
+    while run := plain_run.match(content, start):
         end = run.end()
         if content[end : end + 1] == pickle.BINUNICODE:
             has_long_text = True
@@ -110,21 +125,21 @@ def _memo_of(head: bytes) -> bytes:
     return b"".join(entry + pickle.MEMOIZE + pickle.POP for entry in entries)
 
 
-def _count_items(cells: list[object], most: int, *, keys: bool) -> int | None:
-    """Count items and characters, repeats included, a level at a time. None is too many."""
+def _count_items(cells: list[object], most: int, *, keys: bool) -> int:
+    """Count items and characters, repeats included, a level at a time, until past `most`."""
     level, count = cells, len(cells)
-    for _ in range(NESTING + 1):
+    for _ in range(NESTING):
         count += sum(map(length_hint, level))
         if keys and count <= most:
             dicts = (value for value in level if type(value) is dict)
             count += sum(map(length_hint, chain.from_iterable(dicts)))
         if count > most:
-            return None
+            break
         # The items of every list and the values of every dict, without a loop in Python.
         level = gc.get_referents(*level)
         if not level:
             return count
-    return None
+    return most + 1
 
 
 class _NoGlobals(pickle.Unpickler):
