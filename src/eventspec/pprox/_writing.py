@@ -66,15 +66,21 @@ def document_of(data: Pprox[Any] | Pproc[Any]) -> dict[str, Any]:
     """Return plain values in wire form. Lists of times are shared with `data`, not copied."""
     if isinstance(data, Pproc):
         return dict(_trial_fields(data))
-    document: dict[str, Any] = to_plain(data.model_copy(update={"pprox": []}))
-    del document["pprox"]  # It goes last, so that a file's head shows the metadata.
-    document["pprox"] = trials = []
+    trials: list[Any] = []
+    document = metadata_of(data) | {"pprox": trials}  # So a file's head shows the metadata.
     for position, trial in enumerate(data.pprox):
         try:
             trials.append(_trial_fields(trial))
         except FaultError as error:
             raise FaultError(error.faults[0].under("pprox", position)) from None
     return document
+
+
+def metadata_of(collection: Pprox[Any]) -> dict[str, Any]:
+    """Return all of a collection but its point processes, in wire form."""
+    metadata: dict[str, Any] = to_plain(collection.model_copy(update={"pprox": []}))
+    del metadata["pprox"]
+    return metadata
 
 
 def _trial_fields(trial: Any) -> Any:
