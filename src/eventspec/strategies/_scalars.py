@@ -1,0 +1,163 @@
+"""Single values within the constraints of a pydantic core schema."""
+
+import datetime as dt
+import re
+from collections.abc import Callable, Mapping
+from decimal import Decimal
+from fractions import Fraction
+from math import ceil, floor, inf, isfinite, nextafter
+from typing import Any, TypeAlias
+
+from hypothesis import strategies as st
+
+from eventspec.strategies import _values
+
+Schema: TypeAlias = Mapping[str, Any]
+Strategy: TypeAlias = st.SearchStrategy[Any]
+
+_PATTERN_ALPHABET = st.characters(min_codepoint=32, max_codepoint=126)
+
+
+def float_bounds(schema: Schema) -> tuple[float | None, float | None]:
+    """Return the least and the greatest float that a number's schema allows."""
+    low = max(schema.get("ge", -inf), nextafter(schema["gt"], inf) if "gt" in schema else -inf)
+    high = min(schema.get("le", inf), nextafter(schema["lt"], -inf) if "lt" in schema else inf)
+    return float(low) if isfinite(low) else None, float(high) if isfinite(high) else None
+
+
+def _multiples(schema: Schema, step: Any, most: int | None = None) -> st.SearchStrategy[int]:
+    """How many steps from zero a value may be."""
+    edges = {
+        key: Fraction(str(schema[key])) / Fraction(str(step))
+        for key in ("ge", "gt", "le", "lt")
+        if key in schema and abs(schema[key]) != inf
+    }
+    lows = [ceil(e) if key == "ge" else floor(e) + 1 for key, e in edges.items() if key[0] == "g"]
+    highs = [floor(e) if key == "le" else ceil(e) - 1 for key, e in edges.items() if key[0] == "l"]
+    if most is not None:
+        lows, highs = [*lows, -most], [*highs, most]
+    return st.integers(max(lows, default=None), min(highs, default=None))
+
+
+def _integers(schema: Schema, _: Schema) -> Strategy:
+    step = schema.get("multiple_of", 1)
+    return _multiples(schema, step).map(lambda count: count * step)
+
+
+def _floats(schema: Schema, _: Schema) -> Strategy:
+    if step := schema.get("multiple_of"):
+        counts = _multiples(schema, step, 10**6)
+        return counts.map(lambda count: float(count * Fraction(str(step))))
+    return st.floats(*float_bounds(schema), allow_nan=False, allow_infinity=False)
+
+
+def _decimals(schema: Schema, _: Schema) -> Strategy:
+    digits = schema.get("max_digits", 15)
+    unit = Decimal(10) ** -schema.get("decimal_places", min(3, digits // 2))
+    step = Decimal(str(schema.get("multiple_of", unit)))
+    return _multiples(schema, step, int((10**digits - 1) * unit / step)).map(step.__mul__)
+
+
+def _texts(schema: Schema, config: Schema) -> Strategy:
+    least = schema.get("min_length", config.get("str_min_length", 0))
+    most = schema.get("max_length", config.get("str_max_length", inf))
+    if pattern := schema.get("pattern"):
+        # Python and Rust agree on \d and \w within ASCII, so leave it only if the pattern does.
+        source = getattr(pattern, "pattern", pattern)
+        is_ascii = source.isascii() and source.isprintable() and not _ESCAPE.search(source)
+        alphabet = _PATTERN_ALPHABET if is_ascii else st.characters(codec="utf-8")
+        matches = st.from_regex(pattern, fullmatch=True, alphabet=alphabet)
+        if (least, most) == (0, inf):
+            return matches
+        return matches.map(lambda text: _fitted(text, pattern, least, most)).filter(_is_text)
+    if (least, most) == (0, inf):
+        return _values.texts
+    sizes = {"min_size": least, "max_size": min(most, least + 12)}
+    return st.text("abcé鳥", **sizes) | st.text(**sizes)
+
+
+def _fitted(text: str, pattern: Any, least: int, most: float) -> str | None:
+    """Return a match of the right length, by cutting or stretching one, or None."""
+    size = int(min(max(len(text), least), most))
+    spare = size - len(text)
+    if spare <= 0:
+        attempts = [text[:at] + text[at - spare :] for at in range(size, -1, -1)]
+    else:
+        attempts = [text[:at] + letter * spare + text[at:] for at, letter in enumerate(text)]
+        attempts += [text + letter * spare for letter in "aA0"]
+    return next((attempt for attempt in attempts if re.search(pattern, attempt)), None)
+
+
+def _is_text(text: str | None) -> bool:
+    return text is not None
+
+
+def _bytes(schema: Schema, _: Schema) -> Strategy:
+    # Only text survives in JSON.
+    least = schema.get("min_length", 0)
+    most = min(schema.get("max_length", inf), least + 12)
+    return st.text("abc", min_size=least, max_size=most).map(str.encode)
+
+
+def _span(schema: Schema, step: dt.timedelta, first: Any, last: Any) -> tuple[Any, Any]:
+    """Return inclusive bounds. Past and future are kept far from today, so that seeds hold."""
+    low = schema["gt"] + step if "gt" in schema else schema.get("ge")
+    high = schema["lt"] - step if "lt" in schema else schema.get("le")
+    if side := schema.get("now_op"):
+        first, last = (first, first.replace(2020)) if side == "past" else (last.replace(2190), last)
+    if low is None:
+        low = first if high is None else high - (last - first)
+    return low, low + (last - first) if high is None else high
+
+
+def _dates(schema: Schema, _: Schema) -> Strategy:
+    return st.dates(*_span(schema, dt.timedelta(1), dt.date(1960, 1, 1), dt.date(2200, 1, 1)))
+
+
+def _zones(schema: Schema) -> Strategy:
+    wanted = schema.get("tz_constraint")
+    return st.sampled_from({"naive": [None], "aware": [dt.UTC]}.get(wanted or "", [None, dt.UTC]))
+
+
+def _datetimes(schema: Schema, _: Schema) -> Strategy:
+    low, high = _span(schema, _MICROSECOND, dt.datetime(1960, 1, 1), dt.datetime(2200, 1, 1))
+    zones = _zones(schema) if low.tzinfo is None else st.just(dt.UTC)
+    naive = (t.astimezone(dt.UTC).replace(tzinfo=None) if t.tzinfo else t for t in (low, high))
+    return st.datetimes(*naive, timezones=zones)
+
+
+def _times(schema: Schema, _: Schema) -> Strategy:
+    low = schema.get("ge", schema.get("gt", dt.time.min))
+    return st.times(low, schema.get("le", schema.get("lt", dt.time.max)), timezones=_zones(schema))
+
+
+def _timedeltas(schema: Schema, _: Schema) -> Strategy:
+    return st.timedeltas(*_span(schema, _MICROSECOND, dt.timedelta(-365), dt.timedelta(365)))
+
+
+def _urls(schema: Schema, _: Schema) -> Strategy:
+    scheme = (schema.get("allowed_schemes") or ["https"])[0]
+    return st.text("abc", max_size=3).map(lambda path: f"{scheme}://example.org/{path}")
+
+
+_MICROSECOND = dt.timedelta(microseconds=1)
+_ESCAPE = re.compile(r"\\[xuUNntrfv0]")
+
+BUILDERS: dict[str, Callable[[Schema, Schema], Strategy]] = {
+    "any": lambda *_: _values.json_values,
+    "none": lambda *_: st.none(),
+    "bool": lambda *_: st.booleans(),
+    "literal": lambda schema, _: st.sampled_from(schema["expected"]),
+    "enum": lambda schema, _: st.sampled_from(schema["members"]),
+    "uuid": lambda schema, _: st.uuids(version=schema.get("version")),
+    "int": _integers,
+    "float": _floats,
+    "decimal": _decimals,
+    "str": _texts,
+    "bytes": _bytes,
+    "date": _dates,
+    "datetime": _datetimes,
+    "time": _times,
+    "timedelta": _timedeltas,
+    "url": _urls,
+}
