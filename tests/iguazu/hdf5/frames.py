@@ -119,9 +119,11 @@ def put_pickle(path, content, name="block4_values"):
         file[KEY][name][0] = np.frombuffer(content, np.uint8)
 
 
-def column_pickle(*cells):
+def column_pickle(*cells, protocol=4):
     """Return what pandas would store for a column of four that starts with `cells`."""
-    return pickle.dumps(objects([*cells, *[None] * (4 - len(cells))]).to_numpy().reshape(4, 1), 4)
+    return pickle.dumps(
+        objects([*cells, *[None] * (4 - len(cells))]).to_numpy().reshape(4, 1), protocol
+    )
 
 
 class Call:

@@ -91,7 +91,7 @@ def run(script, path):
 def test_fifty_kills_lose_nothing_and_the_next_write_clears_up(path):
     assert int(run(KILL_FIFTY_WRITERS, path)) > 0
     store_table(events(), path, KEY)
-    assert os.listdir(path.parent) == [path.name]
+    assert list(path.parent.iterdir()) == [path]
 
 
 @needs_fork
@@ -102,7 +102,7 @@ def test_running_out_of_space_raises_and_leaves_the_file(path, copied_whole):
             file.attrs["main"] = file["eeg"].ref
     assert run(RUN_OUT_OF_SPACE, path).splitlines() == [f"{errno.EFBIG} True True"] * 5
     assert_same(load_table(path, "copy")[0], events(500))
-    assert os.listdir(path.parent) == [path.name]
+    assert list(path.parent.iterdir()) == [path]
 
 
 def test_two_processes_both_keep_every_key(path):
@@ -117,7 +117,7 @@ def test_two_processes_both_keep_every_key(path):
         writer.communicate(timeout=120)
     assert [writer.returncode for writer in writers] == [0, 0]
     assert set(table_keys(path)) == {KEY, *(f"/{n}/{k}" for n in "ab" for k in range(10))}
-    assert os.listdir(path.parent) == [path.name]
+    assert list(path.parent.iterdir()) == [path]
 
 
 def test_threads_all_keep_their_keys_in_a_new_file(tmp_path):

@@ -20,7 +20,18 @@ import pytest
 
 from eventspec.iguazu import hdf5
 from eventspec.iguazu.hdf5 import load_table, marker_keys, store_table, table_keys
-from tests.iguazu.hdf5.frames import KEY, assert_same, events, objects, refusal, samples, to_hdf
+from tests.iguazu.hdf5.frames import (
+    KEY,
+    Call,
+    assert_same,
+    column_pickle,
+    events,
+    objects,
+    put_pickle,
+    refusal,
+    samples,
+    to_hdf,
+)
 
 PARIS = ZoneInfo("Europe/Paris")
 VERSIONS = ["0.25.3", "1.5.3", "2.2.3", "3.1.2"]
@@ -126,6 +137,20 @@ def test_a_defaultdict_and_dateutil_zones_come_back_as_equal_standard_values(pat
     zones = [dateutil.tz.tzutc(), dateutil.tz.tzoffset(None, 60), dateutil.tz.gettz("Asia/Tokyo")]
     cells = [defaultdict(list, a=[1]), *(dt.datetime(2031, 7, 1, tzinfo=zone) for zone in zones)]
     assert list(load_table(to_hdf(events(data=objects(cells)), path), KEY)[0]["data"]) == cells
+
+
+@pytest.mark.parametrize(("offset", "utc_time"), [(7200, "00:30"), (3600, "01:30"), (540, "02:21")])
+def test_a_pytz_datetime_keeps_its_instant_in_the_hour_that_comes_twice(path, offset, utc_time):
+    zone = b"cpytz\n_p\n(VEurope/Paris\nI%d\nI0\nVCET\ntR" % offset
+    cell = Call(dt.datetime, dt.datetime(2031, 10, 26, 2, 30).__reduce__()[1][0], "ZONE")
+    store_table(events(), path, KEY)
+    put_pickle(path, column_pickle(cell, protocol=2).replace(b"X\x04\0\0\0ZONE", zone))
+    assert f"{load_table(path, KEY)[0]['data'][0].astimezone(dt.UTC):%H:%M}" == utc_time
+
+
+def test_a_date_offset_in_a_cell_is_refused_rather_than_replaced(path):
+    to_hdf(events(step=objects([pd.offsets.Week()] * 4)), path)
+    assert "Week" in refusal(load_table, path, KEY).message
 
 
 def test_rows_may_share_one_dict(path):

@@ -1,6 +1,5 @@
 import datetime as dt
 import io
-import os
 import stat
 import sys
 
@@ -60,7 +59,7 @@ def test_a_stored_frame_loads_equal(path, name):
     found, notes = load_table(path, KEY)
     assert_same(found, frame)
     assert notes == []
-    assert os.listdir(path.parent) == [path.name]
+    assert list(path.parent.iterdir()) == [path]
 
 
 def test_string_dtypes_come_back_as_object(path):
@@ -223,7 +222,7 @@ def test_a_foreign_or_damaged_file_is_not_overwritten(path, spoil):
     store_table(events(), path, "other")
     path.write_bytes(before := spoil(path.read_bytes()))
     assert refusal(store_table, events(), path, KEY).code == "unreadable"
-    assert (path.read_bytes(), os.listdir(path.parent)) == (before, [path.name])
+    assert (path.read_bytes(), list(path.parent.iterdir())) == (before, [path])
 
 
 def test_a_missing_folder_is_reported_with_the_users_path(tmp_path):

@@ -9,7 +9,7 @@ import re
 from collections import Counter, OrderedDict
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
+from datetime import UTC, date, datetime, time, timedelta, timezone
 from decimal import Decimal
 from fractions import Fraction
 from functools import partial
@@ -23,7 +23,7 @@ import pandas as pd
 from eventspec._core.display import short
 from eventspec._core.faults import Fault, FaultError
 from eventspec.iguazu.hdf5._budget import Budget, Placeholder, claimed_bytes
-from eventspec.iguazu.hdf5._zones import named_zone, stored_zone
+from eventspec.iguazu.hdf5._zones import PytzZone, named_zone, stored_zone
 
 NUMBER_TYPES = (
     *("int8", "int16", "int32", "int64", "uint8", "uint16", "uint32", "uint64"),
@@ -56,7 +56,7 @@ class Unfinished(Placeholder):
 
 
 @dataclass(slots=True)
-class Frequency:
+class Frequency(Placeholder):
     """A date offset of pandas, such as the `freq` of an index."""
 
     name: str
@@ -194,8 +194,16 @@ def _dateutil_zone(_file: None, path: str) -> Unfinished:
     return Unfinished(lambda _: named_zone(path))
 
 
-def _zone(name: str, *_: object) -> tzinfo:
-    return named_zone(name)
+def _pytz_zone(name: str, offset: int | None = None, *_: object) -> PytzZone:
+    return PytzZone(named_zone(name), None if offset is None else timedelta(seconds=offset))
+
+
+def _datetime(state: Any, zone: Any = None) -> datetime:
+    build: Any = datetime  # Its pickled form is not in the type stubs.
+    moment: datetime = (
+        zone.attach(build(state)) if isinstance(zone, PytzZone) else build(state, zone)
+    )
+    return moment
 
 
 def _bytes(kind: type, content: object = b"", encoding: object = None) -> object:
@@ -258,10 +266,11 @@ _STAND_INS: dict[str, Callable[..., object]] = {
     "collections.deque": lambda items=(), _longest=None: list(items),
     "copyreg._reconstructor": _reconstructor,
     "datetime.date": date,
-    "datetime.datetime": datetime,
+    "datetime.datetime": _datetime,
     "datetime.time": time,
     "datetime.timedelta": timedelta,
     "datetime.timezone": timezone,
+    "datetime.tzinfo": lambda: None,  # Only ever an argument of `_reconstructor`.
     "decimal.Decimal": _decimal,
     "fractions.Fraction": _fraction,
     "pathlib.PosixPath": PurePosixPath,
@@ -285,12 +294,13 @@ _STAND_INS: dict[str, Callable[..., object]] = {
     "pandas._nat_unpickle": lambda _: pd.NaT,
     "pandas._timedelta_unpickle": _timedelta,
     "pandas._unpickle_timestamp": _timestamp,
+    "dateutil.tz._ttinfo": lambda: Unfinished(lambda _: None),
     "dateutil.tz._unpickle": lambda _kind, key, path, *_: named_zone(key or path),
     "dateutil.tz.tzfile": _dateutil_zone,
     "dateutil.tz.tzoffset": _dateutil_offset,
     "dateutil.tz.tzutc": lambda: UTC,
     "pytz.FixedOffset": lambda minutes: timezone(timedelta(minutes=minutes)),
     "pytz._UTC": lambda: UTC,
-    "pytz._p": _zone,
-    "zoneinfo.ZoneInfo": _zone,
+    "pytz._p": _pytz_zone,
+    "zoneinfo.ZoneInfo": lambda name, *_: named_zone(name),
 }

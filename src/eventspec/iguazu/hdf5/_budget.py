@@ -42,17 +42,18 @@ def claimed_bytes(shape: Iterable[int], item_size: int) -> int:
     return math.prod(max(length, 1) for length in shape) * max(item_size, 1)
 
 
-def expanded_size(value: object, *, finished: bool = True) -> int:
+def expanded_size(value: object, *, allowed: tuple[type, ...] = ()) -> int:
     """Return the bytes that `value` would take with every shared part written out each time.
 
-    The time this takes follows the number of distinct parts, however often they repeat.
+    The time this takes follows the number of distinct parts, however often they repeat. Of the
+    placeholders, only those of the `allowed` types may be among them.
     """
     known: dict[int, tuple[int, int] | None] = {}
 
     def measure(part: Any, depth: int) -> tuple[int, int]:
         children = _children(part)
         if children is None:
-            if finished and isinstance(part, Placeholder):
+            if isinstance(part, Placeholder) and not isinstance(part, allowed):
                 raise FaultError(Fault("unreadable", f"a pickle holds {part} in place of a value"))
             return _own_size(part), 0
         if id(part) not in known and depth <= NESTING:

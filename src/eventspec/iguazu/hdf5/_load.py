@@ -11,7 +11,7 @@ from eventspec._core.collector import collector_paused
 from eventspec._core.display import listed, short
 from eventspec._core.faults import Fault, FaultError
 from eventspec.iguazu.hdf5 import _appendable, _fixed
-from eventspec.iguazu.hdf5._budget import Budget
+from eventspec.iguazu.hdf5._budget import Budget, check_rows
 from eventspec.iguazu.hdf5._files import reading
 from eventspec.iguazu.hdf5._nodes import find, groups, text_attribute
 
@@ -21,6 +21,7 @@ _FORMATS = ("frame", "frame_table")
 def load_table(source: Path | BinaryIO, key: str) -> tuple[pd.DataFrame, list[Fault]]:
     """Return the DataFrame at `key`, and notes on how it was stored. No pickle is run."""
     budget = Budget()
+    check_rows(0)  # A limit that is set wrongly must not pass for damage to the file.
     with collector_paused(), reading(source) as file:
         node = find(file, key)
         if node is None:

@@ -1,16 +1,18 @@
 """Groups, links and attributes, reached without leaving the file."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from typing import Any
 
 import h5py
 import numpy as np
-from h5py import h5d, h5l, h5o, h5t
+from h5py import h5d, h5g, h5l, h5o, h5t
 
 from eventspec._core.display import short
 from eventspec._core.faults import Fault, FaultError
+from eventspec.iguazu.hdf5._allowed import Frequency
 from eventspec.iguazu.hdf5._budget import Budget
 from eventspec.iguazu.hdf5._unpickle import unpickle
+from eventspec.iguazu.hdf5._zones import PytzZone
 
 _MOST_SOFT_LINKS = 16  # libhdf5's own bound
 
@@ -32,9 +34,9 @@ def link_type(group: h5py.Group, name: str) -> int | None:
     return links.get_info(raw_name(name)).type if links.exists(raw_name(name)) else None
 
 
-def address(node: h5py.HLObject) -> int:
-    """Return a number that is the same for every hard link to `node`."""
-    return hash(node.id)
+def address(node: h5py.HLObject) -> Hashable:
+    """Return where `node` is in its file, which is the same for every hard link to it."""
+    return tuple(h5g.get_objinfo(node.id).objno)
 
 
 def descend(group: h5py.Group, key: str) -> tuple[h5py.HLObject, list[str]]:
@@ -90,7 +92,7 @@ def groups(file: h5py.File) -> Iterator[tuple[str, h5py.Group]]:
         for name in reversed(link_names(group)):
             if link_type(group, name) == h5l.TYPE_HARD:
                 child = h5o.open(group.id, raw_name(name))
-                if isinstance(child, h5py.h5g.GroupID):
+                if isinstance(child, h5g.GroupID):
                     pending.append((f"{key}/{name}", h5py.Group(child)))
 
 
@@ -105,9 +107,9 @@ def text_attribute(node: h5py.HLObject, name: str) -> str | None:
 def attribute(node: h5py.HLObject, name: str, budget: Budget) -> Any:
     """Return an attribute as the value that PyTables was given, or None if there is none."""
     value = _stored_attribute(node, name)
-    if isinstance(value, bytes):
-        return unpickle(value, budget) if value.endswith(b".") else value.decode()
-    return value
+    if isinstance(value, bytes) and value.endswith(b"."):
+        return unpickle(value, budget, allowed=(Frequency, PytzZone))
+    return value.decode() if isinstance(value, bytes) else value
 
 
 def _stored_attribute(node: h5py.HLObject, name: str) -> object:

@@ -7,7 +7,7 @@ is decoded on the way: compressed chunks and pickles move as the bytes that they
 import io
 import re
 import shutil
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from typing import BinaryIO
 
@@ -43,7 +43,7 @@ _APPENDABLE_ATTRIBUTES = (
 _FIXED_DATASET = re.compile(
     r"(axis[01]|block\d+_items)(_level\d+|_label\d+|_categories)?|block\d+_values"
 )
-_LARGEST_ATTRIBUTE = 60_000  # A larger one needs a newer layout than a rebuilt group has.
+_LARGEST_ATTRIBUTE = 30_000  # Well inside what the layout of a rebuilt group can hold.
 
 
 def write_new(image: bytes, key: str, stream: io.FileIO | io.BytesIO) -> None:
@@ -150,7 +150,7 @@ def _can_rebuild(file: h5py.File) -> bool:
             kind = stored.get_type()
             is_simple = not _has_pointers(kind) or kind.get_class() == h5t.STRING
             size = kind.get_size() * stored.get_space().get_simple_extent_npoints()
-            movable &= is_simple and _is_movable(kind) and size < _LARGEST_ATTRIBUTE // 2
+            movable &= is_simple and _is_movable(kind) and size < _LARGEST_ATTRIBUTE
         for name in link_names(group):
             link = link_type(group, name)
             movable &= link in (h5l.TYPE_HARD, h5l.TYPE_SOFT, h5l.TYPE_EXTERNAL)
@@ -180,7 +180,7 @@ def _keeps_order(group: h5py.Group) -> bool:
     return bool(group.id.get_create_plist().get_link_creation_order())
 
 
-def _copy_tree(old: h5py.File, new: h5py.File, left_out: set[tuple[int, str]]) -> None:
+def _copy_tree(old: h5py.File, new: h5py.File, left_out: set[tuple[Hashable, str]]) -> None:
     copies = {address(old["/"]): b"/"}
     pending = [(old["/"], new["/"], b"")]
     while pending:

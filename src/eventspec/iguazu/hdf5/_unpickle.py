@@ -16,12 +16,12 @@ import pandas as pd
 from eventspec._core.faults import Fault, FaultError
 from eventspec._core.limits import DOCUMENT_BYTES
 from eventspec.iguazu.hdf5._allowed import Frequency, Global, Unfinished, find_global, unsafe
-from eventspec.iguazu.hdf5._budget import Budget, expanded_size
+from eventspec.iguazu.hdf5._budget import Budget, Placeholder, expanded_size
 
 _REPEATS = "a pickled value, with its repeats written out,"
 
 
-def unpickle(content: bytes, budget: Budget) -> Any:
+def unpickle(content: bytes, budget: Budget, *, allowed: tuple[type, ...] = ()) -> Any:
     """Return the value in `content`, and charge its written-out size to `budget`."""
     try:
         value = _CheckedUnpickler(content).load()
@@ -30,7 +30,7 @@ def unpickle(content: bytes, budget: Budget) -> Any:
     except Exception as error:  # Damaged pickles raise nearly every kind there is.
         cause = str(error)[:200] or "it ends too soon"
         raise FaultError(Fault("unreadable", f"a pickle is damaged: {cause}")) from error
-    budget.spend(expanded_size(value), _REPEATS)
+    budget.spend(expanded_size(value, allowed=allowed), _REPEATS)
     return value
 
 
@@ -57,7 +57,7 @@ class _CheckedUnpickler(pickle._Unpickler):
         raise unsafe(f"copyreg extension {code}")
 
     def _charge(self, value: object) -> None:
-        self._effort.spend(expanded_size(value, finished=False), _REPEATS)
+        self._effort.spend(expanded_size(value, allowed=(Placeholder,)), _REPEATS)
 
     def _charge_keys(self, keys: Iterable[object]) -> None:
         for key in keys:

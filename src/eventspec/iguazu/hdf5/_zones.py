@@ -1,10 +1,28 @@
 """Time zones as files name them, and as the standard library has them."""
 
-from datetime import UTC, timezone, tzinfo
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from eventspec._core.display import short
 from eventspec._core.faults import Fault, FaultError
+from eventspec.iguazu.hdf5._budget import Placeholder
+
+
+@dataclass(frozen=True, slots=True)
+class PytzZone(Placeholder):
+    """A zone as pytz pickles it: with the one offset that applied to the time it came with."""
+
+    zone: tzinfo
+    offset: timedelta | None
+
+    def attach(self, clock: datetime) -> datetime:
+        """Return the same instant as pytz would, also in the hour that a clock shows twice."""
+        for fold in (0, 1):
+            moment = clock.replace(tzinfo=self.zone, fold=fold)
+            if self.offset is None or moment.utcoffset() == self.offset:
+                return moment
+        return clock.replace(tzinfo=timezone(self.offset or timedelta()))
 
 
 def named_zone(name: str) -> tzinfo:
@@ -24,6 +42,8 @@ def stored_zone(stored: object) -> tzinfo | None:
     """Return the zone that an attribute stands for, whether it is a name or an object."""
     if stored is None or isinstance(stored, tzinfo):
         return stored
+    if isinstance(stored, PytzZone):
+        return stored.zone
     if isinstance(stored, str):
         return named_zone(stored)
     raise ValueError(f"{short(stored)} is not a time zone")
