@@ -1,6 +1,9 @@
 """Iguazu event tables: events and sequences in a pandas frame, stored in HDF5."""
 
+from eventspec.iguazu._merging import merge
 from eventspec.iguazu._reading import read, read_frame
+from eventspec.iguazu._selecting import select, window
+from eventspec.iguazu._standardizing import standardize
 from eventspec.iguazu._writing import write
 from eventspec.iguazu.models import IguazuEvent, IguazuEvents, IguazuSequence
 
@@ -8,7 +11,11 @@ __all__ = [
     "IguazuEvent",
     "IguazuEvents",
     "IguazuSequence",
+    "merge",
     "read",
     "read_frame",
+    "select",
+    "standardize",
+    "window",
     "write",
 ]

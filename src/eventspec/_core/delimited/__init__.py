@@ -21,7 +21,7 @@ those names. `read_rows` is for files without a header, such as Audacity's label
 """
 
 from eventspec._core.delimited._columns import Column
-from eventspec._core.delimited._numbers import DecimalMark, exact_numbers, numbers
+from eventspec._core.delimited._numbers import DecimalMark, check_decimal, exact_numbers, numbers
 from eventspec._core.delimited._rows import Row, read_rows
 from eventspec._core.delimited._tables import UNNAMED, header_of, read_table
 from eventspec._core.delimited._times import times
@@ -34,6 +34,7 @@ __all__ = [
     "DecimalMark",
     "Row",
     "booleans",
+    "check_decimal",
     "exact_numbers",
     "header_of",
     "numbers",

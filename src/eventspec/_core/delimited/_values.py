@@ -1,10 +1,11 @@
 """A column as booleans, or as whatever all of its cells are."""
 
 import re
+from decimal import Context, Decimal
 from typing import Any
 
 from eventspec._core.delimited._columns import Column
-from eventspec._core.delimited._numbers import DecimalMark, marks_that_fit, numbers
+from eventspec._core.delimited._numbers import DecimalMark, exact_numbers, marks_that_fit, numbers
 from eventspec._core.faults import Fault
 
 # Excel saves booleans in its own language, in capitals. In lower case they are ordinary words.
@@ -14,6 +15,7 @@ _BOOLEANS = dict.fromkeys(_TRUE, True) | dict.fromkeys(_FALSE, False)
 # 007 and +4930123 are codes, and 10.120.130.140 and 100,200,300 may be anything.
 _CODE = re.compile(r"-?0[0-9].*|\+[0-9]+|[0-9]+([.,])[0-9]+(?:\1[0-9]+)+")
 _EXACT_IN_A_FLOAT = 2**53
+_DIGITS_OF_A_FLOAT = 15
 
 
 def booleans(column: Column) -> list[bool | None]:
@@ -38,7 +40,9 @@ def values(column: Column, decimal: DecimalMark | None = None) -> list[Any]:
         if texts <= _BOOLEANS.keys():
             return booleans(column)
         if _are_numbers(texts, decimal):
-            return _of_one_type(numbers(column, decimal))
+            exact = exact_numbers(column, decimal)
+            if all(map(_keeps_its_digits, filter(None, exact))):
+                return _of_one_type(numbers(column, decimal))
     return [cell or None for cell in column.cells]
 
 
@@ -49,6 +53,15 @@ def _are_numbers(texts: set[str], decimal: DecimalMark | None) -> bool:
         if not marks or _CODE.fullmatch(text):
             return False
     return not all(text.isalpha() for text in texts)  # Nan and Inf alone are names.
+
+
+def _keeps_its_digits(number: Decimal) -> bool:
+    """Seconds since 1970 with nine decimals are more than a float holds."""
+    _, digits, exponent = number.as_tuple()
+    if len(digits) <= _DIGITS_OF_A_FLOAT or exponent == 0:
+        return True
+    rounded = Context(prec=len(digits)).create_decimal_from_float(float(number))
+    return number in (rounded, Decimal(repr(float(number))))
 
 
 def _of_one_type(cells: list[int | float | None]) -> list[Any]:

@@ -1,0 +1,154 @@
+"""Several tables as one."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple, cast
+
+import pandas as pd
+
+from eventspec._core.collector import collector_paused
+from eventspec._core.display import short
+from eventspec._core.errors import warn
+from eventspec._core.faults import Fault, FaultError
+from eventspec._core.verdicts import judging
+from eventspec.iguazu._layout import Layout, layout_of, set_layout
+from eventspec.iguazu._rules import order_key
+from eventspec.iguazu._selecting import TableT, check_is_table, parent_ids
+from eventspec.iguazu._writing import has_index_of_its_own
+from eventspec.iguazu.models import IguazuEvent, IguazuEvents
+
+_NUMBER = re.compile(r"_[0-9]+\Z")
+
+
+class _Row(NamedTuple):
+    event: IguazuEvent[Any]
+    table: int
+    position: int
+    """Its place among all the rows, as they were given."""
+
+
+def merge(tables: Iterable[TableT], *, renumber: bool = False) -> TableT:
+    """Return the events of all the tables, in order. Tables of one model give that model.
+
+    Args:
+        tables: The tables.
+        renumber: Where tables share an id, such as `task` or `task_2`, number all of `task`,
+            `task_1`, `task_2` and so on anew, in row order. `parents` follow.
+
+    Raises:
+        InvalidDataError: Tables share an id, or only some have a time zone.
+
+    >>> from eventspec import IguazuEvents, iguazu
+    >>> monday = IguazuEvents([{"id": "nap", "begin": "2026-03-02T13:00"}])
+    >>> tuesday = IguazuEvents([{"id": "nap", "begin": "2026-03-03T13:00"}])
+    >>> [(e.id, e.begin.day) for e in iguazu.merge([tuesday, monday], renumber=True)]
+    [('nap_1', 2), ('nap_2', 3)]
+    """
+    if isinstance(tables, IguazuEvents | pd.DataFrame):
+        raise TypeError("merge takes a list of tables, not one table")
+    tables = list(tables)
+    for table in tables:
+        check_is_table(table)
+    with judging("iguazu") as verdict, collector_paused():
+        _check_zones(tables)
+        events = ((event, number) for number, table in enumerate(tables) for event in table)
+        rows = [_Row(*pair, position) for position, pair in enumerate(events)]
+        owners: defaultdict[str, list[int]] = defaultdict(list)
+        for row in rows:
+            owners[row.event.id].append(row.table)
+        if renumber:
+            rows = _renumbered(rows, owners)
+        else:
+            verdict.log.extend(_clashes(owners))
+            verdict.settle()
+        rows.sort(key=lambda row: order_key(row.event.id, row.event.begin, row.event.end))
+        models = set(map(type, tables))
+        model = models.pop() if len(models) == 1 else IguazuEvents
+        merged = model([row.event for row in rows])
+    set_layout(merged, _merged_layout([table for table in tables if table] or tables[:1], rows))
+    return cast("TableT", merged)
+
+
+def _check_zones(tables: list[TableT]) -> None:
+    kinds = {table[0].begin.tzinfo is None: n for n, table in enumerate(tables) if table}
+    if len(kinds) == 2:
+        message = (
+            f"the times of table {kinds[False]} have a zone, but those of table {kinds[True]} "
+            "have none; give all a zone, or none"
+        )
+        raise FaultError(Fault("mixed-timezones", message))
+
+
+def _clashes(owners: dict[str, list[int]]) -> Iterator[Fault]:
+    for id, tables in owners.items():
+        if len(tables) > 1:
+            message = f"the id {short(id)} is in tables {tables[0]} and {tables[1]}"
+            yield Fault("duplicate-id", f"{message}; pass renumber=True to number such ids anew")
+
+
+def _renumbered(rows: list[_Row], owners: dict[str, list[int]]) -> list[_Row]:
+    stems = {_NUMBER.sub("", id) for id, tables in owners.items() if len(tables) > 1}
+    # An id that parents names but no table has must not go to some other event.
+    absent = {id for row in rows for id in parent_ids(row.event) if id not in owners}
+    counts: Counter[str] = Counter()
+    new_ids: dict[tuple[int, str], str] = {}
+    for event, table, _ in sorted(rows, key=lambda r: order_key("", r.event.begin, r.event.end)):
+        new = event.id
+        if (stem := _NUMBER.sub("", new)) in stems:
+            counts[stem] += 1
+            while (new := f"{stem}_{counts[stem]}") in absent:
+                counts[stem] += 1
+        new_ids[table, event.id] = new
+
+    def followed(cell: Any, table: int) -> Any:
+        if isinstance(cell, list | tuple):
+            return type(cell)(followed(item, table) for item in cell)
+        if not isinstance(cell, str) or cell not in owners:
+            return cell
+        if (table, cell) not in new_ids and len(owners[cell]) > 1:
+            message = f"parents in table {table} names {short(cell)}, which several others have"
+            raise FaultError(Fault("duplicate-id", f"{message}; merge it with its own first"))
+        return new_ids.get((table, cell)) or new_ids[owners[cell][0], cell]
+
+    def renamed(event: IguazuEvent[Any], table: int) -> IguazuEvent[Any]:
+        changes = {"id": new_ids[table, event.id]}
+        if parent_ids(event):
+            changes["parents"] = followed(dict(event)["parents"], table)
+        return event.model_copy(update=changes)
+
+    return [row._replace(event=renamed(row.event, row.table)) for row in rows]
+
+
+def _merged_layout(tables: list[TableT], rows: list[_Row]) -> Layout | None:
+    layouts = list(filter(None, map(layout_of, tables)))
+    if not rows or not layouts:
+        return layouts[0] if layouts else None
+    dtypes: dict[str, Any] = {}
+    for layout in layouts:
+        for name, dtype in layout.dtypes.items():
+            dtypes[name] = dtype if str(dtypes.get(name, dtype)) == str(dtype) else None
+    dtypes |= {"begin": None, "end": None}  # Their zone follows from the events.
+    if (index := _merged_index(tables, rows)) is None:
+        return Layout([], layouts[0].index[:0], dtypes)
+    return Layout([row.event.id for row in rows], index, dtypes)
+
+
+def _merged_index(tables: list[TableT], rows: list[_Row]) -> pd.Index[Any] | None:
+    """Return the tables' indexes as one, or None where `begin` has to serve."""
+    frames = [table.to_frame() for table in tables]
+    first, *others = (frame.index for frame in frames)
+    is_own = any(map(has_index_of_its_own, frames))
+    if all(other.names == first.names and other.dtype == first.dtype for other in others):
+        index: pd.Index[Any] = first.append(others)[[row.position for row in rows]]
+        is_time = isinstance(index, pd.DatetimeIndex)
+        if index.dropna().is_monotonic_increasing if is_time else is_own:
+            return index
+    if is_own:
+        warn(
+            "The tables' indexes don't fit together, so the merged table is indexed by begin. "
+            "To keep an index, make it a column with reset_index() first."
+        )
+    return None

@@ -1,0 +1,163 @@
+"""Raw label and data markers to a standard table."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+from math import inf
+from typing import Any, Literal
+
+import pandas as pd
+
+from eventspec._core.collector import collector_paused
+from eventspec._core.delimited import check_decimal
+from eventspec._core.display import short
+from eventspec._core.faults import Fault, FaultLog
+from eventspec._core.sources import Source, name_of
+from eventspec._core.verdicts import judging
+from eventspec.iguazu._checking import models_for, table_of_frame
+from eventspec.iguazu._columns import cells_of, frame_of
+from eventspec.iguazu._layout import layout_of, set_layout
+from eventspec.iguazu._markers import Markers, markers_of_frame, read_markers, unused
+from eventspec.iguazu._pairing import Span, ids_of, pair, parents_of, with_known
+from eventspec.iguazu._times import as_index, as_nanoseconds, common_zone
+from eventspec.iguazu.models import IguazuEvents
+
+_OF_THE_END = "end_"
+
+
+def standardize(
+    markers: pd.DataFrame | Source,
+    *,
+    conventions: Iterable[tuple[str, str]] = (),
+    parents: bool = False,
+    key: str | None = None,
+    strict: bool = False,
+    encoding: str | None = None,
+    day_first: bool | None = None,
+    decimal: Literal[".", ","] | None = None,
+) -> IguazuEvents[dict[str, Any]]:
+    """Turn raw markers, each with a time, a `label` and `data`, into a table of events.
+
+    `begin-x`/`end-x`, `x_begins`/`x_ends`, `x_starts`/`x_stops` and `start`/`end` pair up in row
+    order into sequences, which may nest. Any other marker is a point event. So is one without
+    its partner, with an `EventspecWarning`. A sequence has the data and further columns of both
+    its markers: where they differ, the closing marker's `x` is kept as `end_x`.
+
+    Args:
+        markers: A frame with a time index or a `time` column, or an HDF5 or CSV file of one.
+        conventions: Your own opening and closing labels, such as `("{name}_on", "{name}_off")`.
+            They are tried before the known ones.
+        parents: Add the column `parents`, with the id of the innermost sequence around each event.
+        key: Where the markers are in an HDF5 file, if neither at `/events` nor its only markers.
+        strict: Refuse unmatched markers and damaged data, instead of warning.
+        encoding: The encoding of a CSV file that is neither Unicode nor Windows-1252.
+        day_first: Whether 03/04/2024 is in April, for a CSV file that doesn't show it.
+        decimal: The decimal mark, for a CSV file that doesn't show it.
+
+    Raises:
+        InvalidDataError: The markers can't be read with certainty.
+
+    >>> from eventspec import iguazu
+    >>> markers = pd.DataFrame(
+    ...     {"label": ["nap_starts", "snore", "nap_stops"], "data": [None, '{"db": 48}', None]},
+    ...     index=pd.date_range("2026-03-02 13:00", periods=3, freq="10min"),
+    ... )
+    >>> [(e.id, e.data, e.parents) for e in iguazu.standardize(markers, parents=True)]
+    [('nap', None, None), ('snore_1', {'db': 48}, ['nap'])]
+    """
+    conventions = with_known(conventions)
+    check_decimal(decimal)
+    name = None if isinstance(markers, pd.DataFrame) else name_of(markers)
+    with judging("iguazu", name, strict=strict) as verdict, collector_paused():
+        log = verdict.log
+        if isinstance(markers, pd.DataFrame):
+            raw = markers_of_frame(markers, log)
+        else:
+            raw = read_markers(
+                markers, log, key=key, encoding=encoding, day_first=day_first, decimal=decimal
+            )
+        verdict.settle()
+        times = [time.value for time in raw.times]
+        spans, unmatched = pair(raw.labels, times, conventions)
+        log.extend(_unmatched_fault(raw, row, unmatched[row]) for row in sorted(unmatched))
+        return _table_of(raw, spans, times, parents, log)
+
+
+def _unmatched_fault(raw: Markers, row: int, problem: str) -> Fault:
+    message = f"the marker {short(raw.labels[row])} at {raw.times[row]} {problem}"
+    line = raw.lines[row] if raw.lines else None
+    repair = "This unmatched marker was kept as a point event."
+    return Fault("missing-field", message, (row, "label"), line, repair)
+
+
+def _table_of(
+    raw: Markers, spans: list[Span], times: list[int], with_parents: bool, log: FaultLog
+) -> IguazuEvents[Any]:
+    def extent(span: Span) -> tuple[int, float]:
+        return times[span.first], times[span.last] if span.is_sequence else inf
+
+    spans = sorted(spans, key=lambda span: (extent(span), span.first))
+    numbered = sorted(zip(map(extent, spans), ids_of(spans), spans, strict=True))
+    ids, spans = [id for _, id, _ in numbered], [span for _, _, span in numbered]
+
+    zone = common_zone(raw.times)
+    begin = as_index(as_nanoseconds([raw.times[span.first] for span in spans]), zone)
+    ends = [raw.times[span.last] if span.is_sequence else None for span in spans]
+    columns = {
+        "id": cells_of(ids),
+        "name": cells_of([span.name for span in spans]),
+        "begin": begin.array,
+        "end": as_index(as_nanoseconds(ends), zone).array,
+        "data": cells_of([_of_both(raw.data[span.first], raw.data[span.last]) for span in spans]),
+    }
+    if with_parents:
+        parents = parents_of(spans, times)
+        columns["parents"] = cells_of([None if at is None else [ids[at]] for at in parents])
+    dtypes = _add_further_columns(columns, raw, spans)
+    table = table_of_frame(frame_of(columns, begin.rename("index")), models_for(dict), log)
+    layout = layout_of(table)
+    assert table is not None  # It has all five columns, and no model of a user's.
+    assert layout is not None
+    set_layout(table, replace(layout, dtypes=layout.dtypes | dtypes))
+    return table
+
+
+def _of_both(first: dict[str, Any] | None, last: dict[str, Any] | None) -> dict[str, Any] | None:
+    if first is None or last is None or first is last:
+        return last if first is None else first
+    both = first | {key: value for key, value in last.items() if key not in first}
+    for key, value in last.items():
+        if not _is_same(both[key], value):
+            both[unused(key, both, _OF_THE_END)] = value
+    return both
+
+
+def _is_same(one: Any, other: Any) -> bool:
+    """Compare as JSON does, in which true is not 1."""
+    if isinstance(one, dict) and isinstance(other, dict):
+        return one.keys() == other.keys() and all(_is_same(one[key], other[key]) for key in one)
+    if isinstance(one, list) and isinstance(other, list):
+        return len(one) == len(other) and all(map(_is_same, one, other))
+    return one is other or (one == other and isinstance(one, bool) == isinstance(other, bool))
+
+
+def _add_further_columns(
+    columns: dict[str, Any], raw: Markers, spans: list[Span]
+) -> dict[str, Any]:
+    """Add the markers' own columns under names that are free, and return their former dtypes."""
+    taken = {*columns, *raw.columns}
+    dtypes = {}
+    for name, cells in raw.columns.items():
+        pairs = [(cells[span.first], cells[span.last]) for span in spans]
+        own = unused(name, taken) if name in columns else name
+        added = {own: [last if first is None else first for first, last in pairs]}
+        closing = [
+            None if first is None or _is_same(first, last) else last for first, last in pairs
+        ]
+        if any(cell is not None for cell in closing):
+            added[unused(_OF_THE_END + own, taken, _OF_THE_END)] = closing
+        for new_name, values in added.items():
+            columns[new_name], dtypes[new_name] = cells_of(values), raw.dtypes.get(name)
+            taken.add(new_name)
+    return dtypes
