@@ -13,8 +13,10 @@ from eventspec.strategies._iguazu import iguazu_events, iguazu_frames, iguazu_ta
 from eventspec.strategies._markers import marker_frames
 from eventspec.strategies._pprox import pprocs, pprox_collections, stimtrial_collections
 from eventspec.strategies._software_events import software_event_logs, software_events
+from eventspec.strategies._violations import Violation, violations
 
 __all__ = [
+    "Violation",
     "iguazu_events",
     "iguazu_frames",
     "iguazu_tables",
@@ -24,4 +26,5 @@ __all__ = [
     "software_event_logs",
     "software_events",
     "stimtrial_collections",
+    "violations",
 ]

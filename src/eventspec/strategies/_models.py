@@ -5,14 +5,14 @@ from typing import Any
 
 from hypothesis import strategies as st
 from hypothesis.errors import InvalidArgument
-from pydantic import BaseModel, TypeAdapter, ValidationError
+from pydantic import BaseModel, ValidationError
 from pydantic.fields import FieldInfo
 
 from eventspec._core.plain import to_plain
 from eventspec._core.rules import RULES
 from eventspec.strategies import _values
 from eventspec.strategies._scalars import float_bounds
-from eventspec.strategies._types import Node, Strategy, inputs_for, some_of
+from eventspec.strategies._types import Node, Strategy, inputs_for, list_adapter, some_of
 
 _WARNINGS = frozenset(code for code, rule in RULES.items() if rule.kind == "warning")
 
@@ -60,18 +60,19 @@ def metadata_for(argument: Any, model: type[BaseModel]) -> Strategy:
     return (json_for(argument) if is_type(argument) else values_for(argument)).map(_as_fields)
 
 
+def instances_of_type(annotation: Any) -> Strategy:
+    """Values of a type, where `values_for` gives the input that they are made from."""
+    values = values_for(annotation)
+    adapter = list_adapter(annotation)
+    return values.map(lambda value: adapter.validate_python([value], strict=False)[0])
+
+
 def json_for(argument: Any) -> Strategy:
     """The JSON form of what `values_for` gives."""
-    values = values_for(argument)
     if not is_type(argument):
-        return values.map(to_plain)
-    adapter = TypeAdapter(argument)
-
-    def as_json(value: object) -> Any:
-        typed = adapter.validate_python(value, strict=False)
-        return adapter.dump_python(typed, mode="json", by_alias=True)
-
-    return values.map(as_json)
+        return values_for(argument).map(to_plain)
+    values, adapter = instances_of_type(argument), list_adapter(argument)
+    return values.map(lambda value: adapter.dump_python([value], mode="json", by_alias=True)[0])
 
 
 def _as_fields(value: object) -> dict[str, Any]:
@@ -104,7 +105,8 @@ def is_changed(model: type[BaseModel], base: type[BaseModel], name: str) -> bool
 
 def own_fields(model: type[BaseModel], base: type[BaseModel], but: Collection[str]) -> Strategy:
     """The fields that a subclass has added or changed, except those that the caller makes."""
-    required, optional = {}, {}
+    required: dict[str, Strategy] = {}
+    optional: dict[str, Strategy] = {}
     for name, field in model.model_fields.items():
         if name in but or not is_changed(model, base, name):
             continue
@@ -149,5 +151,5 @@ def built(model: Any, documents: Strategy) -> Strategy:
 
     is_generic = model.__pydantic_generic_metadata__["origin"] is not None
     is_ours = model.__module__.startswith("eventspec.") and not is_generic
-    instances = documents.map(build)
+    instances = _values.labelled(model.__name__, documents.map(build))
     return instances if is_ours else instances.filter(lambda instance: instance is not None)

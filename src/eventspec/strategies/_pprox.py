@@ -101,7 +101,8 @@ def pprox_collections(
     if least > most:
         raise InvalidArgument(f"a collection needs {least} point processes, but may have {most}")
     ids = (_id_of("trial"), _id_of("index")) if "duplicate-trial" in avoided else None
-    fields = {"pprox": st.lists(trials, min_size=least, max_size=most, unique_by=ids)}
+    fields: dict[str, Strategy] = {}
+    fields["pprox"] = st.lists(trials, min_size=least, max_size=most, unique_by=ids)
     is_stimtrial = issubclass(model, StimTrialPprox)
     has_version = model.model_fields["version"].annotation is str
     fields["version"] = _VERSIONS if has_version else _values.optional(_VERSIONS)

@@ -63,9 +63,9 @@ def _texts(schema: Schema, config: Schema) -> Strategy:
     most = schema.get("max_length", config.get("str_max_length", inf))
     if pattern := schema.get("pattern"):
         # Python and Rust agree on \d and \w within ASCII, so leave it only if the pattern does.
-        source = getattr(pattern, "pattern", pattern)
+        source = pattern if isinstance(pattern, str) else pattern.pattern
         is_ascii = source.isascii() and source.isprintable() and not _ESCAPE.search(source)
-        alphabet = _PATTERN_ALPHABET if is_ascii else st.characters(codec="utf-8")
+        alphabet = _PATTERN_ALPHABET if is_ascii else _values.letters
         matches = st.from_regex(pattern, fullmatch=True, alphabet=alphabet)
         if (least, most) == (0, inf):
             return matches
@@ -73,7 +73,7 @@ def _texts(schema: Schema, config: Schema) -> Strategy:
     if (least, most) == (0, inf):
         return _values.texts
     sizes = {"min_size": least, "max_size": min(most, least + 12)}
-    return st.text("abcé鳥", **sizes) | st.text(**sizes)
+    return st.text("abcé鳥", **sizes) | st.text(_values.letters, **sizes)
 
 
 def _fitted(text: str, pattern: Any, least: int, most: float) -> str | None:
@@ -116,7 +116,9 @@ def _dates(schema: Schema, _: Schema) -> Strategy:
 
 def _zones(schema: Schema) -> Strategy:
     wanted = schema.get("tz_constraint")
-    return st.sampled_from({"naive": [None], "aware": [dt.UTC]}.get(wanted or "", [None, dt.UTC]))
+    if wanted is None:
+        return st.sampled_from([None, dt.UTC])
+    return st.just(None if wanted == "naive" else dt.UTC)
 
 
 def _datetimes(schema: Schema, _: Schema) -> Strategy:

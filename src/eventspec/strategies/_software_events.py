@@ -21,6 +21,7 @@ def software_events(
     payload: Any = None,
     metadata: Any = None,
     model: type[SoftwareEvent[Any]] | None = None,
+    strict: bool = False,
 ) -> st.SearchStrategy[SoftwareEvent[Any]]:
     """Software events. Some have no timestamp, unless `min_time` or `max_time` is given.
 
@@ -32,6 +33,7 @@ def software_events(
             any JSON value.
         metadata: Likewise, for fields that the specification does not have.
         model: A subclass of `SoftwareEvent`.
+        strict: Give nothing that has a warning, such as a timestamp source that only a fork has.
 
     >>> from hypothesis import find
     >>> from pydantic import PositiveInt
@@ -40,7 +42,7 @@ def software_events(
     1
     """
     chosen = _models.chosen_model(model, SoftwareEvent, payload)
-    documents = _nameless(chosen, min_time, max_time, payload, metadata)
+    documents = _nameless(chosen, min_time, max_time, payload, metadata, strict)
     return _named(chosen, _names(chosen, name), documents)
 
 
@@ -72,7 +74,7 @@ def software_event_logs(
     _values.check_sizes(min_size, max_size)
     chosen = _models.chosen_model(model, SoftwareEvent, payload)
     names = _names(chosen, name)
-    documents = _nameless(chosen, min_time, max_time, payload, metadata)
+    documents = _nameless(chosen, min_time, max_time, payload, metadata, strict)
     is_ordered = "timestamp-order" in _models.avoided_codes(strict, chosen)
 
     @st.composite
@@ -98,7 +100,12 @@ def _named(model: Any, names: Strategy, documents: Strategy) -> Strategy:
 
 
 def _nameless(
-    model: Any, min_time: float | None, max_time: float | None, payload: Any, metadata: Any
+    model: Any,
+    min_time: float | None,
+    max_time: float | None,
+    payload: Any,
+    metadata: Any,
+    strict: bool,
 ) -> Strategy:
     *nulls, number = node_of(_models.annotation_of(model, "timestamp")).choices()
     times = _models.seconds_within(number, min_time, max_time)
@@ -108,9 +115,12 @@ def _nameless(
         timestamps = st.none() | times if nulls and min_time is max_time is None else times
     if payload is None and not _models.is_changed(model, SoftwareEvent, "data"):
         payload = _values.json_values
+    sources = list(TimestampSource)
+    if "legacy-dialect" in _models.avoided_codes(strict, model):
+        sources.remove(TimestampSource.ARDUINO)
     fields = {
         "timestamp": timestamps,
-        "timestamp_source": st.sampled_from(TimestampSource),
+        "timestamp_source": st.sampled_from(sources),
         "frame_index": _values.optional(st.integers(0, 2**31)),
         "frame_timestamp": _values.optional(times),
         "data": _models.values_for(

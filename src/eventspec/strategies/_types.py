@@ -17,6 +17,7 @@ from hypothesis import strategies as st
 from hypothesis.errors import InvalidArgument
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
+from eventspec._core.display import short
 from eventspec.pprox._fields import read_interval
 from eventspec.strategies import _scalars, _values
 
@@ -97,19 +98,19 @@ class Node:
         return found
 
 
-def _adapter(annotation: Any) -> TypeAdapter[Any]:
+def list_adapter(annotation: Any) -> TypeAdapter[Any]:
     # Inside a list, even a model may be given settings.
     return TypeAdapter(list[annotation], config=ConfigDict(arbitrary_types_allowed=True))
 
 
 def node_of(annotation: Any) -> Node:
-    root = Node({}).at(_adapter(annotation).core_schema)
+    root = Node({}).at(list_adapter(annotation).core_schema)
     return root.at(root.schema.get("items_schema"))
 
 
 def inputs_for(annotation: Any) -> Strategy:
     """Input for a type. Only what a validator of the user's refuses has to be filtered out."""
-    adapter = _adapter(annotation)
+    adapter = list_adapter(annotation)
 
     def passes_validators(value: object) -> bool:
         try:
@@ -118,7 +119,9 @@ def inputs_for(annotation: Any) -> Strategy:
             return False
         return True
 
-    return inputs(node_of(annotation)).filter(passes_validators)
+    return _values.labelled(short(annotation), inputs(node_of(annotation))).filter(
+        passes_validators
+    )
 
 
 def inputs(node: Node) -> Strategy:
@@ -201,7 +204,7 @@ def optional_inputs(node: Node) -> Strategy:
 
 def some_of(required: Mapping[Any, Strategy], optional: Mapping[Any, Strategy]) -> Strategy:
     """Dicts with their keys in a fixed order, which `fixed_dictionaries` does not promise."""
-    parts = [st.tuples(st.just(key), values) for key, values in required.items()]
+    parts: list[Strategy] = [st.tuples(st.just(key), values) for key, values in required.items()]
     parts += [
         _values.optional(st.tuples(st.just(key), values))
         for key, values in optional.items()

@@ -1,6 +1,7 @@
 """Text, numbers and plain JSON. The first choice of each is the one that a failure shrinks to."""
 
 from collections.abc import Collection
+from dataclasses import dataclass
 from math import ceil, floor
 from typing import Any, TypeVar
 
@@ -25,7 +26,31 @@ _AWKWARD_TEXTS = (
     *("a\nb", "a\u2028b", "nan", "NaN", "null", "None", "1", "=1+1"),
 )
 
-texts = st.one_of(st.sampled_from("abc"), st.sampled_from(_AWKWARD_TEXTS), st.text(max_size=12))
+
+@dataclass(frozen=True, eq=False)
+class _Label:
+    text: str
+    strategy: st.SearchStrategy[Any]
+
+    def __repr__(self) -> str:
+        return self.text
+
+
+@st.composite
+def _values_of(draw: st.DrawFn, label: _Label) -> Any:
+    return draw(label.strategy)
+
+
+def labelled(text: str, strategy: st.SearchStrategy[T]) -> st.SearchStrategy[T]:
+    """Return `strategy` with a short repr. Its own would be so long that Hypothesis warns of it."""
+    return strategy if strategy.is_empty else _values_of(_Label(text, strategy))
+
+
+# The default alphabet is the same, but takes seconds to work out where Hypothesis has no cache.
+letters = st.characters(exclude_categories=["Cs"])
+texts = labelled(
+    "text", st.sampled_from("abc") | st.sampled_from(_AWKWARD_TEXTS) | st.text(letters, max_size=12)
+)
 names = st.one_of(st.sampled_from(["a", "b", "Lick", "Reward", "baseline"]), texts)
 numbers = st.floats(allow_nan=False, allow_infinity=False)
 integers = st.one_of(
@@ -49,8 +74,8 @@ def _nested(values: st.SearchStrategy[Any]) -> st.SearchStrategy[Any]:
     return st.one_of(scalars, st.lists(values, max_size=3), _objects(values))
 
 
-json_values = _nested(_nested(scalars))
-json_objects = _objects(_nested(scalars))
+json_values = labelled("JSON", _nested(_nested(scalars)))
+json_objects = labelled("JSON objects", _objects(_nested(scalars)))
 
 
 def unknown_keys(taken: Collection[str]) -> st.SearchStrategy[str]:
@@ -66,7 +91,7 @@ def unknown_keys(taken: Collection[str]) -> st.SearchStrategy[str]:
 
 def unknown_fields(taken: Collection[str]) -> st.SearchStrategy[dict[str, Any]]:
     fields = st.lists(st.tuples(unknown_keys(taken), json_values), max_size=2).map(dict)
-    return st.builds(dict) | fields
+    return labelled("unknown fields", st.builds(dict) | fields)
 
 
 def optional(values: st.SearchStrategy[T]) -> st.SearchStrategy[T | None]:

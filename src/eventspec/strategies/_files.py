@@ -1,0 +1,74 @@
+"""Documents as the files that a consumer is handed."""
+
+from __future__ import annotations
+
+import io
+from typing import Any, NamedTuple
+
+import pandas as pd
+from hypothesis import strategies as st
+
+from eventspec._core.jsontext import dump
+from eventspec._core.rules import Format
+from eventspec.iguazu._reading import STANDARD_KEY
+from eventspec.iguazu._writing import row_of as iguazu_row
+from eventspec.iguazu.hdf5 import store_table
+from eventspec.pprox._writing import document_of
+from eventspec.software_events._lines import row_of
+from eventspec.software_events._names import choose_stem
+from eventspec.strategies._iguazu import iguazu_frames, iguazu_tables
+from eventspec.strategies._pprox import pprox_collections, stimtrial_collections
+from eventspec.strategies._software_events import software_event_logs
+
+PPROX_FILE = "unit.pprox"
+HDF5_FILE = "events.h5"
+JSON_TABLE_FILE = "events.json"
+LOG_NAMES = st.sampled_from(["a", "Lick", "GiveReward", "Trial Start", "Größe", "報酬"])
+"""A log is named after its events, and not every file system takes every character."""
+
+
+class ValidFile(NamedTuple):
+    document: Any
+    format: Format
+    file_name: str
+
+    @property
+    def content(self) -> bytes:
+        return content_of(self.document, self.format)
+
+
+def valid_files(format: Format) -> list[st.SearchStrategy[ValidFile]]:
+    """Return a strategy for each kind of file that a format has."""
+    if format == "pprox":
+        return [
+            collections.map(lambda unit: ValidFile(document_of(unit), format, PPROX_FILE))
+            for collections in (pprox_collections(), stimtrial_collections())
+        ]
+    if format == "software-events":
+        logs = software_event_logs(name=LOG_NAMES).map(lambda log: list(map(row_of, log)))
+        return [logs.map(lambda rows: ValidFile(rows, format, log_file_name(rows)))]
+    tables = iguazu_tables().map(lambda table: list(map(iguazu_row, table)))
+    return [
+        iguazu_frames().map(lambda frame: ValidFile(frame, format, HDF5_FILE)),
+        tables.map(lambda rows: ValidFile(rows, format, JSON_TABLE_FILE)),
+    ]
+
+
+def log_file_name(rows: list[dict[str, Any]]) -> str:
+    return f"{choose_stem(rows[0]['name'], ()) if rows else 'Empty'}.json"
+
+
+def content_of(document: Any, format: Format) -> bytes:
+    """Return the bytes of a document, unchecked: our writers would refuse a faulty one."""
+    if isinstance(document, bytes):
+        return document
+    if isinstance(document, pd.DataFrame):
+        return hdf5_content(document)
+    values = document if format == "software-events" else [document]
+    return b"".join(dump(value, non_finite=True) for value in values)
+
+
+def hdf5_content(frame: pd.DataFrame, key: str = STANDARD_KEY) -> bytes:
+    stream = io.BytesIO()
+    store_table(frame, stream, key)
+    return stream.getvalue()

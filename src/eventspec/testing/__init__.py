@@ -1,0 +1,11 @@
+"""Assertions and checks for code that writes or reads event data.
+
+They raise `AssertionError`, and so work with any test runner. The two checks need Hypothesis.
+"""
+
+from eventspec.testing._assertions import assert_conforms
+from eventspec.testing._consumers import check_consumer
+from eventspec.testing._producers import check_producer
+from eventspec.testing._round_trips import assert_round_trip
+
+__all__ = ["assert_conforms", "assert_round_trip", "check_consumer", "check_producer"]

@@ -1,0 +1,135 @@
+"""`check_consumer`."""
+
+from __future__ import annotations
+
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from eventspec._core.display import printable
+from eventspec._core.rules import RULES, Format, check_code, check_format
+from eventspec.testing._running import (
+    check_examples,
+    hypothesis_without_traces,
+    scratch_folder,
+    smallest_failure,
+)
+
+if TYPE_CHECKING:
+    from eventspec.strategies._files import ValidFile
+    from eventspec.strategies._violations import Violation
+
+__tracebackhide__ = True
+
+_LONGEST_SHOWN = 600
+# These speak of the consumer's code, not of the file.
+_UNRELATED_WARNINGS = (
+    DeprecationWarning,
+    PendingDeprecationWarning,
+    FutureWarning,
+    ResourceWarning,
+)
+
+
+def check_consumer(
+    consumer: Callable[[Path], object],
+    format: Format,
+    *,
+    ignore: Iterable[str] = (),
+    max_examples: int = 50,
+    seed: int = 0,
+) -> None:
+    """Fail unless `consumer` takes valid files, and refuses those that break a rule.
+
+    To refuse a file is to raise any exception. Where the error is recoverable, the consumer may
+    instead read the file and issue a warning; it may not stay silent. The failure lists each
+    rule that was missed, with a small file that shows it.
+
+    Args:
+        consumer: Takes the path of one file: JSON, or for Iguazu HDF5. If it returns an
+            iterator, that is run to its end.
+        format: `"pprox"`, `"software-events"` or `"iguazu"`.
+        ignore: Codes of rules that the consumer does not claim to check.
+        max_examples: How many valid files to try. Each way to break a rule gets a tenth as many.
+        seed: The same seed tries the same files.
+
+    >>> from eventspec import pprox
+    >>> from eventspec.testing import check_consumer
+    >>> check_consumer(pprox.read, "pprox", max_examples=10)
+    """
+    if not callable(consumer):
+        raise TypeError(f"consumer must be a function, not {consumer!r}")
+    check_format(format)
+    check_examples(max_examples)
+    ignored = {check_code(code).code for code in ([ignore] if isinstance(ignore, str) else ignore)}
+    name = getattr(consumer, "__name__", "the consumer")
+
+    def take(file: ValidFile) -> AssertionError | None:
+        error, _ = _hand_over(file, consumer)
+        if error is None:
+            return None
+        failure = AssertionError(
+            f"{name} refuses a valid file, with {type(error).__name__}: {error}\n{_shown(file)}"
+        )
+        failure.__cause__ = error
+        return failure
+
+    def refuse(violation: Violation) -> AssertionError | None:
+        error, has_warned = _hand_over(violation, consumer)
+        rule = RULES[violation.code]
+        if error is not None or (has_warned and rule.kind == "recoverable"):
+            return None
+        return AssertionError(f"{rule.summary} [{rule.code}]\n{_shown(violation)}")
+
+    with hypothesis_without_traces():
+        from hypothesis.strategies import one_of
+
+        from eventspec.strategies._files import valid_files
+        from eventspec.strategies._violations import ways_to_break
+
+        # The specification of Iguazu knows only HDF5; the JSON form is eventspec's own.
+        kinds = valid_files(format)[:1] if format == "iguazu" else valid_files(format)
+        if failure := smallest_failure(one_of(kinds), take, max_examples, seed):
+            raise failure
+        missed: dict[str, AssertionError] = {}
+        for way in ways_to_break(format):
+            if way.code in ignored | missed.keys() or (format == "iguazu" and not way.is_hdf5):
+                continue
+            if failure := smallest_failure(
+                way.violations, refuse, max(max_examples // 10, 1), seed
+            ):
+                missed[way.code] = failure
+    if missed:
+        details = "\n".join(map(str, missed.values()))
+        raise AssertionError(f"{name} takes files that break {', '.join(missed)}:\n{details}")
+
+
+def _hand_over(
+    file: ValidFile | Violation, consumer: Callable[[Path], object]
+) -> tuple[Exception | None, bool]:
+    """Return what the consumer raised, and whether it warned."""
+    with scratch_folder() as folder:
+        path = folder / file.file_name
+        path.write_bytes(file.content)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            try:
+                if isinstance(result := consumer(path), Iterator):
+                    deque(result, maxlen=0)
+            except Exception as error:
+                return error, False
+    return None, any(not issubclass(w.category, _UNRELATED_WARNINGS) for w in caught)
+
+
+def _shown(file: ValidFile | Violation) -> str:
+    document: Any = file.document
+    if hasattr(document, "to_string"):
+        text = document.to_string()
+    elif file.file_name.endswith((".h5", ".gz")):
+        text = f"({len(document):,} bytes)"
+    else:
+        text = file.content.decode(errors="backslashreplace").rstrip("\n") or "(empty)"
+    text = text if len(text) <= _LONGEST_SHOWN else f"{text[:_LONGEST_SHOWN]}..."
+    return "\n".join(f"    {printable(line)}" for line in [f"{file.file_name}:", *text.split("\n")])
