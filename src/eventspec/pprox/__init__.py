@@ -2,24 +2,31 @@
 
 from eventspec.pprox._frames import from_frames, to_frame, trials_frame
 from eventspec.pprox._joining import concat
-from eventspec.pprox._reading import read
+from eventspec.pprox._reading import loads, read
 from eventspec.pprox._selecting import group, select
+from eventspec.pprox._streams import PprocStream, iter_pprocs, write_stream
 from eventspec.pprox._timing import bin_counts, shift, sort, times, window
-from eventspec.pprox._writing import write
+from eventspec.pprox._upgrading import Upgraded, upgrade
+from eventspec.pprox._writing import dumps, write
 from eventspec.pprox.models import Pproc, Pprox
 from eventspec.pprox.stimtrial import Pulse, StimTrial, StimTrialPprox, Stimulus
 
 __all__ = [
     "Pproc",
+    "PprocStream",
     "Pprox",
     "Pulse",
     "StimTrial",
     "StimTrialPprox",
     "Stimulus",
+    "Upgraded",
     "bin_counts",
     "concat",
+    "dumps",
     "from_frames",
     "group",
+    "iter_pprocs",
+    "loads",
     "read",
     "select",
     "shift",
@@ -27,6 +34,8 @@ __all__ = [
     "times",
     "to_frame",
     "trials_frame",
+    "upgrade",
     "window",
     "write",
+    "write_stream",
 ]

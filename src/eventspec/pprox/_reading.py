@@ -1,17 +1,19 @@
-"""Reading pprox files."""
+"""Reading pprox from files and from bytes."""
 
 from __future__ import annotations
 
+import io
 from typing import Any, TypeVar, overload
 
 from eventspec._core.collector import collector_paused
-from eventspec._core.faults import FaultError, FaultLog
-from eventspec._core.jsontext import parse
-from eventspec._core.locating import add_lines
+from eventspec._core.extras import MissingExtraError
+from eventspec._core.faults import Fault, FaultError, FaultLog
 from eventspec._core.sources import Source, name_of, opened
 from eventspec._core.text import Text
 from eventspec._core.verdicts import judging
-from eventspec.pprox._checking import Model, check_document, check_model, count_events
+from eventspec.pprox._checking import Model, check_model
+from eventspec.pprox._contents import Contents
+from eventspec.pprox._serial.choosing import for_reading, parse_media_type
 from eventspec.pprox.models import Pproc, Pprox
 
 CollectionT = TypeVar("CollectionT", bound="Pprox[Any]")
@@ -20,20 +22,42 @@ TrialT = TypeVar("TrialT", bound="Pproc[Any]")
 
 @overload
 def read(
-    source: Source, model: None = None, *, strict: bool = False, encoding: str | None = None
+    source: Source,
+    model: None = None,
+    *,
+    strict: bool = False,
+    encoding: str | None = None,
+    media_type: str | None = None,
 ) -> Pprox: ...
 @overload
 def read(
-    source: Source, model: type[CollectionT], *, strict: bool = False, encoding: str | None = None
+    source: Source,
+    model: type[CollectionT],
+    *,
+    strict: bool = False,
+    encoding: str | None = None,
+    media_type: str | None = None,
 ) -> CollectionT: ...
 @overload
 def read(
-    source: Source, model: type[TrialT], *, strict: bool = False, encoding: str | None = None
+    source: Source,
+    model: type[TrialT],
+    *,
+    strict: bool = False,
+    encoding: str | None = None,
+    media_type: str | None = None,
 ) -> Pprox[TrialT]: ...
 def read(
-    source: Source, model: Model = None, *, strict: bool = False, encoding: str | None = None
+    source: Source,
+    model: Model = None,
+    *,
+    strict: bool = False,
+    encoding: str | None = None,
+    media_type: str | None = None,
 ) -> Pprox[Any]:
     """Read a collection. A lone point process comes back as a collection of one.
+
+    The suffix tells JSON, JSON Lines, YAML, edn and BSON apart. Without one, the content does.
 
     Args:
         source: A path or an open binary file, which may be gzipped.
@@ -41,6 +65,7 @@ def read(
             `$schema`: `StimTrialPprox` for stimtrial, and otherwise `Pprox`.
         strict: Refuse warnings and recoverable errors too.
         encoding: The encoding of a text that is not UTF-8 and has no byte-order mark.
+        media_type: The serialization's media type, if neither of those should decide.
 
     Raises:
         InvalidDataError: The file breaks a rule. The error's `report` has every finding.
@@ -51,27 +76,74 @@ def read(
     [0.4, 1.9]
     """
     check_model(model)
+    media = None if media_type is None else parse_media_type(media_type)
     name = name_of(source)
-    with opened(source) as file, judging("pprox", name, strict=strict) as verdict:
-        collection, _ = _read_document(Text(file, name, encoding), model, verdict.log)
+    with (
+        opened(source) as file,
+        judging("pprox", name, strict=strict) as verdict,
+        collector_paused(),
+    ):
+        text = Text(file, name, encoding or (media.charset if media else None))
+        serialization = media.readable() if media else for_reading(text)
+        collection = Contents(text, serialization, model, verdict.log, limited=True).whole()
     assert collection is not None  # Its faults have been raised.
     return collection
 
 
+@overload
+def loads(
+    data: bytes | str,
+    model: None = None,
+    *,
+    strict: bool = False,
+    media_type: str | None = None,
+) -> Pprox: ...
+@overload
+def loads(
+    data: bytes | str,
+    model: type[CollectionT],
+    *,
+    strict: bool = False,
+    media_type: str | None = None,
+) -> CollectionT: ...
+@overload
+def loads(
+    data: bytes | str,
+    model: type[TrialT],
+    *,
+    strict: bool = False,
+    media_type: str | None = None,
+) -> Pprox[TrialT]: ...
+def loads(
+    data: bytes | str,
+    model: Model = None,
+    *,
+    strict: bool = False,
+    media_type: str | None = None,
+) -> Pprox[Any]:
+    """Read a collection from bytes or text, such as the body of an HTTP response.
+
+    The other arguments are those of `read`. A media type's `version` and `charset` are heeded.
+
+    >>> from eventspec import pprox
+    >>> edn = "application/vnd.meliza-org.pprox+edn; version=1.0"
+    >>> pprox.loads("{:pprox [{:events [0.4 1.9]}]}", media_type=edn).pprox[0].events
+    [0.4, 1.9]
+    """
+    if not isinstance(data, str | bytes | bytearray | memoryview):
+        raise TypeError(f"expected bytes or text, not {type(data).__name__}")
+    encoding = "utf-8" if isinstance(data, str) else None
+    file = io.BytesIO(data.encode(errors="surrogatepass") if isinstance(data, str) else data)
+    return read(file, model, strict=strict, encoding=encoding, media_type=media_type)
+
+
 def check_text(text: Text, model: Model, log: FaultLog) -> int:
-    """Log a file's faults, and return how many events it has."""
-    return _read_document(text, model, log)[1]
-
-
-def _read_document(text: Text, model: Model, log: FaultLog) -> tuple[Pprox[Any] | None, int]:
-    data = text.whole(log)
-    with collector_paused():
-        document, repeated_keys, non_finite = parse(data)
-        log.extend(repeated_keys)
-        try:
-            collection = check_document(document, model, log, non_finite=non_finite)
-        except FaultError as error:
-            log.extend(error.faults)
-            collection = None
-        add_lines(data, log)
-    return collection, count_events(document)
+    """Log a file's faults, and return how many events it has. A stream takes constant memory."""
+    try:
+        with collector_paused():
+            contents = Contents(text, for_reading(text), model, log, limited=False)
+    except MissingExtraError as error:
+        raise FaultError(Fault("unreadable", f"it can't be checked: {error}")) from None
+    for _ in contents.trials():
+        pass
+    return contents.events

@@ -1,16 +1,46 @@
-"""Telling pprox from other JSON."""
+"""Telling pprox from other files."""
 
 import re
 
-from eventspec._core.glimpse import Glimpse
+from eventspec._core.glimpse import HEAD_BYTES, Glimpse
+from eventspec._core.limits import DOCUMENT_BYTES
 from eventspec._core.text import Text
+from eventspec.pprox._serial.choosing import BY_SUFFIX, other_than_json
 
 _BROKEN_HINT = re.compile(rb'"pprox"\s*:|"events?"\s*:\s*\[|meliza\.org/spec:2/')
+# Patterns and not parsers decide, so that neither damage nor a missing extra hides a file.
+_HINTS = {
+    "yaml": rb"""(?mix)
+        \$schema ["']? [ ]*: .{0,200} meliza\.org/spec:2/
+        | pprox ["']? [ ]*: \s*+ [-\[] \s*+ (\{ | ["']? events? ["']? [ ]*:)
+        | (^ | ^-[ ]+ | ^(---[ ]+)?\{ \s*+) ["']?  # A key of the top level:
+          (pprox ["']? [ ]*: | events? ["']? [ ]*: \s*+ (\[\s*+\] | [-\[] [\s"'+.-]*+ \d))
+        | ^events [ ]*: (?s:.{0,4096}) ^(offset|marks) [ ]*:
+    """,
+    "edn": rb"""(?ix) meliza\.org/spec:2/
+        | [:"] pprox "? [\s,]*+ [\[(]
+        | [:"] events? "? [\s,]*+ [\[(] \s*+ [-+\d\])]
+    """,
+    "bson": rb"(?s)meliza\.org/spec:2/|\x04pprox\0|\x04events?\0....[\0\x01\x10\x12]",
+}
+_AFTER_METADATA = re.compile(rb'\s*+\{[^\n]*\}\s*\n\s*\{\s*"events"\s*:\s*\[\s*[-\d\]]')
 
 
 def claims(text: Text) -> bool:
     """Tell whether a file is meant as pprox, for reasons other than its being such JSON."""
-    return text.suffix == ".pprox"
+    if text.suffix == ".pprox":
+        return True
+    named = BY_SUFFIX.get(text.suffix)
+    if named and text.stem.lower().endswith(".pprox"):
+        return True
+    head = text.head(HEAD_BYTES)
+    serialization = named if text.suffix else other_than_json(head)
+    if serialization not in _HINTS:
+        # A stream's metadata may look like anything, even like a software event.
+        return named != "json" and bool(_AFTER_METADATA.match(head))
+    hint = re.compile(_HINTS[serialization])
+    # The telling key may come after much metadata.
+    return bool(hint.search(head) or hint.search(text.head(DOCUMENT_BYTES.value)))
 
 
 def recognizes(value: object) -> bool:

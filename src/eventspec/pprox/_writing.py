@@ -1,17 +1,19 @@
-"""Writing pprox files."""
+"""Writing pprox to files and to bytes."""
 
 from __future__ import annotations
 
+import io
 from typing import Any
 
 from eventspec._core.collector import collector_paused
-from eventspec._core.faults import FaultError, FaultLog
+from eventspec._core.faults import Fault, FaultError, FaultLog
 from eventspec._core.jsontext import dump
 from eventspec._core.nan import NanPolicy, apply_nan_policy, check_nan_policy
 from eventspec._core.plain import to_plain
-from eventspec._core.sources import Source, name_of, write_blocks
+from eventspec._core.sources import Source, name_of, split_name, write_blocks
 from eventspec._core.verdicts import judging
-from eventspec.pprox._checking import Model, check_document
+from eventspec.pprox._checking import Model, check_document, is_lone
+from eventspec.pprox._serial.choosing import MEDIA_TYPE, Serialization, for_writing
 from eventspec.pprox.models import Pproc, Pprox
 from eventspec.pprox.stimtrial import StimTrial
 
@@ -22,6 +24,7 @@ def write(
     *,
     nan: NanPolicy = "refuse",
     indent: bool = False,
+    media_type: str | None = None,
 ) -> None:
     """Check a collection or a lone point process again, and write it.
 
@@ -29,10 +32,12 @@ def write(
 
     Args:
         collection: What to write.
-        target: A path or an open binary file. A path that ends in `.gz` is gzipped.
+        target: A path or an open binary file. The suffixes `.jsonl`, `.yaml`, `.yml`, `.edn` and
+            `.bson` choose those in place of JSON. A path that ends in `.gz` is gzipped.
         nan: What becomes of NaN and infinities in marks and metadata, which JSON can't hold.
             `"null"` writes null, and `"keep"` writes the bare words that Python reads back.
-        indent: Write one value a line.
+        indent: Write JSON with one value a line.
+        media_type: The serialization's media type, for a target that has no such suffix.
 
     Raises:
         InvalidDataError: The data was changed into something invalid, or holds NaN.
@@ -45,12 +50,63 @@ def write(
     if not isinstance(collection, Pprox | Pproc):
         raise TypeError(f"expected a Pprox or a Pproc, not {type(collection).__name__}")
     check_nan_policy(nan)
-    with judging("pprox", name_of(target)) as verdict, collector_paused():
+    name = name_of(target)
+    serialization = for_writing(split_name(name)[1], media_type, default="json")
+    with judging("pprox", name) as verdict, collector_paused():
         document = checked_document(collection, verdict.log)
         document, non_finite = apply_nan_policy(document, nan, verdict.log)
         verdict.settle()
-        data = dump(document, non_finite=non_finite, indent=indent)
-    write_blocks(target, [data])
+        values = [document]
+        if serialization == "jsonl" and isinstance(collection, Pprox) and document["pprox"]:
+            trials = document.pop("pprox")
+            values = [header_of(document), *trials]
+        indent = indent and serialization == "json"
+        blocks = [encoded(v, serialization, non_finite=non_finite, indent=indent) for v in values]
+    write_blocks(target, blocks)
+
+
+def dumps(
+    collection: Pprox[Any] | Pproc[Any],
+    *,
+    media_type: str = MEDIA_TYPE,
+    nan: NanPolicy = "refuse",
+    indent: bool = False,
+) -> bytes:
+    """Return the bytes that `write` would write, such as the body of an HTTP response.
+
+    >>> from eventspec import Pproc, pprox
+    >>> pprox.dumps(Pproc(events=[0.4]), media_type="application/vnd.meliza-org.pprox+yaml")
+    b'events: [0.4]\\n'
+    """
+    file = io.BytesIO()
+    write(collection, file, nan=nan, indent=indent, media_type=media_type)
+    return file.getvalue()
+
+
+def header_of(metadata: dict[str, Any]) -> dict[str, Any]:
+    """Return the first value of a stream, which must not look like a point process."""
+    return metadata | {"pprox": []} if is_lone(metadata) else metadata
+
+
+def encoded(
+    value: Any,
+    serialization: Serialization,
+    *,
+    non_finite: bool,
+    indent: bool = False,
+    framed: bool = False,
+) -> bytes:
+    """Return one top-level value. It is `framed` if it is part of a stream."""
+    if serialization in ("json", "jsonl"):
+        return dump(value, non_finite=non_finite, indent=indent)
+    from eventspec.pprox._serial import bson, edn, yaml_writing
+
+    try:
+        if serialization == "yaml":
+            return yaml_writing.dump(value, framed=framed)
+        return edn.dump(value) if serialization == "edn" else bson.dump(value)
+    except ValueError as error:  # Half a surrogate pair, or an integer of thousands of digits.
+        raise FaultError(Fault("wrong-type", f"a value can't be written: {error}")) from None
 
 
 def checked_document(

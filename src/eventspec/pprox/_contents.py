@@ -1,0 +1,160 @@
+"""The checked contents of a file in any serialization: a whole collection, or a stream."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import chain
+from typing import Any
+
+from eventspec._core.display import is_missing
+from eventspec._core.faults import Fault, FaultError, FaultLog
+from eventspec._core.report import is_error
+from eventspec._core.text import Text
+from eventspec.pprox._checking import Checker, Model, check_document, count_events, is_lone
+from eventspec.pprox._recognition import recognizes
+from eventspec.pprox._rules import COLLECTION_EMPTY
+from eventspec.pprox._serial import json
+from eventspec.pprox._serial.choosing import Serialization
+from eventspec.pprox._serial.records import Record
+from eventspec.pprox.models import Pproc, Pprox
+
+IDS_KEPT = 5000
+"""How far back a stream is searched for a repeated trial id, unless its ids count up."""
+
+_EMPTY = Fault("syntax", "the file is empty", line=1)
+
+
+class Contents:
+    """A file whose first value has been read. `trials` reads the rest."""
+
+    def __init__(
+        self, text: Text, serialization: Serialization, model: Model, log: FaultLog, limited: bool
+    ) -> None:
+        """With `limited`, a stream counts as one document, since it is going to be kept."""
+        self.metadata: dict[str, Any] = {}
+        self.collection: Pprox[Any] | None = None
+        """The collection, if the first value is a whole one without errors."""
+        self.events = 0
+        self._model = model
+        self._log = log
+        self._records = _records(text, serialization, log, limited)
+        first = next(self._records, None)
+        if first is None:
+            raise FaultError(log.kept.pop() if _has_errors(log) else _EMPTY)  # To end the reading.
+        self._first = first
+        value = first.value
+        self.is_stream = (
+            serialization != "json" and isinstance(value, dict) and value.get("pprox", []) == []
+        )
+        with _within(first, log):
+            if self.is_stream:
+                self._start_stream()
+            else:
+                self._read_whole()
+
+    def _read_whole(self) -> None:
+        document, non_finite = self._first[:2]
+        self.events = count_events(document)
+        self.collection = check_document(document, self._model, self._log, non_finite=non_finite)
+        if "pprox" in document:
+            self.metadata = {key: value for key, value in document.items() if key != "pprox"}
+
+    def _start_stream(self) -> None:
+        header = self._first.value
+        self._checker = Checker(self._model, header.get("$schema"), self._log, IDS_KEPT)
+        if has_header := not is_lone(header):
+            self.metadata = {key: value for key, value in header.items() if key != "pprox"}
+        else:
+            self._records = chain([self._first], self._records)
+        faults = metadata_faults(self.metadata, self._checker.model, self._log)
+        self._log.extend(f for f in faults if has_header or f.code != "schema-missing")
+
+    def trials(self) -> Iterator[tuple[Any, Pproc[Any] | None]]:
+        """Yield each further point process, plain and as a model, once its faults are logged."""
+        log, is_empty = self._log, True
+        for record in self._records:
+            is_empty = False
+            with _within(record, log):
+                if not self.is_stream:
+                    raise FaultError(Fault("syntax", "another value follows a whole collection"))
+                trial = self._checker.trial(record.value, record.non_finite)
+            self.events += count_events({"pprox": [record.value]})
+            yield record.value, trial
+        if is_empty and self.is_stream and not log.has("syntax"):
+            with _within(self._first, log):
+                log.extend(self._faults_of_no_trials())
+
+    def _faults_of_no_trials(self) -> Iterator[Fault]:
+        """Metadata alone is an empty stream, or else a collection that has lost its trials."""
+        header = self._first.value
+        is_misnamed = any(isinstance(item, list) and recognizes(item) for item in header.values())
+        if "pprox" not in header and (is_misnamed or not self._first.is_framed):
+            yield Fault("missing-field", is_missing("pprox", header), ("pprox",))
+        elif self._log.wants("collection-empty"):
+            yield COLLECTION_EMPTY
+
+    def whole(self) -> Pprox[Any] | None:
+        """Read to the end, and return the collection, or None if it has errors."""
+        trials = [plain for plain, _ in self.trials()]
+        if not self.is_stream or _has_errors(self._log):
+            return self.collection
+        # A user's collection may have rules that span its trials.
+        spanning = FaultLog(warnings=False)
+        collection = check_document(
+            self.metadata | {"pprox": trials}, self._checker.model, spanning
+        )
+        if collection is None:
+            self._log.extend(fault for fault in spanning.kept if not fault.repair)
+        return collection
+
+
+def metadata_faults(metadata: dict[str, Any], model: Model, log: FaultLog) -> Iterator[Fault]:
+    """Yield the faults of a stream's metadata, but none that its trials, to come, may mend."""
+    own = FaultLog(warnings=log.wants("schema-missing"))
+    Checker(model, metadata.get("$schema"), own).collection(metadata | {"pprox": []}, True)
+    for fault in own.kept:
+        if fault.code == "schema-missing" or fault.path[:1] not in ((), ("pprox",)):
+            yield fault
+
+
+@contextmanager
+def _within(record: Record, log: FaultLog) -> Iterator[None]:
+    """Give the faults that the block logs or raises their lines in `record`."""
+    try:
+        yield
+    except FaultError as error:
+        raised = FaultLog()
+        raised.extend(error.faults)
+        record.add_lines(raised)
+        raise FaultError(*raised.kept) from None
+    finally:
+        if log.kept and log.kept[-1].line is None:
+            record.add_lines(log)
+
+
+def _has_errors(log: FaultLog) -> bool:
+    return any(is_error(fault, log) and not fault.repair for fault in log.kept)
+
+
+def _records(
+    text: Text, serialization: Serialization, log: FaultLog, limited: bool
+) -> Iterator[Record]:
+    # Most programs read only JSON, and should not wait for the other modules to load.
+    match serialization:
+        case "json":
+            return json.document(text, log)
+        case "jsonl":
+            return json.lines(text, log, limited=limited)
+        case "yaml":
+            from eventspec.pprox._serial import yaml_reading
+
+            return yaml_reading.documents(text, log, limited=limited)
+        case "edn":
+            from eventspec.pprox._serial import edn
+
+            return edn.forms(text, log)
+        case "bson":
+            from eventspec.pprox._serial import bson
+
+            return bson.documents(text.raw(), log)

@@ -1,0 +1,1 @@
+"""The serializations of pprox, each between bytes and plain values."""
