@@ -1,0 +1,164 @@
+"""A plain table, ours or a person's, as a timeline."""
+
+import re
+from collections.abc import Sequence
+
+import pandas as pd
+
+from eventspec._core import delimited
+from eventspec._core.delimited import UNNAMED, Column, DecimalMark
+from eventspec._core.display import listed, short
+from eventspec._core.faults import Fault, FaultError
+from eventspec._core.text import Text
+from eventspec.conversion._timeline import Timeline
+from eventspec.iguazu._times import common_zone, read_time, time_text
+from eventspec.interop._csv_writing import stand_in
+from eventspec.interop._headings import EXPECTED, KNOWN, POWERS, Headings, folded, headings_among
+from eventspec.interop._sheets import Sheet, from_sheet, stored_on, unused
+from eventspec.interop._text_cells import (
+    SECONDS,
+    check_ends,
+    ends_after,
+    nanoseconds,
+    read_columns,
+    row_notes,
+    timed_rows,
+    without_nan,
+)
+
+_DATE = re.compile(r":|\d[-/]\d|[a-z]{3}.*\d|^(?:\d\d?|\d{4})\.\d\d?\.\d", re.IGNORECASE)
+_CLOCK = re.compile(r"\d\d?:\d\d")
+
+
+def read_timeline(
+    text: Text, day_first: bool | None, decimal: DecimalMark | None, losses: list[str]
+) -> Timeline:
+    headings = headings_among(delimited.header_of(text, KNOWN))
+    table = delimited.read_table(text, headings.known())
+    lines = next((column.lines for column in table.values()), [])
+    notes = row_notes(table, len(lines))
+    stored, layout = stored_on(notes)
+    if stored:
+        table = {name: c._replace(may_group_with_points=False) for name, c in table.items()}
+    begin, end = _take_times(table, headings)
+
+    timeline = stored or Timeline([])
+    if _holds_dates(begin):
+        timeline.source = timeline.source if stored else "iguazu"
+        begins, ends = _dated(timeline, begin, end, day_first)
+    else:
+        begins = nanoseconds(begin, decimal, POWERS.get(begin.name, SECONDS))
+        ends = nanoseconds(end, decimal, POWERS[end.name]) if end else [None] * len(lines)
+    if end:
+        check_ends(begins, ends, end)
+    elif duration := table.pop(headings.duration, None) if headings.duration else None:
+        ends = ends_after(begins, duration, decimal, POWERS[duration.name])
+
+    names = table.pop(headings.name, None) if headings.name else None
+    if UNNAMED in table:
+        table = {name or unused("index", table): column for name, column in table.items()}
+    sheet = Sheet(
+        [cell or None for cell in names.cells] if names else [None] * len(lines),
+        read_columns(table, layout, decimal),
+        notes,
+        layout,
+    )
+    if stored and "id" in table and "id" not in layout.get("payload", ()):
+        _check_ids(table["id"], notes)
+    timeline.entries = from_sheet(*timed_rows(sheet, begins, ends, lines, losses), stand_in)
+    return timeline
+
+
+def _take_times(table: dict[str, Column], headings: Headings) -> tuple[Column, Column | None]:
+    """Take out the columns of begins and ends. A time of day gets the date that is beside it."""
+    is_indexed_by_time = UNNAMED in table and _holds_dates(table[UNNAMED])
+    name = headings.begin or (UNNAMED if is_indexed_by_time else None)
+    if name is None or name not in table:
+        message = f"no column holds the times; name it {EXPECTED}. The columns are {listed(table)}"
+        raise FaultError(Fault("missing-field", message, line=1))
+    begin = table.pop(name)
+    end = without_nan(table.pop(headings.end)) if headings.end and headings.end in table else None
+    date = next((name for name in table if folded(name) == "date"), None)
+    if date and _holds_clock_times(begin):
+        days = table.pop(date)
+        return _on(days, begin), _on(days, end) if end and _holds_clock_times(end) else end
+    return begin, end
+
+
+def _on(days: Column, clock: Column) -> Column:
+    filled = dict(clock.filled())
+    cells = [f"{day} {filled[r]}" if r in filled else "" for r, day in enumerate(days.cells)]
+    return clock._replace(cells=cells)
+
+
+def _holds_clock_times(column: Column) -> bool:
+    return bool(_CLOCK.match(next(column.filled(), (0, ""))[1]))
+
+
+def _holds_dates(column: Column) -> bool:
+    first = next(column.filled(), None)
+    if column.name in ("date", "datetime"):
+        return True  # A number here is a spreadsheet's count of days, and not seconds.
+    return column.name == "begin" if first is None else bool(_DATE.search(first[1]))
+
+
+def _dated(
+    timeline: Timeline, begin: Column, end: Column | None, day_first: bool | None
+) -> tuple[list[int | None], list[int | None]]:
+    """Return nanoseconds after the timeline's origin, which becomes the first event if unknown."""
+    # As one column, since an end on the 31st also settles the order of the begins.
+    both = begin._replace(cells=begin.cells + end.cells, lines=begin.lines * 2) if end else begin
+    rows = len(begin.cells)
+    try:
+        times = _timestamps(both, day_first)
+        _check_zones(both, times, timeline.origin)
+    except FaultError as error:
+        raise FaultError(*(_in_its_column(f, begin, end) for f in error.faults)) from None
+    timeline.is_absolute = True
+    if timeline.origin is None and (filled := [t for t in times[:rows] if t is not None]):
+        first = min(filled)
+        timeline.origin = first.tz_convert(common_zone(times)) if first.tzinfo else first
+        timeline.is_origin_arbitrary = True
+    zero = timeline.origin.value if timeline.origin else 0
+    counts = [None if time is None else time.value - zero for time in times]
+    return counts[:rows], counts[rows:] if end else [None] * rows
+
+
+def _in_its_column(fault: Fault, begin: Column, end: Column | None) -> Fault:
+    row = int(fault.path[0]) - len(begin.cells)
+    if row < 0 or end is None:
+        return fault
+    message = fault.message.replace(short(begin.name), short(end.name), 1)
+    return fault._replace(message=message, path=(row, end.name))
+
+
+def _timestamps(column: Column, day_first: bool | None) -> list[pd.Timestamp | None]:
+    texts = delimited.times(column, day_first)
+
+    def convert(row: int, _: str) -> pd.Timestamp | Fault:
+        time = read_time(texts[row], short(column.name))
+        if isinstance(time, Fault):
+            return time._replace(path=(row, column.name), line=column.lines[row])
+        return time
+
+    return column.converted(convert)
+
+
+def _check_zones(
+    column: Column, times: Sequence[pd.Timestamp | None], first: pd.Timestamp | None
+) -> None:
+    for row, time in enumerate(times):
+        first = first or time
+        if time and first and (time.tzinfo is None) != (first.tzinfo is None):
+            has, other = ("no", "one") if time.tzinfo is None else ("a", "none")
+            problem = f"which has {has} zone, but {time_text(first)} has {other}"
+            raise FaultError(column.fault(row, "mixed-timezones", problem))
+
+
+def _check_ids(column: Column, notes: Sequence[dict[str, object]]) -> None:
+    """In a table of ours, an id that repeats is a row that was copied."""
+    seen: dict[str, int] = {}
+    for row, id in enumerate(column.cells):
+        if id and "texts" not in notes[row] and seen.setdefault(id, row) != row:
+            problem = f"as line {column.lines[seen[id]]} has; give each event its own id"
+            raise FaultError(column.fault(row, "duplicate-id", problem))
