@@ -35,7 +35,8 @@ _RULES = (
          "Check the path. To learn why a file is not of one format, name that format.", _OURS),
     Rule("syntax", "any", "error",
          "The text is not well formed.",
-         "JSON has no comments, trailing commas, single quotes or decimal commas.", _JSON),
+         "The message names the cause. JSON has no comments, trailing commas, single quotes or "
+         "decimal commas.", f"{_JSON}, or the syntax of the file's own kind"),
     Rule("duplicate-key", "any", "error",
          "An object has the same key twice.",
          "Most parsers keep one value and drop the other unseen. Remove or rename one.",

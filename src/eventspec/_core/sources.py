@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -18,6 +19,7 @@ Source: TypeAlias = StrPath | IO[bytes] | io.BufferedIOBase | io.RawIOBase
 
 BLOCK_BYTES = 2**18
 GZIP_MAGIC = b"\x1f\x8b"
+_GZIP_START = re.compile(rb"(?s)\x1f\x8b(\x08.{5}[\0\2\4]|.{0,6}\Z)")
 _GZIP_WINDOW = zlib.MAX_WBITS | 16
 
 
@@ -64,7 +66,10 @@ def read_blocks(file: IO[bytes]) -> Iterator[bytes]:
     """Yield a file's content as it arrives, unzipped if it is gzip."""
     read: Callable[[int], bytes] = getattr(file, "read1", file.read)
     first, blocks = peek(iter(lambda: read(BLOCK_BYTES), b""), len(GZIP_MAGIC))
-    yield from _unzipped(blocks) if first.startswith(GZIP_MAGIC) else blocks
+    if first.startswith(GZIP_MAGIC):
+        # Two bytes are not proof, since a BSON file starts with its length.
+        first, blocks = peek(blocks, 9)
+    yield from _unzipped(blocks) if _GZIP_START.match(first) else blocks
 
 
 def peek(blocks: Iterator[bytes], size: int) -> tuple[bytes, Iterator[bytes]]:

@@ -1,6 +1,7 @@
 """Text as people save it, turned into UTF-8: as a whole, or in batches of lines."""
 
 import codecs
+import re
 from collections.abc import Iterator
 from itertools import chain
 from typing import IO, NamedTuple
@@ -24,6 +25,7 @@ _ZERO_PATTERNS = {
     (False, True, False, True): "utf-16-le",
     (True, False, True, False): "utf-16-be",
 }
+BSON_START = re.compile(rb"(?s)...[\0-\x1f][\x01-\x12][^\0]{1,255}\0")
 LFS_POINTER = b"version https://git-lfs"
 LFS_FAULT = Fault(
     "unreadable", "this is a Git LFS pointer, not the data itself; run `git lfs pull` to fetch it"
@@ -65,7 +67,7 @@ class Text:
     def whole(self, log: FaultLog) -> bytes:
         """Return everything as UTF-8."""
         data = b"".join(within_document_limit(self._started(log)))
-        return self._as_utf8(data, 1, log)
+        return data if _is_cut_json(data) else self._as_utf8(data, 1, log)
 
     def raw(self) -> bytes:
         """Return everything, for a format that is not text."""
@@ -103,6 +105,9 @@ class Text:
 
     def _transcoded(self, blocks: Iterator[bytes]) -> Iterator[bytes]:
         start, blocks = peek(blocks, 4)
+        if self.suffix == ".bson" or BSON_START.match(start):
+            yield from blocks  # BSON starts with its length, whose zeros are no sign of UTF-32.
+            return
         encoding = self._declared
         if mark := next(filter(start.startswith, _MARKS), None):
             encoding = _MARKS[mark]
@@ -123,12 +128,12 @@ class Text:
 
     def _as_utf8(self, data: bytes, number: int, log: FaultLog, *, drop: bool = False) -> bytes:
         """With `drop`, a line that can't be decoded is logged and blanked instead of raised."""
-        if data.isascii() or _is_utf8(data):
+        if _is_utf8(data):
             return data
         # Line by line, since programs that append to one file may not agree on an encoding.
         texts = data.split(b"\n")
         for offset, text in enumerate(texts):
-            if not _is_utf8(text):
+            if not _is_utf8(text) and not (drop and _is_cut_json(text)):
                 try:
                     texts[offset] = self._from_windows(text, number + offset, log)
                 except FaultError as error:
@@ -173,10 +178,18 @@ def _check_lengths(first: int, texts: list[bytes] | list[bytearray], limit: int)
             raise FaultError(Fault("limit-exceeded", LINE_BYTES.refusal("the line"), line=number))
 
 
-def _is_utf8(data: bytes) -> bool:
+def _is_cut_json(data: bytes) -> bool:
+    """Half a character at the end of JSON shows a cut, not another encoding."""
+    written = data[-4096:].rstrip(b"\0\r\n")
+    if written[-1:].isascii() or not data.startswith((b"{", b"[")):
+        return False
+    return _is_utf8(data.rstrip(b"\0\r\n"), is_whole=False)
+
+
+def _is_utf8(data: bytes, *, is_whole: bool = True) -> bool:
     try:
-        # A character that is cut off at the end is a cut line, not another encoding.
-        codecs.utf_8_decode(data.rstrip(b"\0\r"), "strict", False)
+        if not data.isascii():
+            codecs.utf_8_decode(data, "strict", is_whole)
     except UnicodeDecodeError:
         return False
     return True
