@@ -1,5 +1,6 @@
 """Fields whose type the user chooses: `data` and `marks`."""
 
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from pydantic import GetCoreSchemaHandler, SerializationInfo, ValidationInfo
@@ -14,6 +15,7 @@ _CHILDREN = ("schema", "items_schema", "values_schema", "choices")
 _CONTAINERS = ("nullable", "union", "list", "tuple", "set", "frozenset", "dict")
 
 
+@dataclass(frozen=True)
 class Payload:
     """An annotation for a field that holds a user's type.
 
@@ -22,10 +24,14 @@ class Payload:
     keeps its own pydantic settings.
     """
 
-    @classmethod
-    def __get_pydantic_core_schema__(cls, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
+    checks_json_form: bool = True
+    """Whether to refuse an untyped value that has no JSON form. False leaves it to the model."""
+
+    def __get_pydantic_core_schema__(
+        self, source: Any, handler: GetCoreSchemaHandler
+    ) -> CoreSchema:
         schema = _with_exact_scalars(handler(source))
-        tidy = untyped if is_untyped(source) else without_arrays
+        tidy = untyped if self.checks_json_form and is_untyped(source) else without_arrays
 
         def from_python(value: object, info: ValidationInfo) -> object:
             return value if is_document(info) else checked(tidy, value)

@@ -15,6 +15,7 @@ from eventspec.iguazu._rules import data_fault
 from eventspec.iguazu._times import is_missing_value, time_text
 
 _TIMES = (datetime.date, datetime.time, datetime.timedelta)
+_CELL_DEPTH = 2  # In JSON, a cell is within a row within the table.
 _REPAIR = "It was turned into its JSON form."
 
 
@@ -24,7 +25,7 @@ def is_time(cell: object) -> bool:
 
 
 def as_json(cell: Any) -> Any:
-    return time_text(cell) if isinstance(cell, pd.Timestamp) else to_plain(cell)
+    return time_text(cell) if isinstance(cell, pd.Timestamp) else to_plain(cell, depth=_CELL_DEPTH)
 
 
 def checked_data(value: object) -> Any:
@@ -37,7 +38,7 @@ def checked_data(value: object) -> Any:
 
 def plain_data(value: object) -> Any:
     try:
-        return to_plain(value)
+        return to_plain(value, depth=_CELL_DEPTH)
     except FaultError as error:
         raise FaultError(as_data_fault(error.faults[0])) from None
 

@@ -10,7 +10,7 @@ import pandas as pd
 from eventspec._core.display import short
 from eventspec._core.faults import Fault, FaultError, FaultLog
 from eventspec._core.plain import to_plain, without_arrays
-from eventspec.iguazu._cells import as_data_fault, is_time
+from eventspec.iguazu._cells import as_data_fault, as_json, is_time
 from eventspec.iguazu._columns import cells_of, frame_of
 from eventspec.iguazu._layout import Layout
 from eventspec.iguazu._rules import COLUMNS
@@ -78,19 +78,23 @@ def _fields_of(event: IguazuEvent[Any], row: int) -> dict[str, Any]:
     if not isinstance(event, IguazuEvent):
         raise FaultError(Fault("wrong-type", f"{short(event)} is not an IguazuEvent", (row,)))
     model = type(event)
+    fields, name = vars(event) | (event.model_extra or {}), "data"
     try:
-        if len(model.__pydantic_fields__) == len(COLUMNS) and model._is_untyped():
-            return vars(event) | {"data": to_plain(event.data)} | (event.model_extra or {})
-        # A user's fields are stored in their wire form, but times stay times.
-        plain: dict[str, Any] = to_plain(event)
-        return plain | {name: value for name, value in event if name in plain and is_time(value)}
+        if len(model.__pydantic_fields__) > len(COLUMNS) or not model._is_untyped():
+            # A user's fields are stored in their wire form, but times stay times.
+            wire: dict[str, Any] = to_plain(event, depth=1)
+            return wire | {key: cell for key, cell in event if key in wire and is_time(cell)}
+        for name, cell in fields.items():
+            if cell is not None and type(cell) is not str and not is_time(cell):
+                fields[name] = as_json(cell)
     except FaultError as error:
-        raise FaultError(as_data_fault(error.faults[0])._replace(path=(row, "data"))) from None
+        fault = as_data_fault(error.faults[0]) if name == "data" else error.faults[0]
+        raise FaultError(fault._replace(path=(row, name))) from None
+    return fields
 
 
 def _extra_column(cells: list[Any], dtype: Any) -> Any:
     """Return a column in its former dtype, or in the plainest one that changes no value."""
-    cells = [cell if is_time(cell) else to_plain(cell) for cell in cells]
     objects = cells_of(cells)
     for candidate in (dtype, _plainest_dtype(cells)):
         if candidate is None:

@@ -81,7 +81,7 @@ class IguazuEvent(OpenModel, Generic[DataT]):
     end: Time | None = Field(
         default=None, description="When it ends, not before begin. Null for an open end."
     )
-    data: Annotated[DataT, Payload] | None = Field(
+    data: Annotated[DataT, Payload(checks_json_form=False)] | None = Field(
         default=None, description="The payload: an object, or null."
     )
 
@@ -183,7 +183,18 @@ class IguazuSequence(IguazuEvent[DataT], Generic[DataT]):
         ) -> None: ...
 
 
-class IguazuEvents(RuleModel, RootModel[Any], Sequence[IguazuEvent[DataT]], Generic[DataT]):
+if TYPE_CHECKING:
+    _EventSequence = Sequence[IguazuEvent[DataT]]
+else:
+
+    class _EventSequence(Generic[DataT]):
+        """Sequence's methods without its ancestry, which FastAPI takes for a list of uploads."""
+
+        index = Sequence.index
+        count = Sequence.count
+
+
+class IguazuEvents(RuleModel, RootModel[Any], _EventSequence[DataT], Generic[DataT]):
     """A table: events with unique ids, ordered by begin, end and id, with open ends last.
 
     It is a sequence of `IguazuEvent`, and its JSON form is an array of objects.
@@ -265,6 +276,11 @@ class IguazuEvents(RuleModel, RootModel[Any], Sequence[IguazuEvent[DataT]], Gene
 
     def __len__(self) -> int:
         return len(self.root)
+
+    def _repr_html_(self) -> str:
+        from eventspec.iguazu._notebook import table_html
+
+        return table_html(self)
 
     def __eq__(self, other: object) -> bool:
         return self.root == other.root if isinstance(other, IguazuEvents) else NotImplemented

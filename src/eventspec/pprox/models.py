@@ -60,7 +60,7 @@ class Pproc(OpenModel, Generic[MarksT]):
         description="Seconds to add to every time. Absent means 0.",
         examples=[120.5],
     )
-    marks: Annotated[MarksT, Payload] | None = Field(
+    marks: Annotated[MarksT, Payload()] | None = Field(
         default=None,
         exclude_if=is_absent,
         description="One or more arrays, each with one value for each event.",
@@ -219,6 +219,11 @@ class Pprox(OpenModel, Generic[PprocT]):
                 properties[name] = text_matching(pattern) | properties[name]
         if "$schema" in properties:
             properties["$schema"]["title"] = "Schema"
+
+    def _repr_html_(self) -> str:
+        from eventspec.pprox._notebook import collection_html
+
+        return collection_html(self)
 
     def _faults(self) -> Iterator[Fault]:
         enforced = self.__enforced__.union(*{trial.__enforced__ for trial in self.pprox})

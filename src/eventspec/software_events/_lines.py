@@ -45,11 +45,10 @@ def checked_row(event: SoftwareEvent[Any], log: FaultLog) -> dict[str, Any]:
 
 def row_of(event: SoftwareEvent[Any]) -> dict[str, Any]:
     """Return an event's wire form. NaN becomes text, except in a time, where it is a fault."""
-    try:
-        row: dict[str, Any] = to_plain(event, non_finite_text)
-    except FaultError:
-        to_plain(dict(event))  # Unlike pydantic's error, this one has the path.
-        raise
+    if type(event) is SoftwareEvent:
+        # pydantic would guess a form for a set or for bytes, and its errors have no path.
+        to_plain(dict(event))
+    row: dict[str, Any] = to_plain(event, non_finite_text)
     for field in ("timestamp", "frame_timestamp"):
         if isinstance(time := getattr(event, field, None), float):
             row[field] = float(time)

@@ -89,7 +89,7 @@ class SoftwareEvent(OpenModel, Generic[T]):
         validation_alias=_either_name("frame_timestamp"),
         description="The time of that frame, in seconds.",
     )
-    data: Annotated[T, Payload] = Field(default=cast("T", None), description="The payload.")
+    data: Annotated[T, Payload()] = Field(default=cast("T", None), description="The payload.")
     data_type: DataType = Field(
         default=DataType.NULL,
         validation_alias=_either_name("data_type"),
