@@ -10,9 +10,12 @@ import typer
 import eventspec
 from eventspec._core.errors import InvalidDataError, LossError
 from eventspec.cli._convert import convert
+from eventspec.cli._generate import generate
+from eventspec.cli._plot import plot
 from eventspec.cli._printing import complain, print_findings
 from eventspec.cli._rules import rules
 from eventspec.cli._schema import schema
+from eventspec.cli._show import show
 from eventspec.cli._validate import validate
 
 INVALID_DATA = 1
@@ -26,7 +29,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (validate, schema, convert, rules):
+for command in (validate, schema, convert, show, plot, generate, rules):
     app.command()(command)
 
 
@@ -81,7 +84,7 @@ def _run() -> int:
         named = error.filename and error.strerror
         complain(f"{error.filename}: {error.strerror}" if named else str(error))
         return WRONG_CALL
-    except (ImportError, ValueError) as error:
+    except (ImportError, TypeError, ValueError) as error:
         complain(str(error))
         return WRONG_CALL
     except Exception as error:

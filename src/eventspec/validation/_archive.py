@@ -82,10 +82,11 @@ def run_jobs(
         yield from ((job, _report_on(job, options)) for job in jobs)
         return
     most = in_flight or max(8, 2 * (os.cpu_count() or 1))
+    here = str(Path.cwd())  # A cluster's workers have working directories of their own.
     waiting: deque[tuple[list[Job], Future[list[Report]]]] = deque()
     try:
         for task in _tasks(jobs):
-            waiting.append((task, executor.submit(_reports_on, task, options)))
+            waiting.append((task, executor.submit(_reports_on, task, options, here)))
             if len(waiting) >= most:
                 yield from zip(waiting[0][0], waiting.popleft()[1].result(), strict=True)
         while waiting:
@@ -130,16 +131,18 @@ def _tasks(jobs: Iterable[Job]) -> Iterator[list[Job]]:
         yield task
 
 
-def _reports_on(task: list[Job], options: Options) -> list[Report]:
-    return [_report_on(job, options) for job in task]
+def _reports_on(task: list[Job], options: Options, here: str) -> list[Report]:
+    return [_report_on(job, options, here) for job in task]
 
 
-def _report_on(job: Job, options: Options) -> Report:
+def _report_on(job: Job, options: Options, here: str = "") -> Report:
     name = name_of(job.path) or ""
     if job.kind in ("passed over", "end of folder"):
         return Report(skipped=[name] if job.kind == "passed over" else [], strict=options.strict)
     try:
-        return file_report(job.path, options, is_named=job.kind == "named")
+        return file_report(
+            Path(here, job.path), options, is_named=job.kind == "named", shown_as=name
+        )
     except Exception as error:  # One file never stops a run of thousands.
         log = FaultLog()
         log.add(unreadable(error))

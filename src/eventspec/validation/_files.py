@@ -26,9 +26,11 @@ class _NoEventDataError(Exception):
     """A file that was come across in a folder is none of our business."""
 
 
-def file_report(source: Source, options: Options, *, is_named: bool = True) -> Report:
+def file_report(
+    source: Source, options: Options, *, is_named: bool = True, shown_as: str | None = None
+) -> Report:
     """Validate a file. One that the user did not name is skipped if it holds no event data."""
-    name, log = name_of(source), FaultLog()
+    name, log = shown_as or name_of(source), FaultLog()
     format, events = options.expected_format if is_named else None, 0
     try:
         with opened(source) as file:
@@ -36,6 +38,8 @@ def file_report(source: Source, options: Options, *, is_named: bool = True) -> R
             format = format or (
                 named_format(text) if is_named else _found_format(text, options.format)
             )
+            if is_named:
+                options.refuse_unused_model(format)
             events = _check(format, text, source, file, options, log)
     except FaultError as error:
         if not is_named and error.faults[0].code == "missing-key":

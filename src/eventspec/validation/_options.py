@@ -5,10 +5,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from eventspec._core.faults import FaultLog
+from pydantic import PydanticUserError
+
+from eventspec._core.faults import Fault, FaultError, FaultLog
 from eventspec._core.limits import DOCUMENT_BYTES, LINE_BYTES, TABLE_ROWS
 from eventspec._core.report import Checked, Report, report_of
 from eventspec._core.rules import Format, check_code, check_format
+from eventspec.software_events._payloads import event_model
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,13 @@ class Options:
         own = format_of_model(model)
         if model is not None and named not in ((None, own) if own else (None, *_HAVE_PAYLOADS)):
             raise ValueError(f"{getattr(model, '__name__', model)} is not a model of {named}")
+        if model is not None and own is None:
+            try:
+                event_model(model)
+            except PydanticUserError:
+                raise TypeError(
+                    f"pydantic can't validate {model!r}, so it can't be the model"
+                ) from None
         if encoding is not None:
             try:
                 "".encode(codecs.lookup(encoding).name)
@@ -57,6 +67,15 @@ class Options:
         """Return the user's model or payload type if it applies to this format, or else None."""
         own = format_of_model(self.model)
         return self.model if (own == format if own else format in _HAVE_PAYLOADS) else None
+
+    def refuse_unused_model(self, format: Format) -> None:
+        """Passing data that the user's model never saw would be a false assurance."""
+        if self.model is not None and self.model_for(format) is None:
+            name = getattr(self.model, "__name__", self.model)
+            message = (
+                f"this is {format}, so its model must be a Pproc or Pprox, which {name} is not"
+            )
+            raise FaultError(Fault("unknown-format", message))
 
     def report(self, log: FaultLog, file: str | None, format: Format | None, events: int) -> Report:
         for code in self.ignore:

@@ -26,6 +26,7 @@ def value_report(data: Any, options: Options) -> Report:
     format, events = options.expected_format, 0
     try:
         format = format or _detect(data)
+        options.refuse_unused_model(format)
         with collector_paused():
             events = _CHECKS[format](data, options.model_for(format), log)
     except FaultError as error:
