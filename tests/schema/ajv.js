@@ -1,0 +1,9 @@
+// Reads [{schema, documents}] on standard input, and prints whether each document is valid.
+const Ajv = require("ajv/dist/2020");
+
+const cases = JSON.parse(require("fs").readFileSync(0, "utf8"));
+const verdicts = cases.map(({ schema, documents }) => {
+  const validate = new Ajv({ strict: true }).compile(schema);
+  return documents.map((document) => validate(document));
+});
+console.log(JSON.stringify(verdicts));
