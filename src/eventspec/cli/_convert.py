@@ -51,7 +51,8 @@ def convert(
     format = file_format(to) or format_for_writing(target)
     if origin is not None:
         read_origin(origin)  # Before a long read, and also where the conversion needs none.
-    events = read_any(source, file_format(from_), Reading(key, encoding, day_first, decimal))
+    reading = Reading(key, encoding, day_first, decimal)
+    events = read_any(source, file_format(from_), reading, bound_for=format, allow_loss=allow_loss)
     write_any(
         events,
         target,

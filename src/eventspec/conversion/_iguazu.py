@@ -70,11 +70,19 @@ def from_timeline(timeline: Timeline, losses: list[str]) -> IguazuEvents[Any]:
     entries = entries or [Entry(KEY, 0, notes={"placeholder": True})]
     rows = [_row(entry, id, origin) for entry, id in zip(entries, _ids(entries), strict=True)]
     rows.sort(key=lambda row: order_key(row["id"], row["begin"], row["end"]))
-    stands_alone = timeline.source == "iguazu" or (timeline.is_absolute and not timeline.source)
-    if not stands_alone or timeline.metadata or any(row[KEY] for row in rows):
+    stands_alone = timeline.source == "iguazu" or (
+        timeline.is_origin_arbitrary and not timeline.source
+    )
+    if stands_alone and not timeline.metadata and not any(_has_notes(row) for row in rows):
+        # With no use for the column of notes, a table can have its own of that name back.
+        for row in rows:
+            row[KEY] = row[KEY].get("fields", {}).get(KEY)
+    else:
         spread_header(timeline, ((row["name"], row[KEY]) for row in rows))
+        for row in rows:
+            row[KEY] = row[KEY] or None
     fields = [{name: row.pop(name) for name in COLUMNS} for row in rows]
-    extras = [{name: cell for name, cell in row.items() if name != KEY or cell} for row in rows]
+    extras = [{name: cell for name, cell in row.items() if cell is not None} for row in rows]
     events = assemble(IguazuEvent, fields, extras, {*COLUMNS, *(n for row in extras for n in row)})
     with judging("iguazu") as verdict:
         log_faults_between(events, verdict.log)
@@ -91,6 +99,10 @@ def _entry(row: dict[str, Any], zero: int) -> Entry:
         if cell is not None:
             entry.fields[column] = as_json(cell)
     return entry
+
+
+def _has_notes(row: dict[str, Any]) -> bool:
+    return bool(row[KEY].keys() - {"fields"} or row[KEY].get("fields", {}).keys() - {KEY})
 
 
 def _is_in_range(entry: Entry, origin: pd.Timestamp) -> bool:

@@ -30,6 +30,7 @@ class Header(TypedDict):
     source: NotRequired[Format]
     origin: NotRequired[str]
     zone: NotRequired[str]
+    arbitrary: NotRequired[bool]  # The origin is only the first event's time.
     metadata: NotRequired[dict[str, Any]]
 
 
@@ -65,6 +66,7 @@ def header_of(timeline: Timeline) -> dict[str, Any]:
         "source": timeline.source,
         "origin": origin and time_text(origin),
         "zone": zone,
+        "arbitrary": timeline.is_origin_arbitrary,
         "metadata": timeline.metadata,
     }
     return {"version": 1} | {name: value for name, value in header.items() if value}
@@ -82,7 +84,10 @@ def timeline_of(header: object, entries: list[Entry]) -> Timeline | None:
     if origin is not None and origin.tzinfo and "zone" in known:
         with suppress(LookupError, ValueError, OSError):  # The offset still gives the instant.
             origin = origin.tz_convert(ZoneInfo(known["zone"]))
-    return Timeline(entries, known.get("source"), origin, known.get("metadata", {}))
+    metadata, is_arbitrary = known.get("metadata", {}), known.get("arbitrary", False)
+    return Timeline(
+        entries, known.get("source"), origin, metadata, is_origin_arbitrary=is_arbitrary
+    )
 
 
 def are_notes(value: object) -> bool:

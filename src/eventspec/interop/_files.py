@@ -30,6 +30,7 @@ ADAPTERS = {
 }
 """By name, how their files' names end. The package has a `read_NAME` and a `write_NAME` of each."""
 
+_DATED = ("iguazu", "nwb", "bids", "csv", "tsv")
 _PPROX_SUFFIXES = (".pprox", ".json", ".yaml", ".yml", ".edn", ".bson")
 
 
@@ -43,14 +44,34 @@ class Reading:
     decimal: str | None = None
 
 
-def read_any(path: Path, format: str | None, options: Reading) -> Events:
-    """Read a file of any format. Raw markers are standardized on the way."""
+def format_for_reading(path: Path, format: str | None, options: Reading) -> str | None:
+    """Return `"markers"`, an adapter's name, or else `format`: None leaves it to the content."""
     path.stat()
     format = format or (None if path.is_dir() else _adapter_for(path))
-    if format in (None, "iguazu", "csv", "tsv") and _holds_markers(path, options):
+    may_be_raw = format in (None, "iguazu", "csv", "tsv")
+    return "markers" if may_be_raw and _holds_markers(path, options) else format
+
+
+def read_any(
+    path: Path,
+    format: str | None,
+    options: Reading,
+    *,
+    bound_for: str = "",
+    allow_loss: bool = False,
+) -> Events:
+    """Read a file of any format. Raw markers are standardized on the way.
+
+    `bound_for` is the format that the events will be written in.
+    """
+    format = format_for_reading(path, format, options)
+    if format == "markers":
         return _call(iguazu.standardize, path, **asdict(options))  # type: ignore[no-any-return]
     if format in ADAPTERS:
-        return _call(_adapter(f"read_{format}"), path, **asdict(options))  # type: ignore[no-any-return]
+        # Spike trains would come out of NWB as pprox, which has no place for the start time.
+        to = "iguazu" if format == "nwb" and bound_for in _DATED else None
+        read = _adapter(f"read_{format}")
+        return _call(read, path, to=to, allow_loss=allow_loss, **asdict(options))  # type: ignore[no-any-return]
     return read_events(
         path, check_format(format) if format else None, options.key, options.encoding
     )
