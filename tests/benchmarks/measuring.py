@@ -1,0 +1,66 @@
+import gc
+import subprocess
+import sys
+import time
+from typing import NamedTuple
+
+
+class Row(NamedTuple):
+    """One comparison. Its target is `at_least` so many times as fast, or `at_most` the cost."""
+
+    work: str
+    baseline: str
+    ours: float
+    theirs: float
+    at_least: float | None = None
+    at_most: float | None = None
+    unit: str = "ms"
+
+    @property
+    def is_met(self):
+        if self.at_least:
+            return self.theirs / self.ours >= self.at_least
+        return self.at_most is None or self.ours / self.theirs <= self.at_most
+
+    def __str__(self):
+        scale = {"ms": 1e3, "µs": 1e6, "MB": 1e-6}[self.unit]
+        ours, theirs = (
+            f"{value * scale:,.{0 if value * scale > 20 else 2}f} {self.unit}"
+            for value in self[2:4]
+        )
+        if self.at_least:
+            ratio, target = (
+                f"{self.theirs / self.ours:.2f} times as fast",
+                f"at least {self.at_least:g}",
+            )
+        else:
+            cost = "memory" if self.unit == "MB" else "time"
+            ratio = f"{self.ours / self.theirs:.2f} times the {cost}"
+            target = f"at most {self.at_most:g}" if self.at_most else ""
+        cells = [
+            self.work,
+            self.baseline,
+            ours,
+            theirs,
+            ratio,
+            target + ("" if self.is_met else ", MISSED"),
+        ]
+        return f"| {' | '.join(cells)} |"
+
+
+def best_times(*calls, rounds=5):
+    """Return each call's best time. They take turns, so that a busy moment favours none."""
+    best = [float("inf")] * len(calls)
+    for _ in range(rounds):
+        for position, call in enumerate(calls):
+            gc.collect()
+            start = time.perf_counter()
+            result = call()
+            gc.collect(0)  # A collection that a call has put off is still part of its cost.
+            best[position] = min(best[position], time.perf_counter() - start)
+            del result
+    return best
+
+
+def python(*arguments):
+    return subprocess.run([sys.executable, *map(str, arguments)], capture_output=True, check=False)
