@@ -77,6 +77,11 @@ def endless_heap(path):
     path.write_bytes(content)
 
 
+def overlong_chunk(path):
+    node = b"TREE\x01\x00\x01\x00" + b"\xff" * 16
+    path.write_bytes(path.read_bytes().replace(node + b"\x10\x00", node + b"\x00\x10"))
+
+
 BYTES, ROWS = "EVENTSPEC_MAX_DOCUMENT_BYTES", "EVENTSPEC_MAX_TABLE_ROWS"
 GROWING = {"maxshape": (None, 1), "compression": "gzip"}
 CASES = {
@@ -105,6 +110,7 @@ CASES = {
 DAMAGED = {
     "memo": pickled(b"\x80\x04N" + pickle.LONG_BINPUT + b"\xff\xff\xff\x7f."),
     "heap": endless_heap,
+    "chunk_size": overlong_chunk,
 }
 
 

@@ -58,6 +58,8 @@ def test_the_package_exports_four_functions():
 @pytest.mark.parametrize("name", sorted(set(samples()) - {"odd_text_index", "multi_index"}))
 def test_the_fixed_format_reads_as_it_was_written(path, name):
     frame = samples()[name]
+    if name == "extras" and pd.__version__ < "3":
+        del frame["lag"]  # pandas 2 stores milliseconds and marks them as nanoseconds.
     assert_same(load_table(to_hdf(frame, path), KEY)[0], frame)
 
 
@@ -258,6 +260,13 @@ def test_rows_that_were_never_written_are_not_read_as_zeros(path):
     with h5py.File(to_hdf(flat_events(), path, format="table"), "r+") as file:
         file[KEY]["table"].resize((20_000,))
     assert refusal(load_table, path, KEY).code == "unreadable"
+
+
+def test_a_damaged_number_type_is_not_converted(path):
+    content = to_hdf(flat_events(gain=0.5), path, format="table", index=False).read_bytes()
+    layout, bias = b"\x34\x0b\x00\x34", (1023).to_bytes(4, "little")
+    path.write_bytes(content.replace(layout + bias, layout + (9000).to_bytes(4, "little")))
+    assert "type of values" in refusal(load_table, path, KEY).message
 
 
 def test_reading_imports_neither_pytables_nor_unneeded_plugins(path):

@@ -54,13 +54,30 @@ def read_array(dataset: h5py.Dataset, budget: Budget) -> np.ndarray:
     kind = dataset.id.get_type()
     subject = f"the table, with a dataset of shape {short(dataset.shape)},"
     budget.spend(claimed_bytes(dataset.shape, kind.get_size()), subject)
-    if dataset.dtype.hasobject:
-        raise ValueError(f"{short(dataset.name)} is of a kind that pandas does not write")
+    if not _is_ordinary(kind):
+        raise ValueError(f"{short(dataset.name)} has a type of values that is not read")
     _check_storage(dataset, kind.get_size(), budget)
     values: np.ndarray = dataset[...]
     if kind.get_class() == h5t.BITFIELD:
         return values.astype(bool)
     return values.astype(values.dtype.newbyteorder("="), copy=False)
+
+
+def _is_ordinary(kind: h5t.TypeID) -> bool:
+    """Say whether numpy has this very type. Converting a damaged one can overrun the array."""
+    match kind.get_class():
+        case h5t.COMPOUND:
+            members = map(kind.get_member_type, range(kind.get_nmembers()))
+            return all(map(_is_ordinary, members)) and kind.dtype.itemsize == kind.get_size()
+        case h5t.ARRAY | h5t.ENUM:
+            return _is_ordinary(kind.get_super()) and kind.dtype.itemsize == kind.get_size()
+        case h5t.STRING:
+            return not kind.is_variable_str()
+        case h5t.BITFIELD:
+            return kind in (h5t.STD_B8LE, h5t.STD_B8BE)
+        case h5t.INTEGER | h5t.FLOAT:
+            return bool(kind == h5t.py_create(kind.dtype))
+    return False
 
 
 def _read_pickled(dataset: h5py.Dataset, budget: Budget) -> np.ndarray:
@@ -104,6 +121,12 @@ def _check_storage(dataset: h5py.Dataset, item_size: int, budget: Budget) -> byt
     subject = "the table, once decompressed,"
     Budget().spend(chunk_size * math.prod(map(len, starts)), subject)
     budget.spend(chunk_size, subject)
+    # h5py sizes its buffer for an unfiltered chunk by the shape, and fills it by the stored size.
+    sizes: set[int] = set()
+    dataset.id.chunk_iter(lambda chunk: sizes.add(chunk.size))
+    possible = range(1, dataset.file.id.get_filesize()) if filters else (chunk_size,)
+    if not all(size in possible for size in sizes):
+        raise ValueError(f"a chunk of {short(dataset.name)} has an impossible size")
     first = b""
     for position in np.ndindex(*map(len, starts)):
         corner = tuple(axis[step] for axis, step in zip(starts, position, strict=True))

@@ -121,6 +121,8 @@ def _stored_attribute(node: h5py.HLObject, name: str) -> object:
         return ""
     if stored.shape or kind.get_class() not in (h5t.STRING, h5t.INTEGER, h5t.FLOAT, h5t.BITFIELD):
         raise ValueError(f"the attribute {short(name)} is of a kind that pandas does not write")
+    if kind.get_class() in (h5t.INTEGER, h5t.FLOAT) and kind != h5t.py_create(kind.dtype):
+        raise ValueError(f"the attribute {short(name)} has a damaged type")
     value = node.attrs[name]
     if isinstance(value, bytes):
         # PyTables marks text as UTF-8, and leaves pickles and Python 2's text as ASCII.
