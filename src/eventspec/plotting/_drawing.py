@@ -1,0 +1,105 @@
+"""The ticks, boxes and colours that all plots share."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from eventspec._core.extras import import_extra
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Floats: TypeAlias = NDArray[np.float64]
+
+# Okabe and Ito's colours for colour-blind readers, less the yellow, which is faint on white.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+INK = "#222222"
+SHADE = "#E9E9E9"
+
+STIMULUS = {"facecolor": SHADE, "linewidth": 0, "zorder": 0}
+UNRECORDED = {"facecolor": "none", "edgecolor": "0.7", "linewidth": 0, "hatch": "//////"}
+
+_POINTS_PER_PATH = 3 * 500  # A path for each tick is slow, and one for all overflows the renderer.
+_MOST_VECTOR_SHAPES = 50_000
+
+
+class Ticks(NamedTuple):
+    times: Floats | list[float]
+    low: float
+    high: float
+    linewidth: float
+    colour: str = INK
+
+
+def tick_width(side_by_side: int) -> float:
+    """Crowded ticks are finer, so that their density still shows."""
+    return min(0.6, max(0.08, round(120 / (side_by_side + 1), 2)))
+
+
+def axes_or_new(ax: Axes | None) -> Axes:
+    if ax is None:
+        import_extra("matplotlib", "plot")
+        from matplotlib import pyplot
+
+        _, ax = pyplot.subplots(layout="constrained")
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def set_time_axis(ax: Axes, span: tuple[float, float], label: str = "Time (s)") -> None:
+    margin = (span[1] - span[0]) / 100  # Or the frame would hide the first event.
+    ax.set(xlim=(span[0] - margin, span[1] + margin), xlabel=label)
+    ax.locator_params(axis="x", steps=[1, 2, 5, 10])
+
+
+def draw_ticks(ax: Axes, rows: Sequence[Ticks]) -> None:
+    from matplotlib.collections import LineCollection
+
+    by_style: dict[tuple[str, float], list[Floats]] = defaultdict(list)
+    for times, low, high, linewidth, colour in rows:
+        points = np.full((len(times), 3, 2), np.nan)  # The third point lifts the pen.
+        points[:, :2, 0] = np.sort(times)[:, np.newaxis]  # In order, they render faster.
+        points[:, :2, 1] = low, high
+        by_style[colour, linewidth].append(points.reshape(-1, 2))
+    is_large = sum(len(row.times) for row in rows) > _MOST_VECTOR_SHAPES
+    for (colour, linewidth), parts in by_style.items():
+        path = np.concatenate(parts)
+        ticks = LineCollection(
+            np.split(path, range(_POINTS_PER_PATH, len(path), _POINTS_PER_PATH)),
+            colors=colour,
+            linewidths=linewidth,
+            capstyle="projecting",  # So that a tick shows however low its row is.
+            snap=False,
+            rasterized=is_large,
+            gid="events",
+        )
+        ax.add_collection(ticks, autolim=False)
+
+
+def draw_boxes(ax: Axes, boxes: ArrayLike, gid: str, **style: Any) -> None:
+    """Draw a rectangle for each row of left, right, low and high."""
+    from matplotlib.collections import PolyCollection
+
+    corners = np.reshape(boxes, (-1, 4))[:, [[0, 2], [0, 3], [1, 3], [1, 2]]]
+    if len(corners):
+        rasterized = len(corners) > _MOST_VECTOR_SHAPES
+        shapes = PolyCollection(corners, gid=gid, rasterized=rasterized, **style)  # type: ignore[arg-type]
+        ax.add_collection(shapes, autolim=False)
+
+
+def drawable_span(first: float, last: float) -> tuple[float, float]:
+    """Return a span with room for an axis, also where all times are one."""
+    if max(abs(first), abs(last)) > 1e15:
+        raise ValueError(f"times from {first:g} to {last:g} s are too large to draw")
+    least = 1e-12 * max(abs(first), 1)
+    room = 0 if last - first > least else max(0.5, least)
+    return first - room, last + room
+
+
+def say_empty(ax: Axes) -> None:
+    ax.text(0.5, 0.5, "No events", color="0.4", ha="center", va="center", transform=ax.transAxes)

@@ -1,0 +1,90 @@
+"""Which trials are drawn together, and the periods that their metadata gives."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from itertools import cycle
+from typing import Any
+
+from pydantic import BaseModel
+
+from eventspec._core.display import short
+from eventspec._core.seconds import as_floats
+from eventspec.plotting._drawing import COLOURS, drawable_span
+from eventspec.pprox import Pproc, Pprox
+from eventspec.pprox._copies import require
+from eventspec.pprox._selecting import _values_at, identity
+
+DEFAULT_KEY = "stimulus"
+
+
+@dataclass(frozen=True)
+class Group:
+    """One or more trials. They have no name where nothing was grouped by."""
+
+    name: str | None
+    trials: list[Pproc[Any]]
+    colour: str
+
+
+def groups_of(data: Pprox[Any] | Pproc[Any], by: str | None) -> list[Group]:
+    """Return groups in order of appearance, or of size if all that names them are numbers."""
+    require(data, Pprox, Pproc)
+    collection = data if isinstance(data, Pprox) else Pprox(pprox=[data])
+    trials = collection.pprox
+    if by is None or (by == DEFAULT_KEY and all(_field(trial, by) is None for trial in trials)):
+        return [Group(None, trials, COLOURS[0])] if trials else []
+    try:
+        values = _values_at(collection, by)
+    except KeyError as error:
+        raise ValueError(*error.args) from None
+    # Unlike in `pprox.group`, an object and the bare text of its name belong together.
+    members: dict[Hashable, tuple[Any, list[Pproc[Any]]]] = {}
+    for trial, value in zip(trials, values, strict=True):
+        label = value if (name := _field(value, "name")) is None else name
+        members.setdefault(identity(label), (label, []))[1].append(trial)
+    labelled = list(members.values())
+    if as_floats([label for label, _ in labelled if label is not None]):
+        labelled.sort(key=lambda pair: (pair[0] is None, pair[0]))
+    colours = COLOURS if len(labelled) <= len(COLOURS) else COLOURS[:2]
+    return [
+        Group(_name(label, by), group, colour)
+        for (label, group), colour in zip(labelled, cycle(colours))
+    ]
+
+
+def _name(label: object, by: str) -> str:
+    if label is None:
+        return f"(no {by})"
+    # A bare number or flag would not say what it is.
+    return label if isinstance(label, str) else f"{by.rpartition('.')[2]} = {short(label)}"
+
+
+def period_of(holder: object) -> tuple[float, float] | None:
+    """Return the `interval` of a trial or a stimulus. In plain pprox it could be anything."""
+    interval = _field(holder, "interval")
+    if not isinstance(interval, list | tuple) or len(interval) != 2:
+        return None
+    times = as_floats(list(interval))
+    return (times[0], times[1]) if times and times[0] <= times[1] else None
+
+
+def stimulus_period(trial: Pproc[Any]) -> tuple[float, float] | None:
+    return period_of(_field(trial, "stimulus"))
+
+
+def time_span(groups: list[Group]) -> tuple[float, float]:
+    """Return the span of all events and trials, and of the stimuli of trials with no interval."""
+    times: list[float] = []
+    for group in groups:
+        for trial in group.trials:
+            times += period_of(trial) or stimulus_period(trial) or ()
+            times += (min(trial.events), max(trial.events)) if trial.events else ()
+    return drawable_span(min(times, default=0), max(times, default=1))
+
+
+def _field(holder: object, name: str) -> Any:
+    if isinstance(holder, BaseModel):
+        return getattr(holder, name, None)
+    return holder.get(name) if isinstance(holder, Mapping) else None

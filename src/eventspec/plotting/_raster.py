@@ -1,0 +1,93 @@
+"""The events of each trial as a row of ticks."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from itertools import groupby
+from math import ceil
+from typing import TYPE_CHECKING, Any
+
+from eventspec import pprox
+from eventspec.plotting import _drawing
+from eventspec.plotting._groups import Group, groups_of, period_of, stimulus_period, time_span
+from eventspec.plotting._lettering import label_rows
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_ROWS_TOLD_APART = 300
+
+
+def raster(
+    trials: pprox.Pprox[Any] | pprox.Pproc[Any],
+    *,
+    by: str | None = "stimulus",
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw a row of ticks for each trial, with the first at the top, at y = 1.
+
+    Trials are grouped by the dotted metadata key `by`, or left in order if it is None. An object
+    there stands for its `name`. `stimulus.interval` is shaded, and time outside a trial's own
+    `interval` is hatched.
+
+    >>> from matplotlib.figure import Figure
+    >>> from eventspec import Pproc, Pprox, plotting
+    >>> unit = Pprox(pprox=[Pproc(events=[0.2, 0.7], stimulus=name) for name in "ABA"])
+    >>> ax = plotting.raster(unit, ax=Figure().subplots())
+    >>> [label.get_text() for label in ax.get_yticklabels()]
+    ['A', 'B']
+    """
+    groups = groups_of(trials, by)
+    span = time_span(groups)
+    return draw_raster(_drawing.axes_or_new(ax), groups, span)
+
+
+def draw_raster(ax: Axes, groups: list[Group], span: tuple[float, float]) -> Axes:
+    from matplotlib.ticker import MaxNLocator
+
+    trials = [trial for group in groups for trial in group.trials]
+    _drawing.set_time_axis(ax, span)
+    ax.set_ylim(max(len(trials), 1) + 0.5, 0.5)
+    _drawing.draw_boxes(ax, _stacked(map(stimulus_period, trials)), "stimulus", **_drawing.STIMULUS)
+    _drawing.draw_boxes(ax, _unrecorded(trials, span), "unrecorded", **_drawing.UNRECORDED)
+    # One width for all, or a busy trial would look no darker than a quiet one.
+    busiest = max((len(trial.events) for trial in trials), default=0)
+    width = _drawing.tick_width(busiest * ceil(len(trials) / _ROWS_TOLD_APART))
+    rows: list[_drawing.Ticks] = []
+    middles = []
+    for group in groups:
+        colour = group.colour if len(groups) > 1 else _drawing.INK
+        middles.append(len(rows) + (len(group.trials) + 1) / 2)
+        for y, trial in enumerate(group.trials, len(rows) + 1):
+            rows.append(_drawing.Ticks(pprox.times(trial), y - 0.35, y + 0.35, width, colour))
+    _drawing.draw_ticks(ax, rows)
+    if len(groups) > 1:
+        label_rows(ax, middles, [group.name or "" for group in groups])
+        ax.set_ylabel("Trials")
+    else:
+        ax.yaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+        ax.set_ylabel("Trial")
+    if not trials:
+        ax.set_yticks([])
+        _drawing.say_empty(ax)
+    return ax
+
+
+def _unrecorded(
+    trials: list[pprox.Pproc[Any]], span: tuple[float, float]
+) -> list[tuple[float, ...]]:
+    periods = [period_of(trial) or span for trial in trials]
+    before = _stacked((span[0], start) if start > span[0] else None for start, _ in periods)
+    return before + _stacked((stop, span[1]) if stop < span[1] else None for _, stop in periods)
+
+
+def _stacked(periods: Iterable[tuple[float, float] | None]) -> list[tuple[float, ...]]:
+    """Return boxes for one period a row. Equal neighbours share one, which leaves no seam."""
+    boxes: list[tuple[float, ...]] = []
+    top = 0.5
+    for period, run in groupby(periods):
+        bottom = top + len(list(run))
+        if period:
+            boxes.append((*period, top, bottom))
+        top = bottom
+    return boxes
