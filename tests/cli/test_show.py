@@ -1,0 +1,70 @@
+import json
+from pathlib import Path
+
+import pytest
+
+DATA = Path(__file__).parents[2] / "examples" / "data"
+
+
+def lines(result):
+    assert result.status == 0, result.err
+    return [" ".join(line.split()) for line in result.out.splitlines()]
+
+
+@pytest.mark.parametrize(
+    ("source", "expected"),
+    [
+        ("unit.pprox", ["Format pprox", "Trials 36", "area HVC", "index 0 to 35"]),
+        ("session.h5", ["Format Iguazu", "task 3 sequences of 45 s", "level 1 to 3"]),
+        ("SoftwareEvents", ["Format software events", "Lick 40 events", "Clock harp"]),
+    ],
+)
+def test_each_format_is_summarized(cli, source, expected):
+    assert set(expected) <= set(lines(cli("show", DATA / source)))
+
+
+def test_raw_markers_are_named_as_such(cli, tmp_path):
+    path = tmp_path / "markers.csv"
+    path.write_text(
+        "time,label,data\n2026-03-02T09:30:00,rest_begins,\n2026-03-02T09:30:05,rest_ends,\n"
+    )
+    expected = {"Format raw markers, read as Iguazu", "rest 1 sequence of 5 s"}
+    assert expected <= set(lines(cli("show", path)))
+
+
+def test_text_from_the_file_cannot_drive_the_terminal(cli, tmp_path):
+    text = "\x1b[2J\r\u202e"
+    trial = {"events": [1], "stimulus": text, "marks": {text: [text]}, text: {text: text}}
+    (tmp_path / "unit.pprox").write_text(json.dumps({"pprox": [trial], text: text}))
+    result = cli("show", tmp_path / "unit.pprox")
+    assert r"\x1b[2J\r\u202e 1 trial, 1 event" in lines(result)
+    assert result.out.replace("\n", "").isprintable()
+
+
+def test_a_long_section_says_how_much_it_leaves_out(cli, tmp_path):
+    trials = [{"events": [], "stimulus": f"song {n}"} for n in range(100)]
+    (tmp_path / "unit.pprox").write_text(json.dumps({"pprox": trials}))
+    assert "and 80 more" in lines(cli("show", tmp_path / "unit.pprox"))
+
+
+def test_the_encoding_can_be_given(cli, tmp_path):
+    (tmp_path / "unit.pprox").write_text('{"pprox": [], "bird": "Чиж"}', encoding="cp1251")
+    assert "bird Чиж" in lines(cli("show", tmp_path / "unit.pprox", "--encoding", "cp1251"))
+
+
+def test_invalid_data_is_reported_instead(cli, tmp_path):
+    (tmp_path / "unit.pprox").write_text('{"events": [true]}')
+    result = cli("show", tmp_path / "unit.pprox")
+    assert (result.status, result.out) == (1, "")
+    assert "wrong-type" in result.err
+
+
+@pytest.mark.parametrize(
+    ("source", "expected"),
+    [
+        ("software_events/EyeCamera.json", "EyeCamera 1,388 events"),
+        ("timeflux/emg_gesture.hdf5", "Events 25 (2 point events, 23 sequences)"),
+    ],
+)
+def test_real_files_are_counted(cli, corpus, source, expected):
+    assert expected in lines(cli("show", corpus / source))
