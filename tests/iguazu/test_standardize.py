@@ -320,6 +320,7 @@ def test_hdf5_markers_are_at_events_or_the_only_ones_or_at_a_key(tmp_path):
         ("a.csv", "time,label,data\n0.5,x,\n", False),
         ("a.csv", "begin,time,label\n2026-03-02,2026-03-02,x\n", False),
         ("a.json", '[\n"time", "label", "data"\n]', False),
+        ("a.csv", "time,End,label\n2026-03-02,2026-03-03,x\n", False),
         ("a.h5", "", False),
     ],
 )

@@ -24,6 +24,8 @@ TIMEFLUX_KEY = "/events"
 
 _TIME_NAMES = (delimited.UNNAMED, "index", "time", "timestamp", "datetime", "date")
 _KNOWN = ("label", "data", "begin", *filter(None, _TIME_NAMES))
+_EVENT_COLUMNS = ("begin", "onset", "start", "end", "stop", "duration", "eventspec")
+"""Columns that show that a table holds events already."""
 _TEXT_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", "")
 _DATE_OR_CLOCK = re.compile(r"\d:\d\d|\d[-/. ]\w{1,9}[-/. ]\d")
 _CLOCK = re.compile(r"\d\d?:\d\d")
@@ -117,8 +119,8 @@ def _has_stored_markers(stored: Any, key: str | None) -> bool:
 
 def _has_delimited_markers(text: Text) -> bool:
     """A table of seconds may have a label column too, so the times must be dates."""
-    names = set(delimited.header_of(text, _KNOWN))
-    if "label" not in names or "begin" in names or names.isdisjoint(_TIME_NAMES):
+    names = set(delimited.header_of(text, (*_KNOWN, *_EVENT_COLUMNS)))
+    if "label" not in names or names.intersection(_EVENT_COLUMNS) or names.isdisjoint(_TIME_NAMES):
         return False
     try:
         time = _take_times(delimited.read_table(text, _KNOWN))
