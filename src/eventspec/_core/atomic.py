@@ -21,7 +21,9 @@ def write_atomically(path: Path, chunks: Iterable[bytes]) -> None:
     """Make `chunks` the content of `path`. A pipe or device is written to, not replaced."""
     if path.exists() and not path.is_file():
         with path.open("wb") as stream:
-            stream.writelines(chunks)
+            for chunk in chunks:
+                stream.write(chunk)
+                stream.flush()  # Whoever reads a pipe is waiting for it.
     else:
         with replacing(path) as temporary, temporary.open("wb") as stream:
             stream.writelines(chunks)
@@ -46,8 +48,13 @@ def replacing(path: Path) -> Iterator[Path]:
             with suppress(OSError):
                 temporary.unlink()
             raise
+    sync_folder(real.parent)
+
+
+def sync_folder(folder: Path) -> None:
+    """Wait until the names in a folder are on the disk."""
     with suppress(OSError):  # Windows and some network drives can't sync a folder.
-        _sync(real.parent, os.O_RDONLY)
+        _sync(folder, os.O_RDONLY)
 
 
 def sidecar(real: Path, suffix: str) -> Path:

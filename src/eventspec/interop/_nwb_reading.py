@@ -32,7 +32,7 @@ from eventspec.interop._arrays import (
     stored_timeline,
 )
 from eventspec.interop._nwb_record import NOTES, Record, UnitRecord, zero_of
-from eventspec.interop._nwb_tables import Table, refuse_other_files, tables_of
+from eventspec.interop._nwb_tables import Table, tables_of
 from eventspec.interop._parts import Unit, assembled
 from eventspec.interop._trains import UNIT, Train, from_train
 
@@ -101,6 +101,7 @@ def read_nwb(
     '2026-03-02 09:30:04.500000+00:00'
     """
     from eventspec.iguazu.hdf5._files import reading
+    from eventspec.iguazu.hdf5._nodes import refuse_all_outside
 
     pynwb = import_extra("pynwb", "nwb")
     name = name_of(source)
@@ -108,7 +109,10 @@ def read_nwb(
         if name and name.lower().endswith(".gz"):
             stream = io.BytesIO(b"".join(within_document_limit(read_blocks(stream))))
         with reading(cast("BinaryIO", stream)) as file:
-            refuse_other_files(file)
+            if "nwb_version" not in file.attrs:
+                message = "this HDF5 file is not NWB 2: it has no 'nwb_version'"
+                raise FaultError(Fault("unknown-format", message))
+            refuse_all_outside(file)  # pynwb follows every link as it opens a file.
             with pynwb.NWBHDF5IO(file=file, mode="r") as reader:
                 content = _content(reader.read())
     return _converted(content, name, to, origin, allow_loss, select)

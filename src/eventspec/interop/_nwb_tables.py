@@ -33,28 +33,6 @@ class Table:
         return tuple(self.key.split("/"))
 
 
-def refuse_other_files(file: Any) -> None:
-    """Raise unless `file` is NWB and whole in itself. pynwb follows every link as it opens one."""
-    import h5py
-
-    from eventspec.iguazu.hdf5 import _nodes
-
-    if "nwb_version" not in file.attrs:
-        raise FaultError(Fault("unknown-format", "this HDF5 file is not NWB 2: no 'nwb_version'"))
-    # All links come first, since a soft link could lead on through one that is not checked yet.
-    datasets = []
-    for key, group in _nodes.groups(file):
-        for name in _nodes.link_names(group):
-            kind, place = _nodes.link_type(group, name), f"{key.rstrip('/')}/{name}"
-            if kind not in (h5py.h5l.TYPE_HARD, h5py.h5l.TYPE_SOFT):
-                raise _nodes.leads_outside(f"the link {short(place)}")
-            if kind == h5py.h5l.TYPE_HARD:
-                datasets.append((place, group[_nodes.raw_name(name)]))
-    for place, node in datasets:
-        if isinstance(node, h5py.Dataset) and _nodes.is_stored_elsewhere(node):
-            raise _nodes.leads_outside(f"the dataset {short(place)}")
-
-
 def tables_of(nwbfile: Any) -> dict[str, Table]:
     tables = [_table(table) for table in event_tables(nwbfile)]
     for table in tables:

@@ -125,13 +125,13 @@ def write_nwb(
     >>> interop.read_nwb("unit.nwb").pprox[0].events
     [0.25]
     """
-    import h5py
+    from eventspec.iguazu.hdf5._files import new_file
 
     nwbfile = to_nwb(data, origin=origin, allow_loss=allow_loss)
     # In memory, since libhdf5 can crash the process after a write to a full disk.
     image = io.BytesIO()
     pynwb = import_extra("pynwb", "nwb")
-    with h5py.File(image, "w") as file, pynwb.NWBHDF5IO(file=file, mode="w") as writer:
+    with new_file(image) as file, pynwb.NWBHDF5IO(file=file, mode="w") as writer:
         writer.write(nwbfile)
     write_blocks(target, [image.getvalue()])
 

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import os
 import threading
-from contextlib import suppress
 from io import FileIO
 from pathlib import Path
 from types import TracebackType
 from typing import Any, Literal, Self
 
+from eventspec._core.atomic import sync_folder
 from eventspec._core.faults import Fault, FaultError
 from eventspec._core.sources import GZIP_MAGIC, StrPath, write_all
 from eventspec._core.text import LFS_FAULT, LFS_POINTER, wide_encoding
@@ -106,17 +106,8 @@ class Writer:
             self._paths[name] = self._directory / (choose_stem(name, stems) + self._suffix)
         self._files[name] = _opened_for_appending(self._paths[name])
         if self._fsync:
-            _sync_folder(self._directory)
+            sync_folder(self._directory)
         return self._files[name]
-
-
-def _sync_folder(folder: Path) -> None:
-    with suppress(OSError):
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
 
 
 def _opened_for_appending(path: Path) -> FileIO:

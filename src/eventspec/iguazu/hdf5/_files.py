@@ -34,6 +34,10 @@ def reading(source: Path | BinaryIO) -> Iterator[h5py.File]:
             raise FaultError(Fault("unreadable", _diagnosis(error, stream))) from error
 
 
+def new_file(stream: BinaryIO) -> h5py.File:
+    return h5py.File(stream, "w")
+
+
 @contextmanager
 def _seekable(source: Path | BinaryIO) -> Iterator[BinaryIO]:
     if isinstance(source, Path):

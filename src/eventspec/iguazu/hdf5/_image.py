@@ -164,16 +164,19 @@ def _write(about: _Attributes, datasets: dict[str, _Dataset]) -> bytes:
     # No file is made, but libhdf5 would look at one of this name.
     name = f"eventspec-{os.urandom(16).hex()}"
     with _PYTABLES, tables.open_file(name, "w", **in_memory) as file:
+        # Without clock times in it, the same table always gives the same bytes.
         group = file.create_group("/", IMAGE_KEY)
         _set_attributes(group, about)
         for name, (content, about_dataset) in datasets.items():
             if isinstance(content, bytes):
                 # Stored as bytes and then marked, since an ObjectAtom would pickle it anew.
-                node = file.create_vlarray(group, name, tables.UInt8Atom(), chunkshape=1)
+                node = file.create_vlarray(
+                    group, name, tables.UInt8Atom(), chunkshape=1, track_times=False
+                )
                 node.append(np.frombuffer(content, np.uint8))
                 about_dataset["PSEUDOATOM"] = "object"
             else:
-                node = file.create_array(group, name, content)
+                node = file.create_array(group, name, content, track_times=False)
             _set_attributes(node, about_dataset)
         file.flush()
         image: bytes = file.get_file_image()

@@ -96,6 +96,22 @@ def groups(file: h5py.File) -> Iterator[tuple[str, h5py.Group]]:
                     pending.append((f"{key}/{name}", h5py.Group(child)))
 
 
+def refuse_all_outside(file: h5py.File) -> None:
+    """Raise if anything in a file points into another, for a library that follows every link."""
+    # All links come first, since a soft link could lead on through one that is not checked yet.
+    nodes = []
+    for key, group in groups(file):
+        for name in link_names(group):
+            kind, place = link_type(group, name), f"{key.rstrip('/')}/{name}"
+            if kind not in (h5l.TYPE_HARD, h5l.TYPE_SOFT):
+                raise leads_outside(f"the link {short(place)}")
+            if kind == h5l.TYPE_HARD:
+                nodes.append((place, group[raw_name(name)]))
+    for place, node in nodes:
+        if isinstance(node, h5py.Dataset) and is_stored_elsewhere(node):
+            raise leads_outside(f"the dataset {short(place)}")
+
+
 def text_attribute(node: h5py.HLObject, name: str) -> str | None:
     """Return an attribute that should be text. A pickle there is not even looked at."""
     value = _stored_attribute(node, name)
