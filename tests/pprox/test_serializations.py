@@ -79,7 +79,7 @@ def test_the_suffix_chooses_the_serialization(tmp_path, cli, suffix):
     kind = {"YML": "yaml", "ndjson": "jsonl"}.get(suffix, suffix.lower().removesuffix(".gz"))
     assert data == pprox.dumps(UNIT, media_type=media(kind))
     assert exactly(pprox.read(path)) == exactly(pprox.loads(data)) == exactly(UNIT)
-    assert list(pprox.iter_pprocs(path)) == UNIT.pprox
+    assert list(pprox.iter_pprocs(path)) == list(pprox.iter_pprocs(io.BytesIO(data))) == UNIT.pprox
     for source in (path, tmp_path, data):
         report = eventspec.validate(source, strict=True)
         assert (report.ok, report.checked[0].format, report.checked[0].events) == (True, "pprox", 3)
@@ -143,7 +143,9 @@ def test_what_bson_cannot_hold_is_refused_by_name(fields, path):
 def test_the_length_of_bson_is_not_taken_for_another_formats_mark(size):
     padding = size - len(pprox.dumps(Pprox(pprox=[], pad=""), media_type=media("bson")))
     unit = Pprox(pprox=[], pad="x" * padding)
-    assert pprox.loads(pprox.dumps(unit, media_type=media("bson"))) == unit
+    data = pprox.dumps(unit, media_type=media("bson"))
+    assert pprox.loads(data) == unit
+    assert pprox.iter_pprocs(io.BytesIO(data)).metadata["pad"] == unit.pad
 
 
 @pytest.mark.parametrize(

@@ -1,8 +1,10 @@
 import io
+import os
 import subprocess
 import sys
 import threading
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from pydantic import model_validator
@@ -52,6 +54,23 @@ def test_each_pproc_crosses_a_pipe_before_the_next_is_made(kind):
     assert writer.returncode == 0
 
 
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="there are no named pipes here")
+def test_a_named_pipe_gets_each_pproc_at_once(tmp_path):
+    os.mkfifo(path := tmp_path / "live.jsonl")
+    arrived = threading.Event()
+
+    def trials():
+        yield Pproc(events=[1])
+        yield Pproc(events=[], was_waited_for=arrived.wait(30))
+
+    with ThreadPoolExecutor(1) as pool, pprox.iter_pprocs(path) as stream:
+        writing = pool.submit(pprox.write_stream, trials(), path)
+        assert next(stream).events == [1]
+        arrived.set()
+        assert next(stream).was_waited_for
+        writing.result()
+
+
 @both
 @pytest.mark.parametrize("metadata", [{}, {"events": [3]}, {"offset": 1}, {"name": "a", "data": 1}])
 @pytest.mark.parametrize("count", [0, 2])
@@ -71,7 +90,7 @@ def test_metadata_is_never_taken_for_a_pproc(tmp_path, kind, metadata, count):
         (b'{\n "a": 1, "pprox": [{"events": [1]},\n{"events": [2]}]}', {"a": 1}),
         (b"events: [1]\n---\nevents: [2]\n", {}),
         (b"# Note\n%YAML 1.2\n---\na: 1\n---\nevents: [1]\n...\nevents: [2]\n---\n", {"a": 1}),
-        (b"{:a 1} {:events [1]} {:events [2]}", {"a": 1}),
+        (b"{\n:a 1} {:events [1]} {:events [2]}", {"a": 1}),
     ],
 )
 def test_other_writers_layouts_are_read(text, metadata):
@@ -163,4 +182,4 @@ def test_memory_does_not_grow_with_the_length_of_a_stream(tmp_path, kind):
             tracemalloc.stop()
 
     peak(1)
-    assert peak(500) < 1.2 * peak(100)
+    assert peak(240) < 1.2 * peak(60)

@@ -54,7 +54,8 @@ def with_trials(collection: CollectionT, trials: list[Any]) -> CollectionT:
     for kind in set(map(type, trials)) - {Pproc, trial_model(type(collection))}:
         with checking() as log:
             checker = Checker(kind, None, log)
-            for trial in (trial for trial in trials if type(trial) is kind):
+            of_kind: list[Any] = [trial for trial in trials if type(trial) is kind]
+            for trial in of_kind:
                 checker.trial(document_of(trial), non_finite=True)
     return changed
 

@@ -108,7 +108,7 @@ def _label(value: Any) -> Hashable:
         hash(value)
     except TypeError:
         return _label(to_plain(value))
-    return math.nan if value != value else value  # type: ignore[no-any-return]
+    return math.nan if value != value else value
 
 
 def _values_at(collection: Pprox[Any], key: str) -> list[Any]:

@@ -32,7 +32,7 @@ _YAML_START = re.compile(
 _EDN_START = re.compile(rb"\s*+(?:;|\{\s*+[:;])")
 _WHOLE_COLLECTION = re.compile(rb'"pprox"\s*:\s*\[\s*\{')
 _INDENTED = re.compile(rb"\s*+[{\[][ \t\r]*\n")
-_TELLING_START = re.compile(rb"\s*+(?:\{[ \t\r]*+[^ \t\r]|[^\n]*+\n)")
+_TELLING_START = re.compile(rb"\s*+(?:\{\s*+\S|(?!\{)[^\n]*+\n)")
 
 
 class Media(NamedTuple):
@@ -88,15 +88,15 @@ def for_streaming(text: Text) -> Serialization:
     named = BY_SUFFIX.get(text.suffix)
     if named not in (None, "jsonl"):
         return named
-    if text.suffix == ".pprox":
+    if text.suffix == ".pprox" or b"\0" in text.head(4):  # The zeros are of BSON's length.
         return for_reading(text)
     for size in range(1, 256):
         head = text.head(size)
         if len(head) < size or _TELLING_START.match(head):
             break
-    if _INDENTED.match(head):
-        return "json"
-    return named or other_than_json(head) or ("yaml" if head.lstrip()[:1] == b"#" else "jsonl")
+    if not named and (other := "yaml" if head.lstrip()[:1] == b"#" else other_than_json(head)):
+        return other
+    return "json" if _INDENTED.match(head) else "jsonl"
 
 
 def other_than_json(head: bytes) -> Serialization | None:

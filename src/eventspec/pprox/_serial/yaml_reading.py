@@ -106,6 +106,8 @@ def _syntax_fault(error: Any, first: int, data: bytes) -> Fault:
     if mark := getattr(error, "problem_mark", None):
         cause = ", ".join(filter(None, [error.context, error.problem]))
         line = min(mark.line, last)
+        if "nesting depth" in cause:  # libyaml looks ahead, and may reach its own bound first.
+            return TOO_DEEP._replace(line=first + line)
         near = data.split(b"\n", line + 1)[line].decode()
         if "\t" in near[: len(near) - len(near.lstrip())]:
             cause = "YAML is indented with spaces, but this line has a tab"
