@@ -65,7 +65,9 @@ def read_audacity(
     name = name_of(source)
     with accounting(allow_loss) as losses, judging(None, name):
         with opened(source) as file:
-            rows = delimited.read_rows(Text(file, name, encoding), "\t", quoted=False)
+            text = Text(file, name, encoding)
+            # Audacity quotes nothing, but a quoted time shows a program that quotes everything.
+            rows = delimited.read_rows(text, "\t", quoted=text.head(1) == b'"')
         timeline = Timeline(_entries(rows, decimal))
         set_origin(timeline, origin)
         if to in (None, "pprox"):

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import islice
 
 import pandas as pd
 
@@ -13,7 +14,15 @@ from eventspec._core.text import Text
 from eventspec.conversion._timeline import Timeline
 from eventspec.iguazu._times import common_zone, read_time, time_text
 from eventspec.interop._csv_writing import stand_in
-from eventspec.interop._headings import EXPECTED, KNOWN, POWERS, Headings, folded, headings_among
+from eventspec.interop._headings import (
+    EXPECTED,
+    KNOWN,
+    POWERS,
+    UNIT_IN_DOUBT,
+    Headings,
+    folded,
+    headings_among,
+)
 from eventspec.interop._sheets import Sheet, from_sheet, stored_on, unused
 from eventspec.interop._text_cells import (
     SECONDS,
@@ -28,6 +37,10 @@ from eventspec.interop._text_cells import (
 
 _DATE = re.compile(r":|\d[-/]\d|[a-z]{3}.*\d|^(?:\d\d?|\d{4})\.\d\d?\.\d", re.IGNORECASE)
 _CLOCK = re.compile(r"\d\d?:\d\d")
+_LOOKALIKES = {  # Each spans the years 2000 to 2049.
+    (36_526, 54_789): "a spreadsheet's count of days: if so, save the column formatted as dates",
+    (946_684_800_000, 2_524_608_000_000): "milliseconds since 1970: if so, add _ms to its heading",
+}
 
 
 def read_timeline(
@@ -48,6 +61,8 @@ def read_timeline(
         begins, ends = _dated(timeline, begin, end, day_first)
     else:
         begins = nanoseconds(begin, decimal, POWERS.get(begin.name, SECONDS))
+        if not stored and begin.name in UNIT_IN_DOUBT:
+            _check_unit(begin, begins)
         ends = nanoseconds(end, decimal, POWERS[end.name]) if end else [None] * len(lines)
     if end:
         check_ends(begins, ends, end)
@@ -77,6 +92,8 @@ def _take_times(table: dict[str, Column], headings: Headings) -> tuple[Column, C
         message = f"no column holds the times; name it {EXPECTED}. The columns are {listed(table)}"
         raise FaultError(Fault("missing-field", message, line=1))
     begin = table.pop(name)
+    if UNNAMED in table and table[UNNAMED].cells == begin.cells:
+        del table[UNNAMED]  # pandas has saved the index of a frame that was indexed by its times.
     end = without_nan(table.pop(headings.end)) if headings.end and headings.end in table else None
     date = next((name for name in table if folded(name) == "date"), None)
     if date and _holds_clock_times(begin):
@@ -96,10 +113,20 @@ def _holds_clock_times(column: Column) -> bool:
 
 
 def _holds_dates(column: Column) -> bool:
-    first = next(column.filled(), None)
+    """Go by most of the first cells, so that a stray one is what gets reported."""
     if column.name in ("date", "datetime"):
         return True  # A number here is a spreadsheet's count of days, and not seconds.
-    return column.name == "begin" if first is None else bool(_DATE.search(first[1]))
+    votes = [bool(_DATE.search(text)) for _, text in islice(column.filled(), 99)]
+    return 2 * sum(votes) >= len(votes) if votes else column.name == "begin"
+
+
+def _check_unit(column: Column, begins: list[int | None]) -> None:
+    """Refuse to take numbers for seconds if they all look like dates, and no unit is given."""
+    rows = [row for row, begin in enumerate(begins) if begin is not None]
+    for (low, high), what in _LOOKALIKES.items():
+        if rows and all(low <= (begins[row] or 0) // 10**SECONDS < high for row in rows):
+            problem = f"which may be {what}; if it is seconds, head it '{column.name}_s'"
+            raise FaultError(column.fault(rows[0], "syntax", problem))
 
 
 def _dated(

@@ -18,11 +18,12 @@ def _with_units(*names: str) -> dict[str, int]:
     return {name + unit: power for name in names for unit, power in _UNITS.items()}
 
 
-# Each is in order of preference, with the power of ten that turns its unit into nanoseconds.
-_BEGINS = _with_units(
+_BARE_BEGINS = (
     *("begin", "onset", "start", "begin_time", "onset_time", "start_time"),
     *("timestamp", "time", "datetime", "date"),
 )
+# Each is in order of preference, with the power of ten that turns its unit into nanoseconds.
+_BEGINS = _with_units(*_BARE_BEGINS)
 _ENDS = _with_units("end", "stop", "end_time", "stop_time")
 _DURATIONS = _with_units("duration")
 _OFFSETS = _with_units("offset", "offset_time")
@@ -31,6 +32,8 @@ _OWN = ("id", "data", "parents", KEY)
 
 POWERS = _BEGINS | _ENDS | _DURATIONS | _OFFSETS
 KNOWN = (*POWERS, *_NAMES, *_OWN)
+UNIT_IN_DOUBT = frozenset(_BARE_BEGINS) - {"onset", "onset_time"}
+"""The headings that people give to dates as well as to seconds."""
 EXPECTED = "begin, onset, start, timestamp or time"
 
 

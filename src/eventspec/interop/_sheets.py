@@ -7,7 +7,7 @@ does a writer store a `Layout` for its columns, or a note on a row.
 import re
 from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError, with_config
@@ -75,7 +75,7 @@ def to_sheet(
     fields = {name for entry in entries for name in entry.fields}
     reserved = {name for name in keys | fields if not name or is_reserved(name)}
     reserved.update(filter(_UNPRINTABLE.search, fields))
-    cells, payload = _with_printable_names(to_columns(entries, reserved, notes))
+    cells, payload = _with_printable_names(_columns_of(entries, reserved, notes))
     notes = [row or {} for row in cells.pop(KEY, [None] * len(entries))]
     sheet = Sheet([entry.name for entry in entries], cells, notes)
     if payload != _usual_payload(cells):
@@ -102,7 +102,11 @@ def from_sheet(sheet: Sheet, spans: Sequence[Span], stand_in: StandIn) -> list[E
     payload = sheet.layout["payload"] if "payload" in sheet.layout else _usual_payload(sheet.cells)
     payload = {column: key for column, key in payload.items() if column in sheet.cells}
     cells = sheet.cells | {KEY: list(map(_conversion_notes, sheet.notes))}
-    return from_columns(Columns(cells, payload), sheet.names, spans)
+    entries = from_columns(Columns(cells, payload), sheet.names, spans)
+    for entry in entries:
+        if entry.data is None and "data" in entry.fields and sheet.layout.get("payload"):
+            entry.data = entry.fields.pop("data")
+    return entries
 
 
 def read_notes(cell: object) -> dict[str, Any] | Fault:
@@ -210,6 +214,21 @@ def check_range(entries: Iterable[Entry]) -> None:
 
 def _conversion_notes(notes: dict[str, Any]) -> dict[str, Any]:
     return {name: note for name, note in notes.items() if name not in _RowNotes.__annotations__}
+
+
+def _columns_of(
+    entries: Sequence[Entry], reserved: Collection[str], notes: list[dict[str, Any]]
+) -> Columns:
+    """Objects get a column a key even beside other payloads, which go under `data`."""
+    others = [None if isinstance(entry.data, dict) else entry.data for entry in entries]
+    objects = [
+        e if o is None else replace(e, data=None) for e, o in zip(entries, others, strict=True)
+    ]
+    columns = to_columns(objects, reserved, notes)
+    if any(other is not None for other in others):
+        whole = [entry.data for entry in entries]
+        columns.cells["data"] = others if columns.payload else whole
+    return columns
 
 
 def _with_printable_names(columns: Columns) -> Columns:

@@ -11,12 +11,14 @@ from eventspec._core.display import counted, listed
 from eventspec._core.faults import Fault, FaultError
 from eventspec.conversion._notes import KEY
 from eventspec.conversion._timeline import Entry, Timeline, to_nanoseconds, to_seconds
+from eventspec.iguazu._marker_data import read_data
 from eventspec.interop._cells import Kind, json_text, json_value, to_cells
 from eventspec.interop._sheets import Layout, Sheet, Span, containers, read_notes
 
 SECONDS = 9
 """The power of ten that turns seconds into nanoseconds."""
 
+_JSON_WORDS = ("true", "false", "null", "nan", "infinity")
 _EXACT = Context(prec=500)  # More digits than a cell may have.
 
 
@@ -92,7 +94,7 @@ def written_columns(sheet: Sheet) -> dict[str, list[Any]]:
             kind = "text" if types <= {str} else "boolean"
         elif types <= {int, float} and _are_ordinary(values):
             kind = "number"
-        cells = values if kind != "json" else [v if v is None else json_text(v) for v in values]
+        cells = values if kind != "json" else list(map(_as_json, values))
         # JSON text such as -1 gets the guard against formulas, and is then usually read as text.
         is_bare_json = kind == "json" and not types <= {list, dict}
         if is_bare_json or not _reads_as_usual(name, cells, values):
@@ -144,6 +146,19 @@ def timed_rows(
     return Sheet(names, cells, notes, sheet.layout), list(spans.values())
 
 
+def _as_json(value: object) -> str | None:
+    """A word among other values needs no quotes."""
+    if value is None or (isinstance(value, str) and _is_word(value)):
+        return value
+    return json_text(value)
+
+
+def _is_word(text: str) -> bool:
+    """Tell whether text can be taken neither for JSON nor for an empty cell."""
+    is_plain = text[:1].isalpha() and text.isprintable() and text == text.strip()
+    return is_plain and text.lower() not in _JSON_WORDS and any(Column("", [text], [0]).filled())
+
+
 def _are_ordinary(numbers: list[Any]) -> bool:
     """An integer of hundreds of digits is a number only to JSON."""
     return to_cells([n for n in numbers if isinstance(n, int)]).kind != "json"
@@ -163,13 +178,24 @@ def _values(column: Column, kind: Kind | None, decimal: DecimalMark | None) -> l
     if kind == "text" or (kind is None and column.name == "id"):
         return texts
     if kind is None:
-        return containers(texts) or delimited.values(column, decimal)
+        found = containers(texts) or (column.name == "data" and _printed_dicts(texts))
+        return found or delimited.values(column, decimal)
     if kind == "json":
         return column.converted(lambda row, text: _json_cell(column, row, text))
     return delimited.booleans(column) if kind == "boolean" else delimited.numbers(column, decimal)
 
 
+def _printed_dicts(texts: list[str | None]) -> list[Any] | None:
+    """pandas saves a frame's `data` as Python prints it."""
+    if not all(text is None or text.startswith("{") for text in texts):
+        return None
+    found = list(map(read_data, texts))
+    return None if any(fault for _, fault in found) else [data for data, _ in found]
+
+
 def _json_cell(column: Column, row: int, text: str) -> Any:
+    if _is_word(text):
+        return text
     try:
         return json_value(text.lower() if text in ("TRUE", "FALSE") else text)
     except FaultError as error:
