@@ -9,6 +9,7 @@ import ipaddress
 from collections.abc import Callable, Mapping
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
+from functools import partial
 from math import inf
 from pathlib import PurePath
 from typing import Any, TypeAlias
@@ -26,6 +27,7 @@ Strategy: TypeAlias = st.SearchStrategy[Any]
 
 _SPARE_ITEMS = 4
 """How far a collection inside a payload may outgrow its least size."""
+_CONSTRAINTS = ("gt", "ge", "lt", "le", "multiple_of", "min_length", "max_length", "pattern")
 _WRAPPERS = {
     **dict.fromkeys(["function-before", "function-after", "function-wrap"], "schema"),
     **dict.fromkeys(["default", "custom-error", "dataclass", "model"], "schema"),
@@ -59,15 +61,19 @@ class Node:
         node = replace(self, schema=schema, config=schema.get("config", self.config))
         if hasattr(schema.get("cls"), "__event_format__") or _text_class(schema):
             return node
-        inner = schema.get("json_schema_input_schema") if kind == "function-plain" else None
-        inner = (
-            schema["steps"][0] if kind == "chain" else schema.get(_WRAPPERS.get(kind, ""), inner)
-        )
-        if kind == "chain" and inner["type"] == "str":
-            # pydantic adds a constraint that it can't merge as a further step.
-            for step in schema["steps"][1:]:
-                inner = {**self.at(step).schema, **inner}
-        return node.at(inner) if inner else node
+        if kind == "function-plain" and "json_schema_input_schema" in schema:
+            return node.at(schema["json_schema_input_schema"])
+        # A constraint that follows a validator is a further step, or a validator itself.
+        if kind == "chain":
+            first, *rest = map(node.at, schema["steps"])
+            return first.constrained(*(step.schema for step in rest))
+        if kind == "function-after" and isinstance(schema["function"]["function"], partial):
+            return node.at(schema["schema"]).constrained(schema["function"]["function"].keywords)
+        return node.at(schema[_WRAPPERS[kind]]) if kind in _WRAPPERS else node
+
+    def constrained(self, *sources: Schema) -> Node:
+        found = {key: source[key] for source in sources for key in _CONSTRAINTS if key in source}
+        return replace(self, schema={**self.schema, **found})
 
     def choices(self) -> list[Node]:
         """Return the members of a union, or else this node alone."""

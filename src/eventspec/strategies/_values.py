@@ -1,7 +1,6 @@
 """Text, numbers and plain JSON. The first choice of each is the one that a failure shrinks to."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
 from math import ceil, floor
 from typing import Any, TypeVar
 
@@ -27,10 +26,12 @@ _AWKWARD_TEXTS = (
 )
 
 
-@dataclass(frozen=True, eq=False)
 class _Label:
-    text: str
-    strategy: st.SearchStrategy[Any]
+    """Not a dataclass, since Hypothesis would print the fields of one."""
+
+    def __init__(self, text: str, strategy: st.SearchStrategy[Any]) -> None:
+        self.text = text
+        self.strategy = strategy
 
     def __repr__(self) -> str:
         return self.text
