@@ -2,7 +2,6 @@
 
 from bisect import bisect_left
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
-from functools import partial
 from typing import TypeAlias
 from zoneinfo import ZoneInfo
 
@@ -26,8 +25,10 @@ _START = pd.Timestamp("2020-01-01").value
 _REACH = 60 * _YEAR
 """How far times go by default. pandas can't subtract two that are 292 years apart."""
 
+_TICKS = st.sampled_from([0, _SECOND, -_SECOND])
+"""Some recordings have only these three times, so that their rows tie in every way."""
 _STEPS = st.one_of(
-    st.sampled_from([0, _SECOND, 2 * _SECOND]),
+    _TICKS,
     st.sampled_from([0, _SECOND, -_SECOND, 1, _HOUR // 2, -_HOUR // 2, _HOUR]),
     st.integers(-2 * _HOUR, 2 * _HOUR),
 )
@@ -52,12 +53,14 @@ def clocks(min_time: Bound, max_time: Bound, timezones: Zones) -> st.SearchStrat
             timezones = st.sampled_from(aware) if awareness.pop() else st.none()
     start = min(max(_START, low), high)
 
-    def clock(zone: tzinfo | None, anchor: int) -> Clock:
-        return _STEPS.map(lambda step: pd.Timestamp(min(max(anchor + step, low), high), tz=zone))
+    def clock(zone: tzinfo | None, anchor: int, is_fine: bool) -> Clock:
+        steps = _STEPS if is_fine else _TICKS
+        return steps.map(lambda step: pd.Timestamp(min(max(anchor + step, low), high), tz=zone))
 
     def clocks_in(zone: tzinfo | None) -> st.SearchStrategy[Clock]:
         landmarks = [start, *(time for time in _changes(zone, start) if low <= time <= high)]
-        return (st.sampled_from(landmarks) | st.integers(low, high)).map(partial(clock, zone))
+        anchors = st.sampled_from(landmarks) | st.integers(low, high)
+        return st.tuples(anchors, st.booleans()).map(lambda drawn: clock(zone, *drawn))
 
     return timezones.flatmap(clocks_in)
 

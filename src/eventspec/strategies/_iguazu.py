@@ -57,7 +57,15 @@ def iguazu_events(
     """
     chosen = _models.chosen_model(model, IguazuEvent, payload)
     events, columns = _events(chosen, payload), _models.metadata_for(metadata, chosen)
-    return clocks(min_time, max_time, timezones).flatmap(lambda clock: events(clock, columns))
+    recordings = clocks(min_time, max_time, timezones)
+    is_orphan = "unknown-parent" in chosen.__enforced__ and "parents" in chosen.model_fields
+
+    @st.composite
+    def lone_events(draw: st.DrawFn) -> Any:
+        event = draw(events(draw(recordings), columns))
+        return _with_parents([event], draw)[0] if is_orphan else event
+
+    return lone_events()
 
 
 def iguazu_tables(
@@ -161,7 +169,8 @@ def _events(model: Any, payload: Any) -> Callable[[Clock, Strategy], Strategy]:
     own = _models.own_fields(model, IguazuEvent, but={"id", "begin", "end", "data"})
     timeless = _models.merged(some_of(fields, {}), own)
     ends = {node.schema["type"] for node in node_of(_models.annotation_of(model, "end")).choices()}
-    openness = st.sampled_from(sorted({kind == "none" for kind in ends}, reverse=True))
+    allowed = {kind == "none" for kind in ends}
+    openness = st.sampled_from([is_open for is_open in (True, False, False) if is_open in allowed])
 
     def events(clock: Clock, columns: Strategy) -> Strategy:
         spans = st.tuples(clock, clock, openness).map(lambda drawn: _span(*drawn))
