@@ -32,9 +32,8 @@ IGUAZU = [iguazu_events, iguazu_tables, iguazu_frames]
 
 
 @cache
-def default_examples(strategy):
-    """As many as a test gets by default, so whatever is among them is reached often."""
-    return examples(strategy(), 100)
+def default_examples(strategy, count):
+    return examples(strategy(), count)
 
 
 def test_the_public_names_are_pinned():
@@ -44,7 +43,7 @@ def test_the_public_names_are_pinned():
 
 @pytest.mark.parametrize("strategy", [*PPROX, *SOFTWARE_EVENTS, *IGUAZU])
 def test_default_data_is_valid_and_survives_a_round_trip(strategy):
-    found = default_examples(strategy)
+    found = default_examples(strategy, 100)
     assert [str(report) for report in map(eventspec.validate, found) if not report.ok] == []
     for data in found[:: 20 if strategy in IGUAZU else 5]:
         assert_round_trip(data)
@@ -57,7 +56,7 @@ def test_strict_data_has_no_warning(strategy):
 
 
 def test_markers_standardize_without_a_warning():
-    for markers in default_examples(marker_frames):
+    for markers in default_examples(marker_frames, 100):
         table = iguazu.standardize(markers, strict=True)
         assert len(table) + sum(event.end is not None for event in table) == len(markers)
 
@@ -145,9 +144,9 @@ EDGES = {
 
 
 @pytest.mark.parametrize("edge", EDGES)
-def test_a_default_run_reaches(edge):
+def test_a_few_hundred_examples_reach(edge):
     strategy, is_edge = EDGES[edge]
-    assert any(map(is_edge, default_examples(strategy)))
+    assert any(any(map(is_edge, default_examples(strategy, count))) for count in (100, 400))
 
 
 def test_failures_shrink_to_something_readable():

@@ -47,8 +47,8 @@ def clocks(min_time: Bound, max_time: Bound, timezones: Zones) -> st.SearchStrat
         raise InvalidArgument(f"min_time={min_time!r} is after max_time={max_time!r}")
     if timezones is None:
         aware: list[tzinfo] = [UTC, ZoneInfo("Europe/Paris"), ZoneInfo("America/New_York")]
-        aware.append(timezone(timedelta(hours=5, minutes=30)))
-        timezones = st.none() | st.sampled_from(aware)
+        aware += [ZoneInfo("Australia/Sydney"), timezone(timedelta(hours=5, minutes=30))]
+        timezones = st.sampled_from([None, *aware])
         if awareness:
             timezones = st.sampled_from(aware) if awareness.pop() else st.none()
     start = min(max(_START, low), high)
@@ -58,8 +58,10 @@ def clocks(min_time: Bound, max_time: Bound, timezones: Zones) -> st.SearchStrat
         return steps.map(lambda step: pd.Timestamp(min(max(anchor + step, low), high), tz=zone))
 
     def clocks_in(zone: tzinfo | None) -> st.SearchStrategy[Clock]:
-        landmarks = [start, *(time for time in _changes(zone, start) if low <= time <= high)]
-        anchors = st.sampled_from(landmarks) | st.integers(low, high)
+        changes = [time for time in _changes(zone, start) if low <= time <= high]
+        anchors = st.sampled_from([start, None, *changes * 3]).flatmap(
+            lambda anchor: st.integers(low, high) if anchor is None else st.just(anchor)
+        )
         return st.tuples(anchors, st.booleans()).map(lambda drawn: clock(zone, *drawn))
 
     return timezones.flatmap(clocks_in)

@@ -110,7 +110,7 @@ def iguazu_tables(
     @st.composite
     def tables(draw: st.DrawFn) -> list[IguazuEvent[Any]]:
         rows = events(draw(recordings), draw(layouts))
-        drawn = _numbered(draw(st.lists(rows, min_size=least, max_size=most, unique_by=by_id)))
+        drawn = _numbered(draw(_values.rows(rows, least, most, by_id)))
         drawn.sort(key=lambda row: order_key(row.id, row.begin, row.end))
         if "parents" in event.model_fields or (may_add_parents and draw(_values.rarely)):
             return _with_parents(drawn, draw)

@@ -51,7 +51,7 @@ def marker_frames(
     def frames(draw: st.DrawFn) -> pd.DataFrame:
         clock, pair = draw(recordings), draw(_PAIRS)
         row = st.tuples(clock, _ACTIONS, _NAMES, payloads)
-        rows = draw(st.lists(row, min_size=min_size, max_size=max_size))
+        rows = draw(_values.rows(row, min_size, max_size))
         times = sorted(time for time, *_ in rows)
         labels = _labels([(action, name) for _, action, name, _ in rows], *pair)
         data = [nan if data is None else json.dumps(data) for *_, data in rows]

@@ -102,7 +102,7 @@ def pprox_collections(
         raise InvalidArgument(f"a collection needs {least} point processes, but may have {most}")
     ids = (_id_of("trial"), _id_of("index")) if "duplicate-trial" in avoided else None
     fields: dict[str, Strategy] = {}
-    fields["pprox"] = st.lists(trials, min_size=least, max_size=most, unique_by=ids)
+    fields["pprox"] = _values.rows(trials, least, most, ids)
     is_stimtrial = issubclass(model, StimTrialPprox)
     has_version = model.model_fields["version"].annotation is str
     fields["version"] = _VERSIONS if has_version else _values.optional(_VERSIONS)
@@ -197,7 +197,7 @@ def _trials(
         if fewest > limit:
             raise InvalidArgument(f"a point process needs {fewest} events, but may have {limit}")
         longest = None if limit == inf else int(limit)
-        rows = draw(st.lists(st.tuples(times, mark_rows), min_size=fewest, max_size=longest))
+        rows = draw(_values.rows(st.tuples(times, mark_rows), fewest, longest))
         if "events-order" in avoided or not draw(_values.rarely):
             rows.sort(key=itemgetter(0))
         events = [time for time, _ in rows]

@@ -80,7 +80,7 @@ def software_event_logs(
     @st.composite
     def logs(draw: st.DrawFn) -> list[SoftwareEvent[Any]]:
         events = _named(chosen, st.just(draw(names)), documents)
-        log = draw(st.lists(events, min_size=min_size, max_size=max_size))
+        log = draw(_values.rows(events, min_size, max_size))
         return _in_order(log) if is_ordered or not draw(_values.rarely) else log
 
     return logs()

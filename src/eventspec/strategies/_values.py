@@ -100,6 +100,25 @@ def optional(values: st.SearchStrategy[T]) -> st.SearchStrategy[T | None]:
     return st.booleans().flatmap(lambda is_present: values if is_present else st.none())
 
 
+def rows(
+    elements: st.SearchStrategy[T], least: int, most: int | None, unique_by: Any = None
+) -> st.SearchStrategy[list[T]]:
+    """Like `st.lists`, whose shrinker can fail to delete an element that takes many draws.
+
+    Here one draw decides whether an element is kept.
+    """
+
+    def kept(drawn: list[tuple[bool, T]]) -> list[T]:
+        dropped = [at for at, (is_kept, _) in enumerate(drawn) if not is_kept]
+        left_out = set(dropped[: len(drawn) - least])
+        return [element for at, (_, element) in enumerate(drawn) if at not in left_out]
+
+    keys = unique_by if isinstance(unique_by, tuple) else (unique_by,) if unique_by else ()
+    by_element = tuple((lambda pair, key=key: key(pair[1])) for key in keys) or None
+    pairs = st.tuples(st.sampled_from([False, *[True] * 9]), elements)
+    return st.lists(pairs, min_size=least, max_size=most, unique_by=by_element).map(kept)
+
+
 def seconds(min_time: float | None, max_time: float | None) -> st.SearchStrategy[float]:
     """Times within bounds. A few round ones come up so often that ties are common."""
     for name, bound in (("min_time", min_time), ("max_time", max_time)):
