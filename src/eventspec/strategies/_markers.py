@@ -35,9 +35,11 @@ def marker_frames(
     Lone markers come between pairs, which nest and are all closed. A frame labels its pairs in
     one of the three usual ways. The arguments are those of `iguazu_tables`.
 
-    >>> from hypothesis import find
+    >>> from hypothesis import Phase, find, settings
     >>> from eventspec.strategies import marker_frames
-    >>> markers = find(marker_frames(), lambda frame: "end-a" in list(frame["label"]))
+    >>> quick = settings(phases=[Phase.generate, Phase.shrink])
+    >>> strategy = marker_frames()
+    >>> markers = find(strategy, lambda f: "end-a" in list(f["label"]), settings=quick)
     >>> list(markers["label"])
     ['begin-a', 'end-a']
     """

@@ -43,9 +43,11 @@ def pprocs(
         model: A subclass of `Pproc`, such as `StimTrial` or your own.
         strict: Give nothing that has a warning, such as unsorted events.
 
-    >>> from hypothesis import find
+    >>> from hypothesis import Phase, find, settings
     >>> from eventspec.strategies import pprocs
-    >>> find(pprocs(min_size=2, marks={"loud": bool}), lambda calls: True).model_dump()
+    >>> quick = settings(phases=[Phase.generate, Phase.shrink])
+    >>> strategy = pprocs(min_size=2, marks={"loud": bool})
+    >>> find(strategy, lambda calls: True, settings=quick).model_dump()
     {'events': [0.0, 0.0], 'marks': {'loud': [False, False]}}
     """
     _values.check_sizes(min_size, max_size)
@@ -79,9 +81,11 @@ def pprox_collections(
         trial_metadata: The metadata of each point process.
         model: The type of the collection, or of its point processes.
 
-    >>> from hypothesis import find
+    >>> from hypothesis import Phase, find, settings
     >>> from eventspec.strategies import pprox_collections
-    >>> find(pprox_collections(min_events=1), lambda unit: unit.pprox).pprox[0].events
+    >>> quick = settings(phases=[Phase.generate, Phase.shrink])
+    >>> strategy = pprox_collections(min_events=1)
+    >>> find(strategy, lambda unit: unit.pprox, settings=quick).pprox[0].events
     [0.0]
     """
     _values.check_sizes(min_size, max_size)
@@ -135,9 +139,11 @@ def stimtrial_collections(
 
     Intervals lie between `min_time` and `max_time` too, and may have no length.
 
-    >>> from hypothesis import find
+    >>> from hypothesis import Phase, find, settings
     >>> from eventspec.strategies import stimtrial_collections
-    >>> find(stimtrial_collections(), lambda unit: unit.pprox).pprox[0].stimulus
+    >>> quick = settings(phases=[Phase.generate, Phase.shrink])
+    >>> strategy = stimtrial_collections()
+    >>> find(strategy, lambda unit: unit.pprox, settings=quick).pprox[0].stimulus
     Stimulus(name='a', interval=(0.0, 0.0))
     """
     if not (isinstance(model, type) and issubclass(model, StimTrialPprox)):

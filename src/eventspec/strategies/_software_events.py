@@ -35,10 +35,12 @@ def software_events(
         model: A subclass of `SoftwareEvent`.
         strict: Give nothing that has a warning, such as a timestamp source that only a fork has.
 
-    >>> from hypothesis import find
+    >>> from hypothesis import Phase, find, settings
     >>> from pydantic import PositiveInt
     >>> from eventspec.strategies import software_events
-    >>> find(software_events(name="Pellets", payload=PositiveInt), lambda event: True).data
+    >>> quick = settings(phases=[Phase.generate, Phase.shrink])
+    >>> strategy = software_events(name="Pellets", payload=PositiveInt)
+    >>> find(strategy, lambda event: True, settings=quick).data
     1
     """
     chosen = _models.chosen_model(model, SoftwareEvent, payload)
@@ -65,9 +67,11 @@ def software_event_logs(
         max_size: The most events.
         strict: Give nothing that has a warning, so that time never runs backward.
 
-    >>> from hypothesis import find
+    >>> from hypothesis import Phase, find, settings
     >>> from eventspec.strategies import software_event_logs
-    >>> log = find(software_event_logs(min_size=2, min_time=5), lambda log: True)
+    >>> quick = settings(phases=[Phase.generate, Phase.shrink])
+    >>> strategy = software_event_logs(min_size=2, min_time=5)
+    >>> log = find(strategy, lambda log: True, settings=quick)
     >>> [(event.name, event.timestamp) for event in log]
     [('a', 5.0), ('a', 5.0)]
     """

@@ -25,9 +25,11 @@ _LONGEST_SHOWN = 2000
 class Violation(NamedTuple):
     """A document that breaks one rule, and has no other fault or warning.
 
-    >>> from hypothesis import find
+    >>> from hypothesis import Phase, find, settings
     >>> from eventspec.strategies import violations
-    >>> found = find(violations("pprox", "marks-empty"), lambda violation: True)
+    >>> quick = settings(phases=[Phase.generate, Phase.shrink])
+    >>> strategy = violations("pprox", "marks-empty")
+    >>> found = find(strategy, lambda violation: True, settings=quick)
     >>> found.document["pprox"], found.file_name
     ([{'events': [0.0], 'marks': {}}], 'unit.pprox')
     """
@@ -69,9 +71,11 @@ def violations(format: Format, code: str | None = None) -> st.SearchStrategy[Vio
         ValueError: No file of this format has an error with this code.
 
     >>> import eventspec
-    >>> from hypothesis import find
+    >>> from hypothesis import Phase, find, settings
     >>> from eventspec.strategies import violations
-    >>> found = find(violations("software-events", "mixed-names"), lambda violation: True)
+    >>> quick = settings(phases=[Phase.generate, Phase.shrink])
+    >>> strategy = violations("software-events", "mixed-names")
+    >>> found = find(strategy, lambda violation: True, settings=quick)
     >>> [finding.code for finding in eventspec.validate(found.content).findings]
     ['mixed-names']
     """
