@@ -38,10 +38,10 @@ def marker_frames(
     >>> from hypothesis import Phase, find, settings
     >>> from eventspec.strategies import marker_frames
     >>> quick = settings(phases=[Phase.generate, Phase.shrink])
-    >>> strategy = marker_frames()
-    >>> markers = find(strategy, lambda f: "end-a" in list(f["label"]), settings=quick)
-    >>> list(markers["label"])
-    ['begin-a', 'end-a']
+    >>> strategy = marker_frames(min_size=1, payload={"lux": int})
+    >>> markers = find(strategy, len, settings=quick)
+    >>> markers.to_dict("records")
+    [{'label': 'a', 'data': '{"lux": 0}'}]
     """
     _values.check_sizes(min_size, max_size)
     recordings = clocks(min_time, max_time, timezones)
