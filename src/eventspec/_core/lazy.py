@@ -1,0 +1,23 @@
+"""A package's names, imported on first use, so that a program pays only for what it needs."""
+
+import sys
+from collections.abc import Callable
+from importlib import import_module
+
+
+def on_first_use(
+    package: str, names_by_module: dict[str, tuple[str, ...]], modules: tuple[str, ...] = ()
+) -> tuple[Callable[[str], object], Callable[[], list[str]]]:
+    """Return the package's `__getattr__` and `__dir__`. `modules` are names too."""
+    homes = {name: module for module, names in names_by_module.items() for name in names}
+
+    def find(name: str) -> object:
+        if name in modules:
+            return import_module(f"{package}.{name}")
+        if name not in homes:
+            raise AttributeError(f"module {package!r} has no attribute {name!r}")
+        found: object = getattr(import_module(f"{package}.{homes[name]}"), name)
+        setattr(sys.modules[package], name, found)
+        return found
+
+    return find, lambda: sorted({*homes, *modules, *vars(sys.modules[package])})
