@@ -1,5 +1,6 @@
 """Checked reading and writing, beside what people use today."""
 
+import compileall
 import itertools
 import json
 from typing import Any
@@ -169,6 +170,7 @@ def iguazu_rows(folder):
 
 
 def start_up_rows(folder):
+    compileall.compile_dir(eventspec.__path__[0], quiet=1)  # As pip has done for pydantic.
     times = best_times(
         lambda: python("-c", "from eventspec import Pproc; Pproc(events=[0.5])").check_returncode(),
         lambda: python(

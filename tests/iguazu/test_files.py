@@ -4,11 +4,13 @@ import json
 import math
 import runpy
 import warnings
+from datetime import date, datetime, timedelta
+from typing import Annotated
 
 import pandas as pd
 import pytest
 from hypothesis import given, settings
-from pydantic import BaseModel, model_validator
+from pydantic import BaseModel, Field, model_validator
 
 import eventspec
 from eventspec import EventspecWarning, IguazuEvent, IguazuEvents, IguazuSequence, LossError, iguazu
@@ -215,3 +217,39 @@ def test_every_generation_of_pandas_reads_as_its_table(corpus, written_by_pandas
                 pd.testing.assert_frame_equal(
                     iguazu.read_frame(path), expected.to_frame(), check_freq=False, obj=str(path)
                 )
+
+
+def test_a_subclasss_own_columns_keep_nanoseconds_and_nan(tmp_path):
+    class Scored(IguazuEvent):
+        seen: datetime
+        lag: timedelta
+        score: float
+
+    fields = {"seen": pd.Timestamp(1), "lag": pd.Timedelta(1001), "score": math.nan}
+    iguazu.write(Scored(id="a", begin=BEGIN, **fields), tmp_path / "a.h5")
+    (event,) = iguazu.read(tmp_path / "a.h5", Scored)
+    assert (event.seen.value, event.lag.value, math.isnan(event.score)) == (1, 1001, True)
+    iguazu.write([event], tmp_path / "a.json", nan="keep")
+    assert ".000000001" in (tmp_path / "a.json").read_text()
+
+
+def test_a_table_may_hold_a_union_in_a_tuple(table):
+    class Mixed(IguazuEvents):
+        root: tuple[Annotated[IguazuSequence | IguazuEvent, Field(union_mode="left_to_right")], ...]
+
+    mixed = iguazu.read(SAMPLES / "session.h5", Mixed)
+    assert [type(e) is IguazuSequence for e in mixed] == [e.end is not None for e in table]
+
+
+def test_each_event_is_checked_as_its_own_type(tmp_path):
+    open_ended = IguazuSequence(id="b", begin=BEGIN, end=BEGIN).model_copy(update={"end": None})
+    report = refusal(
+        iguazu.write, [IguazuEvent(id="a", begin=BEGIN), open_ended], tmp_path / "a.h5"
+    )
+    assert [finding.path for finding in report.findings] == ["/1/end"]
+
+
+def test_a_column_of_dates_stays_dates(tmp_path):
+    table = IguazuEvents([{"id": "a", "begin": BEGIN, "born": date(2025, 1, 2)}])
+    iguazu.write(table, tmp_path / "a.h5")
+    assert iguazu.read(tmp_path / "a.h5") == table

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 import eventspec
 from eventspec import EventspecWarning, IguazuEvent, IguazuEvents, IguazuSequence
@@ -241,3 +241,16 @@ def test_a_frame_and_its_json_have_the_same_findings(cells):
     assert found[0] == found[1]
     keys = [(begin, end is None, end or begin, id) for id, begin, end in cells]
     assert any(code == "row-order" for code, _, _ in found[0]) == (keys != sorted(keys))
+
+
+def test_a_refused_cell_has_no_echo_and_hides_no_other_fault():
+    class Named(IguazuSequence):
+        id: str = Field(pattern="^[ab]")
+
+    given = frame(begin=TIMES[[0, 0, 1]], end=objects("x", TIMES[1], TIMES[2]))
+    assert errors(given, model=Named) == [("wrong-type", "/0/end"), ("invalid-value", "/2/id")]
+
+
+def test_a_row_of_pandas_3_has_nan_for_an_empty_cell():
+    event = IguazuEvent(id="a", name=math.nan, begin=TIMES[0], end=pd.NaT, data=math.nan)
+    assert event == IguazuEvent(id="a", begin=TIMES[0])

@@ -3,13 +3,14 @@ import json
 import math
 import warnings
 from datetime import date
+from typing import Annotated, Literal
 
 import pytest
-from pydantic import ConfigDict, model_validator
+from pydantic import ConfigDict, Field, model_validator
 
 import eventspec
 from eventspec import EventspecWarning, Pproc, Pprox, StimTrial, StimTrialPprox, pprox
-from tests.support import PPROX_URI, STIMTRIAL_URI, as_json, errors, refusal, warnings_of
+from tests.support import PPROX_URI, STIMTRIAL_URI, as_json, as_lines, errors, refusal, warnings_of
 
 TRIAL = {"events": [0.5], "interval": [0, 1], "stimulus": {"name": "song", "interval": [0, 1]}}
 
@@ -186,3 +187,38 @@ def test_real_files_come_back_as_equal_json(corpus, tmp_path, name, model, trial
     )
     pprox.write(unit, tmp_path / name)
     assert json.loads((tmp_path / name).read_bytes()) == json.loads(source.read_bytes())
+
+
+def test_a_union_of_trial_types_enforces_each_members_own_rules():
+    class Spikes(Pproc, enforce={"events-order"}):
+        kind: Literal["spikes"]
+
+    class Pecks(Pproc):
+        kind: Literal["pecks"]
+
+    model = Pprox[Annotated[Spikes | Pecks, Field(discriminator="kind")]]
+    pecks, spikes = ({"kind": kind, "events": [2, 1]} for kind in ("pecks", "spikes"))
+    document = collection(*[pecks] * 120, spikes | {"events": []})
+    assert type(pprox.read(as_json(document), model).pprox[0]) is Pecks
+    document["pprox"].append(spikes)
+    assert errors(document, model=model) == [("events-order", "/pprox/121/events/1")]
+    assert not refusal(pprox.read, as_json(document), model).ok
+    stream = io.BytesIO(as_lines({"$schema": PPROX_URI}, pecks))
+    assert [type(trial) for trial in pprox.iter_pprocs(stream, model)] == [Pecks]
+
+
+def test_a_subclass_may_hold_its_trials_in_a_tuple():
+    class Frozen(Pprox):
+        pprox: tuple[Pproc, ...]
+
+    assert pprox.read(as_json(collection({"events": [1]})), Frozen).pprox == (Pproc(events=[1]),)
+
+
+def test_a_number_too_large_for_a_float_is_never_read_as_null():
+    text = b'{"events": [], "day": "2026-01-02", "gain": 1e999}'
+    assert pprox.read(io.BytesIO(text), Dated).pprox[0].gain == math.inf
+
+
+def test_an_unknown_encoding_is_a_wrong_call():
+    with pytest.raises(ValueError, match="unknown encoding"):
+        pprox.read(as_json(TRIAL), encoding="hex")

@@ -116,3 +116,9 @@ def test_wrong_calls_are_not_bad_data():
         written({"events": []})
     with pytest.raises(ValueError, match="nan must be"):
         written(Pproc(events=[]), nan="drop")
+
+
+def test_each_trial_is_checked_as_its_own_type():
+    changed = Trial(events=[], probe=Probe(depth=1)).model_copy(update={"probe": "deep"})
+    report = refusal(written, Pprox(pprox=[Pproc(events=[]), changed]))
+    assert [finding.path for finding in report.findings] == ["/pprox/1/probe"]

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from pydantic import BaseModel
 
-from eventspec import software_events
+from eventspec import SoftwareEvent, software_events
 from tests.support import as_lines, refusal
 
 COLUMNS = [
@@ -106,3 +106,13 @@ def test_it_equals_contraqctors_frame(tmp_path, data):
         "a", reader_params=contract.SoftwareEvents.make_params(path=path)
     )
     pd.testing.assert_frame_equal(software_events.read_frame(path), stream.load().data)
+
+
+def test_a_subclasss_fields_are_the_columns():
+    class Lick(SoftwareEvent):
+        port: int
+        rig: str = "left"
+
+    assert frame_of({"port": "3"}, payload=Lick)[["port", "rig"]].to_numpy().tolist() == [
+        [3, "left"]
+    ]

@@ -2,13 +2,14 @@ import dataclasses
 import json
 import math
 import pickle
-from datetime import date
+from datetime import date, datetime
 from enum import Enum
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 import pytest
-from pydantic import BaseModel
+from pydantic import BaseModel, Field, TypeAdapter
 from typing_extensions import TypedDict
 
 from eventspec import DataType, SoftwareEvent, TimestampSource
@@ -118,6 +119,8 @@ def test_older_spellings_are_the_same_fields():
         (Reward | int, 3, 3),
         (tuple[int, str], [1, "a"], (1, "a")),
         (float, "-Infinity", -math.inf),
+        (str | float, "NaN", "NaN"),
+        (set[int], [1], {1}),
     ],
 )
 def test_a_payload_reads_from_its_json_form(payload, wire, expected):
@@ -158,3 +161,35 @@ def test_a_parametrized_event_is_pickled():
     event = SoftwareEvent[list[Reward]](name="a", data=[{"volume": 1}])
     copy = pickle.loads(pickle.dumps(event))
     assert (copy, type(copy)) == (event, type(event))
+
+
+def test_nan_stays_text_inside_somebody_elses_model():
+    event = SoftwareEvent[float](name="a", data=math.nan, gain=math.inf)
+    (row,) = json.loads(TypeAdapter(list[SoftwareEvent[float]]).dump_json([event]))
+    assert (row["data"], row["gain"]) == ("NaN", "Infinity")
+
+
+def test_a_subclass_that_declares_data_anew_keeps_its_guarantees():
+    class Own(SoftwareEvent):
+        data: Reward
+
+    class Speed(SoftwareEvent):
+        data: float
+
+    event = Own(name="a", data=Jackpot(volume=math.nan, factor=2))
+    assert json.loads(event.model_dump_json())["data"] == {
+        "volume": "NaN",
+        "notes": None,
+        "factor": 2,
+    }
+    assert model_errors(Speed, name="a", data="3") == [("wrong-type", ("data",))]
+
+
+def test_a_dump_has_the_payloads_aliases_and_nanoseconds():
+    class Dotnet(BaseModel):
+        at: datetime = Field(alias="At")
+
+    event = SoftwareEvent[Dotnet](name="a", data={"At": pd.Timestamp(1)})
+    assert json.loads(event.model_dump_json())["data"] == {"At": "1970-01-01T00:00:00.000000001"}
+    assert list(event.model_dump(by_alias=False)["data"]) == ["at"]
+    assert event.model_dump(exclude={"data": {"at"}})["data"] == {}

@@ -5,12 +5,12 @@ import os
 import tracemalloc
 import warnings
 from datetime import datetime
-from typing import Literal
+from typing import Annotated, Literal
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, Field, ValidationError
 
 import eventspec
 from eventspec import EventspecWarning, SoftwareEvent, software_events
@@ -289,3 +289,31 @@ def test_the_real_cut_file_is_recovered(corpus):
     with pytest.warns(EventspecWarning, match="EyeCamera.json:1389"):
         events = software_events.read(corpus / "software_events" / "EyeCamera.json")
     assert (len(events), {event.data_type for event in events}) == (1388, {"object"})
+
+
+@pytest.mark.parametrize(
+    "start",
+    [
+        as_lines({"nam": "Lick", "timestamp": 1, "data": 5}, lick()),
+        as_lines(None, lick()),
+        json.dumps([lick(data=5, index=0)]).encode(),
+        json.dumps({"name": "Lick", "data": 5}, indent=1).encode(),
+    ],
+)
+def test_a_folder_never_passes_over_a_log_that_starts_wrongly(tmp_path, start):
+    (tmp_path / "Lick.json").write_bytes(start)
+    (tmp_path / "Quiet.json").touch()
+    assert not refusal(software_events.read_directory, tmp_path).ok
+    assert not eventspec.validate(tmp_path).ok
+
+
+def test_a_tagged_union_names_its_tags():
+    class Water(BaseModel):
+        kind: Literal["water"]
+
+    class Tone(BaseModel):
+        kind: Literal["tone"]
+
+    payload = Annotated[Water | Tone, Field(discriminator="kind")]
+    (finding,) = refusal(software_events.read, log(lick(data={"kind": "air"})), payload).findings
+    assert "'water', 'tone'" in finding.message

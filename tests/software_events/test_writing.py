@@ -5,12 +5,14 @@ import math
 import unicodedata
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from datetime import datetime
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 import eventspec
 from eventspec import EventspecWarning, SoftwareEvent
@@ -155,7 +157,7 @@ def test_appending_after_a_cut_line_keeps_the_fragment_and_the_new_event(tmp_pat
     "content",
     [
         '{"name":"a"}\n'.encode("utf-16"),
-        gzip.compress(b'{"name":"a"}\n'),
+        gzip.compress(b'{"name":"a"}\n', mtime=0),
         b'[{"name":"a"}]',
         b"version https://git-lfs",
     ],
@@ -222,3 +224,16 @@ def test_wrong_calls_are_not_bad_data(tmp_path):
         log.write({"name": "a"})
     with pytest.raises(ValueError, match="closed"):
         log.write(SoftwareEvent(name="a"))
+
+
+@pytest.mark.parametrize("at", [datetime(2026, 1, 1), pd.Timestamp(1), None])
+def test_a_payload_model_is_written_as_it_is_dumped_and_checked_again(tmp_path, at):
+    class Dotnet(BaseModel):
+        volume: float = Field(alias="Volume")
+        at: datetime | int = 0
+
+    event = SoftwareEvent[Dotnet](name="a", data={"Volume": 1, "at": at or 0})
+    logged(tmp_path, event)
+    assert json.loads((tmp_path / "a.json").read_bytes()) == json.loads(event.model_dump_json())
+    event.data.volume = "much"
+    assert refusal(logged, tmp_path, event).findings[0].path == "/data/Volume"

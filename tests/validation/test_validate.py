@@ -244,3 +244,22 @@ def test_json_formats_import_no_heavy_library(tmp_path):
         print(*{"numpy", "pandas", "tables", "h5py", "hypothesis"} & set(sys.modules))
     """
     assert run_python(script, tmp_path) == "2"
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"key": "/typo"}, {"model": Trial}, {"ignore": ["unknown-format"], "format": "pprox"}],
+)
+def test_a_folder_where_the_model_or_key_was_never_used_is_no_pass(folder, options):
+    (folder / "unit.pprox").unlink()
+    assert errors(folder, **options) == [("unknown-format", "")]
+
+
+@pytest.mark.parametrize(
+    "fields", [{"begin": 0.5, "end": 2}, {"events": [1]}, {"event": [1]}, {"name": "a.pprox"}]
+)
+def test_unknown_fields_never_disguise_a_log(tmp_path, fields):
+    with software_events.Writer(tmp_path) as log:
+        log.write(SoftwareEvent(**LICK | fields))
+    report = eventspec.validate(tmp_path)
+    assert (report.findings, report.checked[0].format) == ([], "software-events")

@@ -5,11 +5,10 @@ from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 from pydantic import ValidationError
-from pydantic_core import ErrorDetails
+from pydantic_core import ErrorDetails, to_json
 
 from eventspec._core.display import described, is_missing, must_be
 from eventspec._core.faults import Fault, Steps
-from eventspec._core.jsontext import dump
 from eventspec._core.models import DOCUMENT
 from eventspec._core.plain import NON_FINITE_TEXTS
 from eventspec._core.rules import RULES
@@ -34,7 +33,7 @@ class Built(NamedTuple):
     faults: list[Fault]
 
 
-def build(validator: Any, plain: Any, *, as_json: bool, non_finite: bool = False) -> Built:
+def build(validator: Any, plain: Any, *, as_json: bool) -> Built:
     """Validate plain values with a model's or an adapter's validator.
 
     Users' types need `as_json`: only then does a strict date or enum read from its JSON form.
@@ -42,7 +41,7 @@ def build(validator: Any, plain: Any, *, as_json: bool, non_finite: bool = False
     try:
         if not as_json:
             return Built(validator.validate_python(plain, context=DOCUMENT), [])
-        text = dump(plain, non_finite=non_finite)
+        text = to_json(plain, inf_nan_mode="constants")
         return Built(validator.validate_json(text, context=DOCUMENT), [])
     except ValidationError as error:
         errors = error.errors(include_url=False, include_context=False)
@@ -55,7 +54,7 @@ def build(validator: Any, plain: Any, *, as_json: bool, non_finite: bool = False
     for details in quoted:
         patched = _replaced(patched, _split(details, plain)[0], float(details["input"]))
     if quoted and patched != plain:
-        return build(validator, patched, as_json=as_json, non_finite=True)
+        return build(validator, patched, as_json=as_json)
     return Built(None, list(faults_of(errors, plain)))
 
 
@@ -99,7 +98,9 @@ def _split(error: ErrorDetails, value: Any) -> tuple[Steps, tuple[int, str | int
 def _fault_of(error: ErrorDetails, path: Steps) -> Fault:
     kind, message, value = error["type"], error["msg"], error["input"]
     if kind in RULES:
-        return Fault(kind, message, path)
+        return Fault(kind, message, path, is_enforced=RULES[kind].kind == "warning")
+    if kind.startswith("missing") and path and isinstance(path[-1], int):
+        return Fault("missing-field", f"the array is too short: it has no item {path[-1]}", path)
     if kind.startswith("missing") and path:
         present = value if isinstance(value, dict) else ()
         return Fault("missing-field", is_missing(str(path[-1]), present), path)
@@ -117,7 +118,8 @@ def _fault_of(error: ErrorDetails, path: Steps) -> Fault:
             kind, "invalid-value"
         )
     message = message.replace("Input should", f"{subject} must", 1)
-    return Fault(code, f"{message[:1].lower()}{message[1:]}; it is {described(value)}", path)
+    start = message[:1].lower() if message[1:2].islower() else message[:1]
+    return Fault(code, f"{start}{message[1:]}; it is {described(value)}", path)
 
 
 def _get(value: Any, path: Steps) -> Any:

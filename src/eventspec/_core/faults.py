@@ -19,6 +19,8 @@ class Fault(NamedTuple):
     line: int | None = None
     repair: str | None = None
     """What a reader did about it. Only a recoverable error has one."""
+    is_enforced: bool = False
+    """Whether a model refused it, which makes even a warning an error."""
 
     def under(self, *steps: str | int) -> "Fault":
         """Return this fault as seen from the value that holds its own at `steps`."""
@@ -43,15 +45,15 @@ class FaultLog:
         self.kept: list[Fault] = []
         self.omitted: Counter[str] = Counter()
         self._counts: Counter[str] = Counter()
-        self._unrepaired: set[str] = set()
+        self._kinds: set[tuple[str, bool, bool]] = set()
 
     def add(self, fault: Fault) -> None:
-        # A refusal is never hidden behind a hundred repairs of the same rule.
-        if self.is_full(fault.code) and (fault.repair or fault.code in self._unrepaired):
+        # A refusal is never hidden behind a hundred milder faults of the same rule.
+        kind = fault.code, fault.repair is None, fault.is_enforced
+        if self.is_full(fault.code) and kind in self._kinds:
             self.omitted[fault.code] += 1
             return
-        if not fault.repair:
-            self._unrepaired.add(fault.code)
+        self._kinds.add(kind)
         self._counts[fault.code] += 1
         self.kept.append(fault)
 
@@ -64,8 +66,12 @@ class FaultLog:
         taken = [fault for fault in self.kept if fault.code == code]
         self.kept = [fault for fault in self.kept if fault.code != code]
         del self._counts[code], self.omitted[code]
-        self._unrepaired.discard(code)
+        self._kinds = {kind for kind in self._kinds if kind[0] != code}
         return taken
+
+    def forget_lines(self) -> None:
+        """For one event in memory, which was checked as if it were a file's first line."""
+        self.kept = [fault._replace(line=None) for fault in self.kept]
 
     def wants(self, code: str) -> bool:
         """Tell whether anybody will see this warning. If not, its check can be left out."""

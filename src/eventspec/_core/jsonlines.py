@@ -9,6 +9,8 @@ from eventspec._core.jsontext import CutOffError, parse, parse_clean
 from eventspec._core.text import Lines
 
 _BLANK = b" \t\r"
+_CUT = "the line is cut off in the middle of a value, as a crash leaves it"
+_ZEROS = "zero bytes stand where more was to be written, as a power cut leaves them"
 
 
 class Records(NamedTuple):
@@ -28,29 +30,28 @@ def parse_lines(
 
     With `may_be_cut`, a last line that stops short is a recoverable `truncated-line`.
     """
-    cut: int | None = None  # Only the end of the file tells that a cut line was the last.
+    cut: Fault | None = None  # Only the end of the file tells that a cut line was the last.
     for first, texts in batches:
         records = None if cut else _clean_records(first, texts)
         if records is None:
             records, cut = _records_one_by_one(first, texts, cut, log)
         yield records
     if cut and may_be_cut:
-        message = "the last line is cut off, as a crash leaves it; the lines before it are whole"
-        log.add(Fault("truncated-line", message, line=cut, repair="The cut part was left out."))
+        log.add(cut._replace(code="truncated-line", repair="Every whole event was returned."))
     elif cut:
-        log.add(_cut_line(cut))
+        log.add(cut)
 
 
 def _clean_records(first: int, texts: list[bytes]) -> Records | None:
     try:
-        return Records(list(map(parse_clean, texts)), range(first, first + len(texts)))
+        return Records(parse_clean(texts), range(first, first + len(texts)))
     except ValueError:
         return None
 
 
 def _records_one_by_one(
-    first: int, texts: list[bytes], cut: int | None, log: FaultLog
-) -> tuple[Records, int | None]:
+    first: int, texts: list[bytes], cut: Fault | None, log: FaultLog
+) -> tuple[Records, Fault | None]:
     values: list[Any] = []
     lines, spoilt = [], []
     has_non_finite = False
@@ -60,18 +61,18 @@ def _records_one_by_one(
         if not text.strip(_BLANK):
             continue
         if cut:
-            log.add(_cut_line(cut))
+            log.add(cut)
             cut = None
         # A power cut leaves zero bytes where the last writes should have gone.
         written = text.rstrip(_BLANK + b"\0")
         if text.find(b"\0", len(written)) >= 0:
-            cut = line
+            cut = Fault("syntax", _ZEROS, (), line)
             if not written:
                 continue
         try:
             parsed = parse(written, explain=not log.is_full("syntax"))
         except CutOffError:
-            cut = line
+            cut = Fault("syntax", _CUT, (), line)
         except FaultError as error:
             cut = None
             log.add(Fault(*error.faults[0][:3], line))
@@ -83,7 +84,3 @@ def _records_one_by_one(
             values.append(parsed.value)
             lines.append(line)
     return Records(values, lines, spoilt, has_non_finite), cut
-
-
-def _cut_line(line: int) -> Fault:
-    return Fault("syntax", "the line ends in the middle of a value, as a crash leaves it", (), line)

@@ -4,7 +4,6 @@ import json
 import re
 from collections import Counter
 from collections.abc import Iterator
-from functools import partial
 from typing import Any, NamedTuple
 
 import jiter
@@ -14,9 +13,6 @@ from eventspec._core.faults import Fault, FaultError, Steps
 from eventspec._core.limits import NESTING
 
 TOO_DEEP = Fault("limit-exceeded", f"values are nested more than {NESTING} levels deep")
-
-parse_clean = partial(jiter.from_json, allow_inf_nan=False, catch_duplicate_keys=True)
-"""Parse faultless JSON, and raise `ValueError` for anything else."""
 
 _PLACE = re.compile(r"(.*) at line (\d+) column (\d+)$", re.DOTALL)
 # Each pattern is tried on the text from where the parser stopped.
@@ -41,13 +37,18 @@ class CutOffError(FaultError):
     """The text is the start of a JSON value, but ends too soon."""
 
 
+def parse_clean(texts: list[bytes]) -> list[Any]:
+    """Parse texts of faultless JSON, and raise `ValueError` for anything else."""
+    return [jiter.from_json(text, allow_inf_nan=False, catch_duplicate_keys=True) for text in texts]
+
+
 def parse(data: bytes, *, explain: bool = True) -> Parsed:
     """Parse JSON that may have repeated keys and bare NaN. Raise `FaultError` for bad syntax.
 
     Without `explain`, no time is spent on a message that nobody will see.
     """
     try:
-        return Parsed(parse_clean(data), [], has_non_finite=False)
+        return Parsed(parse_clean([data])[0], [], has_non_finite=False)
     except ValueError:
         pass
     try:

@@ -139,6 +139,10 @@ class OpenModel(RuleModel):
                     if getattr(field, setting) is None and getattr(original, setting) is not None:
                         setattr(field, setting, getattr(original, setting))
                         mended = True
+                for marker in original.metadata:
+                    if getattr(marker, "is_inherited", False) and marker not in field.metadata:
+                        field.metadata = [*field.metadata, marker]
+                        mended = True
         return mended
 
     @staticmethod

@@ -2,20 +2,20 @@
 
 import dataclasses
 import datetime
+import gc
 import sys
 from collections.abc import Callable, Iterator, Mapping, Set
 from decimal import Decimal
 from enum import Enum
-from itertools import chain, compress
 from math import isfinite
 from pathlib import PurePath
 from typing import Any
 from uuid import UUID
 
 from pydantic import BaseModel
-from pydantic_core import SchemaSerializer, core_schema
 
 from eventspec._core.display import described, short
+from eventspec._core.dumping import BY_OWN_TYPE, KEEPS_NAN, with_losses_undone
 from eventspec._core.faults import Fault, FaultError, Steps
 from eventspec._core.jsontext import TOO_DEEP, repeated_key
 from eventspec._core.limits import NESTING
@@ -24,7 +24,6 @@ _EXACT: frozenset[type] = frozenset({str, int, bool, type(None)})
 _SCALARS = _EXACT | {float}
 _PLAIN = _SCALARS | {dict, list}
 _TEXT_LIKE = (datetime.date, datetime.time, datetime.timedelta, Decimal, PurePath, UUID)
-_ANYTHING = SchemaSerializer(core_schema.any_schema(), {"ser_json_inf_nan": "constants"})
 
 
 def to_plain(
@@ -63,23 +62,30 @@ class _TooDeepError(FaultError):
     """Passed up as it is, since a path of hundreds of steps helps nobody."""
 
 
-def without_arrays(value: Any, depth: int = 0) -> Any:
-    """Return `value` with numpy's and pandas' values and tuples made plain, and all else kept."""
+def without_arrays(value: Any, depth: int = 0, *, keep_times: bool = False) -> Any:
+    """Return `value` with numpy's and pandas' values and tuples made plain, and all else kept.
+
+    `keep_times` is for a field with a type, whose datetime would not read nanoseconds from text.
+    """
     kind = type(value)
-    if kind in _SCALARS:
+    if kind in _SCALARS or (keep_times and kind.__name__ in ("Timestamp", "Timedelta")):
         return value
     if depth >= NESTING:
         raise FaultError(TOO_DEEP)
     if kind is dict:
         return {
-            key if type(key) is str else _plain_key(key): without_arrays(item, depth + 1)
+            key if type(key) is str else _plain_key(key): without_arrays(
+                item, depth + 1, keep_times=keep_times
+            )
             for key, item in value.items()
         }
     if kind is list or kind is tuple:
         if _SCALARS.issuperset(map(type, value)):
             return list(value)
-        return [without_arrays(item, depth + 1) for item in value]
-    return without_arrays(_from_array_library(value), depth) if is_array_like(value) else value
+        return [without_arrays(item, depth + 1, keep_times=keep_times) for item in value]
+    if is_array_like(value):
+        return without_arrays(_from_array_library(value), depth, keep_times=keep_times)
+    return value
 
 
 def _plain_key(key: object) -> object:
@@ -130,13 +136,13 @@ def _time_text(time: Any) -> str | None:
 def _plainer(value: Any) -> Any:
     """Return `value` one step closer to plain."""
     if isinstance(value, BaseModel) or dataclasses.is_dataclass(type(value)):
-        return _json_form(value)
+        return json_form(value)
     if is_array_like(value):
         return _from_array_library(value)
     if isinstance(value, Enum):
         return value.value
     if isinstance(value, _TEXT_LIKE):
-        return _ANYTHING.to_python(value, mode="json")
+        return BY_OWN_TYPE.to_python(value, mode="json")
     if isinstance(value, Mapping):
         return dict(value)
     if isinstance(value, list | tuple | range):
@@ -148,44 +154,18 @@ def _plainer(value: Any) -> Any:
     raise FaultError(Fault("wrong-type", f"JSON has no form for {described(value)}"))
 
 
-def _json_form(model: object) -> Any:
+def json_form(value: object) -> Any:
+    """Return what pydantic makes of a value of a user's type, in plain values."""
     try:
-        dumped = _ANYTHING.to_python(
-            model, mode="json", by_alias=True, fallback=to_plain, warnings=False
+        dumped = BY_OWN_TYPE.to_python(
+            value, mode="json", by_alias=True, fallback=to_plain, warnings=False, context=KEEPS_NAN
         )
     except FaultError:
         raise
     except (ValueError, TypeError) as error:
-        message = f"JSON has no form for this {type(model).__name__}: {error}"
+        message = f"JSON has no form for this {type(value).__name__}: {error}"
         raise FaultError(Fault("wrong-type", message)) from None
-    return with_nan_restored(dumped, model)
-
-
-def with_nan_restored(dumped: Any, original: object) -> Any:
-    """Undo what a user's model does in JSON mode to NaN in its untyped fields: make it null."""
-    if not _holds_none(dumped):
-        return dumped
-    return _restored(dumped, _ANYTHING.to_python(original, by_alias=True, warnings=False))
-
-
-def _holds_none(value: Any) -> bool:
-    if type(value) is dict:
-        return any(map(_holds_none, value.values()))
-    return any(map(_holds_none, value)) if type(value) is list else value is None
-
-
-def _restored(dumped: Any, original: Any) -> Any:
-    if is_array_like(original):
-        original = _from_array_library(original)
-    if dumped is None and isinstance(original, float) and not isfinite(original):
-        return original
-    if isinstance(dumped, dict) and isinstance(original, dict):
-        by_text = {str(key): item for key, item in original.items()}
-        return {key: _restored(item, by_text.get(key)) for key, item in dumped.items()}
-    is_array = isinstance(dumped, list) and isinstance(original, list | tuple)
-    if is_array and len(dumped) == len(original):
-        return list(map(_restored, dumped, original))
-    return dumped
+    return with_losses_undone(dumped, value, without_arrays)
 
 
 def _with_text_keys(mapping: dict[Any, Any]) -> dict[str, Any]:
@@ -194,7 +174,7 @@ def _with_text_keys(mapping: dict[Any, Any]) -> dict[str, Any]:
         text = to_plain(key)
         if isinstance(text, list | dict):
             raise FaultError(Fault("wrong-type", f"keys must be text, but one is {short(key)}"))
-        text = text if isinstance(text, str) else _ANYTHING.to_json(text).decode()
+        text = text if isinstance(text, str) else BY_OWN_TYPE.to_json(text).decode()
         if text in renamed:
             raise FaultError(repeated_key(text))
         renamed[text] = item
@@ -207,29 +187,32 @@ def all_plain_and_finite(values: list[Any], outermost: Set[type] = _PLAIN) -> bo
     It goes level by level, so that the loops over a whole column run in C.
     """
     for depth in range(NESTING):
-        kinds = list(map(type, values))
-        present = set(kinds)
-        if not present <= (_PLAIN if depth else outermost):
+        kinds = set(map(type, values))
+        if not kinds <= (_PLAIN if depth else outermost):
             return False
-        floats, dicts, lists = (
-            _of_kind(kind, values, kinds, present) for kind in (float, dict, list)
-        )
+        floats, dicts, lists = (_of_kind(kind, values, kinds) for kind in (float, dict, list))
         if not isfinite(sum(floats)):
             return False
         if not dicts and not lists:
             return True
         if depth > 3:  # A value that holds itself twice would double at every level.
             dicts, lists = (list({id(v): v for v in some}.values()) for some in (dicts, lists))
-        if not {str}.issuperset(map(type, set().union(*dicts))):
+        # The collector's view is the quickest way to the items. It has a dict's keys too, unless
+        # all of them are text.
+        containers = dicts + lists
+        values = gc.get_referents(*containers)
+        if len(values) != sum(map(len, containers)):
             return False
-        values = list(chain.from_iterable(chain(map(dict.values, dicts), lists)))
     return False
 
 
-def _of_kind(kind: type, values: list[Any], kinds: list[type], present: set[type]) -> list[Any]:
-    if kind not in present:
+def _of_kind(kind: type, values: list[Any], kinds: set[type]) -> list[Any]:
+    """Return the values of one type, perhaps without the empty ones."""
+    if kind not in kinds:
         return []
-    return values if len(present) == 1 else list(compress(values, map({kind}.__contains__, kinds)))
+    if kinds <= {kind, type(None)}:
+        return list(filter(None, values))
+    return [value for value in values if type(value) is kind]
 
 
 def non_finite_faults(value: Any, path: Steps = ()) -> Iterator[Fault]:

@@ -91,7 +91,16 @@ def listing(report: Report, most: int) -> str:
 
 
 def is_error(fault: Fault, log: FaultLog) -> bool:
-    return RULES[fault.code].kind != "warning" or fault.code in log.enforced
+    return RULES[fault.code].kind != "warning" or fault.is_enforced or fault.code in log.enforced
+
+
+def is_refusal(fault: Fault, log: FaultLog) -> bool:
+    """Tell whether a fault is an error that no reader repairs."""
+    return is_error(fault, log) and not fault.repair
+
+
+def has_refusals(log: FaultLog) -> bool:
+    return any(is_refusal(fault, log) for fault in log.kept)
 
 
 def finding_of(fault: Fault, log: FaultLog, file: str | None) -> Finding:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from math import isfinite
+from operator import countOf
 from typing import Any
 
 from eventspec._core.display import must_be, short
@@ -24,13 +25,14 @@ def seconds_fault(value: object) -> Fault | None:
 
 def as_floats(values: list[Any]) -> list[float] | None:
     """Return `values` as floats if all are times, or None. A list of floats is not copied."""
-    kinds = set(map(type, values))
-    if not kinds <= _NUMBERS:
-        return None
-    try:
-        floats = list(map(float, values)) if int in kinds else values
-    except OverflowError:
-        return None
+    floats = values
+    if countOf(map(type, values), float) < len(values):
+        if not _NUMBERS.issuperset(map(type, values)):
+            return None
+        try:
+            floats = list(map(float, values))
+        except OverflowError:
+            return None
     # The sum is the quickest test, but huge finite times can overflow it.
     return floats if isfinite(sum(floats)) or all(map(isfinite, floats)) else None
 

@@ -45,7 +45,7 @@ class Text:
     def __init__(self, file: IO[bytes], name: str | None, encoding: str | None = None) -> None:
         self.name = name
         self.stem, self.suffix = split_name(name)
-        self._declared = encoding and codecs.lookup(encoding).name
+        self._declared = check_encoding(encoding)
         self._wide_or_marked: Fault | None = None
         self._blocks = self._transcoded(read_blocks(file))
 
@@ -154,6 +154,15 @@ class Text:
         if not log.has("encoding"):
             log.add(Fault("encoding", message, line=line, repair="It was read as Windows-1252."))
         return decoded.encode()
+
+
+def check_encoding(encoding: str | None) -> str | None:
+    """Return an encoding's standard name, and raise `ValueError` if it is not one of text."""
+    try:
+        "".encode(encoding or "utf-8")
+        return encoding and codecs.lookup(encoding).name
+    except LookupError:
+        raise ValueError(f"unknown encoding {encoding!r}") from None
 
 
 def wide_encoding(start: bytes) -> str | None:

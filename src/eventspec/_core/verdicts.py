@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from eventspec._core.display import printable
 from eventspec._core.errors import InvalidDataError, warn
 from eventspec._core.faults import Fault, FaultError, FaultLog
-from eventspec._core.report import Checked, finding_of, is_error, report_of
+from eventspec._core.report import Checked, finding_of, is_refusal, report_of
 from eventspec._core.rules import Format
 
 
@@ -27,15 +27,12 @@ class Verdict:
         """Return the faults that stop the data from being returned."""
         if self.strict:
             return self.log.kept
-        return [f for f in self.log.kept if self._is_refused(f) and not self._is_skipped(f)]
-
-    def _is_refused(self, fault: Fault) -> bool:
-        return is_error(fault, self.log) and not fault.repair
+        return [f for f in self.log.kept if is_refusal(f, self.log) and not self._is_skipped(f)]
 
     def _is_skipped(self, fault: Fault) -> bool:
         # What a model enforces on a whole file is no fault of one line.
         spans_lines = fault.code in self.log.enforced - {"data-type-mismatch"}
-        return self.skip and self._is_refused(fault) and not spans_lines
+        return self.skip and is_refusal(fault, self.log) and not spans_lines
 
     def error(self) -> InvalidDataError:
         checked = Checked(file=self.file, format=self.format, events=0)
@@ -49,7 +46,7 @@ class Verdict:
         self._announced = len(self.log.kept)
         for fault in sorted(fresh, key=lambda fault: fault.line or 0):
             if self._is_skipped(fault):
-                warn(f"{finding_of(fault, self.log, self.file)}. The line was left out.")
+                warn(f"{finding_of(fault, self.log, self.file)}. It was left out.")
             elif fault.repair and fault.code not in self._announced_codes:
                 self._announced_codes.add(fault.code)
                 self._announce(fault)

@@ -10,7 +10,7 @@ import pandas as pd
 from eventspec._core.display import described, short
 from eventspec._core.faults import Fault, FaultError, Steps, pointer
 from eventspec._core.models import checked, refuse
-from eventspec._core.plain import is_array_like, to_plain
+from eventspec._core.plain import is_array_like, json_form, to_plain
 from eventspec.iguazu._rules import data_fault
 from eventspec.iguazu._times import is_missing_value, time_text
 
@@ -28,9 +28,9 @@ def as_json(cell: Any) -> Any:
     return time_text(cell) if isinstance(cell, pd.Timestamp) else to_plain(cell, depth=_CELL_DEPTH)
 
 
-def checked_data(value: object) -> Any:
+def checked_data(value: object, *, is_typed: bool) -> Any:
     """From a validator, return the JSON form of a model's `data`, which must be an object."""
-    plain = checked(plain_data, value)
+    plain = checked(json_form if is_typed else plain_data, value)
     if not isinstance(plain, dict):
         refuse([data_fault(value)], value)
     return plain
@@ -47,6 +47,14 @@ def as_data_fault(fault: Fault) -> Fault:
     if fault.code != "wrong-type":
         return fault
     return Fault("data-not-json", f"{fault.message}, at {pointer(fault.path) or 'its top'} in data")
+
+
+def plain_cell(cell: object, row: int, column: str) -> Any:
+    """Return a cell's JSON form, or raise `FaultError` with the cell's place."""
+    try:
+        return plain_data(cell) if column == "data" else as_json(cell)
+    except FaultError as error:
+        raise FaultError(error.faults[0]._replace(path=(row, column))) from None
 
 
 def read_data_cell(cell: Mapping[Any, Any]) -> tuple[Any, Fault | None]:

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from functools import lru_cache
+import math
+from contextlib import suppress
 from typing import Any, NamedTuple, get_args
 
 import pandas as pd
-from pydantic import TypeAdapter
+from pydantic.fields import FieldInfo
 
-from eventspec._core.building import build
+from eventspec._core.building import Built, build
 from eventspec._core.display import must_be
 from eventspec._core.faults import Fault, FaultError, FaultLog
+from eventspec._core.items import adapter_of, classes_in, item_type
 from eventspec._core.limits import TABLE_ROWS
 from eventspec._core.models import assemble
 from eventspec._core.plain import non_finite_faults
+from eventspec._core.report import has_refusals, is_refusal
 from eventspec.iguazu import _rules
 from eventspec.iguazu._cells import as_json, is_time
 from eventspec.iguazu._frames import columns_of
@@ -22,14 +25,25 @@ from eventspec.iguazu._rules import COLUMNS
 from eventspec.iguazu._times import read_time
 from eventspec.iguazu.models import IguazuEvent, IguazuEvents
 
+_MICROSECOND = pd.Timedelta(microseconds=1)
+
 
 class Models(NamedTuple):
     table: type[IguazuEvents[Any]]
-    event: type[IguazuEvent[Any]]
+    event: Any
+    """The type of a row, which may be a union."""
+
+    @property
+    def event_classes(self) -> list[type[IguazuEvent[Any]]]:
+        return classes_in(self.event, IguazuEvent)
 
     @property
     def enforced(self) -> frozenset[str]:
-        return self.table.__enforced__ | self.event.__enforced__
+        return self.table.__enforced__.union(*(kind.__enforced__ for kind in self.event_classes))
+
+    def build_events(self, rows: list[Any]) -> Built:
+        validator = adapter_of(list[self.event]).validator  # type: ignore[name-defined]
+        return build(validator, rows, as_json=self.event is not IguazuEvent)
 
 
 def models_for(payload: Any) -> Models:
@@ -42,17 +56,7 @@ def models_for(payload: Any) -> Models:
         return Models(IguazuEvents, payload)
     is_table = isinstance(payload, type) and issubclass(payload, IguazuEvents)
     table = payload if is_table else IguazuEvents[payload]
-    return Models(table, event_model(table))
-
-
-def event_model(table: type[IguazuEvents[Any]]) -> Any:
-    (event,) = get_args(table.__pydantic_fields__["root"].annotation)
-    return event.__origin__ if hasattr(event, "__metadata__") else event
-
-
-@lru_cache(maxsize=256)
-def events_adapter(event: Any) -> TypeAdapter[list[Any]]:
-    return TypeAdapter(list[event])
+    return Models(table, item_type(table, "root"))
 
 
 def check_rows(
@@ -64,8 +68,7 @@ def check_rows(
     if len(rows) > TABLE_ROWS.value:
         raise FaultError(Fault("limit-exceeded", TABLE_ROWS.refusal("the table")))
     log.enforced |= models.enforced
-    validator = events_adapter(models.event).validator
-    built = build(validator, rows, as_json=models.event is not IguazuEvent, non_finite=non_finite)
+    built = models.build_events(rows)
     log.extend(fault for fault in built.faults if fault.code not in _rules.TABLE_CODES)
     if non_finite:
         refused = {fault.path for fault in built.faults}
@@ -101,7 +104,7 @@ def table_of_frame(frame: pd.DataFrame, models: Models, log: FaultLog) -> Iguazu
     if models.event is IguazuEvent:
         fields = [{name: row.pop(name) for name in COLUMNS} for row in rows]
         events = assemble(IguazuEvent, fields, rows, set(columns))
-    elif (events := _typed_events(rows, models.event, log)) is None:
+    elif (events := _typed_events(rows, frame, models, log)) is None:
         return None
     table = _table_of(events, models, log)
     if table is not None:
@@ -112,52 +115,59 @@ def table_of_frame(frame: pd.DataFrame, models: Models, log: FaultLog) -> Iguazu
 
 
 def _typed_events(
-    rows: list[dict[str, Any]], model: type[IguazuEvent[Any]], log: FaultLog
+    rows: list[dict[str, Any]], frame: pd.DataFrame, models: Models, log: FaultLog
 ) -> list[Any] | None:
-    # An empty cell is an absent field, so that a subclass's default applies.
-    required = {name for name, field in model.__pydantic_fields__.items() if field.is_required()}
-    defaulted = model.__pydantic_fields__.keys() - required - set(COLUMNS)
+    fields = {n: f for kind in models.event_classes for n, f in kind.__pydantic_fields__.items()}
+    # What an empty cell is to a field of the user's that does not take None.
+    never_none = {
+        n for n in fields if n in frame and n not in COLUMNS and not _takes_none(fields[n])
+    }
+    nan = {
+        name for name in never_none if frame[name].dtype.kind == "f" and fields[name].is_required()
+    }
+    absent = {name for name in never_none if not fields[name].is_required()}
     plain = [
         {
-            name: as_json(cell)
+            name: math.nan if cell is None and name in nan else as_json(cell)
             for name, cell in row.items()
-            if cell is not None or name not in defaulted or _takes_none(model, name)
+            if cell is not None or name not in absent
         }
         for row in rows
     ]
-    built = build(events_adapter(model).validator, plain, as_json=True, non_finite=True)
-    # The columns' checks have logged the faults of the five, and blanked those cells.
-    had_errors = any(not fault.repair and fault.code != "column-dtype" for fault in log.kept)
-    logged = {("id",), ("begin",)} if had_errors else set()
-    log.extend(
-        f for f in built.faults if f.code not in _rules.TABLE_CODES and f.path[1:] not in logged
-    )
+    built = models.build_events(plain)
+    # The checks of the columns have emptied each cell that they refused.
+    refused = {fault.path[1:] for fault in log.kept if is_refusal(fault, log)}
+    for fault in built.faults:
+        is_echo = (
+            fault.path[1:] in refused and rows[int(fault.path[0])].get(str(fault.path[-1])) is None
+        )
+        if not is_echo and fault.code not in _rules.TABLE_CODES:
+            log.add(fault)
     for event, row in zip(built.value or (), rows, strict=False):
-        _restore_zones(event, row)
+        _restore_times(event, row)
     return built.value  # type: ignore[no-any-return]
 
 
-@lru_cache(maxsize=1024)
-def _takes_none(model: type[IguazuEvent[Any]], name: str) -> bool:
-    annotation = model.__pydantic_fields__[name].annotation
-    return annotation is Any or type(None) in get_args(annotation)
+def _takes_none(field: FieldInfo) -> bool:
+    return field.annotation is Any or type(None) in get_args(field.annotation)
 
 
-def _restore_zones(event: IguazuEvent[Any], row: dict[str, Any]) -> None:
-    """JSON has only offsets and text, so put the frame's own times back."""
-    for fields in (vars(event), event.model_extra or {}):
-        for name, value in fields.items():
-            time = row.get(name)
-            is_extra = fields is event.model_extra
-            if is_time(time) and (is_extra or (isinstance(value, pd.Timestamp) and value == time)):
-                fields[name] = time
+def _restore_times(event: IguazuEvent[Any], row: dict[str, Any]) -> None:
+    """Put the frame's own times back: JSON has no zones' names, and datetime no nanoseconds."""
+    for name, value in vars(event).items():
+        time: Any = row.get(name)
+        if is_time(time) and is_time(value):
+            with suppress(TypeError):  # A user's validator may have made it another kind of time.
+                vars(event)[name] = time if abs(time - value) < _MICROSECOND else value
+    extra = event.model_extra or {}
+    extra.update({name: row[name] for name in extra if is_time(row.get(name))})
 
 
 def _table_of(events: list[Any], models: Models, log: FaultLog) -> IguazuEvents[Any] | None:
     table = models.table
     if (table.__pydantic_generic_metadata__["origin"] or table) is IguazuEvents:
         return table.model_construct(events)
-    if any(not fault.repair and fault.code in ("wrong-type", "out-of-range") for fault in log.kept):
+    if has_refusals(log):
         return None
     built = build(table.__pydantic_validator__, events, as_json=False)
     log.extend(fault for fault in built.faults if fault.code not in _rules.TABLE_CODES)

@@ -55,7 +55,7 @@ def standard_frame(frame: pd.DataFrame, log: FaultLog) -> pd.DataFrame:
     columns = {name: changed.get(name, frame[name].array) for name in frame.columns}
     index = frame.index
     if isinstance(index, pd.DatetimeIndex):
-        index = in_nanoseconds(index, "the index", log).rename(index.name)
+        index = in_nanoseconds(index, None, log).rename(index.name)
     return frame_of(columns, index)
 
 

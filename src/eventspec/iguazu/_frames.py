@@ -1,7 +1,8 @@
 """Checked events as a frame's columns, and a checked frame as rows."""
 
 from collections.abc import Sequence
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
+from enum import Enum
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,15 @@ import pandas as pd
 from eventspec._core.display import short
 from eventspec._core.faults import Fault, FaultError, FaultLog
 from eventspec._core.plain import to_plain, without_arrays
-from eventspec.iguazu._cells import as_data_fault, as_json, is_time
+from eventspec.iguazu._cells import is_time, plain_cell
 from eventspec.iguazu._columns import cells_of, frame_of
 from eventspec.iguazu._layout import Layout
 from eventspec.iguazu._rules import COLUMNS
 from eventspec.iguazu._times import as_index, as_nanoseconds, common_zone, is_missing_value
 from eventspec.iguazu.models import IguazuEvent
+
+_STORED_AS_THEY_ARE = (str, date, timedelta)
+_NO_FIELD = "no field can hold it, but read_frame reads such tables"
 
 
 def columns_of(frame: pd.DataFrame, log: FaultLog) -> dict[str, list[Any]]:
@@ -23,7 +27,7 @@ def columns_of(frame: pd.DataFrame, log: FaultLog) -> dict[str, list[Any]]:
     columns = {}
     for name in frame.columns:
         if not isinstance(name, str):
-            message = f"the column {short(name)} can't be a field, since its name is not text"
+            message = f"the name of the column {short(name)} is not text; {_NO_FIELD}"
             raise FaultError(Fault("wrong-type", message, (str(name),)))
         column = frame[name]
         cells = column.tolist()
@@ -44,7 +48,8 @@ def _tidy_cells(cells: list[Any], name: str, log: FaultLog) -> None:
                 to_plain(cell)
         except FaultError as error:
             cells[row] = None
-            log.add(error.faults[0]._replace(path=(row, name)))
+            fault = error.faults[0]
+            log.add(Fault(fault.code, f"{fault.message}; {_NO_FIELD}", (row, name)))
 
 
 def frame_of_events(events: Sequence[IguazuEvent[Any]], layout: Layout | None) -> pd.DataFrame:
@@ -78,18 +83,16 @@ def _fields_of(event: IguazuEvent[Any], row: int) -> dict[str, Any]:
     if not isinstance(event, IguazuEvent):
         raise FaultError(Fault("wrong-type", f"{short(event)} is not an IguazuEvent", (row,)))
     model = type(event)
-    fields, name = vars(event) | (event.model_extra or {}), "data"
-    try:
-        if len(model.__pydantic_fields__) > len(COLUMNS) or not model._is_untyped():
-            # A user's fields are stored in their wire form, but times stay times.
-            wire: dict[str, Any] = to_plain(event, depth=1)
-            return wire | {key: cell for key, cell in event if key in wire and is_time(cell)}
-        for name, cell in fields.items():
-            if cell is not None and type(cell) is not str and not is_time(cell):
-                fields[name] = as_json(cell)
-    except FaultError as error:
-        fault = as_data_fault(error.faults[0]) if name == "data" else error.faults[0]
-        raise FaultError(fault._replace(path=(row, name))) from None
+    if len(model.__pydantic_fields__) > len(COLUMNS) or not model._is_untyped():
+        # A user's fields are stored in their wire form, but times stay times.
+        wire: dict[str, Any] = plain_cell(event, row, "data")
+        return wire | {name: cell for name, cell in event if name in wire and is_time(cell)}
+    fields = vars(event) | (event.model_extra or {})
+    for name, cell in fields.items():
+        if cell is not None and (
+            not isinstance(cell, _STORED_AS_THEY_ARE) or isinstance(cell, Enum)
+        ):
+            fields[name] = plain_cell(cell, row, name)
     return fields
 
 

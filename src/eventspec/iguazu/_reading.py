@@ -180,10 +180,9 @@ def _load(stored: Any, key: str, log: FaultLog) -> pd.DataFrame:
 
 def _with_data_parsed(frame: pd.DataFrame, log: FaultLog) -> pd.DataFrame:
     """pandas' table format can't hold dicts, so people store them in it as JSON text."""
-    if (
-        list(frame.columns).count("data") != 1
-        or pd.api.types.infer_dtype(frame["data"]) != "string"
-    ):
+    from eventspec.iguazu.hdf5._columns import is_text_column
+
+    if list(frame.columns).count("data") != 1 or not is_text_column(frame["data"].to_numpy()):
         return frame
     cells = frame["data"].tolist()
     for row, cell in enumerate(cells):

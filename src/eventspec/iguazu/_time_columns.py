@@ -30,10 +30,21 @@ def read_times(
     begin: "pd.Series[Any]", end: "pd.Series[Any] | None", log: FaultLog
 ) -> tuple[pd.DatetimeIndex, pd.DatetimeIndex, Spans | None]:
     """Return both columns, with NaT for a faulty cell, and their spans if they can be compared."""
-    nothing = np.full(len(begin), NO_TIME)
     if end is None:
-        end = pd.Series(nothing.view("datetime64[ns]"), name="end")
+        end = pd.Series(np.full(len(begin), NO_TIME).view("datetime64[ns]"), name="end")
+    begin_times, end_times, spans = _read_both(begin, end, log)
+    if spans:
+        # An end that was refused is not an open one, so its row has no place in the order.
+        is_refused = (spans.end == NO_TIME) & end.notna().to_numpy()
+        spans = spans._replace(begin=np.where(is_refused, NO_TIME, spans.begin))
+    return begin_times, end_times, spans
+
+
+def _read_both(
+    begin: "pd.Series[Any]", end: "pd.Series[Any]", log: FaultLog
+) -> tuple[pd.DatetimeIndex, pd.DatetimeIndex, Spans | None]:
     if not (_holds_times(begin) and _holds_times(end)):
+        nothing = np.full(len(begin), NO_TIME)
         spans = spans_of(_read_cells(begin, log), _read_cells(end, log), log)
         begins, ends, zone = spans or Spans(nothing, nothing, None)
         return as_index(begins, zone), as_index(ends, zone), spans
@@ -48,13 +59,13 @@ def read_times(
     return begin_times, end_times, spans
 
 
-def in_nanoseconds(times: pd.DatetimeIndex, name: str, log: FaultLog) -> pd.DatetimeIndex:
-    """Return times in nanoseconds, with NaT for those that are out of range."""
+def in_nanoseconds(times: pd.DatetimeIndex, column: str | None, log: FaultLog) -> pd.DatetimeIndex:
+    """Return a column's or else the index's times in nanoseconds, with NaT if out of range."""
     if times.unit == "ns":
         return times
     counts, scale = counts_of(times), _NANOSECONDS[times.unit]
     is_outside = (counts != NO_TIME) & (np.abs(counts) > (-NO_TIME - 1) // scale)
-    path = () if name == "the index" else (name,)
+    name, path = ("the index", ()) if column is None else (column, (column,))
     log_rows(
         np.flatnonzero(is_outside),
         lambda row: out_of_range(counts[row].astype(f"M8[{times.unit}]"), name).under(*path),

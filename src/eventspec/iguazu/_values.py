@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from eventspec._core.faults import FaultError, FaultLog
+from eventspec._core.faults import FaultLog
 from eventspec._core.plain import to_plain
-from eventspec.iguazu._cells import as_data_fault, as_json
+from eventspec.iguazu._cells import plain_cell
 from eventspec.iguazu._checking import check_rows, models_for
 from eventspec.iguazu._reading import check_frame_as
 from eventspec.iguazu._writing import checked_frame
@@ -33,11 +33,4 @@ def check_table(data: Any, payload: Any, log: FaultLog) -> int:
 def _plain_row(row: object, position: int) -> Any:
     if not isinstance(row, Mapping):
         return to_plain(row)
-    plain = {}
-    for name, cell in row.items():
-        try:
-            plain[str(name)] = as_json(cell)
-        except FaultError as error:
-            fault = as_data_fault(error.faults[0]) if name == "data" else error.faults[0]
-            raise FaultError(fault._replace(path=(position, str(name)))) from None
-    return plain
+    return {str(name): plain_cell(cell, position, str(name)) for name, cell in row.items()}

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from eventspec._core.building import build
 from eventspec._core.collector import collector_paused
 from eventspec._core.display import short
 from eventspec._core.errors import LossError
@@ -14,6 +15,7 @@ from eventspec._core.faults import FaultLog
 from eventspec._core.jsontext import dump
 from eventspec._core.nan import NanPolicy, apply_nan_policy, check_nan_policy
 from eventspec._core.plain import non_finite_faults, to_plain
+from eventspec._core.report import has_refusals
 from eventspec._core.sources import (
     Source,
     binary_file,
@@ -24,7 +26,7 @@ from eventspec._core.sources import (
 )
 from eventspec._core.verdicts import Verdict, judging
 from eventspec.iguazu._cells import as_json
-from eventspec.iguazu._checking import Models, event_model, models_for, table_of_frame
+from eventspec.iguazu._checking import Models, models_for, table_of_frame
 from eventspec.iguazu._columns import standard_frame
 from eventspec.iguazu._frames import frame_of_events
 from eventspec.iguazu._layout import layout_of
@@ -72,7 +74,9 @@ def write(
         raise ValueError(f"{name}: an Iguazu table is written as HDF5, .json or .json.gz")
     with judging("iguazu", name) as verdict, collector_paused():
         if not isinstance(events, pd.DataFrame | IguazuEvents):
-            events = IguazuEvents.model_construct(list(events))
+            events = IguazuEvents.model_construct(
+                [events] if isinstance(events, IguazuEvent) else list(events)
+            )
         frame = checked_frame(events, verdict.log)
         if suffix == ".json":
             write_blocks(target, [_as_json(events, frame, nan, indent, verdict)])
@@ -96,11 +100,13 @@ def checked_frame(
     """Return the standard frame of a table, and log its faults: models can be changed."""
     if isinstance(events, pd.DataFrame):
         return standard_frame(events, log)
-    models = _models_of(events) if payload is None else models_for(payload)
+    models = models_for(payload or type(events))
     log.enforced |= models.enforced
     frame = standard_frame(frame_of_events(events, layout_of(events)), log)
     if models != models_for(dict):
         table_of_frame(frame, models, log)
+    if payload is None and not has_refusals(log):
+        _log_faults_of_subclasses(events, models, log)
     return frame
 
 
@@ -112,10 +118,13 @@ def has_index_of_its_own(frame: pd.DataFrame) -> bool:
     return len(index) > 0 and (index.dtype.kind not in "iu" or index.name is not None)
 
 
-def _models_of(table: IguazuEvents[Any]) -> Models:
-    kinds = set(map(type, table))
-    is_one_kind = len(kinds) == 1 and issubclass(next(iter(kinds)), IguazuEvent)
-    return Models(type(table), kinds.pop() if is_one_kind else event_model(type(table)))
+def _log_faults_of_subclasses(table: IguazuEvents[Any], models: Models, log: FaultLog) -> None:
+    """Check each event whose type says more than its table's does."""
+    covered = {IguazuEvent, *models.event_classes}
+    for row, event in enumerate(table):
+        if type(event) not in covered:
+            faults = build(event.__pydantic_validator__, row_of(event), as_json=True).faults
+            log.extend(fault.under(row) for fault in faults)
 
 
 def _as_json(
@@ -145,4 +154,4 @@ def row_of(event: IguazuEvent[Any]) -> dict[str, Any]:
     """Return an event's JSON form."""
     if type(event) is IguazuEvent:
         return {name: as_json(value) for name, value in event}
-    return to_plain(event)  # type: ignore[no-any-return]
+    return to_plain(event, depth=1)  # type: ignore[no-any-return]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
+from functools import cache
 from typing import TYPE_CHECKING, Annotated, Any, Generic, Self, TypeAlias, overload
 
 import numpy as np
@@ -20,6 +21,7 @@ from pydantic import (
 from typing_extensions import TypeVar
 
 from eventspec._core.faults import Fault, FaultLog
+from eventspec._core.items import adapter_of, item_type
 from eventspec._core.models import OpenModel, RuleModel, is_document, refuse, untyped
 from eventspec._core.payloads import Payload, is_untyped
 from eventspec._core.schemas import Schema, text_matching
@@ -45,7 +47,7 @@ def _read_time(value: object, info: ValidationInfo) -> object:
 Time = Annotated[
     pd.Timestamp,
     PlainValidator(_read_time),
-    PlainSerializer(time_text, when_used="json"),
+    PlainSerializer(_cells.as_json, when_used="json"),
     WithJsonSchema(text_matching(TIME_PATTERN)),
 ]
 
@@ -81,7 +83,7 @@ class IguazuEvent(OpenModel, Generic[DataT]):
     end: Time | None = Field(
         default=None, description="When it ends, not before begin. Null for an open end."
     )
-    data: Annotated[DataT, Payload(checks_json_form=False)] | None = Field(
+    data: Annotated[DataT | None, Payload(checks_json_form=False, nan_is_none=True)] = Field(
         default=None, description="The payload: an object, or null."
     )
 
@@ -98,9 +100,9 @@ class IguazuEvent(OpenModel, Generic[DataT]):
             **columns: Any,
         ) -> None: ...
 
-    @field_validator("end", mode="before")
+    @field_validator("name", "end", mode="before")
     @classmethod
-    def _read_open_end(cls, value: object, info: ValidationInfo) -> object:
+    def _read_empty_cell(cls, value: object, info: ValidationInfo) -> object:
         is_nan_in_json = isinstance(value, float) and is_document(info)
         return None if is_missing_value(value) and not is_nan_in_json else value
 
@@ -109,7 +111,7 @@ class IguazuEvent(OpenModel, Generic[DataT]):
     def _read_data(cls, value: object, info: ValidationInfo) -> object:
         if value is None or (type(value) is dict and is_document(info)):
             return value
-        plain = _cells.checked_data(value)
+        plain = _cells.checked_data(value, is_typed=not cls._is_untyped())
         # Without a type of its own, data is held as it will be stored.
         return plain if isinstance(value, Mapping) and cls._is_untyped() else value
 
@@ -128,9 +130,9 @@ class IguazuEvent(OpenModel, Generic[DataT]):
             option.setdefault("type", "object")
 
     @classmethod
+    @cache
     def _is_untyped(cls) -> bool:
-        generic = next((c for c in cls.__mro__ if _type_arguments(c)), None)
-        return generic is None or is_untyped(_type_arguments(generic)[0])
+        return is_untyped(cls.__pydantic_fields__["data"].annotation)
 
     @staticmethod
     def _tidy_unknown_fields(fields: dict[str, Any]) -> dict[str, Any]:
@@ -151,10 +153,6 @@ class IguazuEvent(OpenModel, Generic[DataT]):
         filled = {name: cell for name, cell in extra.items() if cell is not None}
         object.__setattr__(copy, "__pydantic_extra__", filled)
         return copy
-
-
-def _type_arguments(model: type) -> tuple[Any, ...]:
-    return getattr(model, "__pydantic_generic_metadata__", {}).get("args", ())  # type: ignore[no-any-return]
 
 
 class IguazuSequence(IguazuEvent[DataT], Generic[DataT]):
@@ -231,9 +229,8 @@ class IguazuEvents(RuleModel, RootModel[Any], _EventSequence[DataT], Generic[Dat
         >>> [event.id for event in IguazuEvents.from_unsorted([late, early])]
         ['a', 'b']
         """
-        from eventspec.iguazu._checking import event_model, events_adapter
-
-        built = events_adapter(event_model(cls)).validate_python(list(events))
+        event = item_type(cls, "root")
+        built = adapter_of(list[event]).validate_python(list(events))  # type: ignore[valid-type]
         return cls(sorted(built, key=lambda e: _rules.order_key(e.id, e.begin, e.end)))
 
     @classmethod

@@ -12,6 +12,7 @@ from pydantic import TypeAdapter
 
 from eventspec._core.display import listed, short
 from eventspec._core.extras import import_extra
+from eventspec._core.faults import Fault, FaultError
 from eventspec._core.sources import Source, name_of, opened, read_blocks
 from eventspec._core.text import within_document_limit
 from eventspec._core.verdicts import judging

@@ -140,7 +140,7 @@ def _is_foreign(value: object) -> bool:
 
 def _is_strict_json(value: object) -> bool:
     try:
-        parse_clean(json_text(value).encode())
+        parse_clean([json_text(value).encode()])
     except ValueError:
         return False
     return True

@@ -14,7 +14,7 @@ from eventspec._core.seconds import as_floats
 from eventspec.plotting._drawing import COLOURS, drawable_span
 from eventspec.pprox import Pproc, Pprox
 from eventspec.pprox._copies import require
-from eventspec.pprox._selecting import _values_at, identity
+from eventspec.pprox._selecting import identity, values_at
 
 DEFAULT_KEY = "stimulus"
 
@@ -36,7 +36,7 @@ def groups_of(data: Pprox[Any] | Pproc[Any], by: str | None) -> list[Group]:
     if by is None or (by == DEFAULT_KEY and all(_field(trial, by) is None for trial in trials)):
         return [Group(None, trials, COLOURS[0])] if trials else []
     try:
-        values = _values_at(collection, by)
+        values = values_at(collection, by)
     except KeyError as error:
         raise ValueError(*error.args) from None
     # Unlike in `pprox.group`, an object and the bare text of its name belong together.

@@ -8,11 +8,12 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from typing import Any, TypeAlias, get_args
+from typing import Any, TypeAlias
 
 from eventspec._core.building import Built, build
 from eventspec._core.display import must_be
 from eventspec._core.faults import Fault, FaultError, FaultLog, Steps
+from eventspec._core.items import adapter_of, classes_in, item_type
 from eventspec._core.plain import non_finite_faults
 from eventspec._core.seconds import as_floats, log_times_faults
 from eventspec.pprox import _rules
@@ -44,11 +45,8 @@ def collection_model(model: Model, schema_uri: object) -> type[Pprox[Any]]:
 
 def trial_model(model: type[Pprox[Any]]) -> type[Pproc[Any]]:
     """Return the type of a collection's point processes, or `Pproc` if it has several."""
-    (item,) = get_args(model.__pydantic_fields__["pprox"].annotation) or (Pproc,)
-    if hasattr(item, "__metadata__"):
-        item = item.__origin__
-    item = getattr(item, "__default__", item)
-    return item if isinstance(item, type) and issubclass(item, Pproc) else Pproc
+    kinds = classes_in(item_type(model, "pprox"), Pproc)
+    return kinds[0] if len(kinds) == 1 else Pproc
 
 
 def is_lone(document: object) -> bool:
@@ -91,6 +89,7 @@ class Checker:
     ) -> None:
         self.model = collection_model(model, schema_uri)
         self.log = log
+        self._item_type = item_type(self.model, "pprox")
         self._trial_model = trial_model(self.model)
         self._knows_stimtrial = issubclass(self._trial_model, StimTrial)
         # The document makes this claim itself, whatever model the user reads it with.
@@ -105,7 +104,7 @@ class Checker:
             self.log.add(_rules.SCHEMA_MISSING)
         trials: _Trials = {("pprox", at): trial for at, trial in enumerate(_trials_of(document))}
         self._prepare(trials)
-        built = self._build(self.model, StimTrialPprox, document, non_finite)
+        built = self._build(self.model, StimTrialPprox, document)
         self._log_faults(trials, built.faults, non_finite)
         if non_finite:
             self._log_non_finite(document, (), {"pprox"}, {f.path for f in built.faults})
@@ -114,7 +113,7 @@ class Checker:
     def lone(self, trial: dict[str, Any], non_finite: bool) -> Pprox[Any] | None:
         """Check a point process that is a whole document, and wrap it in a collection."""
         self._prepare({(): trial})
-        built = self._build(self.model, StimTrialPprox, {"pprox": [trial]}, non_finite)
+        built = self._build(self.model, StimTrialPprox, {"pprox": [trial]})
         faults = [
             f._replace(path=f.path[2:]) if f.path[:1] == ("pprox",) else f for f in built.faults
         ]
@@ -124,7 +123,7 @@ class Checker:
     def trial(self, trial: Any, non_finite: bool) -> Pproc[Any] | None:
         """Check the next point process of a stream. Paths lead into the point process."""
         self._prepare({(): trial})
-        built = self._build(self._trial_model, StimTrial, trial, non_finite)
+        built = self._build(self._item_type, StimTrial, trial)
         self._log_faults({(): trial}, built.faults, non_finite)
         return built.value  # type: ignore[no-any-return]
 
@@ -136,9 +135,9 @@ class Checker:
                 del trial["marks"]
                 self.log.add(_rules.MARKS_EMPTY.under(*path, "marks"))
 
-    def _build(self, model: Any, stimtrial_model: Any, value: object, non_finite: bool) -> Built:
+    def _build(self, model: Any, stimtrial_model: Any, value: object) -> Built:
         as_json = model not in _OWN_MODELS
-        built = build(model.__pydantic_validator__, value, as_json=as_json, non_finite=non_finite)
+        built = build(adapter_of(model).validator, value, as_json=as_json)
         if self._knows_stimtrial or not self._is_stimtrial:
             return built
         claimed = build(stimtrial_model.__pydantic_validator__, value, as_json=False)
@@ -184,8 +183,10 @@ class Checker:
     def _log_non_finite(
         self, fields: dict[str, Any], path: Steps, skip: set[str], refused: set[Steps]
     ) -> None:
-        rest = {key: value for key, value in fields.items() if key not in skip}
-        self.log.extend(f for f in non_finite_faults(rest, path) if f.path not in refused)
+        for key, value in fields.items():
+            if key not in skip and isinstance(value, float | list | dict):
+                faults = non_finite_faults(value, (*path, key))
+                self.log.extend(fault for fault in faults if fault.path not in refused)
 
 
 def _trials_of(document: object) -> list[Any]:

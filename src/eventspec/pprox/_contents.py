@@ -9,7 +9,7 @@ from typing import Any
 
 from eventspec._core.display import is_missing
 from eventspec._core.faults import Fault, FaultError, FaultLog
-from eventspec._core.report import is_error
+from eventspec._core.report import has_refusals
 from eventspec._core.text import Text
 from eventspec.pprox._checking import Checker, Model, check_document, count_events, is_lone
 from eventspec.pprox._recognition import recognizes
@@ -41,7 +41,7 @@ class Contents:
         self._records = _records(text, serialization, log, limited)
         first = next(self._records, None)
         if first is None:
-            raise FaultError(log.kept.pop() if _has_errors(log) else _EMPTY)  # To end the reading.
+            raise FaultError(log.kept.pop() if has_refusals(log) else _EMPTY)  # To end the reading.
         self._first = first
         value = first.value
         self.is_stream = (
@@ -97,7 +97,7 @@ class Contents:
     def whole(self) -> Pprox[Any] | None:
         """Read to the end, and return the collection, or None if it has errors."""
         trials = [plain for plain, _ in self.trials()]
-        if not self.is_stream or _has_errors(self._log):
+        if not self.is_stream or has_refusals(self._log):
             return self.collection
         # A user's collection may have rules that span its trials.
         spanning = FaultLog(warnings=False)
@@ -131,10 +131,6 @@ def _within(record: Record, log: FaultLog) -> Iterator[None]:
     finally:
         if log.kept and log.kept[-1].line is None:
             record.add_lines(log)
-
-
-def _has_errors(log: FaultLog) -> bool:
-    return any(is_error(fault, log) and not fault.repair for fault in log.kept)
 
 
 def _records(

@@ -11,7 +11,7 @@ from pydantic import BaseModel
 
 from eventspec._core.faults import FaultLog
 from eventspec._core.verdicts import judging
-from eventspec.pprox._checking import Checker, trial_model
+from eventspec.pprox._checking import Checker
 from eventspec.pprox._fields import mark_columns
 from eventspec.pprox._rules import marks_length_faults
 from eventspec.pprox._writing import checked_document, document_of
@@ -50,13 +50,6 @@ def with_trials(collection: CollectionT, trials: list[Any]) -> CollectionT:
     changed = collection.model_copy(update={"pprox": trials})
     with checking() as log:
         checked_document(changed, log)
-    # The collection's model need not know the rules of each trial's own type.
-    for kind in set(map(type, trials)) - {Pproc, trial_model(type(collection))}:
-        with checking() as log:
-            checker = Checker(kind, None, log)
-            of_kind: list[Any] = [trial for trial in trials if type(trial) is kind]
-            for trial in of_kind:
-                checker.trial(document_of(trial), non_finite=True)
     return changed
 
 

@@ -11,6 +11,7 @@ from eventspec._core.display import listed, must_be
 from eventspec._core.faults import Fault
 from eventspec._core.limits import FINDINGS_PER_RULE
 from eventspec._core.models import DOCUMENT, checked, is_document, refuse, untyped
+from eventspec._core.payloads import for_a_type
 from eventspec._core.plain import without_arrays
 from eventspec._core.seconds import as_floats, seconds_fault, times_faults
 from eventspec.pprox import _rules
@@ -39,8 +40,9 @@ def read_events(value: object, info: ValidationInfo) -> list[float]:
 def read_offset(value: object, info: ValidationInfo) -> object:
     if is_left_out(value, info):
         return None
-    offset = _as_numbers(value)
-    refuse(filter(None, [seconds_fault(offset)]), value)
+    offset = value if type(value) is float else _as_numbers(value)
+    if fault := seconds_fault(offset):
+        refuse([fault], value)
     return offset
 
 
@@ -62,7 +64,7 @@ def read_marks(value: object, handler: Callable[[Any], Any], info: ValidationInf
         return None
     given: dict[str, Any] = {}
     if isinstance(value, Mapping):
-        given = value = dict(value) if is_document(info) else checked(without_arrays, dict(value))
+        given = value = dict(value) if is_document(info) else checked(for_a_type, dict(value))
         refuse(_rules.marks_type_faults(given) if given else [_rules.MARKS_EMPTY], given)
     marks = handler(value)
     if not isinstance(marks, Mapping | BaseModel) and not dataclasses.is_dataclass(marks):

@@ -47,7 +47,7 @@ def select(
         raise TypeError("give a key and a value, or only a function of a trial")
     if callable(key):
         return with_trials(collection, list(filter(key, collection.pprox)))
-    pairs = zip(collection.pprox, _values_at(collection, key), strict=True)
+    pairs = zip(collection.pprox, values_at(collection, key), strict=True)
     if callable(value):
         return with_trials(collection, [t for t, held in pairs if held is not None and value(held)])
     try:
@@ -73,7 +73,7 @@ def group(collection: CollectionT, key: str) -> dict[Any, CollectionT]:
     """
     require(collection, Pprox)
     members: dict[Hashable, tuple[Any, list[Any]]] = {}
-    for trial, value in zip(collection.pprox, _values_at(collection, key), strict=True):
+    for trial, value in zip(collection.pprox, values_at(collection, key), strict=True):
         members.setdefault(identity(value), (value, []))[1].append(trial)
     groups: dict[Any, CollectionT] = {}
     for value, trials in members.values():
@@ -111,7 +111,7 @@ def _label(value: Any) -> Hashable:
     return math.nan if value != value else value
 
 
-def _values_at(collection: Pprox[Any], key: str) -> list[Any]:
+def values_at(collection: Pprox[Any], key: str) -> list[Any]:
     if not isinstance(key, str):
         raise TypeError(f"key must be text, not {type(key).__name__}")
     values = [_find(trial, key) for trial in collection.pprox]

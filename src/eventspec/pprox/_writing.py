@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 from typing import Any
 
+from eventspec._core.building import build
 from eventspec._core.collector import collector_paused
 from eventspec._core.faults import Fault, FaultError, FaultLog
 from eventspec._core.jsontext import dump
@@ -12,10 +13,12 @@ from eventspec._core.nan import NanPolicy, apply_nan_policy, check_nan_policy
 from eventspec._core.plain import to_plain
 from eventspec._core.sources import Source, name_of, split_name, write_blocks
 from eventspec._core.verdicts import judging
-from eventspec.pprox._checking import Model, check_document, is_lone
+from eventspec.pprox._checking import Model, check_document, is_lone, trial_model
 from eventspec.pprox._serial.choosing import MEDIA_TYPE, Serialization, for_writing
 from eventspec.pprox.models import Pproc, Pprox
 from eventspec.pprox.stimtrial import StimTrial
+
+_TRIAL_DEPTH = 2  # A trial is within an array within the collection.
 
 
 def write(
@@ -114,7 +117,9 @@ def checked_document(
 ) -> dict[str, Any]:
     """Return the document of a model, and log its faults: a model's lists can be changed."""
     document = document_of(data)
-    check_document(document, model or _model_of(data), log)
+    is_valid = check_document(document, model or type(data), log) is not None
+    if is_valid and model is None and isinstance(data, Pprox):
+        _log_faults_of_subclasses(data, document["pprox"], log)
     return document
 
 
@@ -141,19 +146,20 @@ def metadata_of(collection: Pprox[Any]) -> dict[str, Any]:
 
 def _trial_fields(trial: Any) -> Any:
     if type(trial) not in (Pproc, StimTrial) or not _starts_plain(trial.events):
-        return to_plain(trial)
+        return to_plain(trial, depth=_TRIAL_DEPTH)
     fields = {name: value for name, value in trial.__dict__.items() if value is not None}
     events = fields.pop("events")
-    return {"events": events} | to_plain(fields | trial.__pydantic_extra__)
+    return {"events": events} | to_plain(fields | trial.__pydantic_extra__, depth=_TRIAL_DEPTH)
 
 
 def _starts_plain(events: object) -> bool:
     return type(events) is list and (not events or type(events[0]) is float)
 
 
-def _model_of(data: Pprox[Any] | Pproc[Any]) -> Model:
-    if type(data) is Pprox and len(kinds := set(map(type, data.pprox))) == 1:
-        (kind,) = kinds
-        if issubclass(kind, Pproc):
-            return kind
-    return type(data)
+def _log_faults_of_subclasses(collection: Pprox[Any], trials: list[Any], log: FaultLog) -> None:
+    """Check each trial whose type says more than its collection's does."""
+    covered = {Pproc, trial_model(type(collection))}
+    for position, (trial, fields) in enumerate(zip(collection.pprox, trials, strict=True)):
+        if isinstance(trial, Pproc) and type(trial) not in covered:
+            faults = build(trial.__pydantic_validator__, fields, as_json=True).faults
+            log.extend(fault.under("pprox", position) for fault in faults)

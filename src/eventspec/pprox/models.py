@@ -60,7 +60,7 @@ class Pproc(OpenModel, Generic[MarksT]):
         description="Seconds to add to every time. Absent means 0.",
         examples=[120.5],
     )
-    marks: Annotated[MarksT, Payload()] | None = Field(
+    marks: Annotated[MarksT | None, Payload()] = Field(
         default=None,
         exclude_if=is_absent,
         description="One or more arrays, each with one value for each event.",
@@ -231,7 +231,7 @@ class Pprox(OpenModel, Generic[PprocT]):
             yield _rules.COLLECTION_EMPTY
         ids = _rules.TrialIds()
         for position, trial in enumerate(self.pprox if enforced else ()):
-            faults = list(trial._faults(enforced - trial.__enforced__))
+            faults = list(trial._faults(self.__enforced__ - trial.__enforced__))
             if "duplicate-trial" in enforced:
                 faults.extend(ids.repeats(dict(trial), position))
             yield from (fault.under("pprox", position) for fault in faults)

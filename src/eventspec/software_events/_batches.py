@@ -34,6 +34,8 @@ class Batch:
     """The keys that are no field's."""
     refused: set[int]
     """The positions of the rows that have an error."""
+    events: list[Any] | None = None
+    """The models, if a user's subclass had to build them from the rows."""
 
     def log(self, position: int, fault: Fault, log: FaultLog) -> None:
         """Log a fault of one row, under the spelling that the file has."""
@@ -54,6 +56,7 @@ class Batch:
             {name: [column[at] for at in positions] for name, column in self.columns.items()},
             self.unknown,
             {new for new, at in enumerate(positions) if at in self.refused},
+            self.events and [self.events[at] for at in positions],
         )
 
     def accepted(self) -> "Batch":

@@ -66,7 +66,7 @@ def _runs(
             check_sequence(batches)
         run = [typed for batch in batches for typed in _by_model(batch, models)]
         for batch, model in run:
-            read_payloads(batch, model, log, non_finite=records.has_non_finite)
+            read_payloads(batch, model, log)
         yield [Typed(batch.accepted(), model) for batch, model in run]
 
 

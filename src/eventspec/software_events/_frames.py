@@ -12,7 +12,7 @@ from eventspec._core.collector import collector_paused
 from eventspec._core.faults import Fault, FaultError
 from eventspec._core.sources import Source, name_of, path_of
 from eventspec._core.verdicts import judging
-from eventspec.software_events._batches import FIELDS
+from eventspec.software_events._batches import FIELDS, Batch
 from eventspec.software_events._checking import Models, Run
 from eventspec.software_events._payloads import event_model
 from eventspec.software_events._reading import OnError, read_all, read_folder
@@ -77,16 +77,19 @@ def read_frame(
 
 
 def _columns_in(run: Run) -> list[Columns]:
-    parts = [
-        {name: batch.columns[name] for name in FIELDS}
-        | {key: [row[key] for row in batch.rows] for key in batch.unknown}
-        for batch, _ in run
-    ]
+    parts = [_columns_of(batch) for batch, _ in run]
     if len(parts) <= 1:
         return parts
     lines = [line for batch, _ in run for line in batch.lines]
     order = sorted(range(len(lines)), key=lines.__getitem__)
     return [{name: [cells[at] for at in order] for name, cells in _joined(parts).items()}]
+
+
+def _columns_of(batch: Batch) -> Columns:
+    if batch.events:
+        rows = list(map(dict, batch.events))
+        return {key: [row.get(key) for row in rows] for key in dict.fromkeys(chain(*rows))}
+    return batch.columns | {key: [row[key] for row in batch.rows] for key in batch.unknown}
 
 
 def _joined(parts: list[Columns]) -> Columns:

@@ -3,19 +3,25 @@
 from __future__ import annotations
 
 from math import isfinite
+from operator import itemgetter
 from typing import Any
 
+from pydantic import BaseModel
+
+from eventspec._core.dumping import KEEPS_NAN, MAY_HAVE_LOST
 from eventspec._core.faults import Fault, FaultError, FaultLog
 from eventspec._core.jsontext import dump
 from eventspec._core.limits import LINE_BYTES
 from eventspec._core.plain import non_finite_text, to_plain
 from eventspec._core.verdicts import judging
+from eventspec.software_events._batches import FIELDS
 from eventspec.software_events._checking import check_values
 from eventspec.software_events._dialects import DataType, TimestampSource
 from eventspec.software_events._payloads import has_own_envelope, payloads_adapter
 from eventspec.software_events.models import SoftwareEvent
 
 _SHORT_LINE = 2**16
+_FIELDS_OF = itemgetter(*FIELDS)
 
 
 def line_of(event: SoftwareEvent[Any]) -> bytes:
@@ -39,7 +45,7 @@ def line_of(event: SoftwareEvent[Any]) -> bytes:
 def checked_row(event: SoftwareEvent[Any], log: FaultLog) -> dict[str, Any]:
     row = row_of(event)
     check_values([row], type(event), log)
-    log.kept = [fault._replace(line=None) for fault in log.kept]
+    log.forget_lines()
     return row
 
 
@@ -59,7 +65,7 @@ def _line_if_plainly_right(event: SoftwareEvent[Any]) -> bytes | None:
     """The usual event, checked and dumped in a few microseconds."""
     model = type(event)
     row = event.__dict__.copy()
-    name, timestamp, source, frame_index, frame_timestamp, data, data_type, hint = row.values()
+    name, timestamp, source, frame_index, frame_timestamp, data, data_type, hint = _FIELDS_OF(row)
     if not (
         type(name) is str
         and (timestamp is None or (type(timestamp) is float and isfinite(timestamp)))
@@ -78,12 +84,22 @@ def _line_if_plainly_right(event: SoftwareEvent[Any]) -> bytes | None:
     elif has_own_envelope(model):
         return None
     else:
-        adapter = payloads_adapter(model)
-        (payload,) = adapter.serializer.to_python(
-            [data], mode="json", by_alias=True, warnings=False
-        )
-        row["data"] = to_plain(payload, non_finite_text, 1)
-        adapter.validator.validate_json(dump([row["data"]]))
+        row["data"] = _checked_payload(data, model)
     if event.__pydantic_extra__:
         row |= to_plain(event.__pydantic_extra__, non_finite_text)
     return dump(row)
+
+
+def _checked_payload(data: Any, model: type[SoftwareEvent[Any]]) -> Any:
+    import orjson
+
+    adapter = payloads_adapter(model)
+    if type(data) is model.__pydantic_fields__["data"].annotation and isinstance(data, BaseModel):
+        text = data.__pydantic_serializer__.to_json(data, by_alias=True, warnings=False)
+        if not MAY_HAVE_LOST.search(text):
+            adapter.validator.validate_json(b"[%b]" % text)
+            return orjson.Fragment(text)
+    (dumped,) = adapter.serializer.to_python([data], mode="json", context=KEEPS_NAN, warnings=False)
+    payload = to_plain(dumped, non_finite_text, 1)
+    adapter.validator.validate_json(dump([payload]))
+    return payload

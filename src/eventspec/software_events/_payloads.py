@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from functools import lru_cache
-from typing import Any
+from typing import Annotated, Any
 
 from pydantic import TypeAdapter
 
 from eventspec._core.building import build
 from eventspec._core.faults import FaultLog
 from eventspec._core.models import assemble
-from eventspec.software_events._batches import Batch, require
+from eventspec._core.payloads import Payload
+from eventspec.software_events._batches import FIELDS, Batch, require
 from eventspec.software_events._rules import ENVELOPE
 from eventspec.software_events.models import SoftwareEvent
 
@@ -31,45 +32,37 @@ def has_own_envelope(model: type[SoftwareEvent[Any]]) -> bool:
     return (model.__pydantic_generic_metadata__["origin"] or model) is not SoftwareEvent
 
 
-def read_payloads(
-    batch: Batch, model: type[SoftwareEvent[Any]], log: FaultLog, *, non_finite: bool
-) -> None:
+def read_payloads(batch: Batch, model: type[SoftwareEvent[Any]], log: FaultLog) -> None:
     """Check a batch against the user's model, and put what it makes of the rows in the batch."""
     if has_own_envelope(model):
-        _read_whole_rows(batch, model, log, non_finite)
+        _read_whole_rows(batch, model, log)
     elif model is not SoftwareEvent and "data" in batch.keys:
-        _read_data_column(batch, model, log, non_finite)
+        _read_data_column(batch, model, log)
     elif model.__pydantic_fields__["data"].is_required():
         require(batch, "data", log)
 
 
-def _read_data_column(
-    batch: Batch, model: type[SoftwareEvent[Any]], log: FaultLog, non_finite: bool
-) -> None:
+def _read_data_column(batch: Batch, model: type[SoftwareEvent[Any]], log: FaultLog) -> None:
     validator, column = payloads_adapter(model).validator, batch.columns["data"]
-    built = build(validator, column, as_json=True, non_finite=non_finite)
+    built = build(validator, column, as_json=True)
     if not built.faults:
         batch.columns["data"] = built.value
         return
     # One at a time, since the good rows are wanted too, and a crash in a validator has no path.
     typed = []
     for position, data in enumerate(column):
-        values, faults = build(validator, [data], as_json=True, non_finite=non_finite)
+        values, faults = build(validator, [data], as_json=True)
         typed.append(values[0] if values else None)
         for fault in faults:
             batch.refuse(position, fault._replace(path=("data", *fault.path[1:])), log)
     batch.columns["data"] = typed
 
 
-def _read_whole_rows(
-    batch: Batch, model: type[SoftwareEvent[Any]], log: FaultLog, non_finite: bool
-) -> None:
+def _read_whole_rows(batch: Batch, model: type[SoftwareEvent[Any]], log: FaultLog) -> None:
     events = []
     envelope = {batch.keys.get(name, name) for name in ENVELOPE}
     for position, row in enumerate(batch.rows):
-        event, faults = build(
-            model.__pydantic_validator__, row, as_json=True, non_finite=non_finite
-        )
+        event, faults = build(model.__pydantic_validator__, row, as_json=True)
         events.append(event)
         was_refused = position in batch.refused
         for fault in faults:
@@ -77,22 +70,22 @@ def _read_whole_rows(
             is_logged = was_refused and bool(envelope.intersection(fault.path[:1]))
             if not is_logged and fault.code != "data-type-mismatch":
                 batch.log(position, fault, log)
-    batch.columns["event"] = events
-    batch.columns["data"] = [event and event.data for event in events]
+    batch.events = events
 
 
 @lru_cache(maxsize=256)
 def payloads_adapter(model: type[SoftwareEvent[Any]]) -> TypeAdapter[list[Any]]:
     # With the event's own settings, a TypedDict keeps unknown keys as it does in the model.
-    payload: Any = model.__pydantic_fields__["data"].rebuild_annotation()
+    (declared,) = model.__pydantic_generic_metadata__["args"]
+    payload: Any = Annotated[declared, Payload()]
     config: Any = {"extra": "allow", "ser_json_inf_nan": "strings"}
     return TypeAdapter(list[payload], config=config)
 
 
 def events_of(batch: Batch, model: type[SoftwareEvent[Any]]) -> list[SoftwareEvent[Any]]:
     """Return the models of a batch whose rows have all been accepted."""
-    if "event" in batch.columns:
-        return batch.columns["event"]
+    if batch.events:
+        return batch.events
     fields = [
         {
             "name": name,
@@ -105,7 +98,7 @@ def events_of(batch: Batch, model: type[SoftwareEvent[Any]]) -> list[SoftwareEve
             "data_type_hint": hint,
         }
         for name, timestamp, source, frame_index, frame_timestamp, data, data_type, hint in zip(
-            *batch.columns.values(), strict=True
+            *map(batch.columns.__getitem__, FIELDS), strict=True
         )
     ]
     if batch.unknown:

@@ -261,6 +261,6 @@ def _is_event_file(path: Path, models: Models, encoding: str | None) -> bool:
         try:
             start = glimpse(text)
             is_meant = _recognition.recognizes(start.value, stem, is_line=start.is_one_line)
-            return is_meant or not is_well_formed(start, text)
+            return is_meant or _recognition.is_faulty_log(start) or not is_well_formed(start, text)
         except FaultError:
             return True

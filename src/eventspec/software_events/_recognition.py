@@ -31,11 +31,25 @@ def recognizes(value: Any, stem: str, *, is_line: bool) -> bool:
     keys = {key.strip().lower() for key in first}
     if keys & _TELLING_KEYS or (keys <= _FIELD_KEYS and "timestamp" in keys):
         return True
-    if is_array or not is_line or "name" not in keys:
-        return False
     name = first.get("name")
     is_named_after = isinstance(name, str) and is_file_of(name, stem)
-    return is_named_after or keys <= _FIELD_KEYS or "timestamp" in keys
+    if is_array or not is_line:  # Configuration files look much like this, so ask for more.
+        return (is_array and keys >= _COMMON_KEYS) or (
+            is_named_after and len(keys & _COMMON_KEYS) > 1
+        )
+    return "name" in keys and (is_named_after or keys <= _FIELD_KEYS or "timestamp" in keys)
+
+
+def is_unmistakable(start: Glimpse) -> bool:
+    """Tell a line with the fields of a rig's event, whatever other fields it has."""
+    keys = start.value.keys() if start.is_one_line and isinstance(start.value, dict) else ()
+    is_event = "name" in keys and "data" in keys and any(k.lower() in _TELLING_KEYS for k in keys)
+    return is_event and "pprox" not in keys
+
+
+def is_faulty_log(start: Glimpse) -> bool:
+    """Tell a log whose first line is whole JSON, but not an event."""
+    return start.is_one_line and start.has_more_lines and suspects(start)
 
 
 def suspects(start: Glimpse) -> bool:

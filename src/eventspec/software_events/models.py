@@ -6,6 +6,7 @@ from pydantic import (
     AliasChoices,
     ConfigDict,
     Field,
+    PlainSerializer,
     TypeAdapter,
     ValidationInfo,
     field_validator,
@@ -16,8 +17,8 @@ from typing_extensions import TypeVar
 
 from eventspec._core.faults import Fault
 from eventspec._core.models import OpenModel, checked, refuse
-from eventspec._core.payloads import Payload
-from eventspec._core.plain import to_plain, without_arrays
+from eventspec._core.payloads import Payload, with_nan_as_text
+from eventspec._core.plain import json_form, without_arrays
 from eventspec._core.schemas import Schema
 from eventspec.software_events import _rules
 from eventspec.software_events._dialects import (
@@ -35,7 +36,7 @@ def _either_name(field: str) -> AliasChoices:
 
 
 def _data_type_of(data: object) -> DataType:
-    return JSON_TYPES.get(type(data)) or JSON_TYPES[type(checked(to_plain, data))]
+    return JSON_TYPES.get(type(data)) or JSON_TYPES[type(checked(json_form, data))]
 
 
 def _admits_none(annotation: Any) -> bool:
@@ -67,6 +68,11 @@ class SoftwareEvent(OpenModel, Generic[T]):
     __unexpressed__ = ("not-finite",)
     __example__ = '{"name": "Lick", "timestamp": 5321.25, "timestamp_source": "harp", "data": true}'
 
+    if not TYPE_CHECKING:
+        __pydantic_extra__: dict[
+            str, Annotated[Any, PlainSerializer(with_nan_as_text, when_used="json")]
+        ]
+
     name: str = Field(description="What happened. A file holds one name.", examples=["Lick"])
     timestamp: float | None = Field(
         default=None,
@@ -89,7 +95,9 @@ class SoftwareEvent(OpenModel, Generic[T]):
         validation_alias=_either_name("frame_timestamp"),
         description="The time of that frame, in seconds.",
     )
-    data: Annotated[T, Payload()] = Field(default=cast("T", None), description="The payload.")
+    data: Annotated[T, Payload(nan_as_text=True)] = Field(
+        default=cast("T", None), description="The payload."
+    )
     data_type: DataType = Field(
         default=DataType.NULL,
         validation_alias=_either_name("data_type"),
@@ -130,7 +138,7 @@ class SoftwareEvent(OpenModel, Generic[T]):
         if "data_type" not in self.model_fields_set:
             self.__dict__["data_type"] = _data_type_of(self.data)
         elif "data-type-mismatch" in self.__enforced__:
-            fault = _rules.data_type_fault(self.data_type, checked(to_plain, self.data))
+            fault = _rules.data_type_fault(self.data_type, checked(json_form, self.data))
             refuse(filter(None, [fault]), self)
         return self
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from hypothesis.errors import InvalidArgument
 
 from eventspec.iguazu import IguazuEvent, IguazuEvents
-from eventspec.iguazu._checking import event_model
+from eventspec.iguazu._checking import models_for
 from eventspec.iguazu._rules import order_key
 from eventspec.strategies import _models, _values
 from eventspec.strategies._clocks import Bound, Clock, Zones, clocks
@@ -49,9 +49,11 @@ def iguazu_events(
         metadata: Likewise, for extra columns.
         model: A subclass of `IguazuEvent`, such as `IguazuSequence`.
 
-    >>> from hypothesis import find
+    >>> from hypothesis import Phase, find, settings
     >>> from eventspec.strategies import iguazu_events
-    >>> event = find(iguazu_events(), lambda event: event.end is not None)
+    >>> quick = settings(phases=[Phase.generate, Phase.shrink])
+    >>> strategy = iguazu_events()
+    >>> event = find(strategy, lambda event: event.end is not None, settings=quick)
     >>> event.id, event.begin, event.begin == event.end
     ('a', Timestamp('2020-01-01 00:00:00'), True)
     """
@@ -86,9 +88,11 @@ def iguazu_tables(
         max_size: The most rows.
         model: The type of the table, or of its events.
 
-    >>> from hypothesis import find
+    >>> from hypothesis import Phase, find, settings
     >>> from eventspec.strategies import iguazu_tables
-    >>> [event.id for event in find(iguazu_tables(min_size=2), lambda table: True)]
+    >>> quick = settings(phases=[Phase.generate, Phase.shrink])
+    >>> strategy = iguazu_tables(min_size=2)
+    >>> [event.id for event in find(strategy, lambda table: True, settings=quick)]
     ['a', 'a_2']
     """
     _values.check_sizes(min_size, max_size)
@@ -96,7 +100,7 @@ def iguazu_tables(
         table, event = IguazuEvents, model
     else:
         table = _models.chosen_model(model, IguazuEvents, payload)
-        event = event_model(table)
+        event = models_for(table).event
     declared = node_of(_models.annotation_of(table, "root")).schema
     least = max(min_size, declared.get("min_length", 0))
     most = min((n for n in (max_size, declared.get("max_length")) if n is not None), default=None)
@@ -132,9 +136,11 @@ def iguazu_frames(
 ) -> st.SearchStrategy[pd.DataFrame]:
     """Tables as frames, indexed by begin or by row. The arguments are those of `iguazu_tables`.
 
-    >>> from hypothesis import find
+    >>> from hypothesis import Phase, find, settings
     >>> from eventspec.strategies import iguazu_frames
-    >>> list(find(iguazu_frames(metadata={"block": int}), len))
+    >>> quick = settings(phases=[Phase.generate, Phase.shrink])
+    >>> strategy = iguazu_frames(metadata={"block": int})
+    >>> list(find(strategy, len, settings=quick))
     ['id', 'name', 'begin', 'end', 'data', 'block']
     """
     tables = iguazu_tables(

@@ -8,8 +8,8 @@ from collections.abc import Generator, Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
-from eventspec._core.faults import Fault, FaultLog
-from eventspec._core.report import Report, merged
+from eventspec._core.faults import FaultLog
+from eventspec._core.report import Finding, Report, merged
 from eventspec._core.sources import name_of
 from eventspec.validation._files import file_report, unreadable
 from eventspec.validation._options import Options
@@ -111,13 +111,16 @@ def by_given_path(done: Iterable[tuple[Job, Report]], options: Options) -> Itera
 
 def _folder_report(folder: str, reports: list[Report], options: Options) -> Report:
     total = merged(reports, strict=options.strict)
-    if total.checked:
+    # A model or a key that was never used would make a pass mean less than it seems to.
+    wanted = options.expected_format or ("iguazu" if options.key else None)
+    if any(wanted in (None, checked.format) for checked in total.checked):
         return total
-    log = FaultLog()
-    what = options.format or "event"
-    log.add(Fault("unknown-format", f"the folder holds no {what} data, so nothing was checked"))
-    refusal = options.report(log, name_of(folder), None, 0)
-    return total.model_copy(update={"findings": refusal.findings})
+    what = f"{wanted or 'event'} data" + (f" at the key {options.key!r}" if options.key else "")
+    message = f"the folder holds no {what}, so there was nothing to check"
+    nothing = Finding(
+        code="unknown-format", severity="error", message=message, file=name_of(folder)
+    )
+    return total.model_copy(update={"findings": [*total.findings, nothing]})
 
 
 def _tasks(jobs: Iterable[Job]) -> Iterator[list[Job]]:

@@ -17,9 +17,11 @@ def format_of_file(text: Text) -> tuple[Format | None, bool]:
     """Return a file's format, and whether it is damaged JSON that might have had one."""
     if text.suffix in HDF5_SUFFIXES or is_hdf5(text):
         return "iguazu", False
+    start = glimpse(text)
+    if text.suffix != ".pprox" and software_events.is_unmistakable(start):
+        return "software-events", False
     if pprox.claims(text):
         return "pprox", False
-    start = glimpse(text)
     is_json = text.suffix in software_events.SUFFIXES
     if not is_json and not start.head.lstrip().startswith((b"{", b"[")):
         return None, False
@@ -28,9 +30,10 @@ def format_of_file(text: Text) -> tuple[Format | None, bool]:
         start = glimpse(text, whole=True)  # The telling key may come after much metadata.
     if found := format_of_value(start.value, text.stem, is_line=start.is_one_line):
         return found, False
-    if start.is_one_line and start.has_more_lines:
-        # The first line of a log may be the faulty one, and that of a stream may be bare metadata.
-        return _suspected(start), False
+    if software_events.is_faulty_log(start):
+        return "software-events", False
+    if start.is_one_line and start.has_more_lines and pprox.suspects(start):
+        return "pprox", False  # The first line of a stream may be any metadata.
     if is_well_formed(start, text):
         return None, False
     suspected = _suspected(start)

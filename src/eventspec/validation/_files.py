@@ -9,6 +9,7 @@ from eventspec._core.rules import Format
 from eventspec._core.sources import Source, name_of, opened
 from eventspec._core.text import LFS_FAULT, LFS_POINTER, Text
 from eventspec.pprox import _reading as pprox
+from eventspec.pprox._serial.choosing import BY_SUFFIX
 from eventspec.software_events import _checking as software_events
 from eventspec.software_events._payloads import event_model
 from eventspec.software_events._recognition import SUFFIXES
@@ -80,7 +81,7 @@ def _found_format(text: Text, wanted: Format | None) -> Format:
     try:
         format, is_damaged = format_of_file(text)
     except FaultError:
-        if text.suffix in (*SUFFIXES, ".pprox"):
+        if text.suffix in (*SUFFIXES, *BY_SUFFIX, ".pprox"):
             raise
         raise _NoEventDataError from None
     if is_damaged:

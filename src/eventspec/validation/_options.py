@@ -1,6 +1,5 @@
 """What a validation was asked to do."""
 
-import codecs
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +10,7 @@ from eventspec._core.faults import Fault, FaultError, FaultLog
 from eventspec._core.limits import DOCUMENT_BYTES, LINE_BYTES, TABLE_ROWS
 from eventspec._core.report import Checked, Report, report_of
 from eventspec._core.rules import Format, check_code, check_format
+from eventspec._core.text import check_encoding
 from eventspec.software_events._payloads import event_model
 
 
@@ -47,11 +47,7 @@ class Options:
                 raise TypeError(
                     f"pydantic can't validate {model!r}, so it can't be the model"
                 ) from None
-        if encoding is not None:
-            try:
-                "".encode(codecs.lookup(encoding).name)
-            except LookupError:
-                raise ValueError(f"unknown encoding {encoding!r}") from None
+        check_encoding(encoding)
         for limit in (DOCUMENT_BYTES, LINE_BYTES, TABLE_ROWS):
             _ = limit.value
         codes = frozenset(

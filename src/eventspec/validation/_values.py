@@ -80,7 +80,7 @@ def _check_software_events(data: Any, payload: Any, log: FaultLog) -> int:
             raise FaultError(error.faults[0]._replace(line=line if is_list else None)) from None
     count = check_values(rows, event_model(payload), log)
     if not is_list:
-        log.kept = [fault._replace(line=None) for fault in log.kept]
+        log.forget_lines()
     return count
 
 

@@ -62,11 +62,22 @@ def texts(stored: np.ndarray, encoding: str | None, missing: object) -> np.ndarr
 
 def with_none_for_missing(values: np.ndarray, *, is_text: bool) -> np.ndarray:
     """Return `values`, with None in place of NaN and NA if the others are all text."""
-    has_gaps = infer_dtype(values, skipna=False) != "string"
-    if has_gaps and (is_text or infer_dtype(values, skipna=True) == "string"):
+    if _holds_containers(values) or infer_dtype(values, skipna=False) == "string":
+        return values
+    if is_text or is_text_column(values):
         values = values.copy()
         values[pd.isna(values)] = None
     return values
+
+
+def is_text_column(values: np.ndarray) -> bool:
+    """Tell whether the cells that are not missing are all text."""
+    return not _holds_containers(values) and infer_dtype(values, skipna=True) == "string"
+
+
+def _holds_containers(values: np.ndarray) -> bool:
+    """A short cut: pandas looks at every cell, even where the first few settle it."""
+    return any(type(value) in (dict, list) for value in values[:16])
 
 
 def dates(ordinals: np.ndarray) -> np.ndarray:

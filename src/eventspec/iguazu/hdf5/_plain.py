@@ -15,10 +15,10 @@ from operator import length_hint
 from typing import NoReturn
 
 import numpy as np
-from pandas.api.types import infer_dtype
 
 from eventspec._core.limits import NESTING
 from eventspec.iguazu.hdf5._budget import BYTES_PER_VALUE, Budget
+from eventspec.iguazu.hdf5._columns import is_text_column
 
 _LENGTH = rb"(?:K.|M..|J...[\x00-\x7f])"
 _SHAPE = rb"(?P<shape>" + _LENGTH + rb"\x85|" + _LENGTH * 2 + rb"\x86)"
@@ -39,6 +39,7 @@ _HEADS = [
         re.DOTALL,
     ),
 ]
+_SHORT_VALUES = frozenset({str, int, float, bool, type(None)})
 _TAILS = (b"t\x94b.", b"tb.")
 
 
@@ -89,7 +90,7 @@ def load_plain_array(content: bytes, budget: Budget) -> np.ndarray | None:
     values = np.asfortranarray(np.fromiter(cells, object, len(cells)).reshape(shape))
     most, size = min(budget.left // BYTES_PER_VALUE, 32 * len(content)), 0
     for column in np.atleast_2d(values.T):
-        if has_long_text or infer_dtype(column, skipna=True) not in ("string", "empty"):
+        if has_long_text or not is_text_column(column):
             size += _count_items(column.tolist(), most - size, keys=has_long_text)
             if size > most:
                 return None
@@ -127,8 +128,10 @@ def _memo_of(head: bytes) -> bytes:
 
 def _count_items(cells: list[object], most: int, *, keys: bool) -> int:
     """Count items and characters, repeats included, a level at a time, until past `most`."""
-    level, count = cells, len(cells)
+    level, count = list(filter(None, cells)), len(cells)
     for _ in range(NESTING):
+        if not keys and _SHORT_VALUES.issuperset(map(type, level)):
+            return count  # Without long text, each of these is a few hundred bytes at most.
         count += sum(map(length_hint, level))
         if keys and count <= most:
             dicts = (value for value in level if type(value) is dict)

@@ -1,0 +1,53 @@
+"""pydantic's dump of a user's value, with what pydantic would lose put back."""
+
+import re
+from collections.abc import Callable
+from datetime import datetime, timedelta
+from math import isfinite
+from typing import Any
+
+from pydantic_core import SchemaSerializer, core_schema
+
+BY_OWN_TYPE = SchemaSerializer(core_schema.any_schema(), {"ser_json_inf_nan": "constants"})
+"""Dumps each value as its own type, not as a declared one, which keeps a subclass's fields."""
+
+KEEPS_NAN = {"eventspec": "keeps NaN"}
+"""The serialization context in which a software event leaves NaN a float, instead of text."""
+
+MAY_HAVE_LOST = re.compile(rb'null|NaN|Infinity|\d:\d\d|"-?P[\dT]')
+"""JSON text without a match has no null that was NaN, and no time that had nanoseconds."""
+
+_TIME_TEXT = re.compile(r"\d{4}-\d\d-\d\dT|-?P[\dT]")
+
+
+def with_losses_undone(dumped: Any, original: object, unwrap: Callable[[Any], Any]) -> Any:
+    """Put back what JSON mode takes from a user's model: NaN in untyped fields, and nanoseconds.
+
+    `unwrap` gives the plain form of a numpy or pandas value.
+    """
+    if not _may_have_lost(dumped):
+        return dumped
+
+    def restored(lossy: Any, whole: Any) -> Any:
+        if isinstance(whole, datetime | timedelta):
+            has_more = getattr(whole, "nanosecond", 0) or getattr(whole, "nanoseconds", 0)
+            is_usual_form = has_more and lossy == BY_OWN_TYPE.to_python(whole, mode="json")
+            return unwrap(whole) if is_usual_form else lossy
+        if isinstance(lossy, dict) and isinstance(whole, dict):
+            by_text = {str(key): item for key, item in whole.items()}
+            return {key: restored(item, by_text.get(key)) for key, item in lossy.items()}
+        whole = whole if isinstance(whole, list | tuple) else unwrap(whole)
+        if isinstance(lossy, list) and isinstance(whole, list | tuple) and len(lossy) == len(whole):
+            return list(map(restored, lossy, whole))
+        return (
+            whole if lossy is None and isinstance(whole, float) and not isfinite(whole) else lossy
+        )
+
+    whole = BY_OWN_TYPE.to_python(original, by_alias=True, warnings=False, context=KEEPS_NAN)
+    return restored(dumped, whole)
+
+
+def _may_have_lost(value: Any) -> bool:
+    if type(value) is dict or type(value) is list:
+        return any(map(_may_have_lost, value.values() if type(value) is dict else value))
+    return value is None or (type(value) is str and bool(_TIME_TEXT.match(value)))
