@@ -1,0 +1,17 @@
+site_name: eventspec
+exclude_docs: |
+  *.py
+  __pycache__/
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+theme:
+  name: readthedocs
+nav:
+  - index.md
+  - tutorial.md
+  - Formats: [pprox.md, software-events.md, iguazu.md]
+  - Guides: [pipelines.md, schemas.md, testing.md, conversion.md, ecosystem.md, looking.md]
+  - Reference: [rules.md, cli.md, api.md, guarantees.md, performance.md]
+  - contributing.md

@@ -1,0 +1,146 @@
+"""Write the reference pages from the code: `python docs/generate.py`."""
+
+import importlib
+import inspect
+import re
+from itertools import groupby
+from pathlib import Path
+
+import typer
+
+from eventspec._core.rules import KINDS, RULES
+from eventspec.cli._app import app
+
+MODULES = [
+    "",
+    ".pprox",
+    ".software_events",
+    ".iguazu",
+    ".strategies",
+    ".testing",
+    ".plotting",
+    ".interop",
+]
+NOTICE = "<!-- Written by generate.py. Edit the code, not this page. -->"
+
+
+def table(header, rows):
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join(
+        f"| {' | '.join(cell.replace('|', '&#124;') for cell in line)} |" for line in lines
+    )
+
+
+def rules_page():
+    yield "# Rules"
+    yield table(["Kind", "Effect"], [[kind, effect] for kind, effect in KINDS.items()])
+    for scope, rules in groupby(RULES.values(), key=lambda rule: rule.scope):
+        yield f"## {'Any format' if scope == 'any' else scope}"
+        rows = [[f"`{r.code}`", r.kind, f"{r.summary} {r.advice}", r.source] for r in rules]
+        yield table(["Code", "Kind", "Meaning", "Source"], rows)
+
+
+def commands():
+    return typer.main.get_command(app).commands
+
+
+def is_option(parameter):
+    return parameter.opts[0].startswith("-")
+
+
+def spelling(parameter):
+    choices = "|".join(getattr(c, "value", c) for c in getattr(parameter.type, "choices", ()))
+    value = parameter.metavar or parameter.name.upper().rstrip("_")
+    if not is_option(parameter):
+        return value if parameter.required else f"[{value}]"
+    flags = ", ".join(parameter.opts + parameter.secondary_opts)
+    return flags if parameter.is_flag else f"{flags} {choices.replace('|', ',') or value}"
+
+
+def cli_page():
+    yield "# Command line"
+    yield "Run it as `eventspec` or `python -m eventspec`."
+    yield "It exits 0 for valid data, 1 for invalid data or a refused loss, and 2 for a wrong call."
+    for name, command in commands().items():
+        arguments = " ".join(spelling(p) for p in command.params if not is_option(p))
+        yield f"## eventspec {name}"
+        yield f"`eventspec {name} {arguments}`"
+        yield inspect.cleandoc(command.help)
+        yield table(
+            ["Argument", "Meaning"], [[f"`{spelling(p)}`", p.help or ""] for p in command.params]
+        )
+
+
+def public_names():
+    """Yield each public name once, with its module and its object."""
+    seen = set()
+    for suffix in MODULES:
+        module = importlib.import_module(f"eventspec{suffix}")
+        for name in module.__all__:
+            thing = getattr(module, name)
+            if not inspect.ismodule(thing) and id(thing) not in seen:
+                seen.add(id(thing))
+                yield module.__name__, name, thing
+
+
+def own_methods(thing):
+    for name, member in vars(thing).items() if inspect.isclass(thing) else ():
+        is_method = inspect.isfunction(member) or isinstance(member, classmethod)
+        if is_method and not name.startswith(("_", "model_")):
+            yield name, getattr(thing, name)
+
+
+def call_of(name, thing):
+    """Return how to call something, without the annotations, whose spelling varies by version."""
+    if hasattr(thing, "model_fields"):
+        fields = [f"{n}{'' if f.is_required() else '=...'}" for n, f in thing.model_fields.items()]
+        return f"{name}({', '.join(fields)})"
+    if inspect.isclass(thing) and not {"__init__", "_fields"} & vars(thing).keys():
+        return name
+    parameters = [
+        parameter.replace(annotation=parameter.empty)
+        for parameter in inspect.signature(thing).parameters.values()
+        if parameter.name != "self"
+    ]
+    return f"{name}{inspect.Signature(parameters)}".replace("<class 'dict'>", "dict").replace(
+        "typing.", ""
+    )
+
+
+def as_markdown(docstring):
+    for paragraph in inspect.cleandoc(docstring).split("\n\n"):
+        if paragraph.startswith(">>>"):
+            yield f"```pycon\n{paragraph}\n```"
+        elif paragraph.startswith(("Args:", "Raises:")):
+            heading, _, items = paragraph.partition("\n")
+            raises = "Raises " if heading == "Raises:" else ""
+            yield re.sub(r"^    ([\w*]+):", rf"- {raises}`\1`:", items, flags=re.M).replace(
+                " " * 8, "  "
+            )
+        else:
+            yield paragraph
+
+
+def api_page():
+    yield "# API"
+    yield "These names are public. All others, and all modules not named here, may change."
+    for module, names in groupby(public_names(), key=lambda entry: entry[0]):
+        yield f"## {module}"
+        for _, name, thing in names:
+            for label, member in [
+                (name, thing),
+                *((f"{name}.{n}", m) for n, m in own_methods(thing)),
+            ]:
+                yield f"### {label}"
+                yield f"`{call_of(label, member)}`"
+                yield from as_markdown(member.__doc__)
+
+
+def pages():
+    makers = {"rules.md": rules_page, "cli.md": cli_page, "api.md": api_page}
+    return {name: "\n\n".join([*make(), NOTICE]) + "\n" for name, make in makers.items()}
+
+
+if __name__ == "__main__":
+    for name, text in pages().items():
+        Path(__file__).with_name(name).write_text(text, encoding="utf-8", newline="\n")

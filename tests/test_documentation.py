@@ -1,0 +1,108 @@
+"""The README, the manual, the docstrings and the examples all run."""
+
+import contextlib
+import doctest
+import importlib
+import pkgutil
+import re
+import runpy
+import shlex
+import shutil
+import subprocess
+import sys
+import types
+
+import pytest
+
+import eventspec
+from eventspec._core.extras import MissingExtraError
+from tests.support import ROOT, SAMPLES
+
+# The examples in api.md are the docstrings'.
+PAGES = [ROOT / "README.md", *sorted(set(ROOT.glob("docs/*.md")) - {ROOT / "docs" / "api.md"})]
+BLOCK = re.compile(r"^```(python|pycon|console)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+MODULES = [found.name for found in pkgutil.walk_packages(eventspec.__path__, "eventspec.")]
+
+
+@pytest.fixture
+def workplace(tmp_path, monkeypatch):
+    shutil.copytree(SAMPLES, tmp_path / "data", ignore=shutil.ignore_patterns("__*"))
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MPLBACKEND", "Agg")
+
+
+def run_doctest(test):
+    try:
+        doctest.DebugRunner(optionflags=doctest.ELLIPSIS).run(test, clear_globs=False)
+    except doctest.UnexpectedException as failure:
+        raise failure.exc_info[1] from None
+    except doctest.DocTestFailure as failure:
+        pytest.fail(f"{failure.example.source}gave {failure.got}instead of {failure.example.want}")
+
+
+@contextlib.contextmanager
+def skipping_without_extras():
+    try:
+        yield
+    except (MissingExtraError, ModuleNotFoundError) as error:
+        if str(error.name).startswith("eventspec"):
+            raise
+        pytest.skip(str(error))
+
+
+@pytest.mark.usefixtures("workplace")
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=lambda p: p.name
+)
+def test_the_blocks_of_a_page_run(page, cli, monkeypatch):
+    script = types.ModuleType("page")
+    monkeypatch.setitem(sys.modules, "page", script)
+    for language, code in BLOCK.findall(page.read_text("utf-8")):
+        with skipping_without_extras():
+            if language == "python":
+                exec(compile(code, page.name, "exec"), vars(script))
+            elif language == "pycon":
+                test = doctest.DocTestParser().get_doctest(code, vars(script), page.name, None, 0)
+                run_doctest(test)
+                vars(script).update(test.globs)
+            else:
+                # A command that is shown with its output must print just that.
+                for command, output in re.findall(
+                    r"^\$ eventspec (.*)\n((?:[^$].*\n)+)", code, re.M
+                ):
+                    assert cli(*shlex.split(command)).out.replace("\\", "/") == output
+
+
+def docstrings():
+    finder = doctest.DocTestFinder()
+    return [t for name in MODULES for t in finder.find(importlib.import_module(name)) if t.examples]
+
+
+@pytest.mark.usefixtures("workplace")
+@pytest.mark.parametrize("test", docstrings(), ids=lambda test: test.name)
+def test_a_docstrings_example_runs(test):
+    with skipping_without_extras():
+        run_doctest(test)
+
+
+@pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
+def test_an_example_runs_by_itself(script, tmp_path):
+    if "fastapi" in script.name:
+        pytest.importorskip("fastapi")
+    done = subprocess.run(
+        [sys.executable, script], cwd=tmp_path, capture_output=True, text=True, timeout=120
+    )
+    assert (done.returncode, done.stderr, bool(done.stdout)) == (0, "", True)
+
+
+def test_the_sample_data_is_what_its_script_makes(tmp_path):
+    runpy.run_path(str(SAMPLES / "make.py"))["main"](tmp_path)
+    for name in ("unit.pprox", "SoftwareEvents", "session.h5"):
+        assert eventspec.convert(tmp_path / name, "pprox") == eventspec.convert(
+            SAMPLES / name, "pprox"
+        )
+
+
+def test_the_reference_pages_are_current():
+    for name, text in runpy.run_path(str(ROOT / "docs" / "generate.py"))["pages"]().items():
+        assert (ROOT / "docs" / name).read_text("utf-8") == text, "run python docs/generate.py"
