@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from eventspec._core.faults import Fault, FaultError, FaultLog
-from eventspec._core.jsontext import CutOffError, parse, parse_clean
+from eventspec._core.jsontext import CutOffError, is_malformed, parse, parse_clean
 from eventspec._core.text import Lines
 
 _BLANK = b" \t\r"
@@ -63,6 +63,8 @@ def _records_one_by_one(
         if cut:
             log.add(cut)
             cut = None
+        if log.is_full("syntax") and is_malformed(text) and log.count_if_full("syntax"):
+            continue
         # A power cut leaves zero bytes where the last writes should have gone.
         written = text.rstrip(_BLANK + b"\0")
         if text.find(b"\0", len(written)) >= 0:
@@ -70,12 +72,12 @@ def _records_one_by_one(
             if not written:
                 continue
         try:
-            parsed = parse(written, explain=not log.is_full("syntax"))
+            parsed = parse(written)
         except CutOffError:
             cut = Fault("syntax", _CUT, (), line)
         except FaultError as error:
             cut = None
-            log.add(Fault(*error.faults[0][:3], line))
+            log.add(error.faults[0]._replace(line=line))
         else:
             if parsed.repeated_keys:
                 log.extend(fault._replace(line=line) for fault in parsed.repeated_keys)

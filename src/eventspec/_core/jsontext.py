@@ -42,11 +42,17 @@ def parse_clean(texts: list[bytes]) -> list[Any]:
     return [jiter.from_json(text, allow_inf_nan=False, catch_duplicate_keys=True) for text in texts]
 
 
-def parse(data: bytes, *, explain: bool = True) -> Parsed:
-    """Parse JSON that may have repeated keys and bare NaN. Raise `FaultError` for bad syntax.
+def is_malformed(data: bytes) -> bool:
+    """Tell quickly whether `parse` would find bad syntax, other than a cut."""
+    try:
+        jiter.from_json(data)
+    except ValueError as error:
+        return not error.args[0].startswith(("EOF", "recursion", "number out")) and 0 not in data
+    return False
 
-    Without `explain`, no time is spent on a message that nobody will see.
-    """
+
+def parse(data: bytes) -> Parsed:
+    """Parse JSON that may have repeated keys and bare NaN. Raise `FaultError` for bad syntax."""
     try:
         return Parsed(parse_clean([data])[0], [], has_non_finite=False)
     except ValueError:
@@ -54,7 +60,7 @@ def parse(data: bytes, *, explain: bool = True) -> Parsed:
     try:
         value = jiter.from_json(data)
     except ValueError as error:
-        raise _syntax_error(data, str(error), explain) from None
+        raise _syntax_error(data, str(error)) from None
     return Parsed(value, repeated_keys(data), b"NaN" in data or b"Infinity" in data)
 
 
@@ -87,7 +93,7 @@ def _repeats(value: object, path: Steps) -> Iterator[Fault]:
                 yield from _repeats(item, (*path, step))
 
 
-def _syntax_error(data: bytes, complaint: str, explain: bool) -> FaultError:
+def _syntax_error(data: bytes, complaint: str) -> FaultError:
     place = _PLACE.match(complaint)
     cause, line, column = (place[1], int(place[2]), int(place[3])) if place else (complaint, 1, 0)
     if cause.startswith("recursion limit"):
@@ -99,8 +105,6 @@ def _syntax_error(data: bytes, complaint: str, explain: bool) -> FaultError:
     if cause.startswith("EOF"):
         message = "the JSON ends in the middle of a value, so it was probably cut off"
         return CutOffError(Fault("syntax", message, line=line))
-    if not explain:
-        return FaultError(Fault("syntax", cause, (), line))
     rest = data.split(b"\n", line - 1)[-1]
     stop = max(column - 1, 0)
     cause = _near_miss(cause, rest[max(stop - 8, 0) : stop], rest[stop : stop + 8])

@@ -26,6 +26,8 @@ def seconds_fault(value: object) -> Fault | None:
 def as_floats(values: list[Any]) -> list[float] | None:
     """Return `values` as floats if all are times, or None. A list of floats is not copied."""
     floats = values
+    if values and type(values[0]) not in _NUMBERS:
+        return None
     if countOf(map(type, values), float) < len(values):
         if not _NUMBERS.issuperset(map(type, values)):
             return None
@@ -45,7 +47,8 @@ def times_faults(values: list[Any]) -> Iterator[Fault]:
 
 def log_times_faults(values: list[Any], path: Steps, log: FaultLog) -> None:
     """Log the faults among times. Once a rule is full, they are only counted, which is quick."""
-    numbers = [value for value in values if type(value) in _NUMBERS]
+    has_numbers = not _NUMBERS.isdisjoint(map(type, values))
+    numbers = [value for value in values if type(value) in _NUMBERS] if has_numbers else []
     counts = {"wrong-type": len(values) - len(numbers)}
     try:
         counts["not-finite"] = len(numbers) - sum(map(isfinite, numbers))
