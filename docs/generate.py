@@ -3,8 +3,10 @@
 import importlib
 import inspect
 import re
+from enum import EnumType
 from itertools import groupby
 from pathlib import Path
+from typing import get_args
 
 import typer
 
@@ -41,20 +43,23 @@ def rules_page():
 
 
 def commands():
-    return typer.main.get_command(app).commands
+    return {command.callback.__name__: command.callback for command in app.registered_commands}
 
 
-def is_option(parameter):
-    return parameter.opts[0].startswith("-")
-
-
-def spelling(parameter):
-    choices = "|".join(getattr(c, "value", c) for c in getattr(parameter.type, "choices", ()))
-    value = parameter.metavar or parameter.name.upper().rstrip("_")
-    if not is_option(parameter):
-        return value if parameter.required else f"[{value}]"
-    flags = ", ".join(parameter.opts + parameter.secondary_opts)
-    return flags if parameter.is_flag else f"{flags} {choices.replace('|', ',') or value}"
+def arguments_of(command):
+    """Yield the spelling and the help of each argument, as the command's signature declares them."""
+    for name, parameter in inspect.signature(command, eval_str=True).parameters.items():
+        kind, info = get_args(parameter.annotation)
+        kinds = get_args(kind) or [kind]
+        choices = [c.value for k in kinds if isinstance(k, EnumType) for c in k]
+        value = ",".join(choices) or info.metavar or name.upper()
+        if isinstance(info, typer.models.ArgumentInfo):
+            spelling = value if parameter.default is parameter.empty else f"[{value}]"
+        else:
+            named = [flag for flag in (info.default, *info.param_decls) if isinstance(flag, str)]
+            flags = ", ".join(named or [f"--{name.replace('_', '-')}"])
+            spelling = flags if bool in kinds else f"{flags} {value}"
+        yield spelling, info.help or ""
 
 
 def cli_page():
@@ -62,13 +67,12 @@ def cli_page():
     yield "Run it as `eventspec` or `python -m eventspec`."
     yield "It exits 0 for valid data, 1 for invalid data or a refused loss, and 2 for a wrong call."
     for name, command in commands().items():
-        arguments = " ".join(spelling(p) for p in command.params if not is_option(p))
+        arguments = list(arguments_of(command))
+        required = " ".join(text for text, _ in arguments if not text.startswith("-"))
         yield f"## eventspec {name}"
-        yield f"`eventspec {name} {arguments}`"
-        yield inspect.cleandoc(command.help)
-        yield table(
-            ["Argument", "Meaning"], [[f"`{spelling(p)}`", p.help or ""] for p in command.params]
-        )
+        yield f"`eventspec {name} {required}`"
+        yield inspect.cleandoc(command.__doc__)
+        yield table(["Argument", "Meaning"], [[f"`{text}`", help] for text, help in arguments])
 
 
 def public_names():

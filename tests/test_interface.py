@@ -30,7 +30,7 @@ def interface():
             if isinstance(thing, type) and issubclass(thing, Enum):
                 yield from (f"{path}.{member.name} = {member.value!r}" for member in thing)
     for name, command in reference["commands"]().items():
-        yield from (f"eventspec {name} {reference['spelling'](p)}" for p in command.params)
+        yield from (f"eventspec {name} {text}" for text, _ in reference["arguments_of"](command))
     yield from (f"rule {rule.code}: {rule.kind}" for rule in RULES.values())
 
 

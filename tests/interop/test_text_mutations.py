@@ -61,7 +61,7 @@ def mutant(content, chance):
 def test_a_damaged_file_ends_in_data_or_a_refusal(format, tmp_path):
     path, read = tmp_path / "events.tsv", getattr(interop, f"read_{format}")
     originals, outcomes = samples(format, path), Counter()
-    deadline = time.monotonic() + float(os.environ.get("EVENTSPEC_FUZZ_SECONDS") or 0) / 4
+    deadline = time.monotonic() + float(os.environ.get("EVENTSPEC_FUZZ_SECONDS") or 0)
     while outcomes.total() < 250 or time.monotonic() < deadline:
         chance = random.Random(outcomes.total())
         contents = [*chance.choice(originals)]
