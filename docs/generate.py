@@ -47,7 +47,7 @@ def commands():
 
 
 def arguments_of(command):
-    """Yield the spelling and the help of each argument, as the command's signature declares them."""
+    """Yield the spelling and the help of each argument that a command's signature declares."""
     for name, parameter in inspect.signature(command, eval_str=True).parameters.items():
         kind, info = get_args(parameter.annotation)
         kinds = get_args(kind) or [kind]
@@ -101,14 +101,15 @@ def call_of(name, thing):
         return f"{name}({', '.join(fields)})"
     if inspect.isclass(thing) and not {"__init__", "_fields"} & vars(thing).keys():
         return name
+    if name.endswith("PprocStream"):  # Users get one from iter_pprocs, and never build it.
+        return name
     parameters = [
         parameter.replace(annotation=parameter.empty)
         for parameter in inspect.signature(thing).parameters.values()
         if parameter.name != "self"
     ]
-    return f"{name}{inspect.Signature(parameters)}".replace("<class 'dict'>", "dict").replace(
-        "typing.", ""
-    )
+    call = re.sub(r"<object object.*?>", "...", f"{name}{inspect.Signature(parameters)}")
+    return call.replace("<class 'dict'>", "dict").replace("typing.", "")
 
 
 def as_markdown(docstring):

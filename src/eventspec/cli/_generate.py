@@ -13,7 +13,7 @@ def generate(
     format: Annotated[
         FormatName, typer.Argument(metavar="FORMAT", help="pprox, software-events or iguazu.")
     ],
-    out: Annotated[Path, typer.Option("--out", metavar="DIR", help="A new or empty folder.")],
+    out: Annotated[Path, typer.Option("--out", "-o", metavar="DIR", help="A new or empty folder.")],
     count: Annotated[int, typer.Option(min=1, metavar="N", help="How many files.")] = 100,
     seed: Annotated[int, typer.Option(metavar="S", help="The same seed gives the same files.")] = 0,
     invalid: Annotated[
