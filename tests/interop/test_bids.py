@@ -221,3 +221,17 @@ def test_raw_markers_become_an_events_file_in_two_commands(cli, corpus, tmp_path
     since = events[0].begin - pd.Timestamp("2022-08-08T18:01:00")
     assert frame["onset"][0] == pytest.approx(since.total_seconds(), abs=1e-6)
     assert read_bids(name) == events
+
+
+def test_quotation_marks_in_a_transcript_swallow_no_rows(path):
+    cells = ['"Hello', "there", 'friend"', '"Oh," she', '"a\tb ""c"""']
+    lines = [f"{onset}\t0\tw\t{cell}\n" for onset, cell in enumerate(cells)]
+    path.write_text("onset\tduration\ttrial_type\tword\n" + "".join(lines))
+    words = [event.data["word"] for event in read_bids(path, "software-events")]
+    assert words == [*cells[:-1], 'a\tb "c"']
+
+
+@pytest.mark.parametrize("cell", ['"two\nlines"\n', '"cut of'])
+def test_a_quoted_cell_that_is_broken_or_cut_off_is_refused(path, cell):
+    path.write_text(f"onset\tduration\tword\n1\t0\t{cell}")
+    assert "syntax" in str(refusal(read_bids, path))

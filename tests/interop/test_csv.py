@@ -262,3 +262,41 @@ def test_the_command_line_takes_no_table_of_events_for_raw_markers(cli, tmp_path
     write_csv(log, tmp_path / "log.csv")
     assert cli("convert", tmp_path / "log.csv", tmp_path / "back").status == 0
     assert convert(tmp_path / "back", "software-events") == log
+
+
+@pytest.mark.parametrize(
+    ("header", "bare"),
+    [
+        ("start_ms,end", "end"),
+        ("Time (ms),duration", "duration"),
+        ("onset_ms,offset", "offset"),
+        ("start,end_ms", "start"),
+    ],
+)
+def test_a_heading_with_no_unit_is_refused_beside_milliseconds(header, bare):
+    report = refusal(rows, f"{header},name\n1,1500,a\n")
+    assert f"head it '{bare}_ms' or '{bare}_s'" in str(report)
+
+
+@pytest.mark.parametrize("text", ["start_ms,end_ms\n1000,1500", "start_ms,end_s\n1000,1.5"])
+def test_each_time_is_read_in_its_own_unit(text):
+    assert [row[1:3] for row in rows(text)] == [(1, 0.5)]
+
+
+@pytest.mark.parametrize(
+    ("text", "onset", "duration"),
+    [
+        ("time,name\n00:01:02.5,a\n", 62.5, None),
+        ("start;end;name\n0:59:59,250;1:00:01;a\n", 3599.25, 1.75),
+        ("time_s,duration,name\n25:00:00,0:00:02,a\n", 90_000, 2),
+    ],
+)
+def test_elapsed_time_is_read_as_seconds(text, onset, duration):
+    assert rows(text) == [("a", onset, duration, None)]
+
+
+@pytest.mark.parametrize("cells", ["01:02.5", "14:03:22", "23:59:59\n00:00:01"])
+def test_a_clock_that_may_not_be_elapsed_time_gets_advice_for_both(cells):
+    report = str(refusal(rows, f"time\n{cells}\n"))
+    assert "elapsed time" in report
+    assert "time of day" in report

@@ -87,7 +87,7 @@ def read_bids(
     with accounting(allow_loss) as losses, judging(None, name_of(path)), collector_paused():
         with path.open("rb") as file:
             text = Text(file, name_of(path), encoding)
-            table = delimited.read_table(text, _KNOWN, guarded=False)
+            table = delimited.read_table(text, _KNOWN, guarded=False, multiline=False)
         sidecar = _sidecars.read(_sidecars.path_beside(path), encoding)
         timeline = _sidecars.timeline_in(sidecar)
         if sidecar.timeline:

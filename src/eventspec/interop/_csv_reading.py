@@ -21,6 +21,7 @@ from eventspec.interop._headings import (
     UNIT_IN_DOUBT,
     Headings,
     folded,
+    has_unit,
     headings_among,
 )
 from eventspec.interop._sheets import Sheet, from_sheet, stored_on, unused
@@ -37,6 +38,7 @@ from eventspec.interop._text_cells import (
 
 _DATE = re.compile(r":|\d[-/]\d|[a-z]{3}.*\d|^(?:\d\d?|\d{4})\.\d\d?\.\d", re.IGNORECASE)
 _CLOCK = re.compile(r"\d\d?:\d\d")
+_ELAPSED = re.compile(r"(\d{1,6}):([0-5]\d):([0-5]\d)(?:[.,](\d+))?", re.ASCII)
 _LOOKALIKES = {  # Each spans the years 2000 to 2049.
     (36_526, 54_789): "a spreadsheet's count of days: if so, save the column formatted as dates",
     (946_684_800_000, 2_524_608_000_000): "milliseconds since 1970: if so, add _ms to its heading",
@@ -55,19 +57,24 @@ def read_timeline(
         table = {name: c._replace(may_group_with_points=False) for name, c in table.items()}
     begin, end = _take_times(table, headings)
 
+    duration = table.pop(headings.duration, None) if headings.duration else None
+    if not stored and _holds_elapsed_times(begin):
+        begin, end = _in_seconds(begin, decimal), end and _in_seconds(end, decimal)
+
     timeline = stored or Timeline([])
     if _holds_dates(begin):
         timeline.source = timeline.source if stored else "iguazu"
         begins, ends = _dated(timeline, begin, end, day_first)
     else:
+        _check_units_agree(begin, end, duration)
         begins = nanoseconds(begin, decimal, POWERS.get(begin.name, SECONDS))
         if not stored and begin.name in UNIT_IN_DOUBT:
             _check_unit(begin, begins)
         ends = nanoseconds(end, decimal, POWERS[end.name]) if end else [None] * len(lines)
     if end:
         check_ends(begins, ends, end)
-    elif duration := table.pop(headings.duration, None) if headings.duration else None:
-        ends = ends_after(begins, duration, decimal, POWERS[duration.name])
+    elif duration:
+        ends = ends_after(begins, _in_seconds(duration, decimal), decimal, POWERS[duration.name])
 
     names = table.pop(headings.name, None) if headings.name else None
     if UNNAMED in table:
@@ -118,6 +125,46 @@ def _holds_dates(column: Column) -> bool:
         return True  # A number here is a spreadsheet's count of days, and not seconds.
     votes = [bool(_DATE.search(text)) for _, text in islice(column.filled(), 99)]
     return 2 * sum(votes) >= len(votes) if votes else column.name == "begin"
+
+
+def _holds_elapsed_times(column: Column) -> bool:
+    """Past the first hour, h:mm:ss may as well be a time of day, unless the heading has a unit."""
+    if column.name in ("date", "datetime") or not _is_stopwatch(column):
+        return False
+    return has_unit(column.name) or all(int(t.partition(":")[0]) == 0 for _, t in column.filled())
+
+
+def _is_stopwatch(column: Column) -> bool:
+    if POWERS.get(column.name, SECONDS) != SECONDS or not any(column.filled()):
+        return False
+    return all(_ELAPSED.fullmatch(text) for _, text in column.filled())
+
+
+def _in_seconds(column: Column, decimal: DecimalMark | None) -> Column:
+    """Respell a column of h:mm:ss as seconds, and leave any other as it is."""
+    if not _is_stopwatch(without_nan(column)):
+        return column
+
+    def respelled(match: re.Match[str]) -> str:
+        hours, minutes, seconds = map(int, match.groups()[:3])
+        return f"{3600 * hours + 60 * minutes + seconds}{decimal or '.'}{match[4] or 0}"
+
+    cells = [_ELAPSED.sub(respelled, cell) for cell in column.cells]
+    return column._replace(cells=cells, may_group_with_points=False)
+
+
+def _check_units_agree(begin: Column, end: Column | None, duration: Column | None) -> None:
+    """Beside milliseconds, a heading with no unit may mean those as well as seconds."""
+    # A duration in milliseconds is usual beside times in seconds, so it casts no doubt on them.
+    for marked, bare in ((begin, end), (begin, duration), (end, begin)):
+        if not marked or not bare or POWERS.get(marked.name, SECONDS) == SECONDS:
+            continue
+        if not has_unit(bare.name) and (first := next(without_nan(bare).filled(), None)):
+            problem = (
+                f"which has no unit, though {short(marked.name)} is in milliseconds; "
+                f"head it '{bare.name}_ms' or '{bare.name}_s'"
+            )
+            raise FaultError(bare.fault(first[0], "syntax", problem))
 
 
 def _check_unit(column: Column, begins: list[int | None]) -> None:

@@ -61,6 +61,10 @@ def headings_among(names: Collection[str]) -> Headings:
     return Headings(begin, end, duration, first(_NAMES))
 
 
+def has_unit(name: str) -> bool:
+    return name.endswith(tuple(filter(None, _UNITS)))
+
+
 def folded(name: str) -> str:
     return re.sub(r"[\s_\-\ufeff]+", "", name).casefold()
 

@@ -145,7 +145,12 @@ def stored_on(all_notes: Sequence[dict[str, Any]]) -> tuple[Timeline | None, Lay
         return None, Layout()
     timeline = timeline_of(gathered_header(list(map(_conversion_notes, headed))), [])
     layout = headed[0].get("layout", Layout())
-    if timeline is None or any(notes.get("layout", {}) != layout for notes in headed):
+    fullest = max((notes["header"] for notes in headed), key=len)
+    are_alike = all(
+        notes.get("layout", {}) == layout and notes["header"].items() <= fullest.items()
+        for notes in headed
+    )
+    if timeline is None or not are_alike:
         message = (
             f"the headers under {KEY!r} disagree, as joining two conversions leaves them; "
             "convert each on its own"

@@ -62,6 +62,18 @@ def rows_of(content: str, delimiter: str, first_line: int = 1, *, quoted: bool =
     return rows
 
 
+def with_stray_quotes_escaped(content: str, delimiter: str) -> str:
+    """Make text of each quote that opens a cell, but doesn't close it on the same line."""
+    ends = rf"{re.escape(delimiter)}\r\n"
+    closed = rf'"(?:[^"\r\n]|"")*+" *+(?![^{ends}])'
+    stray = rf'"[^{ends}]*+(?!\Z)'  # At the very end, it is the sign of a file that was cut off.
+
+    def escaped(match: re.Match[str]) -> str:
+        return '"{}"'.format(match[1].rstrip(" ").replace('"', '""')) if match[1] else match[0]
+
+    return re.sub(rf"(?<![^{ends}]) *+(?:{closed}|({stray}))", escaped, content)
+
+
 @contextmanager
 def cells_up_to(length: int) -> Iterator[None]:
     """Lift the csv module's limit on a cell, which it keeps for the whole process, for a while."""

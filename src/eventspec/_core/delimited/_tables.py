@@ -11,7 +11,7 @@ from typing import NamedTuple
 from eventspec._core.delimited._columns import Column
 from eventspec._core.delimited._decoding import decoded
 from eventspec._core.delimited._guard import unguard
-from eventspec._core.delimited._rows import Row, cells_up_to, rows_of
+from eventspec._core.delimited._rows import Row, cells_up_to, rows_of, with_stray_quotes_escaped
 from eventspec._core.display import counted, listed, short
 from eventspec._core.faults import Fault, FaultError
 from eventspec._core.glimpse import HEAD_BYTES
@@ -32,7 +32,9 @@ class _Header(NamedTuple):
     above: list[Row]
 
 
-def read_table(text: Text, known: Iterable[str], *, guarded: bool = True) -> dict[str, Column]:
+def read_table(
+    text: Text, known: Iterable[str], *, guarded: bool = True, multiline: bool = True
+) -> dict[str, Column]:
     """Return a table's columns by name, in the file's order.
 
     Args:
@@ -42,12 +44,15 @@ def read_table(text: Text, known: Iterable[str], *, guarded: bool = True) -> dic
             underscores. Other columns keep their spelling. A first column without a name is
             `UNNAMED`, and is left out if it only counts the rows.
         guarded: Remove the guard against formulas that `table_blocks` adds.
+        multiline: Whether a quoted cell may span lines. If not, a quote left open is text.
     """
     content, spellings = decoded(text), _spellings(known)
     header = _find_header(content, spellings)
     if header is None:
         raise FaultError(Fault("syntax", "the file is empty; a table needs a header", line=1))
     _check_title(header)
+    if not multiline:
+        content = with_stray_quotes_escaped(content, header.delimiter)
     top, *rows = rows_of(content, header.delimiter, header.row.line) or [header.row]
     names = _names(list(map(unguard, top.cells)) if guarded else top.cells, spellings)
     if faults := [*_repeated_names(names, top.line), *_misshapen_rows(rows, top, len(names))]:

@@ -115,7 +115,9 @@ def _offset_text(parts: dict[str, str]) -> str:
 def _why_no_time(text: str) -> str:
     if re.fullmatch(r"\d\d?:\d\d[\d:.,]*(?: ?[AP]M)?", text):
         return (
-            "which has no date; in a spreadsheet, give the column the format "
+            "which has no date. If it is elapsed time, write it as seconds, or as h:mm:ss under "
+            "a heading such as time_s. If it is a time of day, add a column 'date', or in a "
+            "spreadsheet give the column the format "
             "yyyy-mm-dd hh:mm:ss.000 before saving"
         )
     example = "a date and time, such as 2024-03-01 10:00:00"
