@@ -104,3 +104,13 @@ def test_frames_made_by_hand_are_understood():
 def test_frames_that_would_lose_something_are_refused(events, trials, message):
     with pytest.raises(InvalidDataError, match=message):
         pprox.from_frames(pd.DataFrame(events), pd.DataFrame(trials))
+
+
+def test_renumbered_trials_are_not_given_the_events_of_others():
+    unit = Pprox(pprox=[Pproc(events=[1], song="A"), Pproc(events=[2], song="B")])
+    events, trials = frames(unit)
+    with pytest.raises(InvalidDataError, match="renumbered"):
+        pprox.from_frames(events, trials.iloc[::-1].reset_index(drop=True))
+    for labelled in (trials.iloc[::-1], trials.iloc[::-1].reset_index()):
+        assert pprox.from_frames(events, labelled).pprox == unit.pprox[::-1]
+    assert pprox.from_frames(events, trials.reset_index(drop=True).rename_axis("trial")) == unit

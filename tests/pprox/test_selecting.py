@@ -87,3 +87,13 @@ def test_an_enforced_rule_holds_for_the_selection():
 
     with pytest.raises(InvalidDataError, match="collection-empty"):
         pprox.select(Unit(pprox=[Pproc(events=[], k=1)]), "k", 2)
+
+
+@pytest.mark.parametrize("several", [["a", "b"], ("a", "b"), np.array(["a", "b"]), {"a", "b"}])
+def test_several_values_are_refused_where_trials_hold_single_ones(several):
+    with pytest.raises(TypeError):
+        pprox.select(unit_of({"k": "a"}, {"k": "b"}), "k", several)
+
+
+def test_an_array_that_no_trial_holds_selects_nothing_among_arrays():
+    assert positions(pprox.select(unit_of({"k": [1, 2]}, {}), "k", [2, 1])) == []

@@ -59,8 +59,10 @@ def test_marks_stay_in_step_and_the_input_stays_as_it_was(process, start, length
     before = process.model_copy(deep=True)
     rows = marked_events(process)
     assert marked_events(pprox.sort(process)) == sorted(rows, key=lambda row: row[0])
-    inside = [row for row in rows if start <= row[0] < start + length]
-    assert marked_events(pprox.window(process, start, start + length)) == inside
+    stop = start + length
+    slack = min(max(1e-9, 2 * math.ulp(process.offset or 0)), 1e-6, (stop - start) / 100)
+    inside = [row for row in rows if start - slack <= row[0] < stop - slack]
+    assert marked_events(pprox.window(process, start, stop)) == inside
     assert marked_events(pprox.shift(process, start)) == [(t + start, *m) for t, *m in rows]
     assert process == before
 
@@ -187,3 +189,14 @@ def test_a_collection_is_binned_a_row_a_trial():
 def test_bins_that_make_no_sense_are_refused(arguments, error, message):
     with pytest.raises(error, match=message):
         pprox.bin_counts(Pproc(events=[]), *arguments)
+
+
+@pytest.mark.parametrize(("start", "stop", "count"), [(0.7, 0.8, 0), (0.8, 0.9, 1)])
+def test_a_window_has_the_edges_of_a_bin(start, stop, count):
+    process = pprox.shift(Pproc(events=[0.7]), 0.1)
+    assert len(pprox.window(process, start, stop).events) == count
+    assert pprox.bin_counts(process, start, stop, 0.1).tolist() == [count]
+
+
+def test_a_window_of_a_nanosecond_keeps_its_start_and_not_its_stop():
+    assert pprox.window(Pproc(events=[0, 1e-9]), 0, 1e-9).events == [0]

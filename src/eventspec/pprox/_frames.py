@@ -193,7 +193,18 @@ def _trial_rows(trials: pandas.DataFrame) -> tuple[list[Any], list[dict[str, Any
             if key == "events" or (not isinstance(holder, _Spread) if dot else key in row):
                 raise FaultError(repeated_key(key, ("pprox", position)))
             holder[inner if dot else key] = value
+    if rows and "trial" not in trials and _is_only_numbered(trials.index):
+        message = (
+            "the trials have no column or index named 'trial', so they may have been renumbered, "
+            "as by reset_index(drop=True) or merge; keep their labels, or if the row numbers are "
+            "right, pass trials.rename_axis('trial')"
+        )
+        raise FaultError(Fault("missing-field", message, ("trial",)))
     return labels, rows
+
+
+def _is_only_numbered(index: pandas.Index[Any]) -> bool:
+    return index.name is None and index.inferred_type == "integer"
 
 
 class _Spread(dict[str, Any]):

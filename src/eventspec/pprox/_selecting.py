@@ -47,14 +47,25 @@ def select(
         raise TypeError("give a key and a value, or only a function of a trial")
     if callable(key):
         return with_trials(collection, list(filter(key, collection.pprox)))
-    pairs = zip(collection.pprox, values_at(collection, key), strict=True)
+    values = values_at(collection, key)
+    pairs = zip(collection.pprox, values, strict=True)
     if callable(value):
         return with_trials(collection, [t for t, held in pairs if held is not None and value(held)])
     try:
         wanted = identity(value)
     except FaultError as error:
         raise TypeError(f"no trial can hold this value: {error.faults[0].message}") from None
-    return with_trials(collection, [trial for trial, held in pairs if identity(held) == wanted])
+    kept = [trial for trial, held in pairs if identity(held) == wanted]
+    if not kept and isinstance(wanted, tuple) and any(map(_is_single, values)):
+        raise TypeError(
+            f"{key!r} holds single values, which never equal {short(value)}; "
+            "to keep any of several, pass a function, as in lambda value: value in wanted"
+        )
+    return with_trials(collection, kept)
+
+
+def _is_single(value: object) -> bool:
+    return value is not None and not isinstance(identity(value), tuple)
 
 
 def group(collection: CollectionT, key: str) -> dict[Any, CollectionT]:

@@ -101,8 +101,11 @@ def window(data: DataT, start: float, stop: float, *, absolute: bool = False) ->
 
     def cut(trial: Pproc[Any]) -> Pproc[Any]:
         offset = (trial.offset or 0.0) if absolute else 0.0
-        # Taking the offset away rounds, which must not move an event across an edge.
-        low, high = (edge - offset - (offset and _rounding(edge, offset)) for edge in (start, stop))
+        # Rounding must not move an event across an edge, here as in `bin_counts`.
+        low, high = (
+            edge - offset - _slack(stop - start, edge, trial.offset or 0.0)
+            for edge in (start, stop)
+        )
         kept = with_events_at(trial, [at for at, t in enumerate(trial.events) if low <= t < high])
         if not _has_intervals(trial, data):
             return kept
