@@ -144,3 +144,13 @@ def test_a_table_goes_through_hdf5_too():
 def test_a_path_is_not_data():
     with pytest.raises(TypeError, match="expected a model"):
         assert_round_trip(SAMPLES / "unit.pprox")
+
+
+@pytest.mark.parametrize(
+    "text",
+    ['{"events": []}', f'{{"events": {[0] * 2000}}}', "events: []\n"],
+    ids=["short", "long", "yaml"],
+)
+def test_content_given_as_text_is_told_from_a_path(text):
+    with pytest.raises(AssertionError, match="as bytes or a dict"):
+        assert_conforms(text)

@@ -128,3 +128,9 @@ def test_the_example_runs_by_itself_and_leaves_nothing_behind(tmp_path):
     assert done.returncode == 0, done.stderr
     assert "[marks-length]" in done.stdout
     assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize("count", [0, 200])
+def test_a_producer_of_json_text_is_told_to_give_bytes(count):
+    text = json.dumps({"events": list(range(count))})
+    assert "as bytes or a dict" in str(failure_of(lambda events: text, st.none()))

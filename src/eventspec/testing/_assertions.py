@@ -1,7 +1,10 @@
 """`assert_conforms`."""
 
+import os
+import re
 from typing import Any
 
+from eventspec._core.display import short
 from eventspec._core.report import Report, listing
 from eventspec._core.rules import Format
 from eventspec.validation import validate
@@ -9,6 +12,7 @@ from eventspec.validation import validate
 __tracebackhide__ = True
 
 _MOST_FINDINGS = 20
+_CONTENT = re.compile(r"\A[\s\ufeff]*[{\[]|\n")
 
 
 def assert_conforms(
@@ -30,10 +34,23 @@ def assert_conforms(
     """
     try:
         report = validate(output, model=model, format=format, strict=strict)
-    except FileNotFoundError as error:
-        raise AssertionError(f"there is no file or folder {error.filename!r}") from None
+    except OSError as error:
+        raise AssertionError(f"there is {absence(output, error)}") from None
     if not report.ok:
         raise AssertionError(f"the data does not conform:\n{findings_of(report)}")
+
+
+def absence(output: object, error: OSError) -> str:
+    """Say which file is not there, or raise `error` again if that is not its cause."""
+    # Content that is taken for a path fails in many ways: too long, or with forbidden characters.
+    if isinstance(output, str) and _CONTENT.search(output) and not os.path.lexists(output):
+        return (
+            f"no file or folder {short(output)}; text is taken for a path, "
+            "so pass content as bytes or a dict"
+        )
+    if isinstance(error, FileNotFoundError):
+        return f"no file or folder {error.filename!r}"
+    raise error
 
 
 def findings_of(report: Report) -> str:

@@ -10,7 +10,7 @@ from textwrap import indent
 from typing import Any, TypeGuard
 
 from eventspec._core.rules import Format
-from eventspec.testing._assertions import findings_of
+from eventspec.testing._assertions import absence, findings_of
 from eventspec.testing._running import (
     check_examples,
     hypothesis_without_traces,
@@ -89,8 +89,8 @@ def check_producer(
                 return AssertionError(f"{start}It returned None; see the argument writes_files")
             try:
                 report = validate(output, model=model, format=format, strict=strict)
-            except FileNotFoundError as error:
-                return AssertionError(f"{start}There is no file or folder {error.filename!r}")
+            except OSError as error:
+                return AssertionError(f"{start}There is {absence(output, error)}")
         if report.ok:
             return None
         findings = findings_of(report).replace(f"{folder}{os.sep}" if folder else "", "")
