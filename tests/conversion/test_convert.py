@@ -316,3 +316,23 @@ def test_notes_of_format_version_1_are_read():
     assert convert(events, "pprox") == Pprox(
         pprox=[Pproc(events=[2, 1], marks={"m": [6, 5]}, bird=1)], area="HVC"
     )
+
+
+def test_a_window_or_a_merge_of_converted_data_keeps_its_clock():
+    log = convert(
+        [SoftwareEvent(name="L", timestamp=1000 + n) for n in range(3)], "iguazu", origin=ORIGIN
+    )
+    late = iguazu.window(log, at(1001), at(2000))
+    assert [event.timestamp for event in convert(late, "software-events")] == [1001, 1002]
+    spikes = convert(
+        Pprox(pprox=[Pproc(events=[1], offset=10)], area="HVC"), "iguazu", origin=ORIGIN
+    )
+    both = convert(iguazu.merge([late, spikes]), "software-events")
+    assert [event.timestamp for event in both] == [10, 11, 1001, 1002]
+    assert "HVC" in both[0].model_dump_json()
+
+
+def test_an_edited_trial_keeps_its_new_span():
+    frame = convert(Pproc(events=[1], interval=[0, 2]), "iguazu", origin=ORIGIN).to_frame()
+    frame.iloc[0, frame.columns.get_loc("end")] = at(50)
+    assert convert(convert(frame, "pprox"), "iguazu")[0].end == at(50)

@@ -69,6 +69,8 @@ def convert(
     True
     """
     target, events = check_format(to), as_events(data)
+    if origin is not None:
+        read_origin(origin)  # A wrong one is a mistake even where none is needed.
     if format_of_events(events) == target:
         return events
     with accounting(allow_loss) as losses, collector_paused():

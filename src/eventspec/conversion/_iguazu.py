@@ -78,9 +78,7 @@ def from_timeline(timeline: Timeline, losses: list[str]) -> IguazuEvents[Any]:
         for row in rows:
             row[KEY] = row[KEY].get("fields", {}).get(KEY)
     else:
-        spread_header(timeline, ((row["name"], row[KEY]) for row in rows))
-        for row in rows:
-            row[KEY] = row[KEY] or None
+        spread_header(timeline, ((row["name"], row[KEY]) for row in rows), to_all=True)
     fields = [{name: row.pop(name) for name in COLUMNS} for row in rows]
     extras = [{name: cell for name, cell in row.items() if cell is not None} for row in rows]
     events = assemble(IguazuEvent, fields, extras, {*COLUMNS, *(n for row in extras for n in row)})

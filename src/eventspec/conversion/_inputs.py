@@ -38,6 +38,8 @@ def as_events(data: Convertible) -> Events:
         return data
     if isinstance(data, Pproc):
         return Pprox(pprox=[data])
+    if isinstance(data, pd.DataFrame) and data.index.name == "timestamp" and "begin" not in data:
+        raise TypeError("this is a frame of software events; pass the events, or their path")
     if isinstance(data, pd.DataFrame):
         return IguazuEvents.from_frame(data)
     if isinstance(data, str | os.PathLike):
@@ -53,7 +55,7 @@ def as_events(data: Convertible) -> Events:
         return IguazuEvents.model_construct(events)  # Whoever uses it checks it.
     raise TypeError(
         "expected a Pprox, a Pproc, software events, an Iguazu table or frame, or a path, "
-        f"not this {type(data).__name__}"
+        f"not this {type(data).__name__}; build a model of it first, as with Pprox(pprox=trials)"
     )
 
 

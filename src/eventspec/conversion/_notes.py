@@ -17,7 +17,7 @@ from typing_extensions import TypedDict
 from eventspec._core.faults import Fault
 from eventspec._core.rules import Format
 from eventspec.conversion._timeline import Entry, Timeline, to_nanoseconds, to_seconds
-from eventspec.iguazu._times import read_time, time_text
+from eventspec.iguazu._times import pandas_zone, read_time, time_text
 
 KEY = "eventspec"
 
@@ -83,7 +83,7 @@ def timeline_of(header: object, entries: list[Entry]) -> Timeline | None:
         return None
     if origin is not None and origin.tzinfo and "zone" in known:
         with suppress(LookupError, ValueError, OSError):  # The offset still gives the instant.
-            origin = origin.tz_convert(ZoneInfo(known["zone"]))
+            origin = origin.tz_convert(pandas_zone(ZoneInfo(known["zone"])))
     metadata, is_arbitrary = known.get("metadata", {}), known.get("arbitrary", False)
     return Timeline(
         entries, known.get("source"), origin, metadata, is_origin_arbitrary=is_arbitrary
@@ -146,29 +146,37 @@ def span_in_nanoseconds(onset: float, duration: float | None) -> tuple[int, int 
     return begin, None if duration is None else begin + to_nanoseconds(duration)
 
 
-def spread_header(timeline: Timeline, rows: Iterable[tuple[str | None, dict[str, Any]]]) -> None:
+def spread_header(
+    timeline: Timeline, rows: Iterable[tuple[str | None, dict[str, Any]]], *, to_all: bool = False
+) -> None:
     """Put the header in the notes of rows, given with their names, where there is no other place.
 
-    The first row of each name gets it, so that it outlives a selection by name. Only the very
-    first gets the metadata too.
+    With `to_all` it outlives any selection. Otherwise, for tables that people read, only the first
+    row of each name gets it. The metadata is on the very first row alone.
     """
     header = header_of(timeline)
     names = set()
     for name, notes in rows:
-        if name not in names:
+        if to_all or name not in names:
             names.add(name)
             notes["header"] = header
             header = {key: value for key, value in header.items() if key != "metadata"}
 
 
 def gathered_header(all_notes: list[Any]) -> dict[str, Any] | None:
-    """Return the header that `spread_header` left, if all the notes are ours and agree."""
+    """Return the header that `spread_header` left, if all the notes are ours and share a clock."""
     if not all(map(are_notes, all_notes)):
         return None
     headers = [notes["header"] for notes in all_notes if notes and "header" in notes]
-    fullest = max(headers, key=len, default=None)
-    agree = fullest and all(header.items() <= fullest.items() for header in headers)
-    return fullest if agree else None
+    if len({header.get("origin") for header in headers}) != 1:
+        return None
+    fullest: dict[str, Any] = max(headers, key=len)
+    if all(header.items() <= fullest.items() for header in headers):
+        return fullest
+    # Several conversions have been merged, so no one source can be rebuilt.
+    merged = {key: value for key, value in fullest.items() if key not in ("source", "metadata")}
+    metadata = [header["metadata"] for header in headers if "metadata" in header]
+    return merged | ({"metadata": {"merged": metadata}} if metadata else {})
 
 
 def read_origin(origin: object) -> pd.Timestamp:

@@ -37,6 +37,7 @@ from eventspec.pprox.models import PPROX_URI
 
 TRIAL = "trial"
 EVENT = "event"
+_ROUNDING = 1000  # Nanoseconds, since a large offset is a coarse float.
 
 
 def to_timeline(data: Pprox[Any] | Pproc[Any]) -> Timeline:
@@ -91,16 +92,37 @@ def _from_trials(trials: list[dict[str, Any]], metadata: dict[str, Any]) -> Time
             for time, data in zip(times, payloads or [None] * len(times), strict=True)
         ]
         note_order(events)
-        has_interval = not any(interval_faults(trial.get("interval")))
-        extent = [offset + to_nanoseconds(t) for t in (trial["interval"] if has_interval else [0])]
-        extent += (
-            time for event in events for time in (event.begin, event.end) if time is not None
-        )
+
         notes = {"marks": list(marks)} if marks and not events else {}
-        sequences.append(Entry(TRIAL, min(extent), max(extent), trial, id, notes=notes))
+        sequences.append(Entry(TRIAL, *_extent(trial, events), trial, id, notes=notes))
         all_events += events
     note_order(sequences)
     return Timeline(sequences + all_events, "pprox", metadata=metadata)
+
+
+def _has_interval(metadata: dict[str, Any]) -> bool:
+    return not any(interval_faults(metadata.get("interval")))
+
+
+def _extent(metadata: dict[str, Any], events: list[Entry]) -> tuple[int, int]:
+    """Return the span of a trial's interval, or else of its offset, and of its events."""
+    offset = to_nanoseconds(metadata.get("offset", 0))
+    own = metadata["interval"] if _has_interval(metadata) else [0]
+    times = [offset + to_nanoseconds(time) for time in own]
+    times += (time for event in events for time in (event.begin, event.end) if time is not None)
+    return min(times), max(times)
+
+
+def _has_its_span(sequence: Entry, events: list[Entry]) -> bool:
+    """A trial's span is not stored in pprox, so one that has been edited does not fit."""
+    if sequence.end is None:
+        return False
+    begin, end = _extent(sequence.data, events)
+    margins = begin - sequence.begin, sequence.end - end
+    # With no interval, the span may be that of events that have been filtered out since.
+    return min(margins) >= -_ROUNDING and (
+        max(margins) <= _ROUNDING or not _has_interval(sequence.data)
+    )
 
 
 def _event(begin: int, marks: dict[str, Any] | None, trial: str) -> Entry:
@@ -137,6 +159,8 @@ def _trial(sequence: Entry, events: list[Entry]) -> dict[str, Any] | None:
     if not isinstance(metadata, dict) or sequence.fields or metadata.keys() & {"events", "marks"}:
         return None
     if not is_seconds(metadata.get("offset", 0)) or not all(map(_is_as_converted, events)):
+        return None
+    if not _has_its_span(sequence, events):
         return None
     names = list(events[0].data or {}) if events else sequence.notes.get("marks", [])
     if any((event.data or {}).keys() != set(names) for event in events):

@@ -67,8 +67,8 @@ def from_timeline(timeline: Timeline) -> list[SoftwareEvent[Any]]:
     rows = [_row(entry) for entry in in_time_order(timeline.entries)]
     if not rows and timeline.metadata:
         rows = [{"name": KEY, KEY: {"placeholder": True}}]
-    spread_header(timeline, ((row["name"], row[KEY]) for row in rows))
-    return [SoftwareEvent.model_validate(row if row[KEY] else _without_notes(row)) for row in rows]
+    spread_header(timeline, ((row["name"], row[KEY]) for row in rows), to_all=True)
+    return [SoftwareEvent.model_validate(row) for row in rows]
 
 
 def _entry(row: dict[str, Any]) -> Entry:
@@ -117,7 +117,3 @@ def _row(entry: Entry) -> dict[str, Any]:
         key: value for key, value in (("duration", duration), ("id", entry.id)) if value is not None
     }
     return row | placed_fields(entry, _RESERVED, notes) | {KEY: notes}
-
-
-def _without_notes(row: dict[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in row.items() if key != KEY}
