@@ -253,3 +253,11 @@ def test_a_column_of_dates_stays_dates(tmp_path):
     table = IguazuEvents([{"id": "a", "begin": BEGIN, "born": date(2025, 1, 2)}])
     iguazu.write(table, tmp_path / "a.h5")
     assert iguazu.read(tmp_path / "a.h5") == table
+
+
+def test_frames_are_the_users_to_edit(table):
+    for frame in (iguazu.read_frame(SAMPLES / "session.h5"), table.to_frame()):
+        index = frame.index.copy(deep=True)
+        for column in range(5):
+            frame.iloc[0, column] = frame.iloc[1, column]
+        assert (frame["id"].iloc[0], frame.index.equals(index)) == (table[1].id, True)

@@ -61,9 +61,9 @@ def standard_frame(frame: pd.DataFrame, log: FaultLog) -> pd.DataFrame:
 
 def frame_of(columns: dict[Any, Any], index: "pd.Index[Any]") -> pd.DataFrame:
     # Given no dtype, pandas 3 would turn object columns into str, and their None into NaN.
+    # The cells may be a read-only view, and the frame is the user's to edit.
     series = {
-        name: pd.Series(cells, dtype=_dtype_of(cells), copy=False)
-        for name, cells in columns.items()
+        name: pd.Series(cells, dtype=_dtype_of(cells), copy=True) for name, cells in columns.items()
     }
     return pd.DataFrame(series, copy=False).set_axis(index)
 

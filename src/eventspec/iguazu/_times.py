@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta, tzinfo
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -77,6 +79,14 @@ def as_nanoseconds(times: Sequence[pd.Timestamp | None]) -> NDArray[np.int64]:
 def counts_of(times: pd.DatetimeIndex) -> NDArray[np.int64]:
     """Return times as counts of their own unit since 1970, in UTC if they have a zone."""
     return (times if times.tz is None else times.tz_convert(None)).to_numpy().view(np.int64)
+
+
+def pandas_zone(zone: tzinfo | None) -> tzinfo | None:
+    """Return a named zone as the installed pandas makes it: pandas 2 tells pytz from zoneinfo."""
+    if isinstance(zone, ZoneInfo):
+        with suppress(KeyError):
+            return pd.DatetimeTZDtype(tz=zone.key).tz
+    return zone
 
 
 def common_zone(times: Iterable[pd.Timestamp | None]) -> tzinfo | None:

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from hypothesis.errors import InvalidArgument
 
 from eventspec._core.faults import Fault
-from eventspec.iguazu._times import NO_TIME, read_time
+from eventspec.iguazu._times import NO_TIME, pandas_zone, read_time
 
 Bound: TypeAlias = datetime | str | None
 Zones: TypeAlias = st.SearchStrategy[tzinfo | None] | None
@@ -48,6 +48,7 @@ def clocks(min_time: Bound, max_time: Bound, timezones: Zones) -> st.SearchStrat
     if timezones is None:
         aware: list[tzinfo] = [UTC, ZoneInfo("Europe/Paris"), ZoneInfo("America/New_York")]
         aware += [ZoneInfo("Australia/Sydney"), timezone(timedelta(hours=5, minutes=30))]
+        aware = [pandas_zone(zone) or zone for zone in aware]
         timezones = st.sampled_from([None, *aware])
         if awareness:
             timezones = st.sampled_from(aware) if awareness.pop() else st.none()

@@ -12,6 +12,7 @@ from pandas.api.types import infer_dtype
 
 from eventspec._core.display import short
 from eventspec._core.faults import Fault, FaultError
+from eventspec.iguazu._times import pandas_zone
 from eventspec.iguazu.hdf5._allowed import Frequency
 from eventspec.iguazu.hdf5._zones import stored_zone
 
@@ -32,7 +33,7 @@ def times(counts: np.ndarray, kind: str, zone: object) -> Any:
     if parts[1] == "timedelta64":
         return pd.TimedeltaIndex(values).array
     naive = pd.DatetimeIndex(values).array
-    tz = stored_zone(zone if zone is not None else _zone_in_dtype(parts[3]))
+    tz = pandas_zone(stored_zone(zone if zone is not None else _zone_in_dtype(parts[3])))
     return naive if tz is None else naive.tz_localize(UTC).tz_convert(tz)
 
 
