@@ -34,7 +34,7 @@ def test_findings_are_grouped_and_the_last_line_says_what_was_checked(cli, folde
         "  line 1  warning  /events/1: events are not sorted: 1 comes after 2 [events-order]",
         "",
         "FAILED: 1 error, 1 warning. Checked 2 files (2 pprox) with 3 events; "
-        "skipped 1 with no event data.",
+        "skipped 1 in other formats.",
     ]
 
 

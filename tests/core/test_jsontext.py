@@ -24,6 +24,7 @@ from tests.support import lines_of
         ('"path": "C:\\data"', "backslash"),
         ('"offset":\u00a01', "non-breaking space"),
         ('"offset": 1} {"a": 1', "more text follows"),
+        ('"offset": 1}\r{"a": 1', "carriage return"),
     ],
 )
 def test_a_near_miss_is_named(line, cause):

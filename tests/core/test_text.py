@@ -105,3 +105,8 @@ def test_a_damaged_container_is_named_and_never_skipped(tmp_path, read, spoil, c
     for report in (refusal(read, tmp_path / "a.json.gz"), eventspec.validate(tmp_path)):
         (finding,) = (f for f in report.findings if f.severity == "error")
         assert (finding.code, cause in finding.message) == ("unreadable", True)
+
+
+def test_a_stray_byte_does_not_garble_the_utf8_around_it():
+    data = '{"events": [], "site": "côté?"}'.encode().replace(b"?", b"\xe9")
+    assert lines_of(refusal(pprox.read, io.BytesIO(data))) == [("encoding", 1)]

@@ -268,3 +268,8 @@ def test_they_are_ordinary_pydantic_models():
     assert (
         TypeAdapter(list[Pproc]).dump_json([trial]) == b'[{"events":[1.0],"marks":{"width":[2.0]}}]'
     )
+
+
+def test_a_marks_type_is_not_taken_for_a_trial_type():
+    with pytest.raises(TypeError, match=r"use Pproc\[Shape\]"):
+        Pprox[Shape]

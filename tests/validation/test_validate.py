@@ -167,6 +167,7 @@ def test_a_folder_skips_what_holds_no_event_data(folder):
         ("a.json", b'{"name": "a", "timest', "truncated-line"),
         ("a.json", bytes(100), "truncated-line"),
         ("a.json", b'{"timestamp": 3}\n', "missing-field"),
+        ("a.json", b'{"nmae": "a", "timestamp": 3}\n', "missing-field"),
         ("a.json", b"oops\n" + as_lines({"name": "a", "data": 1}), "syntax"),
         ("a.json", b"5\n" + as_lines({"name": "a", "data": 1}), "wrong-type"),
         ("a.json", b'[{"id": "a", "begin": "2026-01-01T00:00"},]', "syntax"),
@@ -263,3 +264,10 @@ def test_unknown_fields_never_disguise_a_log(tmp_path, fields):
         log.write(SoftwareEvent(**LICK | fields))
     report = eventspec.validate(tmp_path)
     assert (report.findings, report.checked[0].format) == ([], "software-events")
+
+
+def test_payload_types_can_be_given_by_event_name(folder):
+    assert errors(folder, model={"Lick": str, "Never": int}) == []
+    assert set(errors(folder, model={"Lick": str, "Reward": Reward})) == {
+        ("missing-field", "/data/millilitres")
+    }

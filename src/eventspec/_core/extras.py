@@ -14,7 +14,7 @@ def import_extra(module: str, extra: str) -> Any:
         return importlib.import_module(module)
     except ModuleNotFoundError as error:
         raise MissingExtraError(
-            f"this needs {module}, which is not installed; install eventspec with its "
-            f"'{extra}' extra: pip install '.[{extra}]' in eventspec's folder",
+            f"the module {module} is not installed; install eventspec again with its "
+            f"'{extra}' extra, as in: pip install '.[{extra}]' in a clone",
             name=module,
         ) from error

@@ -122,6 +122,8 @@ def _near_miss(cause: str, before: bytes, after: bytes) -> str:
         # The parser reads on into `None` and `nan`, in the hope of NaN and null.
         if re.match(pattern, after) or re.match(pattern, before[-1:] + after):
             return explanation
+    if cause == "trailing characters" and before.endswith(b"\r"):
+        return "a line must end with a line feed, and this is a carriage return alone"
     if cause == "trailing characters":
         return "more text follows the end of the JSON value"
     if cause == "invalid escape":

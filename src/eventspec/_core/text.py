@@ -147,6 +147,9 @@ class Text:
         if self._declared:
             raise FaultError(Fault("encoding", "the text should be UTF-8, but it is not", (), line))
         message = "the text is not UTF-8; save it as UTF-8, or give its encoding"
+        if not text.decode(errors="ignore").isascii():
+            # Part of it is UTF-8, which Windows-1252 would garble.
+            raise FaultError(Fault("encoding", message, line=line))
         try:
             decoded = text.decode("cp1252")
         except UnicodeDecodeError:

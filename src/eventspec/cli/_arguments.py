@@ -71,7 +71,7 @@ def load_model(reference: str) -> Any:
         model = reduce(getattr, attribute.split("."), module)
     except AttributeError:
         raise ValueError(f"the module {module_name} has no {attribute}") from None
-    if not isinstance(model, type) and type(model).__module__ not in _TYPE_MODULES:
+    if not isinstance(model, type | dict) and type(model).__module__ not in _TYPE_MODULES:
         raise ValueError(f"{reference} is not a model or a type")
     return model
 

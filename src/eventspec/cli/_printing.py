@@ -62,7 +62,7 @@ def print_summary(report: Report) -> None:
         kinds = ", ".join(f"{count:,} {name}" for name, count in sorted(formats.items()))
         checked += f" ({kinds}) with {counted(sum(c.events for c in report.checked), 'event')}"
     if report.skipped:
-        checked += f"; skipped {len(report.skipped):,} with no event data"
+        checked += f"; skipped {len(report.skipped):,} in other formats"
     severities = Counter(finding.severity for finding in report.findings)
     tally = f"{counted(severities['error'], 'error')}, {counted(severities['warning'], 'warning')}"
     if report.omitted:

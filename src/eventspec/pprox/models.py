@@ -18,6 +18,7 @@ from pydantic_core import CoreSchema, core_schema
 from typing_extensions import TypeVar
 
 from eventspec._core.faults import Fault
+from eventspec._core.items import item_type
 from eventspec._core.models import OpenModel, is_absent, refuse
 from eventspec._core.payloads import Payload
 from eventspec._core.schemas import Schema, text_matching
@@ -193,6 +194,16 @@ class Pprox(OpenModel, Generic[PprocT]):
         ref = inner.pop("ref")
         from_python = core_schema.no_info_before_validator_function(with_wire_names, inner)
         return core_schema.json_or_python_schema(inner, from_python, ref=ref)
+
+    @classmethod
+    def _mend_fields(cls) -> bool:
+        trial = item_type(cls, "pprox")
+        if isinstance(trial, type) and trial is not Any and not issubclass(trial, Pproc):
+            name = trial.__name__
+            raise TypeError(
+                f"a Pprox holds Pprocs, but {name} is none; for marks, use Pproc[{name}]"
+            )
+        return super()._mend_fields()
 
     @field_validator("schema_uri", mode="before")
     @classmethod

@@ -29,14 +29,14 @@ Run: TypeAlias = list[Typed]
 """The accepted events of some consecutive lines. Its batches may be interleaved."""
 
 
-def check_text(text: Text, model: Model, log: FaultLog) -> int:
+def check_text(text: Text, model: Models, log: FaultLog) -> int:
     """Log a file's faults, and return how many good events it has."""
     with collector_paused():
         runs = runs_of_text(text, model, log)
         return sum(len(batch.rows) for run in runs for batch, _ in run)
 
 
-def check_values(values: list[Any], model: Model, log: FaultLog, *, one_file: bool = True) -> int:
+def check_values(values: list[Any], model: Models, log: FaultLog, *, one_file: bool = True) -> int:
     """Log the faults of plain events, numbered as lines, and return how many are good."""
     records = Records(values, range(1, len(values) + 1), has_non_finite=True)
     runs = _runs([records], model, SequenceChecker(None, log, one_file=one_file).check, log)

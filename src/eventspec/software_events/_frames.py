@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from itertools import chain
 from typing import TYPE_CHECKING, Any
 
@@ -13,8 +13,8 @@ from eventspec._core.faults import Fault, FaultError
 from eventspec._core.sources import Source, name_of, path_of
 from eventspec._core.verdicts import judging
 from eventspec.software_events._batches import FIELDS, Batch
-from eventspec.software_events._checking import Models, Run
-from eventspec.software_events._payloads import event_model
+from eventspec.software_events._checking import Run
+from eventspec.software_events._payloads import event_models
 from eventspec.software_events._reading import OnError, read_all, read_folder
 
 if TYPE_CHECKING:
@@ -54,11 +54,7 @@ def read_frame(
     """
     import pandas as pd
 
-    models: Models
-    if isinstance(payload, Mapping):
-        models = {name: event_model(kind) for name, kind in payload.items()}
-    else:
-        models = event_model(payload)
+    models = event_models(payload)
     path = path_of(source)
     is_folder = path is not None and path.is_dir()
     with collector_paused(), judging("software-events", name_of(source)):

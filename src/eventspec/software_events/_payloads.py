@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import Annotated, Any
 
@@ -25,6 +26,13 @@ def event_model(payload: Any) -> type[SoftwareEvent[Any]]:
     if isinstance(payload, str | bytes):
         raise TypeError(f"payload must be a type, not {payload!r}")
     return SoftwareEvent[payload]
+
+
+def event_models(payload: Any) -> type[SoftwareEvent[Any]] | dict[str, type[SoftwareEvent[Any]]]:
+    """Like `event_model`, but also for a mapping of payload types by event name."""
+    if isinstance(payload, Mapping):
+        return {name: event_model(kind) for name, kind in payload.items()}
+    return event_model(payload)
 
 
 def has_own_envelope(model: type[SoftwareEvent[Any]]) -> bool:

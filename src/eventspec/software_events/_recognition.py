@@ -1,6 +1,7 @@
 """Telling software events from other JSON."""
 
 import re
+from difflib import get_close_matches
 from typing import Any
 
 from eventspec._core.faults import Fault, FaultError
@@ -30,6 +31,8 @@ def recognizes(value: Any, stem: str, *, is_line: bool) -> bool:
         return False
     keys = {key.strip().lower() for key in first}
     if keys & _TELLING_KEYS or (keys <= _FIELD_KEYS and "timestamp" in keys):
+        return True
+    if is_line and "timestamp" in keys and get_close_matches("name", keys, cutoff=0.75):
         return True
     name = first.get("name")
     is_named_after = isinstance(name, str) and is_file_of(name, stem)

@@ -36,7 +36,8 @@ def validate(
         source_or_data: A path, an open binary file, bytes, a model, a frame, a dict, or a list
             of events. A dict is judged as the JSON document it would become.
         model: Your own model, or the payload type of software events or an Iguazu table. In a
-            folder, it applies to the files of its format.
+            folder, it applies to the files of its format. For software events, it may also be a
+            mapping of payload types by event name.
         format: The format, if the content should not decide. In a folder, files of the other
             formats are skipped.
         strict: Fail on warnings too.

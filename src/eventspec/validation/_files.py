@@ -11,7 +11,7 @@ from eventspec._core.text import LFS_FAULT, LFS_POINTER, Text
 from eventspec.pprox import _reading as pprox
 from eventspec.pprox._serial.choosing import BY_SUFFIX
 from eventspec.software_events import _checking as software_events
-from eventspec.software_events._payloads import event_model
+from eventspec.software_events._payloads import event_models
 from eventspec.software_events._recognition import SUFFIXES
 from eventspec.validation._detection import format_of_file
 from eventspec.validation._options import Options
@@ -19,7 +19,7 @@ from eventspec.validation._options import Options
 UNKNOWN_FORMAT = Fault(
     "unknown-format",
     "this is not pprox, software events or an Iguazu table; "
-    "if it should be, name the format to learn what is wrong",
+    "if it should be, name the format to learn what is wrong, and if not, convert it first",
 )
 
 
@@ -98,7 +98,7 @@ def _check(
     if format == "pprox":
         return pprox.check_text(text, model, log)
     if format == "software-events":
-        return software_events.check_text(text, event_model(model), log)
+        return software_events.check_text(text, event_models(model), log)
     from eventspec.iguazu._reading import STANDARD_KEY, check_file
 
     return check_file(text, source, file, model, options.key or STANDARD_KEY, log)

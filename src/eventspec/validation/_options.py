@@ -1,6 +1,6 @@
 """What a validation was asked to do."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -84,4 +84,6 @@ _HAVE_PAYLOADS = ("software-events", "iguazu")
 
 def format_of_model(model: object) -> Format | None:
     """Return the format of one of our models. Any other type is a payload's."""
+    if isinstance(model, Mapping):  # Payload types by event name.
+        return "software-events"
     return getattr(model, "__event_format__", None)

@@ -9,16 +9,16 @@ from eventspec._core.display import described
 from eventspec._core.faults import Fault, FaultError, FaultLog
 from eventspec._core.plain import to_plain
 from eventspec._core.report import Report
-from eventspec._core.rules import Format
+from eventspec._core.rules import Format, check_format
 from eventspec.pprox import Pproc, Pprox
 from eventspec.pprox._checking import check_document, count_events
 from eventspec.pprox._writing import checked_document
 from eventspec.software_events import SoftwareEvent
 from eventspec.software_events._checking import check_values
 from eventspec.software_events._lines import row_of
-from eventspec.software_events._payloads import event_model
+from eventspec.software_events._payloads import event_models
 from eventspec.validation._detection import format_of_value
-from eventspec.validation._options import Options, format_of_model
+from eventspec.validation._options import Options
 
 
 def value_report(data: Any, options: Options) -> Report:
@@ -41,8 +41,8 @@ def is_frame(data: object) -> bool:
 
 def _detect(data: Any) -> Format:
     first = data[0] if isinstance(data, list | tuple) and data else data
-    if found := "iguazu" if is_frame(data) else format_of_model(type(first)):
-        return found
+    if found := "iguazu" if is_frame(data) else getattr(type(first), "__event_format__", None):
+        return check_format(found)
     if isinstance(first, Mapping):
         outline = {str(key): value for key, value in first.items()}
         if "events" in outline and "name" not in outline:
@@ -78,7 +78,7 @@ def _check_software_events(data: Any, payload: Any, log: FaultLog) -> int:
             rows.append(row_of(event) if isinstance(event, SoftwareEvent) else to_plain(event))
         except FaultError as error:
             raise FaultError(error.faults[0]._replace(line=line if is_list else None)) from None
-    count = check_values(rows, event_model(payload), log)
+    count = check_values(rows, event_models(payload), log)
     if not is_list:
         log.forget_lines()
     return count
