@@ -91,7 +91,7 @@ def test_a_folder_is_merged_by_time(tmp_path):
         (tmp_path / f"{name}.json").write_bytes(as_lines(*rows))
     frame = software_events.read_frame(tmp_path, {"B": Reward})
     assert frame["name"].tolist() == list("ABABA")
-    assert [type(data) for data in frame["data"][:2]] == [dict, Reward]
+    assert [type(data) for data in frame["data"].iloc[:2]] == [dict, Reward]
 
 
 @pytest.mark.filterwarnings("ignore:The inplace keyword")

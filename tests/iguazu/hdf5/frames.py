@@ -3,7 +3,6 @@
 import datetime as dt
 import pickle
 import warnings
-from zoneinfo import ZoneInfo
 
 import h5py
 import numpy as np
@@ -40,7 +39,10 @@ def events(rows=4, zone=None, **columns):
 
 def samples():
     """Return the frames, by name, that must survive being stored."""
-    paris, kathmandu = ZoneInfo("Europe/Paris"), dt.timezone(dt.timedelta(hours=5, minutes=45))
+    paris, kathmandu = (
+        pd.Timestamp(0, tz="Europe/Paris").tz,
+        dt.timezone(dt.timedelta(hours=5, minutes=45)),
+    )
     plain, zoned = events(), events(zone=paris)
     text = pd.Index(["a", "nan", "", "é\0"], dtype=object)
     return {

@@ -33,7 +33,7 @@ from tests.iguazu.hdf5.frames import (
     to_hdf,
 )
 
-PARIS = ZoneInfo("Europe/Paris")
+PARIS = pd.Timestamp(0, tz="Europe/Paris").tz
 VERSIONS = ["0.25.3", "1.5.3", "2.2.3", "3.1.2"]
 
 
@@ -114,12 +114,16 @@ def test_a_multiindex_reads(path, layout):
             dt.date(2031, 1, 2),
             dt.time(3, 4),
             dt.timedelta(5),
-            dt.datetime(2031, 1, 2, tzinfo=PARIS),
+            dt.datetime(2031, 1, 2, tzinfo=ZoneInfo("Europe/Paris")),
         ],
         [Decimal("0.10"), Fraction(1, 3), 2j, range(3), b"\xff", bytearray(b"a")],
         [uuid.UUID(int=7), PureWindowsPath("D:/stimuli/a.wav")],
         [np.float16(2), np.str_("é"), np.str_(""), np.datetime64("2031-01-02"), np.bool_(True)],
-        [pd.Timestamp("2031-01-02 00:00:00.000000003", tz=PARIS), pd.Timedelta(3, "s"), pd.NaT],
+        [
+            pd.Timestamp("2031-01-02 00:00:00.000000003", tz=ZoneInfo("Europe/Paris")),
+            pd.Timedelta(3, "s"),
+            pd.NaT,
+        ],
         [pd.NA, np.dtype("int8")],
         np.asfortranarray(np.arange(6).reshape(2, 3)),
         np.arange(24).reshape(2, 3, 4).transpose(1, 0, 2),
