@@ -1,9 +1,7 @@
 from datetime import datetime
 
-import neo
 import numpy as np
 import pytest
-import quantities as pq
 from hypothesis import given, settings
 
 from eventspec import EventspecWarning, InvalidDataError, LossError, Pproc, SoftwareEvent, interop
@@ -16,6 +14,9 @@ from tests.interop.round_trips import (
     published,
     table,
 )
+
+neo = pytest.importorskip("neo")
+pq = pytest.importorskip("quantities")
 
 
 def block_of(*segments, **attributes):

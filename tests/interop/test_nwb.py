@@ -4,7 +4,6 @@ from pathlib import Path
 
 import h5py
 import numpy as np
-import pynwb
 import pytest
 from hypothesis import given, settings
 
@@ -27,6 +26,8 @@ from tests.interop.round_trips import (
     published,
     table,
 )
+
+pynwb = pytest.importorskip("pynwb")
 
 LICKS = [SoftwareEvent(name="Lick", timestamp=4.5, data={"port": 2})]
 

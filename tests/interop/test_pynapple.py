@@ -1,5 +1,4 @@
 import numpy as np
-import pynapple as nap
 import pytest
 from hypothesis import given, settings
 
@@ -13,6 +12,8 @@ from tests.interop.round_trips import (
     published,
     table,
 )
+
+nap = pytest.importorskip("pynapple")
 
 TWO_TRIALS = collection(
     {"events": [0.5], "offset": 0, "interval": [0, 2], "stimulus": {"name": "B8"}},

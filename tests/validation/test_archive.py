@@ -124,7 +124,12 @@ def test_ctrl_c_stops_a_run_cleanly(tmp_path, jobs):
     os.mkfifo(tmp_path / "endless.json")
     command = [sys.executable, "-m", "eventspec", "validate", "endless.json", f"--jobs={jobs}"]
     process = subprocess.Popen(
-        command, cwd=tmp_path, stderr=subprocess.PIPE, start_new_session=True
+        command,
+        cwd=tmp_path,
+        stderr=subprocess.PIPE,
+        start_new_session=True,
+        # A shell has a background job ignore Ctrl-C, which the command would inherit.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     # Opening the pipe waits until the command, or its worker, is reading it.
     with process, (tmp_path / "endless.json").open("wb"):
