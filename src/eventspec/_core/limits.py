@@ -3,6 +3,8 @@
 import os
 from typing import NamedTuple
 
+EXACT_IN_A_FLOAT = 2**53
+"""Up to here, a float holds every integer."""
 FINDINGS_PER_RULE = 100
 NESTING = 200
 """Levels of arrays and objects. The JSON parser has the same bound built in."""

@@ -14,6 +14,7 @@ from typing_extensions import TypedDict
 
 from eventspec._core.display import must_be, printable, short
 from eventspec._core.faults import Fault, FaultError, Steps
+from eventspec._core.limits import EXACT_IN_A_FLOAT
 from eventspec._core.plain import to_plain
 from eventspec._core.seconds import as_floats, seconds_fault, times_faults
 from eventspec.conversion._columns import Columns, from_columns, to_columns
@@ -154,7 +155,7 @@ def plain_metadata(metadata: dict[str, Any], is_free: NameTest) -> dict[str, Any
         for name, value in metadata.items()
         if name.isidentifier() and is_free(name)
         if (type(value) is str and value and value.isprintable())
-        or (type(value) in (bool, int, float) and abs(value) <= 2**53)
+        or (type(value) in (bool, int, float) and abs(value) <= EXACT_IN_A_FLOAT)
     }
 
 

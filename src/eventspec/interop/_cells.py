@@ -10,11 +10,11 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 from eventspec._core.display import must_be
 from eventspec._core.faults import Fault, FaultError
 from eventspec._core.jsontext import dump, parse
+from eventspec._core.limits import EXACT_IN_A_FLOAT
 
 Kind: TypeAlias = Literal["boolean", "integer", "number", "float", "text", "json"]
 """In a `number` column NaN is an empty cell. A `float` column has no empty cell, so NaN is NaN."""
 
-_EXACT_IN_A_FLOAT = 2**53
 _INT64 = range(-(2**63), 2**63)
 
 
@@ -78,7 +78,7 @@ def json_value(text: str) -> Any:
 
 
 def _fits_a_float(number: float) -> bool:
-    return isinstance(number, float) or abs(number) <= _EXACT_IN_A_FLOAT
+    return isinstance(number, float) or abs(number) <= EXACT_IN_A_FLOAT
 
 
 def _value(kind: Kind, cell: Any) -> Any:

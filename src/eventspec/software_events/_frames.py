@@ -10,6 +10,7 @@ from pydantic import TypeAdapter
 
 from eventspec._core.collector import collector_paused
 from eventspec._core.faults import Fault, FaultError
+from eventspec._core.limits import EXACT_IN_A_FLOAT
 from eventspec._core.sources import Source, name_of, path_of
 from eventspec._core.verdicts import judging
 from eventspec.software_events._batches import FIELDS, Batch
@@ -23,7 +24,6 @@ if TYPE_CHECKING:
 Columns = dict[str, list[Any]]
 
 MOST_COLUMNS = 2_000
-_EXACT_IN_A_FLOAT = 2**53
 _NULL = type(None)
 
 
@@ -154,7 +154,7 @@ def _series(cells: list[Any]) -> pd.Series[Any]:
 
     kinds = set(map(type, cells)) - {_NULL}
     if kinds and kinds <= {int, float}:
-        is_safe = all(abs(cell) <= _EXACT_IN_A_FLOAT for cell in cells if type(cell) is int)
+        is_safe = all(abs(cell) <= EXACT_IN_A_FLOAT for cell in cells if type(cell) is int)
         is_safe = is_safe or (kinds == {int} and None not in cells)
     else:
         is_safe = kinds == {bool} or (bool(kinds) and all(issubclass(k, str) for k in kinds))

@@ -7,6 +7,7 @@ from typing import Any
 from eventspec._core.delimited._columns import Column
 from eventspec._core.delimited._numbers import DecimalMark, exact_numbers, marks_that_fit, numbers
 from eventspec._core.faults import Fault
+from eventspec._core.limits import EXACT_IN_A_FLOAT
 
 # Excel saves booleans in its own language, in capitals. In lower case they are ordinary words.
 _TRUE = ("TRUE", "True", "true", "WAHR", "VRAI", "VERDADERO", "VERDADEIRO", "VERO", "WAAR")
@@ -14,7 +15,6 @@ _FALSE = ("FALSE", "False", "false", "FALSCH", "FAUX", "FALSO", "ONWAAR")
 _BOOLEANS = dict.fromkeys(_TRUE, True) | dict.fromkeys(_FALSE, False)
 # 007 and +4930123 are codes, and 10.120.130.140 and 100,200,300 may be anything.
 _CODE = re.compile(r"-?0[0-9].*|\+[0-9]+|[0-9]+([.,])[0-9]+(?:\1[0-9]+)+")
-_EXACT_IN_A_FLOAT = 2**53
 _DIGITS_OF_A_FLOAT = 15
 
 
@@ -69,6 +69,6 @@ def _of_one_type(cells: list[int | float | None]) -> list[Any]:
     if not any(isinstance(cell, float) for cell in cells):
         return cells
     return [
-        float(cell) if isinstance(cell, int) and abs(cell) <= _EXACT_IN_A_FLOAT else cell
+        float(cell) if isinstance(cell, int) and abs(cell) <= EXACT_IN_A_FLOAT else cell
         for cell in cells
     ]

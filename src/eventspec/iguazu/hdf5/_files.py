@@ -12,6 +12,7 @@ import h5py
 from eventspec._core.display import printable
 from eventspec._core.faults import Fault, FaultError
 from eventspec._core.limits import DOCUMENT_BYTES
+from eventspec._core.text import LFS_POINTER
 from eventspec.iguazu.hdf5._budget import Budget
 
 _HEAP_SIGNATURE = b"GCOL\x01"
@@ -60,7 +61,7 @@ def _diagnosis(error: Exception, stream: BinaryIO) -> str:
     if "file signature not found" in cause:
         stream.seek(0)
         start = stream.read(64)
-        if start.startswith(b"version https://git-lfs"):
+        if start.startswith(LFS_POINTER):
             return "this is a Git LFS pointer, not the HDF5 file; run `git lfs pull`"
         return "this is not an HDF5 file" if start else "the file is empty"
     return f"the HDF5 file is damaged: {printable(cause[:200]) or type(error).__name__}"
