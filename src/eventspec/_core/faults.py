@@ -44,6 +44,8 @@ class FaultLog:
         """The warnings that the user's model makes errors."""
         self.kept: list[Fault] = []
         self.omitted: Counter[str] = Counter()
+        self.notes: list[str] = []
+        """Sentences for `Report.notes`. One that is about a single file names that file."""
         self._counts: Counter[str] = Counter()
         self._kinds: set[tuple[str, bool, bool]] = set()
 

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import BaseModel, computed_field
 
@@ -67,6 +67,8 @@ class Report(BaseModel, frozen=True):
     """Files in a folder that hold no event data."""
     strict: bool = False
     """Whether warnings fail too."""
+    notes: list[str] = []
+    """Advice, and what was left unchecked, in sentences. A note never fails a run."""
 
     @computed_field  # type: ignore[prop-decorator]
     @property
@@ -78,7 +80,12 @@ class Report(BaseModel, frozen=True):
         return self.ok
 
     def __str__(self) -> str:
-        return listing(self, most=len(self.findings)) or "no findings"
+        findings = listing(self, most=len(self.findings)) or "no findings"
+        return "\n".join([findings, *(f"note: {printable(note)}" for note in self.notes)])
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        state["__dict__"].setdefault("notes", [])  # A report that 0.1.0 pickled has none.
+        super().__setstate__(state)
 
 
 def listing(report: Report, most: int) -> str:
@@ -125,17 +132,21 @@ def report_of(log: FaultLog, checked: Checked, *, strict: bool) -> Report:
         omitted=dict(log.omitted),
         checked=[checked],
         strict=strict,
+        notes=list(dict.fromkeys(log.notes)),
     )
 
 
 def merged(reports: Iterable[Report], *, strict: bool) -> Report:
-    """Return one report that holds all that `reports` do."""
+    """Return one report that holds all that `reports` do, with each note once."""
     total = Report(strict=strict)
     omitted: Counter[str] = Counter()
+    notes: dict[str, None] = {}
     for report in reports:
+        notes.update(dict.fromkeys(report.notes))
         total.findings.extend(report.findings)
         total.checked.extend(report.checked)
         total.skipped.extend(report.skipped)
         omitted.update(report.omitted)
     total.omitted.update(omitted)
+    total.notes.extend(notes)
     return total

@@ -8,7 +8,8 @@ FORMATS: tuple[Format, ...] = get_args(Format)
 
 class Rule(NamedTuple):
     code: str
-    scope: Format | Literal["any"]
+    scope: Format | Literal["any", "contract"]
+    """A rule of a contract applies only where the user gives a `Session` or a schema file."""
     kind: Literal["error", "recoverable", "warning"]
     summary: str
     advice: str
@@ -22,6 +23,7 @@ _PPROC = "pprox 1.0, section 2.1"
 _PPROX = "pprox 1.0, section 2.2"
 _STIMTRIAL = "the stimtrial extension of pprox"
 _LOG = "Software Events 0.1.0, Format specification"
+_SESSION = "your Session"
 _TABLE = "Iguazu events 1, Contents"
 
 # fmt: off
@@ -162,6 +164,20 @@ _RULES = (
     Rule("unknown-parent", "iguazu", "warning",
          "parents names an id that is not in the table.",
          "The parent may have been filtered out or renamed.", "Iguazu events 1, Examples"),
+
+    Rule("missing-stream", "contract", "error",
+         "A stream that your Session requires has no file.",
+         "An event that never fired has no file. If that may happen, give the stream the "
+         "default [].", _SESSION),
+    Rule("unexpected-stream", "contract", "warning",
+         "A session has a stream that your Session does not name.",
+         "It is kept, untyped. Under extra='forbid' this is an error.", _SESSION),
+    Rule("unknown-field", "contract", "warning",
+         "A payload has a key that its class in your Session would drop.",
+         "Add the field, or give the class extra='allow'. The key may be misspelt.", _SESSION),
+    Rule("schema-violation", "contract", "error",
+         "A document breaks the JSON Schema that its $schema names.",
+         "This is checked only for the schema files that you give.", "your schema file"),
 )
 # fmt: on
 
