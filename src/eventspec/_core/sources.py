@@ -1,5 +1,6 @@
-"""Where bytes come from and go to: a path or an open binary file, gzipped or not."""
+"""Where bytes come from and go to: a path, a URL or an open binary file, gzipped or not."""
 
+import errno
 import io
 import os
 import re
@@ -8,29 +9,92 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path, PurePath
-from typing import IO, TypeAlias, cast
+from typing import IO, Any, Protocol, TypeAlias, TypeGuard, cast
 
 from eventspec._core.atomic import write_atomically
 from eventspec._core.faults import Fault, FaultError
+from eventspec._core.remote import RemotePath, file_name, is_url
+
+
+class FsspecPath(Protocol):
+    """A path that brings its file system: a `UPath`, or what `fsspec.open` returns."""
+
+    @property
+    def fs(self) -> Any: ...
+    @property
+    def path(self) -> str: ...
+
 
 StrPath: TypeAlias = str | os.PathLike[str]
-Source: TypeAlias = StrPath | IO[bytes] | io.BufferedIOBase | io.RawIOBase
-"""A path, or a file that is open in binary mode."""
+Location: TypeAlias = StrPath | FsspecPath | RemotePath
+"""A path, a URL or a path object, as the user gives it."""
+AnyPath: TypeAlias = Path | RemotePath
+Source: TypeAlias = Location | IO[bytes] | io.BufferedIOBase | io.RawIOBase
+"""A location, or a file that is open in binary mode."""
 
 BLOCK_BYTES = 2**18
 GZIP_MAGIC = b"\x1f\x8b"
 _GZIP_START = re.compile(rb"(?s)\x1f\x8b(\x08.{5}[\0\2\4]|.{0,6}\Z)")
 _GZIP_WINDOW = zlib.MAX_WBITS | 16
+# These say what is at a path. Any other error says that the disk or the network failed.
+_ABOUT_THE_PATH = {
+    *(errno.ENOENT, errno.EACCES, errno.EPERM, errno.EISDIR, errno.ENOTDIR),
+    *(errno.ELOOP, errno.ENAMETOOLONG, errno.EINVAL, errno.ENXIO),
+}
+
+
+def is_location(source: object) -> TypeGuard[Location]:
+    """Tell a path, a URL or a path object from an open file or data."""
+    return isinstance(source, str | os.PathLike | RemotePath) or _has_file_system(source)
+
+
+def _has_file_system(source: object) -> TypeGuard[FsspecPath]:
+    is_path = isinstance(getattr(source, "path", None), str) and not hasattr(source, "read")
+    return is_path and hasattr(getattr(source, "fs", None), "unstrip_protocol")
+
+
+def as_path(location: Location) -> AnyPath:
+    """Return what to open, list or ask about. It stands where `Path(location)` would."""
+    if isinstance(location, RemotePath):
+        return location
+    if _has_file_system(location):
+        system, path = location.fs, location.path
+        if type(system).__name__ == "LocalFileSystem":
+            return Path(path)
+        url = str(location) if is_url(str(location)) else system.unstrip_protocol(path)
+        return RemotePath(url, (system, system._strip_protocol(path)))
+    if isinstance(location, str) and is_url(location):
+        is_here = location.startswith("file://")
+        return _path_of_file_url(location) if is_here else RemotePath(location)
+    return Path(cast("StrPath", location))
+
+
+def _path_of_file_url(url: str) -> Path:
+    from urllib.request import url2pathname
+
+    # `Path.as_uri` escapes a space, and fsspec does not.
+    as_written = Path(url.removeprefix("file://"))
+    return as_written if as_written.exists() else Path(url2pathname(url.removeprefix("file://")))
+
+
+def local_path(location: Location) -> Path:
+    """Return the path to write to. `Path` alone would take a URL for a folder named `s3:`."""
+    path = as_path(location)
+    if isinstance(path, RemotePath):
+        raise ValueError(f"{path}: a URL can only be read; write to a local path, and upload that")
+    return path
 
 
 def path_of(source: Source) -> Path | None:
-    return Path(source) if isinstance(source, str | os.PathLike) else None
+    """Return the path of a local file, and None for a URL or an open file."""
+    path = as_path(source) if is_location(source) else None
+    return path if isinstance(path, Path) else None
 
 
 def name_of(source: Source) -> str | None:
     """Return what to call `source` in a message."""
-    name = path_of(source) or getattr(source, "name", None)
-    if not isinstance(name, str | PurePath):
+    name = as_path(source) if is_location(source) else getattr(source, "name", None)
+    if not isinstance(name, str | PurePath | RemotePath):
         return None
     # A name that is not valid Unicode could be neither printed nor put in JSON.
     return str(name).encode(errors="backslashreplace").decode()
@@ -38,10 +102,18 @@ def name_of(source: Source) -> str | None:
 
 def split_name(name: str | None) -> tuple[str, str]:
     """Return a file's stem and its lower-case suffix, both without any `.gz`."""
-    path = PurePath(name or "")
+    path = PurePath(file_name(name) if name and is_url(name) else name or "")
     if path.suffix.lower() == ".gz":
         path = PurePath(path.stem)
     return path.stem, path.suffix.lower()
+
+
+def is_storage_fault(error: BaseException) -> bool:
+    """Tell whether the disk or the network failed, which says nothing about the data."""
+    if not isinstance(error, OSError) or isinstance(error, FileNotFoundError):
+        return False
+    is_lost = isinstance(error, ConnectionError | TimeoutError)
+    return is_lost or is_url(error.filename) or error.errno not in (None, *_ABOUT_THE_PATH)
 
 
 def binary_file(source: object, method: str) -> IO[bytes]:
@@ -54,10 +126,16 @@ def binary_file(source: object, method: str) -> IO[bytes]:
 
 @contextmanager
 def opened(source: Source) -> Iterator[IO[bytes]]:
-    """Open a path for reading. A file that the caller opened is left open."""
-    if path := path_of(source):
+    """Open a location for reading. A file that the caller opened is left open."""
+    if is_location(source):
+        path = as_path(source)
         with path.open("rb") as file:
-            yield file
+            try:
+                yield file
+            except OSError as error:
+                if error.filename is None and is_storage_fault(error) and error.errno:
+                    error.filename = str(path)  # A failed read does not say of which file.
+                raise
     else:
         yield binary_file(source, "read")
 
@@ -104,7 +182,8 @@ def _unzipped(blocks: Iterator[bytes]) -> Iterator[bytes]:
 
 def write_blocks(target: Source, blocks: Iterable[bytes]) -> None:
     """Replace a path atomically, zipped if it ends in `.gz`, or send each block to an open file."""
-    if path := path_of(target):
+    if is_location(target):
+        path = local_path(target)
         write_atomically(path, _zipped(blocks) if path.suffix.lower() == ".gz" else blocks)
         return
     file = binary_file(target, "write")
