@@ -2,13 +2,14 @@
 
 from typing import Any, Literal, TypeAlias, get_args
 
+from eventspec._core.advice import advise, option
 from eventspec._core.faults import FaultLog
 from eventspec._core.plain import to_plain
 
 NanPolicy: TypeAlias = Literal["refuse", "null", "keep"]
 
 _CODE = "nonstandard-number"
-_ADVICE = "pass nan='null' to write null, or nan='keep' to write it all the same"
+_ADVICE = "pass {} to write null, or {} to write it all the same"
 
 
 def check_nan_policy(nan: str) -> None:
@@ -22,5 +23,7 @@ def apply_nan_policy(document: Any, nan: NanPolicy, log: FaultLog) -> tuple[Any,
         return document, False
     found = log.take(_CODE)
     if nan == "refuse":
-        log.extend(f._replace(message=f"{f.message}; {_ADVICE}", repair=None) for f in found)
+        choices = option("nan", "null"), option("nan", "keep")
+        for fault in found:
+            log.add(fault._replace(message=advise(fault.message, _ADVICE, *choices), repair=None))
     return (to_plain(document, lambda _: None), False) if nan == "null" else (document, True)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from itertools import chain
 from typing import IO, NamedTuple
 
+from eventspec._core.advice import advise, option
 from eventspec._core.faults import Fault, FaultError, FaultLog
 from eventspec._core.limits import DOCUMENT_BYTES, LINE_BYTES
 from eventspec._core.sources import peek, read_blocks, split_name
@@ -146,7 +147,12 @@ class Text:
     def _from_windows(self, text: bytes, line: int, log: FaultLog) -> bytes:
         if self._declared:
             raise FaultError(Fault("encoding", "the text should be UTF-8, but it is not", (), line))
-        message = "the text is not UTF-8; save it as UTF-8, or give its encoding"
+        message = advise(
+            "the text is not UTF-8",
+            "save it as UTF-8, or give its encoding with {}",
+            option("encoding"),
+            otherwise="save it as UTF-8",
+        )
         if not text.decode(errors="ignore").isascii():
             # Part of it is UTF-8, which Windows-1252 would garble.
             raise FaultError(Fault("encoding", message, line=line))

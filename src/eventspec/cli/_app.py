@@ -3,11 +3,12 @@
 import os
 import sys
 import warnings
-from typing import Annotated, NoReturn
+from typing import Annotated, Any, NoReturn
 
 import typer
 
 import eventspec
+from eventspec._core.advice import in_command
 from eventspec._core.errors import InvalidDataError, LossError
 from eventspec.cli._convert import convert
 from eventspec.cli._generate import generate
@@ -41,6 +42,7 @@ def _print_version(wanted: bool) -> None:
 
 @app.callback()
 def _common_options(
+    context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
     ] = False,
@@ -49,6 +51,13 @@ def _common_options(
 
     The exit status is 0 for valid data, 1 for invalid data and 2 for a wrong call.
     """
+    context.with_resource(in_command(_flags_of(context.command, context.invoked_subcommand)))
+
+
+def _flags_of(group: Any, name: str | None) -> frozenset[str]:
+    """Return the flags of a command, which are all that its messages may advise."""
+    parameters = group.commands[name].params
+    return frozenset(flag for each in parameters for flag in (*each.opts, *each.secondary_opts))
 
 
 def main() -> NoReturn:

@@ -1,13 +1,19 @@
 """The executors that the command line starts: a process pool, or a Dask cluster's."""
 
 import signal
-from collections.abc import Iterator
-from concurrent.futures import Executor
+import sys
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future
 from contextlib import contextmanager
+from typing import Any, TypeVar
 
+from eventspec._core.advice import command_flags, in_command
 from eventspec._core.extras import import_extra
 
+T = TypeVar("T")
+
 _CONNECT_SECONDS = 10
+_MOST_PROCESSES_ON_WINDOWS = 61  # ProcessPoolExecutor refuses more.
 
 
 @contextmanager
@@ -16,12 +22,30 @@ def workers(jobs: int, scheduler: str | None) -> Iterator[tuple[Executor | None,
     if scheduler:
         distributed = import_extra("distributed", "dask")
         with distributed.Client(scheduler, timeout=_CONNECT_SECONDS) as client:
-            yield client.get_executor(pure=False), max(8, 4 * sum(client.nthreads().values()))
+            threads = sum(client.nthreads().values())
+            yield _ForCommand(client.get_executor(pure=False)), max(8, 4 * threads)
     elif jobs > 1:
+        if sys.platform == "win32":
+            jobs = min(jobs, _MOST_PROCESSES_ON_WINDOWS)
         with _process_pool(jobs) as pool:
-            yield pool, 8 * jobs
+            yield _ForCommand(pool), 8 * jobs
     else:
         yield None, None
+
+
+class _ForCommand(Executor):
+    """An executor whose tasks know which command they work for, so that they advise its flags."""
+
+    def __init__(self, executor: Executor) -> None:
+        self._executor = executor
+
+    def submit(self, task: Callable[..., T], /, *arguments: Any, **keywords: Any) -> Future[T]:
+        return self._executor.submit(_run, command_flags(), task, arguments, keywords)
+
+
+def _run(flags: frozenset[str] | None, task: Callable[..., T], arguments: Any, keywords: Any) -> T:
+    with in_command(flags):
+        return task(*arguments, **keywords)
 
 
 @contextmanager
