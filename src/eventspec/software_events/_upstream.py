@@ -1,0 +1,97 @@
+"""The `SoftwareEvent` of aind-behavior-services, which is known by name and never imported."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import Any, Protocol, Self, TypeVar
+
+from pydantic import BaseModel, model_validator
+from pydantic_core import to_json
+
+from eventspec._core.building import build
+from eventspec._core.faults import FaultError
+from eventspec._core.plain import non_finite_text, to_plain
+from eventspec._core.verdicts import judging
+from eventspec.software_events.models import SoftwareEvent
+
+T_co = TypeVar("T_co", covariant=True)
+
+
+class EventLike(Protocol[T_co]):
+    """To a type checker, our event and the upstream one."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def data(self) -> T_co: ...
+    @property
+    def data_type_hint(self) -> str | None: ...
+
+
+def is_upstream(kind: object) -> bool:
+    """Tell the upstream class, with or without a payload type, and any subclass of it."""
+    return isinstance(kind, type) and any(map(_is_the_original, kind.__mro__))
+
+
+def _is_the_original(kind: type) -> bool:
+    package = kind.__module__.partition(".")[0]
+    return (package, kind.__name__) == ("aind_behavior_services", "SoftwareEvent")
+
+
+def own_class(kind: Any) -> Any:
+    """Return our model with the payload type of an upstream class. Anything else stays as it is."""
+    return _own_class(kind) if is_upstream(kind) else kind
+
+
+@lru_cache(maxsize=256)
+def _own_class(upstream: type[BaseModel]) -> type[SoftwareEvent[Any]]:
+    generic = upstream.__pydantic_generic_metadata__
+    if not _is_the_original(generic["origin"] or upstream):
+        return _obeying(upstream)
+    (payload,) = generic["args"] or (Any,)
+    is_untyped = payload is Any or isinstance(payload, TypeVar)
+    return SoftwareEvent if is_untyped else SoftwareEvent[payload | None]  # type: ignore[valid-type]
+
+
+def _obeying(subclass: type[BaseModel]) -> type[SoftwareEvent[Any]]:
+    """A lab's subclass may have changed any field, so each event has to pass it as well."""
+    payload = subclass.model_fields["data"].annotation
+
+    class Event(SoftwareEvent[payload]):  # type: ignore[valid-type]
+        @model_validator(mode="after")
+        def _obey_the_subclass(self) -> Self:
+            given = self.model_dump(mode="json", exclude_unset=True)
+            subclass.model_validate_json(to_json(given))
+            return self
+
+        def __reduce_ex__(self, protocol: object) -> tuple[Any, ...]:
+            return _blank_event, (subclass,), self.__getstate__()
+
+    Event.__name__ = Event.__qualname__ = subclass.__name__
+    return Event
+
+
+def _blank_event(upstream: type[BaseModel]) -> SoftwareEvent[Any]:
+    return object.__new__(_own_class(upstream))
+
+
+def upstream_row(event: Any) -> dict[str, Any]:
+    """Return an upstream event's wire form. NaN becomes text, except in a time."""
+    row: dict[str, Any] = to_plain(event, non_finite_text)
+    if "data_type" not in event.model_fields_set:
+        row.pop("data_type", None)  # Its default is "null", whatever the data.
+    for field in ("timestamp", "frame_timestamp"):
+        if isinstance(time := getattr(event, field, None), float):
+            row[field] = float(time)
+    return row
+
+
+def own_event(event: Any) -> SoftwareEvent[Any]:
+    """Return an upstream event as ours, or raise `InvalidDataError`."""
+    with judging("software-events"):
+        validator = own_class(type(event)).__pydantic_validator__
+        built = build(validator, upstream_row(event), as_json=True)
+        if built.faults:
+            raise FaultError(*built.faults)
+    own: SoftwareEvent[Any] = built.value
+    return own
