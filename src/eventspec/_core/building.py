@@ -1,5 +1,6 @@
 """Plain values to models, with pydantic's errors turned into faults."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
@@ -44,7 +45,7 @@ def build(validator: Any, plain: Any, *, as_json: bool) -> Built:
         text = to_json(plain, inf_nan_mode="constants")
         return Built(validator.validate_json(text, context=DOCUMENT), [])
     except ValidationError as error:
-        errors = error.errors(include_url=False, include_context=False)
+        errors = error.errors(include_url=False)
     except Exception as error:  # A user's validator may raise anything on data it didn't expect.
         message = f"your model raised {type(error).__name__}: {error}"
         return Built(None, [Fault("invalid-value", message)])
@@ -104,6 +105,8 @@ def _fault_of(error: ErrorDetails, path: Steps) -> Fault:
     if kind.startswith("missing") and path:
         present = value if isinstance(value, dict) else ()
         return Fault("missing-field", is_missing(str(path[-1]), present), path)
+    if kind.startswith("union_tag_") and (fault := _tag_fault(error, path)):
+        return fault
     subject = repr(path[-1]) if path and isinstance(path[-1], str) else "the value"
     if kind in _EXPECTED:
         return Fault("wrong-type", must_be(_EXPECTED[kind], value, subject), path)
@@ -120,6 +123,19 @@ def _fault_of(error: ErrorDetails, path: Steps) -> Fault:
     message = message.replace("Input should", f"{subject} must", 1)
     start = message[:1].lower() if message[1:2].islower() else message[:1]
     return Fault(code, f"{start}{message[1:]}; it is {described(value)}", path)
+
+
+def _tag_fault(error: ErrorDetails, path: Steps) -> Fault | None:
+    """Blame the field that should choose a union's member, unless a function chooses."""
+    details, value = error.get("ctx", {}), error["input"]
+    keys = re.findall(r"'([^']*)'", details.get("discriminator", ""))
+    if not keys or not isinstance(value, dict):
+        return None
+    key = keys[-1]  # After the field's name comes its alias, if it has one.
+    if key not in value:
+        return Fault("missing-field", is_missing(key, value), (*path, key))
+    message = must_be(f"one of {details.get('expected_tags')}", value[key], repr(key))
+    return Fault("out-of-range", message, (*path, key))
 
 
 def _get(value: Any, path: Steps) -> Any:

@@ -12,7 +12,7 @@ from pydantic.fields import FieldInfo
 from eventspec._core.building import Built, build
 from eventspec._core.display import must_be
 from eventspec._core.faults import Fault, FaultError, FaultLog
-from eventspec._core.items import adapter_of, classes_in, item_type
+from eventspec._core.items import adapter_of, classes_in, item_type, models_in
 from eventspec._core.limits import TABLE_ROWS
 from eventspec._core.models import assemble
 from eventspec._core.plain import non_finite_faults
@@ -52,7 +52,7 @@ def models_for(payload: Any) -> Models:
         return Models(IguazuEvents, IguazuEvent)
     if isinstance(payload, str | bytes):
         raise TypeError(f"payload must be a type, not {payload!r}")
-    if isinstance(payload, type) and issubclass(payload, IguazuEvent):
+    if any(issubclass(model, IguazuEvent) for model in models_in(payload)):
         return Models(IguazuEvents, payload)
     is_table = isinstance(payload, type) and issubclass(payload, IguazuEvents)
     table = payload if is_table else IguazuEvents[payload]

@@ -25,7 +25,7 @@ _NULL = type(None)
 RAW_MARKERS = Fault(
     "missing-field",
     "this is a table of raw label and data markers, with no id, begin or end; "
-    "eventspec.iguazu.standardize turns it into events",
+    "`eventspec convert`, or in Python eventspec.iguazu.standardize, turns it into events",
 )
 
 

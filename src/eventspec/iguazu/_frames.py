@@ -19,7 +19,7 @@ from eventspec.iguazu._times import as_index, as_nanoseconds, common_zone, is_mi
 from eventspec.iguazu.models import IguazuEvent
 
 _STORED_AS_THEY_ARE = (str, date, timedelta)
-_NO_FIELD = "no field can hold it, but read_frame reads such tables"
+_NO_FIELD = "no field can hold it, but in Python, read_frame reads such tables"
 
 
 def columns_of(frame: pd.DataFrame, log: FaultLog) -> dict[str, list[Any]]:

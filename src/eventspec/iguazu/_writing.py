@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from eventspec._core.advice import for_caller
 from eventspec._core.building import build
 from eventspec._core.collector import collector_paused
 from eventspec._core.display import short
@@ -19,8 +20,9 @@ from eventspec._core.report import has_refusals
 from eventspec._core.sources import (
     Source,
     binary_file,
+    is_location,
+    local_path,
     name_of,
-    path_of,
     split_name,
     write_blocks,
 )
@@ -84,7 +86,8 @@ def write(
             from eventspec.iguazu.hdf5 import store_table
 
             verdict.settle()
-            store_table(frame, path_of(target) or binary_file(target, "write"), key)  # type: ignore[arg-type]
+            place = local_path(target) if is_location(target) else binary_file(target, "write")
+            store_table(frame, place, key)  # type: ignore[arg-type]
 
 
 def frame_from_table(table: IguazuEvents[Any]) -> pd.DataFrame:
@@ -142,7 +145,13 @@ def _as_json(
     verdict.settle()
     if has_index_of_its_own(frame):
         index = "the index" if frame.index.name is None else f"the index {short(frame.index.name)}"
-        raise LossError([index], "Make it a column with reset_index(), or write HDF5")
+        raise LossError(
+            [index],
+            for_caller(
+                python="Make it a column with reset_index(), or write HDF5",
+                command="Write HDF5 instead",
+            ),
+        )
     rows = list(map(row_of, table or ()))
     log.extend(non_finite_faults(rows))
     rows, non_finite = apply_nan_policy(rows, nan, log)

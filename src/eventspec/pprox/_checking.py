@@ -8,12 +8,12 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeGuard
 
 from eventspec._core.building import Built, build
 from eventspec._core.display import must_be
 from eventspec._core.faults import Fault, FaultError, FaultLog, Steps
-from eventspec._core.items import adapter_of, classes_in, item_type
+from eventspec._core.items import adapter_of, classes_in, item_type, models_in
 from eventspec._core.plain import non_finite_faults
 from eventspec._core.seconds import as_floats, log_times_faults
 from eventspec.pprox import _rules
@@ -28,19 +28,28 @@ _TRIAL_KEYS = {"events", "event", "offset", "marks"}
 
 
 def check_model(model: object) -> None:
-    if model is not None and not (isinstance(model, type) and issubclass(model, Pproc | Pprox)):
+    if model is not None and not _is_made_of(model, Pproc) and not _is_collection(model):
         raise TypeError(f"model must be Pproc, Pprox or a subclass of one, not {model!r}")
+
+
+def _is_made_of(model: object, base: type) -> bool:
+    """Tell whether `model` is a subclass of `base`, or a union of such classes."""
+    return {issubclass(member, base) for member in models_in(model)} == {True}
+
+
+def _is_collection(model: object) -> TypeGuard[type[Pprox[Any]]]:
+    return isinstance(model, type) and issubclass(model, Pprox)
 
 
 def collection_model(model: Model, schema_uri: object) -> type[Pprox[Any]]:
     """Return the model for a collection: the user's, or else the one that `$schema` names."""
     if model is None or model is Pproc:
         return StimTrialPprox if is_stimtrial(schema_uri) else Pprox
-    if issubclass(model, Pprox):
+    if _is_collection(model):
         return model
     if model is StimTrial:
         return StimTrialPprox
-    return (StimTrialPprox if issubclass(model, StimTrial) else Pprox)[model]  # type: ignore[return-value]
+    return (StimTrialPprox if _is_made_of(model, StimTrial) else Pprox)[model]  # type: ignore[return-value]
 
 
 def trial_model(model: type[Pprox[Any]]) -> type[Pproc[Any]]:
@@ -73,7 +82,7 @@ def check_document(
         expected = "an object with 'pprox' or 'events'"
         raise FaultError(Fault("wrong-type", must_be(expected, document, "a pprox document")))
     checker = Checker(model, document.get("$schema"), log)
-    wants_trials = model is not None and issubclass(model, Pproc)
+    wants_trials = model is not None and not _is_collection(model)
     if is_lone(document) or (wants_trials and "pprox" not in document):
         return checker.lone(document, non_finite)
     if document.get("pprox") == [] and log.wants("collection-empty"):

@@ -95,7 +95,7 @@ def legacy_faults(trial: object) -> Iterator[Fault]:
         units = f" in {short(trial['units'])}" if "units" in trial else ""
         message = (
             f"this is the older layout, with 'event'{units} instead of 'events' in seconds; "
-            "eventspec.pprox.upgrade converts it"
+            "in Python, eventspec.pprox.upgrade converts it"
         )
         yield Fault("legacy-layout", message, ("event",))
 

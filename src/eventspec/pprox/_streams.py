@@ -8,7 +8,15 @@ from typing import Any, Generic, Self, TypeVar, overload
 from eventspec._core.faults import FaultError
 from eventspec._core.nan import NanPolicy, apply_nan_policy, check_nan_policy
 from eventspec._core.plain import to_plain
-from eventspec._core.sources import Source, name_of, opened, path_of, split_name, write_blocks
+from eventspec._core.sources import (
+    Source,
+    as_path,
+    is_location,
+    name_of,
+    opened,
+    split_name,
+    write_blocks,
+)
 from eventspec._core.text import Text
 from eventspec._core.verdicts import Verdict, judging
 from eventspec.pprox._checking import Checker, Model, check_model
@@ -107,8 +115,8 @@ def iter_pprocs(
     """
     check_model(model)
     media = None if media_type is None else parse_media_type(media_type)
-    if path := path_of(source):
-        path.stat()  # A missing file is reported by this call, not by the first trial.
+    if is_location(source):
+        as_path(source).stat()  # A missing file is reported by this call, not by the first trial.
     return PprocStream(_metadata_then_trials(source, model, strict, encoding, media))
 
 

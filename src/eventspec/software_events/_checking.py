@@ -10,14 +10,12 @@ from eventspec._core.faults import FaultLog
 from eventspec._core.jsonlines import Records, parse_lines
 from eventspec._core.text import Lines, Text
 from eventspec.software_events._batches import Batch, batches_of
-from eventspec.software_events._payloads import read_payloads
+from eventspec.software_events._payloads import Model as Model
+from eventspec.software_events._payloads import Models as Models
+from eventspec.software_events._payloads import enforced_on, read_payloads
 from eventspec.software_events._recognition import refuse_other_layouts
 from eventspec.software_events._sequence import SequenceChecker
 from eventspec.software_events.models import SoftwareEvent
-
-Model: TypeAlias = "type[SoftwareEvent[Any]]"
-Models: TypeAlias = "Model | dict[str, Model]"
-"""One model for all events, or models by event name."""
 
 
 class Typed(NamedTuple):
@@ -38,9 +36,15 @@ def check_text(text: Text, model: Models, log: FaultLog) -> int:
 
 def check_values(values: list[Any], model: Models, log: FaultLog, *, one_file: bool = True) -> int:
     """Log the faults of plain events, numbered as lines, and return how many are good."""
-    records = Records(values, range(1, len(values) + 1), has_non_finite=True)
-    runs = _runs([records], model, SequenceChecker(None, log, one_file=one_file).check, log)
+    runs = runs_of_values(values, model, log, one_file=one_file)
     return sum(len(batch.rows) for run in runs for batch, _ in run)
+
+
+def runs_of_values(
+    values: list[Any], models: Models, log: FaultLog, *, one_file: bool = True
+) -> Iterator[Run]:
+    records = Records(values, range(1, len(values) + 1), has_non_finite=True)
+    return _runs([records], models, SequenceChecker(None, log, one_file=one_file).check, log)
 
 
 def runs_of_text(
@@ -58,10 +62,13 @@ def _runs(
     check_sequence: Callable[[list[Batch]], None],
     log: FaultLog,
 ) -> Iterator[Run]:
-    for model in models.values() if isinstance(models, dict) else [models]:
-        log.enforced |= model.__enforced__
+    if isinstance(models, type):
+        log.enforced |= models.__enforced__
     for records in parsed:
         batches = batches_of(records, log)
+        if not isinstance(models, type):
+            for name in set().union(*(batch.columns["name"] for batch in batches)):
+                log.enforced |= enforced_on(name, models)
         if batches:
             check_sequence(batches)
         run = [typed for batch in batches for typed in _by_model(batch, models)]

@@ -18,16 +18,19 @@ from eventspec.software_events._batches import FIELDS
 from eventspec.software_events._checking import check_values
 from eventspec.software_events._dialects import DataType, TimestampSource
 from eventspec.software_events._payloads import has_own_envelope, payloads_adapter
+from eventspec.software_events._upstream import EventLike, is_upstream, own_event
 from eventspec.software_events.models import SoftwareEvent
 
 _SHORT_LINE = 2**16
 _FIELDS_OF = itemgetter(*FIELDS)
 
 
-def line_of(event: SoftwareEvent[Any]) -> bytes:
+def line_of(event: EventLike[Any]) -> bytes:
     """Check an event again, since its payload can be changed, and return its line."""
     if not isinstance(event, SoftwareEvent):
-        raise TypeError(f"expected a SoftwareEvent, not {type(event).__name__}")
+        if not is_upstream(type(event)):
+            raise TypeError(f"expected a SoftwareEvent, not {type(event).__name__}")
+        event = own_event(event)
     try:
         if (line := _line_if_plainly_right(event)) and len(line) < _SHORT_LINE:
             return line

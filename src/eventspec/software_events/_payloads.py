@@ -4,35 +4,65 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeAlias
 
 from pydantic import TypeAdapter
 
 from eventspec._core.building import build
 from eventspec._core.faults import FaultLog
+from eventspec._core.items import adapter_of, models_in, names_of
 from eventspec._core.models import assemble
 from eventspec._core.payloads import Payload
 from eventspec.software_events._batches import FIELDS, Batch, require
 from eventspec.software_events._rules import ENVELOPE
+from eventspec.software_events._upstream import own_class
 from eventspec.software_events.models import SoftwareEvent
 
 
-def event_model(payload: Any) -> type[SoftwareEvent[Any]]:
-    """Return the model for a payload type. A subclass of `SoftwareEvent` stands for itself."""
+class EventUnion:
+    """A user's union of event classes, which pydantic chooses among for each line."""
+
+    def __init__(self, annotation: Any) -> None:
+        self.adapter = adapter_of(annotation)
+        self.members = {model: names_of(model) for model in models_in(annotation)}
+
+    def models_named(self, name: str) -> list[type[SoftwareEvent[Any]]]:
+        """Return the members that claim a name, or else those that take any."""
+        claiming = [model for model, names in self.members.items() if name in names]
+        return claiming or [model for model, names in self.members.items() if not names]
+
+
+Model: TypeAlias = "type[SoftwareEvent[Any]] | EventUnion"
+Models: TypeAlias = "Model | dict[str, Model]"
+"""One model for all events, or models by event name."""
+
+
+def event_model(payload: Any) -> Model:
+    """Return the model for a payload type. An event class, or a union of them, is its own."""
+    payload = own_class(payload)
     if payload is Any or payload is None:
         return SoftwareEvent
     if isinstance(payload, type) and issubclass(payload, SoftwareEvent):
         return payload
     if isinstance(payload, str | bytes):
         raise TypeError(f"payload must be a type, not {payload!r}")
+    if any(issubclass(model, SoftwareEvent) for model in models_in(payload)):
+        return EventUnion(payload)
     return SoftwareEvent[payload]
 
 
-def event_models(payload: Any) -> type[SoftwareEvent[Any]] | dict[str, type[SoftwareEvent[Any]]]:
+def event_models(payload: Any) -> Models:
     """Like `event_model`, but also for a mapping of payload types by event name."""
     if isinstance(payload, Mapping):
         return {name: event_model(kind) for name, kind in payload.items()}
     return event_model(payload)
+
+
+def enforced_on(name: str, models: Models) -> frozenset[str]:
+    """Return the warnings that are errors in a file of this name's events."""
+    model = models.get(name, SoftwareEvent) if isinstance(models, dict) else models
+    classes = model.models_named(name) if isinstance(model, EventUnion) else [model]
+    return frozenset().union(*(kind.__enforced__ for kind in classes))
 
 
 def has_own_envelope(model: type[SoftwareEvent[Any]]) -> bool:
@@ -40,10 +70,12 @@ def has_own_envelope(model: type[SoftwareEvent[Any]]) -> bool:
     return (model.__pydantic_generic_metadata__["origin"] or model) is not SoftwareEvent
 
 
-def read_payloads(batch: Batch, model: type[SoftwareEvent[Any]], log: FaultLog) -> None:
+def read_payloads(batch: Batch, model: Model, log: FaultLog) -> None:
     """Check a batch against the user's model, and put what it makes of the rows in the batch."""
-    if has_own_envelope(model):
-        _read_whole_rows(batch, model, log)
+    if isinstance(model, EventUnion):
+        _read_whole_rows(batch, model.adapter.validator, log)
+    elif has_own_envelope(model):
+        _read_whole_rows(batch, model.__pydantic_validator__, log)
     elif model is not SoftwareEvent and "data" in batch.keys:
         _read_data_column(batch, model, log)
     elif model.__pydantic_fields__["data"].is_required():
@@ -66,11 +98,11 @@ def _read_data_column(batch: Batch, model: type[SoftwareEvent[Any]], log: FaultL
     batch.columns["data"] = typed
 
 
-def _read_whole_rows(batch: Batch, model: type[SoftwareEvent[Any]], log: FaultLog) -> None:
+def _read_whole_rows(batch: Batch, validator: Any, log: FaultLog) -> None:
     events = []
     envelope = {batch.keys.get(name, name) for name in ENVELOPE}
     for position, row in enumerate(batch.rows):
-        event, faults = build(model.__pydantic_validator__, row, as_json=True)
+        event, faults = build(validator, row, as_json=True)
         events.append(event)
         was_refused = position in batch.refused
         for fault in faults:
@@ -90,10 +122,10 @@ def payloads_adapter(model: type[SoftwareEvent[Any]]) -> TypeAdapter[list[Any]]:
     return TypeAdapter(list[payload], config=config)
 
 
-def events_of(batch: Batch, model: type[SoftwareEvent[Any]]) -> list[SoftwareEvent[Any]]:
+def events_of(batch: Batch, model: Model) -> list[SoftwareEvent[Any]]:
     """Return the models of a batch whose rows have all been accepted."""
-    if batch.events:
-        return batch.events
+    if batch.events or isinstance(model, EventUnion):
+        return batch.events or []
     fields = [
         {
             "name": name,

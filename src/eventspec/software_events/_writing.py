@@ -11,13 +11,13 @@ from typing import Any, Literal, Self
 
 from eventspec._core.atomic import sync_folder
 from eventspec._core.faults import Fault, FaultError
-from eventspec._core.sources import GZIP_MAGIC, StrPath, write_all
+from eventspec._core.sources import GZIP_MAGIC, StrPath, local_path, write_all
 from eventspec._core.text import LFS_FAULT, LFS_POINTER, wide_encoding
 from eventspec._core.verdicts import judging
 from eventspec.software_events._lines import line_of
 from eventspec.software_events._names import choose_stem
 from eventspec.software_events._recognition import refuse_other_layouts
-from eventspec.software_events.models import SoftwareEvent
+from eventspec.software_events._upstream import EventLike
 
 _MOST_OPEN_FILES = 128
 
@@ -49,7 +49,7 @@ class Writer:
     ) -> None:
         if suffix not in (".json", ".jsonl"):
             raise ValueError(f"suffix must be '.json' or '.jsonl', not {suffix!r}")
-        self._directory = Path(directory).absolute()
+        self._directory = local_path(directory).absolute()
         self._suffix = suffix
         self._fsync = fsync
         self._lock = threading.Lock()
@@ -58,7 +58,7 @@ class Writer:
         self._is_closed = False
         self._directory.mkdir(parents=True, exist_ok=True)
 
-    def write(self, event: SoftwareEvent[Any]) -> None:
+    def write(self, event: EventLike[Any]) -> None:
         """Check an event again, and append it.
 
         Raises:

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Generic, Self, cast
 
 from pydantic import (
     AliasChoices,
+    BeforeValidator,
     ConfigDict,
     Field,
     PlainSerializer,
@@ -33,6 +34,13 @@ T = TypeVar("T", default=Any, covariant=True)
 
 def _either_name(field: str) -> AliasChoices:
     return AliasChoices(field, OLDER_NAMES[field])
+
+
+def _read_name(value: object) -> object:
+    name = _rules.ENVELOPE["name"](checked(without_arrays, value))
+    if isinstance(name, Fault):
+        refuse([name], value)
+    return name
 
 
 def _data_type_of(data: object) -> DataType:
@@ -73,7 +81,9 @@ class SoftwareEvent(OpenModel, Generic[T]):
             str, Annotated[Any, PlainSerializer(with_nan_as_text, when_used="json")]
         ]
 
-    name: str = Field(description="What happened. A file holds one name.", examples=["Lick"])
+    name: Annotated[str, BeforeValidator(_read_name)] = Field(
+        description="What happened. A file holds one name.", examples=["Lick"]
+    )
     timestamp: float | None = Field(
         default=None,
         description="When it was logged, in seconds. Not for precise synchronization.",
@@ -125,7 +135,7 @@ class SoftwareEvent(OpenModel, Generic[T]):
             **unknown: Any,
         ) -> None: ...
 
-    @field_validator(*_rules.ENVELOPE, mode="before")
+    @field_validator(*(name for name in _rules.ENVELOPE if name != "name"), mode="before")
     @classmethod
     def _read_envelope(cls, value: object, info: ValidationInfo) -> object:
         result = _rules.ENVELOPE[str(info.field_name)](checked(without_arrays, value))
