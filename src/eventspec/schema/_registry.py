@@ -1,0 +1,270 @@
+"""A lab's schemas as validators, whose references lead only to each other and to our own."""
+
+import math
+from collections.abc import Iterator
+from copy import deepcopy
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cache
+from itertools import islice
+from typing import Any
+from urllib.parse import urldefrag, urlsplit
+
+import jsonschema
+from referencing import Registry, Resource
+from referencing.exceptions import Unresolvable
+from referencing.jsonschema import DRAFT202012, specification_with
+
+from eventspec._core.display import printable
+from eventspec._core.faults import Fault, FaultLog, Steps, pointer
+from eventspec._core.report import is_error
+from eventspec._core.schemas import Schema
+from eventspec.pprox import Pprox, StimTrialPprox
+from eventspec.pprox.extensions import interval_faults
+from eventspec.pprox.models import PPROX_URI
+from eventspec.pprox.stimtrial import STIMTRIAL_URI
+from eventspec.pprox.uris import meant_uri
+from eventspec.schema._generating import json_schema
+from eventspec.schema._violations import closest_errors, faults_of
+
+MOST_VIOLATIONS = 10_000
+"""Of one document. Counting a million would take a minute, and tell nobody anything."""
+
+_DRAFTS: dict[str, Any] = {
+    "https://json-schema.org/draft/2020-12/schema": jsonschema.Draft202012Validator,
+    "https://json-schema.org/draft/2019-09/schema": jsonschema.Draft201909Validator,
+    "http://json-schema.org/draft-07/schema#": jsonschema.Draft7Validator,
+    "http://json-schema.org/draft-06/schema#": jsonschema.Draft6Validator,
+    "http://json-schema.org/draft-04/schema#": jsonschema.Draft4Validator,
+}
+_LATEST = next(iter(_DRAFTS))
+_ANY_DRAFT = "http://json-schema.org/schema#"
+_BOUNDS = {"minimum", "maximum", "exclusiveMinimum", "exclusiveMaximum"}
+_ANNOTATIONS = {"title", "description", "$comment", "examples", "default"}
+
+
+@dataclass(frozen=True)
+class LabSchema:
+    name: str
+    validator: Any
+    extends_stimtrial: bool
+
+    def faults(self, document: Any, log: FaultLog) -> Iterator[Fault]:
+        """Yield a document's violations, but none that repeats a fault which `log` has."""
+        faulted = {_field_of(fault.path) for fault in log.kept if is_error(fault, log)}
+        errors = self.validator.iter_errors(document)
+        try:
+            for error in islice(closest_errors(errors), MOST_VIOLATIONS):
+                is_ours = id(error.schema) in _our_parts()
+                for fault in faults_of(error, self.name):
+                    if not is_ours or _field_of(fault.path) not in faulted:
+                        yield fault
+            if next(errors, None):
+                log.notes.append(
+                    f"Checking a document against {self.name} stopped at "
+                    f"{MOST_VIOLATIONS:,} violations."
+                )
+        except RecursionError:
+            message = f"{self.name} refers to itself without end, or the data is nested too deeply"
+            yield Fault("limit-exceeded", message)
+        if self.extends_stimtrial:
+            logged = {fault.code for fault in log.kept}  # The user's model may know stimtrial.
+            yield from (fault for fault in interval_faults(document) if fault.code not in logged)
+
+
+def _field_of(path: Steps) -> Steps:
+    """Return a path without its positions, alike for a collection and for a stream."""
+    return tuple(step for step in path if isinstance(step, str) and step != "pprox")
+
+
+def compile_schemas(named: list[tuple[str, Schema]]) -> dict[str, LabSchema]:
+    """Return validators by `$id`. Raise `ValueError` for a schema that can't be used."""
+    schemas: dict[str, Schema] = {}
+    names: dict[str, str] = {}
+    for name, given in named:
+        schema = given | {"$schema": _draft_of(name, given)}
+        _check_form(name, schema)
+        uri = _id_of(name, schema)
+        if schemas.setdefault(uri, schema) != schema:
+            raise _refusal(name, f"its $id, {uri!r}, is also that of {names[uri]}")
+        names.setdefault(uri, name)
+    registry, compiled = _registry(schemas), {}
+    for uri, schema in schemas.items():
+        _check_references(names[uri], uri, registry, schema["$schema"])
+        validator = _validator_class(schema["$schema"])({"$ref": uri}, registry=registry)
+        compiled[uri] = LabSchema(names[uri], validator, _extends_stimtrial(uri, registry))
+    return compiled
+
+
+def _refusal(name: str, cause: str) -> ValueError:
+    return ValueError(printable(f"{name} can't be used as a schema: {cause}"))
+
+
+def _draft_of(name: str, schema: Schema) -> str:
+    declared = schema.get("$schema", _LATEST)
+    draft = meant_uri(declared, [*_DRAFTS, _ANY_DRAFT])
+    if draft is None:
+        cause = f"its $schema must name a draft of JSON Schema from 4 on, such as {_LATEST!r}"
+        raise _refusal(name, f"{cause}, but it is {declared!r}")
+    return draft if draft in _DRAFTS else _LATEST
+
+
+def _check_form(name: str, schema: Schema) -> None:
+    kind = _DRAFTS[schema["$schema"]]
+    meta = kind(kind.META_SCHEMA, format_checker=jsonschema.FormatChecker(["regex"]))
+    try:
+        for error in closest_errors(meta.iter_errors(schema)):
+            for fault in faults_of(error, "JSON Schema"):
+                raise _refusal(name, f"{pointer(fault.path)}: {fault.message}")
+    except RecursionError:
+        raise _refusal(name, "it is nested too deeply") from None
+
+
+def _id_of(name: str, schema: Schema) -> str:
+    uri = schema.get("$id", schema.get("id"))
+    if not isinstance(uri, str) or not urlsplit(uri).scheme:
+        found = "it has no $id" if uri is None else f"its $id, {uri!r}, is not an absolute URI"
+        advice = "give it the URI that your documents have as their $schema"
+        raise _refusal(name, f"{found}; {advice}")
+    return urldefrag(uri).url
+
+
+def _registry(schemas: dict[str, Schema]) -> Registry[Any]:
+    """Return a registry that has no way to retrieve what it lacks."""
+    resources = {uri: DRAFT202012.create_resource(ours) for uri, ours in _our_schemas().items()}
+    is_mixed = len({schema["$schema"] for schema in schemas.values()}) > 1
+    for uri, schema in deepcopy(schemas).items():
+        # Where jsonschema meets `$schema`, it goes over to its own class for that draft. That is
+        # slower, but needed in each part of a file that another draft's reference may lead to.
+        draft = schema.pop("$schema")
+        resources[uri] = specification_with(draft).create_resource(schema)
+        for part in list(_parts(resources[uri])) if is_mixed else ():
+            if isinstance(part.contents, dict):
+                part.contents.setdefault("$schema", draft)
+    registry: Registry[Any] = Registry()
+    return registry.with_resources(resources.items()).crawl()
+
+
+def _check_references(name: str, uri: str, registry: Registry[Any], draft: str) -> None:
+    """Follow every reference now, since a document may reach only some of them."""
+    pending = [(registry[uri], registry.resolver(uri))]
+    seen = {id(part.contents) for one in registry.values() for part in _parts(one)}
+    while pending:
+        resource, resolver = pending.pop()
+        if not isinstance(resource.contents, dict):
+            continue
+        pending += [(part, resolver.in_subresource(part)) for part in resource.subresources()]
+        for reference in filter(None, map(resource.contents.get, ("$ref", "$dynamicRef"))):
+            try:
+                target = resolver.lookup(reference)
+            except (Unresolvable, ValueError, TypeError):
+                raise _refusal(name, _leads_nowhere(reference, registry)) from None
+            if not isinstance(target.contents, dict | bool):
+                raise _refusal(name, f"the reference {reference!r} leads to no schema")
+            if isinstance(target.contents, dict) and id(target.contents) not in seen:
+                # It is under a key that its draft does not know, so nothing has looked at it.
+                _check_form(f"{name} at {reference}", target.contents | {"$schema": draft})
+                hidden = specification_with(draft).create_resource(target.contents)
+                seen.update(id(part.contents) for part in _parts(hidden))
+                pending.append((hidden, target.resolver))
+
+
+def _parts(resource: Resource[Any]) -> Iterator[Resource[Any]]:
+    yield resource
+    for part in resource.subresources():
+        yield from _parts(part)
+
+
+def _leads_nowhere(reference: str, registry: Registry[Any]) -> str:
+    cause = f"the reference {reference!r} leads nowhere"
+    document = urldefrag(reference).url
+    if not document or document in registry:
+        return cause
+    if meant := meant_uri(document, registry):
+        return f"{cause}; there is {meant!r}, but references must match exactly"
+    return f"{cause}; nothing is fetched, so give the file that has this $id as well"
+
+
+def _extends_stimtrial(uri: str, registry: Registry[Any]) -> bool:
+    """Tell whether a schema refers to stimtrial for the whole document, or for every trial."""
+    stimtrial = registry.contents(STIMTRIAL_URI.removesuffix("#"))
+    trial = stimtrial.get("$defs", {}).get("stimtrial")
+    root = registry.resolver().lookup(uri)
+    for part, resolver in _conjuncts(root.contents, root.resolver, set()):
+        trials = part.get("properties", {}).get("pprox")
+        items = trials.get("items") if isinstance(trials, dict) else None
+        if part is stimtrial or any(one is trial for one, _ in _conjuncts(items, resolver, set())):
+            return True
+    return False
+
+
+def _conjuncts(schema: Any, resolver: Any, seen: set[int]) -> Iterator[tuple[Schema, Any]]:
+    if isinstance(schema, dict) and id(schema) not in seen:
+        seen.add(id(schema))
+        yield schema, resolver
+        for part in schema.get("allOf", ()):
+            yield from _conjuncts(part, resolver, seen)
+        if "$ref" in schema:
+            target = resolver.lookup(schema["$ref"])
+            yield from _conjuncts(target.contents, target.resolver, seen)
+
+
+@cache
+def _our_schemas() -> dict[str, Schema]:
+    """Return our schemas by URI, with the names that the official ones have for a trial."""
+    schemas = {}
+    for uri, model, name in (
+        (PPROX_URI, Pprox, "pproc"),
+        (STIMTRIAL_URI, StimTrialPprox, "stimtrial"),
+    ):
+        schema = json_schema(model)
+        del schema["$schema"]
+        for part in (schema, *schema["$defs"].values()):
+            # It would count as evaluating every field, and turn off `unevaluatedProperties`.
+            part.pop("additionalProperties", None)
+        schema["$defs"][name] = {"$anchor": name} | schema["properties"]["pprox"]["items"]
+        schemas[uri.removesuffix("#")] = schema
+    return schemas
+
+
+@cache
+def _our_parts() -> set[int]:
+    pending: list[Any] = list(_our_schemas().values())
+    for part in pending:
+        members = part.values() if isinstance(part, dict) else part
+        pending += [member for member in members if isinstance(member, dict | list)]
+    return set(map(id, pending))
+
+
+@cache
+def _validator_class(draft: str) -> Any:
+    check_items = _DRAFTS[draft].VALIDATORS["items"]
+
+    def items(validator: Any, each: Any, values: Any, schema: Schema) -> Any:
+        if not _are_plainly_valid(validator, each, values):
+            yield from check_items(validator, each, values, schema)
+
+    keywords = {"items": items, "multipleOf": _multiple_of}
+    extend: Any = jsonschema.validators.extend
+    return extend(_DRAFTS[draft], keywords)
+
+
+def _are_plainly_valid(validator: Any, each: Any, values: Any) -> bool:
+    """Prove an array of numbers clean by its extremes, since a unit has 40,000 spikes."""
+    if not isinstance(each, dict) or not isinstance(values, list) or not values:
+        return False
+    if not each.keys() <= {"type", *_BOUNDS, *_ANNOTATIONS}:
+        return False
+    numbers = {int, float} if each.get("type", "number") == "number" else {int}
+    if not set(map(type, values)) <= numbers:
+        return False
+    extremes = min(values), max(values)  # They are NaN only if the first value is.
+    return all(x == x and not any(validator.descend(x, each)) for x in extremes)
+
+
+def _multiple_of(validator: Any, step: Any, value: Any, schema: Schema) -> Any:
+    """Compare decimals as they are written. In binary, 0.3 is no multiple of 0.1."""
+    if validator.is_type(value, "number"):
+        is_finite = isinstance(value, int) or math.isfinite(value)
+        if not is_finite or Fraction(str(value)) % Fraction(str(step)):
+            yield jsonschema.ValidationError(f"it is not a multiple of {step}")

@@ -1,0 +1,96 @@
+"""Which of a lab's schemas applies to a document, and what to say where none does."""
+
+import difflib
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import lru_cache, partial
+from typing import TYPE_CHECKING, Any, Self
+
+from eventspec._core.advice import advise, option
+from eventspec._core.extras import import_extra
+from eventspec._core.faults import FaultLog
+from eventspec._core.sources import is_location
+from eventspec.pprox.extensions import DocumentCheck
+from eventspec.pprox.models import PPROX_URI
+from eventspec.pprox.stimtrial import STIMTRIAL_URI
+from eventspec.pprox.uris import is_same, meant_uri
+from eventspec.schema.files import SchemaSource, load_schema, schema_name
+
+if TYPE_CHECKING:
+    from eventspec.schema._registry import LabSchema
+
+_BUILT_IN = (PPROX_URI, STIMTRIAL_URI)
+_LONGEST_URI_SHOWN = 200
+
+
+@dataclass(frozen=True)
+class LabSchemas:
+    """The schemas given to one validation. Workers get their content, and need no files."""
+
+    texts: tuple[tuple[str, str], ...] = ()
+    """The name and the JSON of each."""
+
+    @classmethod
+    def load(cls, sources: SchemaSource | Iterable[SchemaSource]) -> Self:
+        """Read schemas, and refuse faulty ones before any data is looked at."""
+        is_one = is_location(sources) or isinstance(sources, Mapping)
+        each: Any = [sources] if is_one else sources
+        texts = tuple((schema_name(one), json.dumps(load_schema(one))) for one in each)
+        _by_uri(texts)
+        return cls(texts)
+
+    def __bool__(self) -> bool:
+        return bool(self.texts)
+
+    def check_for(self, uri: object, model: Any, log: FaultLog) -> DocumentCheck | None:
+        """Return the check that a document's `$schema` asks for, and note what is not checked."""
+        given = _by_uri(self.texts)
+        known = {one.removesuffix("#"): one for one in (*_BUILT_IN, *_uris_of(model), *given)}
+        meant = meant_uri(uri, known.values())
+        if meant and not is_same(uri, meant):
+            log.notes.append(
+                f"The $schema {_shown(uri)} was taken for {_shown(meant)}, and checked as that. "
+                "Other tools need the exact URI."
+            )
+        if meant in given:
+            return partial(given[meant].faults, log=log)
+        if isinstance(uri, str) and not meant:
+            log.notes.append(_not_checked(uri, list(known.values())))
+        elif given:
+            which = "no $schema" if uri is None else f"the $schema {_shown(uri)}"
+            log.notes.append(
+                f"A document with {which} was checked against none of your schema files. "
+                "A file applies where $schema is its $id."
+            )
+        return None
+
+
+@lru_cache(maxsize=8)
+def _by_uri(texts: tuple[tuple[str, str], ...]) -> "dict[str, LabSchema]":
+    if not texts:
+        return {}
+    import_extra("jsonschema", "schemas")
+    from eventspec.schema._registry import compile_schemas
+
+    return compile_schemas([(name, json.loads(text)) for name, text in texts])
+
+
+def _uris_of(model: Any) -> list[str]:
+    """Return the URIs that a user's collection stands for: its default, or its `Literal`."""
+    field = getattr(model, "model_fields", {}).get("schema_uri")
+    choices = [field.default, *getattr(field.annotation, "__args__", ())] if field else []
+    return [choice for choice in choices if isinstance(choice, str)]
+
+
+def _not_checked(uri: str, known: list[str]) -> str:
+    note = f"The $schema {_shown(uri)} was not checked, since nothing is fetched"
+    note = advise(note, "pass {} with the file that has this $id.", option("schemas"))
+    if similar := difflib.get_close_matches(uri[:_LONGEST_URI_SHOWN], known, 1, cutoff=0.9):
+        note += f" It is close to {_shown(similar[0])}."
+    return note
+
+
+def _shown(uri: object) -> str:
+    text = repr(uri)
+    return text if len(text) <= _LONGEST_URI_SHOWN else f"{text[:_LONGEST_URI_SHOWN]}..."
