@@ -18,13 +18,15 @@ from eventspec._core.plain import non_finite_faults
 from eventspec._core.seconds import as_floats, log_times_faults
 from eventspec.pprox import _rules
 from eventspec.pprox.models import Pproc, Pprox
-from eventspec.pprox.stimtrial import StimTrial, StimTrialPprox, is_stimtrial
+from eventspec.pprox.stimtrial import STIMTRIAL_URI, StimTrial, StimTrialPprox, is_stimtrial
+from eventspec.pprox.uris import meant_uri
 
 Model: TypeAlias = "type[Pprox[Any]] | type[Pproc[Any]] | None"
 _Trials: TypeAlias = dict[Steps, Any]
 
 _OWN_MODELS = (Pproc, Pprox, StimTrial, StimTrialPprox)
 _TRIAL_KEYS = {"events", "event", "offset", "marks"}
+_NEAR_MISS = "Its $schema is nearly that of stimtrial, which has this rule. It was taken as pprox."
 
 
 def check_model(model: object) -> None:
@@ -102,7 +104,8 @@ class Checker:
         self._trial_model = trial_model(self.model)
         self._knows_stimtrial = issubclass(self._trial_model, StimTrial)
         # The document makes this claim itself, whatever model the user reads it with.
-        self._is_stimtrial = self._knows_stimtrial or is_stimtrial(schema_uri)
+        self._is_stimtrial = self._knows_stimtrial or bool(meant_uri(schema_uri, [STIMTRIAL_URI]))
+        self._is_near_miss = not is_stimtrial(schema_uri)
         log.enforced |= self.model.__enforced__ | self._trial_model.__enforced__
         self._ids = _rules.TrialIds(None if "duplicate-trial" in log.enforced else ids_kept)
         self._position = 0
@@ -150,6 +153,10 @@ class Checker:
         if self._knows_stimtrial or not self._is_stimtrial:
             return built
         claimed = build(stimtrial_model.__pydantic_validator__, value, as_json=False)
+        if self._is_near_miss:  # Such files have always opened, so readers only warn.
+            own = {(fault.code, fault.path) for fault in built.faults}
+            more = [f for f in claimed.faults if (f.code, f.path) not in own]
+            return Built(built.value, built.faults + [f._replace(repair=_NEAR_MISS) for f in more])
         return Built(None, built.faults + claimed.faults) if claimed.faults else built
 
     def _log_faults(self, trials: _Trials, model_faults: list[Fault], non_finite: bool) -> None:

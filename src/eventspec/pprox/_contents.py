@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import chain
+from itertools import chain, tee
 from typing import Any
 
 from eventspec._core.display import is_missing
@@ -17,6 +17,7 @@ from eventspec.pprox._rules import COLLECTION_EMPTY
 from eventspec.pprox._serial import json
 from eventspec.pprox._serial.choosing import Serialization
 from eventspec.pprox._serial.records import Record
+from eventspec.pprox.extensions import DocumentCheck, log_further_faults
 from eventspec.pprox.models import Pproc, Pprox
 
 IDS_KEPT = 5000
@@ -47,6 +48,7 @@ class Contents:
         self.is_stream = (
             serialization != "json" and isinstance(value, dict) and value.get("pprox", []) == []
         )
+        self.schema_uri: object = value.get("$schema") if isinstance(value, dict) else None
         with _within(first, log):
             if self.is_stream:
                 self._start_stream()
@@ -93,6 +95,16 @@ class Contents:
             yield Fault("missing-field", is_missing("pprox", header), ("pprox",))
         elif self._log.wants("collection-empty"):
             yield COLLECTION_EMPTY
+
+    def finish(self, check: DocumentCheck | None) -> None:
+        """Read to the end. A further `check` needs the whole document, so a stream is kept."""
+        kept: Iterator[Record] = iter(())
+        if check:
+            self._records, kept = tee(self._records)
+        for _ in self.trials():
+            pass
+        if check:
+            log_further_faults(check, self._first, list(kept), self._log, self.is_stream)
 
     def whole(self) -> Pprox[Any] | None:
         """Read to the end, and return the collection, or None if it has errors."""

@@ -14,6 +14,7 @@ from eventspec._core.verdicts import judging
 from eventspec.pprox._checking import Model, check_model
 from eventspec.pprox._contents import Contents
 from eventspec.pprox._serial.choosing import for_reading, parse_media_type
+from eventspec.pprox.extensions import Extensions
 from eventspec.pprox.models import Pproc, Pprox
 
 CollectionT = TypeVar("CollectionT", bound="Pprox[Any]")
@@ -137,13 +138,12 @@ def loads(
     return read(file, model, strict=strict, encoding=encoding, media_type=media_type)
 
 
-def check_text(text: Text, model: Model, log: FaultLog) -> int:
+def check_text(text: Text, model: Model, log: FaultLog, schemas: Extensions | None = None) -> int:
     """Log a file's faults, and return how many events it has. A stream takes constant memory."""
     try:
         with collector_paused():
-            contents = Contents(text, for_reading(text), model, log, limited=False)
+            contents = Contents(text, for_reading(text), model, log, limited=bool(schemas))
     except MissingExtraError as error:
         raise FaultError(Fault("unreadable", f"it can't be checked: {error}")) from None
-    for _ in contents.trials():
-        pass
+    contents.finish(None if schemas is None else schemas.check_for(contents.schema_uri, model, log))
     return contents.events
