@@ -3,16 +3,18 @@
 import errno
 import glob
 import os
-import shutil
 import stat
 import sys
 import time
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from eventspec._core.access import copy_access
+
 _OUT_OF_SPACE = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
+_UNSUPPORTED = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOTTY)
 # Windows refuses a rename while a reader or a virus scanner has either file open.
 _RENAME_PAUSES = (0.01, 0.05, 0.1, 0.25, 0.5, 1.0, 2.0) if sys.platform == "win32" else ()
 
@@ -30,8 +32,11 @@ def write_atomically(path: Path, chunks: Iterable[bytes]) -> None:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Yield an empty temporary file that takes the place of `path` if the block succeeds."""
+def replacing(path: Path, last_check: Callable[[], None] = lambda: None) -> Iterator[Path]:
+    """Yield an empty temporary file that takes the place of `path` if the block succeeds.
+
+    `last_check` is called right before, and may raise to keep the old file.
+    """
     real = Path(os.path.realpath(path))
     temporary = sidecar(real, f"{os.urandom(4).hex()}.tmp")
     with _naming(path, instead_of=(real, temporary)):
@@ -39,16 +44,39 @@ def replacing(path: Path) -> Iterator[Path]:
         # The new content of a private file must not be readable in the meantime.
         temporary.touch(0o600 if exists else 0o666, exist_ok=False)
         try:
+            if exists and sys.platform == "win32":  # Only a list keeps a file private there.
+                copy_access(real, temporary)
             yield temporary
             _sync(temporary, os.O_RDWR)
-            with suppress(FileNotFoundError):
-                _copy_access(real, temporary)
-            _rename(temporary, real)
+            copy_access(real, temporary)
+            _rename(temporary, real, last_check)
         except BaseException:
             with suppress(OSError):
                 temporary.unlink()
             raise
     sync_folder(real.parent)
+
+
+def sync_file(descriptor: int) -> None:
+    """Wait until what was written to an open file is on the disk, as far as the system can."""
+    if sys.platform == "darwin":
+        import fcntl
+
+        # On macOS, fsync leaves the data in the drive's own cache.
+        with _unless_unsupported():
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+            return
+    with _unless_unsupported():
+        os.fsync(descriptor)
+
+
+@contextmanager
+def _unless_unsupported() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in _UNSUPPORTED:
+            raise
 
 
 def sync_folder(folder: Path) -> None:
@@ -99,7 +127,7 @@ def _check_replaceable(real: Path) -> bool:
 def _sync(path: Path, flags: int) -> None:
     descriptor = os.open(path, flags)
     try:
-        os.fsync(descriptor)
+        sync_file(descriptor)
     except OSError as error:
         error.filename = str(path)
         raise
@@ -107,23 +135,12 @@ def _sync(path: Path, flags: int) -> None:
         os.close(descriptor)
 
 
-def _copy_access(old: Path, new: Path) -> None:
-    status = old.stat()
-    if sys.platform != "win32":
-        # Apart, because a member of the file's group may set the group but not the owner.
-        for owner, group in ((-1, status.st_gid), (status.st_uid, -1)):
-            with suppress(OSError):
-                os.chown(new, owner, group)
-    with suppress(OSError):  # FAT drives and some shares have no permissions to set.
-        shutil.copystat(old, new)  # Unlike chmod, this carries Linux's access control lists.
-    with suppress(OSError):
-        os.utime(new)
-
-
-def _rename(temporary: Path, real: Path) -> None:
+def _rename(temporary: Path, real: Path, last_check: Callable[[], None]) -> None:
     for pause in _RENAME_PAUSES:
+        last_check()  # Whoever blocked the last try may have been writing.
         with suppress(PermissionError):
             temporary.replace(real)
             return
         time.sleep(pause)
+    last_check()
     temporary.replace(real)
