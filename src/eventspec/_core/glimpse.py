@@ -11,6 +11,7 @@ from eventspec._core.text import Text
 HEAD_BYTES = 2**16
 LINE_SUFFIXES = (".jsonl", ".ndjson")
 HDF5_SUFFIXES = (".h5", ".hdf5", ".hdf", ".he5")
+HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 _FIRST_LINE = re.compile(rb"\s*([^\n]*)\n?\s*(\S?)")
 
@@ -31,7 +32,7 @@ def is_hdf5(text: Text) -> bool:
     """Tell whether a file has HDF5's signature, which may follow a block of anything."""
     head = text.head(HEAD_BYTES)
     offsets = (0, *(512 * 2**doubling for doubling in range(7)))
-    return any(head.startswith(b"\x89HDF\r\n\x1a\n", offset) for offset in offsets)
+    return any(head.startswith(HDF5_SIGNATURE, offset) for offset in offsets)
 
 
 def glimpse(text: Text, *, whole: bool = False) -> Glimpse:

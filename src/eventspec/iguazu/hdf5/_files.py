@@ -1,7 +1,9 @@
 """HDF5 files opened through Python streams, so that we see what libhdf5 reads and writes."""
 
+import gzip
 import io
 import re
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,17 +16,23 @@ from eventspec._core.faults import Fault, FaultError
 from eventspec._core.limits import DOCUMENT_BYTES
 from eventspec._core.text import LFS_POINTER
 from eventspec.iguazu.hdf5._budget import Budget
+from eventspec.iguazu.hdf5._recorders import MARKED_OPEN, is_marked_open
 
 _HEAP_SIGNATURE = b"GCOL\x01"
 _HEAP_HEADER = 16
+_DAMAGED_ARCHIVE = (EOFError, gzip.BadGzipFile, zlib.error)
 
 
 @contextmanager
 def reading(source: Path | BinaryIO) -> Iterator[h5py.File]:
-    """Open `source`. Whatever damage makes the block raise becomes an `unreadable` fault."""
+    """Open `source`. Whatever damage makes the block raise becomes an `unreadable` fault.
+
+    A read that fails is no damage, and is raised as it came, whatever libhdf5 made of it.
+    """
     with _seekable(source) as stream:
+        guarded = _Input(stream)
         try:
-            with h5py.File(_Input(stream), "r") as file:
+            with h5py.File(guarded, "r") as file:
                 yield file
         except FaultError:
             raise
@@ -32,7 +40,10 @@ def reading(source: Path | BinaryIO) -> Iterator[h5py.File]:
             message = "the file asks for more memory than there is"
             raise FaultError(Fault("limit-exceeded", message)) from error
         except Exception as error:  # h5py and pandas raise nearly every kind there is.
+            guarded.check()
             raise FaultError(Fault("unreadable", _diagnosis(error, stream))) from error
+        finally:
+            guarded.check()
 
 
 def new_file(stream: BinaryIO) -> h5py.File:
@@ -55,6 +66,8 @@ def _seekable(source: Path | BinaryIO) -> Iterator[BinaryIO]:
 
 def _diagnosis(error: Exception, stream: BinaryIO) -> str:
     cause = str(error)
+    if is_marked_open(stream):
+        return f"the HDF5 file can't be read as it stands, and {MARKED_OPEN}"
     if sizes := re.search(r"truncated file: eof = (\d+).*stored_eof = (\d+)", cause):
         found, whole = map(int, sizes.groups())
         return f"the HDF5 file is cut short: it has {found:,} of {whole:,} bytes; copy it again"
@@ -73,7 +86,24 @@ class _Input:
     def __init__(self, stream: BinaryIO) -> None:
         self._stream = stream
         self._size = stream.seek(0, io.SEEK_END)
-        self.seek, self.tell, self.read = stream.seek, stream.tell, stream.read
+        self._error: Exception | None = None
+        self.seek, self.tell = stream.seek, stream.tell
+
+    def check(self) -> None:
+        if self._error is not None:
+            # The traceback would keep a view of libhdf5's buffer alive after it is freed.
+            raise self._error.with_traceback(None) from self._error.__cause__
+
+    def read(self, size: int) -> bytes:
+        if self.tell() >= self._size:
+            return b""  # A damaged address may be one that the system refuses to read at.
+        try:
+            return self._stream.read(size)
+        except (MemoryError, *_DAMAGED_ARCHIVE):
+            raise
+        except Exception as error:
+            self._error = self._error or error
+            raise
 
     def readinto(self, buffer: Any) -> int:
         view, start = memoryview(buffer).cast("B"), self.tell()

@@ -7,6 +7,7 @@ from typing import BinaryIO
 import h5py
 import pandas as pd
 
+from eventspec._core.advice import for_caller
 from eventspec._core.collector import collector_paused
 from eventspec._core.display import listed, short
 from eventspec._core.faults import Fault, FaultError
@@ -93,8 +94,7 @@ def _offer(file: h5py.File) -> str:
         with suppress(Exception):
             markers += [key] if _holds_markers(group) else []
     if markers:
-        offer += (
-            f". There are raw label/data markers at {listed(markers)}: "
-            "eventspec.iguazu.standardize turns them into events"
-        )
+        tool = for_caller(python="eventspec.iguazu.standardize", command="`eventspec convert`")
+        offer += f". There are raw label/data markers at {listed(markers)}: "
+        offer += f"{tool} turns them into events"
     return offer

@@ -1,18 +1,19 @@
 """Putting a table into a file without risk to what the file already holds."""
 
 import io
-import os
 import re
+from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
 import pandas as pd
 
-from eventspec._core.atomic import remove_leftovers, replacing, sidecar, write_atomically
+from eventspec._core.atomic import remove_leftovers, replacing, write_atomically
 from eventspec._core.display import short
 from eventspec.iguazu.hdf5._image import table_image
-from eventspec.iguazu.hdf5._locks import exclude_other_programs, holding
+from eventspec.iguazu.hdf5._recorders import check_unchanged, undisturbed, version_of
 from eventspec.iguazu.hdf5._rewrite import write_merged, write_new
+from eventspec.iguazu.hdf5._turns import taking_turns
 
 # PyTables hides or refuses these, so pandas could not open the key.
 _RESERVED = re.compile(r"\.{0,2}|_[cfgvip]_.*|__members__")
@@ -55,25 +56,20 @@ def _whole_file(image: bytes, key: str) -> bytes:
 
 
 def _replace(path: Path, image: bytes, key: str) -> None:
-    lock = sidecar(Path(os.path.realpath(path)), "lock")
-    try:
-        with holding(lock):
-            remove_leftovers(path)
-            with replacing(path) as temporary, io.FileIO(temporary, "r+") as stream:
-                _write(path, image, key, stream)
-    except OSError as error:
-        if str(error.filename) == str(lock):
-            error.filename = str(path)
-        raise
-
-
-def _write(path: Path, image: bytes, key: str, stream: io.FileIO) -> None:
-    if not path.exists():
-        write_new(image, key, stream)
-        return
-    with path.open("rb") as old:
-        exclude_other_programs(old, path)
-        if old.read(1):
-            write_merged(image, key, old, stream)
-        else:
-            write_new(image, key, stream)
+    with taking_turns(path):
+        remove_leftovers(path)
+        with undisturbed(path) as old:
+            last_check = partial(check_unchanged, path, version_of(old))
+        try:
+            with (
+                replacing(path, last_check) as temporary,
+                io.FileIO(temporary, "r+") as stream,
+                undisturbed(path) as old,
+            ):
+                if old and old.read(1):
+                    write_merged(image, key, old, stream)
+                else:
+                    write_new(image, key, stream)
+        except Exception:
+            last_check()  # A file that changes under the copy looks damaged, and is not.
+            raise
