@@ -1,0 +1,55 @@
+import json
+import pickle
+import tarfile
+from pathlib import Path, PurePosixPath
+
+import pytest
+
+from eventspec import IguazuEvents, SoftwareEvent, convert, interop
+from tests.interop.sheets import assert_same, format_of
+from tests.released import objects
+from tests.released.samples import SAMPLES
+
+ARCHIVES = sorted(Path(__file__).parent.glob("*.tar.xz"))
+
+
+def stored_files():
+    for archive in ARCHIVES:
+        with tarfile.open(archive) as files:
+            for member in files:
+                if member.isfile() and not member.name.endswith("_events.json"):
+                    yield f"{archive.name}/{member.name}"
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("released")
+    for archive in ARCHIVES:
+        with tarfile.open(archive) as files:
+            files.extractall(folder / archive.name, filter="data")
+    return folder
+
+
+def read(path, to):
+    if path.suffix == ".pickle":
+        return pickle.loads(path.read_bytes())
+    if path.suffix == ".jsonl":
+        lines = path.read_bytes().splitlines()
+        return convert([SoftwareEvent.model_validate_json(line) for line in lines], to)
+    if path.suffix == ".json":
+        pytest.importorskip(path.stem)
+        made = getattr(objects, f"to_{path.stem}")(json.loads(path.read_bytes()))
+        return getattr(interop, f"from_{path.stem}")(made)
+    if path.suffix == ".nwb":
+        pytest.importorskip("pynwb")
+    readers = {".csv": interop.read_csv, ".tsv": interop.read_bids, ".nwb": interop.read_nwb}
+    return readers[path.suffix](path) if path.suffix in readers else convert(path, to)
+
+
+@pytest.mark.parametrize("name", list(stored_files()))
+def test_what_a_release_stored_is_read_whole(folder, name):
+    data = SAMPLES[PurePosixPath(name).parent.name]
+    back = read(folder / name, format_of(data))
+    assert_same(back, data)
+    if isinstance(data, IguazuEvents):
+        assert str(back[0].begin.tz) == "Europe/Zurich"
