@@ -113,7 +113,7 @@ def test_text_that_is_not_unicode_is_refused():
 
 def test_wrong_calls_are_not_bad_data():
     with pytest.raises(TypeError, match="Pprox or a Pproc"):
-        written({"events": []})
+        written([0.1])
     with pytest.raises(ValueError, match="nan must be"):
         written(Pproc(events=[]), nan="drop")
 

@@ -13,6 +13,7 @@ from eventspec.pprox._checking import Model, check_document, check_model
 from eventspec.pprox._copies import CollectionT, checking, require
 from eventspec.pprox._writing import checked_document
 from eventspec.pprox.models import Pproc, Pprox
+from eventspec.pprox.objects import Document, as_model
 
 if TYPE_CHECKING:
     import pandas
@@ -25,7 +26,7 @@ _MARK = "marks."
 _METADATA = "metadata."
 
 
-def to_frame(collection: Pprox[Any] | Pproc[Any]) -> pandas.DataFrame:
+def to_frame(collection: Pprox[Any] | Pproc[Any] | Document) -> pandas.DataFrame:
     """Return a row for each event, with the columns `trial`, `time` and one for each mark.
 
     `trial` is the position in the collection, and `time` is relative to that trial's `offset`.
@@ -56,7 +57,7 @@ def to_frame(collection: Pprox[Any] | Pproc[Any]) -> pandas.DataFrame:
     return pandas.DataFrame(columns)
 
 
-def trials_frame(collection: Pprox[Any] | Pproc[Any]) -> pandas.DataFrame:
+def trials_frame(collection: Pprox[Any] | Pproc[Any] | Document) -> pandas.DataFrame:
     """Return a row for each trial, indexed by `trial`, with `offset` and the metadata as columns.
 
     An object is spread one level deep, as in `stimulus.name`. A key named `trial`, or with a dot
@@ -84,10 +85,10 @@ def trials_frame(collection: Pprox[Any] | Pproc[Any]) -> pandas.DataFrame:
     return frame
 
 
-def _document(data: Pprox[Any] | Pproc[Any]) -> dict[str, Any]:
-    require(data, Pprox, Pproc)
+def _document(data: Pprox[Any] | Pproc[Any] | Document) -> dict[str, Any]:
+    model = as_model(data, Pprox, Pproc)
     with checking() as log:
-        document = checked_document(data, log)
+        document = checked_document(model, log)
     return document if isinstance(data, Pprox) else {"pprox": [document]}
 
 

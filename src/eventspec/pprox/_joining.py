@@ -2,21 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import Any, Literal, TypeAlias, get_args
+from collections.abc import Iterable, Mapping
+from typing import Any, Literal, TypeAlias, get_args, overload
 
 from eventspec._core.display import listed, short
 from eventspec._core.errors import LossError
 from eventspec.pprox._checking import check_document
-from eventspec.pprox._copies import CollectionT, checking, require, with_trials
+from eventspec.pprox._copies import CollectionT, checking, with_trials
 from eventspec.pprox._selecting import identity
 from eventspec.pprox._writing import document_of, metadata_of
 from eventspec.pprox.models import Pproc, Pprox
+from eventspec.pprox.objects import Document, as_model
 
 Conflicts: TypeAlias = Literal["refuse", "move", "drop"]
 
 
-def concat(collections: Iterable[CollectionT], *, conflicts: Conflicts = "refuse") -> CollectionT:
+@overload
+def concat(
+    collections: Iterable[CollectionT], *, conflicts: Conflicts = "refuse"
+) -> CollectionT: ...
+@overload
+def concat(
+    collections: Iterable[Pprox[Any] | Document], *, conflicts: Conflicts = "refuse"
+) -> Pprox[Any]: ...
+def concat(
+    collections: Iterable[Pprox[Any] | Document], *, conflicts: Conflicts = "refuse"
+) -> Pprox[Any]:
     """Join the trials of several collections, in order, under the metadata that they share.
 
     The result has the nearest type that all of them have, their newest `version`, and all of
@@ -38,13 +49,11 @@ def concat(collections: Iterable[CollectionT], *, conflicts: Conflicts = "refuse
     """
     if conflicts not in get_args(Conflicts):
         raise ValueError(f"conflicts must be 'refuse', 'move' or 'drop', not {conflicts!r}")
-    if isinstance(collections, Pprox):
+    if isinstance(collections, Pprox | Mapping):
         raise TypeError("expected several collections, such as a list of them")
-    parts = list(collections)
+    parts: list[Pprox[Any]] = [as_model(part, Pprox) for part in collections]
     if not parts:
         raise ValueError("there are no collections to join")
-    for part in parts:
-        require(part, Pprox)
     with checking():
         own = list(map(metadata_of, parts))
     shared = _take_shared(own)
@@ -63,7 +72,7 @@ def concat(collections: Iterable[CollectionT], *, conflicts: Conflicts = "refuse
     # The originals have types that their wire form has lost.
     unknown = {k: v for k, v in (parts[0].model_extra or {}).items() if k in shared}
     (joined.model_extra or {}).update({k: v for k, v in unknown.items() if k != "aux_tracks"})
-    return with_trials(joined, trials)  # type: ignore[return-value]
+    return with_trials(joined, trials)
 
 
 def _take_shared(own: list[dict[str, Any]]) -> dict[str, Any]:

@@ -11,8 +11,9 @@ from pydantic import BaseModel
 from eventspec._core.display import listed, short
 from eventspec._core.faults import FaultError
 from eventspec._core.plain import to_plain
-from eventspec.pprox._copies import CollectionT, require, with_trials
+from eventspec.pprox._copies import CollectionT, with_trials
 from eventspec.pprox.models import Pprox
+from eventspec.pprox.objects import Document, as_model
 
 _ABSENT: Any = object()
 
@@ -21,9 +22,11 @@ _ABSENT: Any = object()
 def select(collection: CollectionT, key: str, value: object) -> CollectionT: ...
 @overload
 def select(collection: CollectionT, key: Callable[[Any], object]) -> CollectionT: ...
-def select(
-    collection: CollectionT, key: str | Callable[[Any], object], value: object = _ABSENT
-) -> CollectionT:
+@overload
+def select(collection: Document, key: str, value: object) -> Pprox: ...
+@overload
+def select(collection: Document, key: Callable[[Any], object]) -> Pprox: ...
+def select(collection: Any, key: str | Callable[[Any], object], value: object = _ABSENT) -> Any:
     """Keep the trials whose metadata `key` equals `value`, or those that a function accepts.
 
     Args:
@@ -42,7 +45,7 @@ def select(
     >>> len(pprox.select(unit, lambda trial: trial.events).pprox)
     1
     """
-    require(collection, Pprox)
+    collection = as_model(collection, Pprox)
     if callable(key) != (value is _ABSENT):
         raise TypeError("give a key and a value, or only a function of a trial")
     if callable(key):
@@ -68,7 +71,11 @@ def _is_single(value: object) -> bool:
     return value is not None and not isinstance(identity(value), tuple)
 
 
-def group(collection: CollectionT, key: str) -> dict[Any, CollectionT]:
+@overload
+def group(collection: CollectionT, key: str) -> dict[Any, CollectionT]: ...
+@overload
+def group(collection: Document, key: str) -> dict[Any, Pprox]: ...
+def group(collection: Any, key: str) -> dict[Any, Any]:
     """Split a collection by a metadata key, in the order in which the values first occur.
 
     `key` is dotted as for `select`. Trials where it is absent or null go under None. An array
@@ -82,11 +89,11 @@ def group(collection: CollectionT, key: str) -> dict[Any, CollectionT]:
     >>> {song: len(part.pprox) for song, part in pprox.group(unit, "song").items()}
     {'A': 2, 'B': 1}
     """
-    require(collection, Pprox)
+    collection = as_model(collection, Pprox)
     members: dict[Hashable, tuple[Any, list[Any]]] = {}
     for trial, value in zip(collection.pprox, values_at(collection, key), strict=True):
         members.setdefault(identity(value), (value, []))[1].append(trial)
-    groups: dict[Any, CollectionT] = {}
+    groups: dict[Any, Any] = {}
     for value, trials in members.values():
         if (label := _label(value)) in groups:
             raise ValueError(

@@ -30,6 +30,7 @@ from eventspec.pprox._serial.choosing import (
 )
 from eventspec.pprox._writing import document_of, encoded, header_of, metadata_of
 from eventspec.pprox.models import PPROX_URI, Pproc, Pprox
+from eventspec.pprox.objects import Document, as_model
 
 TrialT = TypeVar("TrialT", bound="Pproc[Any]")
 
@@ -137,7 +138,7 @@ def _metadata_then_trials(
 
 
 def write_stream(
-    pprocs: Iterable[Pproc[Any]] | Pprox[Any],
+    pprocs: Iterable[Pproc[Any] | Document] | Pprox[Any] | Document,
     target: Source,
     *,
     metadata: Mapping[str, Any] | None = None,
@@ -168,6 +169,8 @@ def write_stream(
     serialization = for_writing(split_name(name)[1], media_type, default="jsonl")
     if serialization not in ("jsonl", "yaml"):
         raise ValueError(f"a stream is JSON Lines (.jsonl) or YAML (.yaml), not {serialization}")
+    if isinstance(pprocs, Mapping):
+        pprocs = as_model(pprocs)
     if isinstance(pprocs, Pproc):
         raise TypeError("expected several point processes, such as a list of them")
     if metadata is None and isinstance(pprocs, PprocStream):
@@ -186,7 +189,7 @@ def write_stream(
 
 def _blocks(
     metadata: dict[str, Any],
-    trials: Iterator[Pproc[Any]],
+    trials: Iterator[object],
     model: Model,
     serialization: Serialization,
     nan: NanPolicy,
@@ -204,12 +207,12 @@ def _blocks(
     yield block(header_of(metadata))
     checkers: dict[type, Checker] = {}
     for position, trial in enumerate(trials):
-        if not isinstance(trial, Pproc):
+        if not isinstance(trial, Pproc | Mapping):
             raise TypeError(f"item {position} is a {type(trial).__name__}, not a Pproc")
-        if (kind := type(trial)) not in checkers:
+        if (kind := type(trial) if isinstance(trial, Pproc) else Pproc) not in checkers:
             checkers[kind] = Checker(kind, metadata["$schema"], log, IDS_KEPT)
         try:
-            document = document_of(trial)
+            document = document_of(trial) if isinstance(trial, Pproc) else to_plain(trial)
             checkers[kind].trial(document, non_finite=True)
             data = block(document)
         except FaultError as error:

@@ -16,13 +16,14 @@ from eventspec._core.verdicts import judging
 from eventspec.pprox._checking import Model, check_document, is_lone, trial_model
 from eventspec.pprox._serial.choosing import MEDIA_TYPE, Serialization, for_writing
 from eventspec.pprox.models import Pproc, Pprox
+from eventspec.pprox.objects import Document, as_model
 from eventspec.pprox.stimtrial import StimTrial
 
 _TRIAL_DEPTH = 2  # A trial is within an array within the collection.
 
 
 def write(
-    collection: Pprox[Any] | Pproc[Any],
+    collection: Pprox[Any] | Pproc[Any] | Document,
     target: Source,
     *,
     nan: NanPolicy = "refuse",
@@ -50,17 +51,16 @@ def write(
     >>> pprox.read("unit.json").pprox[0].model_extra
     {'depth': None}
     """
-    if not isinstance(collection, Pprox | Pproc):
-        raise TypeError(f"expected a Pprox or a Pproc, not {type(collection).__name__}")
+    data = as_model(collection, Pprox, Pproc)
     check_nan_policy(nan)
     name = name_of(target)
     serialization = for_writing(split_name(name)[1], media_type, default="json")
     with judging("pprox", name) as verdict, collector_paused():
-        document = checked_document(collection, verdict.log)
+        document = checked_document(data, verdict.log)
         document, non_finite = apply_nan_policy(document, nan, verdict.log)
         verdict.settle()
         values = [document]
-        if serialization == "jsonl" and isinstance(collection, Pprox) and document["pprox"]:
+        if serialization == "jsonl" and isinstance(data, Pprox) and document["pprox"]:
             trials = document.pop("pprox")
             values = [header_of(document), *trials]
         indent = indent and serialization == "json"
@@ -69,7 +69,7 @@ def write(
 
 
 def dumps(
-    collection: Pprox[Any] | Pproc[Any],
+    collection: Pprox[Any] | Pproc[Any] | Document,
     *,
     media_type: str = MEDIA_TYPE,
     nan: NanPolicy = "refuse",
