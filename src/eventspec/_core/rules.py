@@ -91,7 +91,8 @@ _RULES = (
          "pprox 1.1, the version field"),
     Rule("legacy-layout", "pprox", "error",
          "The file has the older layout, with event instead of events and times in milliseconds.",
-         "eventspec.pprox.upgrade converts it, and says which fields it rescaled.", _PPROC),
+         "In Python, eventspec.pprox.upgrade converts it, and says which fields it rescaled.",
+         _PPROC),
     Rule("interval-order", "pprox", "error",
          "An interval ends before it starts.",
          "Give the start and then the end, both relative to offset.", _STIMTRIAL),
@@ -103,8 +104,8 @@ _RULES = (
          "A trial without events is still a trial: write it with an empty array.", _PPROX),
     Rule("events-order", "pprox", "warning",
          "A time is earlier than the one before it.",
-         "The specification allows this, but many analyses assume order. eventspec.pprox.sort "
-         "keeps marks in step.", _OURS),
+         "The specification allows this, but many analyses assume order. In Python, "
+         "eventspec.pprox.sort keeps marks in step.", _OURS),
     Rule("outside-interval", "pprox", "warning",
          "An event lies more than a microsecond outside its trial's interval.",
          "Events and interval are both relative to offset.", _STIMTRIAL),
@@ -139,8 +140,8 @@ _RULES = (
          "Leave end empty for an event that has none.", f"{_TABLE}, item 3"),
     Rule("row-order", "iguazu", "error",
          "Rows are not ordered by begin, then end, then id.",
-         "Open ends sort last, and ids compare as text. IguazuEvents.from_unsorted sorts them.",
-         f"{_TABLE}, item 4"),
+         "Open ends sort last, and ids compare as text. In Python, IguazuEvents.from_unsorted "
+         "sorts them.", f"{_TABLE}, item 4"),
     Rule("index-order", "iguazu", "error",
          "A time index runs backward.",
          "Index the table by begin, or drop the index.", f"{_TABLE}, item 5"),

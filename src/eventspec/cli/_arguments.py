@@ -11,6 +11,8 @@ from typing import Annotated, Any
 
 import typer
 
+from eventspec._core.sources import as_path
+
 FILE_FORMAT_NAMES = "pprox, software-events, iguazu, nwb, bids, csv, tsv, toelis, audacity"
 
 
@@ -52,8 +54,9 @@ def file_format(name: str | None) -> str | None:
 
 
 def require_path(path: str | Path) -> None:
-    if not os.path.lexists(path):
-        raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), str(path))
+    place = as_path(path)
+    if not (os.path.lexists(place) if isinstance(place, Path) else place.exists()):
+        raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), str(place))
 
 
 def load_model(reference: str) -> Any:

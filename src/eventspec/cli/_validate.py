@@ -22,7 +22,7 @@ class Output(StrEnum):
 def validate(
     paths: Annotated[
         list[str],
-        typer.Argument(metavar="PATH...", help="Files, folders, or - for standard input."),
+        typer.Argument(metavar="PATH...", help="Files, folders, URLs, or - for standard input."),
     ],
     strict: Annotated[bool, typer.Option("--strict", help="Fail on warnings too.")] = False,
     ignore: Annotated[
@@ -33,7 +33,17 @@ def validate(
     ] = None,
     model: Annotated[
         str | None,
-        typer.Option(metavar="MODULE:CLASS", help="Your own model, or the type of the payloads."),
+        typer.Option(
+            metavar="MODULE:CLASS",
+            help="Your own model, a Session for each folder, or the type of the payloads.",
+        ),
+    ] = None,
+    schema: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="FILE",
+            help="Your JSON Schema, for the pprox whose $schema is its $id. May be repeated.",
+        ),
     ] = None,
     key: Key = None,
     encoding: Encoding = None,
@@ -53,22 +63,29 @@ def validate(
     ] = None,
 ) -> None:
     """Report every fault of files and folders."""
-    from eventspec.validation._archive import by_given_path, jobs_for, run_jobs
-    from eventspec.validation._files import file_report
+    from eventspec.validation._archive import by_given_path, run_jobs
+    from eventspec.validation._entry import open_file_report
+    from eventspec.validation._jobs import jobs_for
     from eventspec.validation._options import Options
     from eventspec.validation._workers import workers
 
     codes = [code.strip() for given in ignore or () for code in given.split(",")]
     options = Options.checked(
-        model and load_model(model), format and format.value, strict, codes, key, encoding
+        model and load_model(model),
+        format and format.value,
+        strict,
+        codes,
+        key,
+        encoding,
+        schema or (),
     )
     if scheduler and jobs > 1:
         raise ValueError("give --jobs or --scheduler, not both")
     files = [path for path in paths if path != "-"]
     for path in files:
         require_path(path)
-    reports = [file_report(sys.stdin.buffer, options)] if "-" in paths else []
-    work = list(jobs_for(files, named=not skip_other))
+    reports = [open_file_report(sys.stdin.buffer, options)] if "-" in paths else []
+    work = list(jobs_for(files, options, named=not skip_other))
     with workers(jobs, scheduler) as (executor, in_flight):
         running = run_jobs(work, options, executor, in_flight)
         with closing(running), _printing.with_progress(running, len(work)) as done:

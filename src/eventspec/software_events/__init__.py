@@ -5,9 +5,11 @@ from eventspec.software_events._frames import read_frame
 from eventspec.software_events._reading import iter_events, read, read_directory
 from eventspec.software_events._writing import Writer
 from eventspec.software_events.models import SoftwareEvent
+from eventspec.software_events.session import Session
 
 __all__ = [
     "DataType",
+    "Session",
     "SoftwareEvent",
     "TimestampSource",
     "Writer",

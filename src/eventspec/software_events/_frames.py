@@ -11,12 +11,18 @@ from pydantic import TypeAdapter
 from eventspec._core.collector import collector_paused
 from eventspec._core.faults import Fault, FaultError
 from eventspec._core.limits import EXACT_IN_A_FLOAT
-from eventspec._core.sources import Source, name_of, path_of
+from eventspec._core.sources import Source, as_path, is_location, name_of
 from eventspec._core.verdicts import judging
 from eventspec.software_events._batches import FIELDS, Batch
 from eventspec.software_events._checking import Run
 from eventspec.software_events._payloads import event_models
-from eventspec.software_events._reading import OnError, read_all, read_folder
+from eventspec.software_events._reading import (
+    OnError,
+    check_payload,
+    read_all,
+    read_folder,
+    warn_of_misspellings,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -54,8 +60,8 @@ def read_frame(
     """
     import pandas as pd
 
-    models = event_models(payload)
-    path = path_of(source)
+    models = event_models(check_payload(payload))
+    path = as_path(source) if is_location(source) else None
     is_folder = path is not None and path.is_dir()
     with collector_paused(), judging("software-events", name_of(source)):
         if path and is_folder:
@@ -64,6 +70,7 @@ def read_frame(
         else:
             parts = read_all(source, models, _columns_in, strict, encoding, on_error)
         columns = _joined(parts)
+        warn_of_misspellings(models, dict.fromkeys(columns["name"]))
         index = pd.Index(columns.pop("timestamp"), dtype=float, name="timestamp")
         if flatten:
             columns = _flattened(columns, is_typed=payload is not Any)

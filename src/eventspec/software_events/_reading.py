@@ -5,24 +5,34 @@ Timestamps are taken in software, so they are not for precise synchronization.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import chain
 from operator import itemgetter
-from pathlib import Path
 from typing import Any, Literal, TypeAlias, TypeVar, overload
 
 from eventspec._core.collector import collector_paused
-from eventspec._core.errors import InvalidDataError
-from eventspec._core.faults import FaultError
-from eventspec._core.glimpse import glimpse, is_well_formed
+from eventspec._core.display import printable
+from eventspec._core.errors import InvalidDataError, warn
+from eventspec._core.models import RuleModel
 from eventspec._core.report import merged
-from eventspec._core.sources import Source, StrPath, name_of, opened, path_of, split_name
+from eventspec._core.sources import (
+    AnyPath,
+    Location,
+    Source,
+    as_path,
+    is_location,
+    name_of,
+    opened,
+    split_name,
+)
 from eventspec._core.text import Text
 from eventspec._core.verdicts import judging
-from eventspec.software_events import _recognition
 from eventspec.software_events._checking import Models, Run, runs_of_text
 from eventspec.software_events._payloads import event_model, events_of
+from eventspec.software_events._upstream import EventLike
+from eventspec.software_events.folders import logs_in, subfolders_with_logs
 from eventspec.software_events.models import SoftwareEvent
+from eventspec.software_events.slips import misspellings
 
 OnError: TypeAlias = Literal["raise", "skip"]
 
@@ -39,6 +49,15 @@ def read(
     encoding: str | None = None,
     on_error: OnError = "raise",
 ) -> list[EventT]: ...
+@overload
+def read(
+    source: Source,
+    payload: type[EventLike[T]],
+    *,
+    strict: bool = False,
+    encoding: str | None = None,
+    on_error: OnError = "raise",
+) -> list[SoftwareEvent[T]]: ...
 @overload
 def read(
     source: Source,
@@ -86,7 +105,8 @@ def read(
     >>> software_events.read(log, float)[0].data
     31.0
     """
-    return read_all(source, event_model(payload), events_in, strict, encoding, on_error)
+    model = event_model(check_payload(payload))
+    return read_all(source, model, events_in, strict, encoding, on_error)
 
 
 @overload
@@ -98,6 +118,15 @@ def iter_events(
     encoding: str | None = None,
     on_error: OnError = "raise",
 ) -> Iterator[EventT]: ...
+@overload
+def iter_events(
+    source: Source,
+    payload: type[EventLike[T]],
+    *,
+    strict: bool = False,
+    encoding: str | None = None,
+    on_error: OnError = "raise",
+) -> Iterator[SoftwareEvent[T]]: ...
 @overload
 def iter_events(
     source: Source,
@@ -135,9 +164,9 @@ def iter_events(
     [1.0, 2.0]
     """
     _check_call(source, strict, on_error)
-    if path := path_of(source):
-        path.stat()  # A missing file is reported by this call, not by the first event.
-    return _stream(source, event_model(payload), strict, encoding, on_error)
+    if is_location(source):
+        as_path(source).stat()  # A missing file is reported by this call, not by the first event.
+    return _stream(source, event_model(check_payload(payload)), strict, encoding, on_error)
 
 
 def _stream(
@@ -158,7 +187,7 @@ def _stream(
 
 
 def read_directory(
-    path: StrPath,
+    path: Location,
     payloads: Mapping[str, Any] | None = None,
     *,
     strict: bool = False,
@@ -168,7 +197,8 @@ def read_directory(
     """Read the event files of one folder into lists by event name.
 
     An event that never fired has no file, so each name in `payloads` gets a list, if only an
-    empty one. Files of other JSON are passed over. The other arguments are those of `read`.
+    empty one. Files of other JSON are passed over. There is a warning where such a name just misses
+    that of some events, or the logs are all in subfolders. The other arguments are those of `read`.
 
     Args:
         path: The folder. Its subfolders are not read.
@@ -181,34 +211,36 @@ def read_directory(
     >>> {name: len(events) for name, events in found.items()}
     {'Lick': 0, 'Speed': 1}
     """
-    models = {name: event_model(payload) for name, payload in (payloads or {}).items()}
-    by_name: dict[str, list[SoftwareEvent[Any]]] = {name: [] for name in models}
-    for file, events in read_folder(Path(path), models, events_in, strict, encoding, on_error):
+    models = {name: event_model(kind) for name, kind in (check_payload(payloads) or {}).items()}
+    by_name: dict[str, list[SoftwareEvent[Any]]] = {}
+    for file, events in read_folder(as_path(path), models, events_in, strict, encoding, on_error):
         if not events:
             by_name.setdefault(split_name(file.name)[0], [])
         for event in events:
             by_name.setdefault(event.name, []).append(event)
-    return dict(sorted(by_name.items()))
+    warn_of_misspellings(models, by_name)
+    return {name: by_name.get(name, []) for name in sorted({*by_name, *models})}
 
 
 def read_folder(
-    folder: Path,
+    folder: AnyPath,
     models: Models,
     take: Callable[[Run], list[T]],
     strict: bool,
     encoding: str | None,
     on_error: OnError,
-) -> list[tuple[Path, list[T]]]:
+) -> list[tuple[AnyPath, list[T]]]:
     """Read each event file of a folder, and raise the faults of all of them together."""
     contents, failures = [], []
-    for file in sorted(folder.iterdir()):
-        if _is_event_file(file, models, encoding):
-            try:
-                contents.append((file, read_all(file, models, take, strict, encoding, on_error)))
-            except InvalidDataError as error:
-                failures.append(error.report)
+    for file in logs_in(folder, models if isinstance(models, dict) else (), encoding):
+        try:
+            contents.append((file, read_all(file, models, take, strict, encoding, on_error)))
+        except InvalidDataError as error:
+            failures.append(error.report)
     if failures:
         raise InvalidDataError(merged(failures, strict=strict))
+    if not any(content for _, content in contents):
+        _warn_of_subfolders(folder, encoding)
     return contents
 
 
@@ -240,27 +272,35 @@ def events_in(run: Run) -> list[SoftwareEvent[Any]]:
     return [event for _, event in sorted(chain.from_iterable(numbered), key=itemgetter(0))]
 
 
-def _check_call(source: Source, strict: bool, on_error: str) -> None:
+def check_options(strict: bool, on_error: str) -> None:
     if on_error not in ("raise", "skip"):
         raise ValueError(f"on_error must be 'raise' or 'skip', not {on_error!r}")
     if strict and on_error == "skip":
         raise ValueError("strict=True refuses every fault, so it can't go with on_error='skip'")
-    if (path := path_of(source)) and path.is_dir():
+
+
+def _check_call(source: Source, strict: bool, on_error: str) -> None:
+    check_options(strict, on_error)
+    if is_location(source) and (path := as_path(source)).is_dir():
         raise IsADirectoryError(f"{path} is a folder; read it with read_directory")
 
 
-def _is_event_file(path: Path, models: Models, encoding: str | None) -> bool:
-    """Only well-formed JSON of another kind is passed over: a damaged file must be reported."""
-    stem, suffix = split_name(path.name)
-    if suffix not in _recognition.SUFFIXES or stem.startswith("._") or path.is_dir():
-        return False
-    if isinstance(models, dict) and stem in models:
-        return True
-    with path.open("rb") as file:
-        text = Text(file, path.name, encoding)
-        try:
-            start = glimpse(text)
-            is_meant = _recognition.recognizes(start.value, stem, is_line=start.is_one_line)
-            return is_meant or _recognition.is_faulty_log(start) or not is_well_formed(start, text)
-        except FaultError:
-            return True
+def check_payload(payload: Any) -> Any:
+    """Return a reader's `payload`, unless it is a session's class, which has its own reader."""
+    is_ours = isinstance(payload, type) and issubclass(payload, RuleModel)
+    if is_ours and payload.__event_format__ == "software-events" and hasattr(payload, "read"):
+        name = payload.__name__
+        raise TypeError(f"{name} describes a whole session; read that with {name}.read(folder)")
+    return payload
+
+
+def warn_of_misspellings(models: Models, names: Iterable[str]) -> None:
+    for sentence in misspellings(models, names) if isinstance(models, dict) else ():
+        warn(sentence)
+
+
+def _warn_of_subfolders(folder: AnyPath, encoding: str | None) -> None:
+    if below := [str(name_of(found)) for found in subfolders_with_logs(folder, encoding)]:
+        where = ", ".join(below[:3]) + (", ..." if below[3:] else "")
+        problem = f"{name_of(folder)} has no events of its own, and subfolders are not read"
+        warn(printable(f"{problem}. There are logs in {where}."))

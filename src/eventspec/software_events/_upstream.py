@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from functools import lru_cache
-from typing import Any, Protocol, Self, TypeVar
+from functools import lru_cache, reduce
+from operator import is_, or_
+from types import UnionType
+from typing import Annotated, Any, Protocol, Self, TypeVar, Union, get_args, get_origin
 
 from pydantic import BaseModel, model_validator
 from pydantic_core import to_json
@@ -38,9 +40,22 @@ def _is_the_original(kind: type) -> bool:
     return (package, kind.__name__) == ("aind_behavior_services", "SoftwareEvent")
 
 
-def own_class(kind: Any) -> Any:
-    """Return our model with the payload type of an upstream class. Anything else stays as it is."""
-    return _own_class(kind) if is_upstream(kind) else kind
+def own_class(kind: Any, *, in_containers: bool = False) -> Any:
+    """Return a type with our model in place of each upstream class, as in a union of them."""
+    if is_upstream(kind):
+        return _own_class(kind)
+    origin, arguments = get_origin(kind), get_args(kind)
+    if type(kind).__name__ == "TypeAliasType":
+        # Its parts are not searched, since an alias may hold itself.
+        items = get_args(kind.__value__) or [kind.__value__]
+        is_wanted = any(map(is_upstream, items))
+        return own_class(kind.__value__, in_containers=in_containers) if is_wanted else kind
+    if not in_containers and origin not in (Annotated, Union, UnionType):
+        return kind
+    own = tuple(own_class(argument, in_containers=in_containers) for argument in arguments)
+    if all(map(is_, own, arguments)):
+        return kind
+    return reduce(or_, own) if origin in (Union, UnionType) else origin[own]
 
 
 @lru_cache(maxsize=256)
@@ -57,7 +72,7 @@ def _obeying(subclass: type[BaseModel]) -> type[SoftwareEvent[Any]]:
     """A lab's subclass may have changed any field, so each event has to pass it as well."""
     payload = subclass.model_fields["data"].annotation
 
-    class Event(SoftwareEvent[payload]):  # type: ignore[valid-type]
+    class Event(SoftwareEvent[payload], title=subclass.__name__):  # type: ignore[valid-type]
         @model_validator(mode="after")
         def _obey_the_subclass(self) -> Self:
             given = self.model_dump(mode="json", exclude_unset=True)
@@ -84,6 +99,12 @@ def upstream_row(event: Any) -> dict[str, Any]:
         if isinstance(time := getattr(event, field, None), float):
             row[field] = float(time)
     return row
+
+
+def upstream_fields(event: Any) -> dict[str, Any]:
+    """Return the arguments that build our event from an upstream one, with the same payload."""
+    is_given = "data_type" in event.model_fields_set
+    return {name: value for name, value in event if is_given or name != "data_type"}
 
 
 def own_event(event: Any) -> SoftwareEvent[Any]:

@@ -2,25 +2,19 @@
 
 from typing import IO
 
+from eventspec._core.advice import advise, option
 from eventspec._core.faults import Fault, FaultError, FaultLog
 from eventspec._core.jsontext import parse
 from eventspec._core.report import Report
 from eventspec._core.rules import Format
-from eventspec._core.sources import Source, name_of, opened
+from eventspec._core.sources import Source, is_storage_fault, name_of, opened
 from eventspec._core.text import LFS_FAULT, LFS_POINTER, Text
 from eventspec.pprox import _reading as pprox
 from eventspec.pprox._serial.choosing import BY_SUFFIX
-from eventspec.software_events import _checking as software_events
-from eventspec.software_events._payloads import event_models
 from eventspec.software_events._recognition import SUFFIXES
 from eventspec.validation._detection import format_of_file
+from eventspec.validation._logs import check_log_text
 from eventspec.validation._options import Options
-
-UNKNOWN_FORMAT = Fault(
-    "unknown-format",
-    "this is not pprox, software events or an Iguazu table; "
-    "if it should be, name the format to learn what is wrong, and if not, convert it first",
-)
 
 
 class _NoEventDataError(Exception):
@@ -49,7 +43,7 @@ def file_report(
     except _NoEventDataError:
         return _skipped(name, options)
     except OSError as error:
-        if is_named and isinstance(error, FileNotFoundError):
+        if is_storage_fault(error) or (is_named and isinstance(error, FileNotFoundError)):
             raise
         log.add(unreadable(error))
     return options.report(log, name, format, events)
@@ -57,6 +51,8 @@ def file_report(
 
 def unreadable(error: Exception) -> Fault:
     cause = getattr(error, "strerror", None) or f"{type(error).__name__}: {error}"
+    if is_storage_fault(error):
+        return Fault("unreadable", f"it was not checked, because the disk failed: {cause}")
     return Fault("unreadable", f"it can't be read: {cause}")
 
 
@@ -73,7 +69,14 @@ def named_format(text: Text) -> Format:
         raise FaultError(LFS_FAULT)
     if is_damaged or (not text.suffix and text.head(1024).lstrip().startswith((b"{", b"["))):
         parse(text.whole(FaultLog()))  # If it is damaged, this says how.
-    raise FaultError(UNKNOWN_FORMAT)
+    message = advise(
+        "this is not pprox, software events or an Iguazu table",
+        "if it should be, name the format with {} to learn what is wrong, "
+        "and if not, convert it first",
+        option("format"),
+        otherwise="convert it first",
+    )
+    raise FaultError(Fault("unknown-format", message))
 
 
 def _found_format(text: Text, wanted: Format | None) -> Format:
@@ -96,9 +99,9 @@ def _check(
 ) -> int:
     model = options.model_for(format)
     if format == "pprox":
-        return pprox.check_text(text, model, log)
+        return pprox.check_text(text, model, log, options.schemas)
     if format == "software-events":
-        return software_events.check_text(text, event_models(model), log)
+        return check_log_text(text, model, log)
     from eventspec.iguazu._reading import STANDARD_KEY, check_file
 
     return check_file(text, source, file, model, options.key or STANDARD_KEY, log)

@@ -7,11 +7,18 @@ from typing import Any
 from pydantic import PydanticUserError
 
 from eventspec._core.faults import Fault, FaultError, FaultLog
+from eventspec._core.items import models_in
 from eventspec._core.limits import DOCUMENT_BYTES, LINE_BYTES, TABLE_ROWS
+from eventspec._core.remote import is_url
 from eventspec._core.report import Checked, Report, report_of
 from eventspec._core.rules import Format, check_code, check_format
+from eventspec._core.sources import is_storage_fault
 from eventspec._core.text import check_encoding
+from eventspec.schema.checking import LabSchemas
 from eventspec.software_events._payloads import event_model
+from eventspec.software_events.objects import own_class
+from eventspec.software_events.session import is_session_class
+from eventspec.software_events.streams import streams_of
 
 
 @dataclass(frozen=True)
@@ -22,6 +29,9 @@ class Options:
     ignore: frozenset[str]
     key: str | None
     encoding: str | None
+    schemas: LabSchemas
+    outlasts_the_disk: bool = False
+    """Whether a local disk that fails is a finding, and the run goes on."""
 
     @classmethod
     def checked(
@@ -32,6 +42,7 @@ class Options:
         ignore: Iterable[str] = (),
         key: str | None = None,
         encoding: str | None = None,
+        schemas: Any = (),
     ) -> "Options":
         """Refuse a wrong call now, and not as a finding in each of a thousand files."""
         if isinstance(model, str):
@@ -47,17 +58,29 @@ class Options:
                 raise TypeError(
                     f"pydantic can't validate {model!r}, so it can't be the model"
                 ) from None
+        if is_session_class(model):
+            streams_of(model)
         check_encoding(encoding)
         for limit in (DOCUMENT_BYTES, LINE_BYTES, TABLE_ROWS):
             _ = limit.value
         codes = frozenset(
             check_code(c).code for c in ([ignore] if isinstance(ignore, str) else ignore)
         )
-        return cls(model, named, strict, codes, key, encoding)
+        return cls(model, named, strict, codes, key, encoding, LabSchemas.load(schemas))
 
     @property
     def expected_format(self) -> Format | None:
         return self.format or format_of_model(self.model)
+
+    @property
+    def session(self) -> bool:
+        """Whether the model is of a whole session, and not of one file."""
+        return is_session_class(self.model)
+
+    def stops_at(self, error: BaseException) -> bool:
+        """Tell an error that says nothing about the data, and so must not become a verdict."""
+        is_remote = is_url(getattr(error, "filename", None))
+        return is_storage_fault(error) and (is_remote or not self.outlasts_the_disk)
 
     def model_for(self, format: Format) -> Any:
         """Return the user's model or payload type if it applies to this format, or else None."""
@@ -76,6 +99,8 @@ class Options:
     def report(self, log: FaultLog, file: str | None, format: Format | None, events: int) -> Report:
         for code in self.ignore:
             log.take(code)
+        if self.schemas and format not in (None, "pprox"):
+            log.notes.append(f"Schema files apply to pprox, so {format} was checked against none.")
         return report_of(log, Checked(file=file, format=format, events=events), strict=self.strict)
 
 
@@ -83,7 +108,8 @@ _HAVE_PAYLOADS = ("software-events", "iguazu")
 
 
 def format_of_model(model: object) -> Format | None:
-    """Return the format of one of our models. Any other type is a payload's."""
+    """Return the format of our models, or of a union of them. Any other type is a payload's."""
     if isinstance(model, Mapping):  # Payload types by event name.
         return "software-events"
-    return getattr(model, "__event_format__", None)
+    models = models_in(own_class(model))
+    return models[0].__event_format__ if models else None

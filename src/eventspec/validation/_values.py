@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from eventspec._core.collector import collector_paused
@@ -13,22 +14,36 @@ from eventspec._core.rules import Format, check_format
 from eventspec.pprox import Pproc, Pprox
 from eventspec.pprox._checking import check_document, count_events
 from eventspec.pprox._writing import checked_document
-from eventspec.software_events import SoftwareEvent
-from eventspec.software_events._checking import check_values
-from eventspec.software_events._lines import row_of
-from eventspec.software_events._payloads import event_models
+from eventspec.schema.checking import LabSchemas
+from eventspec.software_events import Session
+from eventspec.software_events.objects import by_stream, is_event, is_event_frame
 from eventspec.validation._detection import format_of_value
+from eventspec.validation._logs import check_log_values
 from eventspec.validation._options import Options
+from eventspec.validation._sessions import session_value_report
 
 
 def value_report(data: Any, options: Options) -> Report:
+    if (
+        isinstance(data, Session)
+        and options.model is None
+        and options.format in (None, "software-events")
+    ):
+        options = replace(options, model=type(data))
+    if options.session:
+        return session_value_report(data, options)
     log = FaultLog()
     format, events = options.expected_format, 0
     try:
         format = format or _detect(data)
         options.refuse_unused_model(format)
         with collector_paused():
-            events = _CHECKS[format](data, options.model_for(format), log)
+            if format == "pprox":
+                events = _check_pprox(data, options.model_for(format), options.schemas, log)
+            elif format == "software-events":
+                events = check_log_values(data, options.model_for(format), log)
+            else:
+                events = _check_iguazu(data, options.model_for(format), log)
     except FaultError as error:
         log.extend(error.faults)
     return options.report(log, None, format, events)
@@ -41,6 +56,8 @@ def is_frame(data: object) -> bool:
 
 def _detect(data: Any) -> Format:
     first = data[0] if isinstance(data, list | tuple) and data else data
+    if is_event(first) or is_event_frame(data) or by_stream(data):
+        return "software-events"
     if found := "iguazu" if is_frame(data) else getattr(type(first), "__event_format__", None):
         return check_format(found)
     if isinstance(first, Mapping):
@@ -57,41 +74,18 @@ def _detect(data: Any) -> Format:
     raise FaultError(Fault("unknown-format", message))
 
 
-def _check_pprox(data: Any, model: Any, log: FaultLog) -> int:
+def _check_pprox(data: Any, model: Any, schemas: LabSchemas, log: FaultLog) -> int:
     if isinstance(data, Pproc | Pprox):
-        return count_events(checked_document(data, log, model))
-    document = to_plain(data)
-    check_document(document, model, log)
+        document, model = checked_document(data, log, model), model or type(data)
+    else:
+        document = to_plain(data)
+        check_document(document, model, log)
+    if check := schemas.check_for(document.get("$schema"), model, log):
+        log.extend(check(document))
     return count_events(document)
-
-
-def _check_software_events(data: Any, payload: Any, log: FaultLog) -> int:
-    """A list stands for one file, and its events are numbered as lines."""
-    is_list = isinstance(data, list | tuple)
-    events = data if is_list else [data]
-    kinds = set(map(type, events))
-    if payload is None and len(kinds) == 1 and issubclass(kind := kinds.pop(), SoftwareEvent):
-        payload = kind
-    rows = []
-    for line, event in enumerate(events, 1):
-        try:
-            rows.append(row_of(event) if isinstance(event, SoftwareEvent) else to_plain(event))
-        except FaultError as error:
-            raise FaultError(error.faults[0]._replace(line=line if is_list else None)) from None
-    count = check_values(rows, event_models(payload), log)
-    if not is_list:
-        log.forget_lines()
-    return count
 
 
 def _check_iguazu(data: Any, payload: Any, log: FaultLog) -> int:
     from eventspec.iguazu._values import check_table
 
     return check_table(data, payload, log)
-
-
-_CHECKS = {
-    "pprox": _check_pprox,
-    "software-events": _check_software_events,
-    "iguazu": _check_iguazu,
-}

@@ -1,0 +1,166 @@
+"""The streams that a `Session` class declares."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from types import NoneType, UnionType
+from typing import Annotated, Any, NamedTuple, Union, get_args, get_origin
+
+from pydantic import AfterValidator, AliasChoices, BaseModel
+from pydantic.fields import FieldInfo
+
+from eventspec._core.display import short
+from eventspec._core.faults import Fault
+from eventspec._core.items import members_of, models_in
+from eventspec.software_events._upstream import own_class
+from eventspec.software_events.models import SoftwareEvent
+
+
+class Stream(NamedTuple):
+    """One field of a session."""
+
+    field: str
+    names: tuple[str, ...]
+    """What its events may be named. The first is the stream's own name."""
+    event: Any
+    """The class of its events, or a union of such classes."""
+    is_required: bool
+    fewest: int
+    most: int | None
+    annotations: tuple[object, ...]
+    """Whatever else its type is annotated with, such as validators."""
+
+    @property
+    def name(self) -> str:
+        return self.names[0]
+
+
+class Plumbing:
+    """Marks an annotation of our own, which asks nothing of a stream."""
+
+
+@lru_cache(maxsize=256)
+def streams_of(session: type[BaseModel]) -> tuple[Stream, ...]:
+    """Return a session class's streams, or raise `TypeError` for a field that is not one."""
+    if not session.__pydantic_complete__:
+        session.model_rebuild()
+    streams = tuple(_stream(session, *item) for item in session.model_fields.items())
+    fields: dict[str, str] = {}
+    for stream in streams:
+        for name in stream.names:
+            if (first := fields.setdefault(name, stream.field)) != stream.field:
+                both = f"{first} and {stream.field}"
+                raise TypeError(f"{session.__name__}: {both} are both the stream {name!r}")
+    return streams
+
+
+def _stream(session: type, field: str, info: FieldInfo) -> Stream:
+    subject = f"{session.__name__}.{field}"
+    annotations = list(info.metadata)
+    container = _bare(info.annotation, annotations)
+    origin, items = get_origin(container), get_args(container)
+    is_sequence = origin in (list, Sequence) or (origin is tuple and items[1:] == (...,))
+    of_items: list[object] = []
+    event = _bare(own_class(items[0]), of_items, may_be_none=False) if is_sequence else None
+    if not any(issubclass(model, SoftwareEvent) for model in models_in(event)):
+        raise TypeError(
+            f"{subject} must be a list of events, as in list[SoftwareEvent[float]], "
+            f"but it is {inspect.formatannotation(info.annotation)}"
+        )
+    if info.is_required() and NoneType in members_of(info.annotation):
+        raise TypeError(f"{subject} may be None, so it needs the default None, for no file")
+    fewest = [n for found in annotations if (n := getattr(found, "min_length", None))]
+    most = [n for found in annotations if (n := getattr(found, "max_length", None)) is not None]
+    others = [found for found in annotations if not _is_counted_or_ours(found)]
+    return Stream(
+        field,
+        _names(subject, field, info),
+        event,
+        info.is_required(),
+        max(fewest, default=0),
+        min(most, default=None),
+        (*others, *of_items),
+    )
+
+
+def _bare(annotation: Any, found: list[object], *, may_be_none: bool = True) -> Any:
+    """Return a type without `Annotated`, an alias or `| None`, and gather its annotations."""
+    origin, arguments = get_origin(annotation), get_args(annotation)
+    if origin is Annotated:
+        for extra in arguments[1:]:
+            found += extra.metadata if isinstance(extra, FieldInfo) else filter(None, [extra])
+        inner = arguments[0]
+    elif hasattr(annotation, "__value__"):
+        inner = annotation.__value__[arguments] if arguments else annotation.__value__
+    elif may_be_none and origin in (Union, UnionType) and len({*arguments} - {NoneType}) == 1:
+        (inner,) = {*arguments} - {NoneType}
+    else:
+        return annotation
+    return _bare(inner, found, may_be_none=may_be_none)
+
+
+def _is_counted_or_ours(annotation: object) -> bool:
+    is_length = hasattr(annotation, "min_length") or hasattr(annotation, "max_length")
+    return is_length or isinstance(annotation, Plumbing | str)
+
+
+def _names(subject: str, field: str, info: FieldInfo) -> tuple[str, ...]:
+    alias = field if info.validation_alias is None else info.validation_alias
+    choices = alias.choices if isinstance(alias, AliasChoices) else [alias]
+    if not all(isinstance(choice, str) for choice in choices):
+        raise TypeError(f"the alias of {subject} must be the name of its events, not a path")
+    return tuple(map(str, choices))
+
+
+def misplaced_fault(name: str, stream: str) -> Fault:
+    message = f"an event named {short(name)} is in the stream {short(stream)}"
+    return Fault("mixed-names", message, ("name",))
+
+
+def fields_to_hold(session: type[BaseModel], base: type[BaseModel]) -> set[str] | None:
+    """Return the fields whose events the class's own validators look at, or None for all.
+
+    `base` is the class whose validators are not the user's.
+    """
+    own = [kind for kind in session.__mro__ if kind not in base.__mro__]
+    hooks = ("__init__", "model_post_init", "__get_pydantic_core_schema__")
+    decorators = session.__pydantic_decorators__
+    if (
+        decorators.model_validators.keys() - base.__pydantic_decorators__.model_validators.keys()
+        or decorators.root_validators
+        or decorators.validators
+        or any(hook in vars(kind) for kind in own for hook in hooks)
+        or any("__pydantic_extra__" in inspect.get_annotations(kind) for kind in own)
+    ):
+        return None
+    fields: set[str] = set()
+    for validator in decorators.field_validators.values():
+        if "*" in validator.info.fields or _can_see_other_fields(validator.func):
+            return None
+        fields.update(validator.info.fields)
+    for stream in streams_of(session):
+        for annotation in stream.annotations:
+            if not isinstance(annotation, AfterValidator) or _can_see_other_fields(annotation.func):
+                return None
+            fields.add(stream.field)
+    return fields
+
+
+def _can_see_other_fields(validator: Callable[..., object]) -> bool:
+    """A validator with a second parameter is given the fields before its own."""
+    try:
+        return len(inspect.signature(validator).parameters) > 1
+    except ValueError:
+        return False  # A function written in C is given the value only.
+
+
+def lists_by_name(session: BaseModel) -> dict[str, Sequence[Any]]:
+    """Return the events of each stream that a session has, which leaves out an empty default."""
+    lists = {}
+    for stream in streams_of(type(session)):
+        events = getattr(session, stream.field)
+        if events or (events is not None and stream.field in session.model_fields_set):
+            lists[stream.name] = events
+    return lists | (session.model_extra or {})
