@@ -89,7 +89,7 @@ def _document(data: Pprox[Any] | Pproc[Any] | Document) -> dict[str, Any]:
     model = as_model(data, Pprox, Pproc)
     with checking() as log:
         document = checked_document(model, log)
-    return document if isinstance(data, Pprox) else {"pprox": [document]}
+    return document if isinstance(model, Pprox) else {"pprox": [document]}
 
 
 def _spread(key: str, values: list[Any]) -> dict[str, list[Any]]:

@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from eventspec._core.atomic import replacing
+from eventspec._core.display import must_be
 from eventspec._core.errors import InvalidDataError, warn
-from eventspec._core.faults import FaultError, pointer
+from eventspec._core.faults import Fault, FaultError, pointer
 from eventspec._core.models import RuleModel
 from eventspec._core.report import merged
 from eventspec._core.sources import Location, local_path, name_of, split_name
@@ -19,6 +20,7 @@ from eventspec.software_events._lines import line_of
 from eventspec.software_events._names import choose_stem
 from eventspec.software_events._reading import OnError, check_options
 from eventspec.software_events.folders import logs_in, logs_under
+from eventspec.software_events.objects import is_event
 from eventspec.software_events.session_check import SessionCheck, build_session
 from eventspec.software_events.streams import lists_by_name, misplaced_fault, streams_of
 
@@ -65,8 +67,10 @@ def write_session(session: RuleModel, location: Location, suffix: str) -> None:
             if not events:
                 files[stream] = []
             for at, event in enumerate(events):
-                name = event["name"] if isinstance(event, dict) else event.name
-                if name not in names.get(stream, (stream,)):
+                if not is_event(event):
+                    message = must_be("a SoftwareEvent", event, "an event")
+                    raise FaultError(Fault("wrong-type", message, (stream, at)))
+                if (name := event.name) not in names.get(stream, (stream,)):
                     raise FaultError(misplaced_fault(name, stream).under(stream, at))
                 files.setdefault(name, []).append((stream, at, event))
     paths = _paths_for(list(files), folder, suffix)

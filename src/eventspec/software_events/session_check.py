@@ -51,6 +51,8 @@ class SessionCheck:
         self._seen: set[tuple[AnyPath, str]] = set()
         self.parts: list[Part] = []
         self.whole = self._log()
+        self.has_unseen_files = False
+        """Whether a folder could not be listed, so that no stream can be called missing."""
         self.overlaps: list[str] = []
         """A sentence for each stream that was joined from files that overlap in time."""
 
@@ -173,7 +175,7 @@ class SessionCheck:
         for stream in streams_of(self._session):
             self._check_presence(stream, skip=skip)
         is_spoilt = any(part.is_stopped if skip else part.has_bad_lines for part in self.parts)
-        if is_spoilt or self.whole.kept:
+        if is_spoilt or self.whole.kept or self.has_unseen_files:
             if self._held != set():
                 self.whole.notes.append(
                     f"The validators of {self._session.__name__} were not run on a session "
@@ -192,21 +194,23 @@ class SessionCheck:
             other.stop(Fault("unexpected-stream", message, is_enforced=True))
         elif later.first_time and earlier.last_time is not None:
             line, time = later.first_time
+            if time <= earlier.last_time:
+                self.overlaps.append(
+                    f"The stream {short(name)} was joined from {one.file} and {other.file}, "
+                    "which overlap in time. One may be a copy of the other."
+                )
+                self.whole.notes.append(self.overlaps[-1])
             if time < earlier.last_time:
                 message = (
                     f"time runs backward: {time!r} comes after {earlier.last_time!r}, "
                     f"where the same stream ends in {one.file}"
                 )
                 other.log.add(Fault("timestamp-order", message, ("timestamp",), line))
-                self.overlaps.append(
-                    f"The stream {short(name)} was joined from {one.file} and {other.file}, "
-                    "which overlap in time. One may be a copy of the other."
-                )
 
     def _check_presence(self, stream: Stream, *, skip: bool) -> None:
         owner = self._session.__name__
         if not (pieces := self._pieces.get(stream.name)):
-            if stream.is_required:
+            if stream.is_required and not self.has_unseen_files:
                 message = f"the stream {short(stream.name)}, which {owner} requires, is missing"
                 if near := nearest(stream.name, (n for n in self._pieces if n not in self.names)):
                     message += f"; there is {short(near)}, but names must match exactly"

@@ -41,11 +41,16 @@ class Plumbing:
     """Marks an annotation of our own, which asks nothing of a stream."""
 
 
-@lru_cache(maxsize=256)
 def streams_of(session: type[BaseModel]) -> tuple[Stream, ...]:
     """Return a session class's streams, or raise `TypeError` for a field that is not one."""
     if not session.__pydantic_complete__:
         session.model_rebuild()
+    return _streams_of(session, session.__pydantic_validator__)
+
+
+@lru_cache(maxsize=256)
+def _streams_of(session: type[BaseModel], _build: object) -> tuple[Stream, ...]:
+    """`_build` keeps the cache true: a class that is sent to a worker starts out with no fields."""
     streams = tuple(_stream(session, *item) for item in session.model_fields.items())
     fields: dict[str, str] = {}
     for stream in streams:

@@ -27,6 +27,7 @@ def folders_report(
         for member in members:
             if member.kind == "end of folder":
                 continue
+            check.has_unseen_files |= member.error is not None
             if not _is_log(member, check, options, here):
                 others.append(other_report(member, replace(options, model=None), here))
                 continue
@@ -35,6 +36,7 @@ def folders_report(
             except OSError as error:
                 if options.stops_at(error):
                     raise
+                check.has_unseen_files |= member.is_given
                 check.parts[-1].stop(unreadable(error))
     name = name_of(job.path)
     if all(member.is_given for members in job.members for member in members):
