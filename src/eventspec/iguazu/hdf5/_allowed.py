@@ -23,7 +23,13 @@ import pandas as pd
 from eventspec._core.display import short
 from eventspec._core.faults import Fault, FaultError
 from eventspec.iguazu.hdf5._budget import Budget, Placeholder, claimed_bytes
-from eventspec.iguazu.hdf5._zones import PytzZone, named_zone, stored_zone
+from eventspec.iguazu.hdf5._zones import (
+    PytzZone,
+    UnknownRules,
+    named_zone,
+    stored_zone,
+    zone_of_file,
+)
 
 NUMBER_TYPES = (
     *("int8", "int16", "int32", "int64", "uint8", "uint16", "uint32", "uint64"),
@@ -31,7 +37,12 @@ NUMBER_TYPES = (
     *("float16", "float32", "float64", "complex64", "complex128"),
 )
 _UNITS = {7: "s", 8: "ms", 9: "us", 10: "ns"}  # numpy's numbers for them
-_OFFSET_MODULES = ("pandas._libs.tslibs.offsets", "pandas.tseries.offsets", "pandas.offsets")
+_OFFSET_MODULES = (
+    "pandas._libs.tslibs.offsets",
+    "pandas.tseries.offsets",
+    "pandas.offsets",
+    "pandas",
+)
 
 
 @dataclass(frozen=True, slots=True, repr=False)
@@ -55,12 +66,15 @@ class Unfinished(Placeholder):
         return "an unfinished object"
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, repr=False, eq=False)
 class Frequency(Placeholder):
     """A date offset of pandas, such as the `freq` of an index."""
 
     name: str
     count: object = 1
+
+    def __repr__(self) -> str:
+        return f"the date offset {self.name}"
 
 
 def find_global(module: str, name: str) -> Global:
@@ -79,6 +93,12 @@ def unsafe(name: str) -> FaultError:
         "loaded; ask for a file whose cells hold only plain values"
     )
     return FaultError(Fault("unsafe-pickle", message))
+
+
+def _not_read(kind: str, *_: object) -> object:
+    """Refuse a value that is harmless, but that no format of ours has a place for."""
+    message = f"the table holds {kind}, which is not read; store it as times, numbers or text"
+    raise FaultError(Fault("wrong-type", message))
 
 
 def _dtype(code: str, *_: object) -> Unfinished:
@@ -174,7 +194,9 @@ def _frequency(name: str, count: object = 1, *_: object) -> Frequency:
     return Frequency(name, count if type(count) is int else None)
 
 
-def _getattr(owner: object, name: object) -> Global:
+def _getattr(owner: object, name: object) -> Global | Frequency:
+    if isinstance(owner, Frequency):  # pandas 0.25 kept bound methods in an offset's cache.
+        return owner
     if isinstance(owner, Global) and (owner.name, name) == ("zoneinfo.ZoneInfo", "_unpickle"):
         return owner
     raise unsafe("builtins.getattr")
@@ -191,7 +213,12 @@ def _dateutil_offset(_name: object = None, offset: timedelta | None = None) -> o
 
 
 def _dateutil_zone(_file: None, path: str) -> Unfinished:
-    return Unfinished(lambda _: named_zone(path))
+    return Unfinished(lambda _: zone_of_file(path))
+
+
+def _local_zone(state: dict[str, Any]) -> object:
+    is_steady = state["_std_offset"] == state["_dst_offset"]
+    return timezone(state["_std_offset"]) if is_steady else UnknownRules()
 
 
 def _pytz_zone(name: str, offset: int | None = None, *_: object) -> PytzZone:
@@ -199,6 +226,8 @@ def _pytz_zone(name: str, offset: int | None = None, *_: object) -> PytzZone:
 
 
 def _datetime(state: Any, zone: Any = None) -> datetime:
+    if isinstance(zone, UnknownRules):
+        _not_read("a datetime in a local zone that the file does not name")
     build: Any = datetime  # Its pickled form is not in the type stubs.
     moment: datetime = (
         zone.attach(build(state)) if isinstance(zone, PytzZone) else build(state, zone)
@@ -242,7 +271,11 @@ _HOMES = {
     "dateutil.tz._tzfile": "dateutil.tz",
     **{f"numpy.{a}.{b}": "numpy" for a in ("core", "_core") for b in ("multiarray", "numeric")},
     **{f"pandas._libs.tslibs.{name}": "pandas" for name in ("timestamps", "timedeltas", "nattype")},
+    "pandas._libs.interval": "pandas",
     "pandas._libs.missing": "pandas",
+    "pandas._libs.tslibs.period": "pandas",
+    "dateutil._common": "dateutil.relativedelta",
+    "dateutil.zoneinfo": "dateutil.tz",
 }
 
 _STAND_INS: dict[str, Callable[..., object]] = {
@@ -287,6 +320,8 @@ _STAND_INS: dict[str, Callable[..., object]] = {
     "numpy.str_": np.str_,
     "numpy.timedelta64": lambda count, unit: np.timedelta64(int(count), unit),
     **{f"numpy.{name}": partial(_number, getattr(np, name)) for name in NUMBER_TYPES},
+    "pandas.Interval": partial(_not_read, "an Interval"),
+    "pandas.Period": partial(_not_read, "a Period"),
     "pandas.NA": partial(_only_named, "pandas.NA"),
     "pandas.Timedelta": _timedelta,
     "pandas.Timestamp": _timestamp,
@@ -294,9 +329,18 @@ _STAND_INS: dict[str, Callable[..., object]] = {
     "pandas._nat_unpickle": lambda _: pd.NaT,
     "pandas._timedelta_unpickle": _timedelta,
     "pandas._unpickle_timestamp": _timestamp,
+    **{
+        f"dateutil.relativedelta.{name}": partial(_frequency, name)
+        for name in ("relativedelta", "weekday")
+    },
+    **{
+        f"dateutil.tz.{name}": lambda *_: Unfinished(lambda _: UnknownRules())
+        for name in ("tzrange", "tzstr")
+    },
     "dateutil.tz._ttinfo": lambda: Unfinished(lambda _: None),
-    "dateutil.tz._unpickle": lambda _kind, key, path, *_: named_zone(key or path),
+    "dateutil.tz._unpickle": lambda _kind, key, path, *_: zone_of_file(key or path),
     "dateutil.tz.tzfile": _dateutil_zone,
+    "dateutil.tz.tzlocal": lambda: Unfinished(_local_zone),
     "dateutil.tz.tzoffset": _dateutil_offset,
     "dateutil.tz.tzutc": lambda: UTC,
     "pytz.FixedOffset": lambda minutes: timezone(timedelta(minutes=minutes)),

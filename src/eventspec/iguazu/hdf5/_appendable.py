@@ -1,6 +1,5 @@
 """pandas' table format: one dataset of records, described by pickled attributes."""
 
-import re
 from collections.abc import Hashable
 from typing import Any
 
@@ -9,15 +8,15 @@ import numpy as np
 import pandas as pd
 
 from eventspec._core.display import short
-from eventspec._core.faults import Fault
+from eventspec._core.faults import Fault, FaultError
 from eventspec.iguazu.hdf5 import _columns
 from eventspec.iguazu.hdf5._budget import Budget, check_rows
 from eventspec.iguazu.hdf5._datasets import open_dataset, read_array
-from eventspec.iguazu.hdf5._nodes import attribute, find, text_attribute
+from eventspec.iguazu.hdf5._nodes import attribute, find
 
 
 def read_frame(group: h5py.Group, budget: Budget) -> tuple[pd.DataFrame, list[Fault]]:
-    table = _Table(group, budget)
+    labels, table = read_labels(group, budget), _Table(group, budget)
     columns: list[tuple[Hashable, Any]] = []
     notes = []
     for field in attribute(group, "values_cols", budget):
@@ -27,11 +26,11 @@ def read_frame(group: h5py.Group, budget: Budget) -> tuple[pd.DataFrame, list[Fa
             columns.append((label, table.column(field, label, values)))
             if (dtype := table.about(field, "meta")) in ("str", "string"):
                 notes.append(_columns.stored_as_str(label, dtype))
-    frame = _columns.assemble(read_labels(group, budget), columns, table.index())
+    frame = _columns.assemble(labels, columns, table.index())
     levels = attribute(group, "levels", budget)
     if isinstance(levels, list):
         # A MultiIndex is stored as columns, under made-up names where it had none.
-        names = [None if re.fullmatch(r"level_\d+", str(name)) else name for name in levels]
+        names = [None if name == f"level_{place}" else name for place, name in enumerate(levels)]
         parts = [pd.factorize(_columns.as_index(frame.pop(name))) for name in levels]
         codes, uniques = zip(*parts, strict=True)
         frame.index = pd.MultiIndex(uniques, codes, names=names)
@@ -42,7 +41,10 @@ def read_frame(group: h5py.Group, budget: Budget) -> tuple[pd.DataFrame, list[Fa
 def read_labels(group: h5py.Group, budget: Budget) -> pd.Index:
     ((axis, labels),) = attribute(group, "non_index_axes", budget)
     if axis != 1:
-        raise ValueError("the table is stored on its side")
+        message = (
+            "the table is stored on its side, with its columns as rows; store it in the usual way"
+        )
+        raise FaultError(Fault("unreadable", message))
     about = attribute(group, "info", budget).get(1, {})
     names = about.get("names", [None])
     if about.get("type") == "MultiIndex":
@@ -61,6 +63,8 @@ class _Table:
         (rows,) = self._dataset.shape
         check_rows(rows)
         self._info = attribute(group, "info", budget)
+        if self.about("index", "kind") == "datetime":
+            raise _columns.stored_as_local_seconds()
         self.records = read_array(self._dataset, budget)
 
     def about(self, field: str, topic: str) -> Any:
@@ -99,8 +103,12 @@ class _Table:
         if _columns.is_time(kind):
             return _columns.times(values, kind, info.get("tz"))
         if values.dtype.kind == "S":
-            return _columns.texts(values, text_attribute(self._group, "encoding"), missing)
-        if kind == "bool":
+            return _columns.texts(values, self._group, missing)
+        if kind == "date":
+            return _columns.dates(values)
+        if kind.startswith("period"):
+            raise _columns.unsupported("a list of categories", kind)
+        if kind in ("bool", "category"):  # pandas 2 calls a categorical index of booleans so.
             return values.astype(bool)
         if kind not in ("integer", "float", str(values.dtype)):
             raise ValueError(f"{values.dtype} values are marked as {short(kind)}")

@@ -54,7 +54,8 @@ def expanded_size(value: object, *, allowed: tuple[type, ...] = ()) -> int:
         children = _children(part)
         if children is None:
             if isinstance(part, Placeholder) and not isinstance(part, allowed):
-                raise FaultError(Fault("unreadable", f"a pickle holds {part} in place of a value"))
+                message = f"the table holds {part}, which is not read as a value"
+                raise FaultError(Fault("unreadable", message))
             return _own_size(part), 0
         if id(part) not in known and depth <= NESTING:
             known[id(part)] = None

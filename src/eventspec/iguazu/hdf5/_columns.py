@@ -1,11 +1,13 @@
 """Stored arrays as the columns and index of a frame, in the same way under every pandas."""
 
+import encodings
 import re
 from collections.abc import Hashable
 from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta, timezone
 from typing import Any
 
+import h5py
 import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype
@@ -14,10 +16,11 @@ from eventspec._core.display import short
 from eventspec._core.faults import Fault, FaultError
 from eventspec.iguazu._times import pandas_zone
 from eventspec.iguazu.hdf5._allowed import Frequency
+from eventspec.iguazu.hdf5._nodes import text_attribute
 from eventspec.iguazu.hdf5._zones import stored_zone
 
 STEADY_FREQUENCIES = ("Day", "Hour", "Minute", "Second", "Milli", "Micro", "Nano")
-_ENCODINGS = ("utf-8", "utf8", "ascii", "latin-1", "latin1", "iso-8859-1", "cp1252")
+_SLOW_CODECS = ("idna", "punycode")  # Their time grows with the square of a text's length.
 
 
 def is_time(kind: str) -> bool:
@@ -43,22 +46,39 @@ def _zone_in_dtype(name: str | None) -> object:
         return datetime.strptime(offset[1], "%z").tzinfo
     if name and (minutes := re.fullmatch(r"pytz\.FixedOffset\((-?\d+)\)", name)):
         return timezone(timedelta(minutes=int(minutes[1])))
-    return name
+    try:
+        return stored_zone(name)
+    except FaultError:
+        return UTC  # It was printed as `tzlocal()` or the like, and there is no time to misplace.
 
 
-def texts(stored: np.ndarray, encoding: str | None, missing: object) -> np.ndarray:
+def texts(stored: np.ndarray, table: h5py.Group, missing: object) -> np.ndarray:
     """Return fixed-width bytes as text, with None where they spell `missing`."""
-    # Looking a codec up imports it, so a file may only choose among a few.
-    encoding = "utf-8" if encoding in (None, "N.") else str(encoding).lower().replace("_", "-")
-    if encoding not in _ENCODINGS:
-        raise FaultError(Fault("unreadable", f"text in the encoding {short(encoding)} is not read"))
     if stored.size and stored.dtype.kind != "S":
         raise ValueError(f"{stored.dtype} values are marked as text")
-    decoded = [text.decode(encoding, "surrogatepass") for text in stored.tolist()]
+    encoding = _encoding_of(table)
+    # Other handlers have done their work in writing, and here they would hide damage.
+    is_escaped = text_attribute(table, "errors") == "surrogateescape"
+    errors = "surrogateescape" if is_escaped else "surrogatepass"
+    decoded = [text.decode(encoding, errors) for text in stored.tolist()]
     values = np.fromiter(decoded, object, len(decoded))
     if isinstance(missing, str):
         values[values == missing] = None
     return values
+
+
+def _encoding_of(table: h5py.Group) -> str:
+    name = text_attribute(table, "encoding")
+    if name in (None, "N."):  # A pickle of None.
+        return "utf-8"
+    # Looking a codec up imports it, so a file may only choose among the standard library's.
+    codec = encodings.search_function(str(name)[:40].lower())
+    if codec is None or not codec._is_text_encoding or codec.name in _SLOW_CODECS:
+        raise FaultError(Fault("unreadable", f"text in the encoding {short(name)} is not read"))
+    if codec.name.startswith(("utf-16", "utf-32")):
+        message = f"the text is in {name}, which pandas cuts at its first zero byte; use UTF-8"
+        raise FaultError(Fault("unreadable", message))
+    return codec.name
 
 
 def with_none_for_missing(values: np.ndarray, *, is_text: bool) -> np.ndarray:
@@ -86,6 +106,8 @@ def dates(ordinals: np.ndarray) -> np.ndarray:
 
 
 def plain(values: np.ndarray) -> np.ndarray:
+    if values.dtype.kind == "S":
+        return values.astype(object)
     if values.dtype.kind not in "biufcO":
         raise ValueError(f"{values.dtype} values are of a kind that pandas does not write")
     return values
@@ -110,6 +132,14 @@ def unsupported(subject: str, dtype: str, *path: str) -> FaultError:
     return FaultError(Fault("wrong-type", message, path))
 
 
+def stored_as_local_seconds() -> FaultError:
+    message = (
+        "the index holds datetime objects, which early pandas stored as seconds in a zone that it "
+        "did not name; store a DatetimeIndex"
+    )
+    return FaultError(Fault("wrong-type", message))
+
+
 def stored_as_str(label: Hashable, dtype: str) -> Fault:
     message = f"column {short(label)} is stored as pandas' {dtype} dtype, and is read as object"
     return Fault("column-dtype", message, (str(label),))
@@ -120,6 +150,10 @@ def assemble(
 ) -> pd.DataFrame:
     """Return the frame whose columns, stored in any order, are put in the order of `labels`."""
     stored = as_index(np.fromiter((label for label, _ in columns), object, len(columns)))
+    if not labels.is_unique:
+        label = labels[labels.duplicated()][0]
+        message = f"two columns are named {short(label)}; give each a name of its own"
+        raise FaultError(Fault("wrong-type", message, (str(label),)))
     order: Any = stored.get_indexer(as_index(labels.to_numpy(object))) if stored.is_unique else []
     if sorted(order) != list(range(len(columns))) or len(order) != len(labels):
         raise ValueError("the table's columns don't match its list of them")

@@ -8,7 +8,7 @@ from typing import Any
 
 import h5py
 import numpy as np
-from h5py import h5t, h5z
+from h5py import h5s, h5t, h5z
 
 from eventspec._core.display import short
 from eventspec._core.faults import Fault, FaultError
@@ -17,7 +17,7 @@ from eventspec.iguazu.hdf5._nodes import find, is_stored_elsewhere, leads_outsid
 from eventspec.iguazu.hdf5._plain import load_plain_array
 from eventspec.iguazu.hdf5._unpickle import unpickle
 
-_BZIP2, _BLOSC, _BLOSC2 = 307, 32001, 32026
+_LZO, _BZIP2, _BLOSC, _BLOSC2 = 305, 307, 32001, 32026
 _PLUGINS = {_BZIP2, _BLOSC, _BLOSC2}
 _COMPRESSORS = {h5z.FILTER_DEFLATE, *_PLUGINS}
 _CHECKSUM_BYTES = 4
@@ -57,6 +57,10 @@ def read_array(dataset: h5py.Dataset, budget: Budget) -> np.ndarray:
     if not _is_ordinary(kind):
         raise ValueError(f"{short(dataset.name)} has a type of values that is not read")
     _check_storage(dataset, kind.get_size(), budget)
+    if (layout := _layout_with_dates(kind)) is not None:
+        records = np.empty(dataset.shape, layout)
+        dataset.id.read(h5s.ALL, h5s.ALL, records, mtype=kind)
+        return records
     values: np.ndarray = dataset[...]
     if kind.get_class() == h5t.BITFIELD:
         return values.astype(bool)
@@ -68,7 +72,9 @@ def _is_ordinary(kind: h5t.TypeID) -> bool:
     match kind.get_class():
         case h5t.COMPOUND:
             members = map(kind.get_member_type, range(kind.get_nmembers()))
-            return all(map(_is_ordinary, members)) and kind.dtype.itemsize == kind.get_size()
+            if not all(member == h5t.UNIX_D32LE or _is_ordinary(member) for member in members):
+                return False
+            return bool((_layout_with_dates(kind) or kind.dtype).itemsize == kind.get_size())
         case h5t.ARRAY | h5t.ENUM:
             return _is_ordinary(kind.get_super()) and kind.dtype.itemsize == kind.get_size()
         case h5t.STRING:
@@ -78,6 +84,24 @@ def _is_ordinary(kind: h5t.TypeID) -> bool:
         case h5t.INTEGER | h5t.FLOAT:
             return bool(kind == h5t.py_create(kind.dtype))
     return False
+
+
+def _layout_with_dates(kind: h5t.TypeID) -> np.dtype[Any] | None:
+    """Return the type of records that have an index of dates, for which h5py has no type."""
+    if kind.get_class() != h5t.COMPOUND:
+        return None
+    numbers = range(kind.get_nmembers())
+    members = list(map(kind.get_member_type, numbers))
+    if h5t.UNIX_D32LE not in members:
+        return None
+    fields: Any = {
+        "names": [kind.get_member_name(number).decode() for number in numbers],
+        "formats": ["<i4" if member == h5t.UNIX_D32LE else member.dtype for member in members],
+        "offsets": list(map(kind.get_member_offset, numbers)),
+        "itemsize": kind.get_size(),
+    }
+    layout: np.dtype[Any] = np.dtype(fields)
+    return layout
 
 
 def _read_pickled(dataset: h5py.Dataset, budget: Budget) -> np.ndarray:
@@ -111,8 +135,9 @@ def _check_storage(dataset: h5py.Dataset, item_size: int, budget: Budget) -> byt
         return b""
     filters = filters_of(dataset)
     if unknown := set(filters) - {h5z.FILTER_SHUFFLE, h5z.FILTER_FLETCHER32, *_COMPRESSORS}:
+        method = "lzo" if _LZO in unknown else f"HDF5 filter {min(unknown)}"
         message = (
-            f"the table is compressed with HDF5 filter {min(unknown)}, which can't be read here; "
+            f"the table is compressed with {method}, which can't be read here; "
             "store it with zlib or blosc"
         )
         raise FaultError(Fault("unreadable", message))

@@ -74,9 +74,11 @@ def _read_index(group: h5py.Group, name: str, budget: Budget) -> pd.Index:
         raise ValueError(f"{short(name)} is not an index")
     if kind == "string":
         missing = attribute(dataset, "nan_rep", budget) or None
-        values = _columns.texts(values, text_attribute(group, "encoding"), missing)
+        values = _columns.texts(values, group, missing)
     elif kind == "date":
         values = _columns.dates(values)
+    elif kind == "datetime":
+        raise _columns.stored_as_local_seconds()
     elif kind == "category":
         categories = _read_index(group, f"{name}_categories", budget)
         ordered = bool(attribute(dataset, "ordered", budget))

@@ -12,7 +12,7 @@ from eventspec._core.faults import Fault, FaultError
 from eventspec.iguazu.hdf5._allowed import Frequency
 from eventspec.iguazu.hdf5._budget import Budget
 from eventspec.iguazu.hdf5._unpickle import unpickle
-from eventspec.iguazu.hdf5._zones import PytzZone
+from eventspec.iguazu.hdf5._zones import PytzZone, UnknownRules
 
 _MOST_SOFT_LINKS = 16  # libhdf5's own bound
 
@@ -124,7 +124,7 @@ def attribute(node: h5py.HLObject, name: str, budget: Budget) -> Any:
     """Return an attribute as the value that PyTables was given, or None if there is none."""
     value = _stored_attribute(node, name)
     if isinstance(value, bytes) and value.endswith(b"."):
-        return unpickle(value, budget, allowed=(Frequency, PytzZone))
+        return unpickle(value, budget, allowed=(Frequency, PytzZone, UnknownRules))
     return value.decode() if isinstance(value, bytes) else value
 
 

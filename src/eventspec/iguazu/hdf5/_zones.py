@@ -25,6 +25,24 @@ class PytzZone(Placeholder):
         return clock.replace(tzinfo=timezone(self.offset or timedelta()))
 
 
+class UnknownRules(Placeholder):
+    """A zone whose summer time the file does not tell, such as the writer's `tzlocal()`.
+
+    pandas stores instants, which are then exact in UTC. A bare clock time can't be placed.
+    """
+
+    __slots__ = ()
+
+    def __repr__(self) -> str:
+        return "a time zone"
+
+
+def zone_of_file(name: str) -> tzinfo | UnknownRules:
+    """Return the zone that dateutil had read from a file, which may be just /etc/localtime."""
+    path = name.removeprefix("dateutil/")
+    return UnknownRules() if path.startswith("/") and "zoneinfo/" not in path else named_zone(name)
+
+
 def named_zone(name: str) -> tzinfo:
     """Return the zone of the IANA database that `name` stands for."""
     # dateutil names a zone by its path on the writer's machine, which is never opened here.
@@ -44,8 +62,10 @@ def stored_zone(stored: object) -> tzinfo | None:
         return stored
     if isinstance(stored, PytzZone):
         return stored.zone
+    if isinstance(stored, UnknownRules):
+        return UTC
     if isinstance(stored, str):
-        return named_zone(stored)
+        return stored_zone(zone_of_file(stored))
     raise ValueError(f"{short(stored)} is not a time zone")
 
 
