@@ -10,9 +10,9 @@ from pydantic_core import ErrorDetails, to_json
 
 from eventspec._core.display import described, is_missing, must_be
 from eventspec._core.faults import Fault, Steps
-from eventspec._core.models import DOCUMENT
 from eventspec._core.plain import NON_FINITE_TEXTS
 from eventspec._core.rules import RULES
+from eventspec._core.validators import DOCUMENT
 
 _EXPECTED = {
     **dict.fromkeys(["model_type", "dict_type", "dataclass_type"], "an object"),
@@ -34,16 +34,17 @@ class Built(NamedTuple):
     faults: list[Fault]
 
 
-def build(validator: Any, plain: Any, *, as_json: bool) -> Built:
+def build(validator: Any, plain: Any, *, as_json: bool, context: object = DOCUMENT) -> Built:
     """Validate plain values with a model's or an adapter's validator.
 
     Users' types need `as_json`: only then does a strict date or enum read from its JSON form.
+    Without it, `context` must be None wherever a user's validator may run.
     """
     try:
         if not as_json:
-            return Built(validator.validate_python(plain, context=DOCUMENT), [])
+            return Built(validator.validate_python(plain, context=context), [])
         text = to_json(plain, inf_nan_mode="constants")
-        return Built(validator.validate_json(text, context=DOCUMENT), [])
+        return Built(validator.validate_json(text), [])
     except ValidationError as error:
         errors = error.errors(include_url=False)
     except Exception as error:  # A user's validator may raise anything on data it didn't expect.
@@ -55,7 +56,7 @@ def build(validator: Any, plain: Any, *, as_json: bool) -> Built:
     for details in quoted:
         patched = _replaced(patched, _split(details, plain)[0], float(details["input"]))
     if quoted and patched != plain:
-        return build(validator, patched, as_json=as_json)
+        return build(validator, patched, as_json=as_json, context=context)
     return Built(None, list(faults_of(errors, plain)))
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from contextvars import ContextVar
 from datetime import datetime, timedelta
 from math import isfinite
 from typing import Any
@@ -11,13 +12,25 @@ from pydantic_core import SchemaSerializer, core_schema
 BY_OWN_TYPE = SchemaSerializer(core_schema.any_schema(), {"ser_json_inf_nan": "constants"})
 """Dumps each value as its own type, not as a declared one, which keeps a subclass's fields."""
 
-KEEPS_NAN = {"eventspec": "keeps NaN"}
-"""The serialization context in which a software event leaves NaN a float, instead of text."""
+KEEPS_NAN = ContextVar("keeps_nan", default=False)
+"""Whether a software event leaves NaN a float, instead of text. As a serialization context, this
+would reach users' serializers."""
 
 MAY_HAVE_LOST = re.compile(rb'null|NaN|Infinity|\d:\d\d|"-?P[\dT]')
 """JSON text without a match has no null that was NaN, and no time that had nanoseconds."""
 
 _TIME_TEXT = re.compile(r"\d{4}-\d\d-\d\dT|-?P[\dT]")
+
+
+def dump_keeping_nan(serializer: Any, value: object, *, mode: str, fallback: Any = None) -> Any:
+    """Dump a value in its wire form for a writer, which decides itself what becomes of NaN."""
+    token = KEEPS_NAN.set(True)
+    try:
+        return serializer.to_python(
+            value, mode=mode, by_alias=True, fallback=fallback, warnings=False
+        )
+    finally:
+        KEEPS_NAN.reset(token)
 
 
 def with_losses_undone(dumped: Any, original: object, unwrap: Callable[[Any], Any]) -> Any:
@@ -43,8 +56,7 @@ def with_losses_undone(dumped: Any, original: object, unwrap: Callable[[Any], An
             whole if lossy is None and isinstance(whole, float) and not isfinite(whole) else lossy
         )
 
-    whole = BY_OWN_TYPE.to_python(original, by_alias=True, warnings=False, context=KEEPS_NAN)
-    return restored(dumped, whole)
+    return restored(dumped, dump_keeping_nan(BY_OWN_TYPE, original, mode="python"))
 
 
 def _may_have_lost(value: Any) -> bool:

@@ -1,79 +1,151 @@
-"""What every model has in common."""
+"""The base class of every model."""
 
-import copyreg
 import json
-import operator
-import reprlib
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from itertools import islice, repeat
-from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar, dataclass_transform
+from itertools import repeat
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeVar, get_args
 
 from pydantic import (
     BaseModel,
     ConfigDict,
-    Field,
+    GetCoreSchemaHandler,
     GetJsonSchemaHandler,
-    ValidationError,
-    ValidationInfo,
     model_validator,
 )
-from pydantic_core import CoreSchema, InitErrorDetails, PydanticCustomError
+from pydantic.fields import FieldInfo
+from pydantic_core import CoreSchema
 
-from eventspec._core.faults import Fault, FaultError, FaultLog
+from eventspec._core.abridging import abridged
+from eventspec._core.core_schemas import fields_schema, type_unknown_fields
+from eventspec._core.faults import Fault
+from eventspec._core.fields import HoldsItems, inherit, rules_of
 from eventspec._core.jsontext import repeated_keys
-from eventspec._core.plain import to_plain, without_arrays
-from eventspec._core.rules import Format, check_code
-from eventspec._core.schemas import Schema, describe, forbid_null
+from eventspec._core.pickling import ModelType
+from eventspec._core.records import computed_keys
+from eventspec._core.rules import RULES, Format, check_code
+from eventspec._core.schemas import Schema, describe
+from eventspec._core.validators import DOCUMENT as DOCUMENT
+from eventspec._core.validators import checked as checked
+from eventspec._core.validators import refuse as refuse
 
-DOCUMENT = {"eventspec": "document"}
-"""The validation context of readers: the values are plain, and None stands for a written null."""
-
-T = TypeVar("T")
 ModelT = TypeVar("ModelT", bound=BaseModel)
-
-if TYPE_CHECKING:
-    from pydantic._internal._model_construction import ModelMetaclass
-else:
-    ModelMetaclass = type(BaseModel)
+CheckT = TypeVar("CheckT", bound=Callable[[Any], Iterable[Fault]])
 
 
-@dataclass_transform(kw_only_default=True, frozen_default=True, field_specifiers=(Field,))
-class ModelType(ModelMetaclass):
-    """Lets `Pproc[Marks]` be pickled as the way to make it, since no module has that name."""
+class _Rule(NamedTuple):
+    codes: tuple[str, ...]
+    check: Callable[[Any], Iterable[Fault]]
+    is_warning: bool
 
 
-def _reduce_class(model: Any) -> str | tuple[Any, ...]:
-    generic = model.__pydantic_generic_metadata__
-    if generic["origin"] is None:
-        return str(model.__qualname__)
-    return operator.getitem, (generic["origin"], generic["args"])
+def rule(*codes: str) -> Callable[[CheckT], CheckT]:
+    """Mark a method that returns a model's faults. A warning is checked only where enforced."""
+
+    def mark(check: CheckT) -> CheckT:
+        is_warning = all(RULES[code].kind == "warning" for code in codes)
+        vars(check)["rule"] = _Rule(codes, check, is_warning)
+        return check
+
+    return mark
 
 
-copyreg.pickle(ModelType, _reduce_class)
+def is_specification(model: Any) -> bool:
+    """Tell one of our own models from a user's subclass, or from one that has a user's type."""
+    return (
+        isinstance(model, ModelType)
+        and model.__module__.startswith("eventspec.")
+        and not vars(model)["__pydantic_generic_metadata__"]["origin"]
+    )
+
+
+def _specified_fields(model: type[BaseModel]) -> dict[str, FieldInfo]:
+    """Return the fields that a model has from specifications, as the nearest one has them."""
+    bases: list[Any] = [base for base in reversed(model.__mro__[1:]) if is_specification(base)]
+    fields = {name: field for base in bases for name, field in base.model_fields.items()}
+    return {name: field for name, field in fields.items() if name in model.model_fields}
 
 
 class RuleModel(BaseModel, metaclass=ModelType):
-    """A frozen model that takes `enforce`, and refuses repeated keys in JSON."""
+    """A frozen model that keeps the rules of a specification, and so do all its subclasses.
+
+    A rule of one field is in that field's type (see `fields`). A rule of several is a method
+    under `@rule`.
+    """
 
     model_config = ConfigDict(frozen=True, serialize_by_alias=True, ser_json_inf_nan="constants")
 
     __event_format__: ClassVar[Format]
     __enforced__: ClassVar[frozenset[str]] = frozenset()
     __unexpressed__: ClassVar[tuple[str, ...]] = ()
-    """The rules of this model that its JSON Schema can't check."""
+    """Rules that JSON Schema can't check, beyond those of the fields and the `@rule` methods."""
+    __unknown_type__: ClassVar[Any] = None
+    __rules__: ClassVar[tuple[_Rule, ...]] = ()
+    __items_field__: ClassVar[str | None] = None
 
-    def __init_subclass__(cls, *, enforce: Iterable[str] = (), **kwargs: Any) -> None:
+    def __init_subclass__(
+        cls,
+        *,
+        enforce: Iterable[str] = (),
+        format: Format | None = None,
+        unknown: Any = None,
+        **kwargs: Any,
+    ) -> None:
+        """`enforce` is for users. `unknown` is the type of the fields that are not declared."""
         super().__init_subclass__(**kwargs)
+        if format:
+            cls.__event_format__ = format
+        if unknown:
+            cls.__unknown_type__ = unknown
         codes = {enforce} if isinstance(enforce, str) else set(enforce)
-        for rule in map(check_code, codes):
-            if rule.kind != "warning":
-                raise ValueError(f"{rule.code!r} is an error already; enforce takes warnings")
-            if rule.scope not in ("any", cls.__event_format__):
-                raise ValueError(f"{rule.code!r} is a rule of {rule.scope}, not of this model")
-        cls.__enforced__ = frozenset(codes).union(
-            *(getattr(base, "__enforced__", ()) for base in cls.__bases__)
-        )
+        for found in map(check_code, codes):
+            if found.kind != "warning":
+                raise ValueError(f"{found.code!r} is an error already; enforce takes warnings")
+            if found.scope not in ("any", cls.__event_format__):
+                raise ValueError(f"{found.code!r} is a rule of {found.scope}, not of this model")
+        bases = [base for base in cls.__bases__ if issubclass(base, RuleModel)]
+        cls.__enforced__ = frozenset(codes).union(*(base.__enforced__ for base in bases))
+        own = (getattr(member, "__dict__", {}).get("rule") for member in vars(cls).values())
+        rules = [*(found for base in bases for found in base.__rules__), *own]
+        cls.__rules__ = tuple(dict.fromkeys(found for found in rules if isinstance(found, _Rule)))
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
+        if cls.__pydantic_complete__:
+            return handler(source)
+        for name, original in _specified_fields(cls).items():
+            inherit(cls, name, original)
+        schema = handler(source)
+        fields = fields_schema(handler.resolve_ref_schema(schema))
+        for name, field in cls.model_fields.items():
+            for field_rule in rules_of(field):
+                if isinstance(field_rule, HoldsItems):
+                    cls.__items_field__ = name
+                if fields:
+                    field_rule.finish(name, fields, field, handler)
+        if fields and cls.__unknown_type__ and cls.model_config.get("extra") == "allow":
+            type_unknown_fields(fields, handler.generate_schema(cls.__unknown_type__))
+        return schema
+
+    @model_validator(mode="after")
+    def _keep_the_rules(self) -> Self:
+        model = type(self)
+        if model.__pydantic_computed_fields__ and self.__pydantic_extra__:
+            # A document has the computed fields, which are no metadata and would be dumped twice.
+            for key in computed_keys(model):
+                self.__pydantic_extra__.pop(key, None)
+        enforced = model.__enforced__
+        faults: list[Fault] = []
+        if name := model.__items_field__:
+            items = vars(self)[name]
+            faults += _faults_of_items(items, name, enforced)
+            enforced = enforced.union(*{item.__enforced__ for item in items})
+        for codes, check, is_warning in model.__rules__:
+            if not is_warning or not enforced.isdisjoint(codes):
+                faults += check(self)
+        if faults:
+            refuse(faults, vars(self)["root"] if model.__pydantic_root_model__ else self)
+        return self
 
     if not TYPE_CHECKING:  # Type checkers keep pydantic's signature.
 
@@ -92,11 +164,15 @@ class RuleModel(BaseModel, metaclass=ModelType):
     ) -> Schema:
         reference = handler(core_schema)
         schema = handler.resolve_ref_schema(reference)
-        describe(schema, cls, [*cls.__unexpressed__, "duplicate-key", *sorted(cls.__enforced__)])
+        describe(schema, cls, [*_unexpressed(cls), "duplicate-key", *sorted(cls.__enforced__)])
+        if schema.get("additionalProperties") == {}:
+            schema["additionalProperties"] = True
         properties = schema.get("properties", {})
-        for name, field in cls.__pydantic_fields__.items():
-            if field.exclude_if is is_absent and name in properties:
-                forbid_null(properties[name])
+        for name, field in cls.model_fields.items():
+            for field_rule in rules_of(field):
+                field_rule.describe(
+                    properties.get(field.serialization_alias) or properties.get(name, {})
+                )
         cls._refine_schema(properties)
         if "__example__" in vars(cls):  # It need not fit a subclass.
             schema["examples"] = [json.loads(vars(cls)["__example__"])]
@@ -104,50 +180,39 @@ class RuleModel(BaseModel, metaclass=ModelType):
 
     @classmethod
     def _refine_schema(cls, properties: dict[str, Schema]) -> None:
-        """Add to the fields' schemas what this model's validators check."""
+        """Add to the fields' schemas what their types don't say."""
 
     def __repr_args__(self) -> Iterator[tuple[str | None, Any]]:
-        for name, value in islice(super().__repr_args__(), 20):
-            yield name, _Verbatim(_ABRIDGED.repr(value))
+        return abridged(super().__repr_args__())
 
 
-class OpenModel(RuleModel):
-    """A model of a JSON object, which keeps the fields that it does not know."""
+def _faults_of_items(items: Iterable[Any], name: str, enforced: frozenset[str]) -> Iterator[Fault]:
+    """Yield the warnings that a collection enforces and that its items have not checked."""
+    for position, item in enumerate(items if enforced else ()):
+        for codes, check, is_warning in item.__rules__:
+            if is_warning and not enforced.isdisjoint(codes):
+                path = (position,) if name == "root" else (name, position)
+                yield from (fault.under(*path) for fault in check(item))
 
-    model_config = ConfigDict(extra="allow")
 
-    @model_validator(mode="after")
-    def _check_unknown_fields(self, info: ValidationInfo) -> Self:
-        extra = self.__pydantic_extra__
-        if extra and not is_document(info):
-            extra.update(checked(self._tidy_unknown_fields, extra))
-        return self
+def _unexpressed(model: Any) -> Iterator[str]:
+    """Yield the errors that JSON Schema can't find in a model and in those of ours within it."""
+    yield from model.__unexpressed__
+    yield from (code for found in model.__rules__ if not found.is_warning for code in found.codes)
+    fields = model.model_fields if is_specification(model) else _specified_fields(model)
+    for field in fields.values():
+        yield from (code for field_rule in rules_of(field) for code in field_rule.unexpressed)
+        for part in _parts_of(field.annotation):
+            yield from _unexpressed(part)
 
-    @classmethod
-    def __pydantic_on_complete__(cls) -> None:
-        if cls._mend_fields():
-            cls.model_rebuild(force=True)
 
-    @classmethod
-    def _mend_fields(cls) -> bool:
-        """Give fields that a subclass declares anew the wire form of the originals."""
-        mended = False
-        for base in cls.__mro__[1:]:
-            for name, original in getattr(base, "__pydantic_fields__", {}).items():
-                field = cls.__pydantic_fields__.get(name, original)
-                for setting in ("exclude_if", "validation_alias", "serialization_alias"):
-                    if getattr(field, setting) is None and getattr(original, setting) is not None:
-                        setattr(field, setting, getattr(original, setting))
-                        mended = True
-                for marker in original.metadata:
-                    if getattr(marker, "is_inherited", False) and marker not in field.metadata:
-                        field.metadata = [*field.metadata, marker]
-                        mended = True
-        return mended
-
-    @staticmethod
-    def _tidy_unknown_fields(fields: dict[str, Any]) -> dict[str, Any]:
-        return untyped(fields)  # type: ignore[no-any-return]
+def _parts_of(annotation: Any) -> Iterator[type[RuleModel]]:
+    annotation = getattr(annotation, "__default__", annotation)
+    if get_args(annotation):
+        for argument in get_args(annotation):
+            yield from _parts_of(argument)
+    elif isinstance(annotation, type) and issubclass(annotation, RuleModel):
+        yield annotation
 
 
 def assemble(
@@ -170,85 +235,3 @@ def assemble(
     for slot, values in slots.items():
         deque(map(vars(BaseModel)[slot].__set__, models, values), maxlen=0)
     return models
-
-
-def is_absent(value: object) -> bool:
-    """The `exclude_if` of a field that a document may leave out, but may not set to null."""
-    return value is None
-
-
-def untyped(value: Any) -> Any:
-    """Return a value for a field with no type, having made sure that it can be written."""
-    tidy = without_arrays(value)
-    to_plain(tidy)
-    return tidy
-
-
-def is_document(info: ValidationInfo) -> bool:
-    """Tell whether the input was parsed from a document, and not written in Python."""
-    return info.mode == "json" or info.context is DOCUMENT
-
-
-def checked(function: Callable[[Any], T], value: Any) -> T:
-    """Call `function` from a validator, so that its faults become pydantic's errors."""
-    try:
-        return function(value)
-    except FaultError as error:
-        raise validation_error(error.faults, value) from None
-
-
-def refuse(faults: Iterable[Fault], value: object, title: str = "eventspec") -> None:
-    """From a validator, raise any `faults` of `value` as errors whose type is their code."""
-    if found := list(faults):
-        log = FaultLog()
-        log.extend(found)
-        raise validation_error(log.kept, value, title)
-
-
-def validation_error(
-    faults: Iterable[Fault], value: object, title: str = "eventspec"
-) -> ValidationError:
-    errors = [
-        InitErrorDetails(
-            type=PydanticCustomError(fault.code, fault.message),
-            loc=fault.path,
-            input=_value_at(value, fault.path),
-        )
-        for fault in faults
-    ]
-    return ValidationError.from_exception_data(title, errors)
-
-
-def _value_at(value: Any, path: Iterable[str | int]) -> object:
-    for step in path:
-        if isinstance(value, BaseModel) and isinstance(step, str):
-            value = dict(value)
-        try:
-            value = value[step]
-        except (LookupError, TypeError):
-            break
-    return value
-
-
-class _Abridged(reprlib.Repr):
-    def repr_list(self, x: list[Any], level: int) -> str:
-        text = super().repr_list(x, level)
-        return f"{text[:-1]} {len(x):,} in all]" if len(x) > self.maxlist else text
-
-    def repr_dict(self, x: dict[Any, Any], level: int) -> str:
-        # reprlib would sort the keys.
-        items = islice(x.items(), self.maxdict if level > 0 else 0)
-        parts = [f"{self.repr1(k, level - 1)}: {self.repr1(v, level - 1)}" for k, v in items]
-        return "{" + ", ".join(parts + ["..."] * (len(x) > len(parts))) + "}"
-
-
-class _Verbatim(str):
-    __repr__ = str.__str__
-
-
-_ABRIDGED = _Abridged()
-_ABRIDGED.maxlevel = 3
-_ABRIDGED.maxlist = 4
-_ABRIDGED.maxdict = 8
-_ABRIDGED.maxstring = 80
-_ABRIDGED.maxother = 200

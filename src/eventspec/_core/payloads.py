@@ -1,26 +1,36 @@
 """Fields whose type the user chooses: `data` and `marks`."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from functools import partial
 from math import isnan
-from types import UnionType
-from typing import Any, TypeVar, Union, get_args, get_origin
+from typing import Any, ClassVar, TypeVar
 
 from pydantic import GetCoreSchemaHandler, SerializationInfo, ValidationInfo
-from pydantic_core import CoreSchema, core_schema
+from pydantic_core import core_schema
 
+from eventspec._core.core_schemas import kinds_in
 from eventspec._core.display import must_be
 from eventspec._core.dumping import BY_OWN_TYPE, KEEPS_NAN, with_losses_undone
 from eventspec._core.faults import Fault
-from eventspec._core.models import checked, is_document, untyped, validation_error
-from eventspec._core.plain import NON_FINITE_TEXTS, non_finite_text, to_plain, without_arrays
+from eventspec._core.fields import FieldRule, untyped
+from eventspec._core.items import members_of
+from eventspec._core.plain import NON_FINITE_TEXTS, Keeping, to_plain, without_arrays
+from eventspec._core.validators import checked, is_document, validation_error
 
 _CHILDREN = ("schema", "items_schema", "values_schema", "choices")
 _CONTAINERS = ("nullable", "union", "list", "tuple", "set", "frozenset", "dict")
+_OWN_CONVERSIONS = {"function-before", "function-wrap", "function-plain", "is-instance"}
+_DUMP_OPTIONS = [
+    option
+    for option in (
+        *("include", "exclude", "exclude_unset", "exclude_defaults", "exclude_none", "context"),
+        *("round_trip", "serialize_as_any", "exclude_computed_fields", "polymorphic_serialization"),
+    )
+    if hasattr(SerializationInfo, option)  # The last two came after pydantic 2.11.
+]
 
 
-@dataclass(frozen=True)
-class Payload:
+class Payload(FieldRule):
     """An annotation for a field that holds a user's type.
 
     The field takes arrays, does not read `"3"` or `true` as a number, and loses neither a
@@ -28,21 +38,21 @@ class Payload:
     keeps its own pydantic settings.
     """
 
-    checks_json_form: bool = True
-    """Whether to refuse an untyped value that has no JSON form. False leaves it to the model."""
+    is_outermost = True
+    dumps_subclasses = True
 
-    nan_as_text: bool = False
-    nan_is_none: bool = False
+    checks_json_form: ClassVar[bool] = True
+    """Whether to refuse an untyped value that has no JSON form. False leaves it to a subclass."""
+
+    nan_is_none: ClassVar[bool] = False
     """Whether NaN from Python stands for no payload, as it does in a frame."""
 
-    is_inherited = True  # By a subclass that declares the field anew.
-
-    def __get_pydantic_core_schema__(
-        self, source: Any, handler: GetCoreSchemaHandler
-    ) -> CoreSchema:
-        schema = _with_exact_scalars(handler(source), _GUARDS)
-        tidy = untyped if self.checks_json_form and is_untyped(source) else for_a_type
+    def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> Any:
+        declared = handler(source)
+        schema = _with_exact_scalars(declared, _GUARDS)
         has_serializer = "serialization" in schema or "serialization" in schema.get("schema", ())
+        is_checked = self.checks_json_form and is_untyped(source)
+        tidy = untyped if is_checked else tidier(kinds_in(declared, handler))
 
         def from_python(value: object, info: ValidationInfo) -> object:
             if is_document(info):
@@ -52,10 +62,9 @@ class Payload:
 
         def dump(value: Any, as_declared: Any, info: SerializationInfo) -> Any:
             dumped = as_declared(value) if has_serializer else _by_own_type(value, info)
-            if not info.mode_is_json():
-                return dumped
-            dumped = with_losses_undone(dumped, value, without_arrays)
-            return with_nan_as_text(dumped, info) if self.nan_as_text else dumped
+            if info.mode_is_json():
+                dumped = with_losses_undone(dumped, value, without_arrays)
+            return self.in_wire_form(dumped, value, info)
 
         return core_schema.json_or_python_schema(
             json_schema=schema,
@@ -65,32 +74,32 @@ class Payload:
             ),
         )
 
+    def in_wire_form(self, dumped: Any, value: object, info: SerializationInfo) -> Any:
+        """Return a dump as this field's format has it."""
+        return dumped
 
-def for_a_type(value: object) -> Any:
-    return without_arrays(value, keep_times=True)
+
+def tidier(kinds: set[str]) -> Callable[[Any], Any]:
+    """Return what prepares Python's values for a type whose schema has these kinds in it."""
+    keep = Keeping(times=True, tuples="tuple" in kinds, units=bool(kinds & _OWN_CONVERSIONS))
+    return partial(without_arrays, keep=keep)
 
 
 def is_untyped(annotation: object) -> bool:
-    members = get_args(annotation) if get_origin(annotation) in (Union, UnionType) else [annotation]
-    return any(isinstance(m, TypeVar) or m in (Any, object, dict, dict[str, Any]) for m in members)
-
-
-def with_nan_as_text(value: Any, info: SerializationInfo) -> Any:
-    """Done here and not by a setting, which a model that holds ours would override with null."""
-    return to_plain(value, None if info.context is KEEPS_NAN else non_finite_text)
+    return any(
+        isinstance(member, TypeVar) or member in (Any, object, dict, dict[str, Any])
+        for member in members_of(annotation)
+    )
 
 
 def _by_own_type(value: object, info: Any) -> Any:
-    options = ("include", "exclude", "exclude_unset", "exclude_defaults", "exclude_none")
     return BY_OWN_TYPE.to_python(
         value,
         mode=info.mode,
         by_alias=info.by_alias is not False,  # Unless told otherwise, a dump is the wire form.
-        round_trip=info.round_trip,
-        context=info.context,
         fallback=to_plain if info.mode_is_json() else None,
-        warnings=info.context is not KEEPS_NAN,
-        **{option: getattr(info, option) for option in options},
+        warnings=not KEEPS_NAN.get(),
+        **{option: getattr(info, option) for option in _DUMP_OPTIONS},
     )
 
 

@@ -9,16 +9,18 @@ from decimal import Decimal
 from enum import Enum
 from math import isfinite
 from pathlib import PurePath
-from typing import Any
+from typing import Any, NamedTuple
 from uuid import UUID
 
 from pydantic import BaseModel
 
 from eventspec._core.display import described, short
-from eventspec._core.dumping import BY_OWN_TYPE, KEEPS_NAN, with_losses_undone
+from eventspec._core.dumping import BY_OWN_TYPE, dump_keeping_nan, with_losses_undone
 from eventspec._core.faults import Fault, FaultError, Steps
 from eventspec._core.jsontext import TOO_DEEP, repeated_key
 from eventspec._core.limits import NESTING
+from eventspec._core.records import is_dumped_right, mended
+from eventspec._core.units import has_units, units_fault
 
 _EXACT: frozenset[type] = frozenset({str, int, bool, type(None)})
 _SCALARS = _EXACT | {float}
@@ -62,30 +64,52 @@ class _TooDeepError(FaultError):
     """Passed up as it is, since a path of hundreds of steps helps nobody."""
 
 
-def without_arrays(value: Any, depth: int = 0, *, keep_times: bool = False) -> Any:
-    """Return `value` with numpy's and pandas' values and tuples made plain, and all else kept.
+class Keeping(NamedTuple):
+    """What stays as it is for a field with a type, where an untyped one gets plain values."""
 
-    `keep_times` is for a field with a type, whose datetime would not read nanoseconds from text.
-    """
+    times: bool = False
+    """A datetime would not read nanoseconds from text."""
+    tuples: bool = False
+    """A strict tuple would refuse a list."""
+    units: bool = True
+    """If not, they are refused, since a float would take the magnitude and drop the unit."""
+
+
+_UNTYPED = Keeping()
+
+
+def without_arrays(value: Any, depth: int = 0, keep: Keeping = _UNTYPED) -> Any:
+    """Return `value` with numpy's and pandas' values and tuples made plain, and all else kept."""
     kind = type(value)
-    if kind in _SCALARS or (keep_times and kind.__name__ in ("Timestamp", "Timedelta")):
+    if kind in _SCALARS or (keep.times and kind.__name__ in ("Timestamp", "Timedelta")):
         return value
     if depth >= NESTING:
-        raise FaultError(TOO_DEEP)
+        raise _TooDeepError(TOO_DEEP)
     if kind is dict:
         return {
-            key if type(key) is str else _plain_key(key): without_arrays(
-                item, depth + 1, keep_times=keep_times
+            key if type(key) is str else _plain_key(key): (
+                item if type(item) in _SCALARS else _item_without_arrays(item, key, depth, keep)
             )
             for key, item in value.items()
         }
     if kind is list or kind is tuple:
-        if _SCALARS.issuperset(map(type, value)):
-            return list(value)
-        return [without_arrays(item, depth + 1, keep_times=keep_times) for item in value]
+        if not _SCALARS.issuperset(map(type, value)):
+            value = [_item_without_arrays(item, at, depth, keep) for at, item in enumerate(value)]
+        return kind(value) if keep.tuples else list(value)
     if is_array_like(value):
-        return without_arrays(_from_array_library(value), depth, keep_times=keep_times)
+        return without_arrays(_from_array_library(value), depth, keep)
+    if not keep.units and has_units(value):
+        raise FaultError(units_fault(value))
     return value
+
+
+def _item_without_arrays(item: object, step: Any, depth: int, keep: Keeping) -> Any:
+    try:
+        return without_arrays(item, depth + 1, keep)
+    except _TooDeepError:
+        raise
+    except FaultError as error:
+        raise FaultError(error.faults[0].under(step if type(step) is int else str(step))) from None
 
 
 def _plain_key(key: object) -> object:
@@ -96,7 +120,7 @@ def is_array_like(value: object) -> bool:
     """Tell whether `value` is an array or a scalar of numpy or pandas, importing neither."""
     numpy, pandas = sys.modules.get("numpy"), sys.modules.get("pandas")
     if numpy and isinstance(value, numpy.ndarray | numpy.generic):
-        return True
+        return not has_units(value)
     if not pandas:
         return False
     kinds = (pandas.Series, pandas.Index, pandas.api.extensions.ExtensionArray)
@@ -139,6 +163,8 @@ def _plainer(value: Any) -> Any:
         return json_form(value)
     if is_array_like(value):
         return _from_array_library(value)
+    if has_units(value):
+        raise FaultError(units_fault(value))
     if isinstance(value, Enum):
         return value.value
     if isinstance(value, _TEXT_LIKE):
@@ -155,11 +181,15 @@ def _plainer(value: Any) -> Any:
 
 
 def json_form(value: object) -> Any:
+    """Return a value of a user's type as the plain values that a writer stores."""
+    dumped = pydantic_form(value)
+    return dumped if is_dumped_right(value) else mended(dumped, value, pydantic_form)
+
+
+def pydantic_form(value: object) -> Any:
     """Return what pydantic makes of a value of a user's type, in plain values."""
     try:
-        dumped = BY_OWN_TYPE.to_python(
-            value, mode="json", by_alias=True, fallback=to_plain, warnings=False, context=KEEPS_NAN
-        )
+        dumped = dump_keeping_nan(BY_OWN_TYPE, value, mode="json", fallback=to_plain)
     except FaultError:
         raise
     except (ValueError, TypeError) as error:

@@ -7,6 +7,9 @@ from typing import Any
 
 from eventspec._core.display import must_be, short
 from eventspec._core.faults import Fault, FaultLog, Steps
+from eventspec._core.units import has_units, units_fault
+
+IN_SECONDS = "times are plain seconds, so convert it and pass its magnitude"
 
 _NUMBERS = frozenset({float, int})
 
@@ -14,6 +17,8 @@ _NUMBERS = frozenset({float, int})
 def seconds_fault(value: object) -> Fault | None:
     """Return what keeps a plain value from being a time, if anything."""
     if not isinstance(value, int | float) or isinstance(value, bool):
+        if has_units(value):
+            return units_fault(value, IN_SECONDS)
         return Fault("wrong-type", must_be("a number of seconds", value, "a time"))
     try:
         if isfinite(value):
@@ -21,6 +26,10 @@ def seconds_fault(value: object) -> Fault | None:
     except OverflowError:
         pass
     return Fault("not-finite", f"a time must be finite, but it is {short(value)}")
+
+
+def read_seconds(value: Any) -> float | Fault | None:
+    return None if value is None else seconds_fault(value) or float(value)
 
 
 def as_floats(values: list[Any]) -> list[float] | None:

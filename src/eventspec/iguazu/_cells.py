@@ -9,9 +9,7 @@ import pandas as pd
 
 from eventspec._core.display import described, short
 from eventspec._core.faults import Fault, FaultError, Steps, pointer
-from eventspec._core.models import checked, refuse
-from eventspec._core.plain import is_array_like, json_form, to_plain
-from eventspec.iguazu._rules import data_fault
+from eventspec._core.plain import is_array_like, to_plain
 from eventspec.iguazu._times import is_missing_value, time_text
 
 _TIMES = (datetime.date, datetime.time, datetime.timedelta)
@@ -26,14 +24,6 @@ def is_time(cell: object) -> bool:
 
 def as_json(cell: Any) -> Any:
     return time_text(cell) if isinstance(cell, pd.Timestamp) else to_plain(cell, depth=_CELL_DEPTH)
-
-
-def checked_data(value: object, *, is_typed: bool) -> Any:
-    """From a validator, return the JSON form of a model's `data`, which must be an object."""
-    plain = checked(json_form if is_typed else plain_data, value)
-    if not isinstance(plain, dict):
-        refuse([data_fault(value)], value)
-    return plain
 
 
 def plain_data(value: object) -> Any:

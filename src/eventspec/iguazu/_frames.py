@@ -1,9 +1,12 @@
 """Checked events as a frame's columns, and a checked frame as rows."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from datetime import date, datetime, timedelta
 from enum import Enum
-from typing import Any
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -11,12 +14,15 @@ import pandas as pd
 from eventspec._core.display import short
 from eventspec._core.faults import Fault, FaultError, FaultLog
 from eventspec._core.plain import to_plain, without_arrays
+from eventspec.iguazu._bases import Row
 from eventspec.iguazu._cells import is_time, plain_cell
 from eventspec.iguazu._columns import cells_of, frame_of
 from eventspec.iguazu._layout import Layout
 from eventspec.iguazu._rules import COLUMNS
 from eventspec.iguazu._times import as_index, as_nanoseconds, common_zone, is_missing_value
-from eventspec.iguazu.models import IguazuEvent
+
+if TYPE_CHECKING:
+    from eventspec.iguazu.models import IguazuEvent
 
 _STORED_AS_THEY_ARE = (str, date, timedelta)
 _NO_FIELD = "no field can hold it, but in Python, read_frame reads such tables"
@@ -79,11 +85,22 @@ def _are_alike(times: list[Any]) -> bool:
     return len({time.tzinfo is None for time in times if time is not None}) <= 1
 
 
+@lru_cache(maxsize=256)
+def _has_own_wire_form(model: Any) -> bool:
+    custom = model.__pydantic_decorators__
+    return bool(
+        len(model.model_fields) > len(COLUMNS)
+        or not model._is_untyped()
+        or custom.computed_fields
+        or custom.field_serializers
+        or custom.model_serializers
+    )
+
+
 def _fields_of(event: IguazuEvent[Any], row: int) -> dict[str, Any]:
-    if not isinstance(event, IguazuEvent):
+    if not isinstance(event, Row):
         raise FaultError(Fault("wrong-type", f"{short(event)} is not an IguazuEvent", (row,)))
-    model = type(event)
-    if len(model.__pydantic_fields__) > len(COLUMNS) or not model._is_untyped():
+    if _has_own_wire_form(type(event)):
         # A user's fields are stored in their wire form, but times stay times.
         wire: dict[str, Any] = plain_cell(event, row, "data")
         return wire | {name: cell for name, cell in event if name in wire and is_time(cell)}

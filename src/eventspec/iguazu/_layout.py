@@ -10,6 +10,8 @@ _SLOT = "_frame_layout"
 
 @dataclass(frozen=True, eq=False)
 class Layout:
+    """Pickles of release 0.1.0 name this class, so it stays in this module."""
+
     ids: list[str]
     index: "pd.Index[Any]"
     dtypes: dict[str, Any]
@@ -23,10 +25,12 @@ class Layout:
 
 
 def layout_of(table: object) -> Layout | None:
-    return vars(table).get(_SLOT)
+    stored = vars(table).get(_SLOT)
+    return Layout(**stored) if isinstance(stored, dict) else stored
 
 
 def set_layout(table: object, layout: Layout | None) -> None:
-    # Like a cached property, this is copied and pickled with the table, but never dumped.
+    # Like a cached property, this is copied and pickled with the table, but never dumped. It is
+    # a dict, so that the pickle names nothing private.
     if layout is not None:
-        vars(table)[_SLOT] = layout
+        vars(table)[_SLOT] = dict(vars(layout))

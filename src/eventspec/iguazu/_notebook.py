@@ -1,13 +1,17 @@
 """How a table looks in a notebook."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from eventspec._core.display import counted
 from eventspec._core.html import view
 from eventspec.iguazu._times import time_text
-from eventspec.iguazu.models import IguazuEvent, IguazuEvents
+
+if TYPE_CHECKING:
+    from eventspec.iguazu.models import IguazuEvent, IguazuEvents
 
 
 def table_html(table: IguazuEvents[Any]) -> str:

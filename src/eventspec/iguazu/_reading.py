@@ -16,9 +16,10 @@ from eventspec._core.locating import add_lines
 from eventspec._core.sources import GZIP_MAGIC, Source, name_of, opened, path_of
 from eventspec._core.text import LFS_FAULT, LFS_POINTER, Text
 from eventspec._core.verdicts import judging
-from eventspec.iguazu._checking import Models, check_rows, models_for, table_of_frame
+from eventspec.iguazu._checking import check_rows, models_for
 from eventspec.iguazu._columns import cells_of, check_frame, standard_frame
 from eventspec.iguazu._frames import frame_of_events
+from eventspec.iguazu._tables import Models, checked_table
 from eventspec.iguazu.models import IguazuEvent, IguazuEvents
 
 STANDARD_KEY = "/iguazu/events/standard"
@@ -87,7 +88,7 @@ def read(
     with opened(source) as file, judging("iguazu", name, strict=strict) as verdict:
         text, log = Text(file, name, encoding), verdict.log
         if stored := hdf5_source(text, source, file):
-            table = _table_of(_load(stored, key, log), models, log)
+            table = checked_table(_load(stored, key, log), models, log)
         else:
             table, _ = _read_json(text, models, log)
     assert table is not None  # Its faults have been raised.
@@ -118,15 +119,6 @@ def read_frame(
         return frame_of_events(table or [], None)
 
 
-def table_from_frame(frame: pd.DataFrame, model: Any, strict: bool) -> IguazuEvents[Any]:
-    if not isinstance(frame, pd.DataFrame):
-        raise TypeError(f"expected a DataFrame, not {type(frame).__name__}")
-    with judging("iguazu", strict=strict) as verdict:
-        table = _table_of(frame, models_for(model), verdict.log)
-    assert table is not None  # Its faults have been raised.
-    return table
-
-
 def check_file(
     text: Text, source: Source, file: IO[bytes], payload: Any, key: str, log: FaultLog
 ) -> int:
@@ -142,7 +134,7 @@ def check_frame_as(frame: pd.DataFrame, payload: Any, log: FaultLog) -> int:
     if models == models_for(dict):
         check_frame(frame, log)
     else:
-        _table_of(frame, models, log)
+        checked_table(frame, models, log)
     return len(frame)
 
 
@@ -196,12 +188,6 @@ def _with_data_parsed(frame: pd.DataFrame, log: FaultLog) -> pd.DataFrame:
     if log.wants("column-dtype") and not any(fault.path == ("data",) for fault in log.kept):
         log.add(Fault("column-dtype", "the column holds JSON text, not dicts", ("data",)))
     return frame.assign(data=pd.Series(cells_of(cells), dtype=object).set_axis(frame.index))
-
-
-def _table_of(frame: pd.DataFrame, models: Models, log: FaultLog) -> IguazuEvents[Any] | None:
-    log.enforced |= models.enforced
-    with collector_paused():
-        return table_of_frame(standard_frame(frame, log), models, log)
 
 
 def _read_json(text: Text, models: Models, log: FaultLog) -> tuple[IguazuEvents[Any] | None, int]:

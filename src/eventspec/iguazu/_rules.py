@@ -1,7 +1,7 @@
 """The rules of an Iguazu table, a column at a time. Models, frames and files share them."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import tzinfo
 from typing import Any, NamedTuple
 
@@ -46,6 +46,38 @@ def zones_fault(first_is_aware: bool) -> Fault:
 def end_fault(begin: str, end: str) -> Fault:
     message = f"the event ends at {end}, before it begins at {begin}"
     return Fault("end-before-begin", message, ("end",))
+
+
+def span_faults(begin: pd.Timestamp, end: pd.Timestamp | None) -> Iterator[Fault]:
+    if end is None:
+        return
+    if (begin.tzinfo is None) != (end.tzinfo is None):
+        yield zones_fault(begin.tzinfo is not None).under("end")
+    elif end < begin:
+        yield end_fault(time_text(begin), time_text(end))
+
+
+def table_faults(events: Sequence[Any]) -> list[Fault]:
+    """Return the errors between events."""
+    log = FaultLog(warnings=False)
+    log_faults_between(events, log)
+    return log.kept
+
+
+def parent_faults(events: Sequence[Any]) -> list[Fault]:
+    log = FaultLog()
+    _log_unknown_parents(_parents_of(events), {event.id for event in events}, log)
+    return log.kept
+
+
+def log_faults_between(events: Sequence[Any], log: FaultLog) -> None:
+    spans = spans_of([event.begin for event in events], [event.end for event in events], log)
+    parents = _parents_of(events) if log.wants("unknown-parent") else []
+    log_table_faults([event.id for event in events], spans, parents, log)
+
+
+def _parents_of(events: Sequence[Any]) -> list[Any]:
+    return [getattr(event, "parents", None) for event in events]
 
 
 def spans_of(

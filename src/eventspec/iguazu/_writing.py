@@ -28,11 +28,12 @@ from eventspec._core.sources import (
 )
 from eventspec._core.verdicts import Verdict, judging
 from eventspec.iguazu._cells import as_json
-from eventspec.iguazu._checking import Models, models_for, table_of_frame
+from eventspec.iguazu._checking import models_for
 from eventspec.iguazu._columns import standard_frame
 from eventspec.iguazu._frames import frame_of_events
 from eventspec.iguazu._layout import layout_of
 from eventspec.iguazu._reading import STANDARD_KEY
+from eventspec.iguazu._tables import Models, table_of_frame
 from eventspec.iguazu._times import counts_of
 from eventspec.iguazu.models import IguazuEvent, IguazuEvents
 
@@ -88,13 +89,6 @@ def write(
             verdict.settle()
             place = local_path(target) if is_location(target) else binary_file(target, "write")
             store_table(frame, place, key)  # type: ignore[arg-type]
-
-
-def frame_from_table(table: IguazuEvents[Any]) -> pd.DataFrame:
-    with judging("iguazu") as verdict, collector_paused():
-        frame = standard_frame(frame_of_events(table, layout_of(table)), verdict.log)
-        verdict.log.take("nonstandard-number")  # A frame holds NaN well enough.
-    return frame
 
 
 def checked_frame(

@@ -1,30 +1,53 @@
-"""How the fields of a point process are read from Python or JSON."""
+"""The types of the fields of pprox and stimtrial."""
 
 import dataclasses
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from itertools import islice
-from typing import Any
+from typing import Annotated, Any, TypeAlias, TypeVar
 
-from pydantic import BaseModel, ValidationInfo
+from pydantic import BaseModel, Field, GetCoreSchemaHandler, SerializationInfo, ValidationInfo
+from pydantic_core import core_schema, to_json
 
+from eventspec._core.core_schemas import kinds_in
 from eventspec._core.display import listed, must_be
 from eventspec._core.faults import Fault
+from eventspec._core.fields import FieldRule, Read, untyped
 from eventspec._core.limits import FINDINGS_PER_RULE
-from eventspec._core.models import DOCUMENT, checked, is_document, refuse, untyped
-from eventspec._core.payloads import for_a_type
+from eventspec._core.payloads import Payload, tidier
 from eventspec._core.plain import without_arrays
-from eventspec._core.seconds import as_floats, seconds_fault, times_faults
+from eventspec._core.schemas import Schema
+from eventspec._core.seconds import IN_SECONDS, as_floats, times_faults
+from eventspec._core.units import has_units, units_fault
+from eventspec._core.validators import DOCUMENT, checked, is_document, refuse
 from eventspec.pprox import _rules
 
+T = TypeVar("T")
 
-def is_left_out(value: object, info: ValidationInfo) -> bool:
-    """Tell whether `value` is Python's None for an absent field. A document's null is refused."""
-    if value is None and is_document(info):
-        refuse([_rules.null_fault(str(info.field_name))], value)
-    return value is None
+_FLOAT = core_schema.float_schema()
+_FLOATS = core_schema.list_schema(_FLOAT)
+_TWO_FLOATS = core_schema.tuple_schema([_FLOAT, _FLOAT])
+_SAME_IN_JSON = {
+    *("any", "none", "nullable", "default", "union", "literal", "str", "int", "float", "bool"),
+    *("list", "dict", "model", "model-fields", "model-field", "typed-dict", "typed-dict-field"),
+}
+"""The kinds of schema that read parsed JSON just as they read its text."""
 
 
-def read_events(value: object, info: ValidationInfo) -> list[float]:
+class _Times(FieldRule):
+    unexpressed = ("not-finite",)
+
+    def around(self, declared: Any, name: str | None) -> Any:
+        def read(value: object, as_declared: Callable[[Any], Any], info: ValidationInfo) -> object:
+            times = _read_events(value, info)
+            # A second pass over a million floats is worth it only for a subclass's own type.
+            if declared == _FLOATS:
+                return times
+            return as_declared(tuple(times) if declared["type"] == "tuple" else times)
+
+        return core_schema.with_info_wrap_validator_function(read, declared)
+
+
+def _read_events(value: object, info: ValidationInfo) -> list[float]:
     times: Any = value if is_document(info) else _as_numbers(value)
     if not isinstance(times, list):
         refuse([Fault("wrong-type", must_be("an array of times", times, "events"))], value)
@@ -37,13 +60,23 @@ def read_events(value: object, info: ValidationInfo) -> list[float]:
     return floats
 
 
-def read_offset(value: object, info: ValidationInfo) -> object:
-    if is_left_out(value, info):
-        return None
-    offset = value if type(value) is float else _as_numbers(value)
-    if fault := seconds_fault(offset):
-        refuse([fault], value)
-    return offset
+class _Interval(FieldRule):
+    unexpressed = ("interval-order", "not-finite")
+
+    def around(self, declared: Any, name: str | None) -> Any:
+        pair = core_schema.list_schema(_FLOAT, min_length=2, max_length=2)
+        if declared == _TWO_FLOATS:
+            return core_schema.no_info_plain_validator_function(
+                read_interval,
+                json_schema_input_schema=pair,
+                serialization=core_schema.plain_serializer_function_ser_schema(
+                    list, return_schema=pair
+                ),
+            )
+        kind = list if declared["type"] == "list" else tuple
+        return core_schema.no_info_before_validator_function(
+            lambda value: kind(read_interval(value)), declared
+        )
 
 
 def read_interval(value: object) -> tuple[float, float]:
@@ -53,20 +86,70 @@ def read_interval(value: object) -> tuple[float, float]:
 
 
 def _as_numbers(value: object) -> Any:
-    if hasattr(type(value), "units"):
-        message = "times must be plain seconds; convert these, and pass their magnitude"
-        refuse([Fault("wrong-type", message)], value)
+    if has_units(value):
+        refuse([units_fault(value, IN_SECONDS)], value)
     return list(value) if isinstance(value, range) else checked(without_arrays, value)
 
 
-def read_marks(value: object, handler: Callable[[Any], Any], info: ValidationInfo) -> object:
-    if is_left_out(value, info):
-        return None
-    given: dict[str, Any] = {}
+class _Tracks(FieldRule):
+    def around(self, declared: Any, name: str | None) -> Any:
+        return core_schema.no_info_after_validator_function(
+            lambda tracks: checked(untyped, tracks), declared
+        )
+
+
+class _Marks(Payload):
+    def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> Any:
+        schema = super().__get_pydantic_core_schema__(source, handler)
+        declared = schema["json_schema"]
+        kinds = kinds_in(handler(source), handler)
+        tidy = tidier(kinds)
+
+        def read(value: Any, as_declared: Callable[[Any], Any], info: ValidationInfo) -> object:
+            if isinstance(value, Mapping) and not is_document(info):
+                value = checked(tidy, dict(value))
+            return _read_marks(value, as_declared)
+
+        from_json = declared if kinds <= _SAME_IN_JSON else _by_way_of_text(declared)
+        return schema | {
+            "python_schema": core_schema.with_info_wrap_validator_function(read, declared),
+            "json_schema": core_schema.with_info_wrap_validator_function(read, from_json),
+        }
+
+    def in_wire_form(self, dumped: Any, value: object, info: SerializationInfo) -> Any:
+        if not isinstance(dumped, dict) or isinstance(value, Mapping):
+            return dumped
+        # A mark that a model leaves as None is absent: null is not an array.
+        known = {name: values for name, values in dumped.items() if values is not None}
+        unknown = getattr(value, "__pydantic_extra__", None) or {}
+        return known | {
+            name: values
+            for name, values in unknown.items()
+            if name not in known
+            and name not in (info.exclude or ())
+            and (info.include is None or name in info.include)
+        }
+
+    def describe(self, field: Schema) -> None:
+        field.update(type="object", minProperties=1)
+        field.setdefault("additionalProperties", {"type": "array"})
+
+
+def _by_way_of_text(declared: Any) -> Any:
+    """A validator is given parsed JSON, and from that a strict date or tuple can't be read."""
+    as_text = core_schema.no_info_plain_validator_function(
+        lambda value: to_json(value, inf_nan_mode="constants"), json_schema_input_schema=declared
+    )
+    return core_schema.chain_schema([as_text, core_schema.json_schema(declared)])
+
+
+def _read_marks(value: object, as_declared: Callable[[Any], Any]) -> object:
+    given = dict(value) if isinstance(value, Mapping) else {}
     if isinstance(value, Mapping):
-        given = value = dict(value) if is_document(info) else checked(for_a_type, dict(value))
         refuse(_rules.marks_type_faults(given) if given else [_rules.MARKS_EMPTY], given)
-    marks = handler(value)
+    marks = as_declared(value)
+    if marks is None:
+        return None
     if not isinstance(marks, Mapping | BaseModel) and not dataclasses.is_dataclass(marks):
         refuse([Fault("wrong-type", must_be("an object of arrays", value, "marks"))], value)
     _keep_unknown_marks(marks, given)
@@ -108,12 +191,25 @@ def _wire_names(marks: Any) -> dict[str, str]:
     return {}
 
 
-def dump_marks(marks: Any, handler: Callable[[Any], Any]) -> Any:
-    dumped = handler(marks)
-    if not isinstance(dumped, dict) or isinstance(marks, Mapping):
-        return dumped
-    names = _wire_names(marks)
-    unknown = getattr(marks, "__pydantic_extra__", None) or {}
-    # A mark that a model leaves as None is absent: null is not an array.
-    known = {names.get(name, name): values for name, values in dumped.items() if values is not None}
-    return known | {name: values for name, values in unknown.items() if name not in known}
+def _unless(faults: Callable[[Any], Iterator[Fault]]) -> Callable[[Any], Any]:
+    return lambda value: next(faults(value), value)
+
+
+Times: TypeAlias = Annotated[list[float], _Times()]
+"""Finite numbers of seconds, from any array."""
+
+Marks: TypeAlias = Annotated[T, _Marks()]
+"""An object of one or more arrays. Those that a user's type does not know are kept."""
+
+Interval: TypeAlias = Annotated[
+    tuple[float, float],
+    _Interval(),
+    Field(description="Start and end, in seconds after offset.", examples=[[0.0, 1.5]]),
+]
+Uri: TypeAlias = Annotated[
+    str, Read(_unless(_rules.schema_faults), may_be_tag=True, pattern=_rules.URI_PATTERN)
+]
+Version: TypeAlias = Annotated[
+    str, Read(_unless(_rules.version_faults), may_be_tag=True, pattern=_rules.VERSION_PATTERN)
+]
+Tracks: TypeAlias = Annotated[dict[str, dict[str, Any]], _Tracks()]

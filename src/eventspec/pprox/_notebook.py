@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from eventspec._core.display import counted, listed
 from eventspec._core.html import view
 from eventspec.pprox._fields import mark_columns
-from eventspec.pprox.models import Pproc, Pprox
+
+if TYPE_CHECKING:
+    from eventspec.pprox.models import Pproc, Pprox
 
 
 def collection_html(collection: Pprox[Any]) -> str:

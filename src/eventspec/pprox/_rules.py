@@ -24,10 +24,6 @@ SCHEMA_MISSING = Fault("schema-missing", "the collection does not name its $sche
 COLLECTION_EMPTY = Fault("collection-empty", "the collection holds no point process", ("pprox",))
 
 
-def null_fault(field: str) -> Fault:
-    return Fault("wrong-type", f"{field} can't be null; leave it out instead")
-
-
 def marks_type_faults(marks: Mapping[str, object]) -> Iterator[Fault]:
     for name, values in marks.items():
         if not isinstance(values, list | tuple):

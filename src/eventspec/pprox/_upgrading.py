@@ -9,6 +9,7 @@ from typing import Any, Literal, NamedTuple
 from eventspec._core.display import listed, must_be
 from eventspec._core.faults import Fault, FaultError, FaultLog, Steps
 from eventspec._core.jsontext import parse
+from eventspec._core.pickling import exported_by
 from eventspec._core.plain import to_plain
 from eventspec._core.sources import Source, name_of, opened
 from eventspec._core.text import Text
@@ -22,6 +23,7 @@ _IS_MILLISECONDS = {
 }
 
 
+@exported_by("eventspec.pprox")
 class Upgraded(NamedTuple):
     """What `upgrade` returns. Fields are named as in a point process, with dots for depth.
 

@@ -1,22 +1,16 @@
 """The stimtrial extension of pprox. It is also a pattern for a lab's own extension."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Annotated, Any, Generic
+from typing import TYPE_CHECKING, Any, Generic
 
-from pydantic import (
-    Field,
-    PlainSerializer,
-    PlainValidator,
-    SerializeAsAny,
-    ValidationInfo,
-    WithJsonSchema,
-    field_validator,
-)
+from pydantic import Field, SerializeAsAny
 from typing_extensions import TypeVar
 
 from eventspec._core.faults import Fault
-from eventspec._core.models import OpenModel, checked, is_absent, untyped
-from eventspec.pprox import _fields, _rules
+from eventspec._core.fields import Metadata, Omissible, Text
+from eventspec._core.models import RuleModel, rule
+from eventspec.pprox import _rules
+from eventspec.pprox._fields import Interval, Tracks, Uri
 from eventspec.pprox.models import MarksT, Pproc, Pprox
 
 if TYPE_CHECKING:
@@ -24,20 +18,9 @@ if TYPE_CHECKING:
 
 STIMTRIAL_URI = "https://meliza.org/spec:2/stimtrial.json#"
 
-Interval = Annotated[
-    tuple[float, float],
-    PlainValidator(_fields.read_interval),
-    PlainSerializer(list, return_type=list[float]),
-    WithJsonSchema({"type": "array", "items": {"type": "number"}, "minItems": 2, "maxItems": 2}),
-    Field(description="Start and end, in seconds after offset.", examples=[[0.0, 1.5]]),
-]
 
-
-class _NamedInterval(OpenModel):
-    __event_format__ = "pprox"
-    __unexpressed__ = ("interval-order", "not-finite")
-
-    name: str = Field(strict=True, description="The identifier of the stimulus or signal.")
+class _NamedInterval(RuleModel, format="pprox", extra="allow", unknown=Metadata):
+    name: Text = Field(description="The identifier of the stimulus or signal.")
     interval: Interval
 
 
@@ -65,7 +48,6 @@ class StimTrial(Pproc[MarksT], Generic[MarksT]):
     'tutor song'
     """
 
-    __unexpressed__ = (*Pproc.__unexpressed__, "interval-order")
     __example__ = (
         '{"events": [0.3], "offset": 12, "interval": [-1, 3],'
         ' "stimulus": {"name": "tutor song", "interval": [0, 1.5]}}'
@@ -73,11 +55,14 @@ class StimTrial(Pproc[MarksT], Generic[MarksT]):
 
     interval: Interval
     stimulus: SerializeAsAny[Stimulus] = Field(description="What was presented, and when.")
-    aux: list[SerializeAsAny[Pulse]] | None = Field(
+    aux: Omissible[list[SerializeAsAny[Pulse]]] = Field(
         default=None,
-        exclude_if=is_absent,
         description="Pulses that start in the trial. Empty means none; absent, not recorded.",
     )
+
+    @rule("outside-interval")
+    def _events_are_in_the_interval(self) -> Iterator[Fault]:
+        return _rules.outside_faults(self.events, self.interval)
 
     if TYPE_CHECKING:
 
@@ -93,16 +78,6 @@ class StimTrial(Pproc[MarksT], Generic[MarksT]):
             **metadata: Any,
         ) -> None: ...
 
-    @field_validator("aux", mode="after")
-    @classmethod
-    def _read_aux(cls, value: object, info: ValidationInfo) -> object:
-        return None if _fields.is_left_out(value, info) else value
-
-    def _faults(self, enforced: frozenset[str]) -> Iterator[Fault]:
-        yield from super()._faults(enforced)
-        if "outside-interval" in enforced:
-            yield from _rules.outside_faults(self.events, self.interval)
-
 
 StimTrialT = TypeVar("StimTrialT", bound="StimTrial[Any]", default=StimTrial, covariant=True)
 
@@ -114,18 +89,14 @@ class StimTrialPprox(Pprox[StimTrialT], Generic[StimTrialT]):
     'https://meliza.org/spec:2/stimtrial.json#'
     """
 
-    __unexpressed__ = StimTrial.__unexpressed__
     __example__ = f'{{"$schema": "{STIMTRIAL_URI}", "pprox": [{StimTrial.__example__}]}}'
 
-    schema_uri: str = Field(
+    schema_uri: Uri = Field(
         default=STIMTRIAL_URI,
-        validation_alias="$schema",
-        serialization_alias="$schema",
         description=Pprox.model_fields["schema_uri"].description,
     )
-    aux_tracks: dict[str, dict[str, Any]] | None = Field(
+    aux_tracks: Omissible[Tracks] = Field(
         default=None,
-        exclude_if=is_absent,
         description="By name, the source of each signal that has pulses in aux.",
     )
 
@@ -140,11 +111,6 @@ class StimTrialPprox(Pprox[StimTrialT], Generic[StimTrialT]):
             aux_tracks: Mapping[str, Mapping[str, Any]] | None = None,
             **metadata: Any,
         ) -> None: ...
-
-    @field_validator("aux_tracks", mode="after")
-    @classmethod
-    def _read_aux_tracks(cls, value: object, info: ValidationInfo) -> object:
-        return None if _fields.is_left_out(value, info) else checked(untyped, value)
 
 
 def is_stimtrial(uri: object) -> bool:

@@ -1,7 +1,12 @@
-"""The two enums of a software event, and every spelling that rigs have written."""
+"""The two enums of a software event, and every spelling that rigs have written.
+
+Pickles of release 0.1.0 name the enums by this module, so it must keep them.
+"""
 
 from enum import StrEnum
 from typing import Any
+
+from eventspec._core.pickling import exported_by
 
 
 class _Choice(StrEnum):
@@ -14,6 +19,7 @@ class _Choice(StrEnum):
         return reference
 
 
+@exported_by("eventspec.software_events")
 class TimestampSource(_Choice):
     """The clock that an event's timestamp was taken from.
 
@@ -27,6 +33,7 @@ class TimestampSource(_Choice):
     ARDUINO = "arduino"
 
 
+@exported_by("eventspec.software_events")
 class DataType(_Choice):
     """The JSON type of an event's data.
 

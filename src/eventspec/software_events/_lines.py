@@ -8,11 +8,12 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from eventspec._core.dumping import KEEPS_NAN, MAY_HAVE_LOST
+from eventspec._core.dumping import MAY_HAVE_LOST, dump_keeping_nan
 from eventspec._core.faults import Fault, FaultError, FaultLog
 from eventspec._core.jsontext import dump
 from eventspec._core.limits import LINE_BYTES
-from eventspec._core.plain import non_finite_text, to_plain
+from eventspec._core.plain import non_finite_text, pydantic_form, to_plain
+from eventspec._core.records import declared_in, is_dumped_right, mended
 from eventspec._core.verdicts import judging
 from eventspec.software_events._batches import FIELDS
 from eventspec.software_events._checking import check_values
@@ -97,12 +98,20 @@ def _checked_payload(data: Any, model: type[SoftwareEvent[Any]]) -> Any:
     import orjson
 
     adapter = payloads_adapter(model)
-    if type(data) is model.__pydantic_fields__["data"].annotation and isinstance(data, BaseModel):
+    declared = declared_in(model, "data")
+    is_right = is_dumped_right(data, declared)
+    if (
+        is_right
+        and type(data) is model.__pydantic_fields__["data"].annotation
+        and isinstance(data, BaseModel)
+    ):
         text = data.__pydantic_serializer__.to_json(data, by_alias=True, warnings=False)
         if not MAY_HAVE_LOST.search(text):
             adapter.validator.validate_json(b"[%b]" % text)
             return orjson.Fragment(text)
-    (dumped,) = adapter.serializer.to_python([data], mode="json", context=KEEPS_NAN, warnings=False)
+    (dumped,) = dump_keeping_nan(adapter.serializer, [data], mode="json")
+    if not is_right:
+        dumped = mended(dumped, data, pydantic_form, declared)
     payload = to_plain(dumped, non_finite_text, 1)
     adapter.validator.validate_json(dump([payload]))
     return payload

@@ -6,7 +6,7 @@ from typing import Any
 from eventspec._core.display import described, listed, must_be, short
 from eventspec._core.faults import Fault
 from eventspec._core.plain import NON_FINITE_TEXTS
-from eventspec._core.seconds import seconds_fault
+from eventspec._core.seconds import read_seconds
 from eventspec.software_events._dialects import JSON_TYPES, SPELLINGS, DataType
 
 Reader = Callable[[Any], Any]
@@ -21,10 +21,6 @@ def _hint(value: object) -> object:
     if value is None or isinstance(value, str):
         return value
     return Fault("wrong-type", must_be("text or null", value, "data_type_hint"))
-
-
-def _seconds(value: Any) -> object:
-    return None if value is None else seconds_fault(value) or float(value)
 
 
 def _frame_index(value: object) -> object:
@@ -51,10 +47,10 @@ def _enum(field: str) -> Reader:
 
 ENVELOPE: dict[str, Reader] = {
     "name": _name,
-    "timestamp": _seconds,
+    "timestamp": read_seconds,
     "timestamp_source": _enum("timestamp_source"),
     "frame_index": _frame_index,
-    "frame_timestamp": _seconds,
+    "frame_timestamp": read_seconds,
     "data_type": _enum("data_type"),
     "data_type_hint": _hint,
 }

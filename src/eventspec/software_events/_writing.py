@@ -9,7 +9,7 @@ from pathlib import Path
 from types import TracebackType
 from typing import Any, Literal, Self
 
-from eventspec._core.atomic import sync_folder
+from eventspec._core.atomic import sync_file, sync_folder
 from eventspec._core.faults import Fault, FaultError
 from eventspec._core.sources import GZIP_MAGIC, StrPath, local_path, write_all
 from eventspec._core.text import LFS_FAULT, LFS_POINTER, wide_encoding
@@ -71,7 +71,7 @@ class Writer:
             try:
                 write_all(file, line)
                 if self._fsync:
-                    os.fsync(file.fileno())
+                    sync_file(file.fileno())
             except BaseException:
                 # Opening the file again will end whatever part of the line was written.
                 self._files.pop(event.name).close()

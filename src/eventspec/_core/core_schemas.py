@@ -1,0 +1,95 @@
+"""Reading and changing the schemas that pydantic builds for pydantic-core."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from pydantic import VERSION, GetCoreSchemaHandler
+from pydantic_core import core_schema
+
+_IS_PYDANTIC_2_11 = VERSION.startswith("2.11.")
+"""It has no `exclude_if`, and on the way to JSON text it ignores the type of unknown fields."""
+
+_WRAPPERS = ("default", "function-before", "function-after", "function-wrap")
+_NO_SCHEMAS = ("metadata", "serialization", "default", "expected", "config", "computed_fields")
+
+
+def fields_schema(model: Any) -> Any:
+    """Return the part of a model's schema that lists its fields, or None for a root model."""
+    while model["type"] != "model-fields":
+        if model.get("root_model") or "schema" not in model:
+            return None
+        model = model["schema"]
+    return model
+
+
+def leave_out_none(fields: Any, name: str) -> None:
+    """Have a field left out of dumps where it is None."""
+    field = fields["fields"][name]
+    if _IS_PYDANTIC_2_11:
+        _through_python(fields).update([name, field.get("serialization_alias", name)])
+    elif not field.get("serialization_exclude_if"):
+        field["serialization_exclude_if"] = _is_none
+
+
+def _is_none(value: object) -> bool:
+    return value is None
+
+
+def type_unknown_fields(fields: Any, schema: Any) -> None:
+    """Give a type to the fields that are not declared, unless a user has."""
+    if fields.setdefault("extras_schema", schema).get("serialization") and _IS_PYDANTIC_2_11:
+        _through_python(fields)
+
+
+class _WithoutNone(set[str]):
+    """A serializer of a model's fields, which leaves these keys out where they are None."""
+
+    def __call__(self, fields: object, dump: Callable[[Any], dict[str, Any]]) -> object:
+        return {k: value for k, value in dump(fields).items() if value is not None or k not in self}
+
+
+def _through_python(fields: Any) -> set[str]:
+    """Dump the fields by way of a dict. Return the keys to leave out of it, to be added to."""
+    serializer = core_schema.wrap_serializer_function_ser_schema(_WithoutNone())
+    keys: set[str] = fields.setdefault("serialization", serializer)["function"]
+    return keys
+
+
+def admits_none(schema: Any, handler: GetCoreSchemaHandler) -> bool:
+    """Tell whether a type has None among its values, without running anybody's validator."""
+    schema = _resolved(schema, handler)
+    kind = schema["type"]
+    if kind in _WRAPPERS:
+        return admits_none(schema["schema"], handler)
+    if kind == "json-or-python":
+        return admits_none(schema["json_schema"], handler)
+    if kind == "union":
+        members = (m[0] if isinstance(m, tuple) else m for m in schema["choices"])
+        return any(admits_none(member, handler) for member in members)
+    return kind in ("any", "none", "nullable") or None in schema.get("expected", ())
+
+
+def kinds_in(schema: Any, handler: GetCoreSchemaHandler) -> set[str]:
+    """Return the kinds of all schemas within one, such as `list` and `date`."""
+    seen: set[str] = set()
+
+    def kinds(part: Any) -> Iterator[str]:
+        if isinstance(part, dict) and isinstance(part.get("type"), str):
+            if (ref := part.get("schema_ref")) in seen:
+                return
+            seen.update(filter(None, [ref]))
+            part = _resolved(part, handler)
+            yield part["type"]
+            part = [child for key, child in part.items() if key not in _NO_SCHEMAS]
+        if isinstance(part, dict | list | tuple):
+            for child in part.values() if isinstance(part, dict) else part:
+                yield from kinds(child)
+
+    return set(kinds(schema))
+
+
+def _resolved(schema: Any, handler: GetCoreSchemaHandler) -> Any:
+    try:
+        return handler.resolve_ref_schema(schema)
+    except LookupError:  # A recursive type that is still being built.
+        return schema

@@ -1,0 +1,194 @@
+"""Users' models and dataclasses, written whole and so that their own types read them again.
+
+pydantic dumps a nested object as the class that its field declares, which drops the fields of a
+subclass. It also dumps computed fields, which a class that forbids other keys then refuses.
+"""
+
+import dataclasses
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import suppress
+from functools import lru_cache
+from typing import Annotated, Any, Literal, NamedTuple, TypeVar, get_args, get_origin
+
+from pydantic import BaseModel, PlainSerializer, SerializeAsAny, WrapSerializer
+from typing_extensions import get_type_hints, is_typeddict
+
+from eventspec._core.display import listed
+from eventspec._core.errors import warn
+
+_SCALARS = frozenset({str, int, float, bool, type(None)})
+_SEQUENCES = (list, tuple, set, frozenset)
+
+
+class Declared(NamedTuple):
+    """What a field's annotation says of the records, which are models or dataclasses, in it."""
+
+    classes: frozenset[type] = frozenset()
+    is_dumped_whole: bool = False
+    """Whether pydantic has been told to dump them as their own classes."""
+
+
+class _Shape(NamedTuple):
+    keys: dict[str, str]
+    """By the name of each field, its key in a document."""
+    holders: dict[str, Declared]
+    """The fields that may have records in them."""
+    computed: frozenset[str]
+    forbids_others: bool
+
+
+_UNDECLARED = Declared()
+
+
+def computed_keys(kind: type) -> frozenset[str]:
+    shape = _shape(kind)
+    return shape.computed if shape else frozenset()
+
+
+def declared_in(model: type, field: str) -> Declared:
+    shape = _shape(model)
+    return shape.holders.get(field, _UNDECLARED) if shape else _UNDECLARED
+
+
+def is_dumped_right(value: Any, declared: Declared = _UNDECLARED) -> bool:
+    """Tell quickly whether pydantic's own dump of a value needs no mending."""
+    kind: type = type(value)
+    if (shape := _shape(kind)) is None:
+        items = _items(value)
+        return _SCALARS.issuperset(map(type, items)) or all(
+            is_dumped_right(item, declared) for item in items
+        )
+    base = kind not in declared.classes and _base(kind, declared)
+    if base and (base.forbids_others or not declared.is_dumped_whole):
+        return False
+    extra = getattr(value, "__pydantic_extra__", None)
+    if shape.computed and (shape.forbids_others or not shape.computed.isdisjoint(extra or ())):
+        return False
+    for name, inner in shape.holders.items():
+        if not is_dumped_right(getattr(value, name, None), inner):
+            return False
+    return not extra or is_dumped_right(extra)
+
+
+def mended(
+    dumped: Any, value: Any, dump: Callable[[Any], Any], declared: Declared = _UNDECLARED
+) -> Any:
+    """Return the dump of `value` with its subclasses' fields. `dump` dumps a record as it is."""
+    kind: type = type(value)
+    if (shape := _shape(kind)) is None:
+        items = _items(value)
+        if not isinstance(dumped, dict | list) or len(dumped) != len(items):
+            return dumped
+        if isinstance(dumped, list):
+            return [mended(d, item, dump, declared) for d, item in zip(dumped, items, strict=True)]
+        pairs = zip(dumped.items(), items, strict=True)
+        return {key: mended(d, item, dump, declared) for (key, d), item in pairs}
+    if getattr(kind, "__pydantic_root_model__", False):
+        return mended(dumped, value.root, dump, shape.holders.get("root", _UNDECLARED))
+    base = None if kind in declared.classes else _base(kind, declared)
+    if base and not declared.is_dumped_whole:
+        dumped = dump(value)
+    if not isinstance(dumped, dict):
+        return dumped
+    if base and base.forbids_others:
+        dumped = _within(dumped, base, shape, kind)
+    elif shape.forbids_others:
+        dumped = {key: item for key, item in dumped.items() if key not in shape.computed}
+    parts = [(shape.keys[n], getattr(value, n, None), inner) for n, inner in shape.holders.items()]
+    extra = getattr(value, "__pydantic_extra__", None) or {}
+    parts += ((key, item, _UNDECLARED) for key, item in extra.items() if key not in shape.computed)
+    return dumped | {
+        key: mended(dumped[key], item, dump, inner) for key, item, inner in parts if key in dumped
+    }
+
+
+def _within(dumped: dict[str, Any], base: _Shape, own: _Shape, kind: type) -> dict[str, Any]:
+    """Keep what the declared class can read again, since a live event is never refused."""
+    allowed = set(base.keys.values())
+    if lost := [key for key in dumped if key not in allowed and key not in own.computed]:
+        warn(
+            f"{kind.__name__} was written without {listed(lost)}, since the class that is declared "
+            f"in its place forbids other fields. Declare {kind.__name__} there, or a union with it."
+        )
+    return {key: item for key, item in dumped.items() if key in allowed}
+
+
+def _items(value: object) -> Collection[Any]:
+    if isinstance(value, _SEQUENCES):
+        return value
+    return value.values() if isinstance(value, dict) else ()
+
+
+def _base(kind: type, declared: Declared) -> _Shape | None:
+    return next((_shape(base) for base in kind.__mro__ if base in declared.classes), None)
+
+
+def _is_record(kind: type) -> bool:
+    return issubclass(kind, BaseModel) or dataclasses.is_dataclass(kind)
+
+
+@lru_cache(maxsize=1024)
+def _shape(kind: Any) -> _Shape | None:
+    if not _is_record(kind):
+        return None
+    if not hasattr(kind, "__pydantic_fields__"):
+        hints = _hints(kind)
+        keys = {field.name: field.name for field in dataclasses.fields(kind)}
+        return _Shape(keys, _holders({n: hints.get(n, Any) for n in keys}), frozenset(), False)
+    fields, decorators = kind.__pydantic_fields__, kind.__pydantic_decorators__
+    # Where the user has said how to dump a field, that stands.
+    custom = {name for found in decorators.field_serializers.values() for name in found.info.fields}
+    computed = {n: found.info for n, found in decorators.computed_fields.items()}
+    computed |= getattr(kind, "__pydantic_computed_fields__", {})
+    config = getattr(kind, "model_config", None) or getattr(kind, "__pydantic_config__", {})
+    return _Shape(
+        {name: field.serialization_alias or name for name, field in fields.items()},
+        _holders({n: f.rebuild_annotation() for n, f in fields.items() if n not in custom}),
+        frozenset(info.alias or name for name, info in computed.items()),
+        config.get("extra") == "forbid",
+    )
+
+
+def _holders(annotations: Mapping[str, Any]) -> dict[str, Declared]:
+    holders = {}
+    for name, annotation in annotations.items():
+        parts = list(_parts(annotation, []))
+        classes = {part for part in parts if isinstance(part, type)}
+        if classes - _SCALARS:
+            is_whole = any(_dumps_whole(part) for part in parts if not isinstance(part, type))
+            holders[name] = Declared(frozenset(filter(_is_record, classes)), is_whole)
+    return holders
+
+
+def _dumps_whole(marker: object) -> bool:
+    return isinstance(marker, SerializeAsAny) or hasattr(marker, "dumps_subclasses")  # type: ignore[misc]
+
+
+def _parts(annotation: Any, seen: list[Any]) -> Iterator[Any]:
+    """Yield the classes and the markers in an annotation. `object` stands for any class."""
+    origin, inner = get_origin(annotation), get_args(annotation)
+    if origin is Literal or annotation is Ellipsis or annotation in seen:
+        return
+    if origin is Annotated:
+        if any(isinstance(marker, PlainSerializer | WrapSerializer) for marker in inner):
+            return
+        yield from inner[1:]
+        inner = inner[:1]
+    elif isinstance(annotation, TypeVar):
+        inner = (annotation.__bound__ or object,)
+    elif is_typeddict(annotation) or hasattr(annotation, "_field_defaults"):
+        inner = tuple(_hints(annotation).values()) or (object,)
+    elif hasattr(annotation, "__value__"):  # A `type` alias.
+        inner = (*inner, annotation.__value__)
+    elif not inner:
+        yield annotation if isinstance(annotation, type) else object
+    elif isinstance(origin, type) and _is_record(origin):
+        yield origin
+    for part in inner:
+        yield from _parts(part, [*seen, annotation])
+
+
+def _hints(kind: type) -> dict[str, Any]:
+    with suppress(NameError):  # It names a class that is local to some function.
+        return get_type_hints(kind, include_extras=True)
+    return {}

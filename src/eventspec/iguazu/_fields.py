@@ -1,0 +1,108 @@
+"""The types of an Iguazu event's fields."""
+
+from collections.abc import Mapping
+from datetime import datetime
+from typing import Annotated, Any, Optional, TypeAlias, TypeVar
+
+import numpy as np
+import pandas as pd
+from pydantic import GetCoreSchemaHandler, PlainSerializer, ValidationInfo
+from pydantic_core import core_schema
+
+from eventspec._core.faults import Fault
+from eventspec._core.fields import AnyJson, FieldRule
+from eventspec._core.items import members_of
+from eventspec._core.payloads import Payload, is_untyped
+from eventspec._core.plain import pydantic_form
+from eventspec._core.schemas import Schema, text_matching
+from eventspec._core.validators import checked, is_document, refuse
+from eventspec.iguazu._cells import as_json, is_time, plain_data
+from eventspec.iguazu._rules import data_fault
+from eventspec.iguazu._times import TIME_PATTERN, is_missing_value, read_time
+
+T = TypeVar("T")
+
+TimeLike: TypeAlias = datetime | np.datetime64 | str
+
+
+class _Time(FieldRule):
+    unexpressed = ("out-of-range",)
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> Any:
+        members = members_of(source)
+        if pd.Timestamp in members:  # pydantic does not know it.
+            source = Optional[Any] if type(None) in members else Any  # noqa: UP045
+        return super().__get_pydantic_core_schema__(source, handler)
+
+    def around(self, declared: Any, name: str | None) -> Any:
+        def read(value: object) -> object:
+            time = read_time(value, name or "a time")
+            if isinstance(time, Fault):
+                refuse([time], value)
+            return time
+
+        settings: dict[str, Any] = {
+            "serialization": declared.get("serialization") or _AS_JSON,
+            "metadata": {"pydantic_js_functions": [lambda *_: text_matching(TIME_PATTERN)]},
+        }
+        if declared["type"] == "any":
+            return core_schema.no_info_plain_validator_function(read, **settings)
+        return core_schema.no_info_before_validator_function(read, declared, **settings)
+
+
+_AS_JSON = core_schema.plain_serializer_function_ser_schema(as_json, when_used="json")
+
+
+class _OrEmpty(FieldRule):
+    def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> Any:
+        declared = handler(source)
+        if declared["type"] != "nullable":  # Such as a Literal that discriminates a union.
+            return declared
+        return core_schema.with_info_before_validator_function(_read_empty_cell, declared)
+
+
+def _read_empty_cell(value: object, info: ValidationInfo) -> object:
+    is_nan_in_json = isinstance(value, float) and is_document(info)
+    return None if is_missing_value(value) and not is_nan_in_json else value
+
+
+class _Data(Payload):
+    checks_json_form = False
+    nan_is_none = True
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> Any:
+        is_typed = not is_untyped(source)
+
+        def check(value: object, info: ValidationInfo) -> object:
+            if value is None or (type(value) is dict and is_document(info)):
+                return value
+            plain = checked(pydantic_form if is_typed else plain_data, value)
+            if not isinstance(plain, dict):
+                refuse([data_fault(value)], value)
+            # Without a type of its own, data is held as it will be stored.
+            return plain if isinstance(value, Mapping) and not is_typed else value
+
+        payload = super().__get_pydantic_core_schema__(source, handler)
+        return core_schema.with_info_after_validator_function(check, payload)
+
+    def describe(self, field: Schema) -> None:
+        for option in field.get("anyOf", []):
+            option.setdefault("type", "object")
+
+
+class _Cell(AnyJson):
+    def tidy(self, value: object) -> object:
+        return value if is_time(value) else super().tidy(value)
+
+
+Time: TypeAlias = Annotated[pd.Timestamp, _Time()]
+"""A time to the nanosecond, with or without a zone. In JSON, it is ISO 8601 text."""
+
+OrEmpty: TypeAlias = Annotated[T | None, _OrEmpty()]
+"""A cell that may be empty, in any of pandas' spellings of that."""
+
+Data: TypeAlias = Annotated[T | None, _Data()]
+"""A payload whose JSON form is an object, or None."""
+
+Cell: TypeAlias = Annotated[Any, _Cell(), PlainSerializer(as_json, when_used="json")]
+"""A cell of a further column. A time stays a time, and keeps its nanoseconds in JSON too."""

@@ -1,0 +1,107 @@
+"""The types of a software event's fields, and how `data_type` follows from `data`."""
+
+from contextlib import suppress
+from typing import TYPE_CHECKING, Annotated, Any, Self, TypeAlias, TypeVar
+
+from pydantic import (
+    AliasChoices,
+    Field,
+    GetCoreSchemaHandler,
+    PlainSerializer,
+    SerializationInfo,
+    ValidationError,
+    model_validator,
+)
+from pydantic.fields import FieldInfo
+from pydantic_core import PydanticUndefined
+
+from eventspec._core.core_schemas import admits_none
+from eventspec._core.dumping import KEEPS_NAN
+from eventspec._core.fields import Metadata, Read
+from eventspec._core.models import RuleModel
+from eventspec._core.payloads import Payload
+from eventspec._core.plain import non_finite_text, pydantic_form, to_plain
+from eventspec._core.schemas import Schema
+from eventspec._core.validators import checked
+from eventspec.software_events._dialects import JSON_TYPES, OLDER_NAMES, DataType, TimestampSource
+from eventspec.software_events._rules import ENVELOPE
+
+T = TypeVar("T")
+
+
+def or_older_name(field: str) -> AliasChoices:
+    return AliasChoices(field, OLDER_NAMES[field])
+
+
+def _with_nan_as_text(value: Any) -> Any:
+    """Done here and not by a setting, which a model that holds ours would override with null."""
+    return to_plain(value, None if KEEPS_NAN.get() else non_finite_text)
+
+
+class _Data(Payload):
+    def in_wire_form(self, dumped: Any, value: object, info: SerializationInfo) -> Any:
+        return _with_nan_as_text(dumped) if info.mode_is_json() else dumped
+
+    def finish(
+        self, name: str, fields: Any, info: FieldInfo, handler: GetCoreSchemaHandler
+    ) -> None:
+        field = fields["fields"][name]
+        if info.default is None and not admits_none(field["schema"], handler):
+            with_default, field["schema"] = field["schema"], field["schema"]["schema"]
+            if "serialization" in with_default:  # A subclass's field_serializer.
+                field["schema"] = field["schema"] | {"serialization": with_default["serialization"]}
+            info.default = PydanticUndefined
+
+
+Name: TypeAlias = Annotated[str, Read(ENVELOPE["name"], may_be_tag=True)]
+Clock: TypeAlias = Annotated[TimestampSource, Read(ENVELOPE["timestamp_source"])]
+FrameIndex: TypeAlias = Annotated[int, Field(ge=0), Read(ENVELOPE["frame_index"])]
+JsonType: TypeAlias = Annotated[DataType, Read(ENVELOPE["data_type"])]
+TypeName: TypeAlias = Annotated[str, Read(ENVELOPE["data_type_hint"])]
+
+Data: TypeAlias = Annotated[T, _Data()]
+"""A payload, which is required unless its type admits None. In JSON, NaN in it is text."""
+
+Unknown: TypeAlias = Annotated[Metadata, PlainSerializer(_with_nan_as_text, when_used="json")]
+
+
+class InfersDataType(RuleModel):
+    """Unless it is given, or a subclass has a default of its own, `data_type` follows `data`."""
+
+    @model_validator(mode="after")
+    def _infer_data_type(self) -> Self:
+        if "data_type" not in self.__pydantic_fields_set__ and self._infers():
+            fields = vars(self)
+            data = fields["data"]
+            fields["data_type"] = (
+                JSON_TYPES.get(type(data)) or JSON_TYPES[type(checked(pydantic_form, data))]
+            )
+        return self
+
+    @classmethod
+    def _infers(cls) -> bool:
+        return cls.__pydantic_fields__["data_type"].default is DataType.NULL
+
+    @classmethod
+    def _refine_schema(cls, properties: dict[str, Schema]) -> None:
+        if cls._infers():
+            properties.get("data_type", {}).pop("default", None)
+
+    if not TYPE_CHECKING:  # Neither of these validates, so neither may fail on bad data.
+
+        @classmethod
+        def model_construct(cls, _fields_set=None, **values):
+            """Create an event without validation, as pydantic does."""
+            event = super().model_construct(_fields_set, **values)
+            if "data_type" not in values:
+                with suppress(ValidationError, KeyError):
+                    event._infer_data_type()
+            return event
+
+        def model_copy(self, *, update=None, deep=False):
+            """Return a copy, as pydantic does."""
+            event = super().model_copy(update=update, deep=deep)
+            if update and "data" in update:
+                with suppress(ValidationError):
+                    event._infer_data_type()
+            return event
