@@ -14,7 +14,7 @@ class Site(BaseModel):
 class Task(Session):
     Reward: list[SoftwareEvent[float]]
     sites: list[SoftwareEvent[Site]] = Field(alias="ActiveSite", min_length=1)
-    Note: list[SoftwareEvent[str]] = []
+    Note: list[SoftwareEvent[str]] = []  # noqa: RUF012 (pydantic copies a default)
 
 
 class ClosedTask(Task, extra="forbid"):
