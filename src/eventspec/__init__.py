@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from eventspec.conversion import convert
     from eventspec.iguazu import IguazuEvent, IguazuEvents, IguazuSequence
     from eventspec.pprox import Pproc, Pprox, StimTrial, StimTrialPprox
-    from eventspec.schema import json_schema
+    from eventspec.schema import SchemaChange, json_schema, schema_changes
     from eventspec.software_events import DataType, SoftwareEvent, TimestampSource
     from eventspec.validation import validate, validate_many
 else:
@@ -23,7 +23,7 @@ else:
             "conversion": ("convert",),
             "iguazu": ("IguazuEvent", "IguazuEvents", "IguazuSequence"),
             "pprox": ("Pproc", "Pprox", "StimTrial", "StimTrialPprox"),
-            "schema": ("json_schema",),
+            "schema": ("SchemaChange", "json_schema", "schema_changes"),
             "software_events": ("DataType", "SoftwareEvent", "TimestampSource"),
             "validation": ("validate", "validate_many"),
         },
@@ -44,6 +44,7 @@ __all__ = [
     "Pproc",
     "Pprox",
     "Report",
+    "SchemaChange",
     "SoftwareEvent",
     "StimTrial",
     "StimTrialPprox",
@@ -52,6 +53,7 @@ __all__ = [
     "iguazu",
     "json_schema",
     "pprox",
+    "schema_changes",
     "software_events",
     "validate",
     "validate_many",

@@ -53,3 +53,38 @@ def test_every_run_gives_the_same_bytes():
         run_python(script, *arguments, env=os.environ | {"PYTHONHASHSEED": seed}) for seed in "12"
     }
     assert len(outputs) == 1
+
+
+def test_discriminators_are_given_on_request(cli):
+    name = "tests.schema.models:Outcome"
+    assert "discriminator" not in cli("schema", name).out
+    assert "discriminator" in json.loads(cli("schema", name, "--discriminators").out)
+
+
+def test_a_change_that_refuses_old_data_exits_1_and_says_where(cli, tmp_path):
+    cli("schema", "pprox", "--out", tmp_path / "old.json")
+    before = (tmp_path / "old.json").read_bytes()
+    arguments = ["--compatible-with", tmp_path / "old.json", "--out", tmp_path / "old.json"]
+    result = cli("schema", "tests.schema.models:LabUnit", *arguments)
+    assert result.status == 1
+    assert "/pprox/*/side: it is now required [refuses old data]" in result.out
+    assert (tmp_path / "old.json").read_bytes() == before
+
+
+def test_a_change_that_only_surprises_old_readers_is_listed_and_passes(cli, tmp_path):
+    cli("schema", "stimtrial", "--out", tmp_path / "old.json")
+    cli("schema", "pproc", "--out", tmp_path / "new.json")
+    result = cli("schema", tmp_path / "new.json", "--compatible-with", tmp_path / "old.json")
+    assert (result.status, "/stimulus: it is no longer required" in result.out) == (0, True)
+
+
+def test_a_folder_of_schemas_is_compared(cli, tmp_path):
+    cli("schema", "--all", "--out", tmp_path)
+    assert cli("schema", "--all", "--compatible-with", tmp_path).status == 0
+
+
+@pytest.mark.parametrize("text", ["{", "[]", '{"required": 1}'])
+def test_an_old_schema_that_is_faulty_is_no_verdict(cli, tmp_path, text):
+    (tmp_path / "old.json").write_text(text)
+    result = cli("schema", "pproc", "--compatible-with", tmp_path / "old.json")
+    assert (result.status, "old.json" in result.err) == (2, True)

@@ -8,6 +8,8 @@ from eventspec._core.rules import RULES
 
 Schema: TypeAlias = dict[str, Any]
 
+_UNCHECKED = "Rules that this schema does not check: "
+
 
 def describe(schema: Schema, model: type, unexpressed: Iterable[str]) -> None:
     """Describe a model for readers in any language, with the rules that its schema can't check."""
@@ -20,7 +22,18 @@ def describe(schema: Schema, model: type, unexpressed: Iterable[str]) -> None:
     schema["description"] = (
         f"{text}\n\nThese are errors too, but JSON Schema can't express them:\n\n{rules}"
     )
-    schema["$comment"] = f"Rules that this schema does not check: {', '.join(codes)}"
+    schema["$comment"] = _UNCHECKED + ", ".join(codes)
+
+
+def unexpressed_in(schema: Schema) -> list[str]:
+    """Return the rules that `describe` has named in a schema."""
+    codes = str(schema.get("$comment")).partition(_UNCHECKED)[2].split(", ")
+    return [code for code in codes if code in RULES]
+
+
+def enforced_in(schema: Schema) -> list[str]:
+    """Return those of them that are errors only by the model's own choice."""
+    return [code for code in unexpressed_in(schema) if RULES[code].kind == "warning"]
 
 
 def forbid_null(field: Schema) -> None:

@@ -11,7 +11,7 @@ import typer
 
 import eventspec
 from eventspec._core.atomic import write_atomically
-from eventspec._core.display import printable
+from eventspec._core.display import counted, printable
 from eventspec._core.jsontext import parse
 from eventspec._core.text import Text
 from eventspec._core.verdicts import judging
@@ -34,7 +34,9 @@ _FORMATS = {"software-events": "software-event", "iguazu": "iguazu-events"}
 def schema(
     name: Annotated[
         str | None,
-        typer.Argument(help=f"package.module:Class, or one of {', '.join(_CLASS_NAMES)}."),
+        typer.Argument(
+            help=f"package.module:Class, a .json file, or one of {', '.join(_CLASS_NAMES)}."
+        ),
     ] = None,
     all_: Annotated[
         bool, typer.Option("--all", help="Take all of eventspec's models, each with its own file.")
@@ -48,46 +50,85 @@ def schema(
             help="Fail with a diff if this file, or folder, is not what would be written."
         ),
     ] = None,
+    compatible_with: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="OLD",
+            help="List the changes since this schema file, or folder, and fail if data that was "
+            "valid no longer is. With --out, write only if it still is.",
+        ),
+    ] = None,
+    discriminators: Annotated[
+        bool,
+        typer.Option(
+            "--discriminators", help="Mark tagged unions as NSwag and Bonsai.Sgen expect them."
+        ),
+    ] = False,
 ) -> None:
-    """Print, write or check the JSON Schema of a model."""
+    """Print, write, check or compare the JSON Schema of a model."""
     if all_ == (name is not None):
         raise ValueError("give either a model's name or --all")
     if out and check:
         raise ValueError("give --out or --check, not both")
-    place = out or check
-    if place is None:
-        if name is None:
-            raise ValueError("--all needs a folder: give --out or --check")
-        sys.stdout.buffer.write(_text_of(_schema_of(name)).encode())
-        return
-    names = [name] if name else list(_CLASS_NAMES)
-    is_folder = all_ or place.is_dir()
-    schemas = {place / _file_name(n) if is_folder else place: _schema_of(n) for n in names}
-    if check:
-        if [path for path, current in schemas.items() if _has_drifted(path, current)]:
-            raise typer.Exit(1)
-        say(f"{printable(str(place))} is up to date.")
-        return
-    for path, current in schemas.items():
+    if all_ and not (out or check or compatible_with):
+        raise ValueError("--all needs a folder: give --out, --check or --compatible-with")
+    schemas = {one: _schema_of(one, discriminators) for one in ([name] if name else _CLASS_NAMES)}
+
+    def files_in(place: Path | None) -> list[tuple[Path, dict[str, Any]]]:
+        if place is None:
+            return []
+        is_folder = all_ or place.is_dir()
+        return [(place / _file_name(n) if is_folder else place, s) for n, s in schemas.items()]
+
+    failures = [_refuses_old_data(*pair) for pair in files_in(compatible_with)]
+    drifted = [_has_drifted(*pair) for pair in files_in(check)]
+    if check and not any(drifted):
+        say(f"{printable(str(check))} is up to date.")
+    if any(failures + drifted):
+        raise typer.Exit(1)
+    for path, current in files_in(out):
         path.parent.mkdir(parents=True, exist_ok=True)
         write_atomically(path, [_text_of(current).encode()])
         say(f"Wrote {printable(str(path))}")
+    if name and not (out or check or compatible_with):
+        sys.stdout.buffer.write(_text_of(schemas[name]).encode())
 
 
-def _schema_of(name: str) -> dict[str, Any]:
+def _schema_of(name: str, discriminators: bool) -> dict[str, Any]:
+    if name.lower().endswith(".json"):
+        from eventspec.schema.files import load_schema
+
+        return load_schema(name)
+    return eventspec.json_schema(_model_named(name), discriminators=discriminators)
+
+
+def _model_named(name: str) -> Any:
     if ":" in name:
-        return eventspec.json_schema(load_model(name))
+        return load_model(name)
     wanted = re.sub("[-_]", "", _FORMATS.get(name, name)).lower()
     for class_name in _CLASS_NAMES.values():
         if class_name.lower() == wanted:
-            return eventspec.json_schema(getattr(eventspec, class_name))
+            return getattr(eventspec, class_name)
     raise ValueError(
         f"unknown model {name!r}; give package.module:Class, or one of {', '.join(_CLASS_NAMES)}"
     )
 
 
+def _refuses_old_data(path: Path, current: dict[str, Any]) -> bool:
+    changes = eventspec.schema_changes(path, current)
+    for change in sorted(changes, key=lambda change: not change.refuses_old_data):
+        say(str(change))
+    shown = printable(str(path))
+    if refusals := sum(change.refuses_old_data for change in changes):
+        say(f"Not compatible with {shown}: old data is refused by {counted(refusals, 'change')}.")
+    else:
+        say(f"Compatible with {shown}: data that was valid still is.")
+    return bool(refusals)
+
+
 def _file_name(name: str) -> str:
-    return f"{name.rpartition(':')[2]}.schema.json"
+    is_file = name.lower().endswith(".json")
+    return Path(name).name if is_file else f"{name.rpartition(':')[2]}.schema.json"
 
 
 def _text_of(schema: object, *, sort_keys: bool = False) -> str:

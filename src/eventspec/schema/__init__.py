@@ -1,5 +1,15 @@
 """JSON Schema for producers and consumers in any language."""
 
-from eventspec.schema._generating import json_schema
+from typing import TYPE_CHECKING
 
-__all__ = ["json_schema"]
+from eventspec._core.lazy import on_first_use
+
+if TYPE_CHECKING:
+    from eventspec.schema._generating import json_schema
+    from eventspec.schema.changes import SchemaChange, schema_changes
+else:
+    __getattr__, __dir__ = on_first_use(
+        __name__, {"_generating": ("json_schema",), "changes": ("SchemaChange", "schema_changes")}
+    )
+
+__all__ = ["SchemaChange", "json_schema", "schema_changes"]

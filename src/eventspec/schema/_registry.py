@@ -15,7 +15,6 @@ from referencing import Registry, Resource
 from referencing.exceptions import Unresolvable
 from referencing.jsonschema import DRAFT202012, specification_with
 
-from eventspec._core.display import printable
 from eventspec._core.faults import Fault, FaultLog, Steps, pointer
 from eventspec._core.report import is_error
 from eventspec._core.schemas import Schema
@@ -26,19 +25,14 @@ from eventspec.pprox.stimtrial import STIMTRIAL_URI
 from eventspec.pprox.uris import meant_uri
 from eventspec.schema._generating import json_schema
 from eventspec.schema._violations import closest_errors, faults_of
+from eventspec.schema.files import DRAFTS, draft_of, unusable
 
 MOST_VIOLATIONS = 10_000
 """Of one document. Counting a million would take a minute, and tell nobody anything."""
 
-_DRAFTS: dict[str, Any] = {
-    "https://json-schema.org/draft/2020-12/schema": jsonschema.Draft202012Validator,
-    "https://json-schema.org/draft/2019-09/schema": jsonschema.Draft201909Validator,
-    "http://json-schema.org/draft-07/schema#": jsonschema.Draft7Validator,
-    "http://json-schema.org/draft-06/schema#": jsonschema.Draft6Validator,
-    "http://json-schema.org/draft-04/schema#": jsonschema.Draft4Validator,
+_VALIDATORS: dict[str, Any] = {
+    draft: jsonschema.validators.validator_for({"$schema": draft}) for draft in DRAFTS
 }
-_LATEST = next(iter(_DRAFTS))
-_ANY_DRAFT = "http://json-schema.org/schema#"
 _BOUNDS = {"minimum", "maximum", "exclusiveMinimum", "exclusiveMaximum"}
 _ANNOTATIONS = {"title", "description", "$comment", "examples", "default"}
 
@@ -82,11 +76,11 @@ def compile_schemas(named: list[tuple[str, Schema]]) -> dict[str, LabSchema]:
     schemas: dict[str, Schema] = {}
     names: dict[str, str] = {}
     for name, given in named:
-        schema = given | {"$schema": _draft_of(name, given)}
+        schema = given | {"$schema": draft_of(name, given)}
         _check_form(name, schema)
         uri = _id_of(name, schema)
         if schemas.setdefault(uri, schema) != schema:
-            raise _refusal(name, f"its $id, {uri!r}, is also that of {names[uri]}")
+            raise unusable(name, f"its $id, {uri!r}, is also that of {names[uri]}")
         names.setdefault(uri, name)
     registry, compiled = _registry(schemas), {}
     for uri, schema in schemas.items():
@@ -96,36 +90,27 @@ def compile_schemas(named: list[tuple[str, Schema]]) -> dict[str, LabSchema]:
     return compiled
 
 
-def _refusal(name: str, cause: str) -> ValueError:
-    return ValueError(printable(f"{name} can't be used as a schema: {cause}"))
-
-
-def _draft_of(name: str, schema: Schema) -> str:
-    declared = schema.get("$schema", _LATEST)
-    draft = meant_uri(declared, [*_DRAFTS, _ANY_DRAFT])
-    if draft is None:
-        cause = f"its $schema must name a draft of JSON Schema from 4 on, such as {_LATEST!r}"
-        raise _refusal(name, f"{cause}, but it is {declared!r}")
-    return draft if draft in _DRAFTS else _LATEST
-
-
 def _check_form(name: str, schema: Schema) -> None:
-    kind = _DRAFTS[schema["$schema"]]
+    kind = _VALIDATORS[schema["$schema"]]
     meta = kind(kind.META_SCHEMA, format_checker=jsonschema.FormatChecker(["regex"]))
     try:
         for error in closest_errors(meta.iter_errors(schema)):
             for fault in faults_of(error, "JSON Schema"):
-                raise _refusal(name, f"{pointer(fault.path)}: {fault.message}")
+                raise unusable(name, f"{pointer(fault.path)}: {fault.message}")
     except RecursionError:
-        raise _refusal(name, "it is nested too deeply") from None
+        raise unusable(name, "it is nested too deeply") from None
 
 
 def _id_of(name: str, schema: Schema) -> str:
     uri = schema.get("$id", schema.get("id"))
+    field = schema.get("properties", {}).get("$schema")
+    if uri is None and isinstance(field, dict):  # As in the schema of a lab's own model.
+        own = field.get("const", field.get("default"))
+        uri = None if meant_uri(own, [PPROX_URI, STIMTRIAL_URI]) else own
     if not isinstance(uri, str) or not urlsplit(uri).scheme:
         found = "it has no $id" if uri is None else f"its $id, {uri!r}, is not an absolute URI"
         advice = "give it the URI that your documents have as their $schema"
-        raise _refusal(name, f"{found}; {advice}")
+        raise unusable(name, f"{found}; {advice}")
     return urldefrag(uri).url
 
 
@@ -158,9 +143,9 @@ def _check_references(name: str, uri: str, registry: Registry[Any], draft: str) 
             try:
                 target = resolver.lookup(reference)
             except (Unresolvable, ValueError, TypeError):
-                raise _refusal(name, _leads_nowhere(reference, registry)) from None
+                raise unusable(name, _leads_nowhere(reference, registry)) from None
             if not isinstance(target.contents, dict | bool):
-                raise _refusal(name, f"the reference {reference!r} leads to no schema")
+                raise unusable(name, f"the reference {reference!r} leads to no schema")
             if isinstance(target.contents, dict) and id(target.contents) not in seen:
                 # It is under a key that its draft does not know, so nothing has looked at it.
                 _check_form(f"{name} at {reference}", target.contents | {"$schema": draft})
@@ -238,7 +223,7 @@ def _our_parts() -> set[int]:
 
 @cache
 def _validator_class(draft: str) -> Any:
-    check_items = _DRAFTS[draft].VALIDATORS["items"]
+    check_items = _VALIDATORS[draft].VALIDATORS["items"]
 
     def items(validator: Any, each: Any, values: Any, schema: Schema) -> Any:
         if not _are_plainly_valid(validator, each, values):
@@ -246,7 +231,7 @@ def _validator_class(draft: str) -> Any:
 
     keywords = {"items": items, "multipleOf": _multiple_of}
     extend: Any = jsonschema.validators.extend
-    return extend(_DRAFTS[draft], keywords)
+    return extend(_VALIDATORS[draft], keywords)
 
 
 def _are_plainly_valid(validator: Any, each: Any, values: Any) -> bool:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
-from eventspec._core.display import must_be
+from eventspec._core.display import must_be, printable, short
 from eventspec._core.faults import FaultError, FaultLog
 from eventspec._core.jsontext import parse
 from eventspec._core.locating import add_lines
@@ -12,8 +12,18 @@ from eventspec._core.report import finding_of
 from eventspec._core.schemas import Schema
 from eventspec._core.sources import Location, is_location, name_of, opened
 from eventspec._core.text import Text
+from eventspec.pprox.uris import meant_uri
 
 SchemaSource: TypeAlias = Location | Mapping[str, Any]
+
+DRAFTS = (
+    "https://json-schema.org/draft/2020-12/schema",
+    "https://json-schema.org/draft/2019-09/schema",
+    "http://json-schema.org/draft-07/schema#",
+    "http://json-schema.org/draft-06/schema#",
+    "http://json-schema.org/draft-04/schema#",
+)
+_ANY_DRAFT = "http://json-schema.org/schema#"
 
 
 def load_schema(source: SchemaSource) -> Schema:
@@ -38,6 +48,20 @@ def schema_name(source: SchemaSource) -> str:
     if isinstance(source, Mapping):
         return str(source.get("$id", "the schema"))
     return str(name_of(source))
+
+
+def draft_of(name: str, schema: Schema) -> str:
+    """Return the URI of a schema's draft, which is the latest unless it says otherwise."""
+    declared = schema.get("$schema", _ANY_DRAFT)
+    draft = meant_uri(declared, [*DRAFTS, _ANY_DRAFT])
+    if draft is None:
+        cause = f"its $schema must name a draft of JSON Schema from 4 on, such as {DRAFTS[0]!r}"
+        raise unusable(name, f"{cause}, but it is {short(declared)}")
+    return draft if draft in DRAFTS else DRAFTS[0]
+
+
+def unusable(name: str, cause: str) -> ValueError:
+    return ValueError(printable(f"{name} can't be used as a schema: {cause}"))
 
 
 def _read(path: Location, log: FaultLog) -> Any:
