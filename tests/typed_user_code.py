@@ -7,7 +7,7 @@ from typing import Any, assert_type
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 import eventspec
 from eventspec import (
@@ -45,6 +45,14 @@ class Lick(SoftwareEvent[bool]):
     port: int
 
 
+class Task(software_events.Session, extra="forbid", enforce={"unknown-field"}):
+    rewards: list[SoftwareEvent[Reward]] = Field(alias="GiveReward", min_length=1)
+    licks: list[Lick] = Field(default=[])
+
+
+assert_type(Task.read("a", "b"), Task)
+assert_type(Task.read("a").rewards[0].data, Reward)
+assert_type(Task(GiveReward=[]).licks, list[Lick])
 assert_type(software_events.read("a", Reward)[0].data, Reward)
 assert_type(software_events.read("a", float)[0].data, float)
 assert_type(software_events.read("a")[0].data, Any)
@@ -58,6 +66,8 @@ assert_type(pprox.read("a", Unit), Unit)
 assert_type(
     pprox.read("a", StimTrialPprox[StimTrial]).pprox[0].stimulus.interval, tuple[float, float]
 )
+assert_type(pprox.concat([pprox.read("a", Unit)]), Unit)
+assert_type(pprox.group({"pprox": []}, "song"), dict[Any, Pprox])
 assert_type(pprox.sort(pprox.read("a", Unit)), Unit)
 assert_type(pprox.window(Trial(events=[], block=1), 0, 1), Trial)
 assert_type(Pproc(events=np.arange(3.0), bird="R42").events, list[float])
@@ -74,6 +84,8 @@ assert_type(eventspec.convert("a", "software-events"), list[SoftwareEvent[Any]])
 assert_type(eventspec.validate("a").ok, bool)
 
 # Each of these mistakes must be caught, or its comment is reported as unused.
+Task(licks=[])  # type: ignore[call-arg]
+Task.read("a").reward  # type: ignore[attr-defined]  # noqa: B018
 Trial(events=[], block="one")  # type: ignore[arg-type]
 software_events.read("a", Reward)[0].data.volum  # type: ignore[attr-defined]  # noqa: B018
 Lick(name="a", data=True, port=1).port = 2  # type: ignore[misc]
