@@ -200,3 +200,18 @@ def test_a_window_has_the_edges_of_a_bin(start, stop, count):
 
 def test_a_window_of_a_nanosecond_keeps_its_start_and_not_its_stop():
     assert pprox.window(Pproc(events=[0, 1e-9]), 0, 1e-9).events == [0]
+
+
+@pytest.mark.parametrize("schema", [{}, {"$schema": "https://lab.example/unit.json#"}])
+def test_observed_time_moves_and_narrows_under_any_schema(schema):
+    trial = {"events": [0.5, 8.5], "interval": [0, 9], "observed": [[0, 1], [8, 9]]}
+    unit = Pprox.model_validate(schema | {"pprox": [trial]})
+    [moved], [cut] = pprox.shift(unit, -1).pprox, pprox.window(unit, 0.25, 5).pprox
+    assert (moved.interval, moved.observed) == ([-1, 8], [[-1, 0], [7, 8]])
+    assert (cut.interval, cut.observed) == ([0.25, 5], [[0.25, 1]])
+
+
+def test_an_interval_that_is_no_span_of_time_stays():
+    trial = Pproc(events=[1], interval="weekly", observed=[1, 2])
+    for changed in (pprox.shift(trial, 1), pprox.window(trial, 0, 2)):
+        assert (changed.interval, changed.observed) == ("weekly", [1, 2])

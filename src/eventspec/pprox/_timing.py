@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeGuard, overload
 
 from pydantic import BaseModel
 
 from eventspec._core.display import must_be
-from eventspec.pprox._copies import DataT, each_changed, require, with_events_at
+from eventspec.pprox._copies import DataT, each_changed, with_events_at
+from eventspec.pprox._rules import interval_faults
 from eventspec.pprox.models import Pproc, Pprox
+from eventspec.pprox.objects import Document, as_model
 from eventspec.pprox.stimtrial import StimTrial, is_stimtrial
 
 if TYPE_CHECKING:
@@ -22,7 +24,7 @@ _NANOSECOND = 1e-9
 _MICROSECOND = 1e-6
 
 
-def times(pproc: Pproc[Any], *, absolute: bool = False) -> NDArray[numpy.float64]:
+def times(pproc: Pproc[Any] | Document, *, absolute: bool = False) -> NDArray[numpy.float64]:
     """Return the event times as a new array. With `absolute`, `offset` is added, if there is one.
 
     >>> from eventspec import Pproc, pprox
@@ -31,12 +33,16 @@ def times(pproc: Pproc[Any], *, absolute: bool = False) -> NDArray[numpy.float64
     """
     import numpy
 
-    require(pproc, Pproc)
-    events = numpy.array(pproc.events, dtype=numpy.float64)
-    return events + pproc.offset if absolute and pproc.offset else events
+    trial: Pproc[Any] = as_model(pproc, Pproc)
+    events = numpy.array(trial.events, dtype=numpy.float64)
+    return events + trial.offset if absolute and trial.offset else events
 
 
-def sort(data: DataT) -> DataT:
+@overload
+def sort(data: DataT) -> DataT: ...
+@overload
+def sort(data: Document) -> Any: ...
+def sort(data: Any) -> Any:
     """Sort the events of a point process, or of each in a collection, with their marks.
 
     Tied events keep their order, and so do the trials of a collection.
@@ -50,29 +56,37 @@ def sort(data: DataT) -> DataT:
         order = sorted(range(len(trial.events)), key=trial.events.__getitem__)
         return with_events_at(trial, order)
 
-    return each_changed(data, in_order)
+    return each_changed(as_model(data), in_order)
 
 
-def shift(data: DataT, seconds: float) -> DataT:
+@overload
+def shift(data: DataT, seconds: float) -> DataT: ...
+@overload
+def shift(data: Document, seconds: float) -> Any: ...
+def shift(data: Any, seconds: float) -> Any:
     """Add `seconds` to every event of a point process or a collection.
 
-    In a stimulus trial, the intervals of the trial, its stimulus and its pulses move too.
+    A trial's `interval` and `observed` move too, under any schema, and in a stimulus trial so do
+    the intervals of its stimulus and its pulses.
     `offset` stays, as do marks and other metadata, since nothing says which of them are times.
 
     >>> from eventspec import Pproc, pprox
     >>> pprox.shift(Pproc(events=[1.5, 2]), -1).events
     [0.5, 1.0]
     """
-    seconds = _seconds(seconds, "seconds")
+    data, seconds = as_model(data), _seconds(seconds, "seconds")
 
     def moved(holder: Any) -> Any:
         return _with_interval(holder, lambda time: time + seconds)
 
     def shifted(trial: Pproc[Any]) -> Pproc[Any]:
         changes: dict[str, Any] = {"events": [time + seconds for time in trial.events]}
-        if _has_intervals(trial, data):
+        fields = dict(trial)
+        if _is_interval(fields.get("interval")):
             trial = moved(trial)
-            fields = dict(trial)
+        if spans := _observed(trial):
+            changes["observed"] = [[start + seconds, stop + seconds] for start, stop in spans]
+        if _has_intervals(trial, data):
             changes["stimulus"] = moved(fields["stimulus"])
             if fields.get("aux"):
                 changes["aux"] = list(map(moved, fields["aux"]))
@@ -81,11 +95,15 @@ def shift(data: DataT, seconds: float) -> DataT:
     return each_changed(data, shifted)
 
 
-def window(data: DataT, start: float, stop: float, *, absolute: bool = False) -> DataT:
+@overload
+def window(data: DataT, start: float, stop: float, *, absolute: bool = False) -> DataT: ...
+@overload
+def window(data: Document, start: float, stop: float, *, absolute: bool = False) -> Any: ...
+def window(data: Any, start: float, stop: float, *, absolute: bool = False) -> Any:
     """Keep the events from `start` up to but not including `stop`, with their marks.
 
-    Times are not moved, and a trial that is left empty stays. A stimulus trial's `interval`
-    shrinks to its part in the window, so that rates stay right; its stimulus and pulses stay.
+    Times are not moved, and a trial that is left empty stays. Its `interval` and `observed`
+    shrink to their parts in the window, so that rates stay right. A stimulus and pulses stay.
 
     Args:
         data: A point process or a collection.
@@ -97,6 +115,7 @@ def window(data: DataT, start: float, stop: float, *, absolute: bool = False) ->
     >>> pprox.window(Pproc(events=[0, 1, 2], offset=10), 11, 12, absolute=True).events
     [1.0]
     """
+    data = as_model(data)
     start, stop = _span(start, stop, may_be_open=True)
 
     def cut(trial: Pproc[Any]) -> Pproc[Any]:
@@ -107,9 +126,12 @@ def window(data: DataT, start: float, stop: float, *, absolute: bool = False) ->
             for edge in (start, stop)
         )
         kept = with_events_at(trial, [at for at, t in enumerate(trial.events) if low <= t < high])
-        if not _has_intervals(trial, data):
+        if spans := _observed(trial):
+            parts = [[max(a, start - offset), min(b, stop - offset)] for a, b in spans]
+            kept = kept.model_copy(update={"observed": [p for p in parts if p[0] < p[1]]})
+        if not _is_interval(interval := dict(trial).get("interval")):
             return kept
-        first, last = dict(trial)["interval"]
+        first, last = interval
 
         def clipped(time: float) -> float:
             in_window = min(max(time, start - offset), stop - offset)
@@ -121,7 +143,7 @@ def window(data: DataT, start: float, stop: float, *, absolute: bool = False) ->
 
 
 def bin_counts(
-    data: Pproc[Any] | Pprox[Any],
+    data: Pproc[Any] | Pprox[Any] | Document,
     start: float,
     stop: float,
     width: float,
@@ -146,7 +168,7 @@ def bin_counts(
     """
     import numpy
 
-    require(data, Pproc, Pprox)
+    data = as_model(data)
     start, stop = _span(start, stop)
     width = _seconds(width, "width")
     bins = _bin_count(start, stop, width)
@@ -182,6 +204,16 @@ def _slack(width: float, *operands: float) -> float:
 def _rounding(*operands: float) -> float:
     """Return the error to expect of a sum or difference of these times."""
     return min(2 * math.ulp(max(map(abs, operands))), _MICROSECOND)
+
+
+def _is_interval(value: object) -> TypeGuard[Sequence[float]]:
+    pair = list(value) if isinstance(value, tuple) else value
+    return pair is not None and not any(interval_faults(pair))
+
+
+def _observed(trial: Pproc[Any]) -> list[Sequence[float]]:
+    spans = dict(trial).get("observed")
+    return spans if isinstance(spans, list) and all(map(_is_interval, spans)) else []
 
 
 def _has_intervals(trial: Pproc[Any], data: object) -> bool:
