@@ -61,6 +61,9 @@ def test_a_labs_subclass_of_the_upstream_class_is_obeyed(tmp_path, upstream):
     path = tmp_path / "Reward.json"
     path.write_bytes(as_lines({"name": "Reward", "data": 1, "valve": 2}, {"name": "Reward"}))
     assert lines_of(eventspec.validate(path, model=Reward)) == [("missing-field", 2)]
+    with pytest.warns(eventspec.EventspecWarning, match="left out"):
+        (event,) = software_events.read(path, Reward, on_error="skip")
+    assert pickle.loads(pickle.dumps(event)).model_dump() == event.model_dump()
 
 
 def test_events_read_with_an_upstream_class_can_be_pickled(tmp_path, upstream):
@@ -75,6 +78,7 @@ def test_a_session_takes_the_upstream_class_and_its_events(tmp_path, upstream):
     session = Theirs(Reward=[upstream(name="Reward", timestamp=0, data=3.0)])
     assert session == Theirs.read(log(tmp_path, "Reward", 3.0).parent)
     assert isinstance(session.Reward[0], SoftwareEvent)
+    assert isinstance(Theirs(Reward=[], Lick=[upstream(name="Lick")]).Lick[0], SoftwareEvent)
 
 
 def test_the_upstream_package_is_never_imported():
@@ -148,3 +152,8 @@ def test_other_values_are_not_taken_for_events(value):
     assert not is_event_data(value)
     with pytest.raises(TypeError, match="expected software events"):
         as_events(value)
+
+
+def test_a_dict_of_empty_lists_is_not_passed_as_streams():
+    assert errors({"spikes": []}) == [("unknown-format", "")]
+    assert errors({"data": []}, format="software-events") == [("missing-field", "/name")]

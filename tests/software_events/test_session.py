@@ -5,13 +5,13 @@ from datetime import UTC, datetime
 from typing import Annotated, Literal
 
 import pytest
-from pydantic import AliasChoices, AliasPath, BaseModel, Field, create_model
+from pydantic import AliasChoices, AliasPath, BaseModel, Field, create_model, model_validator
 
 import eventspec
 from eventspec import EventspecWarning, SoftwareEvent, software_events
 from eventspec.software_events import Session
 from tests.software_events.rig import ClosedTask, FairTask, Site, Task, events, good, log
-from tests.support import lines_of, model_errors, refusal
+from tests.support import as_lines, lines_of, model_errors, refusal
 
 Rewards = list[SoftwareEvent[float]]
 SITES = events("ActiveSite", {"length": 20})
@@ -114,6 +114,18 @@ def test_enforce_holds_in_memory_and_on_disk(tmp_path):
     ]
     log(good(tmp_path), "ActiveSite", {"length": 1, "width": 2})
     assert lines_of(refusal(Exact.read, tmp_path)) == [("unknown-field", 1)]
+    (good(tmp_path) / "Reward.json").write_bytes(as_lines(*backward))
+    assert lines_of(refusal(Exact.read, tmp_path)) == [("timestamp-order", 2)]
+
+
+def test_a_users_validator_gets_no_context_of_ours(tmp_path):
+    class Nosy(Task):
+        @model_validator(mode="after")
+        def has_no_context(self, info):
+            assert info.context is None
+            return self
+
+    assert Nosy.read(good(tmp_path)).Reward
 
 
 @pytest.mark.parametrize("rewards", [events("Reward", 1.0), events("Lick", 1.0), None, [{}]])

@@ -97,3 +97,4 @@ def test_a_report_that_was_pickled_without_notes_has_none():
     del older.__dict__["notes"]
     older.model_fields_set.discard("notes")
     assert pickle.loads(pickle.dumps(older)) == report
+    assert b"_core" not in pickle.dumps(report)

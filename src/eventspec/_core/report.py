@@ -8,9 +8,11 @@ from pydantic import BaseModel, computed_field
 
 from eventspec._core.display import counted, printable
 from eventspec._core.faults import Fault, FaultLog, pointer
+from eventspec._core.pickling import exported_by
 from eventspec._core.rules import RULES, Format
 
 
+@exported_by("eventspec")
 class Finding(BaseModel, frozen=True):
     """One broken rule, and where it was broken.
 
@@ -39,6 +41,7 @@ class Finding(BaseModel, frozen=True):
         )
 
 
+@exported_by("eventspec")
 class Checked(BaseModel, frozen=True):
     """One input that a report covers."""
 
@@ -47,6 +50,7 @@ class Checked(BaseModel, frozen=True):
     events: int
 
 
+@exported_by("eventspec")
 class Report(BaseModel, frozen=True):
     """All that a validation found. `model_dump_json()` gives its JSON form.
 
@@ -86,6 +90,11 @@ class Report(BaseModel, frozen=True):
     def __setstate__(self, state: dict[Any, Any]) -> None:
         state["__dict__"].setdefault("notes", [])  # A report that 0.1.0 pickled has none.
         super().__setstate__(state)
+
+
+# So that a pickle finds it by a public path.
+Checked.__qualname__ = "Report.Checked"
+Report.Checked = Checked  # type: ignore[attr-defined]
 
 
 def listing(report: Report, most: int) -> str:

@@ -6,8 +6,8 @@ import copy
 import dataclasses
 import inspect
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping
-from functools import lru_cache
+from collections.abc import Callable, Mapping
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 from pydantic import AliasChoices, AliasPath, BaseModel, RootModel
@@ -34,42 +34,59 @@ class _Layout(NamedTuple):
     """The validators that see the object first. None if one can't be run alone."""
 
 
-def dropped_keys(plain: Any, typed: Any, path: Steps = ()) -> Iterator[Dropped]:
-    """Yield each key, at any depth of `plain`, of which `typed` has kept nothing."""
-    while isinstance(typed, RootModel):
-        typed = typed.root
-    if type(plain) is list:
-        if isinstance(typed, list | tuple | deque) and len(typed) == len(plain):
-            for at, item in enumerate(plain):
-                if type(item) in _CONTAINERS:
-                    yield from dropped_keys(item, typed[at], (*path, at))
-    elif type(plain) is dict:
-        if isinstance(typed, Mapping):
-            yield from _in_mapping(plain, typed, path)
-        elif isinstance(typed, BaseModel) or dataclasses.is_dataclass(typed):
-            yield from _in_object(plain, typed, path)
+def dropped_keys(plain: Any, typed: Any, path: Steps = ()) -> list[Dropped]:
+    """Return each key, at any depth of `plain`, of which `typed` has kept nothing."""
+    walk = _walk_for(typed.__class__)
+    return walk(plain, typed, path) if walk else []
 
 
-def _in_mapping(plain: dict[str, Any], typed: Mapping[Any, Any], path: Steps) -> Iterator[Dropped]:
-    if typed.keys() <= plain.keys():  # A TypedDict's keys stay as they are.
-        for key, item in plain.items():
-            if key not in typed:
-                yield Dropped((*path, key), "its type", tuple(typed))
-            elif type(item) in _CONTAINERS:
-                yield from dropped_keys(item, typed[key], (*path, key))
-    elif len(typed) == len(plain):  # The keys were read as numbers or enums, in their order.
-        for (key, item), value in zip(plain.items(), typed.values(), strict=True):
-            yield from dropped_keys(item, value, (*path, key))
+@lru_cache(maxsize=1024)
+def _walk_for(kind: type) -> Callable[[Any, Any, Steps], list[Dropped]] | None:
+    if issubclass(kind, RootModel):
+        return lambda plain, typed, path: dropped_keys(plain, typed.root, path)
+    if issubclass(kind, BaseModel) or dataclasses.is_dataclass(kind):
+        return partial(_in_object, _layout(kind))
+    if issubclass(kind, Mapping):
+        return _in_mapping
+    return _in_sequence if issubclass(kind, list | tuple | deque) else None
 
 
-def _in_object(plain: dict[str, Any], typed: Any, path: Steps) -> Iterator[Dropped]:
-    attributes, keeps_all, rewrites = _layout(typed.__class__)
+def _in_sequence(plain: Any, typed: Any, path: Steps) -> list[Dropped]:
+    found: list[Dropped] = []
+    if type(plain) is list and len(typed) == len(plain):
+        for at, (item, value) in enumerate(zip(plain, typed, strict=True)):
+            if type(item) in _CONTAINERS:
+                found += dropped_keys(item, value, (*path, at))
+    return found
+
+
+def _in_mapping(plain: Any, typed: Mapping[Any, Any], path: Steps) -> list[Dropped]:
+    found: list[Dropped] = []
+    if type(plain) is not dict:
+        return found
+    if not typed.keys() <= plain.keys():
+        if len(typed) != len(plain):
+            return found
+        # The keys were read as numbers or enums, in their order.
+        typed = dict(zip(plain, typed.values(), strict=True))
     for key, item in plain.items():
+        if key not in typed:
+            found.append(Dropped((*path, key), "its type", tuple(typed)))
+        elif type(item) in _CONTAINERS:
+            found += dropped_keys(item, typed[key], (*path, key))
+    return found
+
+
+def _in_object(layout: _Layout, plain: Any, typed: Any, path: Steps) -> list[Dropped]:
+    found: list[Dropped] = []
+    attributes, keeps_all, rewrites = layout
+    for key, item in plain.items() if type(plain) is dict else ():
         if key in attributes:
             if type(item) in _CONTAINERS and (attribute := attributes[key]):
-                yield from dropped_keys(item, getattr(typed, attribute, None), (*path, key))
+                found += dropped_keys(item, getattr(typed, attribute, None), (*path, key))
         elif not keeps_all and _survives(key, plain, rewrites):
-            yield Dropped((*path, key), type(typed).__name__, tuple(attributes))
+            found.append(Dropped((*path, key), type(typed).__name__, tuple(attributes)))
+    return found
 
 
 def _survives(key: str, plain: Any, rewrites: tuple[Callable[[Any], Any], ...] | None) -> bool:
@@ -84,7 +101,6 @@ def _survives(key: str, plain: Any, rewrites: tuple[Callable[[Any], Any], ...] |
     return isinstance(plain, dict) and key in plain
 
 
-@lru_cache(maxsize=1024)
 def _layout(kind: type) -> _Layout:
     config = getattr(kind, "model_config", None) or getattr(kind, "__pydantic_config__", {})
     fields: dict[str, FieldInfo] | None = getattr(kind, "__pydantic_fields__", None)

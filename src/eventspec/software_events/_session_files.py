@@ -22,7 +22,7 @@ from eventspec.software_events._reading import OnError, check_options
 from eventspec.software_events.folders import logs_in, logs_under
 from eventspec.software_events.objects import is_event
 from eventspec.software_events.session_check import SessionCheck, build_session
-from eventspec.software_events.streams import lists_by_name, misplaced_fault, streams_of
+from eventspec.software_events.streams import lists_by_name
 
 
 def read_session(
@@ -58,7 +58,6 @@ def write_session(session: RuleModel, location: Location, suffix: str) -> None:
     if suffix not in (".json", ".jsonl"):
         raise ValueError(f"suffix must be '.json' or '.jsonl', not {suffix!r}")
     folder, lists = local_path(location), lists_by_name(session)
-    names = {stream.name: stream.names for stream in streams_of(type(session))}
     with judging("software-events"):  # Its lists can be changed in place.
         if faults := build_session(type(session), lists).faults:
             raise FaultError(*faults)
@@ -70,9 +69,7 @@ def write_session(session: RuleModel, location: Location, suffix: str) -> None:
                 if not is_event(event):
                     message = must_be("a SoftwareEvent", event, "an event")
                     raise FaultError(Fault("wrong-type", message, (stream, at)))
-                if (name := event.name) not in names.get(stream, (stream,)):
-                    raise FaultError(misplaced_fault(name, stream).under(stream, at))
-                files.setdefault(name, []).append((stream, at, event))
+                files.setdefault(event.name, []).append((stream, at, event))
     paths = _paths_for(list(files), folder, suffix)
     folder.mkdir(parents=True, exist_ok=True)
     with ExitStack() as replacements:

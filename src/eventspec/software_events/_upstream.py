@@ -71,8 +71,9 @@ def _own_class(upstream: type[BaseModel]) -> type[SoftwareEvent[Any]]:
 def _obeying(subclass: type[BaseModel]) -> type[SoftwareEvent[Any]]:
     """A lab's subclass may have changed any field, so each event has to pass it as well."""
     payload = subclass.model_fields["data"].annotation
+    base: Any = SoftwareEvent[payload]  # type: ignore[valid-type]
 
-    class Event(SoftwareEvent[payload], title=subclass.__name__):  # type: ignore[valid-type]
+    class Event(base, title=subclass.__name__):  # type: ignore[misc,call-arg]
         @model_validator(mode="after")
         def _obey_the_subclass(self) -> Self:
             given = self.model_dump(mode="json", exclude_unset=True)
@@ -80,14 +81,11 @@ def _obeying(subclass: type[BaseModel]) -> type[SoftwareEvent[Any]]:
             return self
 
         def __reduce_ex__(self, protocol: object) -> tuple[Any, ...]:
-            return _blank_event, (subclass,), self.__getstate__()
+            """No module has this class, so it is pickled as the one that it extends."""
+            return object.__new__, (base,), self.__getstate__()
 
     Event.__name__ = Event.__qualname__ = subclass.__name__
     return Event
-
-
-def _blank_event(upstream: type[BaseModel]) -> SoftwareEvent[Any]:
-    return object.__new__(_own_class(upstream))
 
 
 def upstream_row(event: Any) -> dict[str, Any]:

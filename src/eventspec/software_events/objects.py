@@ -89,6 +89,13 @@ def by_stream(value: object) -> Mapping[str, Any] | None:
     return None if is_pprox else value
 
 
+def streams_with_events(value: object) -> Mapping[str, Any] | None:
+    """Like `by_stream`, but a dict of nothing but empty lists may be anything, so it is none."""
+    streams = by_stream(value)
+    is_sure = streams is not None and (streams is not value or any(map(len, streams.values())))
+    return streams if is_sure else None
+
+
 def rows_of(value: Any) -> list[Any]:
     """Return the plain events of a frame or a list. A fault's line is the event's position."""
     is_frame = is_event_frame(value)

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any, Literal, Self, TypeGuard
+from typing import Annotated, Any, Literal, Self, TypeGuard
 
-from pydantic import ConfigDict, GetCoreSchemaHandler, ValidationInfo, model_validator
+from pydantic import ConfigDict, GetCoreSchemaHandler
 from pydantic_core import CoreSchema, core_schema
 
 from eventspec._core.faults import Fault
-from eventspec._core.models import DOCUMENT, RuleModel, checked, refuse
+from eventspec._core.models import RuleModel, checked, rule
+from eventspec._core.pickling import exported_by
 from eventspec._core.schemas import Schema
 from eventspec._core.sources import Location
 from eventspec.software_events._reading import OnError
@@ -19,7 +20,13 @@ from eventspec.software_events._session_files import read_session, write_session
 from eventspec.software_events._upstream import is_upstream, own_class, upstream_fields
 from eventspec.software_events.models import SoftwareEvent
 from eventspec.software_events.objects import is_event_frame, rows_of
-from eventspec.software_events.streams import Plumbing, lists_by_name, misplaced_fault, streams_of
+from eventspec.software_events.streams import (
+    Plumbing,
+    lists_by_name,
+    misplaced_fault,
+    streams_of,
+    unexpected_fault,
+)
 
 _OWN_WARNINGS = frozenset({"unexpected-stream", "unknown-field"})
 
@@ -43,7 +50,12 @@ def _as_ours(events: Any) -> Any:
     return events
 
 
-class Session(RuleModel):
+@exported_by("eventspec.software_events")
+class Session(
+    RuleModel,
+    format="software-events",
+    unknown=Annotated[list[SoftwareEvent[Any]], _TakesTheirObjects()],
+):
     """The streams of software events that one session of a task leaves, by name.
 
     Subclass it, with a field for each stream. A field without a default must have a file, if only
@@ -61,12 +73,6 @@ class Session(RuleModel):
     """
 
     model_config = ConfigDict(extra="allow", validate_by_name=True, ser_json_inf_nan="strings")
-
-    __event_format__ = "software-events"
-    __unexpressed__ = ("not-finite", "mixed-names")
-
-    if not TYPE_CHECKING:
-        __pydantic_extra__: dict[str, list[SoftwareEvent]]
 
     @classmethod
     def read(
@@ -99,28 +105,27 @@ class Session(RuleModel):
         """
         write_session(self, folder, suffix)
 
-    @model_validator(mode="after")
-    def _check_streams(self, info: ValidationInfo) -> Self:
-        if info.context is not DOCUMENT:  # A reader has checked this, line by line.
-            refuse(self._faults(), self)
-        return self
-
-    def _faults(self) -> Iterator[Fault]:
+    @rule("mixed-names")
+    def _events_are_in_their_streams(self) -> Iterator[Fault]:
         declared = {stream.name: stream.names for stream in streams_of(type(self))}
         for stream, events in lists_by_name(self).items():
-            if stream not in declared and "unexpected-stream" in self.__enforced__:
-                message = f"{type(self).__name__} has no such stream"
-                yield Fault("unexpected-stream", message, (stream,))
+            names = declared.get(stream, (stream,))
             for at, event in enumerate(events):
-                if event.name not in declared.get(stream, (stream,)):
+                if event.name not in names:
                     yield misplaced_fault(event.name, stream).under(stream, at)
-            if "timestamp-order" in self.__enforced__:
-                timed = [
-                    (at, e.timestamp) for at, e in enumerate(events) if e.timestamp is not None
-                ]
-                for (_, earlier), (at, time) in pairwise(timed):
-                    if time < earlier:
-                        yield order_fault(time, earlier).under(stream, at)
+
+    @rule("timestamp-order")
+    def _time_runs_forward(self) -> Iterator[Fault]:
+        for stream, events in lists_by_name(self).items():
+            timed = [(at, e.timestamp) for at, e in enumerate(events) if e.timestamp is not None]
+            for (_, earlier), (at, time) in pairwise(timed):
+                if time < earlier:
+                    yield order_fault(time, earlier).under(stream, at)
+
+    @rule("unexpected-stream")
+    def _streams_are_declared(self) -> Iterator[Fault]:
+        for name in self.model_extra or ():
+            yield unexpected_fault(name, type(self)).under(name)
 
     def __init_subclass__(cls, *, enforce: Iterable[str] = (), **settings: Any) -> None:
         codes = {enforce} if isinstance(enforce, str) else set(enforce)
@@ -138,7 +143,7 @@ class Session(RuleModel):
         for field in cls.__pydantic_fields__.values():
             if not any(isinstance(marker, _TakesTheirObjects) for marker in field.metadata):
                 field.metadata = [*field.metadata, _TakesTheirObjects()]
-        return handler(source)
+        return super().__get_pydantic_core_schema__(source, handler)
 
     @classmethod
     def _refine_schema(cls, properties: dict[str, Schema]) -> None:

@@ -23,7 +23,7 @@ from eventspec.software_events._payloads import event_model
 from eventspec.software_events._tally import Part, Piece, rows_by_stream
 from eventspec.software_events.models import SoftwareEvent
 from eventspec.software_events.slips import MOST_NAMES, empty_log_note, nearest
-from eventspec.software_events.streams import Stream, misplaced_fault, streams_of
+from eventspec.software_events.streams import Stream, misplaced_fault, streams_of, unexpected_fault
 
 
 class SessionCheck:
@@ -44,7 +44,10 @@ class SessionCheck:
         self._session = session
         self._held = held
         self._warnings = warnings
-        self._is_closed = session.model_config.get("extra") == "forbid"
+        self._is_closed = (
+            session.model_config.get("extra") == "forbid"
+            or "unexpected-stream" in session.__enforced__
+        )
         self._streams = {name: stream for stream in streams_of(session) for name in stream.names}
         self._models = {name: event_model(s.event) for name, s in self._streams.items()}
         self._pieces: dict[str, list[Piece]] = {}
@@ -151,18 +154,12 @@ class SessionCheck:
         if stream not in self._streams:
             is_contract = self._streams or self._is_closed
             if is_contract and not part.log.count_if_full("unexpected-stream"):
-                part.log.add(self._unexpected(stream)._replace(line=line))
+                part.log.add(unexpected_fault(stream, self._session)._replace(line=line))
             if len(self._pieces) > MOST_NAMES and not self._is_held(stream):
                 return None
         self._pieces[stream] = pieces
         pieces.append(Piece(part, self._is_held(stream)))
         return pieces[-1]
-
-    def _unexpected(self, name: str) -> Fault:
-        message = f"{self._session.__name__} has no stream {short(name)}"
-        if near := nearest(name, self._streams):
-            message += f"; did you mean {short(near)}?"
-        return Fault("unexpected-stream", message)
 
     def finish(self, *, skip: bool = False) -> Any:
         """Check what spans the files, and return the session if it is whole and all is held.
@@ -234,7 +231,10 @@ class SessionCheck:
         }
         with collector_paused():
             built = build_session(self._session, streams)
+        is_disorder_known = any(part.log.has("timestamp-order") for part in self.parts)
         for fault in built.faults:
+            if is_disorder_known and fault.code == "timestamp-order":
+                continue
             name = str(fault.path[0]) if fault.path else ""
             name = next((s.name for s in self._streams.values() if s.field == name), name)
             if name not in self._pieces:
@@ -248,7 +248,7 @@ class SessionCheck:
 def build_session(session: type[RuleModel], streams: dict[str, Any]) -> Built:
     """Validate lists of events by their names, which must not be taken for those of fields."""
     by_alias = partial(session.__pydantic_validator__.validate_python, by_name=False)
-    return build(SimpleNamespace(validate_python=by_alias), streams, as_json=False)
+    return build(SimpleNamespace(validate_python=by_alias), streams, as_json=False, context=None)
 
 
 def under_stream(log: FaultLog, stream: str | None) -> Iterator[Fault]:

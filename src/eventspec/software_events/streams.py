@@ -16,6 +16,7 @@ from eventspec._core.faults import Fault
 from eventspec._core.items import members_of, models_in
 from eventspec.software_events._upstream import own_class
 from eventspec.software_events.models import SoftwareEvent
+from eventspec.software_events.slips import nearest
 
 
 class Stream(NamedTuple):
@@ -124,6 +125,13 @@ def misplaced_fault(name: str, stream: str) -> Fault:
     return Fault("mixed-names", message, ("name",))
 
 
+def unexpected_fault(name: str, session: type[BaseModel]) -> Fault:
+    message = f"{session.__name__} has no stream {short(name)}"
+    if near := nearest(name, (stream.name for stream in streams_of(session))):
+        message += f"; did you mean {short(near)}?"
+    return Fault("unexpected-stream", message)
+
+
 def fields_to_hold(session: type[BaseModel], base: type[BaseModel]) -> set[str] | None:
     """Return the fields whose events the class's own validators look at, or None for all.
 
@@ -137,7 +145,6 @@ def fields_to_hold(session: type[BaseModel], base: type[BaseModel]) -> set[str] 
         or decorators.root_validators
         or decorators.validators
         or any(hook in vars(kind) for kind in own for hook in hooks)
-        or any("__pydantic_extra__" in inspect.get_annotations(kind) for kind in own)
     ):
         return None
     fields: set[str] = set()

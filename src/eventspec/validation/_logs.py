@@ -8,7 +8,7 @@ from eventspec._core.faults import FaultError, FaultLog
 from eventspec._core.text import Text
 from eventspec.software_events._checking import Run, runs_of_text, runs_of_values
 from eventspec.software_events._payloads import Models, event_models
-from eventspec.software_events.objects import by_stream, is_event, is_event_frame, rows_of
+from eventspec.software_events.objects import is_event, is_event_frame, rows_of, streams_with_events
 from eventspec.software_events.session_check import under_stream
 from eventspec.software_events.slips import MOST_NAMES, empty_log_note, misspellings
 
@@ -24,7 +24,7 @@ def check_log_text(text: Text, payload: Any, log: FaultLog) -> int:
 
 def check_log_values(data: Any, payload: Any, log: FaultLog) -> int:
     """A list stands for one file, and a frame for any number. Events are numbered as lines."""
-    if streams := by_stream(data):
+    if (streams := streams_with_events(data)) is not None:
         return sum(_check_stream(name, events, payload, log) for name, events in streams.items())
     is_frame = is_event_frame(data)
     is_single = not is_frame and not isinstance(data, list | tuple)

@@ -16,7 +16,7 @@ from eventspec.pprox._checking import check_document, count_events
 from eventspec.pprox._writing import checked_document
 from eventspec.schema.checking import LabSchemas
 from eventspec.software_events import Session
-from eventspec.software_events.objects import by_stream, is_event, is_event_frame
+from eventspec.software_events.objects import is_event, is_event_frame, streams_with_events
 from eventspec.validation._detection import format_of_value
 from eventspec.validation._logs import check_log_values
 from eventspec.validation._options import Options
@@ -56,7 +56,7 @@ def is_frame(data: object) -> bool:
 
 def _detect(data: Any) -> Format:
     first = data[0] if isinstance(data, list | tuple) and data else data
-    if is_event(first) or is_event_frame(data) or by_stream(data):
+    if is_event(first) or is_event_frame(data) or streams_with_events(data) is not None:
         return "software-events"
     if found := "iguazu" if is_frame(data) else getattr(type(first), "__event_format__", None):
         return check_format(found)
