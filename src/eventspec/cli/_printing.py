@@ -55,6 +55,11 @@ def _finding_line(finding: Finding, width: int) -> str:
     return f"  {place}{severity}  {path}{printable(finding.message)} {code}"
 
 
+def print_notes(report: Report) -> None:
+    for note in report.notes:
+        say(f"{typer.style('note:', fg='blue', bold=True)} {printable(note)}")
+
+
 def print_summary(report: Report) -> None:
     formats = Counter(_FORMAT_NAMES[c.format] for c in report.checked if c.format)
     checked = f"Checked {counted(len(report.checked), 'file')}"
@@ -78,8 +83,14 @@ def print_json(report: Report) -> None:
 
 def print_annotations(report: Report) -> None:
     """Print the workflow commands that GitHub Actions shows beside the lines of a change."""
+    if hasattr(sys.stdout, "reconfigure"):
+        # The runner reads UTF-8, while Python gives a pipe on Windows the system's code page.
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     for finding in report.findings:
-        properties = {"file": finding.file, "line": finding.line, "title": finding.code}
+        file = finding.file or ""
+        if sys.platform == "win32":  # GitHub knows a repository's files by their slashes.
+            file = file.replace("\\", "/")
+        properties = {"file": file, "line": finding.line, "title": finding.code}
         settings = ",".join(
             f"{name}={_escaped(str(value)).replace(':', '%3A').replace(',', '%2C')}"
             for name, value in properties.items()
@@ -88,6 +99,8 @@ def print_annotations(report: Report) -> None:
         message = ": ".join(filter(None, [finding.path, finding.message]))
         level = "error" if report.strict else finding.severity
         say(f"::{level} {settings}::{_escaped(message)}")
+    for note in report.notes:
+        say(f"::notice::{_escaped(note)}")
 
 
 def _escaped(text: str) -> str:

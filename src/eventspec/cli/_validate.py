@@ -7,7 +7,6 @@ from typing import Annotated
 
 import typer
 
-from eventspec._core.display import printable
 from eventspec._core.report import Report, merged
 from eventspec.cli import _printing
 from eventspec.cli._arguments import Encoding, FormatName, Key, load_model, require_path
@@ -101,10 +100,7 @@ def _print(report: Report, output: Output) -> None:
         return
     if output is Output.GITHUB:
         _printing.print_annotations(report)
-        for note in report.notes:
-            _printing.say(f"::notice::{printable(note).replace('%', '%25')}")
     else:
         _printing.print_findings(report)
-        for note in report.notes:
-            _printing.say(f"{typer.style('note:', fg='blue', bold=True)} {printable(note)}")
+        _printing.print_notes(report)
     _printing.print_summary(report)
