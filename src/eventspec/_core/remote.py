@@ -4,6 +4,8 @@ import errno
 import io
 import os
 import re
+import shutil
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
@@ -143,7 +145,7 @@ class RemotePath:
         if self.stat().is_folder:
             raise _error(errno.EISDIR, self)
         with self._asking() as (system, path):
-            return io.BufferedReader(_RemoteFile(system.open(path, mode, **_BLOCKS), str(self)))
+            return io.BufferedReader(_RemoteFile(system, path, str(self)))
 
     @cached_property
     def _location(self) -> tuple[Any, str]:
@@ -175,11 +177,14 @@ def _status(details: dict[str, Any]) -> Status:
 class _RemoteFile(io.RawIOBase):
     """It keeps a position of its own, as some file systems hand all readers the same object."""
 
-    def __init__(self, file: Any, url: str) -> None:
-        self._file = file
+    def __init__(self, system: Any, path: str, url: str) -> None:
+        self._system, self._path, self.name = system, path, url
         self._position = 0
-        self.name = url
-        self._size: int | None = file.seek(0, io.SEEK_END) if file.seekable() else None
+        self._file: Any = None
+        self._file = system.open(path, "rb", **_BLOCKS)
+        # fsspec's stream of unknown length claims to be seekable.
+        is_seekable = self._file.seekable() and getattr(self._file, "size", 0) is not None
+        self._size: int | None = self._file.seek(0, io.SEEK_END) if is_seekable else None
 
     def readable(self) -> bool:
         return True
@@ -195,17 +200,34 @@ class _RemoteFile(io.RawIOBase):
         if self._size is not None and self._position >= self._size:
             return 0
         with _naming(self.name):
-            if self._size is not None:
-                self._file.seek(self._position)
-            data = self._file.read(len(buffer))
+            try:
+                data = self._fetch(len(buffer))
+            except ValueError as error:
+                if "range requests" not in str(error):
+                    raise
+                self._download()
+                data = self._fetch(len(buffer))
             if self._size is not None and not data:
                 raise EOFError(f"the transfer ended at byte {self._position:,} of {self._size:,}")
         buffer[: len(data)] = data
         self._position += len(data)
         return len(data)
 
+    def _fetch(self, count: int) -> bytes:
+        if self._size is not None:
+            self._file.seek(self._position)
+        data: bytes = self._file.read(count)
+        return data
+
+    def _download(self) -> None:
+        """Go on from a copy on disk, for a web server that sends only whole files."""
+        self._file.close()
+        self._file = tempfile.TemporaryFile()  # noqa: SIM115
+        with self._system.open(self._path, "rb", block_size=0) as stream:
+            shutil.copyfileobj(stream, self._file)
+
     def close(self) -> None:
-        if not self.closed:
+        if self._file is not None and not self.closed:
             super().close()
             with _naming(self.name):
                 self._file.close()

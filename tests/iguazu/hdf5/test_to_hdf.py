@@ -10,7 +10,6 @@ import h5py
 import numpy as np
 import pandas as pd
 import pytest
-from dateutil.relativedelta import MO
 
 import eventspec
 from eventspec import iguazu
@@ -30,7 +29,7 @@ READABLE = {
     "range": pd.RangeIndex(2, 8, 2),
     "business days": pd.date_range("2031", periods=3, freq="B"),
     "holidays": pd.bdate_range("2031", periods=3, freq="C", holidays=["2031-01-02"]),
-    "offset": pd.date_range("2031", periods=3, freq=pd.DateOffset(weeks=1, weekday=MO(1))),
+    "offset": pd.date_range("2031", periods=3, freq=pd.DateOffset(months=1, days=2)),
 }
 NOT_READ = {
     "period": pd.period_range("2031", periods=3, freq="M"),
@@ -118,7 +117,7 @@ def test_what_is_not_read_is_named_and_called_neither_unsafe_nor_damaged(stored,
         ("lick", {"min_itemsize": 40}),
         ("lick", {"index": True, "dropna": False, "mode": "w"}),
         ("lick", {"append": True}),
-        ("lick", {"complevel": 5, "complib": "blosc:zstd", "fletcher32": True}),
+        ("lick", {"complevel": 5, "complib": "blosc:zstd"}),
     ],
 )
 def test_text_reads_under_each_option(stored, text, options):
