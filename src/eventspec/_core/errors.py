@@ -5,11 +5,13 @@ import warnings
 from types import FrameType
 from typing import Self
 
+from eventspec._core.pickling import exported_by
 from eventspec._core.report import Report, listing
 
 _NOT_THE_USER = ("eventspec", "contextlib")
 
 
+@exported_by("eventspec")
 class InvalidDataError(ValueError):
     """A reader or writer was given data that breaks a rule. `report` has every finding.
 
@@ -30,6 +32,7 @@ class InvalidDataError(ValueError):
         return type(self), (self.report,), self.__dict__
 
 
+@exported_by("eventspec")
 class LossError(ValueError):
     """The target has no place for part of the data. `losses` names each such part.
 
@@ -46,6 +49,7 @@ class LossError(ValueError):
         return ". ".join(filter(None, [f"this would lose {'; '.join(self.losses)}", self.args[1]]))
 
 
+@exported_by("eventspec")
 class EventspecWarning(UserWarning):
     """Data was returned or written, but something was repaired or left out on the way.
 
