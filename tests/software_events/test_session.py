@@ -55,6 +55,12 @@ def test_a_field_that_is_no_stream_is_refused_where_it_is_written(field, problem
         create_model("Bad", __base__=Task, Reward=field)
 
 
+@pytest.mark.filterwarnings("ignore:Field name")
+def test_a_field_may_not_hide_a_method():
+    with pytest.raises(TypeError, match="alias='write'"):
+        create_model("Bad", __base__=Session, write=(Rewards, ...))
+
+
 @pytest.mark.parametrize(
     "kind",
     [
@@ -289,6 +295,11 @@ def test_skip_does_not_skip_the_contract(tmp_path, spoil, code):
 def test_a_missing_folder_is_not_a_missing_stream(tmp_path):
     with pytest.raises(FileNotFoundError):
         Task.read(good(tmp_path), tmp_path / "absent")
+
+
+def test_a_list_of_folders_is_a_wrong_call(tmp_path):
+    with pytest.raises(TypeError, match=r"Task\.read\(\*folders\)"):
+        Task.read([tmp_path])
 
 
 @pytest.mark.parametrize("reader", ["read", "iter_events", "read_directory", "read_frame"])

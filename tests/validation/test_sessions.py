@@ -169,6 +169,14 @@ def test_a_validator_of_one_stream_has_its_file(tmp_path):
     assert places(tmp_path, Comparing) == [("invalid-value", "ActiveSite.json", None)]
 
 
+def test_a_type_for_the_undeclared_streams_is_checked(tmp_path):
+    class Numbers(Session):
+        __pydantic_extra__: dict[str, list[SoftwareEvent[float]]]
+
+    log(tmp_path, "Speed", 1.0, "fast")
+    assert places(tmp_path, Numbers) == [("wrong-type", "Speed.json", 2)]
+
+
 def test_a_validator_that_crashes_is_a_finding(tmp_path):
     class Hasty(Task):
         def model_post_init(self, context):

@@ -33,6 +33,8 @@ def read_session(
     on_error: OnError,
 ) -> Any:
     check_options(strict, on_error)
+    if isinstance(folders[0], list | tuple):
+        raise TypeError(f"give each folder as an argument, as in {session.__name__}.read(*folders)")
     skip = on_error == "skip"
     check = SessionCheck(session, None, warnings=strict)
     for given, folder in enumerate(folders):

@@ -64,6 +64,8 @@ def _streams_of(session: type[BaseModel], _build: object) -> tuple[Stream, ...]:
 
 def _stream(session: type, field: str, info: FieldInfo) -> Stream:
     subject = f"{session.__name__}.{field}"
+    if field in ("read", "write"):
+        raise TypeError(f"{subject} would hide a method; rename it, and give it alias={field!r}")
     annotations = list(info.metadata)
     container = _bare(info.annotation, annotations)
     origin, items = get_origin(container), get_args(container)
@@ -145,6 +147,7 @@ def fields_to_hold(session: type[BaseModel], base: type[BaseModel]) -> set[str] 
         or decorators.root_validators
         or decorators.validators
         or any(hook in vars(kind) for kind in own for hook in hooks)
+        or any("__pydantic_extra__" in inspect.get_annotations(kind) for kind in own)
     ):
         return None
     fields: set[str] = set()
