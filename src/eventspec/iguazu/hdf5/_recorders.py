@@ -44,10 +44,14 @@ def is_marked_open(stream: BinaryIO) -> bool:
 @contextmanager
 def undisturbed(path: Path) -> Iterator[BinaryIO | None]:
     """Open a file for reading if it exists, and raise if a program has it open for writing."""
-    if not path.exists():
+    try:
+        stream = path.open("rb")
+    except FileNotFoundError:  # `exists` may also say no when the disk fails.
+        stream = None
+    if stream is None:
         yield None
         return
-    with path.open("rb") as stream:
+    with stream:
         try:
             _lock_for_reading(stream)
             is_marked = is_marked_open(stream)
