@@ -25,6 +25,10 @@ CALLS = {
     "trials_frame": lambda unit: pprox.trials_frame(unit).to_json(),
     "select": lambda unit: pprox.select(unit, lambda trial: len(trial.events) % 2),
     "group": lambda unit: pprox.group(unit, "stimulus.name"),
+    "sort": pprox.sort,
+    "shift": lambda unit: pprox.shift(unit, 1),
+    "window": lambda unit: pprox.window(unit, 0, 1),
+    "bin_counts": lambda unit: pprox.bin_counts(unit, 0, 1, 0.5).tolist(),
     "concat": lambda unit: pprox.concat([unit, unit]),
 }
 
@@ -48,6 +52,7 @@ def test_a_dicts_schema_chooses_its_model():
 
 def test_a_lone_process_may_hold_arrays():
     assert pprox.dumps({"events": np.array([0.5])}) == pprox.dumps(Pproc(events=[0.5]))
+    assert pprox.times({"events": [0.5], "offset": 2}, absolute=True).tolist() == [2.5]
     with pytest.raises(TypeError, match="expected a Pprox, not the dict of a Pproc"):
         pprox.group({"events": []}, "a")
 
