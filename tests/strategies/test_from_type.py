@@ -46,7 +46,8 @@ from eventspec import (
 )
 from eventspec.pprox import Pulse, Stimulus
 from eventspec.strategies import iguazu_tables, pprox_collections, software_event_logs
-from eventspec.strategies._types import inputs, node_of
+from eventspec.strategies._nodes import node_of
+from eventspec.strategies._types import inputs_at
 from eventspec.testing import assert_round_trip
 from tests.strategies.search import examples
 from tests.support import run_python
@@ -130,7 +131,7 @@ CONSTRAINED = [
 @pytest.mark.parametrize("annotation", CONSTRAINED, ids=lambda a: str(a)[-50:])
 def test_constraints_are_met_without_filtering(annotation):
     adapter = TypeAdapter(annotation)
-    values = examples(inputs(node_of(annotation)), 10)
+    values = examples(inputs_at(node_of(annotation), "", ""), 10)
     assert [adapter.validate_python(value, strict=False) for value in values]
 
 

@@ -17,8 +17,10 @@ class Reward(BaseModel):
 
 
 def test_the_public_names_are_pinned():
-    expected = ["assert_conforms", "assert_round_trip", "check_consumer", "check_producer"]
-    assert testing.__all__ == expected
+    assert testing.__all__ == [
+        *("assert_conforms", "assert_marks_follow", "assert_no_event_lost", "assert_round_trip"),
+        *("assert_times_kept", "check_consumer", "check_producer"),
+    ]
 
 
 def test_valid_dicts_frames_files_and_folders_conform():

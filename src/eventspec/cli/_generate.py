@@ -21,7 +21,7 @@ def generate(
     ] = False,
 ) -> None:
     """Write test files, and a manifest of the right verdicts."""
-    from eventspec.testing._corpus import MANIFEST, write_corpus
+    from eventspec.testing.corpus import MANIFEST, write_corpus
 
     write_corpus(out, format.value, count, seed, invalid=invalid)
     files = counted(count, "invalid file" if invalid else "valid file")

@@ -9,6 +9,7 @@ from eventspec._core.extras import import_extra as _import_extra
 
 _import_extra("hypothesis", "testing")
 
+from eventspec.strategies import _instances  # noqa: F401  It lets a payload hold our models.
 from eventspec.strategies._iguazu import iguazu_events, iguazu_frames, iguazu_tables
 from eventspec.strategies._markers import marker_frames
 from eventspec.strategies._pprox import pprocs, pprox_collections, stimtrial_collections

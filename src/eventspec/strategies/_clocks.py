@@ -1,8 +1,10 @@
 """Timestamps that lie close together, as those of one recording do."""
 
 from bisect import bisect_left
+from collections.abc import Hashable
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
-from typing import TypeAlias
+from functools import lru_cache
+from typing import NamedTuple, TypeAlias
 from zoneinfo import ZoneInfo
 
 import pandas as pd
@@ -11,10 +13,11 @@ from hypothesis.errors import InvalidArgument
 
 from eventspec._core.faults import Fault
 from eventspec.iguazu._times import NO_TIME, pandas_zone, read_time
+from eventspec.strategies._combining import composed
+from eventspec.strategies.lengths import LANDMARKS, draw_beats
 
 Bound: TypeAlias = datetime | str | None
 Zones: TypeAlias = st.SearchStrategy[tzinfo | None] | None
-Clock: TypeAlias = st.SearchStrategy[pd.Timestamp]
 
 _SECOND = 10**9
 _HOUR = 3600 * _SECOND
@@ -31,11 +34,37 @@ _STEPS = st.one_of(
     _TICKS,
     st.sampled_from([0, _SECOND, -_SECOND, 1, _HOUR // 2, -_HOUR // 2, _HOUR]),
     st.integers(-2 * _HOUR, 2 * _HOUR),
+    st.integers(-7200 * 256, 7200 * 256).map(lambda samples: samples * _SECOND // 256),
 )
+_GAPS = st.sampled_from([_SECOND, _SECOND // 256, _SECOND // 30_000, 61 * _SECOND, _HOUR // 6])
+_LEADS = st.sampled_from([0, 1, 5])
+_IS_FINE = st.sampled_from([False, True, True])
+
+
+class Clock(NamedTuple):
+    """The times of one recording: in one zone, and around one moment."""
+
+    low: int
+    high: int
+    zone: tzinfo | None
+    anchor: int
+    steps: st.SearchStrategy[int]
+
+    def time(self, draw: st.DrawFn) -> pd.Timestamp:
+        return self.at(self.anchor + draw(self.steps))
+
+    def series(self, draw: st.DrawFn, count: int) -> list[pd.Timestamp]:
+        """Return `count` sorted times, which may start a little before the anchor."""
+        gap = max(1, min(draw(_GAPS), (self.high - self.anchor) // LANDMARKS[-1]))
+        lead = draw(_LEADS)
+        return [self.at(self.anchor + (beat - lead) * gap) for beat in draw_beats(draw, count)]
+
+    def at(self, nanoseconds: int) -> pd.Timestamp:
+        return pd.Timestamp(min(max(nanoseconds, self.low), self.high), tz=self.zone)
 
 
 def clocks(min_time: Bound, max_time: Bound, timezones: Zones) -> st.SearchStrategy[Clock]:
-    """For each recording, a strategy for its times: in one zone, and around one moment."""
+    """Clocks that are mostly set to a midnight, or to a change of daylight-saving time."""
     first, last = _read_bound(min_time, "min_time"), _read_bound(max_time, "max_time")
     awareness = {bound.tzinfo is not None for bound in (first, last) if bound is not None}
     if len(awareness) > 1:
@@ -49,23 +78,33 @@ def clocks(min_time: Bound, max_time: Bound, timezones: Zones) -> st.SearchStrat
         aware: list[tzinfo] = [UTC, ZoneInfo("Europe/Paris"), ZoneInfo("America/New_York")]
         aware += [ZoneInfo("Australia/Sydney"), timezone(timedelta(hours=5, minutes=30))]
         aware = [pandas_zone(zone) or zone for zone in aware]
-        timezones = st.sampled_from([None, *aware])
+        timezones = st.sampled_from([None, *aware, None])
         if awareness:
             timezones = st.sampled_from(aware) if awareness.pop() else st.none()
     start = min(max(_START, low), high)
 
-    def clock(zone: tzinfo | None, anchor: int, is_fine: bool) -> Clock:
-        steps = _STEPS if is_fine else _TICKS
-        return steps.map(lambda step: pd.Timestamp(min(max(anchor + step, low), high), tz=zone))
+    zones, anywhere = timezones, st.integers(low, high)
 
-    def clocks_in(zone: tzinfo | None) -> st.SearchStrategy[Clock]:
-        changes = [time for time in _changes(zone, start) if low <= time <= high]
-        anchors = st.sampled_from([start, None, *changes * 3]).flatmap(
-            lambda anchor: st.integers(low, high) if anchor is None else st.just(anchor)
-        )
-        return st.tuples(anchors, st.booleans()).map(lambda drawn: clock(zone, *drawn))
+    @lru_cache(maxsize=64)
+    def anchors_in(zone: tzinfo | None) -> st.SearchStrategy[int | None]:
+        moments = [_midnight(zone, start), *_changes(zone, start) * 3]
+        return st.sampled_from([start, None, *(time for time in moments if low <= time <= high)])
 
-    return timezones.flatmap(clocks_in)
+    def clock(draw: st.DrawFn) -> Clock:
+        zone = draw(zones)
+        is_hashable = isinstance(zone, Hashable)  # dateutil's zones are not.
+        anchor = draw((anchors_in if is_hashable else anchors_in.__wrapped__)(zone))
+        anchor = draw(anywhere) if anchor is None else anchor
+        return Clock(low, high, zone, anchor, _STEPS if draw(_IS_FINE) else _TICKS)
+
+    return composed("clocks", clock)
+
+
+def _midnight(zone: tzinfo | None, start: int) -> int:
+    """Return the start of the zone's next day."""
+    moment = (_EPOCH + timedelta(days=1, seconds=start // _SECOND)).astimezone(zone or UTC)
+    since = moment.hour * 3600 + moment.minute * 60 + moment.second
+    return (start // _SECOND + 86400 - since) * _SECOND
 
 
 def _read_bound(bound: Bound, name: str) -> pd.Timestamp | None:

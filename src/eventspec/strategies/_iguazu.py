@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from math import inf
 from typing import Any
 
 import pandas as pd
 from hypothesis import strategies as st
 from hypothesis.errors import InvalidArgument
 
+from eventspec._core.items import item_type, models_in
 from eventspec.iguazu import IguazuEvent, IguazuEvents
-from eventspec.iguazu._checking import models_for
-from eventspec.iguazu._rules import order_key
 from eventspec.strategies import _models, _values
 from eventspec.strategies._clocks import Bound, Clock, Zones, clocks
-from eventspec.strategies._types import Strategy, inputs_for, node_of, some_of
+from eventspec.strategies._combining import Strategy, composed, dicts, merged, optional
+from eventspec.strategies._refusals import Refusal
+from eventspec.strategies.lengths import Sizes, draw_rows, long_count, repeated
 
 # By code point, task_10 comes before task_2, and Z before a.
 _IDS = st.sampled_from(["a", "b", "c", "task_2", "task_10", "Z"]) | _values.texts
@@ -34,7 +35,7 @@ def iguazu_events(
     timezones: Zones = None,
     payload: Any = None,
     metadata: Any = None,
-    model: type[IguazuEvent[Any]] | None = None,
+    model: Any = None,
 ) -> st.SearchStrategy[IguazuEvent[Any]]:
     """Events and sequences, with open ends, no length, nanoseconds and changes of the clocks.
 
@@ -47,7 +48,7 @@ def iguazu_events(
         payload: A type or a strategy for `data`, or a dict with one for each key. By default,
             any JSON object or None.
         metadata: Likewise, for extra columns.
-        model: A subclass of `IguazuEvent`, such as `IguazuSequence`.
+        model: A subclass of `IguazuEvent`, such as `IguazuSequence`, or a union of them.
 
     >>> from hypothesis import Phase, find, settings
     >>> from eventspec.strategies import iguazu_events
@@ -57,17 +58,17 @@ def iguazu_events(
     >>> event.id, event.begin, event.begin == event.end
     ('a', Timestamp('2020-01-01 00:00:00'), True)
     """
-    chosen = _models.chosen_model(model, IguazuEvent, payload)
-    events, columns = _events(chosen, payload), _models.metadata_for(metadata, chosen)
+    members = _models.chosen_models(model, IguazuEvent, payload)
+    kinds = st.sampled_from([_Events(member, payload, metadata) for member in members])
     recordings = clocks(min_time, max_time, timezones)
-    is_orphan = "unknown-parent" in chosen.__enforced__ and "parents" in chosen.model_fields
 
-    @st.composite
-    def lone_events(draw: st.DrawFn) -> Any:
-        event = draw(events(draw(recordings), columns))
-        return _with_parents([event], draw)[0] if is_orphan else event
+    def lone_event(draw: st.DrawFn) -> Any:
+        kind = draw(kinds)
+        event = kind.draw(draw, draw(recordings), None).instance
+        is_orphan = kind.has_parents and "unknown-parent" in event.__enforced__
+        return _with_parents([event], [None])[0] if is_orphan else event
 
-    return lone_events()
+    return composed(members[0].__name__, lone_event)
 
 
 def iguazu_tables(
@@ -79,7 +80,7 @@ def iguazu_tables(
     timezones: Zones = None,
     payload: Any = None,
     metadata: Any = None,
-    model: type[IguazuEvents[Any]] | type[IguazuEvent[Any]] | None = None,
+    model: Any = None,
 ) -> st.SearchStrategy[IguazuEvents[Any]]:
     """Tables, whose rows often tie on begin and on end. Other arguments are as in `iguazu_events`.
 
@@ -95,32 +96,17 @@ def iguazu_tables(
     >>> [event.id for event in find(strategy, lambda table: True, settings=quick)]
     ['a', 'a_2']
     """
-    _values.check_sizes(min_size, max_size)
-    if isinstance(model, type) and issubclass(model, IguazuEvent):
-        table, event = IguazuEvents, model
+    sizes = Sizes.checked(min_size, max_size)
+    if any(issubclass(member, IguazuEvent) for member in models_in(model)):
+        table, members = IguazuEvents, _models.chosen_models(model, IguazuEvent)
     else:
-        table = _models.chosen_model(model, IguazuEvents, payload)
-        event = models_for(table).event
-    declared = node_of(_models.annotation_of(table, "root")).schema
-    least = max(min_size, declared.get("min_length", 0))
-    most = min((n for n in (max_size, declared.get("max_length")) if n is not None), default=None)
-    events, recordings = _events(event, payload), clocks(min_time, max_time, timezones)
-    is_open = metadata is None and event.model_config.get("extra") == "allow"
-    layouts = _layouts(event) if is_open else st.just(_models.metadata_for(metadata, event))
-    may_add_parents = is_open and "parents" not in event.model_fields
-    # An id that a subclass constrains can't be numbered to make it unique.
-    by_id = (lambda row: row.id) if _models.is_changed(event, IguazuEvent, "id") else None
-
-    @st.composite
-    def tables(draw: st.DrawFn) -> list[IguazuEvent[Any]]:
-        rows = events(draw(recordings), draw(layouts))
-        drawn = _numbered(draw(_values.rows(rows, least, most, by_id)))
-        drawn.sort(key=lambda row: order_key(row.id, row.begin, row.end))
-        if "parents" in event.model_fields or (may_add_parents and draw(_values.rarely)):
-            return _with_parents(drawn, draw)
-        return drawn
-
-    return _models.built(table, tables())
+        table, *_ = _models.chosen_models(model, IguazuEvents, payload)
+        members = models_in(item_type(table, "root"))
+    sizes = sizes.within(_models.field_node(table, "root").sizes)
+    kinds = [_Events(member, payload, metadata) for member in members]
+    rows = _Rows(kinds, sizes, clocks(min_time, max_time, timezones))
+    accepted = _models.accepted(table, rows.draw)
+    return composed(table.__name__, lambda draw: accepted(draw).instance)
 
 
 def iguazu_frames(
@@ -132,7 +118,7 @@ def iguazu_frames(
     timezones: Zones = None,
     payload: Any = None,
     metadata: Any = None,
-    model: type[IguazuEvents[Any]] | type[IguazuEvent[Any]] | None = None,
+    model: Any = None,
 ) -> st.SearchStrategy[pd.DataFrame]:
     """Tables as frames, indexed by begin or by row. The arguments are those of `iguazu_tables`.
 
@@ -160,34 +146,102 @@ def iguazu_frames(
     return st.tuples(tables, _values.rarely).map(lambda drawn: frame(*drawn))
 
 
-def _events(model: Any, payload: Any) -> Callable[[Clock, Strategy], Strategy]:
-    """Return what gives events, once a recording's clock and extra columns have been drawn."""
-    if payload is None and model._is_untyped() and not _redeclares_data(model):
-        payload = _values.optional(_values.json_objects)
-    has_own_id = _models.is_changed(model, IguazuEvent, "id")
-    fields = {
-        "id": inputs_for(_models.annotation_of(model, "id")) if has_own_id else _IDS,
-        "name": st.none() | _values.names,
-        "data": _models.values_for(
-            _models.annotation_of(model, "data") if payload is None else payload
-        ).map(_checked_payload),
-    }
-    own = _models.own_fields(model, IguazuEvent, but={"id", "begin", "end", "data"})
-    timeless = _models.merged(some_of(fields, {}), own)
-    ends = {node.schema["type"] for node in node_of(_models.annotation_of(model, "end")).choices()}
-    allowed = {kind == "none" for kind in ends}
-    openness = st.sampled_from([is_open for is_open in (True, False, False) if is_open in allowed])
+class _Events:
+    """The events of one model."""
 
-    def events(clock: Clock, columns: Strategy) -> Strategy:
-        spans = st.tuples(clock, clock, openness).map(lambda drawn: _span(*drawn))
-        return _models.built(model, _models.merged(spans, timeless, columns))
+    def __init__(self, model: Any, payload: Any, metadata: Any) -> None:
+        self.model = model
+        self.has_parents = "parents" in model.model_fields
+        self.is_open = metadata is None and model.model_config.get("extra") == "allow"
+        self.has_own_id = _models.is_changed(model, IguazuEvent, "id")
+        if payload is None and _models.field_node(model, "data").choices()[-1].kind == "any":
+            payload = optional(_values.json_objects)
+        ids = _models.annotation_of(model, "id") if self.has_own_id else _IDS
+        fields = {
+            "id": _models.values_for(ids, "metadata", f"{model.__name__}.id"),
+            "name": st.none() | _values.names,
+            "data": _models.payloads_for(model, payload).map(_checked_payload),
+        }
+        own = _models.own_fields(model, IguazuEvent, {"id", "begin", "end", "data"}, metadata)
+        self._fields = merged(dicts(fields), own)
+        self._columns = _models.metadata_for(metadata, model)
+        allowed = {node.kind == "none" for node in _models.field_node(model, "end").choices()}
+        odds = [is_endless for is_endless in (True, False, False) if is_endless in allowed]
+        self._is_endless = st.sampled_from(odds)
+        self.draw = _models.accepted(model, self._document)
 
-    return events
+    def _document(self, draw: st.DrawFn, clock: Clock, columns: Strategy | None) -> dict[str, Any]:
+        span: dict[str, Any] = {"begin": clock.time(draw), "end": None}
+        if not draw(self._is_endless):
+            span["begin"], span["end"] = sorted([span["begin"], clock.time(draw)], key=_nanoseconds)
+        span |= draw(self._fields)
+        span |= draw(self._columns if columns is None else columns)
+        return span
 
 
-def _redeclares_data(model: Any) -> bool:
-    users = (base for base in model.__mro__ if base is not IguazuEvent)
-    return any("data" in getattr(base, "__annotations__", ()) for base in users)
+class _Rows:
+    """The rows of a table, which has one clock, and one kind of value in each extra column."""
+
+    def __init__(self, kinds: list[_Events], sizes: Sizes, clocks: Strategy) -> None:
+        self._kinds = st.sampled_from(kinds)
+        self._sizes = sizes
+        self._clocks = clocks
+        self._is_open = all(kind.is_open for kind in kinds)
+        self._has_parents = any(kind.has_parents for kind in kinds)
+        # An id that a subclass constrains may not be numbered to make it unique.
+        self._has_own_ids = any(kind.has_own_id for kind in kinds)
+        taken = {name for kind in kinds for name in _models.taken_names(kind.model)}
+        column = st.tuples(_values.unknown_keys(taken), st.sampled_from(_CELLS))
+        self._layouts = st.lists(column, max_size=2).map(dict).map(dicts)
+
+    def draw(self, draw: st.DrawFn) -> list[Any]:
+        count, clock = long_count(draw, self._sizes), draw(self._clocks)
+        columns = draw(self._layouts) if self._is_open else None
+
+        def row(draw: st.DrawFn) -> Any:
+            return draw(self._kinds).draw(draw, clock, columns)
+
+        rows = draw_rows(draw, row, self._sizes, count)
+        events = self._unique([row.instance for row in rows])
+        if count:
+            timed = zip(repeated(rows, count), clock.series(draw, count), strict=True)
+            long = (_moved(row, begin, clock, at) for at, (row, begin) in enumerate(timed))
+            events = list({e.id: e for e in _models.long_or_else(long, rows)}.values())
+        events = _models.topped_up(
+            events, self._sizes.least, lambda kept: self._unique([*kept, row(draw).instance])
+        )
+        events.sort(key=lambda event: (event.begin.value, _nanoseconds(event.end), event.id))
+        if not (self._has_parents or (self._is_open and draw(_values.rarely))):
+            return events
+        if count:
+            return _with_parents(events, [at // 2 if at else None for at in range(len(events))])
+        earlier = [draw(st.integers(-1, at - 1)) for at in range(len(events))]
+        return _with_parents(events, [None if at < 0 else at for at in earlier])
+
+    def _unique(self, events: list[Any]) -> list[Any]:
+        """Make ids unique as the specification suggests, by numbering the repeats."""
+        by_id: dict[str, Any] = {}
+        for event in events:
+            id, number = event.id, 1
+            while id in by_id and not self._has_own_ids:
+                number += 1
+                id = f"{event.id}_{number}"
+            by_id[id] = event if number == 1 else event.model_copy(update={"id": id})
+        return list(by_id.values())
+
+
+def _moved(row: _models.Drawn, begin: pd.Timestamp, clock: Clock, position: int) -> Any:
+    """Repeat a row at another time, with the same length and a numbered id."""
+    event = row.instance
+    end = None if event.end is None else clock.at(begin.value + event.end.value - event.begin.value)
+    try:
+        return row.again(id=f"{event.id}_{position}", begin=begin, end=end)
+    except Refusal:  # An id of the user's kind, such as epoch_7, may take another number.
+        return row.again(id=f"{event.id.rstrip('0123456789')}{position}", begin=begin, end=end)
+
+
+def _nanoseconds(time: pd.Timestamp | None) -> float:
+    return inf if time is None else time.value
 
 
 def _checked_payload(data: object) -> object:
@@ -196,37 +250,12 @@ def _checked_payload(data: object) -> object:
     return data
 
 
-def _span(one: pd.Timestamp, other: pd.Timestamp, is_open: bool) -> dict[str, Any]:
-    if is_open:
-        return {"begin": one, "end": None}
-    return {"begin": min(one, other), "end": max(one, other)}
-
-
-def _layouts(model: Any) -> st.SearchStrategy[Strategy]:
-    """For each table, a strategy for a row's extra cells: a column holds one kind of value."""
-    column = st.tuples(_values.unknown_keys(_models.taken_names(model)), st.sampled_from(_CELLS))
-    return st.lists(column, max_size=2).map(lambda columns: some_of(dict(columns), {}))
-
-
-def _numbered(events: list[Any]) -> list[Any]:
-    """Make ids unique as the specification suggests, by numbering the repeats."""
-    by_id: dict[str, Any] = {}
-    counts: dict[str, int] = {}
-    for event in events:
-        id = event.id
-        while id in by_id:
-            counts[event.id] = counts.get(event.id, 1) + 1
-            id = f"{event.id}_{counts[event.id]}"
-        by_id[id] = event if id == event.id else event.model_copy(update={"id": id})
-    return list(by_id.values())
-
-
-def _with_parents(events: list[Any], draw: st.DrawFn) -> list[Any]:
-    """Have each row name only earlier rows, in the shape that a subclass's own field has."""
+def _with_parents(events: list[Any], rows: list[int | None]) -> list[Any]:
+    """Have each event name the given row, in the shape that a subclass's own field has."""
     linked = []
-    for row, event in enumerate(events):
-        parent = [events[draw(st.integers(0, row - 1))].id] if row and draw(st.booleans()) else []
-        parents = dict(event).get("parents", parent or None)
+    for event, row in zip(events, rows, strict=True):
+        parent = [] if row is None else [events[row].id]
+        parents = getattr(event, "parents", parent or None)
         if isinstance(parents, list | tuple):
             parents = type(parents)(parent)
         linked.append(event.model_copy(update={"parents": parents}))

@@ -1,27 +1,26 @@
 """The strategy behind `st.from_type`, for each model."""
 
-from typing import Any
-
 from eventspec.iguazu import IguazuEvent, IguazuEvents
-from eventspec.pprox import Pproc, Pprox
-from eventspec.software_events import SoftwareEvent
+from eventspec.pprox import Pproc, Pprox, Pulse, Stimulus
+from eventspec.software_events import Session, SoftwareEvent
 from eventspec.strategies._iguazu import iguazu_events, iguazu_tables
-from eventspec.strategies._pprox import named_intervals, pprocs, pprox_collections
+from eventspec.strategies._pprox import pprocs, pprox_collections
+from eventspec.strategies._sessions import sessions
 from eventspec.strategies._software_events import software_events
-from eventspec.strategies._types import Strategy
-from eventspec.strategies._values import seconds
+from eventspec.strategies._trials import named_intervals
+from eventspec.strategies._types import OWN_MODELS, instances
 
-_STRATEGIES: dict[type, Any] = {
-    Pproc: pprocs,
-    Pprox: pprox_collections,
-    SoftwareEvent: software_events,
-    IguazuEvent: iguazu_events,
-    IguazuEvents: iguazu_tables,
-}
+__all__ = ["instances"]
 
-
-def instances(model: Any) -> Strategy:
-    for base, strategy in _STRATEGIES.items():
-        if issubclass(model, base):
-            return strategy(model=model)  # type: ignore[no-any-return]
-    return named_intervals(model, seconds(None, None))
+OWN_MODELS.update(
+    {
+        Pproc: pprocs,
+        Pprox: pprox_collections,
+        Stimulus: named_intervals,
+        Pulse: named_intervals,
+        SoftwareEvent: software_events,
+        Session: sessions,
+        IguazuEvent: iguazu_events,
+        IguazuEvents: iguazu_tables,
+    }
+)

@@ -6,18 +6,20 @@ import json
 from math import nan
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from hypothesis import strategies as st
 
-from eventspec.iguazu._columns import cells_of, frame_of
-from eventspec.iguazu._times import as_index, as_nanoseconds
 from eventspec.strategies import _models, _values
 from eventspec.strategies._clocks import Bound, Zones, clocks
+from eventspec.strategies._combining import composed, optional
+from eventspec.strategies.lengths import Sizes, draw_rows, long_count, repeated
 
 _NAMES = st.sampled_from(["a", "b", "baseline", "eyes-open", "trial_1", "écoute", "休息"])
 _PAIRS = st.sampled_from(
     [("begin-{}", "end-{}"), ("{}_begins", "{}_ends"), ("{}_starts", "{}_stops")]
 )
+_DEEPEST = 8
 _ACTIONS = st.sampled_from(["mark", "open", "close"])
 
 
@@ -43,24 +45,26 @@ def marker_frames(
     >>> markers.to_dict("records")
     [{'label': 'a', 'data': '{"lux": 0}'}]
     """
-    _values.check_sizes(min_size, max_size)
+    sizes = Sizes.checked(min_size, max_size)
     recordings = clocks(min_time, max_time, timezones)
     payloads = (
-        _values.optional(_values.json_objects) if payload is None else _models.json_for(payload)
+        optional(_values.json_objects) if payload is None else _models.json_for(payload, "payload")
     )
+    markers = st.tuples(_ACTIONS, _NAMES, payloads)
 
-    @st.composite
-    def frames(draw: st.DrawFn) -> pd.DataFrame:
-        clock, pair = draw(recordings), draw(_PAIRS)
-        row = st.tuples(clock, _ACTIONS, _NAMES, payloads)
-        rows = draw(_values.rows(row, min_size, max_size))
-        times = sorted(time for time, *_ in rows)
-        labels = _labels([(action, name) for _, action, name, _ in rows], *pair)
-        data = [nan if data is None else json.dumps(data) for *_, data in rows]
-        index = as_index(as_nanoseconds(times), times[0].tzinfo if times else draw(clock).tzinfo)
-        return frame_of({"label": cells_of(labels), "data": cells_of(data)}, index)
+    def frame(draw: st.DrawFn) -> pd.DataFrame:
+        count, clock, pair = long_count(draw, sizes), draw(recordings), draw(_PAIRS)
+        rows = draw_rows(draw, lambda draw: (clock.time(draw), draw(markers)), sizes, count)
+        times = clock.series(draw, count) if count else [time for time, _ in rows]
+        drawn = [marker for _, marker in (repeated(rows, count) if count else rows)]
+        labels = _labels([(action, name) for action, name, _ in drawn], *pair)
+        data = [nan if data is None else json.dumps(data) for *_, data in drawn]
+        index = pd.DatetimeIndex(np.array(sorted(time.value for time in times), "datetime64[ns]"))
+        if clock.zone is not None:
+            index = index.tz_localize("UTC").tz_convert(clock.at(clock.anchor).tzinfo)
+        return pd.DataFrame({"label": labels, "data": data}, index, dtype=object)
 
-    return frames()
+    return composed("marker frames", frame)
 
 
 def _labels(steps: list[tuple[str, str]], opening: str, closing: str) -> list[str]:
@@ -68,7 +72,7 @@ def _labels(steps: list[tuple[str, str]], opening: str, closing: str) -> list[st
     unclosed: list[str] = []
     for action, name in steps:
         spare_rows = len(steps) - len(labels) - len(unclosed)
-        if unclosed and (action == "close" or not spare_rows):
+        if unclosed and (action == "close" or not spare_rows or len(unclosed) == _DEEPEST):
             labels.append(closing.format(unclosed.pop()))
         elif action == "open" and spare_rows >= 2:
             unclosed.append(name)

@@ -1,20 +1,40 @@
 """What the strategies of all formats do with a model, be it ours or a user's subclass."""
 
-from collections.abc import Collection, Mapping
-from typing import Any
+from collections.abc import Callable, Collection, Iterable, Mapping
+from typing import Any, NamedTuple
 
+from hypothesis import reject
 from hypothesis import strategies as st
 from hypothesis.errors import InvalidArgument
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
+from eventspec._core.items import models_in
 from eventspec._core.plain import to_plain
 from eventspec._core.rules import RULES
 from eventspec.strategies import _values
+from eventspec.strategies._combining import Strategy, composed, dicts, fresh
+from eventspec.strategies._nodes import Node, list_adapter, node_of
+from eventspec.strategies._refusals import Refusal, insisting
 from eventspec.strategies._scalars import float_bounds
-from eventspec.strategies._types import Node, Strategy, inputs_for, list_adapter, some_of
+from eventspec.strategies._seconds import check_times
+from eventspec.strategies._types import inputs_for, part_for
 
 _WARNINGS = frozenset(code for code, rule in RULES.items() if rule.kind == "warning")
+_BOOLEANS = st.booleans()
+_TRIES = 4
+_ADVICE = "for what it checks, in `metadata`, `marks` or `payload`, or narrow the sizes and times"
+
+
+class Drawn(NamedTuple):
+    """An instance, with the input that it was made from, which a long recording repeats."""
+
+    instance: Any
+    document: Any
+
+    def again(self, **changes: object) -> Any:
+        """Return a like instance, or raise a `Refusal`."""
+        return build(type(self.instance), fresh(self.document) | changes, is_copied=True)
 
 
 def is_type(argument: object) -> bool:
@@ -22,56 +42,64 @@ def is_type(argument: object) -> bool:
     return argument is not None and not isinstance(argument, st.SearchStrategy | Mapping)
 
 
-def chosen_model(model: Any, base: Any, argument: Any = None) -> Any:
-    """Return the user's model, or else `base`, parametrized if `argument` is a type."""
-    if is_type(argument) and not _can_be_type(argument):
-        raise InvalidArgument(f"expected a strategy or a type, not {argument!r}")
+def chosen_models(model: Any, base: Any, argument: Any = None) -> list[Any]:
+    """Return the user's model or its union's members; or `base`, parametrized by a type."""
+    if is_type(argument):
+        _check_type(argument)
     if model is None:
-        return base[argument] if is_type(argument) else base
-    if not (isinstance(model, type) and issubclass(model, base)):
+        return [base[argument] if is_type(argument) else base]
+    members = models_in(model)
+    if not members or not all(issubclass(member, base) for member in members):
         raise InvalidArgument(f"model must be {base.__name__} or a subclass, not {model!r}")
-    return model
+    return list(members)
 
 
-def _can_be_type(argument: object) -> bool:
-    return isinstance(argument, type) or type(argument).__module__.startswith("typ")
+def _check_type(argument: object) -> None:
+    if not (isinstance(argument, type) or type(argument).__module__.startswith("typ")):
+        raise InvalidArgument(f"expected a strategy or a type, not {argument!r}")
 
 
 def avoided_codes(strict: bool, *models: Any) -> frozenset[str]:
     return _WARNINGS if strict else frozenset().union(*(model.__enforced__ for model in models))
 
 
-def values_for(argument: Any) -> Strategy:
+def values_for(argument: Any, name: str, place: str | None = None) -> Strategy:
     """The values of a strategy, of a type, or of a dict that has one of those for each key."""
     if isinstance(argument, st.SearchStrategy):
         return argument
     if isinstance(argument, Mapping):
-        return some_of({key: values_for(part) for key, part in argument.items()}, {})
-    if not _can_be_type(argument):
-        raise InvalidArgument(f"expected a strategy or a type, not {argument!r}")
-    return inputs_for(argument)
+        parts = argument.items()
+        return dicts({key: values_for(part, name, f"{name}[{key!r}]") for key, part in parts})
+    _check_type(argument)
+    return inputs_for(argument, place, f"as `{name}`")
 
 
-def metadata_for(argument: Any, model: type[BaseModel]) -> Strategy:
+def payloads_for(model: Any, payload: Any) -> Strategy:
+    declared = annotation_of(model, "data") if payload is None else payload
+    return values_for(declared, "payload", f"{model.__name__}.data")
+
+
+def metadata_for(argument: Any, model: type[BaseModel], name: str = "metadata") -> Strategy:
     """The fields that `model` does not declare."""
     if argument is None:
         is_open = model.model_config.get("extra") == "allow"
-        return _values.unknown_fields(taken_names(model)) if is_open else st.builds(dict)
-    return (json_for(argument) if is_type(argument) else values_for(argument)).map(_as_fields)
+        return _values.unknown_fields(taken_names(model)) if is_open else dicts({})
+    values = json_for(argument, name) if is_type(argument) else values_for(argument, name)
+    return values.map(_as_fields)
 
 
-def instances_of_type(annotation: Any) -> Strategy:
+def instances_of_type(annotation: Any, name: str) -> Strategy:
     """Values of a type, where `values_for` gives the input that they are made from."""
-    values = values_for(annotation)
+    values = values_for(annotation, name)
     adapter = list_adapter(annotation)
     return values.map(lambda value: adapter.validate_python([value], strict=False)[0])
 
 
-def json_for(argument: Any) -> Strategy:
+def json_for(argument: Any, name: str) -> Strategy:
     """The JSON form of what `values_for` gives."""
     if not is_type(argument):
-        return values_for(argument).map(to_plain)
-    values, adapter = instances_of_type(argument), list_adapter(argument)
+        return values_for(argument, name).map(to_plain)
+    values, adapter = instances_of_type(argument, name), list_adapter(argument)
     return values.map(lambda value: adapter.dump_python([value], mode="json", by_alias=True)[0])
 
 
@@ -84,11 +112,11 @@ def _as_fields(value: object) -> dict[str, Any]:
 
 def taken_names(model: type[BaseModel]) -> set[str]:
     fields = model.model_fields
-    aliases = {_input_name(name, field) for name, field in fields.items()}
+    aliases = {input_name(name, field) for name, field in fields.items()}
     return {*fields, *aliases, *model.model_computed_fields}
 
 
-def _input_name(name: str, field: FieldInfo) -> str:
+def input_name(name: str, field: FieldInfo) -> str:
     aliases = getattr(field.validation_alias, "choices", [field.validation_alias])
     return next((alias for alias in aliases if isinstance(alias, str)), name)
 
@@ -97,59 +125,106 @@ def annotation_of(model: type[BaseModel], name: str) -> Any:
     return model.model_fields[name].rebuild_annotation()
 
 
+def field_node(model: type[BaseModel], name: str) -> Node:
+    return node_of(annotation_of(model, name))
+
+
 def is_changed(model: type[BaseModel], base: type[BaseModel], name: str) -> bool:
     """Tell whether `model` has added a field to `base`, or given it another type."""
     ours, theirs = base.model_fields.get(name), model.model_fields[name]
     return ours is None or (ours.annotation, ours.metadata) != (theirs.annotation, theirs.metadata)
 
 
-def own_fields(model: type[BaseModel], base: type[BaseModel], but: Collection[str]) -> Strategy:
+def own_fields(
+    model: type[BaseModel],
+    base: type[BaseModel],
+    but: Collection[str],
+    metadata: Any = None,
+    name: str = "metadata",
+) -> Strategy:
     """The fields that a subclass has added or changed, except those that the caller makes."""
-    required: dict[str, Strategy] = {}
-    optional: dict[str, Strategy] = {}
-    for name, field in model.model_fields.items():
-        if name in but or not is_changed(model, base, name):
+    given = metadata if isinstance(metadata, Mapping) else ()
+    required: dict[str, Callable[[st.DrawFn], Any]] = {}
+    optional: dict[str, Callable[[st.DrawFn], Any]] = {}
+    for field_name, field in model.model_fields.items():
+        key = input_name(field_name, field)
+        if field_name in but or key in given or not is_changed(model, base, field_name):
             continue
-        is_required = field.is_required() or name in base.model_fields
+        place, argument = f"{model.__name__}.{field_name}", f"in `{name}={{{key!r}: ...}}`"
         try:
-            values = inputs_for(annotation_of(model, name))
-        except InvalidArgument as error:
+            make = part_for(annotation_of(model, field_name), place, argument).draw_whole
+        except InvalidArgument:
             if field.is_required():
-                raise InvalidArgument(f"{model.__name__}.{name}: {error}") from None
+                raise
             continue
-        (required if is_required else optional)[_input_name(name, field)] = values
-    return some_of(required, optional)
+        if field.is_required() or field_name in base.model_fields:
+            required[key] = insisting(make, place, argument)
+        else:
+            optional[key] = make
+
+    def fields(draw: st.DrawFn) -> dict[str, Any]:
+        drawn = {key: make(draw) for key, make in required.items()}
+        for key, make in optional.items():
+            try:
+                drawn |= {key: make(draw)} if draw(_BOOLEANS) else {}
+            except Refusal:
+                continue  # It is left to its default.
+        return drawn
+
+    return composed(f"fields of {model.__name__}", fields)
 
 
-def seconds_within(
+def time_bounds(
     node: Node, min_time: float | None, max_time: float | None
-) -> st.SearchStrategy[float]:
-    """Times within both the caller's bounds and those of a subclass's field."""
-    _values.seconds(min_time, max_time)  # The caller's mistakes are named as they were made.
+) -> tuple[float | None, float | None]:
+    """Return the narrower of the caller's bounds and those of a subclass's field."""
+    check_times(min_time, max_time)  # The caller's mistakes are named as they were made.
     low, high = float_bounds(node.schema)
-    return _values.seconds(
+    return (
         max((bound for bound in (low, min_time) if bound is not None), default=None),
         min((bound for bound in (high, max_time) if bound is not None), default=None),
     )
 
 
-def merged(*parts: Strategy) -> Strategy:
-    """Dicts with the fields of all parts. A later part overrides an earlier one."""
-    return st.tuples(*parts).map(lambda dicts: {k: v for part in dicts for k, v in part.items()})
+def build(model: Any, document: Any, *, is_copied: bool = False) -> Any:
+    """Return an instance. Only a user's own model may refuse, since it can't be foreseen."""
+    try:
+        return model.model_validate(document if is_copied else fresh(document), strict=False)
+    except Exception as error:
+        if model.__module__.startswith("eventspec.") and "[" not in model.__name__:
+            raise
+        raise Refusal.of(error, model) from None
 
 
-def built(model: Any, documents: Strategy) -> Strategy:
-    """Instances of `model`. Only a user's own validators can't be foreseen, and so filter."""
+def accepted(
+    model: Any, document: Callable[..., Any], advice: str = _ADVICE
+) -> Callable[..., Drawn]:
+    """Return a function that draws with `document` until `model` takes what it gives."""
 
-    def build(document: object) -> Any:
-        try:
-            return model.model_validate(document, strict=False)
-        except ValidationError:
-            if is_ours:
-                raise
-            return None
+    def attempt(draw: st.DrawFn, *arguments: Any) -> Drawn:
+        for _ in range(_TRIES):
+            drawn = document(draw, *arguments)
+            try:
+                return Drawn(build(model, drawn), drawn)
+            except Refusal as refusal:
+                last = refusal
+        raise last
 
-    is_generic = model.__pydantic_generic_metadata__["origin"] is not None
-    is_ours = model.__module__.startswith("eventspec.") and not is_generic
-    instances = _values.labelled(model.__name__, documents.map(build))
-    return instances if is_ours else instances.filter(lambda instance: instance is not None)
+    return insisting(attempt, model.__name__, advice)
+
+
+def topped_up(
+    rows: list[Any], least: int, with_one_more: Callable[[list[Any]], list[Any]]
+) -> list[Any]:
+    """Draw more rows where repeated ids have been dropped."""
+    for _ in range(_TRIES * least):
+        rows = rows if len(rows) >= least else with_one_more(rows)
+    return rows if len(rows) >= least else reject()
+
+
+def long_or_else(long: Iterable[Any], pattern: list[Drawn]) -> list[Any]:
+    """Return a long recording's rows, or if the user's model refuses one, just the pattern's."""
+    try:
+        return list(long)
+    except Refusal:
+        return [row.instance for row in pattern]

@@ -2,21 +2,32 @@
 
 from __future__ import annotations
 
-from math import inf
-from operator import itemgetter
 from typing import Any
 
 from hypothesis import strategies as st
 from hypothesis.errors import InvalidArgument
 
-from eventspec.pprox import Pproc, Pprox, Pulse, StimTrial, StimTrialPprox, Stimulus
-from eventspec.pprox._checking import collection_model, trial_model
-from eventspec.strategies import _models, _values
-from eventspec.strategies._marks import as_columns, marks_for
-from eventspec.strategies._types import Strategy, node_of, some_of
+from eventspec._core.items import item_type, models_in
+from eventspec.pprox import Pproc, Pprox, StimTrial, StimTrialPprox
+from eventspec.strategies import _models
+from eventspec.strategies._combining import Strategy, composed, dicts, merged, optional
+from eventspec.strategies._refusals import Refusal
+from eventspec.strategies._trials import Trials
+from eventspec.strategies.lengths import (
+    LANDMARKS,
+    SHORT,
+    Sizes,
+    draw_rows,
+    long_count,
+    repeated,
+    wanted_count,
+)
 
 _SPARE_TRIALS = 6
+_MOST_TRIALS = LANDMARKS[-2]
 _VERSIONS = st.sampled_from(["1.0", "1.1"])
+_BOOLEANS = st.booleans()
+_ID_KEYS = ("trial", "index")
 
 
 def pprocs(
@@ -27,7 +38,7 @@ def pprocs(
     max_time: float | None = None,
     marks: Any = None,
     metadata: Any = None,
-    model: type[Pproc[Any]] | None = None,
+    model: Any = None,
     strict: bool = False,
 ) -> st.SearchStrategy[Pproc[Any]]:
     """Point processes, with tied, negative and unsorted times, and often with no events.
@@ -40,7 +51,7 @@ def pprocs(
         marks: A model or TypedDict of lists; or a dict with a strategy or a type for the values
             of each mark; or a strategy for the marks of one event. `st.none()` gives no marks.
         metadata: A type, a strategy of dicts, or a dict with a strategy or a type for each key.
-        model: A subclass of `Pproc`, such as `StimTrial` or your own.
+        model: A subclass of `Pproc`, such as `StimTrial` or your own, or a union of them.
         strict: Give nothing that has a warning, such as unsorted events.
 
     >>> from hypothesis import Phase, find, settings
@@ -50,10 +61,12 @@ def pprocs(
     >>> find(strategy, lambda calls: True, settings=quick).model_dump()
     {'events': [0.0, 0.0], 'marks': {'loud': [False, False]}}
     """
-    _values.check_sizes(min_size, max_size)
-    chosen = _models.chosen_model(model, Pproc, marks)
-    avoided = _models.avoided_codes(strict, chosen)
-    return _trials(chosen, (min_size, max_size), (min_time, max_time), marks, metadata, avoided)
+    sizes, times = Sizes.checked(min_size, max_size), (min_time, max_time)
+    kinds = [
+        Trials(member, sizes, times, marks, metadata, _models.avoided_codes(strict, member))
+        for member in _models.chosen_models(model, Pproc, marks)
+    ]
+    return st.one_of([kind.instances() for kind in kinds])
 
 
 def pprox_collections(
@@ -67,14 +80,14 @@ def pprox_collections(
     marks: Any = None,
     metadata: Any = None,
     trial_metadata: Any = None,
-    model: type[Pprox[Any]] | type[Pproc[Any]] | None = None,
+    model: Any = None,
     strict: bool = False,
 ) -> st.SearchStrategy[Pprox[Any]]:
     """Collections of point processes. The other arguments are those of `pprocs`.
 
     Args:
         min_size: The fewest point processes.
-        max_size: The most point processes. By default, six more than the fewest.
+        max_size: The most point processes.
         min_events: The fewest events in each.
         max_events: The most events in each.
         metadata: The collection's own metadata.
@@ -88,37 +101,30 @@ def pprox_collections(
     >>> find(strategy, lambda unit: unit.pprox, settings=quick).pprox[0].events
     [0.0]
     """
-    _values.check_sizes(min_size, max_size)
-    _values.check_sizes(min_events, max_events, "events")
-    if not (isinstance(model, type) and issubclass(model, Pprox)):
-        model = collection_model(_models.chosen_model(model, Pproc, marks), None)
-    trial = trial_model(model)
-    avoided = _models.avoided_codes(strict, model, trial)
-    declared = node_of(_models.annotation_of(model, "pprox"))
-    kinds = [node.schema["cls"] for node in declared.at(declared.schema["items_schema"]).choices()]
-    sizes, times = (min_events, max_events), (min_time, max_time)
-    trials = st.one_of([_trials(k, sizes, times, marks, trial_metadata, avoided) for k in kinds])
+    sizes = Sizes.checked(min_size, max_size)
+    events, times = Sizes.checked(min_events, max_events, "events"), (min_time, max_time)
+    collection = _collection_model(model, Pproc, marks)
+    members = models_in(item_type(collection, "pprox")) or [Pproc]
+    avoided = _models.avoided_codes(strict, collection, *members)
+    kinds = [
+        Trials(member, events, times, marks, trial_metadata, avoided, "trial_metadata")
+        for member in members
+    ]
+    sizes = sizes.within(_models.field_node(collection, "pprox").sizes)
+    sizes = sizes.within(Sizes(int("collection-empty" in avoided)))
+    if sizes.least > sizes.most:
+        raise InvalidArgument(
+            f"a collection needs {sizes.least} point processes, but may have {sizes.most}"
+        )
+    trials = _TrialLists(kinds, sizes, "duplicate-trial" in avoided, trial_metadata is None)
+    fields = _collection_fields(collection, metadata)
 
-    least = max(min_size, declared.schema.get("min_length", 0), int("collection-empty" in avoided))
-    most = least + _SPARE_TRIALS if max_size is None else max_size
-    most = min(most, declared.schema.get("max_length", inf))
-    if least > most:
-        raise InvalidArgument(f"a collection needs {least} point processes, but may have {most}")
-    ids = (_id_of("trial"), _id_of("index")) if "duplicate-trial" in avoided else None
-    fields: dict[str, Strategy] = {}
-    fields["pprox"] = _values.rows(trials, least, most, ids)
-    is_stimtrial = issubclass(model, StimTrialPprox)
-    has_version = model.model_fields["version"].annotation is str
-    fields["version"] = _VERSIONS if has_version else _values.optional(_VERSIONS)
-    base = StimTrialPprox if is_stimtrial else Pprox
-    if model.model_fields["schema_uri"].is_required():
-        fields["$schema"] = st.just(base.model_fields["schema_uri"].default)
-    documents = _models.merged(
-        some_of(fields, {}),
-        _models.own_fields(model, base, but={"pprox", "version"} if has_version else {"pprox"}),
-        _models.metadata_for(metadata, model),
-    )
-    return _models.built(model, documents.map(_with_tracks) if is_stimtrial else documents)
+    def document(draw: st.DrawFn) -> dict[str, Any]:
+        drawn = {"pprox": trials.draw(draw)} | draw(fields)
+        return _with_tracks(drawn) if issubclass(collection, StimTrialPprox) else drawn
+
+    accepted = _models.accepted(collection, document)
+    return composed(collection.__name__, lambda draw: accepted(draw).instance)
 
 
 def stimtrial_collections(
@@ -132,7 +138,7 @@ def stimtrial_collections(
     marks: Any = None,
     metadata: Any = None,
     trial_metadata: Any = None,
-    model: type[StimTrialPprox[Any]] | type[StimTrial[Any]] | None = None,
+    model: Any = None,
     strict: bool = False,
 ) -> st.SearchStrategy[StimTrialPprox[Any]]:
     """Collections of stimulus trials. The arguments are those of `pprox_collections`.
@@ -146,8 +152,6 @@ def stimtrial_collections(
     >>> find(strategy, lambda unit: unit.pprox, settings=quick).pprox[0].stimulus
     Stimulus(name='a', interval=(0.0, 0.0))
     """
-    if not (isinstance(model, type) and issubclass(model, StimTrialPprox)):
-        model = _models.chosen_model(model, StimTrial, marks)
     collections: Strategy = pprox_collections(
         min_size=min_size,
         max_size=max_size,
@@ -158,75 +162,92 @@ def stimtrial_collections(
         marks=marks,
         metadata=metadata,
         trial_metadata=trial_metadata,
-        model=model,
+        model=_collection_model(model, StimTrial, marks),
         strict=strict,
     )
     return collections
 
 
-def named_intervals(model: type[Stimulus | Pulse], times: Strategy) -> Strategy:
-    fields = some_of({"name": _values.names, "interval": st.tuples(times, times).map(sorted)}, {})
-    own = _models.own_fields(model, Stimulus, but=())
-    return _models.built(model, _models.merged(fields, own, _models.metadata_for(None, model)))
+def _collection_model(model: Any, base: Any, marks: Any) -> Any:
+    """Return the model of a collection, given that or the model of its point processes."""
+    if isinstance(model, type) and issubclass(model, Pprox if base is Pproc else StimTrialPprox):
+        return model
+    members = _models.chosen_models(model, base, marks)
+    collection: Any = StimTrialPprox if all(issubclass(m, StimTrial) for m in members) else Pprox
+    return collection if members in ([Pproc], [StimTrial]) else collection[model or members[0]]
 
 
-def _trials(
-    model: type[Pproc[Any]],
-    sizes: tuple[int, int | None],
-    time_range: tuple[float | None, float | None],
-    marks: Any,
-    metadata: Any,
-    avoided: frozenset[str],
-) -> Strategy:
-    avoided |= model.__enforced__
-    declared = node_of(_models.annotation_of(model, "events"))
-    times = _models.seconds_within(declared.at(declared.schema.get("items_schema")), *time_range)
-    least = max(sizes[0], declared.schema.get("min_length", 0))
-    most = min(inf if sizes[1] is None else sizes[1], declared.schema.get("max_length", inf))
-    all_marks = marks_for(marks, model)
-    is_stimtrial = issubclass(model, StimTrial)
-    fields: dict[str, Strategy] = {"offset": _values.optional(_values.seconds(None, None))}
-    if is_stimtrial:
-        fields["interval"] = st.tuples(times, times).map(sorted)
-        fields["stimulus"] = named_intervals(Stimulus, times)
-        fields["aux"] = _values.optional(st.lists(named_intervals(Pulse, times), max_size=2))
-    others = _models.merged(
-        some_of(fields, {}),
-        _models.own_fields(model, StimTrial if is_stimtrial else Pproc, but={"events", "marks"}),
-        _models.metadata_for(metadata, model),
-    )
-
-    @st.composite
-    def documents(draw: st.DrawFn) -> dict[str, Any]:
-        mark_rows, fewest, limit = draw(all_marks)
-        fewest, limit = max(fewest, least), min(limit, most)
-        if fewest > limit:
-            raise InvalidArgument(f"a point process needs {fewest} events, but may have {limit}")
-        longest = None if limit == inf else int(limit)
-        rows = draw(_values.rows(st.tuples(times, mark_rows), fewest, longest))
-        if "events-order" in avoided or not draw(_values.rarely):
-            rows.sort(key=itemgetter(0))
-        events = [time for time, _ in rows]
-        columns = as_columns([row for _, row in rows] or [draw(mark_rows)], len(rows))
-        document: dict[str, Any] = {"events": events, "marks": columns} | draw(others)
-        if is_stimtrial:
-            is_loose = "outside-interval" not in avoided and draw(_values.rarely)
-            starts = [pulse.interval[0] for pulse in document["aux"] or ()]
-            covered = [*document["interval"], *starts, *(() if is_loose else events)]
-            document["interval"] = min(covered), max(covered)
-        return document
-
-    return _models.built(model, documents())
+def _collection_fields(model: Any, metadata: Any) -> Strategy:
+    base = StimTrialPprox if issubclass(model, StimTrialPprox) else Pprox
+    has_version = model.model_fields["version"].annotation is str
+    fields = {"version": _VERSIONS if has_version else optional(_VERSIONS)}
+    if model.model_fields["schema_uri"].is_required():
+        fields["$schema"] = st.just(base.model_fields["schema_uri"].default)
+    made_here = {"pprox", "version"} if has_version else {"pprox"}
+    own = _models.own_fields(model, base, made_here, metadata)
+    return merged(dicts(fields), own, _models.metadata_for(metadata, model))
 
 
-def _id_of(key: str) -> Any:
-    def id_of(trial: Pproc[Any]) -> object:
-        value = dict(trial).get(key)
-        if value is None:
-            return object()
-        return value if isinstance(value, int | float) else repr(value)
+class _TrialLists:
+    """The trials of a collection. A long one has many trials, or a long trial, or both."""
 
-    return id_of
+    def __init__(
+        self, kinds: list[Trials], sizes: Sizes, is_unique: bool, may_number: bool
+    ) -> None:
+        self._kinds = st.sampled_from(kinds)
+        self._sizes = sizes
+        self._is_unique = is_unique
+        self._may_number = may_number
+
+    def draw(self, draw: st.DrawFn) -> list[Any]:
+        wanted = wanted_count(draw) if self._sizes.most else SHORT
+        has_many = bool(wanted) and draw(_BOOLEANS)
+        count = long_count(draw, self._sizes, min(wanted, _MOST_TRIALS) if has_many else SHORT)
+        has_long = bool(wanted) and not (has_many and draw(_BOOLEANS))
+        first = [draw(self._kinds).draw(draw, wanted).instance] if has_long else []
+        least = max(self._sizes.least - len(first), 0)
+        others = Sizes(least, min(self._sizes.most - len(first), least + _SPARE_TRIALS))
+        rows = draw_rows(draw, self._trial, others, count)
+        trials = [row.instance for row in rows]
+        if count:
+            repeats = enumerate(repeated(rows, count - len(first)), len(first))
+            trials = _models.long_or_else((self._again(*pair) for pair in repeats), rows)
+        trials = self._distinct([*first, *trials][: int(min(self._sizes.most, 2**31))])
+        return _models.topped_up(
+            trials,
+            self._sizes.least,
+            lambda kept: self._distinct([*kept, self._trial(draw).instance]),
+        )
+
+    def _trial(self, draw: st.DrawFn) -> _models.Drawn:
+        return draw(self._kinds).draw(draw, SHORT)
+
+    def _again(self, position: int, row: _models.Drawn) -> Any:
+        """Repeat a trial at a later time, and with its own number if its model has one."""
+        document = row.document
+        numbered = (key for key in _ID_KEYS if self._may_number and type(document.get(key)) is int)
+        changes = dict.fromkeys(numbered, position)
+        if isinstance(document.get("offset"), float):
+            changes["offset"] = document["offset"] + 10 * position
+        try:
+            return row.again(**changes)
+        except Refusal:
+            return row.again()
+
+    def _distinct(self, trials: list[Any]) -> list[Any]:
+        if not self._is_unique:
+            return trials
+        kept, seen = [], set[object]()
+        for trial in trials:
+            ids = {
+                (key, value if isinstance(value, int | float) else repr(value))
+                for key, value in trial
+                if key in _ID_KEYS and value is not None
+            }
+            if seen.isdisjoint(ids):
+                kept.append(trial)
+                seen |= ids
+        return kept
 
 
 def _with_tracks(document: dict[str, Any]) -> dict[str, Any]:

@@ -2,19 +2,20 @@
 
 import datetime as dt
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from decimal import Decimal
 from fractions import Fraction
 from math import ceil, floor, inf, isfinite, nextafter
-from typing import Any, TypeAlias
+from typing import Any
 
 from hypothesis import strategies as st
 
 from eventspec.strategies import _values
+from eventspec.strategies._combining import Strategy
+from eventspec.strategies._nodes import Schema
 
-Schema: TypeAlias = Mapping[str, Any]
-Strategy: TypeAlias = st.SearchStrategy[Any]
-
+_DECIMALS = 15
+_FINEST = 1e-15
 _PATTERN_ALPHABET = st.characters(min_codepoint=32, max_codepoint=126)
 
 
@@ -48,7 +49,17 @@ def _floats(schema: Schema, _: Schema) -> Strategy:
     if step := schema.get("multiple_of"):
         counts = _multiples(schema, step, 10**6)
         return counts.map(lambda count: float(count * Fraction(str(step))))
-    return st.floats(*float_bounds(schema), allow_nan=False, allow_infinity=False)
+    low, high = float_bounds(schema)
+
+    def measurable(value: float) -> float:
+        """No instrument gives 1e-300, and labs' models divide by it, or round it away."""
+        rounded = round(value, _DECIMALS)
+        for near in (rounded, rounded + _FINEST, rounded - _FINEST):
+            if (low is None or low <= near) and (high is None or near <= high):
+                return near
+        return value
+
+    return st.floats(low, high, allow_nan=False, allow_infinity=False).map(measurable)
 
 
 def _decimals(schema: Schema, _: Schema) -> Strategy:

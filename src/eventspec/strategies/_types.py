@@ -1,247 +1,208 @@
-"""Input that a type accepts, built from its pydantic core schema.
-
-Hypothesis's own `from_type` reads a model's signature, and so misses most `Field` constraints.
-"""
+"""Strategies for the input that a user's type accepts."""
 
 from __future__ import annotations
 
 import ipaddress
-from collections.abc import Callable, Mapping
-from copy import deepcopy
-from dataclasses import dataclass, field, replace
-from functools import partial
+import sys
+from collections.abc import Callable
+from functools import cache
 from math import inf
 from pathlib import PurePath
-from typing import Any, TypeAlias
+from typing import Any
 
 from hypothesis import strategies as st
 from hypothesis.errors import InvalidArgument
-from pydantic import ConfigDict, TypeAdapter, ValidationError
+from pydantic_core import SchemaValidator, core_schema
 
 from eventspec._core.display import short
-from eventspec.pprox._fields import read_interval
 from eventspec.strategies import _scalars, _values
+from eventspec.strategies._combining import Strategy, composed
+from eventspec.strategies._nodes import Member, Node, list_adapter, node_of
+from eventspec.strategies._parts import (
+    Checked,
+    Choice,
+    Collection,
+    Dictionary,
+    Fields,
+    Leaf,
+    Part,
+    Unknown,
+    measure_all,
+    obstacle_in,
+)
+from eventspec.strategies._refusals import advised, insisting
 
-Schema: TypeAlias = Mapping[str, Any]
-Strategy: TypeAlias = st.SearchStrategy[Any]
+OWN_MODELS: dict[type, Callable[..., Strategy]] = {}
+"""The strategy for each of our base models, which takes `model`. `_instances` fills this in: a
+payload may hold an event, whose strategy needs this module for its own payload."""
 
-_SPARE_ITEMS = 4
-"""How far a collection inside a payload may outgrow its least size."""
-_CONSTRAINTS = ("gt", "ge", "lt", "le", "multiple_of", "min_length", "max_length", "pattern")
-_WRAPPERS = {
-    **dict.fromkeys(["function-before", "function-after", "function-wrap"], "schema"),
-    **dict.fromkeys(["default", "custom-error", "dataclass", "model"], "schema"),
-    "json-or-python": "json_schema",
-    "lax-or-strict": "lax_schema",
-    "call": "arguments_schema",
-}
-
-
-@dataclass(frozen=True)
-class Node:
-    """A core schema, with what it takes from those around it."""
-
-    schema: Schema
-    definitions: Mapping[str, Schema] = field(default_factory=dict)
-    config: Schema = field(default_factory=dict)
-    trail: tuple[str, ...] = ()
-
-    def at(self, schema: Schema | None) -> Node:
-        """Return the node of a part, past the wrappers that say nothing of its input."""
-        schema = schema or {"type": "any"}
-        kind = schema["type"]
-        if kind == "definitions":
-            found = {definition["ref"]: definition for definition in schema["definitions"]}
-            return replace(self, definitions={**self.definitions, **found}).at(schema["schema"])
-        if kind == "definition-ref":
-            ref = schema["schema_ref"]
-            if self.trail.count(ref) > 2:  # A recursive type has to stop somewhere.
-                return replace(self, schema={"type": "union", "choices": []})
-            return replace(self, trail=(*self.trail, ref)).at(self.definitions[ref])
-        node = replace(self, schema=schema, config=schema.get("config", self.config))
-        if hasattr(schema.get("cls"), "__event_format__") or _text_class(schema):
-            return node
-        if kind == "function-plain" and "json_schema_input_schema" in schema:
-            return node.at(schema["json_schema_input_schema"])
-        # A constraint that follows a validator is a further step, or a validator itself.
-        if kind == "chain":
-            first, *rest = map(node.at, schema["steps"])
-            return first.constrained(*(step.schema for step in rest))
-        if kind == "function-after" and isinstance(schema["function"]["function"], partial):
-            return node.at(schema["schema"]).constrained(schema["function"]["function"].keywords)
-        return node.at(schema[_WRAPPERS[kind]]) if kind in _WRAPPERS else node
-
-    def constrained(self, *sources: Schema) -> Node:
-        found = {key: source[key] for source in sources for key in _CONSTRAINTS if key in source}
-        return replace(self, schema={**self.schema, **found})
-
-    def choices(self) -> list[Node]:
-        """Return the members of a union, or else this node alone."""
-        schema = self.schema
-        if schema["type"] == "nullable":
-            return [self.at({"type": "none"}), *self.at(schema["schema"]).choices()]
-        if schema["type"] not in ("union", "tagged-union"):
-            return [self]
-        members = schema["choices"]
-        members = members.values() if isinstance(members, dict) else members
-        nodes = (self.at(member[0] if isinstance(member, tuple) else member) for member in members)
-        return [choice for node in nodes for choice in node.choices()]
-
-    def fields(self) -> list[tuple[tuple[Any, ...], Node, bool]]:
-        """Return the place in the input, the type and the need of each field of an object."""
-        fields = self.schema.get("fields", self.schema.get("arguments_schema"))
-        named = fields.items() if isinstance(fields, dict) else ((f["name"], f) for f in fields)
-        found = []
-        for name, item in named:
-            alias = (
-                item.get("validation_alias") if self.config.get("validate_by_alias", 1) else None
-            )
-            place = [alias or name] if not isinstance(alias, list) else alias
-            place = place[0] if isinstance(place[0], list) else place
-            is_required = item.get("required", True) and item["schema"]["type"] != "default"
-            if item.get("init", True):
-                found.append((tuple(place), self.at(item["schema"]), is_required))
-        return found
-
-
-def list_adapter(annotation: Any) -> TypeAdapter[Any]:
-    # Inside a list, even a model may be given settings.
-    return TypeAdapter(list[annotation], config=ConfigDict(arbitrary_types_allowed=True))
-
-
-def node_of(annotation: Any) -> Node:
-    root = Node({}).at(list_adapter(annotation).core_schema)
-    return root.at(root.schema.get("items_schema"))
-
-
-def inputs_for(annotation: Any) -> Strategy:
-    """Input for a type. Only what a validator of the user's refuses has to be filtered out."""
-    adapter = list_adapter(annotation)
-
-    def passes_validators(value: object) -> bool:
-        try:
-            adapter.validate_python([deepcopy(value)], strict=False)
-        except ValidationError:
-            return False
-        return True
-
-    return _values.labelled(short(annotation), inputs(node_of(annotation))).filter(
-        passes_validators
-    )
-
-
-def inputs(node: Node) -> Strategy:
-    schema = node.schema
-    if hasattr(schema.get("cls"), "__event_format__"):
-        from eventspec.strategies._instances import instances
-
-        return st.deferred(lambda: instances(schema["cls"]))
-    if text_class := _text_class(schema):
-        return st.sampled_from("ab") if issubclass(text_class, PurePath) else _TEXTS[text_class]
-    if schema["type"] == "function-plain" and schema["function"]["function"] is read_interval:
-        return st.tuples(*[_values.seconds(None, None)] * 2).map(sorted)
-    if schema["type"] in _scalars.BUILDERS:
-        return _scalars.BUILDERS[schema["type"]](schema, node.config)
-    if schema["type"] in _BUILDERS:
-        return _BUILDERS[schema["type"]](node)
-    raise InvalidArgument(
-        f"can't tell what input a pydantic {schema['type']!r} schema takes; "
-        "pass a strategy instead of the type that has it"
-    )
-
-
-def _text_class(schema: Schema) -> type | None:
-    """Return the class of a path or an address, whose schema does not show which text it takes."""
-    strict = schema.get("strict_schema", {}) if schema["type"] == "lax-or-strict" else {}
-    cls = strict.get("python_schema", {}).get("cls")
-    return cls if cls and (issubclass(cls, PurePath) or cls in _TEXTS) else None
-
-
-def _union(node: Node) -> Strategy:
-    return st.one_of([inputs(choice) for choice in node.choices()])
-
-
-def _collection(node: Node, items: Strategy, unique_by: Any = None) -> Strategy:
-    least = node.schema.get("min_length", 0)
-    if items.is_empty:
-        return st.nothing() if least else st.builds(list)
-    most = min(node.schema.get("max_length", inf), least + _SPARE_ITEMS)
-    return st.lists(items, min_size=least, max_size=most, unique_by=unique_by)
-
-
-def _list(node: Node) -> Strategy:
-    items = inputs(node.at(node.schema.get("items_schema")))
-    return _collection(node, items, repr if node.schema["type"].endswith("set") else None)
-
-
-def _tuple(node: Node) -> Strategy:
-    items = [inputs(node.at(item)) for item in node.schema["items_schema"]]
-    if node.schema.get("variadic_item_index") is None:
-        return st.tuples(*items).map(list)
-    return _collection(node, items[node.schema["variadic_item_index"]])
-
-
-def keys_of(node: Node) -> Strategy:
-    keys = node.at(node.schema.get("keys_schema"))
-    return _values.keys if keys.schema["type"] == "any" else inputs(keys)
-
-
-def _dict(node: Node) -> Strategy:
-    pairs = st.tuples(keys_of(node), inputs(node.at(node.schema.get("values_schema"))))
-    return _collection(node, pairs, lambda pair: pair[0]).map(dict)
-
-
-def _object(node: Node) -> Strategy:
-    fields = node.fields()
-    required = {place: inputs(part) for place, part, is_required in fields if is_required}
-    others = {
-        place: optional_inputs(part) for place, part, is_required in fields if not is_required
-    }
-    return some_of(required, others).map(_nested)
-
-
-def optional_inputs(node: Node) -> Strategy:
-    """Input for a field with a default, which is left to that default if nothing can be made."""
-    try:
-        return inputs(node)
-    except InvalidArgument:
-        return st.nothing()
-
-
-def some_of(required: Mapping[Any, Strategy], optional: Mapping[Any, Strategy]) -> Strategy:
-    """Dicts with their keys in a fixed order, which `fixed_dictionaries` does not promise."""
-    parts: list[Strategy] = [st.tuples(st.just(key), values) for key, values in required.items()]
-    parts += [
-        _values.optional(st.tuples(st.just(key), values))
-        for key, values in optional.items()
-        if not values.is_empty
-    ]
-    return st.tuples(*parts).map(lambda pairs: dict(filter(None, pairs)))
-
-
-def _nested(by_place: dict[tuple[Any, ...], Any]) -> Any:
-    """Put each value where its alias looks for it, which may be some levels down."""
-    if () in by_place:
-        return by_place[()]
-    steps = dict.fromkeys(place[0] for place in by_place)
-    level = {
-        step: _nested({place[1:]: value for place, value in by_place.items() if place[0] == step})
-        for step in steps
-    }
-    if level and all(isinstance(step, int) for step in level):
-        return [level.get(position) for position in range(max(level) + 1)]
-    return level
-
-
+_OBJECTS = ("model-fields", "typed-dict", "dataclass-args", "arguments", "named-tuple")
 _TEXTS: dict[type, Strategy] = {
+    PurePath: st.sampled_from("ab"),
     ipaddress.IPv4Address: st.ip_addresses(v=4).map(str),
     ipaddress.IPv6Address: st.ip_addresses(v=6).map(str),
 }
-_BUILDERS: dict[str, Callable[[Node], Strategy]] = {
-    **dict.fromkeys(["nullable", "union", "tagged-union"], _union),
-    **dict.fromkeys(["list", "set", "frozenset", "deque"], _list),
-    **dict.fromkeys(["model-fields", "typed-dict", "dataclass-args", "arguments"], _object),
-    "named-tuple": _object,
-    "tuple": _tuple,
-    "dict": _dict,
-}
+
+
+def inputs_for(
+    annotation: Any, place: str | None = None, argument: str = "instead of the type"
+) -> Strategy:
+    """Input for a type. `place` and `argument` are for the error, should there be none."""
+    place = place or name_of(annotation)
+    root = part_for(annotation, place, argument)
+    return composed(place, insisting(root.draw_whole, place, argument))
+
+
+def inputs_at(node: Node, place: str, argument: str) -> Strategy:
+    """Input for a part of a type, whose outer validators are left to the caller."""
+    graph = _Graph()
+    root = graph.finished(graph.part(node), place, argument)
+    return composed(place, insisting(root.draw_whole, place, argument))
+
+
+def part_for(annotation: Any, place: str, argument: str) -> Part:
+    adapter, graph = list_adapter(annotation), _Graph()
+    node = node_of(annotation, adapter)
+    root = graph.declared(annotation, node)
+    is_checked = isinstance(root, Checked) and annotation is root.owner
+    if not (is_checked or hasattr(annotation, "__event_format__")):
+        owner = node.classes[0] if node.classes else None
+        check = Checked(lambda value: adapter.validate_python([value], strict=False), owner, root)
+        root = graph.add(check)
+    return graph.finished(root, place, argument)
+
+
+def instances(model: type) -> Strategy | None:
+    """Instances of one of our models or of a subclass, or None for any other class."""
+    base = next((base for base in model.__mro__ if base in OWN_MODELS), None)
+    return None if base is None else OWN_MODELS[base](model=model)
+
+
+def name_of(annotation: Any) -> str:
+    return annotation.__name__ if isinstance(annotation, type) else short(annotation)
+
+
+def registered(kind: Any) -> Strategy | None:
+    """Return the strategy that the user has registered for a type of their own, if any."""
+    # Hypothesis has no public way to ask. Its own entries, such as floats with NaN, are not wanted.
+    try:
+        from hypothesis.strategies._internal.types import _global_type_lookup
+
+        is_registered = kind in _global_type_lookup
+    except (ImportError, TypeError):
+        return None
+    package = str(getattr(kind, "__module__", "builtins")).partition(".")[0]
+    return st.from_type(kind) if is_registered and package not in sys.stdlib_module_names else None
+
+
+class _Graph:
+    """Makes each part once, so that the work grows with the models and not the paths to them."""
+
+    def __init__(self) -> None:
+        self._parts: list[Part] = []
+        self._known: dict[object, tuple[Part, Node]] = {}
+
+    def add(self, part: Any) -> Any:
+        self._parts.append(part)
+        return part
+
+    def finished(self, root: Part, place: str, argument: str) -> Part:
+        measure_all(self._parts)
+        if root.size < inf:
+            return root
+        path, unknown = obstacle_in(root)
+        problem = f"no input is known for {unknown.what}" if unknown else "it holds itself for ever"
+        owner = unknown.owner if unknown else None
+        raise InvalidArgument(advised(".".join([place, *path]), problem, argument, owner))
+
+    def declared(self, annotation: Any, node: Node) -> Part:
+        """A NewType, or a class with a schema of its own making, leaves no trace in the schema."""
+        values = registered(annotation)
+        part: Part = self.part(node) if values is None else self.add(Leaf(values))
+        return part
+
+    def part(self, node: Node) -> Part:
+        if (identity := node.identity) in self._known:
+            return self._known[identity][0]
+        if (values := _ready_values(node)) is not None:
+            part: Part = Leaf(values)
+        elif node.named is None or node.kind == "enum":
+            part = self._new(node)
+        else:
+            part = Checked(_validator(node), node.classes[-1] if node.classes else None)
+            self._known[identity] = part, node  # Before its inside, which may lead back here.
+            part.inner = self.add(self._new(node))
+        self._known[identity] = part, node  # The node keeps the ids in its identity in use.
+        self.add(part)
+        return part
+
+    def _new(self, node: Node) -> Part:
+        kind, schema = node.kind, node.schema
+        if kind in _scalars.BUILDERS:
+            return Leaf(_scalars.BUILDERS[kind](schema, node.config))
+        if kind in ("nullable", "union", "tagged-union"):
+            return Choice(list(dict.fromkeys(map(self.part, node.choices()))))
+        if kind in _OBJECTS:
+            return self._object(node)
+        if kind == "tuple" and (variadic := schema.get("variadic_item_index")) is not None:
+            return Collection(self.part(node.at(schema["items_schema"][variadic])), node.sizes)
+        if kind == "tuple":
+            items = enumerate(map(node.at, schema["items_schema"]))
+            members = [(Member(str(at), (at,), item, True), self.part(item)) for at, item in items]
+            return Fields(members) if members else Leaf(st.builds(list))
+        if kind in ("list", "set", "frozenset", "deque", "generator"):
+            return Collection(self.part(node.items()), node.sizes, kind.endswith("set"))
+        if kind == "dict":
+            keys = node.at(schema.get("keys_schema"))
+            key = self.add(Leaf(_values.keys)) if keys.kind == "any" else self.part(keys)
+            value = self.part(node.at(schema.get("values_schema")))
+            every_key = keys.schema.get("members", keys.schema.get("expected", ()))
+            unique_keys = self.add(Collection(key, node.sizes, is_unique=True))
+            return Dictionary(unique_keys, value, every_key)
+        if node.classes:
+            return Unknown(node.classes[-1].__name__, node.classes[-1])
+        return Unknown(f"a pydantic {kind!r} schema", None)
+
+    def _object(self, node: Node) -> Fields:
+        fields = getattr(node.classes[-1], "model_fields", {}) if node.classes else {}
+        members = []
+        for member in node.members():
+            annotation = getattr(fields.get(member.name), "annotation", None)
+            # The tag of a union's member has a default, but the union does not go by that.
+            is_required = member.is_required or member.node.kind == "literal"
+            part = self.declared(annotation, member.node)
+            members.append((member._replace(is_required=is_required), part))
+        return Fields(members)
+
+
+def _ready_values(node: Node) -> Strategy | None:
+    """Return the values of a class that is not drawn from its fields."""
+    for cls in node.classes:
+        if (values := registered(cls)) is not None:
+            return values
+        if issubclass(cls, tuple(OWN_MODELS)):
+            return _once_needed(cls)
+        for base, texts in _TEXTS.items():
+            if issubclass(cls, base) and node.kind == "lax-or-strict":
+                return texts
+    return None
+
+
+def _once_needed(model: type) -> Strategy:
+    """An event may hold itself in its payload, so its strategy is made when it is first drawn."""
+    made: Any = cache(lambda: instances(model))
+    return composed(model.__name__, lambda draw: draw(made()))
+
+
+def _validator(node: Node) -> Callable[[Any], object]:
+    @cache
+    def built() -> SchemaValidator:
+        named: Any = node.named
+        definitions = [*{**node.definitions, named["ref"]: named}.values()]
+        inner = core_schema.definition_reference_schema(named["ref"])
+        return SchemaValidator(core_schema.definitions_schema(inner, definitions))
+
+    cls: Any = node.classes[-1] if node.classes else None
+    if getattr(cls, "__pydantic_complete__", False) and hasattr(cls, "model_validate"):
+        return lambda value: cls.model_validate(value, strict=False)
+    return lambda value: built().validate_python(value, strict=False)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from hypothesis import strategies as st
 
+from eventspec._core.pickling import exported_by
 from eventspec._core.plain import to_plain
 from eventspec._core.rules import Format, check_format
 from eventspec._core.sources import GZIP_MAGIC
@@ -14,14 +15,15 @@ from eventspec.pprox._writing import document_of
 from eventspec.software_events._lines import row_of
 from eventspec.strategies import _broken_iguazu, _broken_pprox, _broken_software_events, _files
 from eventspec.strategies._broken_text import Breaker
+from eventspec.strategies._combining import labelled
 from eventspec.strategies._iguazu import iguazu_tables
 from eventspec.strategies._pprox import pprox_collections
 from eventspec.strategies._software_events import software_event_logs
-from eventspec.strategies._values import labelled
 
 _LONGEST_SHOWN = 2000
 
 
+@exported_by("eventspec.strategies")
 class Violation(NamedTuple):
     """A document that breaks one rule, and has no other fault or warning.
 

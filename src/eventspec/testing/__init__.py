@@ -4,8 +4,21 @@ They raise `AssertionError`, and so work with any test runner. The two checks ne
 """
 
 from eventspec.testing._assertions import assert_conforms
+from eventspec.testing._comparisons import (
+    assert_marks_follow,
+    assert_no_event_lost,
+    assert_times_kept,
+)
 from eventspec.testing._consumers import check_consumer
 from eventspec.testing._producers import check_producer
 from eventspec.testing._round_trips import assert_round_trip
 
-__all__ = ["assert_conforms", "assert_round_trip", "check_consumer", "check_producer"]
+__all__ = [
+    "assert_conforms",
+    "assert_marks_follow",
+    "assert_no_event_lost",
+    "assert_round_trip",
+    "assert_times_kept",
+    "check_consumer",
+    "check_producer",
+]

@@ -10,16 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 from eventspec._core.display import printable
 from eventspec._core.rules import RULES, Format, check_code, check_format
-from eventspec.testing._running import (
-    check_examples,
-    hypothesis_without_traces,
-    scratch_folder,
-    smallest_failure,
-)
+from eventspec.testing._running import check_examples, hypothesis_without_traces, scratch_folder
 
 if TYPE_CHECKING:
-    from eventspec.strategies._files import ValidFile
-    from eventspec.strategies._violations import Violation
+    from eventspec.strategies import Violation
+    from eventspec.strategies.for_checks import ValidFile
 
 __tracebackhide__ = True
 
@@ -86,21 +81,21 @@ def check_consumer(
     with hypothesis_without_traces():
         from hypothesis.strategies import one_of
 
-        from eventspec.strategies._files import valid_files
-        from eventspec.strategies._violations import ways_to_break
+        from eventspec.strategies.for_checks import valid_files, ways_to_break
+        from eventspec.testing._search import SHRINK_SECONDS, Search
 
         # The specification of Iguazu knows only HDF5; the JSON form is eventspec's own.
         kinds = valid_files(format)[:1] if format == "iguazu" else valid_files(format)
-        if failure := smallest_failure(one_of(kinds), take, max_examples, seed):
-            raise failure
+        if found := Search(one_of(kinds), take, SHRINK_SECONDS).run(max_examples, seed):
+            raise found.failure
         missed: dict[str, AssertionError] = {}
         for way in ways_to_break(format):
             if way.code in ignored | missed.keys() or (format == "iguazu" and not way.is_hdf5):
                 continue
-            if failure := smallest_failure(
-                way.violations, refuse, max(max_examples // 10, 1), seed
-            ):
-                missed[way.code] = failure
+            # Many rules may be missed, and a violation is small from the start.
+            search = Search(way.violations, refuse, SHRINK_SECONDS / 10)
+            if found := search.run(max(max_examples // 10, 1), seed):
+                missed[way.code] = found.failure
     if missed:
         details = "\n".join(map(str, missed.values()))
         raise AssertionError(f"{name} takes files that break {', '.join(missed)}:\n{details}")

@@ -3,25 +3,29 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterator
+import traceback
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import nullcontext
-from pprint import pformat
+from dataclasses import dataclass
+from pathlib import Path
 from textwrap import indent
-from typing import Any, TypeGuard
+from typing import TYPE_CHECKING, Any, TypeGuard
 
+from eventspec._core.display import printable
+from eventspec._core.report import Report
 from eventspec._core.rules import Format
+from eventspec.software_events.session import is_session_class
 from eventspec.testing._assertions import absence, findings_of
-from eventspec.testing._running import (
-    check_examples,
-    hypothesis_without_traces,
-    scratch_folder,
-    smallest_failure,
-)
+from eventspec.testing._running import check_examples, hypothesis_without_traces, scratch_folder
+from eventspec.testing._showing import Snapshot, shown
 from eventspec.validation import validate
-from eventspec.validation._options import Options
-from eventspec.validation._values import is_frame
+
+if TYPE_CHECKING:
+    from eventspec.testing._search import Found
 
 __tracebackhide__ = True
+
+_Check = Callable[[Any, Any], object]
 
 
 def check_producer(
@@ -29,105 +33,198 @@ def check_producer(
     inputs: Any,
     model: Any = None,
     *,
+    holds: _Check | Iterable[_Check] | None = None,
     format: Format | None = None,
     strict: bool = False,
     writes_files: bool = False,
     max_examples: int = 200,
     seed: int = 0,
+    shrink_seconds: float = 5.0,
+    replay: str | None = None,
 ) -> None:
     """Run `producer` over generated inputs, and fail with the smallest that it gets wrong.
 
-    It gets an input wrong if it raises, or if its output breaks a rule.
+    It gets an input wrong if it raises, if its output breaks a rule, or if `holds` fails. Our
+    strategies give it short recordings first, then some of 10, 100, 256, 1,025 and 2,500 events.
 
     Args:
         producer: Takes an input, and returns anything that `assert_conforms` takes.
         inputs: A Hypothesis strategy, or a type.
         model: Your own model, or the payload type of software events or an Iguazu table.
+        holds: A function, or a list of them, that is called as `holds(input, output)` for each
+            output that conforms. It asserts what must hold, or returns False if that does not.
         format: The format, if the output should not decide.
         strict: Fail on warnings too.
         writes_files: Call `producer(input, folder)` with an empty folder, and check the files
-            that it leaves there.
-        max_examples: How many inputs to try.
+            that it leaves there. The output that `holds` gets is that folder.
+        max_examples: How many inputs to try. It takes 100 to meet every length.
         seed: The same seed tries the same inputs.
+        shrink_seconds: How long to look for a smaller input, once one has failed.
+        replay: The text that a failure gives, to try its input alone.
 
-    >>> from eventspec.testing import check_producer
-    >>> def detect(samples):
-    ...     return {"events": [s for s in samples if s > 0], "marks": {"peak": samples}}
-    >>> check_producer(detect, list[int])
+    >>> from eventspec.testing import assert_no_event_lost, check_producer
+    >>> def tidy(times):
+    ...     return {"events": sorted(set(times))}
+    >>> check_producer(tidy, list[float], holds=assert_no_event_lost)
     Traceback (most recent call last):
-    AssertionError: detect fails on the input
-        [0]
-    Its output does not conform:
-        /marks/peak: mark 'peak' has 1 value but there are 0 events [marks-length]
+    AssertionError: tidy fails on the input
+        [0.0, 0.0]
+    Its output is
+        {'events': [0.0]}
+    assert_no_event_lost does not hold:
+        the input has 2 events, but the output has 1; nothing matches event 1, at 0.0 s
+    To run this case alone, pass replay=...
     """
     if not callable(producer):
         raise TypeError(f"producer must be a function, not {producer!r}")
     check_examples(max_examples)
-    Options.checked(model, format, strict)
-    name = getattr(producer, "__name__", "the producer")
-    has_written = False
+    if not isinstance(shrink_seconds, int | float) or not shrink_seconds >= 0:
+        raise ValueError(f"shrink_seconds must be 0 or more, not {shrink_seconds!r}")
 
-    def attempt(value: object) -> AssertionError | None:
-        nonlocal has_written
-        # Shown first, since the producer may change its input.
-        start = f"{name} fails on the input\n{_indented(_shown(value))}\n"
-        with scratch_folder() if writes_files else nullcontext() as folder:
+    def report_on(output: object) -> Report:
+        return validate(output, model=model, format=format, strict=strict)
+
+    report_on(b"")  # A wrong call is refused now, and not blamed on the producer.
+    trial = _Trial(producer, report_on, _checks_in(holds), writes_files, is_session_class(model))
+    with hypothesis_without_traces():
+        from eventspec.strategies.for_checks import producer_inputs
+        from eventspec.testing._search import Case, Search
+
+        search = Search(producer_inputs(inputs), trial.attempt, shrink_seconds)
+        if replay is None:
+            found = search.run(max_examples, seed)
+        else:
+            found = search.replay(Case.parsed(replay))
+    if found is not None:
+        raise _error_of(found, _name_of(producer, "the producer"))
+    if writes_files and replay is None and not trial.has_written:
+        raise AssertionError(f"{_name_of(producer, 'the producer')} wrote no file for any input")
+
+
+@dataclass
+class _Failure:
+    """What went wrong. Most failures are replaced by a smaller one, so the text is made later."""
+
+    given: Snapshot
+    problem: str
+    output: Callable[[], str] | None = None
+    cause: BaseException | None = None
+    is_of_holds: bool = False
+
+
+@dataclass
+class _Trial:
+    producer: Callable[..., object]
+    report_on: Callable[[object], Report]
+    checks: list[_Check]
+    writes_files: bool
+    needs_files: bool
+    has_written: bool = False
+
+    def attempt(self, value: object) -> _Failure | None:
+        given = Snapshot(value)
+        with scratch_folder() if self.writes_files else nullcontext() as folder:
             try:
-                output = producer(value) if folder is None else producer(value, folder)
+                output = self.producer(value) if folder is None else self.producer(value, folder)
                 output = list(output) if _is_lazy(output) else output
-            except UnsatisfiedAssumption:
-                raise
             except Exception as error:
-                crash = AssertionError(f"{start}It raised {type(error).__name__}: {error}")
-                crash.__cause__ = error
-                return crash
-            if folder is not None:
-                if not any(path.is_file() for path in folder.rglob("*")):
-                    return None  # An event that never fired has no file.
-                has_written, output = True, folder
-            elif output is None:
-                return AssertionError(f"{start}It returned None; see the argument writes_files")
-            try:
-                report = validate(output, model=model, format=format, strict=strict)
-            except OSError as error:
-                return AssertionError(f"{start}There is {absence(output, error)}")
+                _pass_on_if_hypothesis(error)
+                return _Failure(given, f"It raised {type(error).__name__}: {error}", cause=error)
+            if folder is None and output is None:
+                return _Failure(given, "It returned None; see the argument writes_files")
+            if hasattr(output, "read") and not hasattr(output, "__event_format__"):
+                output = output.read()  # An open file can be read only once.
+            output = output if folder is None else folder
+            failure = self._unconforming(given, output, folder) or self._unheld(given, output)
+            if failure is not None:
+                text = shown(output) if isinstance(output, Path) else None  # While it exists.
+                failure.output = lambda: text or shown(output)
+            return failure
+
+    def _unconforming(self, given: Snapshot, output: Any, folder: Path | None) -> _Failure | None:
+        if folder is not None:
+            has_files = any(path.is_file() for path in folder.rglob("*"))
+            self.has_written |= has_files
+            if not (has_files or self.needs_files):
+                return None  # An event that never fired has no file.
+        try:
+            report = self.report_on(output)
+        except OSError as error:
+            return _Failure(given, f"There is {absence(output, error)}")
         if report.ok:
             return None
         findings = findings_of(report).replace(f"{folder}{os.sep}" if folder else "", "")
-        return AssertionError(f"{start}Its output does not conform:\n{_indented(findings)}")
+        return _Failure(given, f"Its output does not conform:\n{indent(findings, '    ')}")
 
-    with hypothesis_without_traces():
-        from hypothesis.errors import UnsatisfiedAssumption
+    def _unheld(self, given: Snapshot, output: Any) -> _Failure | None:
+        value = given.restored() if self.checks else None
+        for check in self.checks:
+            cause = None
+            try:
+                if (verdict := check(value, output)) is None or verdict:
+                    continue
+                detail = f"it returned {verdict!r}"
+            except BaseException as error:
+                # pytest.fail and pytest.raises end with what is not an Exception.
+                if not isinstance(error, Exception) and type(error).__name__ != "Failed":
+                    raise
+                _pass_on_if_hypothesis(error)
+                cause, detail = error, _explained(error)
+            lines = "\n".join(f"    {printable(line)}" for line in detail.strip().split("\n"))
+            problem = f"{_name_of(check, 'The check')} does not hold:\n{lines}"
+            return _Failure(given, problem, cause=cause, is_of_holds=True)
+        return None
 
-        if failure := smallest_failure(_strategy_of(inputs), attempt, max_examples, seed):
-            raise failure
-    if writes_files and not has_written:
-        raise AssertionError(f"{name} wrote no file for any input")
+
+def _checks_in(holds: Any) -> list[_Check]:
+    is_several = isinstance(holds, Iterable) and not callable(holds)
+    checks = [] if holds is None else list(holds) if is_several else [holds]
+    if not all(map(callable, checks)):
+        raise TypeError(f"holds must be a function or a list of functions, not {holds!r}")
+    return checks
 
 
-def _strategy_of(inputs: Any) -> Any:
-    from hypothesis.strategies import SearchStrategy
+def _pass_on_if_hypothesis(error: BaseException) -> None:
+    from hypothesis.errors import UnsatisfiedAssumption
 
-    if isinstance(inputs, SearchStrategy):
-        return inputs
-    from eventspec.strategies._models import instances_of_type
+    if isinstance(error, UnsatisfiedAssumption):
+        raise error
 
-    return instances_of_type(inputs)
+
+def _explained(error: BaseException) -> str:
+    if not isinstance(error, AssertionError):
+        return f"it raised {type(error).__name__}: {error}"
+    # Outside pytest, a bare assert says nothing.
+    return str(error) or traceback.extract_tb(error.__traceback__)[-1].line or "an assertion failed"
+
+
+def _error_of(found: Found[_Failure], name: str) -> AssertionError:
+    failure = found.failure
+    lines = [f"{name} fails on the input", shown(failure.given.restored())]
+    output = [] if failure.output is None else [f"Its output is\n{failure.output()}"]
+    replay = f'To run this case alone, pass replay="{found.case}"'
+    notes = []
+    if found.is_flaky:
+        notes.append("It does not fail each time, so it may keep state between calls.")
+    if found.is_cut_short:
+        notes.append("A smaller input may fail too; raise shrink_seconds to look for longer.")
+    if failure.is_of_holds:
+        lines += [*output, failure.problem, replay]
+    else:  # Users' tests rely on these messages ending with the findings.
+        lines.append(failure.problem)
+        notes += [*output, replay]
+    error = AssertionError("\n".join(lines))
+    error.__cause__ = failure.cause
+    for note in notes:
+        error.add_note(note)
+    return error
+
+
+def _name_of(function: Any, otherwise: str) -> str:
+    name = getattr(getattr(function, "func", function), "__name__", "<lambda>")
+    return otherwise if name == "<lambda>" else str(name)
 
 
 def _is_lazy(output: object) -> TypeGuard[Iterator[object]]:
     """Tell a generator, whose errors are the producer's, from an open file."""
     return isinstance(output, Iterator) and not hasattr(output, "read")
-
-
-def _shown(value: Any) -> str:
-    if is_frame(value):
-        return str(value.to_string())
-    # A model's repr is abridged, and could hide the very value at fault.
-    if hasattr(value, "__event_format__"):
-        return f"{type(value).__name__}: {pformat(value.model_dump(), sort_dicts=False)}"
-    return pformat(value, sort_dicts=False)
-
-
-def _indented(text: str) -> str:
-    return indent(text, "    ")

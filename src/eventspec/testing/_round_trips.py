@@ -17,8 +17,8 @@ from eventspec._core.jsontext import dump
 from eventspec._core.plain import to_plain
 from eventspec.software_events._lines import line_of
 from eventspec.testing._assertions import findings_of
+from eventspec.testing._events import is_frame
 from eventspec.validation import validate
-from eventspec.validation._values import is_frame
 
 __tracebackhide__ = True
 

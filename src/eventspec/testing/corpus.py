@@ -51,8 +51,7 @@ def write_corpus(folder: Path, format: Format, count: int, seed: int, *, invalid
 
 def _files(format: Format, seed: int, invalid: bool) -> Iterator[tuple[Any, bytes]]:
     """Yield files without end and without repeats, taking each rule or kind of file in turn."""
-    from eventspec.strategies._files import valid_files
-    from eventspec.strategies._violations import violations_by_code
+    from eventspec.strategies.for_checks import valid_files, violations_by_code
 
     kinds: list[Any] = list(violations_by_code(format).values()) if invalid else valid_files(format)
     streams = [_examples(kind, Random(f"{seed} {at}")) for at, kind in enumerate(kinds)]

@@ -1,0 +1,114 @@
+"""What happens when a user's validator refuses generated input."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from textwrap import shorten
+from types import CodeType, TracebackType
+from typing import Any, TypeVar
+
+from hypothesis import reject
+from hypothesis import strategies as st
+from hypothesis.errors import FailedHealthCheck, InvalidArgument
+from pydantic import ValidationError
+
+from eventspec._core.display import printable
+
+T = TypeVar("T")
+
+_PATIENCE = 25
+"""Examples in a row. At 50, Hypothesis gives up by itself, with a message that names nothing."""
+_NONCES = st.integers(0, 255)
+_LIBRARIES = ("eventspec", "pydantic", "pydantic_core")
+
+
+class NothingToDraw(InvalidArgument, FailedHealthCheck):
+    """As a failed health check, it ends a run at once instead of being shrunk."""
+
+
+@dataclass(eq=False)
+class Refusal(Exception):
+    """No input was found for a part of a type."""
+
+    reason: str
+    path: tuple[str, ...] = ()
+    validator: str | None = None
+    owner: type | None = None
+    """The nearest class for which a strategy could be registered."""
+    mentioned: frozenset[str] = frozenset()
+    """The attributes that the validator's code uses: a hint at which fields it minds."""
+
+    @classmethod
+    def of(cls, error: Exception, owner: type | None = None) -> Refusal:
+        """Whatever a validator raises is a refusal: `points[0]` means "not empty"."""
+        cause: Any = error
+        reason, path = f"{type(error).__name__}: {error}", tuple[str, ...]()
+        if isinstance(error, ValidationError):
+            first = error.errors(include_url=False)[0]
+            reason, cause = first["msg"], first.get("ctx", {}).get("error")
+            path = tuple(step for step in first["loc"] if isinstance(step, str))
+        if (code := _raiser(getattr(cause, "__traceback__", None))) is None:
+            return cls(reason, path, None, owner)
+        return cls(reason, path, _short_name(code.co_qualname), owner, _names_in(code))
+
+    def under(self, *names: str) -> Refusal:
+        return replace(self, path=(*names, *self.path))
+
+    def is_by(self, validators: Iterable[Any]) -> bool:
+        names = (getattr(function, "__qualname__", "") for function in validators)
+        return self.validator in {_short_name(name) for name in names}
+
+    def message(self, place: str, argument: str) -> str:
+        by = f"the validator {self.validator}" if self.validator else "its type"
+        return advised(
+            ".".join([place, *self.path]),
+            f"{by} refuses all that was tried, lastly with {shorten(self.reason, 200)!r}",
+            argument,
+            self.owner,
+        )
+
+
+def advised(place: str, problem: str, argument: str, owner: type | None) -> str:
+    message = f"can't draw {place}: {problem}; pass a strategy {argument}"
+    if owner is not None:
+        message += f", or register one with st.register_type_strategy({owner.__name__}, ...)"
+    return printable(message)
+
+
+def insisting(make: Callable[..., T], place: str, argument: str) -> Callable[..., T]:
+    """Return `make`, with a refusal discarding the example, until there have been only refusals."""
+    patience: float = _PATIENCE
+
+    def insist(draw: st.DrawFn, *arguments: Any) -> T:
+        nonlocal patience
+        try:
+            value = make(draw, *arguments)
+        except Refusal as refusal:
+            patience -= 1
+            if patience <= 0:
+                raise NothingToDraw(refusal.message(place, argument)) from None
+            draw(_NONCES)  # Or Hypothesis would run out of examples of a type with few values.
+            reject()
+        patience = float("inf")
+        return value
+
+    return insist
+
+
+def _raiser(frames: TracebackType | None) -> CodeType | None:
+    """Return the outermost function of the user's in a traceback."""
+    while frames is not None:
+        frame, frames = frames.tb_frame, frames.tb_next
+        if frame.f_globals.get("__name__", "").partition(".")[0] not in _LIBRARIES:
+            return frame.f_code
+    return None
+
+
+def _names_in(code: CodeType) -> frozenset[str]:
+    inner = (_names_in(value) for value in code.co_consts if isinstance(value, CodeType))
+    return frozenset(code.co_names).union(*inner)
+
+
+def _short_name(qualified: str) -> str:
+    return qualified.rpartition("<locals>.")[2]

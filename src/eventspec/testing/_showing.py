@@ -1,0 +1,95 @@
+"""Inputs and outputs, as a failure shows them."""
+
+import copy
+import pickle
+from contextlib import suppress
+from pathlib import Path
+from pprint import pformat
+from textwrap import indent
+from typing import Any
+
+from pydantic import BaseModel
+
+from eventspec._core.display import printable
+from eventspec.testing._events import is_frame
+
+_MOST_ITEMS = 20
+_EDGE = 3
+_MOST_LINES = 120
+_WIDEST = 400
+
+
+class Snapshot:
+    """A value as it was before a producer could change it."""
+
+    def __init__(self, value: Any) -> None:
+        self._value = value
+        # A pickle is many times quicker to make than a copy, and is seldom needed.
+        self._pickled = _pickled(value)
+        if self._pickled is None and not hasattr(value, "draw"):  # Not st.data(), which is live.
+            with suppress(Exception):  # The user's class may refuse in any way.
+                self._value = copy.deepcopy(value)
+
+    def restored(self) -> Any:
+        if self._pickled is None or _pickled(self._value) == self._pickled:
+            return self._value
+        with suppress(Exception):
+            return pickle.loads(self._pickled)
+        return self._value
+
+
+def _pickled(value: object) -> bytes | None:
+    try:
+        return None if hasattr(value, "draw") else pickle.dumps(value)
+    except Exception:
+        return None
+
+
+def shown(value: Any) -> str:
+    """Return indented text, in which only long lists are abridged, to their two ends."""
+    if is_frame(value):
+        text = value.to_string(max_rows=_MOST_ITEMS, min_rows=2 * _EDGE)
+        text += f"\n[{len(value):,} rows]" if len(value) > _MOST_ITEMS else ""
+    elif isinstance(value, Path) and value.exists():
+        text = _files_in(value)
+    elif hasattr(value, "__event_format__"):
+        text = f"{type(value).__name__}: {pformat(_abridged(value), sort_dicts=False)}"
+    else:
+        text = pformat(_abridged(value), sort_dicts=False)
+    lines = _ends(text.split("\n"), _MOST_LINES, _MOST_LINES // 2)
+    cut = (line if len(line) <= _WIDEST else f"{line[:_WIDEST]}..." for line in map(str, lines))
+    return indent("\n".join(map(printable, cut)), "    ")
+
+
+class _Gap(str):
+    __repr__ = str.__str__
+
+
+def _ends(items: list[Any], most: int = _MOST_ITEMS, edge: int = _EDGE) -> list[Any]:
+    if len(items) <= most:
+        return items
+    return [*items[:edge], _Gap(f"... {len(items):,} in all ..."), *items[-edge:]]
+
+
+def _abridged(value: Any) -> Any:
+    # The repr of one of our models is abridged further, and could hide the very value at fault.
+    if isinstance(value, BaseModel) and hasattr(value, "__event_format__"):
+        with suppress(Exception):  # A producer may have made it without validation.
+            value = value.model_dump(warnings=False)
+    if type(value) in (list, tuple):
+        return type(value)(map(_abridged, _ends(list(value))))
+    if type(value) is dict:
+        return {key: _abridged(item) for key, item in value.items()}
+    return value
+
+
+def _files_in(path: Path) -> str:
+    lines = []
+    for file in sorted(path.rglob("*")) if path.is_dir() else [path]:
+        if file.is_file():
+            content = file.read_bytes()
+            is_binary = b"\0" in content
+            text = f"({len(content):,} bytes)" if is_binary else content.decode(errors="replace")
+            lines.append(f"{file.name if file == path else file.relative_to(path).as_posix()}:")
+            lines += [f"    {line}" for line in _ends(text.rstrip("\n").split("\n"))]
+    return "\n".join(lines) or "(no files)"
