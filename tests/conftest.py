@@ -7,12 +7,28 @@ from types import SimpleNamespace
 
 import pytest
 from hypothesis import settings
+from hypothesis import strategies as st
 
 from eventspec.cli import main
 
 settings.register_profile("seeded", derandomize=True, max_examples=50, deadline=None)
 settings.register_profile("thorough", max_examples=2000, deadline=None)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "seeded"))
+
+
+@pytest.fixture(scope="module", autouse=True)
+def modest_recordings(request):
+    """A quick run leaves thousands of generated events to the tests of the strategies."""
+    lengths = sys.modules.get("eventspec.strategies.lengths")
+    is_quick = os.environ.get("HYPOTHESIS_PROFILE", "seeded") == "seeded"
+    with pytest.MonkeyPatch.context() as patch:
+        if (
+            lengths
+            and is_quick
+            and request.path.parent.name not in ("strategies", "testing", "cli")
+        ):
+            patch.setattr(lengths, "_CEILINGS", st.sampled_from([10, 10, 10, 100]))
+        yield
 
 
 @pytest.fixture(scope="session")
