@@ -107,6 +107,13 @@ def test_a_list_of_folders_is_one_session(tmp_path):
         eventspec.validate([*folders, tmp_path / "c"], model=Task)
 
 
+def test_an_undeclared_stream_in_two_subfolders_does_not_make_two_sessions(tmp_path):
+    for start, camera in enumerate(["face", "side"]):
+        log(good(tmp_path) / camera, "Frame", 1, start=start)
+    assert eventspec.validate(tmp_path, model=Task).ok
+    assert len(Task.read(tmp_path).model_extra["Frame"]) == 2
+
+
 def test_one_file_is_no_whole_session(tmp_path):
     path = good(tmp_path) / "Reward.json"
     for given in (path, path.read_bytes(), io.BytesIO(path.read_bytes())):

@@ -56,6 +56,8 @@ class SessionCheck:
         self.whole = self._log()
         self.has_unseen_files = False
         """Whether a folder could not be listed, so that no stream can be called missing."""
+        self.owes_validators = False
+        """Whether errors kept the class's own validators from being run."""
         self.overlaps: list[str] = []
         """A sentence for each stream that was joined from files that overlap in time."""
 
@@ -172,18 +174,15 @@ class SessionCheck:
         for stream in streams_of(self._session):
             self._check_presence(stream, skip=skip)
         is_spoilt = any(part.is_stopped if skip else part.has_bad_lines for part in self.parts)
-        if is_spoilt or self.whole.kept or self.has_unseen_files:
-            if self._held != set():
-                self.whole.notes.append(
-                    f"The validators of {self._session.__name__} were not run on a session "
-                    "whose streams have errors."
-                )
+        if self._held == set():
             return None
-        return None if self._held == set() else self._build()
+        self.owes_validators = is_spoilt or bool(self.whole.kept) or self.has_unseen_files
+        return None if self.owes_validators else self._build()
 
     def _check_join(self, name: str, earlier: Piece, later: Piece) -> None:
         one, other = earlier.part, later.part
-        if one.given == other.given and one.folder != other.folder:
+        is_telling = name in self._streams or not self._streams
+        if is_telling and one.given == other.given and one.folder != other.folder:
             message = (
                 f"the stream {short(name)} is also in {one.file}; "
                 "if these are two sessions, give the folder of each"

@@ -65,7 +65,7 @@ def session_value_report(data: Any, options: Options) -> Report:
             key = None if key is None else str(key)
             _take(check, events, key, options)
             places.append((check.parts[-1].log, key))
-    check.finish()
+    _conclude(check, options)
     for log, key in places:
         check.whole.extend(under_stream(log, key))
         check.whole.omitted.update(log.omitted)
@@ -108,8 +108,17 @@ def _note_lone_file(check: SessionCheck, name: str | None) -> None:
         check.whole.notes.append(f"{name} was taken for a whole session. Give its folder instead.")
 
 
-def _finish(check: SessionCheck, name: str | None, options: Options) -> Report:
+def _conclude(check: SessionCheck, options: Options) -> None:
     check.finish()
+    if check.owes_validators:
+        check.whole.notes.append(
+            f"The validators of {options.model.__name__} were not run on a session "
+            "whose streams have errors."
+        )
+
+
+def _finish(check: SessionCheck, name: str | None, options: Options) -> Report:
+    _conclude(check, options)
     whole = options.report(check.whole, name, "software-events", 0)
     parts = [options.report(p.log, p.file, "software-events", p.events) for p in check.parts]
     return merged([whole.model_copy(update={"checked": []}), *parts], strict=options.strict)
