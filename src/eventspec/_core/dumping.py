@@ -16,9 +16,10 @@ KEEPS_NAN = ContextVar("keeps_nan", default=False)
 """Whether a software event leaves NaN a float, instead of text. As a serialization context, this
 would reach users' serializers."""
 
-MAY_HAVE_LOST = re.compile(rb'null|NaN|Infinity|\d:\d\d|"-?P[\dT]')
+MAY_HAVE_LOST = re.compile(rb'null|NaN|Infinity|:\d\d:|"-?P[\dT]')
 """JSON text without a match has no null that was NaN, and no time that had nanoseconds."""
 
+_NEVER_LOSSY = frozenset({int, float, bool})
 _TIME_TEXT = re.compile(r"\d{4}-\d\d-\d\dT|-?P[\dT]")
 
 
@@ -42,6 +43,8 @@ def with_losses_undone(dumped: Any, original: object, unwrap: Callable[[Any], An
         return dumped
 
     def restored(lossy: Any, whole: Any) -> Any:
+        if type(lossy) in _NEVER_LOSSY or type(whole) is str or whole is None:
+            return lossy
         if isinstance(whole, datetime | timedelta):
             has_more = getattr(whole, "nanosecond", 0) or getattr(whole, "nanoseconds", 0)
             is_usual_form = has_more and lossy == BY_OWN_TYPE.to_python(whole, mode="json")
@@ -60,6 +63,12 @@ def with_losses_undone(dumped: Any, original: object, unwrap: Callable[[Any], An
 
 
 def _may_have_lost(value: Any) -> bool:
-    if type(value) is dict or type(value) is list:
-        return any(map(_may_have_lost, value.values() if type(value) is dict else value))
-    return value is None or (type(value) is str and bool(_TIME_TEXT.match(value)))
+    kind = type(value)
+    if kind is str:
+        return _TIME_TEXT.match(value) is not None
+    if kind is not dict and kind is not list:
+        return value is None
+    for item in value.values() if kind is dict else value:
+        if type(item) not in _NEVER_LOSSY and _may_have_lost(item):
+            return True
+    return False

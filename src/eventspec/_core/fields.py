@@ -27,9 +27,11 @@ from eventspec._core.faults import Fault
 from eventspec._core.plain import to_plain, without_arrays
 from eventspec._core.schemas import Schema, forbid_null, text_matching
 from eventspec._core.seconds import read_seconds
-from eventspec._core.validators import checked, is_document, refuse
+from eventspec._core.validators import DOCUMENT, checked, is_document, refuse
 
 T = TypeVar("T")
+
+_SCALARS = frozenset({str, int, float, bool, type(None)})
 
 
 class FieldRule:
@@ -77,8 +79,8 @@ class Read(FieldRule):
         return core_schema.no_info_before_validator_function(self._read, declared)
 
     def _read(self, value: object) -> object:
-        result = self.reader(checked(without_arrays, value))
-        if isinstance(result, Fault):
+        result = self.reader(value if type(value) in _SCALARS else checked(without_arrays, value))
+        if type(result) is Fault:
             refuse([result], value)
         return result
 
@@ -142,13 +144,14 @@ class AnyJson:
         self, source: Any, handler: GetCoreSchemaHandler
     ) -> CoreSchema:
         declared = handler(source)
-        from_python = core_schema.with_info_after_validator_function(self._read, declared)
-        return core_schema.json_or_python_schema(declared, from_python)
 
-    def _read(self, value: object, info: ValidationInfo) -> object:
-        if type(value) in (str, int, float) or is_document(info):
-            return value
-        return checked(self.tidy, value)
+        def read(value: object, info: ValidationInfo) -> object:
+            if type(value) in _SCALARS or info.context is DOCUMENT:
+                return value
+            return checked(self.tidy, value)
+
+        from_python = core_schema.with_info_plain_validator_function(read)
+        return core_schema.json_or_python_schema(declared, from_python)
 
     def tidy(self, value: object) -> object:
         return untyped(value, 1)

@@ -5,7 +5,7 @@ from functools import partial
 from math import isnan
 from typing import Any, ClassVar, TypeVar
 
-from pydantic import GetCoreSchemaHandler, SerializationInfo, ValidationInfo
+from pydantic import BaseModel, GetCoreSchemaHandler, SerializationInfo, ValidationInfo
 from pydantic_core import core_schema
 
 from eventspec._core.core_schemas import kinds_in
@@ -20,13 +20,10 @@ from eventspec._core.validators import checked, is_document, validation_error
 _CHILDREN = ("schema", "items_schema", "values_schema", "choices")
 _CONTAINERS = ("nullable", "union", "list", "tuple", "set", "frozenset", "dict")
 _OWN_CONVERSIONS = {"function-before", "function-wrap", "function-plain", "is-instance"}
-_DUMP_OPTIONS = [
+_NEWER_OPTIONS = [
     option
-    for option in (
-        *("include", "exclude", "exclude_unset", "exclude_defaults", "exclude_none", "context"),
-        *("round_trip", "serialize_as_any", "exclude_computed_fields", "polymorphic_serialization"),
-    )
-    if hasattr(SerializationInfo, option)  # The last two came after pydantic 2.11.
+    for option in ("exclude_computed_fields", "polymorphic_serialization")
+    if hasattr(SerializationInfo, option)  # They came after pydantic 2.11.
 ]
 
 
@@ -92,14 +89,24 @@ def is_untyped(annotation: object) -> bool:
     )
 
 
-def _by_own_type(value: object, info: Any) -> Any:
-    return BY_OWN_TYPE.to_python(
+def _by_own_type(value: Any, info: Any) -> Any:
+    # Under `serialize_as_any`, pydantic 2.11 takes a model of no declared type for a circle.
+    is_direct = info.serialize_as_any and isinstance(value, BaseModel)
+    return (value.__pydantic_serializer__ if is_direct else BY_OWN_TYPE).to_python(
         value,
         mode=info.mode,
         by_alias=info.by_alias is not False,  # Unless told otherwise, a dump is the wire form.
         fallback=to_plain if info.mode_is_json() else None,
         warnings=not KEEPS_NAN.get(),
-        **{option: getattr(info, option) for option in _DUMP_OPTIONS},
+        include=info.include,
+        exclude=info.exclude,
+        exclude_unset=info.exclude_unset,
+        exclude_defaults=info.exclude_defaults,
+        exclude_none=info.exclude_none,
+        round_trip=info.round_trip,
+        serialize_as_any=info.serialize_as_any,
+        context=info.context,
+        **{option: getattr(info, option) for option in _NEWER_OPTIONS},
     )
 
 

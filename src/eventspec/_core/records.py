@@ -7,7 +7,10 @@ subclass. It also dumps computed fields, which a class that forbids other keys t
 import dataclasses
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import suppress
+from datetime import date
+from enum import Enum
 from functools import lru_cache
+from itertools import repeat
 from typing import Annotated, Any, Literal, NamedTuple, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, PlainSerializer, SerializeAsAny, WrapSerializer
@@ -55,17 +58,17 @@ def is_dumped_right(value: Any, declared: Declared = _UNDECLARED) -> bool:
     kind: type = type(value)
     if (shape := _shape(kind)) is None:
         items = _items(value)
-        return _SCALARS.issuperset(map(type, items)) or all(
-            is_dumped_right(item, declared) for item in items
-        )
-    base = kind not in declared.classes and _base(kind, declared)
+        is_flat = _SCALARS.issuperset(map(type, items))
+        return is_flat or all(map(is_dumped_right, items, repeat(declared)))
+    base = declared.classes and kind not in declared.classes and _base(kind, declared)
     if base and (base.forbids_others or not declared.is_dumped_whole):
         return False
     extra = getattr(value, "__pydantic_extra__", None)
     if shape.computed and (shape.forbids_others or not shape.computed.isdisjoint(extra or ())):
         return False
     for name, inner in shape.holders.items():
-        if not is_dumped_right(getattr(value, name, None), inner):
+        item = getattr(value, name, None)
+        if type(item) not in _SCALARS and not is_dumped_right(item, inner):
             return False
     return not extra or is_dumped_right(extra)
 
@@ -154,10 +157,14 @@ def _holders(annotations: Mapping[str, Any]) -> dict[str, Declared]:
     for name, annotation in annotations.items():
         parts = list(_parts(annotation, []))
         classes = {part for part in parts if isinstance(part, type)}
-        if classes - _SCALARS:
+        if any(map(_may_hold_records, classes)):
             is_whole = any(_dumps_whole(part) for part in parts if not isinstance(part, type))
             holders[name] = Declared(frozenset(filter(_is_record, classes)), is_whole)
     return holders
+
+
+def _may_hold_records(kind: type) -> bool:
+    return kind not in _SCALARS and not issubclass(kind, Enum | date)
 
 
 def _dumps_whole(marker: object) -> bool:

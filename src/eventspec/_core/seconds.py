@@ -29,7 +29,9 @@ def seconds_fault(value: object) -> Fault | None:
 
 
 def read_seconds(value: Any) -> float | Fault | None:
-    return None if value is None else seconds_fault(value) or float(value)
+    if value is None or (type(value) is float and isfinite(value)):
+        return value
+    return seconds_fault(value) or float(value)
 
 
 def as_floats(values: list[Any]) -> list[float] | None:

@@ -6,7 +6,8 @@ from typing import Annotated, Any, Optional, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
-from pydantic import GetCoreSchemaHandler, PlainSerializer, ValidationInfo
+from pydantic import GetCoreSchemaHandler, PlainSerializer, ValidationInfo, WrapSerializer
+from pydantic.fields import FieldInfo
 from pydantic_core import core_schema
 
 from eventspec._core.faults import Fault
@@ -49,7 +50,22 @@ class _Time(FieldRule):
             return core_schema.no_info_plain_validator_function(read, **settings)
         return core_schema.no_info_before_validator_function(read, declared, **settings)
 
+    def finish(
+        self, name: str, fields: Any, info: FieldInfo, handler: GetCoreSchemaHandler
+    ) -> None:
+        # `serialize_as_any` passes over a type's serializer, and would cut off the nanoseconds.
+        field = fields["fields"][name]
+        if field["schema"].get("serialization", _AS_JSON) == _AS_JSON and not _has_serializer(info):
+            field["schema"] = field["schema"] | {"serialization": _FIELD_AS_JSON}
 
+
+def _has_serializer(field: FieldInfo) -> bool:
+    return any(isinstance(item, PlainSerializer | WrapSerializer) for item in field.metadata)
+
+
+_FIELD_AS_JSON = core_schema.plain_serializer_function_ser_schema(
+    lambda _, time: as_json(time), is_field_serializer=True, when_used="json-unless-none"
+)
 _AS_JSON = core_schema.plain_serializer_function_ser_schema(as_json, when_used="json")
 
 

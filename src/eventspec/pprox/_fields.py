@@ -26,6 +26,7 @@ T = TypeVar("T")
 _FLOAT = core_schema.float_schema()
 _FLOATS = core_schema.list_schema(_FLOAT)
 _TWO_FLOATS = core_schema.tuple_schema([_FLOAT, _FLOAT])
+_OBJECTS = (dict, BaseModel, Mapping)
 _SAME_IN_JSON = {
     *("any", "none", "nullable", "default", "union", "literal", "str", "int", "float", "bool"),
     *("list", "dict", "model", "model-fields", "model-field", "typed-dict", "typed-dict-field"),
@@ -37,14 +38,17 @@ class _Times(FieldRule):
     unexpressed = ("not-finite",)
 
     def around(self, declared: Any, name: str | None) -> Any:
-        def read(value: object, as_declared: Callable[[Any], Any], info: ValidationInfo) -> object:
-            times = _read_events(value, info)
-            # A second pass over a million floats is worth it only for a subclass's own type.
-            if declared == _FLOATS:
-                return times
-            return as_declared(tuple(times) if declared["type"] == "tuple" else times)
+        # A second pass over a million floats is worth it only for a subclass's own type.
+        if declared == _FLOATS:
+            return core_schema.with_info_wrap_validator_function(
+                lambda value, _, info: _read_events(value, info), declared
+            )
 
-        return core_schema.with_info_wrap_validator_function(read, declared)
+        def read(value: object, info: ValidationInfo) -> object:
+            times = _read_events(value, info)
+            return tuple(times) if declared["type"] == "tuple" else times
+
+        return core_schema.with_info_before_validator_function(read, declared)
 
 
 def _read_events(value: object, info: ValidationInfo) -> list[float]:
@@ -106,7 +110,7 @@ class _Marks(Payload):
         tidy = tidier(kinds)
 
         def read(value: Any, as_declared: Callable[[Any], Any], info: ValidationInfo) -> object:
-            if isinstance(value, Mapping) and not is_document(info):
+            if not is_document(info) and isinstance(value, Mapping):
                 value = checked(tidy, dict(value))
             return _read_marks(value, as_declared)
 
@@ -144,16 +148,19 @@ def _by_way_of_text(declared: Any) -> Any:
 
 
 def _read_marks(value: object, as_declared: Callable[[Any], Any]) -> object:
-    given = dict(value) if isinstance(value, Mapping) else {}
-    if isinstance(value, Mapping):
+    given: dict[str, Any] = {}
+    if isinstance(value, dict):
+        given = value
         refuse(_rules.marks_type_faults(given) if given else [_rules.MARKS_EMPTY], given)
     marks = as_declared(value)
     if marks is None:
         return None
-    if not isinstance(marks, Mapping | BaseModel) and not dataclasses.is_dataclass(marks):
+    if not isinstance(marks, _OBJECTS) and not dataclasses.is_dataclass(marks):
         refuse([Fault("wrong-type", must_be("an object of arrays", value, "marks"))], value)
-    _keep_unknown_marks(marks, given)
     columns = mark_columns(marks)
+    if not given.keys() <= columns.keys():
+        _keep_unknown_marks(marks, given)
+        columns = mark_columns(marks)
     refuse(_rules.marks_type_faults(columns) if columns else [_rules.MARKS_EMPTY], columns)
     return marks
 

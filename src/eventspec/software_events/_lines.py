@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from math import isfinite
 from operator import itemgetter
 from typing import Any
 
-from pydantic import BaseModel
+from pydantic import BaseModel, TypeAdapter
 
 from eventspec._core.dumping import MAY_HAVE_LOST, dump_keeping_nan
 from eventspec._core.faults import Fault, FaultError, FaultLog
 from eventspec._core.jsontext import dump
 from eventspec._core.limits import LINE_BYTES
 from eventspec._core.plain import non_finite_text, pydantic_form, to_plain
-from eventspec._core.records import declared_in, is_dumped_right, mended
+from eventspec._core.records import Declared, declared_in, is_dumped_right, mended
 from eventspec._core.verdicts import judging
 from eventspec.software_events._batches import FIELDS
 from eventspec.software_events._checking import check_values
@@ -85,26 +86,35 @@ def _line_if_plainly_right(event: SoftwareEvent[Any]) -> bytes | None:
         return None
     if model is SoftwareEvent:
         row["data"] = to_plain(data, non_finite_text, 1)
-    elif has_own_envelope(model):
-        return None
+    elif payload_type := _payload_type(model):
+        row["data"] = _checked_payload(data, *payload_type)
     else:
-        row["data"] = _checked_payload(data, model)
+        return None
     if event.__pydantic_extra__:
         row |= to_plain(event.__pydantic_extra__, non_finite_text)
     return dump(row)
 
 
-def _checked_payload(data: Any, model: type[SoftwareEvent[Any]]) -> Any:
+@lru_cache(maxsize=256)
+def _payload_type(model: type[SoftwareEvent[Any]]) -> tuple[TypeAdapter[Any], Any, Declared] | None:
+    """Return a payload's adapter, its class if it is a model, and the records declared in it.
+
+    A user's subclass of the event has None, as it may have changed any field.
+    """
+    if has_own_envelope(model):
+        return None
+    annotation = model.model_fields["data"].annotation
+    is_model = isinstance(annotation, type) and issubclass(annotation, BaseModel)
+    return payloads_adapter(model), annotation if is_model else None, declared_in(model, "data")
+
+
+def _checked_payload(
+    data: Any, adapter: TypeAdapter[Any], own_class: Any, declared: Declared
+) -> Any:
     import orjson
 
-    adapter = payloads_adapter(model)
-    declared = declared_in(model, "data")
     is_right = is_dumped_right(data, declared)
-    if (
-        is_right
-        and type(data) is model.__pydantic_fields__["data"].annotation
-        and isinstance(data, BaseModel)
-    ):
+    if is_right and type(data) is own_class:
         text = data.__pydantic_serializer__.to_json(data, by_alias=True, warnings=False)
         if not MAY_HAVE_LOST.search(text):
             adapter.validator.validate_json(b"[%b]" % text)
