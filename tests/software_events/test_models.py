@@ -120,6 +120,8 @@ def test_older_spellings_are_the_same_fields():
         (tuple[int, str], [1, "a"], (1, "a")),
         (float, "-Infinity", -math.inf),
         (str | float, "NaN", "NaN"),
+        (str | list[float], ["Infinity"], [math.inf]),
+        (tuple[str, float], ["NaN", "Infinity"], ("NaN", math.inf)),
         (set[int], [1], {1}),
     ],
 )

@@ -112,13 +112,20 @@ def _by_own_type(value: Any, info: Any) -> Any:
 
 def _with_exact_scalars(schema: Any, guards: dict[str, Callable[[Any], Any]]) -> Any:
     if isinstance(schema, list):
-        if any(isinstance(member, dict) and member["type"] == "str" for member in schema):
-            guards = guards | {"float": _number}  # Where text is allowed, "NaN" is text.
         return [_with_exact_scalars(member, guards) for member in schema]
     if not isinstance(schema, dict):
         return schema
     if schema["type"] in guards:
         return core_schema.no_info_before_validator_function(guards[schema["type"]], schema)
+    if schema["type"] == "union" and "ref" not in schema:
+        kinds = [member["type"] if isinstance(member, dict) else "" for member in schema["choices"]]
+        # Where text is allowed, "NaN" is text. That does not go for a list beside the text.
+        as_text = guards | {"float": _number} if "str" in kinds else guards
+        choices = [
+            _with_exact_scalars(member, as_text if kind == "float" else guards)
+            for kind, member in zip(kinds, schema["choices"], strict=True)
+        ]
+        return schema | {"choices": choices}
     if schema["type"] in _CONTAINERS and "ref" not in schema:
         children = {key: schema[key] for key in _CHILDREN if key in schema}
         return schema | {key: _with_exact_scalars(child, guards) for key, child in children.items()}
