@@ -2,10 +2,19 @@
 
 import dataclasses
 import json
+from collections import deque
 from typing import Annotated, Any
 
 import pytest
-from pydantic import BaseModel, Field, PlainSerializer, RootModel, computed_field, create_model
+from pydantic import (
+    BaseModel,
+    Field,
+    Json,
+    PlainSerializer,
+    RootModel,
+    computed_field,
+    create_model,
+)
 from typing_extensions import TypedDict
 
 import eventspec
@@ -94,6 +103,8 @@ WRITERS = [logged, logged_by_a_subclass, as_metadata, as_declared_metadata, in_a
         (Valve, MINT, MINT_JSON),
         (list[Valve | None], [None, MINT], [None, MINT_JSON]),
         (dict[int, tuple[Valve, ...]], {3: (MINT,)}, {"3": [MINT_JSON]}),
+        (deque[Valve], [MINT], [MINT_JSON]),
+        (Json[list[int]], "[1]", "[1]"),
         (Any, MINT, MINT_JSON),
         (Bank, {"left": MINT}, {"left": MINT_JSON}),
         (Valves, Valves([MINT]), [MINT_JSON]),
@@ -104,6 +115,11 @@ WRITERS = [logged, logged_by_a_subclass, as_metadata, as_declared_metadata, in_a
 def test_the_fields_of_a_nested_subclass_are_written(write, kind, value, expected, tmp_path):
     holder = create_model("Holder", part=(kind, Field(alias="Part")))
     assert write(holder(Part=value), tmp_path) == {"Part": expected}
+
+
+def test_writing_does_not_touch_a_deprecated_field(tmp_path):
+    holder = create_model("Holder", part=(Valve, Field(deprecated=True)))
+    assert logged(holder(part=MINT), tmp_path) == {"part": MINT_JSON}
 
 
 class Closed(BaseModel, extra="forbid"):

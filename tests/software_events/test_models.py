@@ -150,7 +150,7 @@ def test_a_dump_keeps_a_subclasss_fields_and_nan():
 
 
 def test_a_data_type_mismatch_can_be_enforced():
-    class Honest(SoftwareEvent, enforce={"data-type-mismatch"}):
+    class Honest(SoftwareEvent, use_enum_values=True, enforce={"data-type-mismatch"}):
         pass
 
     assert Honest(name="a", data=1, data_type="number").data == 1

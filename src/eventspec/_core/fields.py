@@ -49,6 +49,9 @@ class FieldRule:
             return schema | {"schema": self.around(schema["schema"], handler.field_name)}
         return self.around(schema, handler.field_name)
 
+    def __repr__(self) -> str:
+        return f"{type(self).__name__.lstrip('_')}()"  # It shows in a model's signature.
+
     def around(self, declared: Any, name: str | None) -> Any:
         """Return the schema that applies this rule to the values of the declared type."""
         return declared
@@ -62,7 +65,7 @@ class FieldRule:
         """Add what this rule checks to the field's JSON Schema."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Read(FieldRule):
     """A value goes through a function of plain values, which returns it or else a `Fault`."""
 

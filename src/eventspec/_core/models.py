@@ -25,7 +25,6 @@ from eventspec._core.pickling import ModelType
 from eventspec._core.records import computed_keys
 from eventspec._core.rules import RULES, Format, check_code
 from eventspec._core.schemas import Schema, describe
-from eventspec._core.validators import DOCUMENT as DOCUMENT
 from eventspec._core.validators import checked as checked
 from eventspec._core.validators import refuse as refuse
 

@@ -5,6 +5,7 @@ subclass. It also dumps computed fields, which a class that forbids other keys t
 """
 
 import dataclasses
+from collections import deque
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import suppress
 from datetime import date
@@ -13,14 +14,16 @@ from functools import lru_cache
 from itertools import repeat
 from typing import Annotated, Any, Literal, NamedTuple, TypeVar, get_args, get_origin
 
-from pydantic import BaseModel, PlainSerializer, SerializeAsAny, WrapSerializer
+from pydantic import BaseModel, Json, PlainSerializer, SerializeAsAny, WrapSerializer
+from pydantic.fields import FieldInfo
+from pydantic_core import to_json
 from typing_extensions import get_type_hints, is_typeddict
 
 from eventspec._core.display import listed
 from eventspec._core.errors import warn
 
 _SCALARS = frozenset({str, int, float, bool, type(None)})
-_SEQUENCES = (list, tuple, set, frozenset)
+_SEQUENCES = (list, tuple, set, frozenset, deque)
 
 
 class Declared(NamedTuple):
@@ -36,8 +39,10 @@ class _Shape(NamedTuple):
     """By the name of each field, its key in a document."""
     holders: dict[str, Declared]
     """The fields that may have records in them."""
-    computed: frozenset[str]
-    forbids_others: bool
+    computed: frozenset[str] = frozenset()
+    forbids_others: bool = False
+    json_texts: tuple[str, ...] = ()
+    """The keys of fields of the type `Json`, which are read from text but dumped parsed."""
 
 
 _UNDECLARED = Declared()
@@ -61,13 +66,13 @@ def is_dumped_right(value: Any, declared: Declared = _UNDECLARED) -> bool:
         is_flat = _SCALARS.issuperset(map(type, items))
         return is_flat or all(map(is_dumped_right, items, repeat(declared)))
     base = declared.classes and kind not in declared.classes and _base(kind, declared)
-    if base and (base.forbids_others or not declared.is_dumped_whole):
+    if shape.json_texts or (base and (base.forbids_others or not declared.is_dumped_whole)):
         return False
     extra = getattr(value, "__pydantic_extra__", None)
     if shape.computed and (shape.forbids_others or not shape.computed.isdisjoint(extra or ())):
         return False
     for name, inner in shape.holders.items():
-        item = getattr(value, name, None)
+        item = _field(value, name)
         if type(item) not in _SCALARS and not is_dumped_right(item, inner):
             return False
     return not extra or is_dumped_right(extra)
@@ -97,11 +102,14 @@ def mended(
         dumped = _within(dumped, base, shape, kind)
     elif shape.forbids_others:
         dumped = {key: item for key, item in dumped.items() if key not in shape.computed}
-    parts = [(shape.keys[n], getattr(value, n, None), inner) for n, inner in shape.holders.items()]
+    parts = [(shape.keys[n], _field(value, n), inner) for n, inner in shape.holders.items()]
     extra = getattr(value, "__pydantic_extra__", None) or {}
     parts += ((key, item, _UNDECLARED) for key, item in extra.items() if key not in shape.computed)
-    return dumped | {
+    dumped = dumped | {
         key: mended(dumped[key], item, dump, inner) for key, item, inner in parts if key in dumped
+    }
+    return dumped | {
+        key: to_json(dumped[key]).decode() for key in shape.json_texts if key in dumped
     }
 
 
@@ -114,6 +122,14 @@ def _within(dumped: dict[str, Any], base: _Shape, own: _Shape, kind: type) -> di
             f"in its place forbids other fields. Declare {kind.__name__} there, or a union with it."
         )
     return {key: item for key, item in dumped.items() if key in allowed}
+
+
+def _field(record: object, name: str) -> Any:
+    """As an attribute, a deprecated field would warn."""
+    try:
+        return record.__dict__[name]
+    except (AttributeError, KeyError):
+        return getattr(record, name, None)
 
 
 def _items(value: object) -> Collection[Any]:
@@ -137,19 +153,26 @@ def _shape(kind: Any) -> _Shape | None:
     if not hasattr(kind, "__pydantic_fields__"):
         hints = _hints(kind)
         keys = {field.name: field.name for field in dataclasses.fields(kind)}
-        return _Shape(keys, _holders({n: hints.get(n, Any) for n in keys}), frozenset(), False)
+        return _Shape(keys, _holders({n: hints.get(n, Any) for n in keys}))
     fields, decorators = kind.__pydantic_fields__, kind.__pydantic_decorators__
     # Where the user has said how to dump a field, that stands.
     custom = {name for found in decorators.field_serializers.values() for name in found.info.fields}
     computed = {n: found.info for n, found in decorators.computed_fields.items()}
     computed |= getattr(kind, "__pydantic_computed_fields__", {})
+    keys = {name: field.serialization_alias or name for name, field in fields.items()}
     config = getattr(kind, "model_config", None) or getattr(kind, "__pydantic_config__", {})
     return _Shape(
-        {name: field.serialization_alias or name for name, field in fields.items()},
+        keys,
         _holders({n: f.rebuild_annotation() for n, f in fields.items() if n not in custom}),
         frozenset(info.alias or name for name, info in computed.items()),
         config.get("extra") == "forbid",
+        tuple(keys[n] for n, field in fields.items() if n not in custom and _is_json_text(field)),
     )
+
+
+def _is_json_text(field: FieldInfo) -> bool:
+    json: Any = Json  # To a type checker, it is `Annotated`.
+    return field.annotation is json or any(isinstance(item, json) for item in field.metadata)
 
 
 def _holders(annotations: Mapping[str, Any]) -> dict[str, Declared]:

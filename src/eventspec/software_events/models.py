@@ -82,7 +82,7 @@ class SoftwareEvent(InfersDataType, Generic[T], format="software-events", unknow
     def _data_type_is_that_of_data(self) -> Iterator[Fault]:
         if "data_type" in self.model_fields_set:
             data = checked(pydantic_form, self.data)
-            yield from filter(None, [_rules.data_type_fault(self.data_type, data)])
+            yield from filter(None, [_rules.data_type_fault(DataType(self.data_type), data)])
 
     if TYPE_CHECKING:
 
