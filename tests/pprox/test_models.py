@@ -61,6 +61,8 @@ def test_any_spelling_of_times_becomes_a_list_of_floats(events):
         ({"events": [], "offset": "0"}, ("wrong-type", ("offset",))),
         ({"events": [1], "marks": {"a": []}}, ("marks-length", ("marks", "a"))),
         ({"events": [1], "marks": {"a": "x"}}, ("wrong-type", ("marks", "a"))),
+        ({"events": [1], "marks": {"a": [object()]}}, ("wrong-type", ("marks", "a", 0))),
+        ({"events": [], "offset": pd.NA}, ("float_type", ("offset",))),
         ({"events": [], "marks": {}}, ("marks-empty", ("marks",))),
         ({"events": [], "rig": {"port": object()}}, ("wrong-type", ("rig", "port"))),
     ],
@@ -105,6 +107,7 @@ def test_metadata_and_marks_take_numpy_and_keep_nanoseconds():
         events=[1],
         marks={"wave": np.ones((1, 2), int)},
         count=np.int64(3),
+        channels=range(2),
         start=pd.Timestamp("2026-01-01T00:00:00.000000001"),
         day=date(2026, 1, 2),
     )
@@ -112,6 +115,7 @@ def test_metadata_and_marks_take_numpy_and_keep_nanoseconds():
         "events": [1],
         "marks": {"wave": [[1, 1]]},
         "count": 3,
+        "channels": [0, 1],
         "start": "2026-01-01T00:00:00.000000001",
         "day": "2026-01-02",
     }

@@ -103,6 +103,11 @@ def test_a_broken_rule_is_an_error_with_its_code(fields, code):
     assert model_errors(SoftwareEvent, **{"name": "a"} | fields) == [(code, tuple(fields))]
 
 
+@pytest.mark.parametrize("field", ["timestamp", "frame_index", "data_type_hint"])
+def test_an_empty_cell_of_a_frame_is_null(field):
+    assert getattr(SoftwareEvent(name="a", **{field: pd.NA}), field) is None
+
+
 def test_older_spellings_are_the_same_fields():
     old = '{"name":"a","timestampSource":2,"frameIndex":3,"dataType":1,"data":5,"index":9}'
     event = SoftwareEvent.model_validate_json(old)

@@ -87,6 +87,18 @@ class Read(FieldRule):
             refuse([result], value)
         return result
 
+    def finish(
+        self, name: str, fields: Any, info: FieldInfo, handler: GetCoreSchemaHandler
+    ) -> None:
+        # None itself goes past the reader, but pandas' NA becomes None only within it.
+        if any(isinstance(other, _Omissible) for other in rules_of(info)):
+            return  # A value that is unknown is not one that was left out.
+        schema, is_nullable = fields["fields"][name], False
+        while "schema" in schema and schema.get("function", {}).get("function") != self._read:
+            schema, is_nullable = schema["schema"], is_nullable or schema["type"] == "nullable"
+        if is_nullable and "schema" in schema:
+            schema["schema"] = core_schema.nullable_schema(schema["schema"])
+
     def _check(self, value: object) -> object:
         self._read(checked(to_plain, value))
         return value

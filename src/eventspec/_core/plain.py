@@ -9,6 +9,7 @@ from decimal import Decimal
 from enum import Enum
 from math import isfinite
 from pathlib import PurePath
+from types import MappingProxyType
 from typing import Any, NamedTuple
 from uuid import UUID
 
@@ -96,6 +97,8 @@ def without_arrays(value: Any, depth: int = 0, keep: Keeping = _UNTYPED) -> Any:
         if not _SCALARS.issuperset(map(type, value)):
             value = [_item_without_arrays(item, at, depth, keep) for at, item in enumerate(value)]
         return kind(value) if keep.tuples else list(value)
+    if kind is range or kind is MappingProxyType:  # pydantic could not dump these.
+        return without_arrays(list(value) if kind is range else dict(value), depth, keep)
     if is_array_like(value):
         return without_arrays(_from_array_library(value), depth, keep)
     if not keep.units and has_units(value):

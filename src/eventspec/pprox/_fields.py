@@ -13,7 +13,7 @@ from eventspec._core.display import listed, must_be
 from eventspec._core.faults import Fault
 from eventspec._core.fields import FieldRule, Read, untyped
 from eventspec._core.limits import FINDINGS_PER_RULE
-from eventspec._core.payloads import Payload, tidier
+from eventspec._core.payloads import Payload, is_untyped, tidier
 from eventspec._core.plain import without_arrays
 from eventspec._core.schemas import Schema
 from eventspec._core.seconds import IN_SECONDS, as_floats, times_faults
@@ -107,7 +107,7 @@ class _Marks(Payload):
         schema = super().__get_pydantic_core_schema__(source, handler)
         declared = schema["json_schema"]
         kinds = kinds_in(handler(source), handler)
-        tidy = tidier(kinds)
+        tidy = untyped if is_untyped(source) else tidier(kinds)
 
         def read(value: Any, as_declared: Callable[[Any], Any], info: ValidationInfo) -> object:
             if not is_document(info) and isinstance(value, Mapping):

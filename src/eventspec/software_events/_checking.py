@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple, TypeAlias
 
-from eventspec._core.collector import collector_paused
 from eventspec._core.faults import FaultLog
 from eventspec._core.jsonlines import Records, parse_lines
 from eventspec._core.text import Lines, Text
@@ -25,13 +24,6 @@ class Typed(NamedTuple):
 
 Run: TypeAlias = list[Typed]
 """The accepted events of some consecutive lines. Its batches may be interleaved."""
-
-
-def check_text(text: Text, model: Models, log: FaultLog) -> int:
-    """Log a file's faults, and return how many good events it has."""
-    with collector_paused():
-        runs = runs_of_text(text, model, log)
-        return sum(len(batch.rows) for run in runs for batch, _ in run)
 
 
 def check_values(values: list[Any], model: Models, log: FaultLog, *, one_file: bool = True) -> int:
