@@ -49,6 +49,7 @@ print(caught_writing)
 
 RUN_OUT_OF_SPACE = """
 import resource
+import tables  # Older ones write a temporary file as they load.
 before = path.read_bytes()
 for size in (0, 100, 5000, len(before) // 2, len(before) - 20_000):
     resource.setrlimit(resource.RLIMIT_FSIZE, (size, resource.RLIM_INFINITY))

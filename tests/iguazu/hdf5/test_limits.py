@@ -89,7 +89,8 @@ CASES = {
     "cells": (with_dataset((10**6, 10**6), chunks=(8, 1)), BYTES),
     "width": (with_dataset((4, 1), "S1000000000"), BYTES),
     "chunk": (with_dataset((4, 1), chunks=(2**28, 1), **GROWING), BYTES),
-    "inflation": (with_dataset((4, 1), chunk=inflating, chunks=(4, 1), **GROWING), "decompresses"),
+    # HDF5 1.14 has no room for the stored size of such data in a smaller chunk.
+    "inflation": (with_dataset((4, 1), chunk=inflating, chunks=(64, 1), **GROWING), "decompresses"),
     "pickle_length": (long_pickle, BYTES),
     "repeats": (pickled(column_pickle(doubled(60))), BYTES),
     "wide_repeats": (pickled(column_pickle([[[0] * 3000] * 3000] * 3000)), BYTES),
