@@ -122,6 +122,21 @@ def test_writing_does_not_touch_a_deprecated_field(tmp_path):
     assert logged(holder(part=MINT), tmp_path) == {"part": MINT_JSON}
 
 
+class Ahead(BaseModel):
+    part: "Behind"
+
+
+class Behind(BaseModel):
+    port: int
+
+
+def test_a_field_that_is_declared_ahead_keeps_its_subclasss_fields(tmp_path):
+    holder = create_model("Holder", ahead=(Ahead, ...))
+    part = create_model("Further", __base__=Behind, odor=(str, "mint"))(port=1)
+    written = logged(holder(ahead={"part": part}), tmp_path)
+    assert written == {"ahead": {"part": {"port": 1, "odor": "mint"}}}
+
+
 class Closed(BaseModel, extra="forbid"):
     port: int
 

@@ -22,7 +22,7 @@ from typing_extensions import get_type_hints, is_typeddict
 from eventspec._core.display import listed
 from eventspec._core.errors import warn
 
-_SCALARS = frozenset({str, int, float, bool, type(None)})
+_SCALARS: frozenset[type] = frozenset({str, int, float, bool, type(None)})
 _SEQUENCES = (list, tuple, set, frozenset, deque)
 
 
@@ -32,6 +32,8 @@ class Declared(NamedTuple):
     classes: frozenset[type] = frozenset()
     is_dumped_whole: bool = False
     """Whether pydantic has been told to dump them as their own classes."""
+    leaves: frozenset[type] = _SCALARS
+    """The types whose values need no look inside."""
 
 
 class _Shape(NamedTuple):
@@ -73,7 +75,7 @@ def is_dumped_right(value: Any, declared: Declared = _UNDECLARED) -> bool:
         return False
     for name, inner in shape.holders.items():
         item = _field(value, name)
-        if type(item) not in _SCALARS and not is_dumped_right(item, inner):
+        if type(item) not in inner.leaves and not is_dumped_right(item, inner):
             return False
     return not extra or is_dumped_right(extra)
 
@@ -154,6 +156,8 @@ def _shape(kind: Any) -> _Shape | None:
         hints = _hints(kind)
         keys = {field.name: field.name for field in dataclasses.fields(kind)}
         return _Shape(keys, _holders({n: hints.get(n, Any) for n in keys}))
+    if issubclass(kind, BaseModel):
+        kind.model_rebuild(raise_errors=False)  # Its fields may still be forward references.
     fields, decorators = kind.__pydantic_fields__, kind.__pydantic_decorators__
     # Where the user has said how to dump a field, that stands.
     custom = {name for found in decorators.field_serializers.values() for name in found.info.fields}
@@ -182,8 +186,22 @@ def _holders(annotations: Mapping[str, Any]) -> dict[str, Declared]:
         classes = {part for part in parts if isinstance(part, type)}
         if any(map(_may_hold_records, classes)):
             is_whole = any(_dumps_whole(part) for part in parts if not isinstance(part, type))
-            holders[name] = Declared(frozenset(filter(_is_record, classes)), is_whole)
+            records = frozenset(filter(_is_record, classes))
+            holders[name] = Declared(records, is_whole, _SCALARS.union(filter(_is_flat, records)))
     return holders
+
+
+def _is_flat(kind: type) -> bool:
+    """Tell a model that has scalar fields and nothing else."""
+    return (
+        issubclass(kind, BaseModel)
+        and kind.model_config.get("extra") != "allow"
+        and not kind.model_computed_fields
+        and all(
+            field.annotation in tuple(_SCALARS) and not _is_json_text(field)
+            for field in kind.model_fields.values()
+        )
+    )
 
 
 def _may_hold_records(kind: type) -> bool:
