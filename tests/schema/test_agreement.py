@@ -2,6 +2,7 @@
 
 import enum
 import json
+import os
 import random
 from collections import Counter, OrderedDict
 from decimal import Decimal
@@ -27,6 +28,7 @@ from typing_extensions import TypeAliasType, TypedDict
 
 import eventspec
 from eventspec import IguazuEvent, Pproc, SoftwareEvent, software_events
+from tests.schema.ajv import ajv_verdicts
 
 jsonschema = pytest.importorskip("jsonschema")
 
@@ -225,6 +227,16 @@ def test_any_composition_of_them_agrees_with_its_schema(case, discriminators):
     assert_agreement(case, discriminators)
 
 
+@pytest.mark.skipif("EVENTSPEC_AJV" not in os.environ, reason="EVENTSPEC_AJV is not set")
+def test_ajv_compiles_them_in_strict_mode_and_takes_what_is_written():
+    cases = []
+    for case in LEAVES + [mapping(key, KEYS[1]) for key in KEYS]:
+        model = SoftwareEvent[case.type]
+        written = [json.loads(model(name="a", data=v).model_dump_json()) for v in case.values]
+        cases.append({"schema": eventspec.json_schema(model), "documents": written})
+    assert all(map(all, ajv_verdicts(cases)))
+
+
 def accepts(model, document):
     return jsonschema.Draft202012Validator(eventspec.json_schema(model)).is_valid(document)
 
@@ -240,6 +252,13 @@ def test_metadata_marks_and_tables_are_corrected_too():
     assert accepts(IguazuEvent[dict[Port, int]], row)
 
 
+needs_tags_in_aliases = pytest.mark.skipif(
+    "oneOf" not in TypeAdapter(Distribution).json_schema(),
+    reason="pydantic 2.11.0 itself drops a discriminator within a type alias",
+)
+
+
+@needs_tags_in_aliases
 def test_a_member_needs_its_tag_only_within_the_union():
     model = tuple[Normal, Distribution]
     assert accepts(model, [{}, {"family": "normal"}])
@@ -269,6 +288,7 @@ def test_the_allen_institutes_olfactometer_and_distributions_agree():
     assert_agreement(Case(distributions.Distribution, [distributions.Scalar()]))
 
 
+@needs_tags_in_aliases
 def test_discriminators_are_there_only_on_request():
     assert "discriminator" not in eventspec.json_schema(Distribution)
     assert eventspec.json_schema(Distribution, discriminators=True)["discriminator"] == {

@@ -136,6 +136,11 @@ def test_a_schema_that_extends_stimtrial_has_all_of_its_rules(schema):
     ]
 
 
+def test_the_schema_of_a_labs_model_applies_to_that_models_uri():
+    unit = UNIT | {"pprox": [{"events": [], "side": "up"}]}
+    assert found(unit, eventspec.json_schema(LabUnit)) == [("schema-violation", "/pprox/0/side")]
+
+
 def test_the_official_schemas_may_be_given_in_place_of_ours():
     specs = pytest.importorskip("melizalab_specs").__path__[0]
     official = [f"{specs}/specs/{name}.json" for name in ("pprox", "stimtrial")]
@@ -167,7 +172,8 @@ TAGGED = {
     ("rule", "value", "expected"),
     [
         ({"type": "integer"}, "3", {"": "'x' must be a whole number, but it is the text '3'"}),
-        ({"enum": ["L", "R"]}, None, {"": "'x' must be one of 'L', 'R', but it is null"}),
+        ({"enum": ["L", None]}, True, {"": "'x' must be 'L' or null, but it is true"}),
+        ({"properties": {"old": False}}, {"old": 1}, {"/old": "'old' is not allowed"}),
         ({"maxItems": 1}, [0] * 5000, {"": "'x' must have at most 1 item, but it has 5,000"}),
         ({"multipleOf": 0.1}, 0.3, {}),
         (

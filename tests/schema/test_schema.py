@@ -2,8 +2,6 @@ import functools
 import json
 import os
 import random
-import subprocess
-from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, Phase, given, settings
@@ -23,6 +21,7 @@ from eventspec import (
     strategies,
 )
 from eventspec._core.building import faults_of
+from tests.schema.ajv import ajv_verdicts
 from tests.schema.models import LabTrial, LabUnit, Outcome, Shape, Water
 
 jsonschema = pytest.importorskip("jsonschema")
@@ -145,15 +144,7 @@ def test_ajv_compiles_every_schema_in_strict_mode_and_agrees():
     cases = [
         {"schema": eventspec.json_schema(m), "documents": generated_documents(m)} for m in MODELS
     ]
-    done = subprocess.run(
-        ["node", Path(__file__).with_name("ajv.js")],
-        input=json.dumps(cases),
-        capture_output=True,
-        text=True,
-        env=os.environ | {"NODE_PATH": os.environ["EVENTSPEC_AJV"]},
-    )
-    assert done.stderr == ""
-    for model, case, verdicts in zip(MODELS, cases, json.loads(done.stdout), strict=True):
+    for model, case, verdicts in zip(MODELS, cases, ajv_verdicts(cases), strict=True):
         assert_agreement(model, case["documents"], verdicts)
 
 

@@ -12,6 +12,7 @@ from eventspec._core.advice import in_command
 from eventspec._core.errors import InvalidDataError, LossError
 from eventspec.cli._convert import convert
 from eventspec.cli._generate import generate
+from eventspec.cli._infer import infer
 from eventspec.cli._plot import plot
 from eventspec.cli._printing import complain, print_findings
 from eventspec.cli._rules import rules
@@ -30,7 +31,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (validate, schema, convert, show, plot, generate, rules):
+for command in (validate, schema, infer, convert, show, plot, generate, rules):
     app.command()(command)
 
 

@@ -4,7 +4,6 @@ Whatever is not proved harmless is a loss. A comparison runs one way, but its me
 from old to new, so that the two ways give the same words for the same change.
 """
 
-import json
 from collections.abc import Iterator
 from typing import Any, Literal, NamedTuple
 
@@ -20,15 +19,10 @@ from eventspec.schema._forms import (
     plain_number,
     tags_differ,
 )
+from eventspec.schema._wording import NOUNS, joined
 
 ANY = "*"
 _MOST_DIFFERENCES = 500
-_NOUNS = {
-    "object": "an object",
-    "array": "an array",
-    "string": "text",
-    "number": "a number",
-}
 _UNITS = {"string": "length", "array": "number of items", "object": "number of fields"}
 
 
@@ -114,7 +108,7 @@ class Comparison:
             yield from min(doubts, key=len, default=[])
             lost += [] if doubts else [value]
         if lost:
-            yield Difference(f"{_values(lost)} {'is' if len(lost) == 1 else 'are'} {self._allowed}")
+            yield Difference(f"{joined(lost)} {'is' if len(lost) == 1 else 'are'} {self._allowed}")
 
     def _by_tag(self, form: Form) -> list[Form]:
         """Split a member with several tags, since each may now have a member of its own."""
@@ -127,7 +121,7 @@ class Comparison:
 
     def _between_members(self, form: Form, others: list[Form]) -> Iterator[Difference]:
         tags = self._source.tags(form)
-        labels = [f"{short(name)} is {_values(of)}" for name, of in tags.items() if len(of) == 1]
+        labels = [f"{short(name)} is {joined(of)}" for name, of in tags.items() if len(of) == 1]
         outcomes = [
             list(self._between_forms(form, other))
             for other in others
@@ -256,16 +250,10 @@ def _describe(forms: list[Form]) -> str:
 
 def _describe_form(form: Form) -> str:
     if form.values is not None:
-        return _values(form.values, "or")
+        return joined(form.values, "or")
     if form.step:
         return "a whole number" if form.step == 1 else f"a multiple of {_number(form.step)}"
-    return _NOUNS[form.kind]
-
-
-def _values(values: list[Any], conjunction: str = "and", most: int = 8) -> str:
-    texts = [short(one) if isinstance(one, str) else json.dumps(one) for one in values[:most]]
-    *first, last = texts + [f"{len(values) - most:,} more"] * (len(values) > most)
-    return f"{', '.join(first)} {conjunction} {last}" if first else last
+    return NOUNS[form.kind]
 
 
 def _number(number: Any) -> str:

@@ -181,6 +181,7 @@ class Forms:
     def __init__(self, document: Document) -> None:
         self.document = document
         self._known: dict[tuple[int, ...], tuple[Place, list[Form]]] = {}
+        self._tags: dict[Form, dict[str, list[Any]]] = {}
 
     def at(self, place: Place) -> list[Form]:
         key = identity(place)
@@ -195,12 +196,14 @@ class Forms:
 
     def tags(self, form: Form) -> dict[str, list[Any]]:
         """Return the required fields of an object that have only a few values, with those."""
+        if form in self._tags:
+            return self._tags[form]
         tags = {}
         for name in form.required if form.kind == "object" else ():
             lists = [one.values for one in self.at(form.field(name))]
             if all(values is not None for values in lists):
                 tags[name] = [value for values in lists for value in values or ()]
-        return tags
+        return self._tags.setdefault(form, tags)
 
     def _narrowed(self, forms: list[Form], schema: Any) -> list[Form]:
         if not isinstance(schema, dict):

@@ -24,6 +24,7 @@ from eventspec.pprox.models import PPROX_URI
 from eventspec.pprox.stimtrial import STIMTRIAL_URI
 from eventspec.pprox.uris import meant_uri
 from eventspec.schema._generating import json_schema
+from eventspec.schema._keywords import walk
 from eventspec.schema._violations import closest_errors, faults_of
 from eventspec.schema.files import DRAFTS, draft_of, unusable
 
@@ -123,11 +124,21 @@ def _registry(schemas: dict[str, Schema]) -> Registry[Any]:
         # slower, but needed in each part of a file that another draft's reference may lead to.
         draft = schema.pop("$schema")
         resources[uri] = specification_with(draft).create_resource(schema)
-        for part in list(_parts(resources[uri])) if is_mixed else ():
-            if isinstance(part.contents, dict):
-                part.contents.setdefault("$schema", draft)
+        for _, part in walk(schema):
+            _spell_out_false(part)
+            if is_mixed:
+                part.setdefault("$schema", draft)
     registry: Registry[Any] = Registry()
     return registry.with_resources(resources.items()).crawl()
+
+
+def _spell_out_false(part: Schema) -> None:
+    """jsonschema leaves the last step out of the path of a value that meets `false`."""
+    for keyword in ("properties", "patternProperties", "prefixItems"):
+        members: Any = part[keyword] if isinstance(part.get(keyword), dict | list) else []
+        for step in members if isinstance(members, dict) else range(len(members)):
+            if members[step] is False:
+                members[step] = {"not": {}}
 
 
 def _check_references(name: str, uri: str, registry: Registry[Any], draft: str) -> None:

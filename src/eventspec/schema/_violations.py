@@ -7,18 +7,10 @@ from typing import Any
 
 from jsonschema import ValidationError
 
-from eventspec._core.display import described, is_missing, listed, must_be, short
+from eventspec._core.display import described, is_missing, must_be, short
 from eventspec._core.faults import Fault
+from eventspec.schema._wording import NOUNS, joined, spelt
 
-_TYPES = {
-    "object": "an object",
-    "array": "an array",
-    "string": "text",
-    "number": "a number",
-    "integer": "a whole number",
-    "boolean": "true or false",
-    "null": "null",
-}
 _REQUIREMENTS = {
     "const": "be {}",
     "minimum": "be at least {}",
@@ -93,13 +85,15 @@ def _message(error: Any, subject: str) -> str:
     keyword, setting, value = error.validator, error.validator_value, error.instance
     if keyword == "type":
         types = [setting] if isinstance(setting, str) else setting
-        return must_be(" or ".join(_TYPES[name] for name in types), value, subject)
+        return must_be(" or ".join(NOUNS[name] for name in types), value, subject)
     if keyword == "enum":
-        return must_be(f"one of {listed(setting)}", value, subject)
+        return must_be(joined(setting, "or"), value, subject)
     if keyword in ("minimum", "maximum") and value == setting:  # Draft 4's exclusive bounds.
         keyword = f"exclusive{keyword.title()}"
+    if keyword == "not" and setting in ({}, True):
+        return f"{subject} is not allowed"
     if keyword in _REQUIREMENTS:
-        requirement = _REQUIREMENTS[keyword].format(short(setting))
+        requirement = _REQUIREMENTS[keyword].format(spelt(setting))
         return f"{subject} must {requirement}, but it is {described(value)}"
     if keyword in _SIZES:
         bound, noun = _SIZES[keyword]

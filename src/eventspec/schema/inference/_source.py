@@ -1,0 +1,164 @@
+"""A survey as the source of a module.
+
+Text from the data gets in only through `_names`, and so never into a comment or a docstring.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+
+from eventspec.schema.inference._names import (
+    class_name,
+    field_names,
+    is_reserved,
+    quoted,
+    unused,
+)
+from eventspec.schema.inference._survey import MOST_FIELDS, Shape, Survey
+
+_DOCSTRING = '''"""What a session must hold, as `eventspec infer` found it in real logs.
+
+Edit it freely: narrow the types, and give a default to streams that may never fire.
+"""'''
+_WIDTH = 88
+_FEW_FIELDS = 20
+_IS_AN_ID = re.compile(r"[-+]?\d[\d\W_TZ]*|[0-9a-fA-F-]{32,}")
+
+
+def check_class_name(name: str) -> None:
+    if not (name.isascii() and name.isidentifier()) or name[0] == "_" or is_reserved(name):
+        raise ValueError(f"{name!r} can't be the name of the class; use one such as Task")
+
+
+def source_of(survey: Survey, name: str) -> str:
+    """Return a module with the session class `name`, and the classes of its payloads."""
+    streams = dict(sorted(survey.payloads.items()))
+    attributes = field_names(streams)
+    module = _Module(taken={name, *attributes.values()})
+    for shape in streams.values():
+        module.taken.update(_attributes_within([shape]))
+    body = ""
+    for stream, shape in streams.items():
+        own = class_name(stream)
+        payload = module.annotation([shape], [f"{own}Data"], own, is_payload=True)
+        event = "SoftwareEvent" if payload == "Any" else f"SoftwareEvent[{payload}]"
+        default = "[]" if survey.sessions_with[stream] < survey.sessions else None
+        body += module.field(attributes[stream], stream, f"list[{event}]", default)
+    classes = [f"class {n}(BaseModel, strict=True):\n{b}" for b, n in module.classes.items()]
+    return "\n\n".join([module.header(), *classes, f"class {name}(Session):\n{body}"])
+
+
+class _Module:
+    def __init__(self, taken: set[str]) -> None:
+        self.taken = taken
+        """Names that no class may have. Within a class, an attribute would hide its namesake."""
+        self.classes: dict[str, str] = {}
+        """By its body, the name of each class, so that equal records share one."""
+        self._uses_any = self._uses_field = False
+
+    def header(self) -> str:
+        pydantic = ["BaseModel"] * bool(self.classes) + ["Field"] * self._uses_field
+        imports = "from typing import Any\n\n" * self._uses_any
+        imports += "from eventspec import SoftwareEvent\n"
+        imports += "from eventspec.software_events import Session\n"
+        imports += f"from pydantic import {', '.join(pydantic)}\n" * bool(pydantic)
+        return f"{_DOCSTRING}\n\n{imports}"
+
+    def annotation(
+        self, shapes: list[Shape], names: list[str], owner: str, *, is_payload: bool = False
+    ) -> str:
+        """Return the type of all values in `shapes`. A record takes the first free of `names`."""
+        kinds = {kind for shape in shapes for kind in shape.kinds}
+        # A field that was always null surely has another type, but a payload may just be absent.
+        if "too deep" in kinds or not kinds or (kinds == {"NoneType"} and not is_payload):
+            self._uses_any |= not is_payload
+            return "Any"
+        members = list(_scalars(kinds))
+        if "list" in kinds:
+            items = [shape.items for shape in shapes if shape.items]
+            members.append(f"list[{self.annotation(items, _for_items(names), owner)}]")
+        if "dict" in kinds:
+            members.append(self._object(shapes, names, owner))
+        return " | ".join(members + ["None"] * ("NoneType" in kinds))
+
+    def _object(self, shapes: list[Shape], names: list[str], owner: str) -> str:
+        fields = _fields_of(shapes)
+        if _is_mapping(shapes, fields):
+            values = _values_of(shapes)
+            return f"dict[str, {self.annotation(values, _for_items(names), owner)}]"
+        objects, body = sum(shape.objects for shape in shapes), ""
+        for key, attribute in field_names(fields).items():
+            own = class_name(key)
+            annotation = self.annotation(fields[key], [own, owner + own], own)
+            is_optional = sum(shape.count for shape in fields[key]) < objects
+            if is_optional and annotation != "Any" and not annotation.endswith("| None"):
+                annotation += " | None"
+            body += self.field(attribute, key, annotation, "None" if is_optional else None)
+        if body not in self.classes:
+            self.classes[body] = unused(names, self.taken)
+            self.taken.add(self.classes[body])
+        return self.classes[body]
+
+    def field(self, attribute: str, key: str, annotation: str, default: str | None) -> str:
+        declaration = f"    {attribute}: {annotation}"
+        # Linters take a plain `= []` for a list that all instances share.
+        if attribute == key and default != "[]":
+            return f"{declaration} = {default}\n" if default else f"{declaration}\n"
+        self._uses_field = True
+        arguments = [f"default={default}"] * bool(default)
+        arguments += [f"alias={quoted(key)}"] * (attribute != key)
+        line = f"{declaration} = Field({', '.join(arguments)})"
+        if len(line) <= _WIDTH:
+            return f"{line}\n"
+        lines = "".join(f"        {argument},\n" for argument in arguments)
+        return f"{declaration} = Field(\n{lines}    )\n"
+
+
+def _scalars(kinds: set[str]) -> Iterator[str]:
+    # .NET writes NaN in quotes, which is a number unless other text comes with it.
+    has_floats = "float" in kinds or ("quoted float" in kinds and "str" not in kinds)
+    if "bool" in kinds:
+        yield "bool"
+    if "large int" in kinds or ("int" in kinds and not has_floats):
+        yield "int"
+    if has_floats:
+        yield "float"
+    if "str" in kinds:
+        yield "str"
+
+
+def _fields_of(shapes: list[Shape]) -> dict[str, list[Shape]]:
+    fields = defaultdict(list)
+    for shape in shapes:
+        for key, field in shape.fields.items():
+            fields[key].append(field)
+    return fields
+
+
+def _values_of(shapes: list[Shape]) -> list[Shape]:
+    return [one for shape in shapes for one in (*shape.fields.values(), shape.other_fields) if one]
+
+
+def _is_mapping(shapes: list[Shape], fields: dict[str, list[Shape]]) -> bool:
+    """Tell whether objects' keys are data, such as ports or ids, and not the names of fields."""
+    if len(fields) > MOST_FIELDS or any(shape.other_fields for shape in shapes) or "" in fields:
+        return True
+    usual = sum(one.count for one in _values_of(shapes)) / sum(one.objects for one in shapes)
+    is_sparse = len(fields) > max(_FEW_FIELDS, 10 * usual)
+    return is_sparse or all(map(_IS_AN_ID.fullmatch, fields))
+
+
+def _attributes_within(shapes: list[Shape]) -> Iterator[str]:
+    if items := [shape.items for shape in shapes if shape.items]:
+        yield from _attributes_within(items)
+    fields = _fields_of(shapes)
+    if fields and _is_mapping(shapes, fields):
+        yield from _attributes_within(_values_of(shapes))
+    else:
+        yield from field_names(fields).values()
+        for within in fields.values():
+            yield from _attributes_within(within)
+
+
+def _for_items(names: list[str]) -> list[str]:
+    return [name.removesuffix("Data").removesuffix("Item") + "Item" for name in names]
