@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-import copy
 import dataclasses
-import inspect
 from collections import deque
 from collections.abc import Callable, Mapping
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
-from pydantic import AliasChoices, AliasPath, BaseModel, RootModel
+from pydantic import AliasChoices, AliasPath, BaseModel, RootModel, TypeAdapter
 from pydantic.fields import FieldInfo
 
+from eventspec._core.building import build
 from eventspec._core.faults import Steps
 
 _CONTAINERS = (dict, list)
+_MOST_KEYS_TRIED = 100  # Each try validates the object again.
 
 
 class Dropped(NamedTuple):
@@ -30,8 +30,8 @@ class _Layout(NamedTuple):
     attributes: dict[str, str | None]
     """By key, the attribute that it fills. None where it is known, but can't be followed."""
     keeps_all: bool
-    rewrites: tuple[Callable[[Any], Any], ...] | None
-    """The validators that see the object first. None if one can't be run alone."""
+    rewriting_validator: Any
+    """The class's validator, if its own code sees the object first, as to rename an older key."""
 
 
 def dropped_keys(plain: Any, typed: Any, path: Steps = ()) -> list[Dropped]:
@@ -79,26 +79,39 @@ def _in_mapping(plain: Any, typed: Mapping[Any, Any], path: Steps) -> list[Dropp
 
 def _in_object(layout: _Layout, plain: Any, typed: Any, path: Steps) -> list[Dropped]:
     found: list[Dropped] = []
-    attributes, keeps_all, rewrites = layout
+    attributes, keeps_all, validator = layout
+    unknown = []
     for key, item in plain.items() if type(plain) is dict else ():
         if key in attributes:
             if type(item) in _CONTAINERS and (attribute := attributes[key]):
                 found += dropped_keys(item, getattr(typed, attribute, None), (*path, key))
-        elif not keeps_all and _survives(key, plain, rewrites):
-            found.append(Dropped((*path, key), type(typed).__name__, tuple(attributes)))
+        elif not keeps_all:
+            unknown.append(key)
+    if validator and unknown:
+        unknown = _without_effect(unknown[:_MOST_KEYS_TRIED], plain, validator)
+    for key in unknown:
+        found.append(Dropped((*path, key), type(typed).__name__, tuple(attributes)))
     return found
 
 
-def _survives(key: str, plain: Any, rewrites: tuple[Callable[[Any], Any], ...] | None) -> bool:
-    """Tell whether a key gets past the class's own validators, which may migrate an older name."""
-    if rewrites is None:
-        return False
-    try:
-        for rewrite in rewrites:
-            plain = rewrite(copy.deepcopy(plain))
-    except Exception:  # They passed these values once, so this says nothing about the data.
-        return False
-    return isinstance(plain, dict) and key in plain
+def _without_effect(keys: list[str], plain: dict[str, Any], validator: Any) -> list[str]:
+    """Return the keys without which an object is read just the same."""
+
+    def outcome(absent: str | None) -> str | None:
+        rest = {key: item for key, item in plain.items() if key != absent}
+        value = build(validator, rest, as_json=True).value
+        return None if value is None else repr(_given_state(value))  # As text, NaN equals NaN.
+
+    whole = outcome(None)
+    return [key for key in keys if whole is not None and outcome(key) == whole]
+
+
+def _given_state(value: Any) -> Any:
+    """Return what a value took from its input. A default, such as a new id, may vary."""
+    if not isinstance(value, BaseModel):
+        return value
+    given = {name: _given_state(item) for name, item in value if name in value.model_fields_set}
+    return given, value.__pydantic_private__
 
 
 def _layout(kind: type) -> _Layout:
@@ -124,6 +137,6 @@ def _layout(kind: type) -> _Layout:
             else:
                 attributes[choice] = name
     validators = decorators.model_validators.values() if decorators else ()
-    rewrites = [found.func for found in validators if found.info.mode != "after"][::-1]
-    can_run = all(len(inspect.signature(rewrite).parameters) == 1 for rewrite in rewrites)
-    return _Layout(attributes, config.get("extra") == "allow", tuple(rewrites) if can_run else None)
+    rewrites = any(found.info.mode != "after" for found in validators)
+    validator = TypeAdapter(kind).validator if rewrites else None
+    return _Layout(attributes, config.get("extra") == "allow", validator)
