@@ -334,6 +334,13 @@ def test_a_written_session_reads_back_and_writing_twice_adds_nothing(tmp_path):
     assert "Note.json" not in content(tmp_path / "new")
 
 
+def test_a_session_is_not_written_above_the_logs_of_another(tmp_path):
+    session = Task.read(good(tmp_path / "behavior"))
+    with pytest.raises(FileExistsError, match="behavior"):
+        session.write(tmp_path)
+    assert [path.name for path in tmp_path.iterdir()] == ["behavior"]
+
+
 def test_a_session_is_not_mixed_with_the_logs_of_another(tmp_path):
     log(good(tmp_path), "Note", "sleepy")
     before = content(tmp_path)

@@ -2,6 +2,7 @@ import dataclasses
 import io
 import json
 import tracemalloc
+import uuid
 from concurrent.futures import ProcessPoolExecutor
 from enum import IntEnum
 from multiprocessing import get_context
@@ -16,6 +17,7 @@ from pydantic import (
     BaseModel,
     Field,
     RootModel,
+    ValidationError,
     computed_field,
     create_model,
     field_validator,
@@ -131,6 +133,57 @@ def test_a_validator_across_streams_is_reported_on_the_folder(tmp_path):
     assert finding.message == "there are more rewards than sites"
 
 
+class Patient(Task):
+    @model_validator(mode="after")
+    def rewards_follow_the_first_site(self):
+        if early := [one for one in self.Reward if one.timestamp < self.sites[0].timestamp]:
+            raise ValueError("too early, by far", *early, self.sites[0])
+        return self
+
+
+def test_a_validator_across_streams_can_name_the_events_at_fault(tmp_path):
+    log(tmp_path / "a", "ActiveSite", {"length": 20}, start=6)
+    log(tmp_path / "a", "Reward", 1.0)
+    log(tmp_path / "b", "Reward", 1.0, 1.0, 1.0, start=4)
+    folders = [tmp_path / "a", tmp_path / "b"]
+    findings = eventspec.validate(folders, model=Patient).findings
+    assert {(f.code, f.message) for f in findings} == {("invalid-value", "too early, by far")}
+    assert [(Path(f.file).relative_to(tmp_path).as_posix(), f.line) for f in findings] == [
+        ("a/ActiveSite.json", 1),
+        ("a/Reward.json", 1),
+        ("b/Reward.json", 1),
+        ("b/Reward.json", 2),
+    ]
+    with pytest.raises(eventspec.InvalidDataError) as caught:
+        Patient.read(*folders, on_error="skip")
+    assert caught.value.report.findings == findings
+    assert errors(Task.read(*folders), model=Patient)[:2] == [
+        ("invalid-value", "/Reward/0"),
+        ("invalid-value", "/Reward/1"),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("blamed", "line", "message"),
+    [
+        (lambda events: events[1], 2, "no"),
+        (lambda events: events[1].model_copy(), None, "no"),
+        (lambda events: 3, None, "('no', 3)"),
+    ],
+)
+def test_only_an_event_of_the_session_gives_a_refusal_its_line(tmp_path, blamed, line, message):
+    class Strict(Task):
+        @field_validator("Reward")
+        @classmethod
+        def refuse(cls, rewards):
+            raise ValueError("no", blamed(rewards))
+
+    log(good(tmp_path), "Reward", 1.0, 2.0)
+    (finding,) = eventspec.validate(tmp_path, model=Strict).findings
+    assert (Path(finding.file).name, finding.line) == ("Reward.json", line)
+    assert finding.message == message
+
+
 def test_validators_that_could_not_run_are_noted(tmp_path):
     log(good(tmp_path), "Reward", "3")
     report = eventspec.validate(tmp_path, model=FairTask, ignore="wrong-type")
@@ -237,6 +290,22 @@ class Migrating(BaseModel):
         return data
 
 
+class Retrying(BaseModel):
+    length: float
+    id: uuid.UUID = Field(default_factory=uuid.uuid4)
+    _unit: str = "cm"
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def or_else_older(cls, data, handler, info):
+        try:
+            site = handler(data)
+        except ValidationError:
+            site = handler({"length": data["size"]})
+        site._unit = data.get("unit", "cm")
+        return site
+
+
 @dataclasses.dataclass
 class Plain:
     site: Site
@@ -265,6 +334,10 @@ WIDE = {"length": 1, "width": 2}
         (Aliased, {"One": 1, "pair": [1, 2], "total": 3}, []),
         (Aliased, {"one": 1}, ["/one"]),
         (Migrating, {"size": 1, "width": 2}, ["/width"]),
+        (Retrying, WIDE, ["/width"]),
+        (Retrying, {"length": "NaN", "width": 2}, ["/width"]),
+        (Retrying, {"size": 1, "unit": "mm", "width": 2}, ["/width"]),
+        (Retrying, {"length": 1, "size": 2}, ["/size"]),
         (Keys, WIDE, ["/width"]),
         (list[Plain], [{"site": WIDE}], ["/0/site/width"]),
         (dict[str, Any], WIDE, []),

@@ -16,12 +16,13 @@ from eventspec._core.models import RuleModel
 from eventspec._core.report import merged
 from eventspec._core.sources import Location, local_path, name_of, split_name
 from eventspec._core.verdicts import Verdict, judging
+from eventspec.software_events._blame import build_session
 from eventspec.software_events._lines import line_of
 from eventspec.software_events._names import choose_stem
 from eventspec.software_events._reading import OnError, check_options
-from eventspec.software_events.folders import logs_in, logs_under
+from eventspec.software_events.folders import logs_under
 from eventspec.software_events.objects import is_event
-from eventspec.software_events.session_check import SessionCheck, build_session
+from eventspec.software_events.session_check import SessionCheck
 from eventspec.software_events.streams import lists_by_name
 
 
@@ -87,7 +88,7 @@ def _paths_for(names: list[str], folder: Path, suffix: str) -> list[Path]:
     for name in names:
         stems.append(choose_stem(name, stems))
         paths.append(folder / f"{stems[-1]}{suffix}")
-    for log in logs_in(folder) if there else ():
+    for log in logs_under(folder) if there else ():
         if log not in paths:
             problem = "This log would be read as part of the session; write to another folder"
             raise FileExistsError(errno.EEXIST, problem, str(log))

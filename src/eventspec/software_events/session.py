@@ -62,6 +62,9 @@ class Session(
     an empty one. Give a field an `alias` where its events have another name. A stream that you do
     not declare is kept in `model_extra`, unless the class has `extra="forbid"`.
 
+    A validator may compare streams. If it raises `ValueError(message, *events)`, each of those
+    events is reported with its file and line.
+
     >>> from eventspec import SoftwareEvent, software_events
     >>> class Task(software_events.Session):
     ...     Reward: list[SoftwareEvent[float]]
@@ -99,8 +102,8 @@ class Session(
         """Write one file a stream. No file is replaced until all of them have been written.
 
         Raises:
-            FileExistsError: The folder has a log of another stream, which would be read back as
-                part of this session.
+            FileExistsError: The folder or a subfolder has another log, which would be read back
+                as part of this session.
             InvalidDataError: The session was changed into something invalid.
         """
         write_session(self, folder, suffix)

@@ -3,13 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Iterator
-from functools import partial
 from itertools import pairwise
-from types import SimpleNamespace
 from typing import Any
 from urllib.parse import unquote
 
-from eventspec._core.building import Built, build
 from eventspec._core.collector import collector_paused
 from eventspec._core.display import counted, short
 from eventspec._core.faults import Fault, FaultError, FaultLog
@@ -17,6 +14,7 @@ from eventspec._core.glimpse import glimpse
 from eventspec._core.models import RuleModel
 from eventspec._core.sources import AnyPath, Source, as_path, is_location, opened, split_name
 from eventspec._core.text import Text
+from eventspec.software_events._blame import build_session
 from eventspec.software_events._checking import Run, runs_of_text, runs_of_values
 from eventspec.software_events._names import is_file_of
 from eventspec.software_events._payloads import event_model
@@ -173,10 +171,10 @@ class SessionCheck:
                 self._check_join(name, earlier, later)
         for stream in streams_of(self._session):
             self._check_presence(stream, skip=skip)
-        is_spoilt = any(part.is_stopped if skip else part.has_bad_lines for part in self.parts)
+        has_errors = any(part.is_stopped if skip else part.has_bad_lines for part in self.parts)
         if self._held == set():
             return None
-        self.owes_validators = is_spoilt or bool(self.whole.kept) or self.has_unseen_files
+        self.owes_validators = has_errors or bool(self.whole.kept) or self.has_unseen_files
         return None if self.owes_validators else self._build()
 
     def _check_join(self, name: str, earlier: Piece, later: Piece) -> None:
@@ -242,12 +240,6 @@ class SessionCheck:
                 part, placed = _placed(fault, self._pieces[name])
                 part.stop(placed)
         return built.value
-
-
-def build_session(session: type[RuleModel], streams: dict[str, Any]) -> Built:
-    """Validate lists of events by their names, which must not be taken for those of fields."""
-    by_alias = partial(session.__pydantic_validator__.validate_python, by_name=False)
-    return build(SimpleNamespace(validate_python=by_alias), streams, as_json=False, context=None)
 
 
 def under_stream(log: FaultLog, stream: str | None) -> Iterator[Fault]:
