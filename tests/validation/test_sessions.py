@@ -157,10 +157,8 @@ def test_a_validator_across_streams_can_name_the_events_at_fault(tmp_path):
     with pytest.raises(eventspec.InvalidDataError) as caught:
         Patient.read(*folders, on_error="skip")
     assert caught.value.report.findings == findings
-    assert errors(Task.read(*folders), model=Patient)[:2] == [
-        ("invalid-value", "/Reward/0"),
-        ("invalid-value", "/Reward/1"),
-    ]
+    paths = {path for _, path in errors(Task.read(*folders), model=Patient)}
+    assert paths == {"/ActiveSite/0", "/Reward/0", "/Reward/1", "/Reward/2"}
 
 
 @pytest.mark.parametrize(
