@@ -124,6 +124,12 @@ def test_what_is_sometimes_absent_is_optional(tmp_path):
     assert task_of(source, tmp_path).read(tmp_path / "tuesday").Site == []
 
 
+def test_greek_letters_are_spelt_out(tmp_path):
+    log(tmp_path, "A", {"volume_µl": 1, "Δt": 2, "t": 3})
+    names = [line.split(":")[0].strip() for line in inferred(tmp_path).splitlines()]
+    assert {"volume_mu_l", "delta_t", "t"} <= set(names)
+
+
 def test_equal_records_share_a_class(tmp_path):
     log(tmp_path, "Move", {"start": {"x": 1.0}, "end": {"x": 2.0}, "path": [{"x": 1.5}]})
     assert inferred(tmp_path).count("    x: float") == 1
@@ -266,6 +272,15 @@ def test_a_folder_of_several_sessions_is_pointed_out(cli, tmp_path):
         log(tmp_path / day, "A", 1)
     result = cli("infer", tmp_path)
     assert (result.status, "each session's own folder" in result.err) == (2, True)
+
+
+def test_another_file_with_the_name_of_a_stream_is_pointed_out(cli, tmp_path):
+    log(tmp_path / "events", "Block", 1)
+    for name in ("Block", "rig"):
+        (tmp_path / f"{name}.json").write_text(json.dumps({"trials": 20}, indent=2))
+    result = cli("infer", tmp_path)
+    assert (result.status, "Block.json is no log" in result.err) == (0, True)
+    assert "rig.json" not in result.err
 
 
 def test_the_parts_of_one_session_are_pointed_out(cli, tmp_path):

@@ -16,6 +16,7 @@ USED_IN_CODE = frozenset(
 
 # Of all that is not ASCII, only these letters are kept. Others can pass for ASCII, or reorder text.
 _LETTERS = "A-Za-zÀ-ÖØ-öø-ÿ"
+_GREEK = "[\u0391-\u03a1\u03a3-\u03a9\u03b1-\u03c9]"  # As in the names of units and angles.
 _LONGEST = 40
 
 
@@ -67,4 +68,8 @@ def quoted(text: str) -> str:
 def _words(text: str) -> list[str]:
     plain = (c if re.match(f"[{_LETTERS}]", c) else unicodedata.normalize("NFKD", c) for c in text)
     unaccented = "".join(c for c in "".join(plain) if not unicodedata.combining(c))
-    return re.findall(f"[{_LETTERS}0-9]+", unaccented)
+    return re.findall(f"[{_LETTERS}0-9]+", re.sub(_GREEK, _spelt_out, unaccented))
+
+
+def _spelt_out(letter: re.Match[str]) -> str:
+    return f" {unicodedata.name(letter[0]).split()[-1].lower()} "

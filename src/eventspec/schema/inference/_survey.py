@@ -6,7 +6,7 @@ from typing import Any
 from urllib.parse import unquote
 
 from eventspec._core.display import printable, short
-from eventspec._core.errors import InvalidDataError
+from eventspec._core.errors import InvalidDataError, warn
 from eventspec._core.limits import EXACT_IN_A_FLOAT
 from eventspec._core.plain import NON_FINITE_TEXTS
 from eventspec._core.report import merged
@@ -73,7 +73,8 @@ class Survey:
         """Take in the logs of a folder and its subfolders. Raise the faults of all together."""
         homes: dict[str, AnyPath] = {}
         failures = []
-        for path in logs_under(folder, encoding=encoding):
+        logs = list(logs_under(folder, encoding=encoding))
+        for path in logs:
             try:
                 for name in self._add_log(path, encoding):
                     if homes.setdefault(name, path).parent != path.parent:
@@ -85,6 +86,11 @@ class Survey:
             raise InvalidDataError(merged(failures, strict=False))
         if not homes:
             raise _refusal(folder, "it holds no logs of software events")
+        for path in sorted({*logs_under(folder, homes, encoding)}.difference(logs)):
+            warn(
+                f"{name_of(path)} is no log, but has the name of a stream, so the class will "
+                "refuse it. Rename it, or give only the folder of the logs."
+            )
         self.sessions += 1
         self.sessions_with.update(homes.keys())
 
