@@ -63,7 +63,10 @@ def load_model(reference: str) -> Any:
     """Import `package.module:Class`, looking in the current folder too."""
     module_name, _, attribute = reference.partition(":")
     if not module_name or not attribute or module_name.endswith(".py"):
-        raise ValueError(f"a model is named as package.module:Class, not {reference!r}")
+        raise ValueError(
+            f"a model is named as package.module:Class, not {reference!r}; "
+            "for the class Task in this folder's task.py, give task:Task"
+        )
     if str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))
     try:
