@@ -160,6 +160,43 @@ def test_a_new_stream_of_a_session_counts_as_a_new_field(extra, default, expecte
     assert breaks(Old, new) == expected
 
 
+PPROX = "https://meliza.org/spec:2/pprox.json#"
+STIMTRIAL = "https://meliza.org/spec:2/stimtrial.json#"
+
+
+def with_trials(rules, base=PPROX):
+    return {"$ref": base, "properties": {"pprox": {"items": rules}}}
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "expected"),
+    [
+        ({"$ref": PPROX}, with_trials({"required": ["bird"]}), REFUSES),
+        ({"$ref": PPROX}, with_trials({"properties": {"offset": {"minimum": 0}}}), REFUSES),
+        ({"$ref": PPROX}, with_trials({"properties": {"bird": {"type": "string"}}}), NEITHER),
+        ({"$ref": PPROX}, with_trials({"$ref": f"{PPROX}pproc"}), NEITHER),
+        ({"$ref": PPROX}, with_trials({"$ref": f"{STIMTRIAL}/$defs/stimtrial"}), REFUSES),
+        ({"$ref": STIMTRIAL}, {"$ref": PPROX}, SURPRISES),
+        (Pprox, {"allOf": [{"$ref": PPROX}]}, NEITHER),
+    ],
+)
+def test_a_labs_file_is_compared_with_the_specification_that_it_extends(old, new, expected):
+    before = copy.deepcopy(new)
+    assert breaks(old, new) == expected
+    assert new == before
+
+
+def test_a_field_that_another_file_may_declare_is_not_taken_for_a_new_one():
+    base = "https://lab.example/unit.json"
+    assert breaks({"$ref": base}, with_trials({"required": ["bird"]}, base)) == REFUSES
+
+
+def test_typing_what_was_anything_is_one_change():
+    assert said({"title": "Data"}, Water) == [
+        "it was anything, and is now an object [refuses old data]"
+    ]
+
+
 def test_typing_a_field_that_was_declared_as_anything_refuses_old_data():
     assert breaks(SoftwareEvent, SoftwareEvent[int | None]) == REFUSES
 

@@ -11,7 +11,7 @@ import typer
 
 import eventspec
 from eventspec._core.atomic import write_atomically
-from eventspec._core.display import counted, printable
+from eventspec._core.display import printable
 from eventspec._core.jsontext import parse
 from eventspec._core.text import Text
 from eventspec._core.verdicts import judging
@@ -119,11 +119,11 @@ def _refuses_old_data(path: Path, current: dict[str, Any]) -> bool:
     for change in sorted(changes, key=lambda change: not change.refuses_old_data):
         say(str(change))
     shown = printable(str(path))
-    if refusals := sum(change.refuses_old_data for change in changes):
-        say(f"Not compatible with {shown}: old data is refused by {counted(refusals, 'change')}.")
+    if is_refused := any(change.refuses_old_data for change in changes):
+        say(f"Not compatible with {shown}: some data that was valid no longer is.")
     else:
         say(f"Compatible with {shown}: data that was valid still is.")
-    return bool(refusals)
+    return is_refused
 
 
 def _file_name(name: str) -> str:

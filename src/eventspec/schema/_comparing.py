@@ -19,6 +19,7 @@ from eventspec.schema._forms import (
     plain_number,
     tags_differ,
 )
+from eventspec.schema._keywords import VALUE_TYPES
 from eventspec.schema._wording import NOUNS, joined
 
 ANY = "*"
@@ -82,7 +83,8 @@ class Comparison:
             return
         forms, others = self._source.at(source), self._target.at(target)
         retyped = Difference(self._was_and_is("it", _describe(forms), _describe(others)))
-        if not source and {other.kind for other in others} != set(TYPES):
+        is_anything = not any(one is False or one.keys() & VALUE_TYPES for one in source)
+        if is_anything and {other.kind for other in others} != set(TYPES):
             yield retyped  # The details of what took the place of anything would be noise.
             return
         for form in forms:
@@ -179,10 +181,11 @@ class Comparison:
             if name not in form.required:
                 yield Difference(f"it is {now} required", (name,))
         declared = dict.fromkeys(form.keys_of("properties"))
+        may_gain_fields = self._source_is_old and self._source.document.is_self_contained
         for name in declared | dict.fromkeys(other.keys_of("properties")):
             source, target = form.field(name), other.field(name)
             is_known = name in declared or name in form.required or not form.is_open_to(name)
-            was_unknown = self._source_is_old and not is_known
+            was_unknown = may_gain_fields and not is_known
             if not was_unknown or not self._target.at(target):
                 yield from (one.under(name) for one in self._at(source, target))
             elif name not in other.required:

@@ -27,6 +27,8 @@ class Document:
         }
         self.has_plain_references = True
         """False if a reference's target hangs on where it stands, or on how it was reached."""
+        self.is_self_contained = True
+        """False if it refers to another file, which may declare any field."""
         self._check(root, "")
 
     def target(self, schema: Schema) -> Any:
@@ -65,7 +67,10 @@ class Document:
             if has_own_base or "$dynamicRef" in part or "$recursiveRef" in part:
                 self.has_plain_references = False
         for _, part in parts if self.has_plain_references else ():
-            if (target := self.target(part)) and id(target) not in self._seen:
+            target = self.target(part)
+            if target is None and "$ref" in part:
+                self.is_self_contained = False
+            if target and id(target) not in self._seen:
                 self._check(target, part["$ref"])
 
 

@@ -18,12 +18,11 @@ from referencing.jsonschema import DRAFT202012, specification_with
 from eventspec._core.faults import Fault, FaultLog, Steps, pointer
 from eventspec._core.report import is_error
 from eventspec._core.schemas import Schema
-from eventspec.pprox import Pprox, StimTrialPprox
 from eventspec.pprox.extensions import interval_faults
 from eventspec.pprox.models import PPROX_URI
 from eventspec.pprox.stimtrial import STIMTRIAL_URI
 from eventspec.pprox.uris import meant_uri
-from eventspec.schema._generating import json_schema
+from eventspec.schema._builtin import builtin_schemas
 from eventspec.schema._keywords import walk
 from eventspec.schema._violations import closest_errors, faults_of
 from eventspec.schema.files import DRAFTS, draft_of, unusable
@@ -117,7 +116,7 @@ def _id_of(name: str, schema: Schema) -> str:
 
 def _registry(schemas: dict[str, Schema]) -> Registry[Any]:
     """Return a registry that has no way to retrieve what it lacks."""
-    resources = {uri: DRAFT202012.create_resource(ours) for uri, ours in _our_schemas().items()}
+    resources = {uri: DRAFT202012.create_resource(one) for uri, one in builtin_schemas().items()}
     is_mixed = len({schema["$schema"] for schema in schemas.values()}) > 1
     for uri, schema in deepcopy(schemas).items():
         # Where jsonschema meets `$schema`, it goes over to its own class for that draft. That is
@@ -206,26 +205,8 @@ def _conjuncts(schema: Any, resolver: Any, seen: set[int]) -> Iterator[tuple[Sch
 
 
 @cache
-def _our_schemas() -> dict[str, Schema]:
-    """Return our schemas by URI, with the names that the official ones have for a trial."""
-    schemas = {}
-    for uri, model, name in (
-        (PPROX_URI, Pprox, "pproc"),
-        (STIMTRIAL_URI, StimTrialPprox, "stimtrial"),
-    ):
-        schema = json_schema(model)
-        del schema["$schema"]
-        for part in (schema, *schema["$defs"].values()):
-            # It would count as evaluating every field, and turn off `unevaluatedProperties`.
-            part.pop("additionalProperties", None)
-        schema["$defs"][name] = {"$anchor": name} | schema["properties"]["pprox"]["items"]
-        schemas[uri.removesuffix("#")] = schema
-    return schemas
-
-
-@cache
 def _our_parts() -> set[int]:
-    pending: list[Any] = list(_our_schemas().values())
+    pending: list[Any] = list(builtin_schemas().values())
     for part in pending:
         members = part.values() if isinstance(part, dict) else part
         pending += [member for member in members if isinstance(member, dict | list)]

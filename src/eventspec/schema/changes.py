@@ -7,6 +7,7 @@ from pydantic import BaseModel
 
 from eventspec._core.display import printable
 from eventspec._core.faults import pointer
+from eventspec.schema._builtin import embed_builtin
 from eventspec.schema._comparing import Comparison, Difference
 from eventspec.schema._documents import Document
 from eventspec.schema._forms import Forms, TooComplexError
@@ -82,6 +83,7 @@ def schema_changes(old: Any, new: Any) -> list[SchemaChange]:
 def _document(source: Any) -> Document:
     source = json_schema(source) if is_type(source) else source
     schema = load_schema(source)
+    embed_builtin(schema)
     return Document(schema_name(source), schema)
 
 
