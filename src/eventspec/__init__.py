@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from eventspec import iguazu, pprox, software_events
     from eventspec._core.errors import EventspecWarning, InvalidDataError, LossError
     from eventspec._core.report import Finding, Report
-    from eventspec.conversion import convert
+    from eventspec.conversion import align, convert
     from eventspec.iguazu import IguazuEvent, IguazuEvents, IguazuSequence
     from eventspec.pprox import Pproc, Pprox, StimTrial, StimTrialPprox
     from eventspec.schema import SchemaChange, json_schema, schema_changes
@@ -20,7 +20,7 @@ else:
         {
             "_core.errors": ("EventspecWarning", "InvalidDataError", "LossError"),
             "_core.report": ("Finding", "Report"),
-            "conversion": ("convert",),
+            "conversion": ("align", "convert"),
             "iguazu": ("IguazuEvent", "IguazuEvents", "IguazuSequence"),
             "pprox": ("Pproc", "Pprox", "StimTrial", "StimTrialPprox"),
             "schema": ("SchemaChange", "json_schema", "schema_changes"),
@@ -49,6 +49,7 @@ __all__ = [
     "StimTrial",
     "StimTrialPprox",
     "TimestampSource",
+    "align",
     "convert",
     "iguazu",
     "json_schema",

@@ -14,7 +14,7 @@ from pydantic import BaseModel
 
 from eventspec._core.captions import caption
 from eventspec._core.display import counted
-from eventspec.conversion._inputs import Events
+from eventspec.conversion.inputs import Events
 from eventspec.iguazu import IguazuEvent, IguazuEvents
 from eventspec.iguazu._times import time_text
 from eventspec.plotting._groups import groups_of
@@ -27,15 +27,6 @@ T = TypeVar("T")
 MOST_ROWS = 20
 _MOST_VALUES = 4
 _NAME_WIDTH = 32
-_SOURCES = {
-    "markers": "raw markers",
-    "nwb": "NWB",
-    "bids": "BIDS events",
-    "csv": "CSV",
-    "tsv": "TSV",
-    "toelis": "toe_lis",
-    "audacity": "Audacity labels",
-}
 
 
 @dataclass(frozen=True)
@@ -47,16 +38,23 @@ class Section:
     omitted: int = 0
 
 
-def summarize(events: Events, source: str | None = None) -> list[Section]:
-    """Describe events. `source` is the format of their file, if it is not one of the three."""
+def summarize(
+    events: Events, source: str | None = None, roles: Mapping[str, str] | None = None
+) -> list[Section]:
+    """Describe events.
+
+    `source` is the format of their file, if it is not one of the three. `roles` are the headings
+    that a table's times and names were read from.
+    """
     if isinstance(events, Pprox):
         format, facts, sections = "pprox", _pprox_facts(events), _pprox_sections(events)
     elif isinstance(events, IguazuEvents):
         format, facts, sections = "Iguazu", _table_facts(events), _table_sections(events)
     else:
         format, facts, sections = "software events", _log_facts(events), _log_sections(events)
-    if source in _SOURCES:
-        format = f"{_SOURCES[source]}, read as {format}"
+    if source:
+        format = f"{source}, read as {format}"
+    sections.insert(0, _section("Columns", roles or {}, caption))
     head = Section(None, [("Format", format), *facts.items()])
     return [head, *(section for section in sections if section.rows)]
 

@@ -277,7 +277,7 @@ def test_invalid_data_and_wrong_calls_are_refused():
     with pytest.raises(ValueError, match="unknown format"):
         convert(trial, "nwb")
     with pytest.raises(TypeError, match="expected a Pprox"):
-        convert({"events": [1]}, "iguazu")
+        convert([1.5], "iguazu")
 
 
 def test_notes_of_format_version_1_are_read():

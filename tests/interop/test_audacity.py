@@ -111,7 +111,7 @@ def test_what_labels_cant_hold_is_refused_by_name(data, loss, tmp_path):
 
 
 def test_dated_events_need_the_start_of_the_recording():
-    with pytest.raises(ValueError, match="--origin"):
+    with pytest.raises(ValueError, match="origin="):
         written(table(("x_1", "x", 1, None, None)))
 
 

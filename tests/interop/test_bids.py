@@ -108,7 +108,7 @@ def test_nan_survives_in_payloads_and_metadata(path):
 
 @pytest.mark.parametrize("to", ["iguazu", "pprox", "software-events"])
 def test_dated_events_need_the_start_of_the_recording(to, path):
-    with pytest.raises(ValueError, match="--origin"):
+    with pytest.raises(ValueError, match="origin="):
         write_bids(convert(table(("a", "go", 5, None, {})), to), path)
     assert not list(path.parent.iterdir())
 
@@ -160,7 +160,7 @@ def test_replacing_what_a_sidecar_says_is_a_loss(path):
         ("[]", "wrong-type"),
         ('{"a": 1, "a": 2}', "duplicate-key"),
         ('{"onset": {"Units": "ms"}}', "out-of-range"),
-        ('{"eventspec": {"Notes": {"header": {"version": 2}}}}', "syntax"),
+        ('{"eventspec": {"Notes": {"header": {"version": 3}}}}', "syntax"),
     ],
 )
 def test_a_bad_sidecar_is_neither_ignored_nor_replaced(content, code, path):
@@ -197,10 +197,11 @@ def test_a_bad_file_is_refused_with_its_line(text, code, line, path):
     assert lines_of(refusal(read_bids, path)) == [(code, line)]
 
 
-def test_an_unknown_onset_is_a_loss(path):
+def test_an_unknown_onset_is_kept_or_named_as_a_loss(path):
     path.write_text("onset\tduration\nn/a\t0\n1\t0\n")
+    assert {event.timestamp for event in read_bids(path)} == {None, 1}
     with pytest.raises(LossError, match="line 2"):
-        read_bids(path)
+        read_bids(path, "pprox")
 
 
 def test_the_command_line_goes_there_and_back(cli, path):

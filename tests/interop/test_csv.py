@@ -120,7 +120,8 @@ def test_other_columns_are_the_payload_as_they_are_spelled():
     )
     text += "2,007,x,4,012,FALSE,0.5,NA,4,NaN\n"
     first = {"Label": "n/a", "Times": 3, "Cage": "007", "Hit": True, "Who": "Zoë", "offset": 4}
-    assert rows(text, "cp1252")[0] == ("NA", 1, None, first)
+    with pytest.warns(EventspecWarning, match="could each be"):
+        assert rows(text, "cp1252")[0] == ("NA", 1, None, first)
 
 
 @pytest.mark.parametrize(
@@ -147,8 +148,8 @@ def test_an_id_that_repeats_in_a_persons_table_is_payload():
 @pytest.mark.parametrize(
     ("text", "option", "named"),
     [
-        ("time\n03/04/2024\n", {"day_first": True}, "--day-first"),
-        ("onset;name\n1.250;go\n", {"decimal": "."}, "--decimal"),
+        ("time\n03/04/2024\n", {"day_first": True}, "day_first="),
+        ("onset;name\n1.250;go\n", {"decimal": "."}, "decimal="),
     ],
 )
 def test_an_ambiguous_table_names_the_option_that_settles_it(text, option, named):
@@ -204,12 +205,13 @@ def test_a_bad_end_is_reported_in_its_own_column():
     assert (finding.path, "'end' has 'later'" in finding.message) == ("/0/end", True)
 
 
-def test_a_row_without_a_time_is_a_loss():
+def test_a_row_without_a_time_is_kept_or_named_as_a_loss():
     text = "onset,name\n1,go\n,stop\n"
-    with pytest.raises(LossError, match="1 row with no time, on line 3"):
-        rows(text)
+    assert rows(text) == [("go", 1, None, None), ("stop", None, None, None)]
+    with pytest.raises(LossError, match="1 event with no timestamp, named 'stop', on line 3"):
+        read_csv(saved(text))
     with pytest.warns(EventspecWarning, match="line 3"):
-        assert rows(text, allow_loss=True) == [("go", 1, None, None)]
+        assert [one.name for one in read_csv(saved(text), allow_loss=True).pprox] == ["go"]
 
 
 def test_a_refused_loss_leaves_the_target_alone(tmp_path):

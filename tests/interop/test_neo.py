@@ -116,14 +116,14 @@ def test_another_tools_events_are_iguazu_only_if_they_have_a_date():
     assert [process.name for process in interop.from_neo(members()).pprox] == ["cue", "rest"]
 
 
-def test_segments_that_began_at_different_times_share_no_origin():
+def test_segments_that_began_at_different_times_are_placed_by_their_dates():
     block = block_of(
         *([neo.Event([1] * pq.s)] for _ in range(2)), rec_datetime=datetime(2026, 3, 2)
     )
     for hour, segment in enumerate(block.segments):
         segment.rec_datetime = datetime(2026, 3, 2, hour)
-    with pytest.raises(ValueError, match="need an origin"):
-        interop.from_neo(block, "iguazu")
+    begins = [str(event.begin) for event in interop.from_neo(block, "iguazu")]
+    assert begins == ["2026-03-02 00:00:01", "2026-03-02 01:00:01"]
 
 
 def test_events_beside_spike_trains_are_further_processes():
@@ -149,7 +149,7 @@ def test_what_has_no_place_is_refused_by_name():
         (neo.Event([np.nan] * pq.s), "must be finite"),
         (neo.Epoch([1] * pq.s, durations=[-1] * pq.s), "before it starts"),
         (neo.Event([1] * pq.s, eventspec="{"), "notes are damaged"),
-        (neo.Event([1] * pq.s, eventspec='{"header":{"version":2}}'), "newer release"),
+        (neo.Event([1] * pq.s, eventspec='{"header":{"version":3}}'), "newer release"),
     ],
     ids=["nan", "backward", "cut notes", "newer notes"],
 )

@@ -133,7 +133,7 @@ def test_trials_without_offsets_are_laid_end_to_end():
 def test_events_and_sequences_get_plain_columns_under_names_that_work():
     data = table(
         ("a", "rest", 0, 2, None),
-        ("b", "cue", 1, None, {"name": "x", "description": {"a": None}, "hertz": 440}),
+        ("b", "cue", 1, None, {"name": "x", "description": {"a": [1]}, "hertz": 440}),
     )
     nwbfile = interop.to_nwb(data)
     assert nwbfile.events["cue"].to_dataframe().to_dict("records") == [
@@ -141,7 +141,7 @@ def test_events_and_sequences_get_plain_columns_under_names_that_work():
             "timestamp": 1,
             "event_id": "b",
             "data_name": "x",
-            "data_description": '{"a":null}',
+            "description_a": "[1]",
             "hertz": 440,
         }
     ]
@@ -249,7 +249,7 @@ def test_another_tools_units_are_cut_into_its_trials():
     ]
     assert (data.unit, data.electrode_group, data.pprox[1].stimulus) == (7, "A", "C0")
     assert data.descriptions["units/units"]["columns"] == {"height": "In microvolts."}
-    assert str(interop.from_nwb(nwbfile, "iguazu")[0].begin) == "2026-03-02 09:30:00+00:00"
+    assert str(interop.from_nwb(nwbfile, "iguazu")[0].begin) == "2026-03-02 09:30:01+00:00"
 
 
 def test_another_tools_events_are_dated_and_nan_is_no_duration():

@@ -13,8 +13,6 @@ import typer
 
 from eventspec._core.sources import as_path
 
-FILE_FORMAT_NAMES = "pprox, software-events, iguazu, nwb, bids, csv, tsv, toelis, audacity"
-
 
 class FormatName(StrEnum):
     PPROX = "pprox"
@@ -32,25 +30,6 @@ Encoding = Annotated[
         "--encoding", metavar="NAME", help="The encoding of text that is not UTF-8 and has no mark."
     ),
 ]
-From = Annotated[
-    str | None,
-    typer.Option("--from", metavar="FORMAT", help=f"The input's format: {FILE_FORMAT_NAMES}."),
-]
-DayFirst = Annotated[
-    bool | None,
-    typer.Option(
-        "--day-first/--month-first", show_default=False, help="How a table's 03/04/2026 is meant."
-    ),
-]
-Decimal = Annotated[
-    str | None, typer.Option("--decimal", metavar="SIGN", help="A table's decimal sign: . or ,")
-]
-
-
-def file_format(name: str | None) -> str | None:
-    if name is not None and name not in FILE_FORMAT_NAMES.split(", "):
-        raise ValueError(f"unknown format {name!r}; the formats are {FILE_FORMAT_NAMES}")
-    return name
 
 
 def require_path(path: str | Path) -> None:

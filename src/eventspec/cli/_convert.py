@@ -1,13 +1,14 @@
 """`eventspec convert`."""
 
 from enum import StrEnum
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from eventspec._core.display import printable
-from eventspec.cli._arguments import DayFirst, Decimal, Encoding, From, Key, file_format
+from eventspec._core.sources import as_path, local_path
+from eventspec.cli._arguments import Encoding, Key
+from eventspec.cli._input import Columns, DayFirst, Decimal, From, Select, TimeUnit, reading
 from eventspec.cli._printing import say
 
 
@@ -18,9 +19,11 @@ class Nan(StrEnum):
 
 
 def convert(
-    source: Annotated[Path, typer.Argument(metavar="IN", help="A file, or a folder of logs.")],
+    source: Annotated[
+        str, typer.Argument(metavar="IN", help="A file or a URL, or a folder of logs.")
+    ],
     target: Annotated[
-        Path, typer.Argument(metavar="OUT", help="A file, or a folder for software events.")
+        str, typer.Argument(metavar="OUT", help="A file, or a folder for software events.")
     ],
     from_: From = None,
     to: Annotated[
@@ -43,24 +46,29 @@ def convert(
     encoding: Encoding = None,
     day_first: DayFirst = None,
     decimal: Decimal = None,
+    column: Columns = None,
+    time_unit: TimeUnit = None,
+    select: Select = None,
 ) -> None:
     """Convert between formats. Raw markers are standardized on the way in."""
-    from eventspec.conversion._notes import read_origin
-    from eventspec.interop._files import Reading, format_for_writing, read_any, write_any
+    from eventspec.conversion.clock import read_origin
+    from eventspec.interop import files, formats
+    from eventspec.interop.adapter import Options
 
-    format = file_format(to) or format_for_writing(target)
+    format = formats.for_writing(out := local_path(target), to)
     if origin is not None:
-        read_origin(origin)  # Before a long read, and also where the conversion needs none.
-    reading = Reading(key, encoding, day_first, decimal)
-    events = read_any(source, file_format(from_), reading, bound_for=format, allow_loss=allow_loss)
-    write_any(
-        events,
-        target,
-        format,
-        origin=origin,
-        allow_loss=allow_loss,
-        key=to_key,
-        nan=nan.value,
-        force=force,
+        read_origin(origin)  # Before a long read.
+    options = reading(
+        column,
+        select,
+        time_unit=time_unit,
+        key=key,
+        encoding=encoding,
+        day_first=day_first,
+        decimal=decimal,
+        to=format.name,
     )
-    say(f"Wrote {printable(str(target))} ({format})")
+    _, data = files.load(as_path(source), from_, options)
+    writing = Options(allow_loss=allow_loss, key=to_key, nan=nan.value, force=force)
+    files.save(data, out, format, writing, origin)
+    say(f"Wrote {printable(str(out))} ({format.name})")

@@ -6,12 +6,16 @@ from typing import Annotated
 import typer
 
 from eventspec._core.display import printable
-from eventspec.cli._arguments import DayFirst, Decimal, Encoding, From, Key, file_format
+from eventspec._core.sources import as_path
+from eventspec.cli._arguments import Encoding, Key
+from eventspec.cli._input import Columns, DayFirst, Decimal, From, Select, TimeUnit, reading
 from eventspec.cli._printing import say
 
 
 def plot(
-    path: Annotated[Path, typer.Argument(metavar="PATH", help="A file, or a folder of logs.")],
+    path: Annotated[
+        str, typer.Argument(metavar="PATH", help="A file or a URL, or a folder of logs.")
+    ],
     out: Annotated[
         Path,
         typer.Option(
@@ -30,12 +34,26 @@ def plot(
     encoding: Encoding = None,
     day_first: DayFirst = None,
     decimal: Decimal = None,
+    column: Columns = None,
+    time_unit: TimeUnit = None,
+    select: Select = None,
 ) -> None:
     """Draw pprox as a raster with rates, and other events as a timeline."""
-    from eventspec.interop._files import Reading, read_any
+    from eventspec.conversion.drivers import imported
+    from eventspec.interop import files
     from eventspec.plotting._figures import image_format, write_figure
 
     image_format(out)  # Before a long read.
-    events = read_any(path, file_format(from_), Reading(key, encoding, day_first, decimal))
+    options = reading(
+        column,
+        select,
+        time_unit=time_unit,
+        key=key,
+        encoding=encoding,
+        day_first=day_first,
+        decimal=decimal,
+    )
+    _, data = files.load(as_path(path), from_, options)
+    events = imported(lambda: data, None, None, allow_loss=True)
     write_figure(events, out, by=None if by == "none" else by, width=width)
     say(f"Wrote {printable(str(out))}")

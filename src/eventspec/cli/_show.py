@@ -1,32 +1,48 @@
 """`eventspec show`."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from eventspec._core.display import printable
-from eventspec.cli._arguments import DayFirst, Decimal, Encoding, From, Key, file_format
+from eventspec._core.sources import as_path
+from eventspec.cli._arguments import Encoding, Key
+from eventspec.cli._input import Columns, DayFirst, Decimal, From, Select, TimeUnit, reading
 from eventspec.cli._printing import say
 
 
 def show(
-    path: Annotated[Path, typer.Argument(metavar="PATH", help="A file, or a folder of logs.")],
+    path: Annotated[
+        str, typer.Argument(metavar="PATH", help="A file or a URL, or a folder of logs.")
+    ],
     from_: From = None,
     key: Key = None,
     encoding: Encoding = None,
     day_first: DayFirst = None,
     decimal: Decimal = None,
+    column: Columns = None,
+    time_unit: TimeUnit = None,
+    select: Select = None,
 ) -> None:
     """Summarize a file: its format, counts, time span, names, marks and metadata."""
     from eventspec._summary import summarize
-    from eventspec.interop._files import Reading, format_for_reading, read_any
+    from eventspec.conversion.drivers import imported
+    from eventspec.interop import files, formats
 
-    options = Reading(key, encoding, day_first, decimal)
-    events = read_any(path, file_format(from_), options)
-    source = format_for_reading(path, file_format(from_), options)
-    say(typer.style(printable(str(path)), bold=True))
-    for section in summarize(events, source):
+    options = reading(
+        column,
+        select,
+        time_unit=time_unit,
+        key=key,
+        encoding=encoding,
+        day_first=day_first,
+        decimal=decimal,
+    )
+    format, data = files.load(place := as_path(path), from_, options)
+    events = imported(lambda: data, None, None, allow_loss=True)  # Looking loses nothing.
+    source = None if format in formats.NATIVE else format.title
+    say(typer.style(printable(str(place)), bold=True))
+    for section in summarize(events, source, getattr(data, "roles", None)):
         if section.title:
             say("\n" + typer.style(section.title, bold=True))
         _print_aligned(section.rows)

@@ -1,10 +1,10 @@
-"""Conversion between the formats, through one neutral form.
+"""Conversion, as `source -> Timeline -> target`.
 
-Each format has one module with two functions: into a `Timeline`, and out of one. A timeline
-holds the natural view of the data. What only the source format needs in order to be rebuilt
-travels along as notes, under the key `eventspec`.
+A timeline is a few tracks of arrays on one clock. What a target has no place for travels along as
+notes, under the key `eventspec`. Of this package, only `convert` and `align` are for users.
 """
 
-from eventspec.conversion._entry import convert
+from eventspec.conversion._align import align
+from eventspec.conversion._convert import convert
 
-__all__ = ["convert"]
+__all__ = ["align", "convert"]

@@ -1,139 +1,193 @@
-"""Iguazu tables and the timeline, which is nearly a table itself."""
+"""Iguazu tables and the timeline."""
 
 from __future__ import annotations
 
-from collections import Counter
 from contextlib import suppress
 from datetime import datetime
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from eventspec._core.advice import advise, option
 from eventspec._core.display import counted, short
 from eventspec._core.models import assemble
 from eventspec._core.verdicts import judging
-from eventspec.conversion._notes import (
-    KEY,
-    gathered_header,
+from eventspec.conversion import clock
+from eventspec.conversion.columns import (
+    Notes,
+    are_notes,
+    ends_of,
+    notes_of,
     placed_fields,
     restore,
-    spread_header,
-    timeline_of,
 )
-from eventspec.conversion._timeline import Entry, Timeline, in_time_order
+from eventspec.conversion.headers import gathered, timeline_of
+from eventspec.conversion.notes import BULKY, KEY
+from eventspec.conversion.rows import PARENTS, flatten, numbered_ids, on_every_row, unflatten
+from eventspec.conversion.timeline import (
+    Timeline,
+    Track,
+    cells,
+    filled_rows,
+    kind_of,
+    records,
+    set_payloads,
+)
 from eventspec.iguazu import IguazuEvent, IguazuEvents
 from eventspec.iguazu._cells import as_json, is_time
-from eventspec.iguazu._frames import columns_of
-from eventspec.iguazu._rules import COLUMNS, order_key
-from eventspec.iguazu._times import NO_TIME
+from eventspec.iguazu._columns import frame_of
+from eventspec.iguazu._frames import _extra_column, columns_of
+from eventspec.iguazu._rules import COLUMNS, log_faults_between
+from eventspec.iguazu._times import NO_TIME, as_index, counts_of
 from eventspec.iguazu._writing import checked_frame, has_index_of_its_own
-from eventspec.iguazu.models import log_faults_between
 
-NO_ORIGIN = (
-    "these times are seconds, so they need an origin: the date and time of second 0; "
-    "pass origin=, or --origin on the command line"
-)
+_SCALARS = {str, int, float, bool, type(None)}
 
 
-def to_timeline(table: IguazuEvents[Any] | pd.DataFrame, losses: list[str]) -> Timeline:
+def no_origin() -> ValueError:
+    problem = "these times are seconds, so they need an origin: the date and time of second 0"
+    return ValueError(advise(problem, "pass {}", option("origin")))
+
+
+def to_timeline(events: IguazuEvents[Any] | pd.DataFrame) -> Timeline:
     with judging("iguazu") as verdict:
-        frame = checked_frame(table, verdict.log)
-        columns = columns_of(frame, verdict.log)
+        frame = checked_frame(events, verdict.log)
+        columns = columns_of(frame.drop(columns=["begin", "end"], errors="ignore"), verdict.log)
         verdict.log.take("nonstandard-number")  # Whoever writes the result decides on NaN.
+    all_notes = columns.get(KEY, [])
+    headers = (
+        [n["header"] for n in all_notes if n and "header" in n] if are_notes(all_notes) else []
+    )
+    timeline = timeline_of(header := gathered(headers))
+    if timeline is None or timeline.origin is None:
+        first = frame["begin"].iloc[0] if len(frame) else None
+        timeline, header = Timeline([], "iguazu", first, is_origin_arbitrary=True), None
+    notes = notes_of(columns.pop(KEY) if header else None)
+    timeline.is_absolute = True
     if has_index_of_its_own(frame):
         name = "" if frame.index.name is None else f" {short(frame.index.name)}"
-        losses.append(f"the table's index{name}, which reset_index() would make a column")
-    timeline = timeline_of(gathered_header(columns.get(KEY, [])), [])
-    if timeline is None or timeline.origin is None:
-        first = columns["begin"][0] if len(frame) else None
-        timeline = Timeline([], "iguazu", first, is_origin_arbitrary=True)
-        all_notes = [None] * len(frame)
-    else:
-        all_notes = columns.pop(KEY)
-    timeline.is_absolute = True
-    zero = timeline.origin.value if timeline.origin else 0
-    for notes, *cells in zip(all_notes, *columns.values(), strict=True):
-        if not (notes and notes.get("placeholder")):
-            entry = _entry(dict(zip(columns, cells, strict=True)), zero)
-            timeline.entries.append(restore(entry, notes and notes | entry.notes))
-    return timeline
+        timeline.losses.append(f"the table's index{name}, which reset_index() would make a column")
+    begins, ends = (counts_of(pd.DatetimeIndex(frame[name])) for name in ("begin", "end"))
+    durations = clock.minus(ends, begins)
+    times = clock.plus(begins, -timeline.origin.value if timeline.origin else 0)
+    table = Track(kind_of(durations), times, durations, labels=cells(columns.pop("name")))
+    table.ids = cells(columns.pop("id"))
+    set_payloads(table, columns.pop("data"))
+    table.fields = {name: _as_plain(name, values, notes) for name, values in columns.items()}
+    table = restore(table, notes)
+    if placeholders := [row for row, own in notes.items() if own.get("placeholder")]:
+        table = table.take(np.delete(np.arange(len(table)), placeholders))
+    return unflatten(table, timeline, header)
 
 
-def from_timeline(timeline: Timeline, losses: list[str]) -> IguazuEvents[Any]:
-    if not timeline.entries and not timeline.metadata:
-        return IguazuEvents([])
-    if (origin := timeline.origin) is None:
-        raise ValueError(NO_ORIGIN)
-    entries = [entry for entry in in_time_order(timeline.entries) if _is_in_range(entry, origin)]
-    if outside := len(timeline.entries) - len(entries):
-        losses.append(f"{counted(outside, 'event')} outside 1677 to 2262, the range of timestamps")
-    entries = entries or [Entry(KEY, 0, notes={"placeholder": True})]
-    rows = [_row(entry, id, origin) for entry, id in zip(entries, _ids(entries), strict=True)]
-    rows.sort(key=lambda row: order_key(row["id"], row["begin"], row["end"]))
-    stands_alone = timeline.source == "iguazu" or (
-        timeline.is_origin_arbitrary and not timeline.source
-    )
-    if stands_alone and not timeline.metadata and not any(_has_notes(row) for row in rows):
-        # With no use for the column of notes, a table can have its own of that name back.
-        for row in rows:
-            row[KEY] = row[KEY].get("fields", {}).get(KEY)
-    else:
-        spread_header(timeline, ((row["name"], row[KEY]) for row in rows), to_all=True)
-    fields = [{name: row.pop(name) for name in COLUMNS} for row in rows]
-    extras = [{name: cell for name, cell in row.items() if cell is not None} for row in rows]
-    events = assemble(IguazuEvent, fields, extras, {*COLUMNS, *(n for row in extras for n in row)})
+def from_timeline(timeline: Timeline) -> IguazuEvents[Any]:
+    columns = _columns(timeline)
+    own = [columns.pop(name).tolist() for name in COLUMNS]
+    own[3] = [None if end is pd.NaT else end for end in own[3]]
+    fields = [dict(zip(COLUMNS, row, strict=True)) for row in zip(*own, strict=True)]
+    extras = records(columns, len(fields))
+    events = assemble(IguazuEvent, fields, extras, {*COLUMNS, *columns})
     with judging("iguazu") as verdict:
         log_faults_between(events, verdict.log)
     return IguazuEvents.model_construct(events)
 
 
-def _entry(row: dict[str, Any], zero: int) -> Entry:
-    id, name, begin, end, data = (row.pop(column) for column in COLUMNS)
-    entry = Entry(name, begin.value - zero, None if end is None else end.value - zero, data, id)
-    for column, cell in row.items():
-        if is_time(cell):
-            kind = "time" if isinstance(cell, datetime) else "duration"
-            entry.notes.setdefault("times", {})[column] = kind
-        if cell is not None:
-            entry.fields[column] = as_json(cell)
-    return entry
+def to_frame(timeline: Timeline) -> pd.DataFrame:
+    """Return the frame of `from_timeline`, without the cost of a model for each row."""
+    columns = _columns(timeline)
+    index = columns["begin"].rename("index")
+    for name, column in columns.items():
+        if name in ("begin", "end"):
+            columns[name] = column.array
+        elif name not in (*COLUMNS, PARENTS, KEY):
+            columns[name] = _extra_column(column.tolist(), None)
+    return frame_of(columns, index)
 
 
-def _has_notes(row: dict[str, Any]) -> bool:
-    return bool(row[KEY].keys() - {"fields"} or row[KEY].get("fields", {}).keys() - {KEY})
+def _as_plain(name: str, values: list[Any], notes: Notes) -> Any:
+    if not set(map(type, values)) <= _SCALARS:
+        for row in filled_rows(values):
+            if is_time(cell := values[row]):
+                kind = "time" if isinstance(cell, datetime) else "duration"
+                notes[row].setdefault("times", {})[name] = kind
+            values[row] = as_json(cell)
+    return cells(values)
 
 
-def _is_in_range(entry: Entry, origin: pd.Timestamp) -> bool:
-    last = entry.begin if entry.end is None else entry.end
-    return origin.value + entry.begin > NO_TIME and origin.value + last < -NO_TIME
-
-
-def _ids(entries: list[Entry]) -> list[str]:
-    """Number the entries that have no id by name, in row order."""
-    taken = {entry.id for entry in entries}
-    counts: Counter[str] = Counter()
-    ids = []
-    for entry in entries:
-        id, name = entry.id, entry.name or "event"
-        while id is None:
-            counts[name] += 1
-            id = None if f"{name}_{counts[name]}" in taken else f"{name}_{counts[name]}"
-        taken.add(id)
-        ids.append(id)
-    return ids
-
-
-def _row(entry: Entry, id: str, origin: pd.Timestamp) -> dict[str, Any]:
-    begin, end = (
-        None if time is None else pd.Timestamp(origin.value + time, tz=origin.tzinfo)
-        for time in (entry.begin, entry.end)
+def _columns(timeline: Timeline) -> dict[str, Any]:
+    table, header = flatten(timeline)
+    if "empty" not in header.get("table", ()) and timeline.source == "iguazu":
+        header.pop("table", None)  # Headings alone are not worth a column of notes.
+    has_more = not header.keys().isdisjoint(BULKY)
+    origin = timeline.origin
+    if origin is None and (len(table) or header.keys() & {"metadata", "loose"}):
+        raise no_origin()
+    table.times = clock.plus(table.times, origin.value if origin else 0)
+    ends = ends_of(table)
+    last = np.where(clock.is_known(ends), ends, table.times)
+    fits = np.asarray((table.times > NO_TIME) & (last < -NO_TIME - 1), bool) | (
+        last == -NO_TIME - 1
     )
-    notes, data = dict(entry.notes), entry.data
-    if not isinstance(data, dict | None):
-        data, notes["wrapped"] = {"value": data}, True
-    fields = placed_fields(entry, COLUMNS, notes)
-    for column, kind in notes.pop("times", {}).items():
-        with suppress(KeyError, TypeError, ValueError):  # It has been edited, and stays as it is.
-            fields[column] = (pd.Timestamp if kind == "time" else pd.Timedelta)(fields[column])
-    row = {"id": id, "name": entry.name, "begin": begin, "end": end, "data": data}
-    return row | fields | {KEY: notes}
+    if outside := int((~fits).sum()):
+        lost = f"{counted(outside, 'event')} outside 1677 to 2262, the range of timestamps"
+        timeline.losses.append(lost)
+        table = table.take(fits)
+    if not len(table) and origin is not None and (outside or header.keys() & {"metadata", "loose"}):
+        table = Track("instants", np.array([origin.value]), name=KEY)
+        table.notes = cells([{"placeholder": True}])
+    table.ids = cells(numbered_ids(table.names(), table.ids))
+    table = table.take(_row_order(table))
+    notes, data = notes_of(table.notes), table.payloads()
+    for row in filled_rows(table.data):
+        if not isinstance(data[row], dict):
+            data[row], notes[row]["wrapped"] = {"value": data[row]}, True
+    fields = _fields(table, notes)
+    stands_alone = timeline.source == "iguazu" or (
+        timeline.is_origin_arbitrary and not timeline.source
+    )
+    if stands_alone and not has_more and all(map(_is_only_a_field, notes.values())):
+        # With no use for the column of notes, a table can have its own of that name back.
+        fields |= (
+            {KEY: [notes[row].get("fields", {}).get(KEY) for row in range(len(table))]}
+            if any(notes.values())
+            else {}
+        )
+    elif len(table):
+        fields[KEY] = on_every_row(header, notes, len(table)).tolist()
+    zone = origin.tzinfo if origin else None
+    begin, end = (as_index(t.astype(np.int64), zone) for t in (table.times, ends_of(table)))
+    own = {"id": table.ids, "name": table.names(), "begin": begin, "end": end, "data": cells(data)}
+    return own | {name: cells(values) for name, values in fields.items()}
+
+
+def _row_order(table: Track) -> clock.Rows:
+    """The rows are in order of time already, but the specification breaks ties by id."""
+    assert table.ids is not None
+    order, lengths = np.arange(len(table)), clock.in_nanoseconds(table.lengths())
+    is_tied = np.asarray(
+        (table.times[1:] == table.times[:-1]) & (lengths[1:] == lengths[:-1]), bool
+    )
+    runs = np.concatenate([[0], np.cumsum(~is_tied)])[: len(table)]
+    tied = np.flatnonzero(np.bincount(runs)[runs] > 1) if len(table) else order
+    keys = zip(runs[tied].tolist(), table.ids[tied].tolist(), tied.tolist(), strict=True)
+    order[tied] = [row for _, _, row in sorted(keys)]
+    return order
+
+
+def _fields(table: Track, notes: Notes) -> dict[str, list[Any]]:
+    fields = placed_fields(table, notes, COLUMNS.__contains__)
+    if PARENTS in fields:  # A trial's events share one list, and the table is the user's to edit.
+        fields[PARENTS] = [own.copy() if type(own) is list else own for own in fields[PARENTS]]
+    for row, own in notes.items():
+        for name, kind in own.pop("times", {}).items():
+            with suppress(KeyError, TypeError, ValueError):  # It has been edited, and stays so.
+                if fields[name][row] is not None:
+                    fields[name][row] = (pd.Timestamp if kind == "time" else pd.Timedelta)(
+                        fields[name][row]
+                    )
+    return fields
+
+
+def _is_only_a_field(notes: dict[str, Any]) -> bool:
+    return not (notes.keys() - {"fields"} or notes.get("fields", {}).keys() - {KEY})

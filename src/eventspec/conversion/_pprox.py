@@ -1,220 +1,172 @@
 """pprox and the timeline.
 
-A trial is a sequence with its metadata as data, and its events name it in `parents`. An event's
-marks are its data. The other way, each event name is a point process, with data as marks.
+Tracks with views are point processes as they stand. Of a plain table, each name's events are one
+point process, with their data as marks.
 """
 
 from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
 from eventspec._core.faults import FaultError, FaultLog
 from eventspec._core.verdicts import judging
-from eventspec.conversion._columns import Columns, from_columns, is_payload_map, to_columns
-from eventspec.conversion._notes import (
-    KEY,
-    header_of,
-    span_in_nanoseconds,
-    span_in_seconds,
-    timeline_of,
+from eventspec.conversion import clock
+from eventspec.conversion.columns import (
+    Columns,
+    from_columns,
+    notes_column,
+    notes_of,
+    onsets_and_durations,
+    renamed_around,
+    to_columns,
 )
-from eventspec.conversion._timeline import (
-    Entry,
-    Timeline,
-    in_noted_order,
-    in_time_order,
-    is_duration,
-    is_seconds,
-    note_order,
-    to_nanoseconds,
-    to_seconds,
-)
+from eventspec.conversion.headers import apply_notes, header_of, notes_on, timeline_of
+from eventspec.conversion.notes import KEY, ProcessNotes, TrackNotes, fits
+from eventspec.conversion.processes import UNIT, to_processes
+from eventspec.conversion.timeline import Timeline, Track, kind_of
+from eventspec.conversion.tracks import to_tracks
 from eventspec.pprox import Pproc, Pprox
 from eventspec.pprox._checking import check_document
-from eventspec.pprox._rules import interval_faults
 from eventspec.pprox._writing import checked_document
 from eventspec.pprox.models import PPROX_URI
 
-TRIAL = "trial"
-EVENT = "event"
-_ROUNDING = 1000  # Nanoseconds, since a large offset is a coarse float.
+_OF_A_NAME = frozenset({"name", "events", "offset", "marks", KEY})
+_CLAIMS = ("$schema", "version")
 
 
 def to_timeline(data: Pprox[Any] | Pproc[Any]) -> Timeline:
     with judging("pprox") as verdict:
         document = checked_document(data, verdict.log)
         verdict.log.take("nonstandard-number")  # Whoever writes the result decides on NaN.
-    metadata = {"pprox": [document]} if isinstance(data, Pproc) else document
-    trials = metadata.pop("pprox")
+    return from_document({"pprox": [document]} if isinstance(data, Pproc) else document)
+
+
+def from_document(document: dict[str, Any]) -> Timeline:
+    """Return the timeline of a valid collection, in plain values."""
+    metadata = {key: value for key, value in document.items() if key != "pprox"}
     if metadata.get("$schema") == PPROX_URI:
         del metadata["$schema"]
-    return _from_processes_by_name(trials, metadata) or _from_trials(trials, metadata)
+    timeline, header = Timeline([], "pprox"), {}
+    if stored := timeline_of(metadata.get(KEY)):
+        timeline, header = stored, metadata.pop(KEY)
+    shared = {key: metadata.pop(key) for key in header.get("of_tracks", ()) if key in metadata}
+    timeline.metadata |= metadata
+    tables, viewed = [], []
+    for process in document["pprox"]:
+        if _is_of_one_name(process, header.get("version")):
+            tables.append(_table(process, header.get("tracks", [])))
+        else:
+            viewed.append(shared | process)
+    timeline.tracks = to_tracks(viewed, header) + tables
+    return timeline
 
 
 def from_timeline(timeline: Timeline) -> Pprox[Any]:
-    if timeline.source == "pprox" and (collection := as_trials(timeline)):
-        return collection
-    by_name: dict[str | None, list[Entry]] = {}
-    for entry in in_time_order(timeline.entries):
-        by_name.setdefault(entry.name, []).append(entry)
-    document: dict[str, Any] = {"pprox": [_process(*group) for group in by_name.items()]}
-    if timeline.entries or timeline.metadata:
-        document[KEY] = header_of(timeline)
+    document = to_document(timeline)
+    if claims := {key: document[key] for key in _CLAIMS if key in document}:
+        try:
+            collection = check_document(document, None, FaultLog(warnings=False), non_finite=False)
+        except FaultError:
+            collection = None
+        if collection is not None:
+            return collection
+        # An extension's schema describes trials that are no longer these.
+        header = document.get(KEY) if timeline_of(document.get(KEY)) else None
+        if header is None:
+            header = header_of(Timeline([], timeline.source))
+            claims |= {KEY: document[KEY]} if KEY in document else {}
+        document = {key: value for key, value in document.items() if key not in claims}
+        document[KEY] = header | {"metadata": header.get("metadata", {}) | claims}
     with judging("pprox") as verdict:
         collection = check_document(document, None, verdict.log, non_finite=False)
     assert collection is not None  # Its faults have been raised.
     return collection
 
 
-def is_trial(entry: Entry) -> bool:
-    """Tell a trial from its events, in a timeline whose source is pprox."""
-    return entry.name == TRIAL and "parents" not in entry.fields
+def to_document(timeline: Timeline) -> dict[str, Any]:
+    processes, notes = to_processes(timeline)
+    documents = [process.document() for process in processes]
+    tables = [part for t in timeline.tracks if t.views is None for part in t.by_name()]
+    documents += map(_process, tables)
+    if observed := [notes_on(table) for table in tables if table.observed is not None]:
+        notes["tracks"] = [*notes.get("tracks", ()), *observed]
+    if timeline.source == "pprox" and not notes and not tables and "pprox" not in timeline.metadata:
+        return timeline.metadata | {"pprox": documents}
+    if timeline.is_empty() and not timeline.metadata and not timeline.table:
+        return {"pprox": documents}
+    header, shown = header_of(timeline) | notes, {}
+    if processes:  # A table's metadata stays out of sight, as it is about its first format.
+        hidden = {key: timeline.metadata[key] for key in ("pprox", KEY) if key in timeline.metadata}
+        shown = {
+            key: value for key, value in header.pop("metadata", {}).items() if key not in hidden
+        }
+        header |= {"metadata": hidden} if hidden else {}
+    if "of_tracks" in header:
+        clashes = [key for key in shown if key in header["of_tracks"]]
+        header |= {"metadata": hidden | {key: shown.pop(key) for key in clashes}} if clashes else {}
+        if all(track.kind == "spikes" and track.container for track in timeline.tracks):
+            shown |= _lift(documents, header, len(timeline.tracks))
+    return shown | {KEY: header, "pprox": documents}
 
 
-def shift_offsets(timeline: Timeline, nanoseconds: int) -> None:
-    """Move the trials' offsets along with their times, so that their intervals stay true."""
-    for entry in filter(is_trial, timeline.entries):
-        if isinstance(entry.data, dict) and is_seconds(offset := entry.data.get("offset", 0)):
-            entry.data = entry.data | {"offset": to_seconds(to_nanoseconds(offset) + nanoseconds)}
+def _lift(documents: list[dict[str, Any]], header: dict[str, Any], units: int) -> dict[str, Any]:
+    """Take out what all units say alike, which is then the collection's."""
+    first, *others = documents
+    keys = [*header["of_tracks"], *([UNIT] if units == 1 else [])]
+    alike = {
+        key: first[key]
+        for key in keys
+        if key in first and key not in ("pprox", KEY, *_CLAIMS)
+        if all(
+            key in o and (o[key] is first[key] or repr(o[key]) == repr(first[key])) for o in others
+        )
+    }
+    header["of_tracks"] = list(dict.fromkeys([*header["of_tracks"], *alike]))
+    for document in documents:
+        for key in alike:
+            del document[key]
+    return alike
 
 
-def _from_trials(trials: list[dict[str, Any]], metadata: dict[str, Any]) -> Timeline:
-    sequences, all_events = [], []
-    for number, trial in enumerate(trials, 1):
-        id = f"{TRIAL}_{number}"
-        times, marks = trial.pop("events"), trial.pop("marks", {})
-        offset = to_nanoseconds(trial.get("offset", 0))
-        payloads: list[Any] = [
-            dict(zip(marks, row, strict=True)) for row in zip(*marks.values(), strict=True)
-        ]
-        events = [
-            _event(offset + to_nanoseconds(time), data, id)
-            for time, data in zip(times, payloads or [None] * len(times), strict=True)
-        ]
-        note_order(events)
-
-        notes = {"marks": list(marks)} if marks and not events else {}
-        sequences.append(Entry(TRIAL, *_extent(trial, events), trial, id, notes=notes))
-        all_events += events
-    note_order(sequences)
-    return Timeline(sequences + all_events, "pprox", metadata=metadata)
+def _process(table: Track) -> dict[str, Any]:
+    notes = notes_of(table.notes)
+    onsets, durations = onsets_and_durations(table, notes)
+    marks, payload = to_columns(table, notes, "duration".__eq__, apart=False)
+    if clock.is_known(durations).any():
+        marks = {"duration": clock.with_none(durations)} | marks
+    marks |= notes_column(notes, len(table))
+    own = ProcessNotes(kind=table.kind, payload=payload)
+    if table.container is not None:
+        own["container"] = table.container
+    process = {"name": table.name, "events": onsets.tolist()} | ({"marks": marks} if marks else {})
+    return process | renamed_around(table.metadata, _OF_A_NAME) | {KEY: own}
 
 
-def _has_interval(metadata: dict[str, Any]) -> bool:
-    return not any(interval_faults(metadata.get("interval")))
-
-
-def _extent(metadata: dict[str, Any], events: list[Entry]) -> tuple[int, int]:
-    """Return the span of a trial's interval, or else of its offset, and of its events."""
-    offset = to_nanoseconds(metadata.get("offset", 0))
-    own = metadata["interval"] if _has_interval(metadata) else [0]
-    times = [offset + to_nanoseconds(time) for time in own]
-    times += (time for event in events for time in (event.begin, event.end) if time is not None)
-    return min(times), max(times)
-
-
-def _has_its_span(sequence: Entry, events: list[Entry]) -> bool:
-    """A trial's span is not stored in pprox, so one that has been edited does not fit."""
-    if sequence.end is None:
-        return False
-    begin, end = _extent(sequence.data, events)
-    margins = begin - sequence.begin, sequence.end - end
-    # With no interval, the span may be that of events that have been filtered out since.
-    return min(margins) >= -_ROUNDING and (
-        max(margins) <= _ROUNDING or not _has_interval(sequence.data)
-    )
-
-
-def _event(begin: int, marks: dict[str, Any] | None, trial: str) -> Entry:
-    """The marks `label` and `duration` also give an event its name and its end."""
-    label, duration = (marks or {}).get("label"), (marks or {}).get("duration")
-    end = begin + to_nanoseconds(duration) if is_duration(duration) else None
-    name = label if isinstance(label, str) else EVENT
-    return Entry(name, begin, end, marks, fields={"parents": [trial]})
-
-
-def as_trials(timeline: Timeline) -> Pprox[Any] | None:
-    """Rebuild the collection that a timeline came from, or return None if it no longer fits."""
-    sequences = in_noted_order(filter(is_trial, timeline.entries))
-    members: dict[str | None, list[Entry]] = {sequence.id: [] for sequence in sequences}
-    for entry in timeline.entries:
-        if not is_trial(entry):
-            match entry.fields:
-                case {"parents": [str(parent)], **rest} if parent in members and not rest:
-                    members[parent].append(entry)
-                case _:
-                    return None
-    trials = [_trial(sequence, in_noted_order(members[sequence.id])) for sequence in sequences]
-    if None in trials or len(members) < len(sequences) or "pprox" in timeline.metadata:
-        return None
-    try:
-        document = timeline.metadata | {"pprox": trials}
-        return check_document(document, None, FaultLog(warnings=False), non_finite=False)
-    except FaultError:
-        return None
-
-
-def _trial(sequence: Entry, events: list[Entry]) -> dict[str, Any] | None:
-    metadata = sequence.data
-    if not isinstance(metadata, dict) or sequence.fields or metadata.keys() & {"events", "marks"}:
-        return None
-    if not is_seconds(metadata.get("offset", 0)) or not all(map(_is_as_converted, events)):
-        return None
-    if not _has_its_span(sequence, events):
-        return None
-    names = list(events[0].data or {}) if events else sequence.notes.get("marks", [])
-    if any((event.data or {}).keys() != set(names) for event in events):
-        return None
-    offset = to_nanoseconds(metadata.get("offset", 0))
-    trial = {"events": [to_seconds(event.begin - offset) for event in events]} | metadata
-    marks = {name: [event.data[name] for event in events] for name in names}
-    return trial | {"marks": marks} if marks else trial
-
-
-def _is_as_converted(event: Entry) -> bool:
-    if not isinstance(event.data, dict | None):
-        return False
-    expected = _event(event.begin, event.data, "")
-    return (event.name, event.end) == (expected.name, expected.end)
-
-
-def _process(name: str | None, entries: list[Entry]) -> dict[str, Any]:
-    all_notes: list[dict[str, Any]] = [{} for _ in entries]
-    onsets, durations = zip(*map(span_in_seconds, entries, all_notes), strict=True)
-    marks, payload = to_columns(entries, {"duration"}, all_notes)
-    if any(duration is not None for duration in durations):
-        marks = {"duration": list(durations)} | marks
-    optional: dict[str, Any] = {"marks": marks, KEY: {"payload": payload} if payload else None}
-    return {"name": name, "events": list(onsets)} | {k: v for k, v in optional.items() if v}
-
-
-def _from_processes_by_name(
-    processes: list[dict[str, Any]], metadata: dict[str, Any]
-) -> Timeline | None:
-    """Read what `from_timeline` made of another format, unless it has been added to since."""
-    if metadata.keys() != {KEY} or not all(map(_is_process_by_name, processes)):
-        return None
-    entries = []
-    for process in processes:
-        marks, times = dict(process.get("marks", {})), process["events"]
-        durations = marks.pop("duration", [None] * len(times))
-        offset = to_nanoseconds(process.get("offset", 0))
-        spans = [
-            (begin + offset, None if end is None else end + offset)
-            for begin, end in map(span_in_nanoseconds, times, durations)
-        ]
-        columns = Columns(marks, process.get(KEY, {}).get("payload", {}))
-        entries += from_columns(columns, [process.get("name")] * len(times), spans)
-    return timeline_of(metadata[KEY], entries)
-
-
-def _is_process_by_name(process: dict[str, Any]) -> bool:
+def _is_of_one_name(process: dict[str, Any], version: int | None) -> bool:
     notes = process.get(KEY, {})
+    if not (isinstance(notes, dict) and "payload" in notes) and version != 1:
+        return False
     durations = process.get("marks", {}).get("duration", [])
     return (
-        process.keys() <= {"name", "events", "offset", "marks", KEY}
+        fits(ProcessNotes, notes)
+        and ("payload" in notes or process.keys() <= _OF_A_NAME)
         and isinstance(process.get("name"), str | None)
-        and isinstance(notes, dict)
-        and is_payload_map(notes.get("payload", {}))
-        and all(duration is None or is_duration(duration) for duration in durations)
+        and all(duration is None or clock.is_duration(duration) for duration in durations)
     )
+
+
+def _table(process: dict[str, Any], all_notes: list[TrackNotes]) -> Track:
+    marks, notes = dict(process.get("marks", {})), process.get(KEY, {})
+    durations = np.array(marks.pop("duration"), float) if "duration" in marks else None
+    track = Track(kind_of(durations), np.array(process["events"], float), durations)
+    track.name = process.get("name")
+    whose = track.name, notes.get("container")
+    known = (n for n in all_notes if (n.get("name"), n.get("container")) == whose)
+    apply_notes(track, next((n for n in known if n.get("kind") != "spikes"), TrackNotes()))
+    track.kind, track.container = notes.get("kind", track.kind), notes.get("container")
+    track.metadata = {key: value for key, value in process.items() if key not in _OF_A_NAME}
+    from_columns(track, Columns(marks, notes.get("payload", {})))
+    track.move(clock.to_nanoseconds(process.get("offset", 0)))
+    return track

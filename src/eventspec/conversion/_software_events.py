@@ -8,112 +8,125 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from pydantic import ValidationError
 
-from eventspec._core.display import counted, listed
 from eventspec._core.plain import to_plain
 from eventspec._core.verdicts import judging
-from eventspec.conversion._notes import (
-    KEY,
-    gathered_header,
+from eventspec.conversion import clock
+from eventspec.conversion.columns import (
+    are_notes,
+    note_order,
+    noted_order,
+    notes_of,
+    onsets_and_durations,
     placed_fields,
     restore,
-    span_in_seconds,
-    spread_header,
-    timeline_of,
 )
-from eventspec.conversion._timeline import (
-    Entry,
+from eventspec.conversion.headers import gathered, timeline_of
+from eventspec.conversion.notes import KEY
+from eventspec.conversion.rows import flatten, on_every_row, unflatten
+from eventspec.conversion.timeline import (
     Timeline,
-    in_noted_order,
-    in_time_order,
-    is_duration,
-    note_order,
-    to_nanoseconds,
-    to_seconds,
+    Track,
+    cells,
+    columns_of,
+    kind_of,
+    records,
+    set_payloads,
 )
+from eventspec.conversion.tracks import EVENT
 from eventspec.software_events import SoftwareEvent
 from eventspec.software_events._batches import FIELDS
 from eventspec.software_events._checking import check_values
 from eventspec.software_events._dialects import JSON_TYPES, OLDER_NAMES
 
-_UNNAMED = "event"
 _RESERVED = {*FIELDS, *OLDER_NAMES.values(), "id", "duration"}
+_OWN = {"name", "timestamp", "data"}
 
 
-def to_timeline(events: Sequence[SoftwareEvent[Any]], losses: list[str]) -> Timeline:
+def to_timeline(events: Sequence[SoftwareEvent[Any]]) -> Timeline:
     with judging("software-events") as verdict:
         rows = [to_plain(event) for event in events]
         check_values(rows, SoftwareEvent, verdict.log, one_file=False)
         verdict.log.take("nonstandard-number")  # Whoever writes the result decides on NaN.
     all_notes = [row.get(KEY) for row in rows]
-    timeline = timeline_of(gathered_header(all_notes), [])
-    if timeline:
-        rows = [row for row in rows if not (row.get(KEY) or {}).get("placeholder")]
-    if untimed := [row["name"] for row in rows if row.get("timestamp") is None]:
-        names = listed(dict.fromkeys(untimed))
-        losses.append(f"{counted(len(untimed), 'event')} with no timestamp, named {names}")
-    entries = [_entry(row) for row in rows if row.get("timestamp") is not None]
-    if not timeline:
-        note_order(entries)
-        return Timeline(entries, "software-events")
-    timeline.entries = list(map(_restored, entries))
-    return timeline
+    headers = (
+        [n["header"] for n in all_notes if n and "header" in n] if are_notes(all_notes) else []
+    )
+    header = gathered(headers)
+    if not (timeline := timeline_of(header)):
+        table = _table(rows)
+        note_order(table)
+        return Timeline([table], "software-events")
+    rows = [row for row in rows if not (row.get(KEY) or {}).get("placeholder")]
+    notes = notes_of([row.pop(KEY, None) for row in rows])
+    ids = [row.pop("id") if isinstance(row.get("id"), str) else None for row in rows]
+    lengths = [
+        row.pop("duration") if clock.is_duration(row.get("duration")) else None for row in rows
+    ]
+    table = _table(rows)
+    table.ids, table.durations = cells(ids), np.array(lengths, float)
+    table.kind = kind_of(table.durations)
+    return unflatten(restore(table, notes), timeline, header)
 
 
 def from_timeline(timeline: Timeline) -> list[SoftwareEvent[Any]]:
-    if timeline.source == "software-events" and (events := _as_they_were(timeline)) is not None:
+    table, header = flatten(timeline)
+    is_plain = timeline.source == "software-events" and not timeline.has_views()
+    if is_plain and not timeline.metadata and (events := _as_they_were(table)) is not None:
         return events
-    rows = [_row(entry) for entry in in_time_order(timeline.entries)]
-    if not rows and timeline.metadata:
-        rows = [{"name": KEY, KEY: {"placeholder": True}}]
-    spread_header(timeline, ((row["name"], row[KEY]) for row in rows), to_all=True)
-    return [SoftwareEvent.model_validate(row) for row in rows]
+    if not len(table):
+        has_more = header.keys() & {"metadata", "loose"}
+        notes = {"placeholder": True, "header": header}
+        return [SoftwareEvent.model_validate({"name": KEY, KEY: notes})] if has_more else []
+    notes_by_row, names = notes_of(table.notes), table.names().tolist()
+    for row in (row for row, name in enumerate(names) if name is None):
+        names[row], notes_by_row[row]["unnamed"] = EVENT, True
+    onsets, durations = map(clock.with_none, onsets_and_durations(table, notes_by_row))
+    columns = {"duration": durations, "id": [] if table.ids is None else table.ids.tolist()}
+    columns |= placed_fields(table, notes_by_row, _RESERVED.__contains__)
+    columns[KEY] = on_every_row(header, notes_by_row, len(table)).tolist()
+    extras = records({name: cells(c) for name, c in columns.items() if c}, len(table))
+    return _events(names, onsets, table.payloads(), extras)
 
 
-def _entry(row: dict[str, Any]) -> Entry:
-    name, time, data = row.pop("name"), row.pop("timestamp"), row.pop("data", None)
-    defaults = dict.fromkeys(FIELDS) | {
-        "timestamp_source": "null",
-        "data_type": JSON_TYPES[type(data)],
-    }
-    fields = {
-        key: value for key, value in row.items() if key not in defaults or value != defaults[key]
-    }
-    return Entry(name, to_nanoseconds(time), data=data, fields=fields)
+def _table(rows: list[dict[str, Any]]) -> Track:
+    defaults = dict.fromkeys(FIELDS) | {"timestamp_source": "null"}
+    fields = []
+    for row in rows:
+        defaults["data_type"] = JSON_TYPES[type(row.get("data"))]
+        fields.append(
+            {
+                k: v
+                for k, v in row.items()
+                if k not in _OWN and (k not in defaults or v != defaults[k])
+            }
+        )
+    times = np.array([row.get("timestamp") for row in rows], float)
+    table = Track("instants", times, labels=cells([row["name"] for row in rows]))
+    table.fields = columns_of(fields)
+    set_payloads(table, [row.get("data") for row in rows])
+    return table
 
 
-def _restored(entry: Entry) -> Entry:
-    if isinstance(entry.fields.get("id"), str):
-        entry.id = entry.fields.pop("id")
-    if is_duration(entry.fields.get("duration")):
-        entry.end = entry.begin + to_nanoseconds(entry.fields.pop("duration"))
-    return restore(entry, entry.fields.pop(KEY, None))
-
-
-def _as_they_were(timeline: Timeline) -> list[SoftwareEvent[Any]] | None:
-    """Rebuild the events that a timeline came from, or return None if it no longer fits."""
-    entries = in_noted_order(timeline.entries)
-    own = {"name", "timestamp", "data"}
-    if timeline.metadata or any(e.end is not None or own & e.fields.keys() for e in entries):
+def _as_they_were(table: Track) -> list[SoftwareEvent[Any]] | None:
+    """Rebuild the events that a table came from, or return None if it no longer fits."""
+    if clock.is_known(table.lengths()).any() or not _OWN.isdisjoint(table.fields):
         return None
+    table = table.take(noted_order(table.times, table.notes))
+    times, fields = (
+        clock.with_none(clock.in_seconds(table.times)),
+        records(table.fields, len(table)),
+    )
     try:
-        return [
-            SoftwareEvent.model_validate(
-                {"name": e.name, "timestamp": to_seconds(e.begin), "data": e.data} | e.fields
-            )
-            for e in entries
-        ]
+        return _events(table.names().tolist(), times, table.payloads(), fields)
     except ValidationError:
         return None
 
 
-def _row(entry: Entry) -> dict[str, Any]:
-    notes = dict(entry.notes) | ({"unnamed": True} if entry.name is None else {})
-    timestamp, duration = span_in_seconds(entry, notes)
-    name = _UNNAMED if entry.name is None else entry.name
-    row = {"name": name, "timestamp": timestamp, "data": entry.data}
-    row |= {
-        key: value for key, value in (("duration", duration), ("id", entry.id)) if value is not None
-    }
-    return row | placed_fields(entry, _RESERVED, notes) | {KEY: notes}
+def _events(*columns: list[Any]) -> list[SoftwareEvent[Any]]:
+    return [
+        SoftwareEvent.model_validate({"name": name, "timestamp": time, "data": data} | fields)
+        for name, time, data, fields in zip(*columns, strict=True)
+    ]

@@ -4,23 +4,22 @@ Each takes data of any of the three formats, and refuses by name what its target
 unless given `allow_loss=True`. A target's library is imported only when it is used.
 """
 
-from eventspec.interop._audacity import read_audacity, write_audacity
-from eventspec.interop._bids import read_bids, write_bids
-from eventspec.interop._csv import read_csv, read_tsv, write_csv, write_tsv
-from eventspec.interop._mne import from_mne, to_mne
-from eventspec.interop._neo_reading import from_neo
-from eventspec.interop._neo_writing import to_neo
-from eventspec.interop._nwb_reading import from_nwb, read_nwb
-from eventspec.interop._nwb_writing import to_nwb, write_nwb
-from eventspec.interop._pynapple_reading import from_pynapple
-from eventspec.interop._pynapple_writing import to_pynapple
-from eventspec.interop._toelis import read_toelis, write_toelis
+from eventspec.interop.audacity import read_audacity, write_audacity
+from eventspec.interop.bids import read_bids, write_bids
+from eventspec.interop.csv import read_csv, read_tsv, write_csv, write_tsv
+from eventspec.interop.files import read, write
+from eventspec.interop.mne import from_mne, to_mne
+from eventspec.interop.neo import from_neo, to_neo
+from eventspec.interop.nwb import from_nwb, read_nwb, to_nwb, write_nwb
+from eventspec.interop.pynapple import from_pynapple, to_pynapple
+from eventspec.interop.toelis import read_toelis, write_toelis
 
 __all__ = [
     "from_mne",
     "from_neo",
     "from_nwb",
     "from_pynapple",
+    "read",
     "read_audacity",
     "read_bids",
     "read_csv",
@@ -31,6 +30,7 @@ __all__ = [
     "to_neo",
     "to_nwb",
     "to_pynapple",
+    "write",
     "write_audacity",
     "write_bids",
     "write_csv",

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from eventspec._core.atomic import write_atomically
 from eventspec._core.display import counted
 from eventspec._core.extras import import_extra
-from eventspec.conversion._inputs import Events
+from eventspec.conversion.inputs import Events
 from eventspec.plotting import _drawing
 from eventspec.plotting._groups import DEFAULT_KEY, Group, groups_of, time_span
 from eventspec.plotting._lettering import set_literal

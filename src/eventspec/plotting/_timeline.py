@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from eventspec._core.display import counted, listed
 from eventspec._core.errors import warn
-from eventspec.conversion._inputs import Convertible, as_events
+from eventspec.conversion.inputs import Convertible, as_events
 from eventspec.iguazu import IguazuEvents
 from eventspec.plotting import _drawing
 from eventspec.plotting._lettering import label_rows

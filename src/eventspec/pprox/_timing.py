@@ -12,6 +12,7 @@ from pydantic import BaseModel
 from eventspec._core.display import must_be
 from eventspec.pprox._copies import DataT, each_changed, with_events_at
 from eventspec.pprox._rules import interval_faults
+from eventspec.pprox.edges import slack
 from eventspec.pprox.models import Pproc, Pprox
 from eventspec.pprox.objects import Document, as_model
 from eventspec.pprox.stimtrial import StimTrial, is_stimtrial
@@ -19,9 +20,6 @@ from eventspec.pprox.stimtrial import StimTrial, is_stimtrial
 if TYPE_CHECKING:
     import numpy
     from numpy.typing import NDArray
-
-_NANOSECOND = 1e-9
-_MICROSECOND = 1e-6
 
 
 def times(pproc: Pproc[Any] | Document, *, absolute: bool = False) -> NDArray[numpy.float64]:
@@ -122,8 +120,7 @@ def window(data: Any, start: float, stop: float, *, absolute: bool = False) -> A
         offset = (trial.offset or 0.0) if absolute else 0.0
         # Rounding must not move an event across an edge, here as in `bin_counts`.
         low, high = (
-            edge - offset - _slack(stop - start, edge, trial.offset or 0.0)
-            for edge in (start, stop)
+            edge - offset - slack(stop - start, edge, trial.offset or 0.0) for edge in (start, stop)
         )
         kept = with_events_at(trial, [at for at, t in enumerate(trial.events) if low <= t < high])
         if spans := _observed(trial):
@@ -178,7 +175,7 @@ def bin_counts(
         offset = trial.offset or 0.0
         origin = start - offset if absolute else start
         with numpy.errstate(over="ignore"):
-            places = (times(trial) - origin + _slack(width, start, stop, offset)) / width
+            places = (times(trial) - origin + slack(width, start, stop, offset)) / width
         inside = places[(places >= 0) & (places < bins)]
         row += numpy.bincount(inside.astype(numpy.intp), minlength=bins)
     return counts if isinstance(data, Pprox) else counts[0]
@@ -188,22 +185,12 @@ def _bin_count(start: float, stop: float, width: float) -> int:
     if width <= 0:
         raise ValueError(f"width must be above 0, but it is {width!r}")
     bins = (stop - start) / width
-    if abs(bins - round(bins)) * width > 2 * _slack(width, start, stop):
+    if abs(bins - round(bins)) * width > 2 * slack(width, start, stop):
         near = " or ".join(f"{start + n * width:.15g}" for n in (math.floor(bins), math.ceil(bins)))
         raise ValueError(
             f"bins of {width!r} s don't fit between {start!r} and {stop!r}; stop at {near}"
         )
     return round(bins)
-
-
-def _slack(width: float, *operands: float) -> float:
-    """Return how far before a bin's edge a time still counts as on it."""
-    return min(max(_NANOSECOND, _rounding(*operands)), width / 100)
-
-
-def _rounding(*operands: float) -> float:
-    """Return the error to expect of a sum or difference of these times."""
-    return min(2 * math.ulp(max(map(abs, operands))), _MICROSECOND)
 
 
 def _is_interval(value: object) -> TypeGuard[Sequence[float]]:

@@ -48,14 +48,14 @@ def test_a_doubtful_number_names_its_line_and_the_option():
     fault = only_fault(numbers, column("7", "1,234"))
     assert fault.line == 3
     assert "'1,234', which could be 1.234 or 1234" in fault.message
-    assert "--decimal" in fault.message
+    assert "decimal=" in fault.message
     assert [numbers(column("1,234"), mark) for mark in ".,"] == [[1234], [1.234]]
 
 
 @pytest.mark.parametrize("content", [b"x;y\n1.234;a\n", b"x\ty\n1.234\t0,5\n"])
 def test_a_point_is_doubtful_in_a_file_from_a_decimal_comma_region(content):
     table = read_table(Text(io.BytesIO(content), None), ["x"])
-    assert "--decimal" in only_fault(numbers, table["x"]).message
+    assert "decimal=" in only_fault(numbers, table["x"]).message
 
 
 @pytest.mark.parametrize("cell", ["1,5", "10²", "1_000", "(2)", "-", "1e999", "9" * 5000, "#REF!"])
@@ -119,7 +119,7 @@ def test_times_are_read_in_a_spreadsheets_spellings(cell, expected):
 def test_a_doubtful_date_names_its_line_and_the_option(cell):
     fault = only_fault(times, column("", cell))
     assert fault.line == 3
-    assert all(word in fault.message for word in (cell, "day_first", "--day-first", "--month-"))
+    assert all(word in fault.message for word in (cell, "day_first=True", "day_first=False"))
 
 
 def test_an_option_or_another_row_settles_day_and_month():

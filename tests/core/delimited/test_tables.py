@@ -98,7 +98,7 @@ def test_western_text_in_windows_1252_needs_no_option(word):
 )
 def test_another_code_page_is_refused_until_it_is_named(word, encoding):
     content = f"trial_type,onset\n{word},1\n".encode(encoding)
-    with pytest.raises(FaultError, match="--encoding") as caught:
+    with pytest.raises(FaultError, match="encoding=") as caught:
         cells_of(content)
     assert caught.value.faults[0].line == 2
     assert cells_of(content, encoding)["trial_type"] == [word]
@@ -142,8 +142,8 @@ def test_unquoted_rows_keep_quotes_spaces_and_their_own_lengths():
 )
 @example(["'=1", "''-", "'tis", " a ", 'a" ,b ', "=x"], ",", True)
 def test_written_text_reads_back_unchanged(texts, delimiter, guarded):
-    rows = [[text, -1.5] for text in texts]
-    data = b"".join(table_blocks(["=note", "onset"], rows, delimiter=delimiter, guarded=guarded))
+    columns = [texts, [-1.5] * len(texts)]
+    data = b"".join(table_blocks(["=note", "onset"], columns, delimiter=delimiter, guarded=guarded))
     table = read_table(text_of(data), KNOWN, guarded=guarded)
     assert table["=note"].cells == texts
     assert numbers(table["onset"]) == [-1.5] * len(texts)
@@ -153,7 +153,7 @@ def test_written_text_reads_back_unchanged(texts, delimiter, guarded):
 
 
 def test_only_text_is_guarded_and_so_it_stays_text():
-    data = b"".join(table_blocks(["onset", "code", "ok"], [[-5, "-5", True]], guarded=True))
+    data = b"".join(table_blocks(["onset", "code", "ok"], [[-5], ["-5"], [True]], guarded=True))
     assert data == b"onset,code,ok\n-5,'-5,true\n"
     assert list(map(values, read_table(text_of(data), KNOWN).values())) == [[-5], ["-5"], [True]]
 

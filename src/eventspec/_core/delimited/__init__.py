@@ -2,7 +2,7 @@
 
 Reading has two steps. `read_table` finds the encoding, the delimiter and the header, and returns
 columns of text, so that `007` and `NA` stay what they are. The caller then says what each column
-is, with `numbers`, `exact_numbers`, `times`, `booleans` or, for one that it doesn't know, `values`.
+is, with `numbers`, `time_counts`, `times`, `booleans` or, for one that it doesn't know, `values`.
 These look at the whole column: one `31/01/2024` settles every `03/04/2024` beside it.
 
 >>> import io
@@ -11,36 +11,74 @@ These look at the whole column: one `31/01/2024` settles every `03/04/2024` besi
 >>> table = read_table(Text(io.BytesIO(saved), "day2.csv"), known=["onset", "trial_type"])
 >>> numbers(table["onset"]), table["trial_type"].cells, values(table["Cage"])
 ([0.5, 1.25], ['NA', '=go'], ['007', '012'])
->>> b"".join(table_blocks(["onset", "trial_type"], [[-0.5, "=go"]], guarded=True))
+>>> b"".join(table_blocks(["onset", "trial_type"], [[-0.5], ["=go"]], guarded=True))
 b"onset,trial_type\\n-0.5,'=go\\n"
 
 Whatever can't be read with certainty raises `FaultError`, with the line of each fault, so call
-these inside `judging`. Messages name the options `encoding`, `decimal` and `day_first`, and the
-flags `--encoding`, `--decimal`, `--day-first` and `--month-first`: a caller offers them under
-those names. `read_rows` is for files without a header, such as Audacity's labels.
+these inside `judging`. `find_roles` says which column holds what, for every reader alike.
+`read_rows` is for files without a header, such as Audacity's labels.
 """
 
 from eventspec._core.delimited._columns import Column
 from eventspec._core.delimited._numbers import DecimalMark, check_decimal, exact_numbers, numbers
+from eventspec._core.delimited._roles import (
+    HEADINGS,
+    POWERS,
+    Roles,
+    TimeUnit,
+    candidates,
+    check_roles,
+    find_roles,
+    heading_among,
+    no_times,
+    unit_of,
+)
 from eventspec._core.delimited._rows import Row, read_rows
-from eventspec._core.delimited._tables import UNNAMED, header_of, read_table
-from eventspec._core.delimited._times import times
+from eventspec._core.delimited._seconds import (
+    check_are_seconds,
+    elapsed_as_seconds,
+    is_elapsed,
+    time_counts,
+    units_of,
+)
+from eventspec._core.delimited._tables import UNNAMED, folded, header_of, read_table
+from eventspec._core.delimited._times import holds_dates, holds_times_of_day, on_days, times
 from eventspec._core.delimited._values import booleans, values
-from eventspec._core.delimited._writing import table_blocks
+from eventspec._core.delimited._writing import Numerals, table_blocks
 
 __all__ = [
+    "HEADINGS",
+    "POWERS",
     "UNNAMED",
     "Column",
     "DecimalMark",
+    "Numerals",
+    "Roles",
     "Row",
+    "TimeUnit",
     "booleans",
+    "candidates",
+    "check_are_seconds",
     "check_decimal",
+    "check_roles",
+    "elapsed_as_seconds",
     "exact_numbers",
+    "find_roles",
+    "folded",
     "header_of",
+    "heading_among",
+    "holds_dates",
+    "holds_times_of_day",
+    "is_elapsed",
+    "no_times",
     "numbers",
+    "on_days",
     "read_rows",
     "read_table",
     "table_blocks",
+    "time_counts",
     "times",
+    "unit_of",
+    "units_of",
     "values",
 ]

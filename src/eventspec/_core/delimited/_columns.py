@@ -1,6 +1,6 @@
 """A column of text, which knows where each of its cells came from."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, TypeVar
 
 from eventspec._core.display import short
@@ -15,7 +15,7 @@ class Column(NamedTuple):
     name: str
     cells: list[str]
     """The text of each row, which is empty for an empty cell."""
-    lines: list[int]
+    lines: Sequence[int]
     """The line on which each row starts."""
     may_group_with_points: bool = False
     """Whether the file looks like one from a region where 1.234 is over a thousand."""
@@ -33,6 +33,12 @@ class Column(NamedTuple):
         for row, cell in enumerate(self.cells):
             if (text := cell.strip()).lower() not in _MISSING:
                 yield row, text
+
+    def without(self, *missing: str) -> "Column":
+        """Return the column with empty cells in place of these spellings of one."""
+        if set(missing).isdisjoint(self.cells):
+            return self
+        return self._replace(cells=["" if cell in missing else cell for cell in self.cells])
 
     def converted(self, convert: Callable[[int, str], T | Fault]) -> list[T | None]:
         """Convert each filled cell, and raise the faults of all that can't be."""

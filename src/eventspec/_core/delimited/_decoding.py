@@ -2,11 +2,11 @@
 
 import re
 
+from eventspec._core.advice import advise, option
 from eventspec._core.display import short
 from eventspec._core.faults import Fault, FaultError, FaultLog
 from eventspec._core.text import Text
 
-_ADVICE = "save it as UTF-8, or name its encoding with encoding= (--encoding)"
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _BEYOND_ASCII = re.compile(r"[^\0-\x7f]+")
 _WESTERN_PUNCTUATION = frozenset("\u2018\u2019\u201c\u201d\u201e\u2013\u2014\xa0…«»¡¿°µ±€²³")
@@ -25,7 +25,7 @@ def decoded(text: Text) -> str:
         raise FaultError(*map(_with_advice, error.faults)) from None
     except UnicodeDecodeError as error:
         line = line_at(data[: error.start].decode(), error.start)
-        message = f"the line ends in half a character, so it is cut off or not UTF-8; {_ADVICE}"
+        message = f"the line ends in half a character, so it is cut off or not UTF-8; {_advice()}"
         raise FaultError(Fault("encoding", message, line=line)) from None
     if log.has("encoding"):
         _check_western(content)
@@ -40,10 +40,15 @@ def line_at(content: str, position: int) -> int:
     return 1 + feeds + returns - both
 
 
+def _advice() -> str:
+    remedy = "save it as UTF-8, or name its encoding with {}"
+    return advise("", remedy, option("encoding"), otherwise="save it as UTF-8")
+
+
 def _with_advice(fault: Fault) -> Fault:
     if fault.code != "encoding":
         return fault
-    return fault._replace(message=f"{fault.message.partition(';')[0]}; {_ADVICE}")
+    return fault._replace(message=f"{fault.message.partition(';')[0]}; {_advice()}")
 
 
 def _check_western(content: str) -> None:
@@ -53,7 +58,7 @@ def _check_western(content: str) -> None:
         if not _is_western(content[start - 1 : start], run[0], content[end : end + 1]):
             message = (
                 f"the text is not UTF-8, and as Windows-1252 it would read {short(run[0])}; "
-                f"{_ADVICE}"
+                f"{_advice()}"
             )
             raise FaultError(Fault("encoding", message, line=line_at(content, start)))
 

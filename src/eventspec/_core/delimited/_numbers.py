@@ -5,6 +5,7 @@ import re
 from decimal import Decimal
 from typing import Literal, TypeAlias
 
+from eventspec._core.advice import advise, option
 from eventspec._core.delimited._columns import Column
 from eventspec._core.display import short
 from eventspec._core.faults import Fault, FaultError
@@ -12,11 +13,11 @@ from eventspec._core.faults import Fault, FaultError
 DecimalMark: TypeAlias = Literal[".", ","]
 
 _MARKS: dict[DecimalMark, str] = {".": "point", ",": "comma"}
-_OPTIONS = "decimal='.' or decimal=',' (--decimal)"
 _LONGEST = 400  # No float needs more, and Python refuses integers of thousands of digits.
 _NOT_FINITE = re.compile(r"[+-]?(?:nan|inf|infinity)", re.IGNORECASE | re.ASCII)
 # Full-width forms and the typographic minus. NFKC would also read ten squared as 102.
 _TO_ASCII = {0x2212: "-"} | {0xFEE0 + ord(char): char for char in "0123456789+-.,"}
+_PLAIN_CELLS = re.compile(r"(?:(?:-?(?:[1-9][0-9]{0,29}+|0)(?:\.[0-9]{1,30}+)?+)?+\n)*+")
 _PATTERNS = {
     mark: re.compile(
         rf"(?P<whole>[+-]?(?=[{mark}]?[0-9])(?:[0-9]*+|[1-9][0-9]{{0,2}}"
@@ -33,7 +34,7 @@ def numbers(column: Column, decimal: DecimalMark | None = None) -> list[int | fl
     Whole numbers written without a decimal mark are exact integers.
     """
     return [
-        None if text is None else int(text) if text.lstrip("+-").isdigit() else float(text)
+        None if not text else int(text) if text.lstrip("+-").isdigit() else float(text)
         for text in _plain_texts(column, decimal)
     ]
 
@@ -41,6 +42,14 @@ def numbers(column: Column, decimal: DecimalMark | None = None) -> list[int | fl
 def exact_numbers(column: Column, decimal: DecimalMark | None = None) -> list[Decimal | None]:
     """Return `numbers` with every digit kept, for seconds that must be right to the nanosecond."""
     return [None if text is None else Decimal(text) for text in _plain_texts(column, decimal)]
+
+
+def is_plain(column: Column, decimal: DecimalMark | None = None) -> bool:
+    """Tell quickly whether each cell is empty or a number that can be read in only one way."""
+    text = "\n".join(column.cells)
+    if text.count("\n") >= max(len(column.cells), 1) or not _PLAIN_CELLS.fullmatch(f"{text}\n"):
+        return False
+    return "." not in text or decimal == "." or not (decimal or column.may_group_with_points)
 
 
 def marks_that_fit(text: str) -> list[DecimalMark]:
@@ -71,6 +80,8 @@ def _plain(text: str, mark: DecimalMark) -> str | None:
 
 def _plain_texts(column: Column, decimal: DecimalMark | None) -> list[str | None]:
     check_decimal(decimal)
+    if is_plain(column, decimal):
+        return [cell or None for cell in column.cells]
     mark, reason = (decimal, "as asked") if decimal else _mark_of(column)
 
     def convert(row: int, text: str) -> str | Fault:
@@ -98,6 +109,7 @@ def _mark_of(column: Column) -> tuple[DecimalMark, str]:
                 doubtful = row
     if doubtful is not None:
         text = column.cells[doubtful].strip()
-        problem = f"which could be {_plain(text, ',')} or {_plain(text, '.')}; give {_OPTIONS}"
+        problem = f"which could be {_plain(text, ',')} or {_plain(text, '.')}"
+        problem = advise(problem, "give {} or {}", option("decimal", "."), option("decimal", ","))
         raise FaultError(column.fault(doubtful, "syntax", problem))
     return ".", "the usual one"

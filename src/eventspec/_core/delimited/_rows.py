@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 from eventspec._core.collector import collector_paused
-from eventspec._core.delimited._decoding import decoded
+from eventspec._core.delimited._decoding import decoded, line_at
 from eventspec._core.faults import Fault, FaultError
 from eventspec._core.limits import TABLE_ROWS
 from eventspec._core.text import Text
@@ -27,7 +27,46 @@ def read_rows(text: Text, delimiter: str, *, quoted: bool = True) -> list[Row]:
 
     Without `quoted`, quotes and spaces are characters like any other.
     """
-    return rows_of(decoded(text), delimiter, quoted=quoted)
+    content = decoded(text)
+    check_row_count(content, delimiter, 0, multiline=quoted)
+    return rows_of(content, delimiter, quoted=quoted)
+
+
+def check_row_count(content: str, delimiter: str, header_line: int, *, multiline: bool) -> None:
+    """Refuse a table that is past the limit before it is parsed, which would take gigabytes."""
+    limit = TABLE_ROWS.value + header_line
+    if max(content.count("\n"), content.count("\r")) < limit:
+        return
+    cell = r'(?:[^"\r\n]++|"[^"]*+"|")' if multiline else r"[^\r\n]"
+    blank = rf"[{re.escape(delimiter)}\s]*+"
+    # The pattern counts, so that no object is made for each row.
+    filled_row = re.compile(rf"(?:{blank}{cell}++){{{min(limit + 1, 2**31)}}}+")
+    if past := filled_row.match(content):
+        line = line_at(content, past.end())
+        raise FaultError(Fault("limit-exceeded", TABLE_ROWS.refusal("the table"), line=line))
+
+
+def plain_columns(
+    content: str, delimiter: str, first_line: int
+) -> tuple[list[str], list[list[str]]] | None:
+    """Return the header and the columns of a table that has no oddity at all, and otherwise None.
+
+    Splitting the whole text at once is several times as quick as reading it row by row.
+    """
+    body = content.replace("\r\n", "\n") if "\r" in content else content
+    if '"' in body or "\r" in body:
+        return None
+    body = body.split("\n", first_line - 1)[-1].rstrip("\n")
+    edges = (f" {delimiter}", f"{delimiter} ", " \n", "\n ")
+    if " " in body and (body != body.strip(" ") or any(edge in body for edge in edges)):
+        return None
+    width, rows = body.partition("\n")[0].count(delimiter) + 1, body.count("\n")
+    cells = body.replace("\n", f"{delimiter}\n{delimiter}").split(delimiter)
+    if len(cells) != width + rows * (width + 1) or cells[width :: width + 1].count("\n") != rows:
+        return None
+    header, columns = cells[:width], [cells[width + 1 + at :: width + 1] for at in range(width)]
+    is_blank = not all(map(str.strip, columns[0]))
+    return None if is_blank or header[0] in columns[0] else (header, columns)
 
 
 def rows_of(content: str, delimiter: str, first_line: int = 1, *, quoted: bool = True) -> list[Row]:
@@ -43,14 +82,11 @@ def rows_of(content: str, delimiter: str, first_line: int = 1, *, quoted: bool =
         quoting=csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE,
     )
     rows: list[Row] = []
-    line, limit = first_line, TABLE_ROWS.value
+    line = first_line
     try:
         with cells_up_to(len(content)), collector_paused():
             for cells in reader:
                 if "".join(cells).strip():
-                    if len(rows) > limit:
-                        refusal = TABLE_ROWS.refusal("the table")
-                        raise FaultError(Fault("limit-exceeded", refusal, line=line))
                     rows.append(Row(line, cells))
                 line = first_line + reader.line_num
     except csv.Error:

@@ -5,13 +5,20 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import islice, zip_longest
 from typing import NamedTuple
 
 from eventspec._core.delimited._columns import Column
 from eventspec._core.delimited._decoding import decoded
 from eventspec._core.delimited._guard import unguard
-from eventspec._core.delimited._rows import Row, cells_up_to, rows_of, with_stray_quotes_escaped
+from eventspec._core.delimited._rows import (
+    Row,
+    cells_up_to,
+    check_row_count,
+    plain_columns,
+    rows_of,
+    with_stray_quotes_escaped,
+)
 from eventspec._core.display import counted, listed, short
 from eventspec._core.faults import Fault, FaultError
 from eventspec._core.glimpse import HEAD_BYTES
@@ -33,7 +40,13 @@ class _Header(NamedTuple):
 
 
 def read_table(
-    text: Text, known: Iterable[str], *, guarded: bool = True, multiline: bool = True
+    text: Text,
+    known: Iterable[str],
+    *,
+    hints: Iterable[str] = (),
+    guarded: bool = True,
+    multiline: bool = True,
+    padded: bool = False,
 ) -> dict[str, Column]:
     """Return a table's columns by name, in the file's order.
 
@@ -43,59 +56,70 @@ def read_table(
             header from a title, and are matched whatever their letter case, spaces, hyphens and
             underscores. Other columns keep their spelling. A first column without a name is
             `UNNAMED`, and is left out if it only counts the rows.
+        hints: More names that tell the header from a title, but keep their spelling.
         guarded: Remove the guard against formulas that `table_blocks` adds.
         multiline: Whether a quoted cell may span lines. If not, a quote left open is text.
+        padded: Whether a row may leave out its last cells, as some programs do with empty ones.
     """
     content, spellings = decoded(text), _spellings(known)
-    header = _find_header(content, spellings)
+    header = _find_header(content, {*spellings, *map(folded, hints)})
     if header is None:
         raise FaultError(Fault("syntax", "the file is empty; a table needs a header", line=1))
     _check_title(header)
-    if not multiline:
+    check_row_count(content, header.delimiter, header.row.line, multiline=multiline)
+    if not multiline and '"' in content:
         content = with_stray_quotes_escaped(content, header.delimiter)
-    top, *rows = rows_of(content, header.delimiter, header.row.line) or [header.row]
+    plain = plain_columns(content, header.delimiter, header.row.line)
+    rows = [] if plain else rows_of(content, header.delimiter, header.row.line)
+    top = Row(header.row.line, plain[0]) if plain else rows.pop(0) if rows else header.row
     names = _names(list(map(unguard, top.cells)) if guarded else top.cells, spellings)
+    for row in rows if padded else ():
+        row.cells.extend([""] * (len(top.cells) - len(row.cells)))
     if faults := [*_repeated_names(names, top.line), *_misshapen_rows(rows, top, len(names))]:
         raise FaultError(*faults)
 
-    lines = [row.line for row in rows]
+    all_cells = plain[1] if plain else [[row.cells[at] for row in rows] for at in range(len(names))]
+    count = len(all_cells[0]) if all_cells else 0
+    lines = range(top.line + 1, top.line + 1 + count) if plain else [row.line for row in rows]
     may_group = header.delimiter == ";" or (
-        header.delimiter == "\t" and _DECIMAL_COMMA_CELL.search(content) is not None
+        header.delimiter == "\t" and "," in content and bool(_DECIMAL_COMMA_CELL.search(content))
     )
     columns = {}
-    for position, name in enumerate(names):
-        saved = [row.cells[position] for row in rows]
-        cells = list(map(unguard, saved)) if guarded else saved
+    for position, (name, saved) in enumerate(zip_longest(names, all_cells, fillvalue="")):
+        cells = list(map(unguard, saved)) if guarded and "'" in content else list(saved)
         if name or (position == 0 and not _says_nothing(cells)):
-            columns[name] = Column(name, cells, lines, may_group, was_guarded=cells != saved)
+            columns[str(name)] = Column(str(name), cells, lines, may_group, cells != saved)
         elif position and any(cells):
-            raise FaultError(_nameless(position, next(r for r in rows if r.cells[position])))
+            at = next(at for at, cell in enumerate(cells) if cell)
+            raise FaultError(_nameless(position, cells[at], lines[at]))
     return columns
 
 
-def header_of(text: Text, known: Iterable[str]) -> list[str]:
+def header_of(text: Text, known: Iterable[str], hints: Iterable[str] = ()) -> list[str]:
     """Return the names that `read_table` would find, from the start of a file that stays unread."""
     spellings = _spellings(known)
-    header = _find_header(text.head(HEAD_BYTES).decode(errors="replace"), spellings)
+    head = text.head(HEAD_BYTES).decode(errors="replace")
+    header = _find_header(head, {*spellings, *map(folded, hints)})
     return _names(header.row.cells, spellings) if header else []
 
 
 def _spellings(known: Iterable[str]) -> dict[str, str]:
-    return {_folded(name): name for name in known}
+    return {folded(name): name for name in known}
 
 
-def _folded(name: str) -> str:
+def folded(name: str) -> str:
+    """Return a heading without its letter case, spaces, hyphens and underscores."""
     return re.sub(r"[\s_\-\ufeff]+", "", name).casefold()
 
 
-def _find_header(content: str, spellings: dict[str, str]) -> _Header | None:
+def _find_header(content: str, known: set[str]) -> _Header | None:
     """Take the first row with two known names, or else with one, or else the first of all."""
     declared = _SEP_LINE.match(content)
     best, best_rank = None, (-1, 0, 0, 0)
     for delimiter in declared[1] if declared else _DELIMITERS:
         rows = _first_rows(content, delimiter)[1 if declared else 0 :]
         for position, row in enumerate(rows):
-            matches = len(spellings.keys() & set(map(_folded, row.cells)))
+            matches = len(known.intersection(map(folded, row.cells)))
             rank = (min(matches, 2), -row.line, matches, len(row.cells))
             if rank > best_rank:
                 best, best_rank = _Header(row, delimiter, rows[:position]), rank
@@ -134,7 +158,7 @@ def _names(cells: list[str], spellings: dict[str, str]) -> list[str]:
     exact = set(cells)
     names = []
     for cell in cells:
-        known = spellings.get(_folded(cell), cell)
+        known = spellings.get(folded(cell), cell)
         names.append(cell if known in exact else known)  # Beside name, Name is another column.
     while names and not names[-1]:
         names.pop()
@@ -161,7 +185,8 @@ def _misshapen_rows(rows: list[Row], header: Row, width: int) -> Iterator[Fault]
             message = _ragged(count, width)
         elif any(row.cells[width:]):
             if count <= len(header.cells):
-                yield _nameless(next(at for at in range(width, count) if row.cells[at]), row)
+                at = next(at for at in range(width, count) if row.cells[at])
+                yield _nameless(at, row.cells[at], row.line)
                 continue
             message = _ragged(count, width)
         else:
@@ -176,9 +201,9 @@ def _ragged(count: int, width: int) -> str:
     return f"the row has {counted(count, 'cell')}, but the header has {width:,}; {advice}"
 
 
-def _nameless(position: int, row: Row) -> Fault:
-    message = f"column {position + 1} has {short(row.cells[position])}, but no name in the header"
-    return Fault("syntax", message, line=row.line)
+def _nameless(position: int, cell: str, line: int) -> Fault:
+    message = f"column {position + 1} has {short(cell)}, but no name in the header"
+    return Fault("syntax", message, line=line)
 
 
 def _says_nothing(cells: list[str]) -> bool:

@@ -2,13 +2,15 @@
 
 import re
 from datetime import datetime
+from itertools import islice
 
+from eventspec._core.advice import advise, option
 from eventspec._core.delimited._columns import Column
 from eventspec._core.delimited._numbers import marks_that_fit
 from eventspec._core.display import short
 from eventspec._core.faults import Fault, FaultError
 
-_OPTIONS = "day_first=True (--day-first) or day_first=False (--month-first)"
+_DATE = re.compile(r":|\d[-/]\d|[a-z]{3}.*\d|^(?:\d\d?|\d{4})\.\d\d?\.\d", re.IGNORECASE)
 _MONTH_NAMES = (
     *("january", "february", "march", "april", "may", "june", "july", "august"),
     *("september", "october", "november", "december"),
@@ -55,6 +57,25 @@ def times(column: Column, day_first: bool | None = None) -> list[str | None]:
     return column.converted(convert)
 
 
+def holds_dates(column: Column) -> bool:
+    """Go by most of the first cells, so that a stray one is what gets reported."""
+    if column.name.strip().lower() in ("date", "datetime"):
+        return True  # A number here is a spreadsheet's count of days, and not seconds.
+    votes = [bool(_DATE.search(text)) for _, text in islice(column.filled(), 99)]
+    return 2 * sum(votes) >= len(votes) if votes else column.name.lower() == "begin"
+
+
+def holds_times_of_day(column: Column) -> bool:
+    return bool(re.match(r"\d\d?:\d\d", next(column.filled(), (0, ""))[1]))
+
+
+def on_days(days: Column, clock: Column) -> Column:
+    """Return a column of times of day with the dates that stand beside them."""
+    filled = dict(clock.filled())
+    cells = [f"{day} {filled[r]}" if r in filled else "" for r, day in enumerate(days.cells)]
+    return clock._replace(cells=cells)
+
+
 def _parts(text: str) -> dict[str, str] | None:
     text = text.replace("\u202f", " ").replace("\xa0", " ")
     for spelling in _SPELLINGS:
@@ -77,7 +98,13 @@ def _order_of(column: Column) -> tuple[bool, str]:
         if doubtful is None and first != second:
             doubtful = row
     if doubtful is not None and not is_dotted:
-        problem = f"in which the order of day and month is not certain; give {_OPTIONS}"
+        problem = advise(
+            "in which the order of day and month is not certain",
+            "give {} or {}",
+            option("day_first", True),
+            option("day_first", False),
+            otherwise="write the dates as 2026-03-02",
+        )
         raise FaultError(column.fault(doubtful, "syntax", problem))
     return True, "as wherever dates are written with points"
 

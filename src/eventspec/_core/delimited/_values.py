@@ -5,7 +5,13 @@ from decimal import Context, Decimal
 from typing import Any
 
 from eventspec._core.delimited._columns import Column
-from eventspec._core.delimited._numbers import DecimalMark, exact_numbers, marks_that_fit, numbers
+from eventspec._core.delimited._numbers import (
+    DecimalMark,
+    exact_numbers,
+    is_plain,
+    marks_that_fit,
+    numbers,
+)
 from eventspec._core.faults import Fault
 from eventspec._core.limits import EXACT_IN_A_FLOAT
 
@@ -35,11 +41,16 @@ def values(column: Column, decimal: DecimalMark | None = None) -> list[Any]:
 
     An empty cell is None. `NA` is None among booleans or numbers, and text elsewhere.
     """
-    texts = {text for _, text in column.filled()}
+    distinct = column._replace(cells=list(dict.fromkeys(column.cells)))
+    texts = {text for _, text in distinct.filled()}
     if texts and not column.was_guarded:
         if texts <= _BOOLEANS.keys():
             return booleans(column)
-        if _are_numbers(texts, decimal):
+        if is_plain(distinct, decimal):
+            long = (t for t in texts if len(t) > _DIGITS_OF_A_FLOAT and t != repr(float(t)))
+            if all(_keeps_its_digits(Decimal(text)) for text in long):
+                return _of_one_type(numbers(column, decimal))
+        elif _are_numbers(texts, decimal):
             exact = exact_numbers(column, decimal)
             if all(map(_keeps_its_digits, filter(None, exact))):
                 return _of_one_type(numbers(column, decimal))

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from decimal import Decimal
 from itertools import chain, islice
 from typing import TypeAlias
 
@@ -10,14 +9,18 @@ from eventspec._core.delimited._guard import guard
 from eventspec._core.display import short
 from eventspec._core.faults import Fault, FaultError
 
-Cell: TypeAlias = str | bool | int | float | Decimal | None
+Cell: TypeAlias = str | bool | int | float | None
 
 _ROWS_A_BLOCK = 2048
 
 
+class Numerals(list[str]):
+    """A column of numbers that are spelled already. The empty text is an empty cell."""
+
+
 def table_blocks(
     names: Sequence[str],
-    rows: Iterable[Sequence[Cell]],
+    columns: Sequence[Sequence[Cell]],
     *,
     delimiter: str = ",",
     guarded: bool,
@@ -27,7 +30,7 @@ def table_blocks(
 
     Args:
         names: The header.
-        rows: Cells, with numbers as numbers, so that negative ones get no guard.
+        columns: Cells, with numbers as numbers, so that negative ones get no guard.
         delimiter: A comma, a semicolon or a tab.
         guarded: Put an apostrophe before text that a spreadsheet would run as a formula.
         missing: What None is written as.
@@ -45,8 +48,17 @@ def table_blocks(
         text = guard(cell) if guarded else cell
         return '"{}"'.format(text.replace('"', '""')) if needs_quotes(text) else text
 
-    lines = (delimiter.join(map(written, row)) + "\n" for row in chain([names], rows))
-    while block := "".join(islice(lines, _ROWS_A_BLOCK)):
+    def texts(column: Sequence[Cell]) -> Iterable[str]:
+        if isinstance(column, Numerals):
+            return (cell or missing for cell in column) if missing else column
+        if set(map(type, column)) <= {str, type(None)}:  # Text mostly repeats.
+            return map({cell: written(cell) for cell in set(column)}.__getitem__, column)
+        return map(written, column)
+
+    rows = chain([map(written, names)], zip(*map(texts, columns), strict=True))
+    lines = map(delimiter.join, rows)
+    while batch := list(islice(lines, _ROWS_A_BLOCK)):
+        block = "\n".join(batch) + "\n"
         try:
             yield block.encode()
         except UnicodeEncodeError as error:

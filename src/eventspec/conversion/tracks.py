@@ -1,0 +1,266 @@
+"""Point processes as tracks: whose they are, which clock they are on, and each event once."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from itertools import chain, pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from eventspec.conversion import clock, spans
+from eventspec.conversion.clock import SECOND, Rows, Times, is_duration, to_nanoseconds
+from eventspec.conversion.notes import KEY, ProcessNotes, TrackKind, TrackNotes, fitting
+from eventspec.conversion.processes import OUTSIDE, UNIT, layout_check
+from eventspec.conversion.timeline import Track, View, cells
+from eventspec.conversion.trials import (
+    NO_ROWS,
+    OF_A_PROCESS,
+    cut,
+    empty_view,
+    interval_of,
+    observed_by,
+    observed_of,
+    set_span,
+    split,
+)
+
+EVENT = "event"
+_OF_A_TRIAL = frozenset({"interval", "stimulus", "trial", "index"})
+_SAME_SPIKE = 1
+"""Nanoseconds: two trials round its time and their offsets each in their own way."""
+
+
+class _Whose(NamedTuple):
+    kind: TrackKind
+    unit: str | int | None = None
+    name: str | None = None
+    container: str | None = None
+
+
+def to_tracks(processes: Sequence[dict[str, Any]], header: dict[str, Any]) -> list[Track]:
+    """Return the tracks of valid point processes, given any header that came with them."""
+    members: dict[_Whose, list[tuple[View, dict[str, Any]]]] = {}
+    are_spans = all(_is_labelled_spans(p) for p in processes if len(p["events"]) or "marks" in p)
+    are_spans = are_spans and any("marks" in process for process in processes)
+    for position, process in enumerate(processes):
+        metadata = {key: value for key, value in process.items() if key not in ("events", "marks")}
+        whose = _take_identity(metadata, are_spans or _is_labelled_spans(process))
+        times, marks = np.asarray(process["events"], float), process.get("marks") or {}
+        zero = to_nanoseconds(metadata.get("offset") or 0)
+        view = View(metadata, NO_ROWS, times, list(marks), zero, zero, zero, position=position)
+        members.setdefault(whose, []).append((view, marks))
+    noted = {
+        _Whose(n.get("kind", "spikes"), n.get("unit"), n.get("name"), _container_of(n)): n
+        for n in header.get("tracks", ())
+    }
+    tracks = [
+        Track(w.kind, np.empty(0), name=w.name, container=w.container, id=w.unit, views=[])
+        for w in members
+    ]
+    for track, own in zip(tracks, members.values(), strict=True):
+        track.views = [view for view, _ in own]
+        _find_trials(track.views, header.get("trials"))
+    checks = [
+        layout_check([view.metadata for view, _ in own]) if whose in noted else None
+        for whose, own in members.items()
+    ]
+    _take_own_metadata(tracks, header.get("of_tracks"))
+    _place(tracks)
+    for place, (whose, own) in enumerate(members.items()):
+        track = tracks[place]
+        _gather_events(track, [marks for _, marks in own], is_cut="trials" in header)
+        track.observed = observed_by(track.views or [])
+        _apply(track, noted.get(whose, {}), checks[place])
+        if header.get("trials") is False and len(own) > 1:
+            tracks[place] = cut(track.take(np.arange(len(track))))
+    return tracks
+
+
+def name_and_end(track: Track) -> None:
+    """The marks `label` and `duration` also give an event its name and its end."""
+    usual = EVENT if track.name is None else track.name
+    if (labels := track.payload.get("label")) is not None:
+        track.labels = cells([label if isinstance(label, str) else usual for label in labels])
+    if (lengths := track.payload.get("duration")) is not None:
+        track.durations = np.array([d if is_duration(d) else np.nan for d in lengths], float)
+
+
+def _container_of(notes: TrackNotes) -> str | None:
+    return None if notes.get("kind", "spikes") == "spikes" else notes.get("container")
+
+
+def _is_labelled_spans(process: dict[str, Any]) -> bool:
+    marks = process.get("marks") or {}
+    is_labelled = "label" in marks or isinstance(process.get("name"), str)
+    return is_labelled and "duration" in marks and all(map(is_duration, marks["duration"]))
+
+
+def _take_identity(metadata: dict[str, Any], is_spans: bool) -> _Whose:
+    notes = fitting(ProcessNotes, metadata[KEY]) if KEY in metadata else None
+    if notes and notes.get("kind") in ("instants", "intervals") and "payload" not in notes:
+        del metadata[KEY]
+        return _Whose(notes["kind"], None, _take_name(metadata), notes.get("container"))
+    if type(metadata.get(UNIT)) in (str, int):
+        return _Whose("spikes", metadata.pop(UNIT))
+    return _Whose("intervals", name=_take_name(metadata)) if is_spans else _Whose("spikes")
+
+
+def _take_name(metadata: dict[str, Any]) -> str | None:
+    return metadata.pop("name") if isinstance(metadata.get("name"), str) else None
+
+
+def _find_trials(views: list[View], are_trials: bool | None) -> None:
+    """A lone process is all of its track, unless it has something that only a trial has."""
+    for view in views:
+        if are_trials is None:
+            view.is_trial = len(views) > 1 or not _OF_A_TRIAL.isdisjoint(view.metadata)
+        if are_trials is False or view.metadata.get(OUTSIDE) is True:
+            view.is_trial = False
+            if are_trials:
+                del view.metadata[OUTSIDE]
+
+
+def _take_own_metadata(tracks: list[Track], keys: list[str] | None) -> None:
+    """Move what describes a whole track, such as a unit's depth, out of its trials."""
+    alike = []
+    for track in tracks:
+        first, *others = (view.metadata for view in track.views or ())
+        candidates = first.keys() - OF_A_PROCESS - _OF_A_TRIAL if keys is None else keys
+        alike.append(
+            {
+                key: value
+                for key, value in first.items()
+                if key in candidates
+                if all(key in other and _is_same(other[key], value) for other in others)
+            }
+        )
+    for track, own in zip(tracks, alike, strict=True):
+        if keys is None and any(view.is_trial for view in track.views or ()):
+            # What all tracks say alike may as well be of their trials.
+            own = {
+                key: value
+                for key, value in own.items()
+                if not all(key in other and _is_same(other[key], value) for other in alike)
+            }
+        track.metadata = own
+        for view in track.views if own and track.views else ():
+            view.metadata = {key: value for key, value in view.metadata.items() if key not in own}
+
+
+def _is_same(one: object, other: object) -> bool:
+    return one is other or repr(one) == repr(other)  # To `==`, true is 1 and NaN is not NaN.
+
+
+def _place(tracks: list[Track]) -> None:
+    """Give each view its span. Only trials that each start their own clock are laid end to end."""
+    for view in chain.from_iterable(track.views or () for track in tracks):
+        set_span(view)
+    all_trials = [[view for view in track.views or () if view.is_trial] for track in tracks]
+    every = list(chain.from_iterable(all_trials))
+    if any("offset" in trial.metadata for trial in every) or all(map(_follow, all_trials)):
+        return
+    first = -(min(trial.start for trial in every) // SECOND) * SECOND
+    period = first + (max(trial.stop or 0 for trial in every) // SECOND + 1) * SECOND
+    for trials in all_trials:
+        for number, trial in enumerate(trials):
+            trial.zero = first + number * period
+            trial.start, trial.stop = trial.start + trial.zero, (trial.stop or 0) + trial.zero
+
+
+def _follow(trials: list[View]) -> bool:
+    """Tell whether trials without offsets come one after another on one clock."""
+    intervals = sorted(filter(None, (interval_of(trial.metadata) for trial in trials)))
+    return len(trials) < 2 or (
+        len(set(intervals)) == len(trials)
+        and all(a[1] <= b[0] + spans.rounding(b[0]) for a, b in pairwise(intervals))
+    )
+
+
+def _gather_events(track: Track, all_marks: list[dict[str, Any]], *, is_cut: bool) -> None:
+    """Give a track the events of its views in time order, and each view its rows among them."""
+    views = track.views or []
+    sizes = [len(view.times) for view in views]
+    times = np.concatenate([view.times for view in views])
+    if any(view.zero for view in views):
+        times = clock.plus(times, clock.from_integers(view.zero for view in views).repeat(sizes))
+    pairs = list(zip(all_marks, sizes, strict=True))
+    payload = {
+        name: cells(list(chain.from_iterable(m.get(name) or [None] * size for m, size in pairs)))
+        for name in dict.fromkeys(name for marks in all_marks for name in marks)
+    }
+    rows = np.arange(len(times))
+    overlapping = _overlapping(views, is_cut)
+    if overlapping.any() or (times[1:] < times[:-1]).any():
+        order = np.argsort(times, kind="stable")
+        events = rows.copy()
+        if overlapping.any():
+            owners = np.arange(len(views)).repeat(sizes)[order]
+            about = cells([repr((view.metadata.get("name"), view.marks)) for view in views])[owners]
+            columns = [about, *(column[order] for column in payload.values())]
+            events = _distinct(times[order], owners, overlapping[owners], columns)
+        rows[order] = events
+        kept = order[np.unique(events, return_index=True)[1]]
+        times, payload = times[kept], {name: column[kept] for name, column in payload.items()}
+    track.times, track.payload = times, payload
+    for view, own in zip(views, split(rows, sizes), strict=True):
+        view.rows = own
+    name_and_end(track)
+
+
+def _overlapping(views: list[View], is_cut: bool) -> np.ndarray[Any, np.dtype[np.bool_]]:
+    """Tell which trials may share events. Processes of one same span may be of two neurons."""
+    counts = Counter((view.start, view.stop) for view in views)
+    places = [
+        place
+        for place, view in enumerate(views)
+        if "interval" in view.metadata and (is_cut or counts[view.start, view.stop] == 1)
+    ]
+    places.sort(key=lambda place: views[place].start)
+    found = np.zeros(len(views), bool)
+    reach = None
+    for place in places:
+        if reach is not None and views[place].start <= (views[reach].stop or 0):
+            found[[place, reach]] = True
+        if reach is None or (views[place].stop or 0) > (views[reach].stop or 0):
+            reach = place
+    return found
+
+
+def _distinct(times: Times, owners: Rows, may_repeat: Any, columns: list[Any]) -> Rows:
+    """Number sorted events, so that one which several trials hold has one number."""
+    counts = clock.in_nanoseconds(times)
+    moments = np.concatenate([[0], np.cumsum(counts[1:] > counts[:-1] + _SAME_SPIKE)])
+    moments = moments[: len(times)]
+    firsts = np.arange(len(times))
+    ties = np.flatnonzero(may_repeat & (np.bincount(moments)[moments] > 1))
+    if len(ties):
+        keys = [moments[ties], *([repr(cell) for cell in column[ties]] for column in columns)]
+        rows = pd.Series(ties)
+        turn = rows.groupby([*map(np.asarray, keys), owners[ties]]).cumcount().to_numpy()
+        firsts[ties] = rows.groupby([*map(np.asarray, keys), turn]).transform("first").to_numpy()
+    numbers: Rows = np.unique(firsts, return_inverse=True)[1]
+    return numbers
+
+
+def _apply(track: Track, notes: TrackNotes, check: int | None) -> None:
+    track.container, track.id = notes.get("container", track.container), notes.get("id", track.id)
+    if notes.get("check") != check or track.views is None:
+        return
+    if "observed" in notes:
+        pairs = notes["observed"]
+        track.observed = None if pairs is None else spans.from_seconds(pairs)
+    for place, view in enumerate(track.views):
+        whole = {"interval": notes.get("intervals", {}).get(str(place))}
+        if (span := interval_of(whole, view.zero)) and view.stop is not None:
+            view.observed = observed_of(view.metadata, view.zero) or [(view.start, view.stop)]
+            view.metadata = {k: v for k, v in view.metadata.items() if k != "observed"} | whole
+            view.start, view.stop = span
+    for metadata in notes.get("unobserved", ()):
+        offset = metadata.get("offset", 0)
+        zero = to_nanoseconds(offset) if clock.is_seconds(offset) else 0
+        start, stop = interval_of(metadata, zero) or (zero, None)
+        track.views.append(empty_view(metadata, zero, start, stop))
+        track.views[-1].observed = []

@@ -1,0 +1,94 @@
+"""What an adapter for a file format is: one record, whose functions map between it and tracks."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple, TypeAlias
+
+from eventspec._core.delimited import DecimalMark, TimeUnit, check_decimal, check_roles
+from eventspec._core.nan import NanPolicy
+from eventspec._core.sources import Source, name_of, write_blocks
+from eventspec._core.text import Text
+from eventspec._core.verdicts import judging
+from eventspec.conversion.clock import Origin
+from eventspec.conversion.drivers import exported, imported
+from eventspec.conversion.inputs import Convertible, Events
+from eventspec.conversion.timeline import Timeline
+
+Output: TypeAlias = Iterable[bytes] | Callable[[], None]
+"""A file's content, or else what writes it. Nothing is written until any loss has been settled."""
+
+
+@dataclass(frozen=True)
+class Options:
+    """All that a user can say of how to read or write a file."""
+
+    to: str | None = None
+    """The format that the events are bound for, if the user named one."""
+    allow_loss: bool = False
+    columns: Mapping[str, str] | None = None
+    time_unit: TimeUnit | None = None
+    encoding: str | None = None
+    day_first: bool | None = None
+    decimal: DecimalMark | None = None
+    select: str | int | None = None
+    key: str | None = None
+    nan: NanPolicy = "refuse"
+    force: bool = True
+
+    def __post_init__(self) -> None:
+        check_roles(self.columns, self.time_unit)
+        check_decimal(self.decimal)
+
+
+class Sample(NamedTuple):
+    """A file whose format is to be told. Look into `text` with `head`, which reads nothing away."""
+
+    source: Source
+    text: Text
+    options: Options
+
+
+class Format(NamedTuple):
+    name: str
+    title: str
+    """What people call it."""
+    suffixes: tuple[str, ...]
+    """How the names of its files end, if that alone tells the format."""
+    read: Callable[[Source, Options], Timeline | Events]
+    write: Callable[[Any, Source, Options], Output] | None = None
+    """It is given a `Timeline`, or one of the three formats its own models."""
+    recognizes: Callable[[Sample], bool] | None = None
+    """Whether a file's content is surely of this format, whatever its name says."""
+    options: tuple[str, ...] = ()
+    """Which of `columns`, `time_unit` and `select` it has a use for."""
+    extra: str | None = None
+    holds_untimed: bool = False
+    """Whether it has a place for events with no time."""
+
+
+def read_as(format: Format, source: Source, options: Options, origin: Origin) -> Events:
+    read = partial(format.read, source, options)
+    return imported(read, options.to, origin, options.allow_loss, name_of(source))
+
+
+def write_as(
+    format: Format, data: Convertible | Timeline, target: Source, options: Options, origin: Origin
+) -> None:
+    def build(timeline: Timeline) -> Output:
+        assert format.write is not None
+        return format.write(timeline, target, options)
+
+    name, untimed = name_of(target), format.holds_untimed
+    put(exported(data, build, origin, options.allow_loss, name, holds_untimed=untimed), target)
+
+
+def put(output: Output, target: Source) -> None:
+    """Write a target atomically."""
+    with judging(None, name_of(target)):
+        if callable(output):
+            output()
+        else:
+            write_blocks(target, output)

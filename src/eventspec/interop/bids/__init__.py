@@ -1,0 +1,203 @@
+"""BIDS: an `*_events.tsv` file, with its JSON sidecar."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from eventspec._core import delimited
+from eventspec._core.atomic import replacing
+from eventspec._core.delimited import Column, DecimalMark, Roles, TimeUnit
+from eventspec._core.display import is_missing, listed
+from eventspec._core.faults import Fault, FaultError
+from eventspec._core.jsontext import dump
+from eventspec._core.sources import (
+    Location,
+    Source,
+    StrPath,
+    as_path,
+    is_location,
+    local_path,
+    write_blocks,
+)
+from eventspec.conversion import clock
+from eventspec.conversion.clock import Origin
+from eventspec.conversion.columns import notes_of
+from eventspec.conversion.drivers import require_start
+from eventspec.conversion.inputs import Convertible, Events
+from eventspec.conversion.notes import KEY
+from eventspec.conversion.rows import flatten
+from eventspec.conversion.timeline import NULL, Timeline, Track
+from eventspec.interop import tables
+from eventspec.interop._native import refuse_existing
+from eventspec.interop.adapter import Format, Options, Output, read_as, write_as
+from eventspec.interop.bids import _sidecars
+from eventspec.interop.sheets import notes_cells, zero_for_instants
+
+_MISSING = "n/a"
+_ROLES = {"time": "onset", "duration": "duration", "name": "trial_type", "id": "id"}
+_RESERVED = frozenset(map(delimited.folded, (*_ROLES.values(), "data", KEY, *_sidecars.OWN_KEYS)))
+_CONTROL = re.compile(r"[\0-\x1f]")
+
+
+def read_bids(
+    source: Location,
+    to: str | None = None,
+    *,
+    columns: Mapping[str, str] | None = None,
+    time_unit: TimeUnit | None = None,
+    origin: Origin = None,
+    allow_loss: bool = False,
+    encoding: str | None = None,
+    decimal: DecimalMark | None = None,
+) -> Events:
+    """Read an events file, and the sidecar of the same name if there is one.
+
+    `trial_type` names an event, a duration of 0 makes it an instant, and the other columns are
+    its payload. What the sidecar says becomes the metadata `bids_sidecar`.
+
+    Args:
+        source: The path of the `.tsv` file.
+        to: The format to return. By default it is the one that the file was written from, or pprox,
+            or software events if some rows have no onset.
+        columns: Other headings for the roles, as in `{"name": "value"}`.
+        time_unit: The unit of a file whose times are not the seconds that BIDS asks for.
+        origin: The date and time at which the recording started.
+        allow_loss: Leave out rows whose onset is `n/a`, unless `to` can hold them, with a warning.
+        encoding: That of a file which is not UTF-8 or Windows-1252, and has no byte-order mark.
+        decimal: `"."` or `","`, where no other number in a column shows how 1,250 is meant.
+
+    >>> from pathlib import Path
+    >>> from eventspec.interop import read_bids
+    >>> _ = Path("go_events.tsv").write_text("onset\\tduration\\ttrial_type\\n1.5\\t0\\tgo\\n")
+    >>> [go] = read_bids("go_events.tsv", "iguazu", origin="2026-03-02T09:30:00")
+    >>> go.name, go.begin.second, go.end
+    ('go', 1, None)
+    """
+    options = Options(to, allow_loss, columns, time_unit, encoding, decimal=decimal)
+    return read_as(FORMAT, source, options, origin)
+
+
+def write_bids(
+    data: Convertible, target: StrPath, *, origin: Origin = None, allow_loss: bool = False
+) -> None:
+    """Write an events file, and a sidecar that describes its columns and holds any metadata.
+
+    Onsets count from `origin`, the start of the recording, which dated events therefore need.
+    Times in seconds are written as they are. An existing sidecar keeps what others put in it.
+
+    >>> from pathlib import Path
+    >>> from eventspec import IguazuEvent
+    >>> from eventspec.interop import write_bids
+    >>> cue = IguazuEvent(id="c1", name="cue", begin="2026-03-02T09:30:02", data={"side": "left"})
+    >>> write_bids([cue], "sub-01_task-go_events.tsv", origin="2026-03-02T09:30:00")
+    >>> Path("sub-01_task-go_events.tsv").read_text().split()
+    ['onset', 'duration', 'trial_type', 'id', 'side', '2', '0', 'cue', 'c1', 'left']
+    """
+    write_as(FORMAT, data, target, Options(allow_loss=allow_loss), origin)
+
+
+def _stand_in(text: str) -> str | None:
+    """BIDS has no empty cell, and its validator splits at every tab and line end."""
+    shown = _CONTROL.sub(" ", text)
+    return None if shown.strip() in ("", _MISSING) else shown
+
+
+_DIALECT = tables.Dialect("bids", _stand_in, zero_is_instant=True)
+
+
+def _read(source: Source, options: Options) -> Timeline:
+    table = tables.read_text(source, options, _ROLES.values(), guarded=False, multiline=False)
+    table = {heading: column.without(_MISSING) for heading, column in table.items()}
+    sidecar = _sidecars.NONE
+    if is_location(source):
+        sidecar = _sidecars.read(_sidecars.path_beside(as_path(source)), options.encoding)
+    stored = tables.Stored(sidecar.header, sidecar.layout, tables.stored_in(table).notes)
+    roles = _roles(table, (stored.roles(_DIALECT, table) or {}) | dict(options.columns or {}))
+    timeline = tables.to_timeline(table, roles, options, _DIALECT, stored)
+    _sidecars.add_to_metadata(sidecar, timeline)
+    if not options.allow_loss and not all(clock.is_known(t.times).all() for t in timeline.tracks):
+        timeline.natural = "software-events"
+    return timeline
+
+
+def _roles(table: dict[str, Column], named: Roles) -> Roles:
+    """BIDS says which column is which, so nothing is guessed."""
+    roles = {role: delimited.heading_among(list(table), heading) for role, heading in named.items()}
+    for role, usual in _ROLES.items():
+        if role in roles or (role == "duration" and "end" in roles):
+            continue
+        alike = [h for h in table if delimited.folded(h) == delimited.folded(usual)]
+        if alike := [heading for heading in alike if heading not in roles.values()]:
+            roles[role] = usual if usual in alike else alike[0]
+        elif role in ("time", "duration"):
+            message = f"{is_missing(usual, table, 'column')}; the columns are {listed(table)}"
+            raise FaultError(Fault("missing-field", message, (usual,), line=1))
+    return roles
+
+
+def _write(timeline: Timeline, target: Source, options: Options) -> Output:
+    if not is_location(target):
+        raise TypeError("BIDS is an events file and its sidecar, so it needs a path")
+    path = local_path(target)
+    sidecar_path = _sidecars.path_beside(path)
+    if not options.force:
+        refuse_existing(sidecar_path)
+    require_start(timeline, "BIDS counts onsets")
+    table, header = flatten(timeline)
+    came = header.get("table", {})
+    is_standard = [came.get("roles", {}).get(role) for role in ("time", "duration")] == [
+        "onset",
+        "duration",
+    ]
+    if came.get("format") == _DIALECT.name and not (
+        is_standard and {*came["units"].values()} == {"s"}
+    ):
+        del header["table"]
+    table, came = tables.as_it_came(table, header, _DIALECT)
+    notes = notes_of(table.notes)
+    is_logged = timeline.source == "software-events" and not clock.is_known(table.lengths()).any()
+    cells = {
+        "time": tables.numerals(table.times, shortest=is_logged),
+        "duration": tables.numerals(zero_for_instants(table, notes)),
+    }
+    headings = _ROLES | (came["roles"] if came else {})
+    placed = {role: (heading, cells.get(role)) for role, heading in headings.items()}
+    reserved = _RESERVED | ({"responsetime"} if _has_odd_response_time(table) else set())
+    columns, sheet = tables.to_table(
+        table, notes, placed, lambda name: delimited.folded(name) in reserved, _DIALECT, came
+    )
+    columns = {"onset": None, "duration": None} | columns | notes_cells(sheet)
+    old = _sidecars.read(sidecar_path)
+    sidecar = _sidecars.updated(old, header, columns, sheet.layout, timeline.losses)
+    blocks = delimited.table_blocks(
+        list(columns), list(columns.values()), delimiter="\t", guarded=False, missing=_MISSING
+    )
+
+    def write_both() -> None:
+        # Both are written before either is renamed, so that a failure leaves the old pair.
+        with replacing(sidecar_path) as temporary:
+            temporary.write_bytes(dump(sidecar, non_finite=True, indent=True))
+            write_blocks(path, blocks)
+
+    return write_both
+
+
+def _has_odd_response_time(table: Track) -> bool:
+    """BIDS defines that column, as seconds."""
+    columns: list[Any] = [
+        holder.get("response_time", ()) for holder in (table.fields, table.payload)
+    ]
+    return not all(c is None or c is NULL or clock.is_seconds(c) for own in columns for c in own)
+
+
+FORMAT = Format(
+    "bids",
+    "BIDS events",
+    ("_events.tsv",),
+    _read,
+    _write,
+    options=("columns", "time_unit"),
+    holds_untimed=True,
+)

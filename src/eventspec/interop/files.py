@@ -1,0 +1,157 @@
+"""Files of any format, behind one function each way."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+
+from eventspec._core.advice import option
+from eventspec._core.delimited import DecimalMark, TimeUnit
+from eventspec._core.faults import FaultError
+from eventspec._core.sources import (
+    BLOCK_BYTES,
+    Source,
+    binary_file,
+    is_location,
+    local_path,
+    name_of,
+    split_name,
+)
+from eventspec._core.text import within_document_limit
+from eventspec._core.verdicts import judging
+from eventspec.conversion.clock import Origin, read_origin
+from eventspec.conversion.inputs import Convertible, Events, as_events, format_of_events
+from eventspec.conversion.timeline import Timeline
+from eventspec.iguazu._reading import STANDARD_KEY
+from eventspec.interop import _native, formats
+from eventspec.interop.adapter import Format, Options, put, read_as, write_as
+
+
+def read(
+    source: Source,
+    to: str | None = None,
+    *,
+    format: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    time_unit: TimeUnit | None = None,
+    origin: Origin = None,
+    allow_loss: bool = False,
+    encoding: str | None = None,
+    day_first: bool | None = None,
+    decimal: DecimalMark | None = None,
+    select: str | int | None = None,
+) -> Events:
+    """Read a file of any format, which is told from its name and its content.
+
+    Args:
+        source: A path, a URL or an open binary file, or a folder of software events.
+        to: The format to return: `"pprox"`, `"software-events"` or `"iguazu"`. By default it is the
+            one that the data came from, or else Iguazu for dated events and pprox for all others.
+        format: The file's format, such as `"csv"` or `"nwb"`, if it should not be told.
+        columns: The headings of a table's columns for the roles `time`, `end`, `duration`, `name`
+            and `id`. A heading that would have been guessed is then payload.
+        time_unit: `"s"`, `"ms"`, `"us"` or `"ns"`, for a table whose headings don't say.
+        origin: The date and time of second 0.
+        allow_loss: Leave out what the result can't hold, with a warning.
+        encoding: That of a text which is not UTF-8 or Windows-1252, and has no byte-order mark.
+        day_first: How 03/04/2026 is meant, where no other date in its column shows it.
+        decimal: `"."` or `","`, where no other number in a column shows how 1,250 is meant.
+        select: The one part of a file to read, such as a table of NWB, or a unit by its id.
+
+    >>> from pathlib import Path
+    >>> from eventspec import interop
+    >>> _ = Path("scored.csv").write_text("t0,t1,what\\n250,750,groom\\n")
+    >>> columns = {"time": "t0", "end": "t1", "name": "what"}
+    >>> [groom] = interop.read("scored.csv", columns=columns, time_unit="ms").pprox
+    >>> groom.name, groom.events, groom.marks
+    ('groom', [0.25], {'duration': [0.5]})
+    """
+    options = Options(to, allow_loss, columns, time_unit, encoding, day_first, decimal, select)
+    source = _seekable(source)
+    return read_as(_told(source, format, options), source, options, origin)
+
+
+def write(
+    data: Convertible,
+    target: Source,
+    *,
+    format: str | None = None,
+    origin: Origin = None,
+    allow_loss: bool = False,
+) -> None:
+    """Write event data in any format that can be written, which is told from the target's name.
+
+    Args:
+        data: Anything that `convert` takes.
+        target: A path, which is replaced atomically, a folder for software events, or an open file.
+        format: The format, such as `"csv"` or `"nwb"`, if the name should not decide.
+        origin: The date and time of second 0.
+        allow_loss: Leave out what the format can't hold, with a warning.
+
+    >>> from eventspec import Pproc, interop
+    >>> interop.write(Pproc(events=[0.25, 1.5]), "unit.csv")
+    >>> interop.read("unit.csv").pprox[0].events
+    [0.25, 1.5]
+    """
+    chosen = formats.for_writing(target, format)
+    save(as_events(data), target, chosen, Options(allow_loss=allow_loss), origin)
+
+
+def load(source: Source, format: str | None, options: Options) -> tuple[Format, Timeline | Events]:
+    """Read a file no further than its adapter does, for a caller that passes it on."""
+    chosen = _told(source, format, options)
+    with judging(None, name_of(source)):
+        return chosen, chosen.read(source, options)
+
+
+def save(
+    data: Timeline | Events, target: Source, format: Format, options: Options, origin: Origin
+) -> None:
+    """Convert and write. Without `force`, data that is there already is never replaced."""
+    assert format.write is not None
+    if origin is not None:
+        read_origin(origin)  # A wrong one is a mistake even where none is needed.
+    if is_location(target) and not options.force and format is not _native.SOFTWARE_EVENTS:
+        path = local_path(target)
+        if format is not _native.IGUAZU or not _has_room(path, options.key or STANDARD_KEY):
+            _native.refuse_existing(path)
+    if not isinstance(data, Timeline) and format_of_events(data) == format.name:
+        put(format.write(data, target, options), target)
+    else:
+        write_as(format, data, target, replace(options, to=format.name), origin)
+
+
+def _told(source: Source, name: str | None, options: Options) -> Format:
+    format = formats.for_reading(source, name, options)
+    for keyword in ("columns", "time_unit", "select"):
+        if getattr(options, keyword) is not None and keyword not in format.options:
+            takers = ", ".join(each.name for each in formats.FORMATS if keyword in each.options)
+            raise ValueError(
+                f"{name_of(source) or 'the file'} is read as {format.title}, which has no use for "
+                f"{option(keyword)}; that is for {takers}"
+            )
+    return format
+
+
+def _seekable(source: Source) -> Source:
+    """Telling a format looks into a file, so what comes through a pipe is kept."""
+    if is_location(source) or (file := binary_file(source, "read")).seekable():
+        return source
+    with judging(None, name_of(source)):
+        return io.BytesIO(
+            b"".join(within_document_limit(iter(lambda: file.read(BLOCK_BYTES), b"")))
+        )
+
+
+def _has_room(path: Path, key: str) -> bool:
+    """Tell whether `path` is an HDF5 file that a table can be added to, replacing nothing."""
+    from eventspec.iguazu.hdf5 import table_keys
+
+    if not path.is_file() or split_name(path.name)[1] == ".json":
+        return False
+    try:
+        return key.strip("/") not in (found.strip("/") for found in table_keys(path))
+    except FaultError:
+        return False

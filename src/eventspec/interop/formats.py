@@ -1,0 +1,90 @@
+"""Every file format, and how to tell which one a file is of."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from eventspec._core.advice import advise, option
+from eventspec._core.display import short
+from eventspec._core.faults import FaultError
+from eventspec._core.sources import Source, as_path, is_location, name_of, opened, split_name
+from eventspec._core.text import Text
+from eventspec._core.verdicts import judging
+from eventspec.interop import _native, audacity, bids, csv, nwb, toelis
+from eventspec.interop.adapter import Format, Options, Sample
+from eventspec.validation._files import named_format
+
+FORMATS = (
+    _native.PPROX,
+    _native.SOFTWARE_EVENTS,
+    _native.IGUAZU,
+    nwb.FORMAT,
+    _native.MARKERS,
+    bids.FORMAT,
+    csv.CSV,
+    csv.TSV,
+    toelis.FORMAT,
+    audacity.FORMAT,
+)
+"""Of those that recognize a file, the first is taken. Failing that, the first with its suffix."""
+
+NATIVE = FORMATS[:3]
+
+
+def named(name: str) -> Format:
+    for format in FORMATS:
+        if format.name == name:
+            return format
+    names = ", ".join(format.name for format in FORMATS)
+    raise ValueError(f"unknown format {short(name)}; the formats are {names}")
+
+
+def for_reading(source: Source, name: str | None, options: Options) -> Format:
+    """Return the format that the user named, or else the one that content and suffix tell."""
+    given = None if name is None else named(name)
+    if is_location(source) and as_path(source).is_dir():
+        return given or _native.SOFTWARE_EVENTS
+    may_be_raw = name in ("iguazu", "csv", "tsv")
+    for format in [_native.MARKERS] if may_be_raw else () if given else FORMATS:
+        if format.recognizes is not None:
+            # Whoever reads a damaged file says what is wrong with it.
+            with _sample(source, options) as sample, suppress(FaultError):
+                if format.recognizes(sample):
+                    return format
+    if found := given or _by_suffix(name_of(source), FORMATS[len(NATIVE) :]):
+        return found
+    with _sample(source, options) as sample, judging(None, name_of(source)):
+        return named(named_format(sample.text))
+
+
+def for_writing(target: Source, name: str | None) -> Format:
+    """Return the format that the user named, or else the one that the target's name stands for."""
+    is_folder = is_location(target) and (
+        as_path(target).is_dir() or not split_name(name_of(target))[1]
+    )
+    format = named(name) if name else _native.SOFTWARE_EVENTS if is_folder else None
+    if (format := format or _by_suffix(name_of(target), FORMATS)) is None:
+        problem = f"the name {short(name_of(target) or '')} does not tell the format"
+        raise ValueError(advise(problem, "give it with {}", option("to") or option("format")))
+    if format.write is None:
+        written = ", ".join(each.name for each in FORMATS if each.write)
+        raise ValueError(f"{format.title} can be read, but not written; these can: {written}")
+    return format
+
+
+def _by_suffix(name: str | None, formats: tuple[Format, ...]) -> Format | None:
+    ending = "".join(split_name(name)).lower()
+    return next((format for format in formats if ending.endswith(format.suffixes)), None)
+
+
+@contextmanager
+def _sample(source: Source, options: Options) -> Iterator[Sample]:
+    """An open file is left where it was."""
+    with opened(source) as file:
+        start = 0 if is_location(source) else file.tell()
+        try:
+            yield Sample(source, Text(file, name_of(source), options.encoding), options)
+        finally:
+            if not is_location(source):
+                file.seek(start)

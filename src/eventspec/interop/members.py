@@ -1,0 +1,360 @@
+"""Tracks as the members of a container that has one clock and tables of trials, and back.
+
+NWB, neo and pynapple are such containers. The trials that hold an event are those whose bounds it
+lies within. Only where that is not so does a member's notes list a view's events.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from eventspec._core.display import counted
+from eventspec._core.faults import Steps
+from eventspec.conversion import clock, spans, trials
+from eventspec.conversion.clock import Times, to_nanoseconds, to_seconds
+from eventspec.conversion.columns import ends_of, renamed_around
+from eventspec.conversion.headers import apply_notes, checksum, notes_on
+from eventspec.conversion.notes import (
+    Layout,
+    MemberNotes,
+    TrackNotes,
+    TrainNotes,
+    ViewNotes,
+    damaged,
+)
+from eventspec.conversion.timeline import Timeline, Track, View, cells, records, set_payloads
+from eventspec.conversion.tracks import name_and_end
+
+NUMBER, ZERO = "trial_number", "zero_time"
+
+
+class Member(NamedTuple):
+    track: Track
+    trials: list[View] | None = None
+    """The table of its trials, which other members may share."""
+    numbers: list[int | None] | None = None
+    """The row of each view's trial in that table, from 1."""
+
+
+def members_of(timeline: Timeline, *, in_time_order: bool = True) -> list[Member]:
+    """Return each track with views, and of the others each name's events and sequences apart."""
+    tables: list[dict[Any, View]] = []
+    members: list[Member] = []
+    placed = []
+    for track in timeline.tracks:
+        if track.views is None:
+            members += map(Member, _parts(track))
+            continue
+        slots = list(_slots(track.views))
+        own = {slot: view for slot, view in zip(slots, track.views, strict=True) if view.is_trial}
+        table = next((t for t in tables if all(_agree(t.get(s), v) for s, v in own.items())), None)
+        if table is None:
+            tables.append(table := {})
+        for slot, view in own.items():
+            trial = table.setdefault(
+                slot, trials.empty_view(view.metadata, view.zero, view.start, view.stop)
+            )
+            trial.start = min(trial.start, view.start)
+            trial.stop = view.stop if trial.stop is None else max(trial.stop, view.stop or 0)
+        placed.append((track, table if own else None, slots))
+    ordered = {}
+    for table in tables:
+        slots = sorted(table, key=lambda slot: table[slot].start) if in_time_order else list(table)
+        ordered[id(table)] = [table[s] for s in slots], {s: n for n, s in enumerate(slots, 1)}
+    viewed = []
+    for track, found, slots in placed:
+        rows, numbers = ordered.get(id(found), (None, {}))
+        viewed.append(Member(track, rows, [numbers.get(slot) for slot in slots]))
+    return viewed + members
+
+
+def trials_track(table: list[View], *, implied: bool = False) -> tuple[Track, list[str]]:
+    """Return a table of trials as a track, and which keys it leaves to its bounds to tell."""
+    starts = clock.from_integers(trial.start for trial in table)
+    track = Track("intervals", starts, name="trials")
+    track.durations = clock.minus(clock.from_integers(trial.stop for trial in table), starts)
+    is_implied = implied and all(_bounds_tell(trial) for trial in table)
+    left = ["offset", "interval"] if is_implied else []
+    set_payloads(track, [{k: v for k, v in t.metadata.items() if k not in left} for t in table])
+    if any(t.zero != to_nanoseconds(t.metadata.get("offset") or 0) for t in table) and not left:
+        track.fields[ZERO] = cells([to_seconds(trial.zero) for trial in table])
+    return track, left
+
+
+def number(track: Track) -> None:
+    track.fields = {NUMBER: cells(range(1, len(track) + 1))} | track.fields
+
+
+def trials_of(table: Track, layout: Layout) -> dict[int, View] | None:
+    """Undo `trials_track`, by the trials' numbers. Return None if these are no longer usable."""
+    fields, found = records(table.fields, len(table)), {}
+    bounds = clock.in_nanoseconds(table.times).tolist(), clock.with_none(ends_of(table))
+    for row, (own, data, start, stop) in enumerate(
+        zip(fields, table.payloads(), *bounds, strict=True)
+    ):
+        place = own.pop(NUMBER, None if NUMBER in table.fields else row + 1)
+        zero = own.pop(ZERO, None)
+        metadata = renamed_around(
+            own | (data if isinstance(data, dict) else {}), {"events", "marks"}
+        )
+        if layout.get("implied"):
+            metadata = trials.bounds_as_metadata(start, stop) | metadata
+        zero = metadata.get("offset", 0) if zero is None else zero
+        if type(place) is not int or not clock.is_seconds(zero):
+            return None
+        found[place] = trials.empty_view(metadata, to_nanoseconds(zero), start, stop)
+    return found
+
+
+def with_offsets(table: dict[int, View]) -> list[View]:
+    """Return our trials for another tool's units, whose clock is the container's."""
+    return [
+        replace(trial, metadata=trial.metadata | {"offset": to_seconds(trial.zero)})
+        for trial in table.values()
+    ]
+
+
+def member_notes(member: Member, times: Times, *, has_positions: bool) -> MemberNotes:
+    """Return what rebuilds a member's track, given its times as they are stored."""
+    track, table, numbers = member
+    notes = MemberNotes(track=notes_on(track))
+    if track.views is None or numbers is None:
+        return notes
+    notes["track"].pop("observed", None)
+    if not spans.are_same(track.observed, trials.observed_by(_as_if_whole(track.views))):
+        observed = track.observed
+        notes["track"]["observed"] = None if observed is None else spans.as_seconds(observed)
+    bounds = [table[number - 1] for number in numbers if table and number]
+    usual = iter(trials.rows_within(times, bounds))
+    rest = trials.rows_outside(len(track), [view for view in track.views if view.is_trial])
+    stored = [replace(view, zero=to_nanoseconds(to_seconds(view.zero))) for view in track.views]
+    sizes = [len(view.rows) for view in stored]
+    read_back = trials.own_times(times, stored)
+    exact = np.concatenate([view.times for view in stored])
+    with np.errstate(over="ignore"):
+        is_off = np.abs(exact - read_back) > 1e-9
+    shortfalls = trials.split(clock.minus(exact, read_back), sizes) if is_off.any() else None
+    odd = {}
+    for place, (view, number) in enumerate(zip(track.views, numbers, strict=True)):
+        own = ViewNotes()
+        if not np.array_equal(view.rows, next(usual) if number else rest):
+            own["rows"] = view.rows.tolist()
+        if shortfalls and shortfalls[place].any():
+            own["ns"] = shortfalls[place].tolist()
+        if view.marks != list(track.payload):
+            own["marks"] = view.marks
+        if view.observed == [] and view.stop in (None, view.start):
+            own["unobserved"] = True
+        if not (table and number):
+            own["metadata"], own["zero"] = view.metadata, to_seconds(view.zero)
+        elif not _spans_its_interval(trial := table[number - 1]):
+            own["span"] = [
+                to_seconds(t - trial.zero) for t in (trial.start, trial.stop or trial.start)
+            ]
+        odd.update({str(place): own} if own else {})
+    notes["check"], notes["views"] = checksum(times), numbers
+    if odd:
+        notes["odd"] = odd
+    if has_positions and None not in (positions := [view.position for view in track.views]):
+        notes["positions"] = positions  # type: ignore[typeddict-item]
+    return notes
+
+
+def restored(
+    track: Track,
+    notes: MemberNotes,
+    table: dict[int, View] | None,
+    losses: list[str],
+    place: Steps,
+) -> Track:
+    """Give a member's track its views again. Where it has changed since, what it is now wins.
+
+    Args:
+        track: Its events as they are now, and when it was observed if its container tells.
+        notes: Those of `member_notes`.
+        table: Its trials as they are now, or None if they are not at hand.
+        losses: Added to.
+        place: Where it is, for a fault.
+    """
+    observed = track.observed
+    apply_notes(track, notes.get("track", {}))
+    if "views" not in notes:
+        return track
+    track.payload |= {k: c for k, c in track.fields.items() if k not in track.payload}
+    added, track.fields, track.ids = list(track.fields), {}, None
+    is_intact = notes.get("check") == checksum(track.times)
+    track = track.take(clock.time_order(track.times))
+    if (table is None and any(notes["views"])) or (not notes["views"] and len(track)):
+        track.observed = observed
+        return trials.cut(track)
+    views, all_notes = [], []
+    for at, number in enumerate(notes["views"]):
+        own = notes.get("odd", {}).get(str(at), ViewNotes())
+        if number is None:
+            zero = to_nanoseconds(own.get("zero", 0))
+            view = trials.empty_view(own.get("metadata", {}), zero, zero, zero)
+            view.is_trial = False
+        elif table and number in table:
+            view = _as_it_is_now(table[number], own)
+        else:
+            continue
+        view.marks = list(dict.fromkeys([*own.get("marks", track.payload), *added]))
+        view.position = next(iter(notes.get("positions", [])[at : at + 1]), None)
+        views.append(view)
+        all_notes.append(own if is_intact else {k: v for k, v in own.items() if k == "unobserved"})
+    for name in {name for view in views for name in view.marks} - track.payload.keys():
+        track.payload[name] = cells([None] * len(track))
+    try:
+        track = _with_views(track, views, all_notes, losses)
+    except (IndexError, ValueError) as error:
+        raise damaged(str(error), place) from None
+    derived = trials.observed_by(_as_if_whole(views))
+    if observed is not None or "observed" not in notes.get("track", {}):
+        track.observed = (
+            derived if observed is None or spans.are_same(observed, derived) else observed
+        )
+    trials.narrow(views, track.observed)
+    _take_edited_ends(track)
+    name_and_end(track)
+    return track
+
+
+def from_version_1(train: TrainNotes, times: Times, table: dict[int, View] | None) -> MemberNotes:
+    """Return a unit's notes in today's form. A spike then was in one trial only."""
+    whose = TrackNotes(kind="spikes", id=train.get("unit"))
+    if table is None:
+        return MemberNotes(track=whose, views=[1])
+    noted: dict[float, list[dict[str, int]]] = {}
+    for time, note in train["spikes"]:
+        noted.setdefault(time, []).append(note)
+    by_start = sorted(table, key=lambda number: (table[number].start, number))
+    starts = clock.from_integers(table[number].start for number in by_start)
+    counts = clock.in_nanoseconds(times)
+    members: dict[int | None, list[tuple[int, int, int, int]]] = {}
+    for row, (time, count) in enumerate(zip(times.tolist(), counts.tolist(), strict=True)):
+        note = noted[time].pop(0) if noted.get(time) else {}
+        count += note.get("ns", 0)
+        last = int(np.searchsorted(starts, count, "right")) - 1
+        is_inside = last >= 0 and count <= (table[by_start[last]].stop or 0)
+        number = note.get("trial") or (by_start[last] if is_inside else None)
+        members.setdefault(number, []).append((note.get("order", 0), count, row, note.get("ns", 0)))
+    notes = MemberNotes(track=whose, check=checksum(times), views=[*sorted(table)], odd={})
+    for place, number in enumerate(sorted(table)):
+        spikes, trial = sorted(members.get(number, [])), table[number]
+        own = ViewNotes(rows=[s[2] for s in spikes], marks=train["marks"].get(str(number), []))
+        own["span"] = [to_seconds(time - trial.zero) for time in (trial.start, trial.stop or 0)]
+        if any(shortfalls := [s[3] for s in spikes]):
+            own["ns"] = shortfalls
+        notes["odd"][str(place)] = own
+    if len(train.get("positions", ())) == len(table):
+        notes["positions"] = train.get("positions", [])
+    return notes
+
+
+def with_edits(track: Track, timeline: Timeline, shown: dict[str, Any]) -> None:
+    """Take in a unit's cells as they are now. Most only repeat what the notes say."""
+    said = timeline.metadata | track.metadata
+    track.metadata |= {k: v for k, v in shown.items() if k not in said or said[k] != v}
+
+
+def _parts(track: Track) -> Iterator[Track]:
+    for part in track.by_name():
+        known = clock.is_known(part.lengths())
+        if known.all() or not known.any() or part.container is not None:
+            yield part
+            continue
+        for rows, kind in ((known, "intervals"), (~known, "instants")):
+            [half] = replace(part.take(rows), labels=part.names()[rows]).by_name()
+            yield replace(half, kind=kind)  # type: ignore[arg-type]
+
+
+def _slots(views: Sequence[View]) -> Iterator[Any]:
+    """Yield what two tracks' trials have in common if they are the same one."""
+    seen = Counter[Any]()
+    for view in views:
+        slot = view.is_trial, view.zero, trials.interval_of(view.metadata)
+        seen[slot] += 1
+        yield slot, seen[slot]
+
+
+def _agree(one: View | None, other: View) -> bool:
+    return (
+        one is None or one.metadata is other.metadata or repr(one.metadata) == repr(other.metadata)
+    )
+
+
+def _bounds_tell(trial: View) -> bool:
+    told = trials.bounds_as_metadata(trial.start, trial.stop)
+    return all(trial.metadata.get(key) == told.get(key) for key in ("offset", "interval"))
+
+
+def _spans_its_interval(trial: View) -> bool:
+    interval = trials.interval_of(trial.metadata, trial.zero)
+    return interval is not None and interval == (trial.start, trial.stop)
+
+
+def _as_if_whole(views: Sequence[View]) -> list[View]:
+    """Return views as they are read, before they are told when their track was observed."""
+    return [
+        view if not view.observed and (view.observed is None or view.stop in (None, view.start))
+        else replace(view, observed=None)
+        for view in views
+    ]  # fmt: skip
+
+
+def _as_it_is_now(trial: View, notes: ViewNotes) -> View:
+    """If a trial's bounds have been edited, they are its interval."""
+    view = replace(trial)
+    was = trials.interval_of(
+        {"interval": notes["span"]} if "span" in notes else trial.metadata, trial.zero
+    )
+    if was and trial.stop is not None and not spans.are_same([was], [(trial.start, trial.stop)]):
+        view.metadata = trial.metadata | trials.placing([(trial.start, trial.stop)], trial.zero)
+    return view
+
+
+def _take_edited_ends(track: Track) -> None:
+    """The mark `duration` follows an end that has been moved in the other tool."""
+    now = track.durations
+    if now is None or (marks := track.payload.get("duration")) is None:
+        return
+    name_and_end(track)
+    seconds = clock.in_seconds(now)
+    margin = 2e-6 + 4 * np.spacing(np.abs(clock.in_seconds(track.times)) + np.abs(seconds))
+    is_moved = np.abs(seconds - clock.in_seconds(track.lengths())) > margin
+    track.payload["duration"] = np.where(is_moved, seconds, marks)
+
+
+def _with_views(track: Track, views: list[View], all_notes: list[Any], losses: list[str]) -> Track:
+    own_trials = [view for view in views if view.is_trial]
+    for view, rows in zip(own_trials, trials.rows_within(track.times, own_trials), strict=True):
+        view.rows = rows
+    pairs = list(zip(views, all_notes, strict=True))
+    for view, notes in pairs:
+        if "rows" in notes:
+            view.rows = np.arange(len(track))[np.array(notes["rows"], np.intp)]
+        if notes.get("unobserved"):
+            view.rows, view.observed = trials.NO_ROWS, []
+    rest = trials.rows_outside(len(track), views)
+    for view in (view for view, notes in pairs if not view.is_trial and "rows" not in notes):
+        view.rows, rest = rest, trials.NO_ROWS
+    trials.set_own_times(track.times, views)
+    for view, notes in pairs:
+        if "ns" in notes:
+            view.times = clock.in_seconds(clock.plus(view.times, clock.from_integers(notes["ns"])))
+        if view.observed != []:
+            trials.set_span(view)
+    if len(rest):
+        noun = "spike" if track.kind == "spikes" else "event"
+        losses.append(f"{counted(len(rest), noun)} in none of the trials")
+        kept = np.delete(np.arange(len(track)), rest)
+        track = track.take(kept)
+        for view in views:
+            view.rows = np.searchsorted(kept, view.rows)
+    track.views = views
+    return track

@@ -1,0 +1,132 @@
+"""neo's objects as plain values: their members, times and annotations."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from eventspec._core.display import counted, listed
+from eventspec._core.faults import Steps
+from eventspec.conversion.columns import renamed_around
+from eventspec.conversion.notes import KEY, NeoNotes, from_text
+from eventspec.interop.typed import plain_values
+
+_ATTRIBUTES = ("name", "description", "file_origin", "file_datetime", "rec_datetime")
+_SIGNALS = ("analogsignals", "irregularlysampledsignals", "imagesequences")
+
+
+class Held(NamedTuple):
+    """A spike train, event or epoch."""
+
+    loaded: Any
+    given: Any
+    """The object as its segment and groups hold it, which after a lazy read is a proxy."""
+    place: Steps
+    notes: NeoNotes | None
+
+
+def held_by(neo: Any, obj: Any, losses: list[str]) -> list[Held]:
+    held = []
+    for position, given in enumerate({id(one): one for one in _members(neo, obj, losses)}.values()):
+        loaded = given.load() if hasattr(given, "proxy_for") else given
+        if getattr(given, "waveforms", None) is not None or (
+            loaded is not given and getattr(given, "sampling_rate", None) is not None
+        ):
+            losses.append("the spikes' waveforms")
+        held.append(Held(loaded, given, (position,), notes_on(loaded, (position,))))
+    return held
+
+
+def block_of(held: list[Held]) -> Any:
+    segments = (one.given.segment for one in held)
+    blocks = {id(b): b for s in segments if (b := getattr(s, "block", None)) is not None}
+    if len(blocks) > 1:
+        raise ValueError("these objects are of different blocks; convert them one block at a time")
+    return next(iter(blocks.values()), None)
+
+
+def notes_on(obj: Any, place: Steps) -> NeoNotes | None:
+    text = obj.annotations.get(KEY)
+    return None if text is None else from_text(NeoNotes, text, (*place, KEY))
+
+
+def seconds(quantity: Any) -> Any:
+    """Scale in double precision, and divide: 0.001 is not exact, but 1000 is."""
+    values = np.asarray(quantity.magnitude, float)
+    if quantity.dimensionality.string == "s":
+        return values
+    unit = float(quantity.units.rescale("s").magnitude)
+    is_fraction = unit < 1 and abs(round(1 / unit) * unit - 1) < 1e-12
+    return values / round(1 / unit) if is_fraction else values * unit
+
+
+def metadata_of(obj: Any, losses: list[str], notes: NeoNotes | None = None) -> dict[str, Any]:
+    if obj is None:
+        return {}
+    attributes = {name: getattr(obj, name, None) for name in _ATTRIBUTES}
+    values = {name: value for name, value in attributes.items() if value is not None}
+    if notes and "origin" in notes["header"]:
+        values.pop("rec_datetime", None)
+    if notes and values.get("name") == obj.annotations.get("name"):
+        values.pop("name", None)
+    values = renamed_around(values, obj.annotations) | obj.annotations
+    if notes:
+        del values[KEY]
+    return plain_values(
+        {name: plain(value) for name, value in values.items()}, "annotation", losses
+    )
+
+
+def array_annotations(obj: Any, losses: list[str]) -> dict[str, list[Any]]:
+    arrays = {
+        f"{name} ({cells.dimensionality})" if hasattr(cells, "units") else name: plain(
+            np.asarray(cells)
+        )
+        for name, cells in obj.array_annotations.items()
+    }
+    return plain_values(arrays, "array annotation", losses)
+
+
+def plain(value: Any) -> Any:
+    if hasattr(value, "dimensionality"):
+        return {"value": value.magnitude, "units": str(value.dimensionality)}
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple) or (
+        isinstance(value, np.ndarray) and value.dtype.kind == "S"
+    ):
+        return [plain(item) for item in value]
+    if isinstance(value, bytes):
+        try:
+            return value.decode()
+        except UnicodeDecodeError:
+            return value  # It has no plain form, and is named as a loss.
+    return value
+
+
+def _members(neo: Any, obj: Any, losses: list[str]) -> Iterator[Any]:
+    kinds = (neo.SpikeTrain, neo.Event, neo.Epoch)
+    if isinstance(obj, kinds) or getattr(obj, "proxy_for", None) in kinds:
+        yield obj
+    elif isinstance(obj, neo.Segment):
+        if signals := sum(len(getattr(obj, kind)) for kind in _SIGNALS):
+            losses.append(f"a segment's {counted(signals, 'signal')}")
+        members = [*obj.spiketrains, *obj.events, *obj.epochs]
+        if obj.annotations and not members:
+            losses.append(f"the annotations {listed(obj.annotations)} of a segment with no events")
+        yield from members
+    elif isinstance(obj, neo.Group):
+        for group in obj.walk():
+            yield from (*group.spiketrains, *group.events, *group.epochs)
+    elif isinstance(obj, neo.Block):
+        yield from _members(neo, obj.segments, losses)
+        # Our groups only repeat the segments, so a train that has been taken out of those is gone.
+        yield from (one for one in _members(neo, obj.groups, losses) if KEY not in one.annotations)
+    elif isinstance(obj, Iterable) and not isinstance(obj, str | bytes | dict | np.ndarray):
+        for item in obj:
+            yield from _members(neo, item, losses)
+    else:
+        expected = "a neo Block, Segment, Group, SpikeTrain, Event or Epoch"
+        raise TypeError(f"expected {expected}, not {type(obj).__name__}")

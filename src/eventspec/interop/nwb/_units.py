@@ -1,0 +1,188 @@
+"""Spike tracks as the rows of `Units` tables: of the user's own, or else of new ones."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import chain
+from math import nan
+from typing import Any
+
+import numpy as np
+
+from eventspec.conversion import clock, spans
+from eventspec.conversion.columns import notes_of
+from eventspec.conversion.headers import checksum
+from eventspec.conversion.notes import KEY, Layout
+from eventspec.conversion.processes import UNIT
+from eventspec.conversion.timeline import Timeline, Track, repeated
+from eventspec.conversion.trials import split
+from eventspec.interop.nwb._columns import column_test, described, is_name, vectors
+from eventspec.interop.nwb._places import UNITS, key_of
+from eventspec.interop.typed import Arrays, free_name, shown_metadata, to_table
+
+_FINEST = 1e-9
+_TIMES = ("spike_times", "obs_intervals")
+_BLANKS: dict[str, Any] = {"f": nan, "U": ""}
+_UNKNOWN_RATE = " The sampling rate is not known, so the resolution is that of the stored times."
+
+
+def add_units(
+    pynwb: Any,
+    nwbfile: Any,
+    tracks: list[Track],
+    labels: list[Any],
+    timeline: Timeline,
+    about: dict[str, Any],
+) -> Iterator[tuple[str, int, Layout]]:
+    """Add the units of one container. Yield each one's table, its id, and its columns' layout."""
+    sizes = [len(track) for track in tracks]
+    marks, layout = _marks(tracks)
+    is_free = column_test("Units")
+    parts = {column: split(values, sizes) for column, values in marks.items()}
+    rows = []
+    for at, (track, label) in enumerate(zip(tracks, labels, strict=True)):
+        is_own_id = track.container is not None and label == track.id
+        whose = {} if label is None or is_own_id else {UNIT: label}
+        shared = timeline.metadata if timeline.source == "pprox" else {}
+        row = shown_metadata(shared | track.metadata | whose, is_free)
+        row |= {column: own[at] for column, own in parts.items()}
+        row["spike_times"] = clock.in_seconds(track.times)
+        if track.observed:
+            row["obs_intervals"] = spans.as_seconds(track.observed)
+        rows.append(row)
+    module_name, _, name = (tracks[0].container or UNITS).partition("/")
+    is_in_module = module_name != "units" and is_name(module_name) and is_name(name)
+    module = nwbfile.processing.get(module_name if is_in_module else KEY)
+    others = [
+        *([] if is_in_module else [nwbfile.units]),
+        *(module.data_interfaces.values() if module else ()),
+    ]
+    for table in others:
+        is_usable = isinstance(table, pynwb.misc.Units) and not is_in_module
+        if is_usable and None not in (fitted := [_row_for(table, row) for row in rows]):
+            ids = _ids(tracks, list(table.id.data))
+            for cells, id in zip(fitted, ids, strict=True):
+                table.add_row(data=cells, id=id)
+            break
+    else:
+        ids = _ids(tracks, [])
+        resolution = _resolution(timeline, about)
+        description = about.get("description") or "Spike trains converted by eventspec."
+        fields: dict[str, Any] = {"id": ids, "columns": _columns(pynwb, rows, layout, about)}
+        fields |= {"description": description + ("" if resolution else _UNKNOWN_RATE)}
+        fields["resolution"] = resolution or _FINEST
+        if nwbfile.units is None and not is_in_module:
+            table = nwbfile.units = pynwb.misc.Units(name="units", **fields)
+        else:
+            module = module or nwbfile.create_processing_module(
+                name=module_name if is_in_module else KEY,
+                description="Units that are apart from the file's own table.",
+            )
+            name = free_name(name if is_in_module else "units", set(module.data_interfaces))
+            table = module.add(pynwb.misc.Units(name=name, **fields))
+    start = 0
+    for id, row, size in zip(ids, rows, sizes, strict=True):
+        own = Layout(**layout)
+        if noted := own.pop("rows", None):
+            own["rows"] = {
+                str(at): noted[key] for at in range(size) if (key := str(start + at)) in noted
+            }
+            own["check"] = checksum(row["spike_times"])
+        yield key_of(table), id, own
+        start += size
+
+
+def _marks(tracks: list[Track]) -> tuple[Arrays, Layout]:
+    """The units of a table have the same columns, each of one type."""
+    keys = dict.fromkeys(key for track in tracks for key in track.payload)
+    for track in tracks:
+        own = track.payload
+        track.payload = {
+            key: own[key] if key in own else repeated(None, len(track)) for key in keys
+        }
+    whole = Track("spikes", np.zeros(sum(map(len, tracks)) if keys else 0))
+    whole.payload = {key: np.concatenate([track.payload[key] for track in tracks]) for key in keys}
+    is_free = column_test("Units")
+    return to_table(
+        whole, notes_of(None), lambda n: n != UNIT and is_free(n), flat=True, noted_by=whole.times
+    )
+
+
+def _ids(tracks: list[Track], taken: list[int]) -> list[int]:
+    """A unit keeps the id that another tool gave it. Those of pprox are numbered."""
+    own = [track.id for track in tracks if track.container is not None and type(track.id) is int]
+    if len({*own, *taken}) == len(tracks) + len(taken):
+        return own
+    first = int(max(taken, default=-1)) + 1
+    return list(range(first, first + len(tracks)))
+
+
+def _resolution(timeline: Timeline, about: dict[str, Any]) -> float | None:
+    rate = timeline.metadata.get("sampling_rate")
+    known = about.get("resolution") or (1 / rate if clock.is_duration(rate) and rate else None)
+    return float(known) if clock.is_duration(known) and known else None
+
+
+def _columns(
+    pynwb: Any, rows: list[dict[str, Any]], layout: Layout, about: dict[str, Any]
+) -> list[Any]:
+    def ragged(name: str, description: str) -> list[Any]:
+        parts = [row.get(name, []) for row in rows]
+        is_numbers = all(isinstance(part, np.ndarray) and part.dtype != object for part in parts)
+        data = np.concatenate(parts) if is_numbers else list(chain.from_iterable(parts))
+        return vectors(pynwb, name, description, data, list(map(len, parts)))
+
+    columns = ragged("spike_times", "When each spike happened, in seconds.")
+    if any("obs_intervals" in row for row in rows):
+        columns += ragged("obs_intervals", "When each unit was observed, in seconds.")
+    for name in dict.fromkeys(name for row in rows for name in row):
+        if name in layout["columns"]:
+            each = "" if name in about.get("columns", ()) else " One for each spike."
+            columns += ragged(name, described(name, layout, about) + each)
+        elif name not in _TIMES and (cells := _of_one_type([row.get(name) for row in rows])):
+            description = about.get("columns", {}).get(name) or f"The unit's {name!r}."
+            columns += vectors(pynwb, name, description, cells)
+    return columns
+
+
+def _of_one_type(cells: list[Any]) -> list[Any] | None:
+    """Return cells that can be a column without a made-up value. The notes have all others."""
+    kinds = {_kind(cell) for cell in cells if cell is not None}
+    if kinds == {"f", "i"}:
+        cells, kinds = [None if cell is None else float(cell) for cell in cells], {"f"}
+    filled = [_BLANKS.get(min(kinds)) if cell is None else cell for cell in cells]
+    return filled if len(kinds) == 1 and None not in filled else None
+
+
+def _row_for(table: Any, cells: dict[str, Any]) -> dict[str, Any] | None:
+    """Return a unit as a row of `table`, or None if it would take made-up or changed values."""
+    needed = {name for name, cell in cells.items() if isinstance(cell, np.ndarray)}
+    if table.container_source or not needed <= set(table.colnames):
+        return None
+    row = {}
+    for name in table.colnames:
+        is_ragged = hasattr(table[name], "target")
+        data = table[name].target.data if is_ragged else table[name].data
+        if not isinstance(data, list | np.ndarray) or not isinstance(table[name].data, list):
+            return None
+        kind = _kind(data[0]) if len(data) else None
+        cell = cells.get(name)
+        if is_ragged and name in needed:
+            cell = cells[name].tolist()
+            fits = not cell or kind in (None, _kind(cell[0]))
+        elif name == "obs_intervals":
+            cell, fits = cell or [], isinstance(data, list)
+        elif name in needed or not column_test("Units")(name):
+            fits = False
+        else:
+            if is_ragged or cell is None or kind not in (None, _kind(cell)):
+                cell = [] if is_ragged else _BLANKS.get(kind or "")
+            fits = cell is not None
+        if not fits:
+            return None
+        row[name] = cell
+    return row
+
+
+def _kind(cell: object) -> str:
+    return np.asarray(cell).dtype.kind if np.isscalar(cell) else "O"

@@ -1,0 +1,206 @@
+"""A table of events as a sheet of named columns: what delimited text and MNE have in common.
+
+A sheet is first read the usual way, as if a person had made it. Only where that would go wrong
+does a writer store a layout for its columns, or a note on a row.
+"""
+
+import re
+from collections.abc import Callable, Collection, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from eventspec._core.display import short
+from eventspec._core.faults import Fault, FaultError
+from eventspec.conversion import clock
+from eventspec.conversion.columns import Columns, NameTest, Notes, from_columns, to_columns
+from eventspec.conversion.headers import fullest_of, timeline_of
+from eventspec.conversion.notes import KEY, SheetLayout, SheetNotes, fits, json_text, json_value
+from eventspec.conversion.timeline import Track, cells, emptied, kind_of
+
+UNKNOWN_DURATION = "duration_unknown"
+"""The field that tells an unknown duration from an instant's, where a target has both."""
+
+StandIn: TypeAlias = Callable[[str], str | None]
+"""Return the nearest that a target's cell can hold of a text, which is mostly the text itself."""
+
+_UNPRINTABLE = re.compile(r"[\0-\x1f]")
+_TEXT = {str, type(None)}
+
+
+@dataclass
+class Sheet:
+    """All but the times, which each target holds in its own way."""
+
+    names: list[str | None]
+    cells: dict[str, list[Any]]
+    notes: Notes
+    layout: SheetLayout = field(default_factory=SheetLayout)
+
+
+def to_sheet(
+    table: Track,
+    notes: Notes,
+    is_reserved: NameTest,
+    stand_in: StandIn,
+    headings: dict[str, str] | None = None,
+) -> Sheet:
+    """Return a table as a sheet, given the notes on its rows that the caller has made so far.
+
+    `headings` are those that the payload's keys had in the table that they came from.
+    """
+
+    def is_taken(name: str) -> bool:
+        is_odd_field = name in table.fields and bool(_UNPRINTABLE.search(name))
+        return not name or is_reserved(name) or (is_odd_field and not name.startswith("data."))
+
+    columns = _with_headings(to_columns(table, notes, is_taken), headings or {})
+    sheet = Sheet(table.names().tolist(), columns.cells, notes)
+    if columns.payload != _usual_payload(columns.cells):
+        sheet.layout["payload"] = columns.payload
+    for row, text in _stand_ins(sheet.names, stand_in):
+        notes[row]["name"] = text
+    for column, values in columns.cells.items():
+        for row, text in _stand_ins(values, stand_in):
+            notes[row].setdefault("texts", {})[column] = text
+    return sheet
+
+
+def from_sheet(
+    sheet: Sheet, times: clock.Times, durations: clock.Times | None, stand_in: StandIn
+) -> Track:
+    """Return the table of `to_sheet`. A cell that has been edited since wins over its note."""
+    for row, notes in sheet.notes.items():
+        if "name" in notes and stand_in(notes["name"]) == sheet.names[row]:
+            sheet.names[row] = notes["name"]
+        for column, text in notes.get("texts", {}).items():
+            if column in sheet.cells and stand_in(text) == sheet.cells[column][row]:
+                sheet.cells[column][row] = text
+    table = Track(kind_of(durations), times, durations, labels=cells(sheet.names))
+    return from_columns(table, Columns(sheet.cells, payload_of(sheet)), sheet.notes)
+
+
+def payload_of(sheet: Sheet) -> dict[str, str]:
+    """Return the payload's keys, by column."""
+    return sheet.layout["payload"] if "payload" in sheet.layout else _usual_payload(sheet.cells)
+
+
+def zero_for_instants(table: Track, notes: Notes) -> clock.Times:
+    """Return the durations for a target in which 0 is an instant, and none is an unknown one."""
+    lengths = table.lengths()
+    for row in np.flatnonzero(lengths == 0).tolist():
+        notes[row]["span"] = True
+    is_instant = ~clock.is_known(lengths)
+    if (flags := table.fields.get(UNKNOWN_DURATION)) is not None:
+        is_unknown = is_instant & np.array([flag is True for flag in flags], bool)
+        table.fields[UNKNOWN_DURATION] = emptied(flags, is_unknown)
+        is_instant &= ~is_unknown
+    return np.where(is_instant, 0, lengths)
+
+
+def from_instants(
+    sheet: Sheet, times: clock.Times, durations: clock.Times, stand_in: StandIn
+) -> Track:
+    """Like `from_sheet`, for the durations of `zero_for_instants`."""
+    is_instant = np.asarray(durations == 0, bool)
+    is_instant[[row for row, notes in sheet.notes.items() if notes.get("span")]] = False
+    table = from_sheet(sheet, times, clock.without(durations, is_instant), stand_in)
+    if not (known := clock.is_known(durations)).all():
+        table.fields[UNKNOWN_DURATION] = np.where(known, table.fields.get(UNKNOWN_DURATION), True)  # type: ignore[arg-type]
+    return table
+
+
+def read_notes(cell: object) -> dict[str, Any] | Fault:
+    """Return the notes in a row's `eventspec` cell."""
+    with suppress(FaultError):
+        notes: Any = json_value(cell) if cell and isinstance(cell, str) else cell or {}
+        if are_sheet_notes(notes):
+            return dict(notes)
+    message = (
+        f"{KEY!r} has {short(cell)}, which is damaged or from a newer release; "
+        "restore it, or remove it to read the rest as a plain table"
+    )
+    return Fault("syntax", message)
+
+
+def are_sheet_notes(notes: Any) -> bool:
+    return fits(SheetNotes, notes) and ("header" not in notes or bool(timeline_of(notes["header"])))
+
+
+def notes_cells(sheet: Sheet) -> dict[str, list[str | None]]:
+    """Return the `eventspec` column, if any row has need of it."""
+    texts: list[str | None] = [None] * len(sheet.names)
+    for row, notes in sheet.notes.items():
+        texts[row] = json_text(notes) if notes else None
+    return {KEY: texts} if any(sheet.notes.values()) else {}
+
+
+def stored_on(all_notes: Iterable[dict[str, Any]]) -> tuple[dict[str, Any] | None, SheetLayout]:
+    """Return the header and the layout that the notes of some rows have."""
+    headed = [notes for notes in all_notes if "header" in notes]
+    if not headed:
+        return None, SheetLayout()
+    header, layout = fullest_of([notes["header"] for notes in headed]), headed[0].get("layout", {})
+    origins = {notes["header"].get("origin") for notes in headed}
+    if not header or len(origins) > 1 or any(n.get("layout", {}) != layout for n in headed):
+        message = (
+            f"the headers under {KEY!r} disagree, as joining two conversions leaves them; "
+            "convert each on its own"
+        )
+        raise FaultError(Fault("syntax", message, (KEY,)))
+    return header, layout
+
+
+def containers(texts: Sequence[Any]) -> list[Any] | None:
+    """Return a column's arrays and objects, if every filled cell is the JSON text of one."""
+    if all(text is None or (isinstance(text, str) and text[:1] in ("[", "{")) for text in texts):
+        with suppress(FaultError):
+            return [text and json_value(text) for text in texts]
+    return None
+
+
+def unused(name: str, taken: Collection[str]) -> str:
+    while name in taken:
+        name += "_"
+    return name
+
+
+def _stand_ins(values: list[Any], stand_in: StandIn) -> list[tuple[int, str]]:
+    """Put stand-ins in a column of text, and return the rows that got one, with their text."""
+    if not set(map(type, values)) <= _TEXT:
+        return []
+    odd = {text for text in set(values) if text is not None and stand_in(text) != text}
+    replaced = [(row, text) for row, text in enumerate(values) if text in odd] if odd else []
+    for row, text in replaced:
+        values[row] = stand_in(text)
+    return replaced
+
+
+def _with_headings(columns: Columns, headings: dict[str, str]) -> Columns:
+    taken, renamed = set(columns.cells), {}
+    for column, key in columns.payload.items():
+        if key in headings and headings[key] not in taken:
+            renamed[column] = headings[key]
+        elif _UNPRINTABLE.search(column):
+            renamed[column] = unused("data." + _UNPRINTABLE.sub("_", column), taken)
+        taken.add(renamed.get(column, column))
+    return Columns(
+        {renamed.get(column, column): values for column, values in columns.cells.items()},
+        {renamed.get(column, column): key for column, key in columns.payload.items()},
+    )
+
+
+def _usual_payload(all_cells: dict[str, list[Any]]) -> dict[str, str]:
+    """Each column is a key of the payload, but for ids, parents, and a `data` that is it all."""
+    columns = dict.fromkeys(all_cells)
+    ids = list(filter(None, all_cells.get("id", ())))
+    if set(map(type, all_cells.get("id", ()))) <= _TEXT and len(set(ids)) == len(ids):
+        columns.pop("id", None)  # If it repeats, it names something else, such as an animal.
+    if set(map(type, all_cells.get("parents", ()))) <= {list, type(None)}:
+        columns.pop("parents", None)
+    is_objects = {*map(type, all_cells.get("data", ()))} - {type(None)} == {dict}
+    if list(columns) == ["data"] or is_objects:
+        return {}
+    return {c: c if (key := c.removeprefix("data.")) in columns else key for c in columns}

@@ -1,0 +1,255 @@
+"""A track as arrays of one type each, for the libraries whose tables are typed, and back."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from itertools import chain, count
+from math import nan
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eventspec._core.display import must_be, short
+from eventspec._core.faults import Fault, FaultError, Steps
+from eventspec._core.limits import EXACT_IN_A_FLOAT
+from eventspec._core.plain import to_plain
+from eventspec._core.seconds import seconds_fault
+from eventspec.conversion import clock
+from eventspec.conversion.clock import Times
+from eventspec.conversion.columns import (
+    Columns,
+    NameTest,
+    Notes,
+    from_columns,
+    notes_column,
+    notes_of,
+    to_columns,
+)
+from eventspec.conversion.headers import checksum
+from eventspec.conversion.notes import CellKind, Layout, StoredColumn, json_text, json_value
+from eventspec.conversion.timeline import Track, cells
+from eventspec.interop.nesting import packed, unpacked
+
+Arrays = dict[str, NDArray[Any]]
+
+_INT64 = range(-(2**63), 2**63)
+
+
+def to_table(
+    track: Track,
+    notes: Notes,
+    is_free: NameTest,
+    *,
+    flat: bool = False,
+    noted_by: Times | None = None,
+    lists: bool = False,
+) -> tuple[Arrays, Layout]:
+    """Return a track's columns, under names that are free, and what reads them back.
+
+    Args:
+        track: The rows, whose times the caller places.
+        notes: Those that the caller has made on them so far.
+        is_free: Whether the table can have a column of some name.
+        flat: Give each key of a nested object a column of its own.
+        noted_by: The times as they are stored, to keep the rows' notes out of the table.
+        lists: Whether a cell can be a list of scalars.
+    """
+    payload, nested = unpacked(track.payload) if flat else (track.payload, {})
+    columns = to_columns(replace(track, payload=payload), notes, lambda _: False, apart=flat)
+    values = columns.cells | (notes_column(notes, len(track)) if noted_by is None else {})
+    arrays, stored = to_arrays(values, is_free, lists=lists)
+    layout = Layout(name=track.name, payload=columns.payload, columns=stored)
+    if nested:
+        layout["nested"] = nested
+    if noted_by is not None and any(notes.values()):
+        layout["rows"] = {str(row): own for row, own in notes.items() if own}  # type: ignore[misc]
+        layout["check"] = checksum(noted_by)
+    return arrays, layout
+
+
+def from_table(
+    track: Track, columns: dict[str, list[Any]], layout: Layout | None, place: Steps
+) -> Track:
+    """Give a track of times a table's columns. With no layout, they are all payload."""
+    values = from_arrays(columns, layout["columns"] if layout else {}, place)
+    if layout is None:
+        track.payload = {name: cells(column) for name, column in values.items()}
+        return track
+    notes = None
+    if "rows" in layout and layout.get("check") == checksum(track.times):
+        notes = notes_of(layout["rows"].get(str(row)) for row in range(len(track)))  # type: ignore[misc]
+    track.name = layout["name"]
+    from_columns(track, Columns(values, layout["payload"]), notes)
+    track.payload = packed(track.payload, layout.get("nested", {}))
+    return track
+
+
+def to_arrays(
+    columns: dict[str, list[Any]], is_free: NameTest, *, lists: bool = False
+) -> tuple[Arrays, dict[str, StoredColumn]]:
+    arrays, stored, taken = {}, {}, set(columns)
+    for name, values in columns.items():
+        column = name
+        if not is_free(name):
+            plain = re.sub(r"\W", "_", name, flags=re.ASCII)
+            choices = ["event_id" if name == "id" else plain, f"data_{plain}", f"data_{plain}_"]
+            column = free_name(next(filter(is_free, choices)), taken)
+        kind, typed = ("list", values) if lists and _are_lists(values) else to_cells(values)
+        arrays[column] = (
+            cells(typed) if kind in ("text", "json", "string", "list") else np.array(typed)
+        )
+        stored[column] = name, kind
+    return arrays, stored  # type: ignore[return-value]
+
+
+def from_arrays(
+    columns: dict[str, list[Any]], stored: dict[str, StoredColumn], place: Steps
+) -> dict[str, list[Any]]:
+    """Undo `to_arrays`. In a column that it did not make, NaN is an empty cell."""
+    values = {}
+    names = {name for name, _ in stored.values()}
+    for column, own in columns.items():
+        if column in stored:
+            name, kind = stored[column]
+            try:
+                values[name] = from_cells(kind, own)
+            except FaultError as error:
+                fault = error.faults[0]
+                raise FaultError(fault._replace(path=(*place, *fault.path, column))) from None
+        else:
+            name = free_name(column, names | columns.keys()) if column in names else column
+            values[name] = [cell if cell == cell else None for cell in own]
+    return values
+
+
+def to_cells(values: Sequence[Any]) -> tuple[CellKind, list[Any]]:
+    """Return a column, in which None is an empty cell, in the plainest type that loses nothing.
+
+    The cells are all bool, all int, all float or all str. An empty one is NaN or the empty text.
+
+    >>> to_cells([3, None])
+    ('integer', [3.0, nan])
+    >>> to_cells(["left", None, [1, 2]])
+    ('json', ['"left"', '', '[1,2]'])
+    """
+    filled = [value for value in values if value is not None]
+    types, is_full = set(map(type, filled)), len(filled) == len(values)
+    # HDF5 and numpy end text at a zero byte.
+    is_text = types == {str} and not any("\0" in text for text in set(filled))
+    if is_text and (is_full or "" not in filled):
+        return "string" if "" in filled else "text", [value or "" for value in values]
+    if types == {bool} and is_full:
+        return "boolean", filled
+    if types == {int} and is_full and min(filled) in _INT64 and max(filled) in _INT64:
+        return "integer", filled
+    if types <= {int, float} and (types == {float} or all(map(_fits_a_float, filled))):
+        floats = [nan if value is None else float(value) for value in values]
+        if all(number == number for number in filled):
+            return "integer" if types == {int} else "number", floats
+        if is_full:
+            return "float", floats
+    return "json", ["" if value is None else json_text(value) for value in values]
+
+
+def from_cells(kind: CellKind, column: Iterable[Any]) -> list[Any]:
+    """Return the values of `to_cells`, from Python's own scalars, as `tolist()` gives them.
+
+    A cell that is not of this kind raises `FaultError`, with its row as the path.
+    """
+    values = []
+    for row, cell in enumerate(column):
+        try:
+            values.append(_value(kind, cell))
+        except FaultError as error:
+            raise FaultError(error.faults[0]._replace(path=(row,), line=None)) from None
+    return values
+
+
+def checked_times(values: Any, place: Steps, *, may_be_unknown: bool = False) -> Times:
+    """Return another tool's array as seconds of our own, or raise at the first that is none."""
+    raw = np.asarray(values)
+    if raw.ndim != 1 or (len(raw) and raw.dtype.kind not in "iuf"):
+        raise FaultError(Fault("wrong-type", must_be("numbers of seconds", values, "times"), place))
+    times = raw.astype(float)
+    is_bad = np.isinf(times) if may_be_unknown else ~np.isfinite(times)
+    if is_bad.any():
+        fault = seconds_fault(times[row := int(is_bad.argmax())].item())
+        assert fault is not None
+        raise FaultError(fault.under(*place, row))
+    return times
+
+
+def checked_durations(starts: Times, ends: Any, place: Steps, *, are_stops: bool = False) -> Times:
+    """Return another tool's durations, or those of its stop times. NaN is none."""
+    given = checked_times(ends, place, may_be_unknown=True)
+    durations = clock.minus(given, starts) if are_stops else given
+    if (is_bad := clock.is_known(durations) & (durations < 0)).any():
+        row = int(is_bad.argmax())
+        ending = f"stops at {given[row]} s" if are_stops else f"lasts {given[row]} s"
+        message = f"this starts at {starts[row]} s and {ending}, so it ends before it starts"
+        raise FaultError(Fault("end-before-begin", message, (*place, row)))
+    return durations
+
+
+def shown_metadata(metadata: dict[str, Any], is_free: NameTest) -> dict[str, Any]:
+    """Return the part of some metadata that can also be shown as a unit's columns."""
+    return {
+        name: value
+        for name, value in metadata.items()
+        if name.isidentifier() and is_free(name)
+        if (type(value) is str and value and value.isprintable())
+        or (type(value) in (bool, int, float) and abs(value) <= EXACT_IN_A_FLOAT)
+    }
+
+
+def plain_values(values: dict[str, Any], noun: str, losses: list[str]) -> dict[str, Any]:
+    """Return the values that have a plain form, and name the others in `losses`."""
+    plain = {}
+    for name, value in values.items():
+        try:
+            plain[name] = to_plain(value)
+        except FaultError:
+            losses.append(f"the {noun} {short(name)}, which has no plain form")
+    return plain
+
+
+def free_name(wanted: str, taken: set[str]) -> str:
+    """Return `wanted`, or else `wanted_2` and so on, and add it to `taken`."""
+    names = (f"{wanted}_{number}" if number > 1 else wanted for number in count(1))
+    name = next(name for name in names if name not in taken)
+    taken.add(name)
+    return name
+
+
+def _are_lists(values: list[Any]) -> bool:
+    if not values or any(type(cell) is not list for cell in values):
+        return False
+    items = list(chain.from_iterable(values))
+    is_of_one_type = len(set(map(type, items))) == 1 and None not in items
+    return is_of_one_type and to_cells(items)[0] != "json"
+
+
+def _fits_a_float(number: float) -> bool:
+    return isinstance(number, float) or abs(number) <= EXACT_IN_A_FLOAT
+
+
+def _value(kind: CellKind, cell: Any) -> Any:
+    match kind, cell:
+        case _, None:
+            return None
+        case "text", str():
+            return cell or None
+        case "json", str():
+            return json_value(cell) if cell else None
+        case (
+            ("boolean", bool()) | ("float", int() | float()) | ("string", str()) | ("list", list())
+        ):
+            return cell
+        case "integer", float() if cell.is_integer():
+            return int(cell)
+        case "integer" | "number", int() | float():
+            return cell if cell == cell else None
+    raise FaultError(Fault("wrong-type", must_be(f"of the stored type {kind!r}", cell, "the cell")))
