@@ -173,6 +173,16 @@ def test_a_subclass_can_serialize_a_field_its_own_way():
     assert model_errors(Loud, name="a") == [("missing", ("data",))]
 
 
+@pytest.mark.parametrize("base", REQUIRED)
+def test_a_wrap_serializer_is_handed_the_usual_form(base):
+    class Own(base):
+        @field_serializer("*", mode="wrap")
+        def unchanged(self, value, dump):
+            return dump(value)
+
+    assert Own(**REQUIRED[base]).model_dump_json() == base(**REQUIRED[base]).model_dump_json()
+
+
 def test_a_table_that_declares_its_rows_again_keeps_its_rules():
     class Blinks(IguazuEvents):
         root: list[IguazuEvent]

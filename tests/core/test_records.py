@@ -3,17 +3,22 @@
 import dataclasses
 import json
 from collections import deque
+from collections.abc import Sequence
 from typing import Annotated, Any
 
 import pytest
 from pydantic import (
+    Base64Bytes,
     BaseModel,
+    BeforeValidator,
+    ConfigDict,
     Field,
     Json,
     PlainSerializer,
     RootModel,
     computed_field,
     create_model,
+    with_config,
 )
 from typing_extensions import TypedDict
 
@@ -115,6 +120,58 @@ WRITERS = [logged, logged_by_a_subclass, as_metadata, as_declared_metadata, in_a
 def test_the_fields_of_a_nested_subclass_are_written(write, kind, value, expected, tmp_path):
     holder = create_model("Holder", part=(kind, Field(alias="Part")))
     assert write(holder(Part=value), tmp_path) == {"Part": expected}
+
+
+Hex = Annotated[int, PlainSerializer(hex), BeforeValidator(lambda text: int(str(text), 0))]
+
+
+class Register(TypedDict):
+    address: Annotated[Hex, Field(alias="Address")]
+    valve: Valve
+
+
+@dataclasses.dataclass
+class Pin:
+    address: Hex
+
+
+@pytest.mark.parametrize(
+    ("kind", "value", "expected"),
+    [
+        (dict[str, Sequence[Valve]], {"a": [MINT]}, {"a": [MINT_JSON]}),
+        (dict[str, list[Hex]], {"a": [17]}, {"a": ["0x11"]}),
+        (dict[str, Base64Bytes], {"a": "/w=="}, {"a": "/w=="}),
+        (Register, {"Address": 17, "valve": MINT}, {"Address": "0x11", "valve": MINT_JSON}),
+        (Pin, Pin(17), {"address": "0x11"}),
+        (Valve | Pin, MINT, MINT_JSON),
+    ],
+)
+def test_a_payload_that_is_no_model_is_written_as_its_type_says(kind, value, expected, tmp_path):
+    assert logged(value, tmp_path, kind) == expected
+    row = IguazuEvent[kind](id="a", begin="2026-03-02T09:30", data=value)
+    iguazu.write([row], tmp_path / "a.h5")
+    assert iguazu.read(tmp_path / "a.h5")[0].data == expected
+
+
+@pytest.mark.parametrize("kind", [Sequence[Valve], Sequence[Valve] | None, list[Valve | Hex]])
+def test_the_items_of_a_payload_keep_their_subclasss_fields(kind, tmp_path):
+    assert logged([MINT], tmp_path, kind) == [MINT_JSON]
+
+
+def test_binary_data_is_logged_as_its_type_encodes_it(tmp_path):
+    assert logged("/w==", tmp_path, Base64Bytes) == "/w=="
+    assert software_events.read(tmp_path / "a.json", Base64Bytes)[0].data == b"\xff"
+
+
+def test_marks_are_written_as_their_type_says_and_unknown_ones_as_they_are():
+    @with_config(ConfigDict(extra="ignore"))
+    class Marks(TypedDict):
+        address: list[Hex]
+        valve: Sequence[Valve]
+
+    trial = Pproc[Marks](events=[1], marks={"address": [17], "valve": [MINT], "other": [2]})
+    written = json.loads(pprox.dumps(trial))["marks"]
+    assert written == {"address": ["0x11"], "valve": [MINT_JSON], "other": [2]}
 
 
 def test_writing_does_not_touch_a_deprecated_field(tmp_path):

@@ -71,21 +71,42 @@ def admits_none(schema: Any, handler: GetCoreSchemaHandler) -> bool:
 
 def kinds_in(schema: Any, handler: GetCoreSchemaHandler) -> set[str]:
     """Return the kinds of all schemas within one, such as `list` and `date`."""
+    return {part["type"] for part in _schemas_in(schema, handler)}
+
+
+def says_how_to_dump(schema: Any, handler: GetCoreSchemaHandler) -> bool:
+    """Tell whether a type has a serializer or an alias that its values don't know of.
+
+    A model or a pydantic dataclass knows its own, but the items of a list or a TypedDict don't.
+    """
+    parts = _schemas_in(schema, handler, skip=_dumps_itself)
+    return any("serialization" in part or "serialization_alias" in part for part in parts)
+
+
+def _dumps_itself(schema: Any) -> bool:
+    return hasattr(schema.get("cls"), "__pydantic_serializer__")
+
+
+def _schemas_in(
+    schema: Any, handler: GetCoreSchemaHandler, skip: Callable[[Any], bool] = lambda _: False
+) -> Iterator[Any]:
     seen: set[str] = set()
 
-    def kinds(part: Any) -> Iterator[str]:
+    def walk(part: Any) -> Iterator[Any]:
         if isinstance(part, dict) and isinstance(part.get("type"), str):
             if (ref := part.get("schema_ref")) in seen:
                 return
             seen.update(filter(None, [ref]))
             part = _resolved(part, handler)
-            yield part["type"]
+            if skip(part):
+                return
+            yield part
             part = [child for key, child in part.items() if key not in _NO_SCHEMAS]
         if isinstance(part, dict | list | tuple):
             for child in part.values() if isinstance(part, dict) else part:
-                yield from kinds(child)
+                yield from walk(child)
 
-    return set(kinds(schema))
+    return walk(schema)
 
 
 def _resolved(schema: Any, handler: GetCoreSchemaHandler) -> Any:

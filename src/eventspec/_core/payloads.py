@@ -8,13 +8,14 @@ from typing import Any, ClassVar, TypeVar
 from pydantic import BaseModel, GetCoreSchemaHandler, SerializationInfo, ValidationInfo
 from pydantic_core import core_schema
 
-from eventspec._core.core_schemas import kinds_in
+from eventspec._core.core_schemas import kinds_in, says_how_to_dump
 from eventspec._core.display import must_be
 from eventspec._core.dumping import BY_OWN_TYPE, KEEPS_NAN, with_losses_undone
 from eventspec._core.faults import Fault
 from eventspec._core.fields import FieldRule, untyped
 from eventspec._core.items import members_of
 from eventspec._core.plain import NON_FINITE_TEXTS, Keeping, to_plain, without_arrays
+from eventspec._core.records import is_record
 from eventspec._core.validators import checked, is_document, validation_error
 
 _CHILDREN = ("schema", "items_schema", "values_schema", "choices")
@@ -48,6 +49,7 @@ class Payload(FieldRule):
         declared = handler(source)
         schema = _with_exact_scalars(declared, _GUARDS)
         has_serializer = "serialization" in schema or "serialization" in schema.get("schema", ())
+        has_inner_serializer = says_how_to_dump(declared, handler)
         is_checked = self.checks_json_form and is_untyped(source)
         tidy = untyped if is_checked else tidier(kinds_in(declared, handler))
 
@@ -57,8 +59,14 @@ class Payload(FieldRule):
             value = checked(tidy, value)
             return None if self.nan_is_none and type(value) is float and isnan(value) else value
 
+        def is_subclass(kind: type) -> bool:
+            return is_record(kind) and kind not in members_of(source)
+
         def dump(value: Any, as_declared: Any, info: SerializationInfo) -> Any:
-            dumped = as_declared(value) if has_serializer else _by_own_type(value, info)
+            if has_serializer or (has_inner_serializer and not is_subclass(type(value))):
+                dumped = as_declared(value)
+            else:
+                dumped = _by_own_type(value, info)
             if info.mode_is_json():
                 dumped = with_losses_undone(dumped, value, without_arrays)
             return self.in_wire_form(dumped, value, info)
@@ -67,7 +75,11 @@ class Payload(FieldRule):
             json_schema=schema,
             python_schema=core_schema.with_info_before_validator_function(from_python, schema),
             serialization=core_schema.wrap_serializer_function_ser_schema(
-                dump, schema=schema if has_serializer else core_schema.any_schema(), info_arg=True
+                dump,
+                schema=schema
+                if has_serializer or has_inner_serializer
+                else core_schema.any_schema(),
+                info_arg=True,
             ),
         )
 

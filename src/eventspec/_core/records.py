@@ -21,6 +21,7 @@ from typing_extensions import get_type_hints, is_typeddict
 
 from eventspec._core.display import listed
 from eventspec._core.errors import warn
+from eventspec._core.items import members_of
 
 _SCALARS: frozenset[type] = frozenset({str, int, float, bool, type(None)})
 _SEQUENCES = (list, tuple, set, frozenset, deque)
@@ -144,13 +145,15 @@ def _base(kind: type, declared: Declared) -> _Shape | None:
     return next((_shape(base) for base in kind.__mro__ if base in declared.classes), None)
 
 
-def _is_record(kind: type) -> bool:
-    return issubclass(kind, BaseModel) or dataclasses.is_dataclass(kind)
+def is_record(kind: object) -> bool:
+    return isinstance(kind, type) and (
+        issubclass(kind, BaseModel) or dataclasses.is_dataclass(kind)
+    )
 
 
 @lru_cache(maxsize=1024)
 def _shape(kind: Any) -> _Shape | None:
-    if not _is_record(kind):
+    if not is_record(kind):
         return None
     if not hasattr(kind, "__pydantic_fields__"):
         hints = _hints(kind)
@@ -185,8 +188,9 @@ def _holders(annotations: Mapping[str, Any]) -> dict[str, Declared]:
         parts = list(_parts(annotation, []))
         classes = {part for part in parts if isinstance(part, type)}
         if any(map(_may_hold_records, classes)):
-            is_whole = any(_dumps_whole(part) for part in parts if not isinstance(part, type))
-            records = frozenset(filter(_is_record, classes))
+            markers = [part for part in parts if not isinstance(part, type)]
+            is_whole = any(_dumps_whole(marker, annotation) for marker in markers)
+            records = frozenset(filter(is_record, classes))
             holders[name] = Declared(records, is_whole, _SCALARS.union(filter(_is_flat, records)))
     return holders
 
@@ -208,8 +212,10 @@ def _may_hold_records(kind: type) -> bool:
     return kind not in _SCALARS and not issubclass(kind, Enum | date)
 
 
-def _dumps_whole(marker: object) -> bool:
-    return isinstance(marker, SerializeAsAny) or hasattr(marker, "dumps_subclasses")  # type: ignore[misc]
+def _dumps_whole(marker: object, annotation: Any) -> bool:
+    if hasattr(marker, "dumps_subclasses"):  # A payload does so for itself, not for its items.
+        return all(is_record(kind) or kind is type(None) for kind in members_of(annotation))
+    return isinstance(marker, SerializeAsAny)  # type: ignore[misc]
 
 
 def _parts(annotation: Any, seen: list[Any]) -> Iterator[Any]:
@@ -230,7 +236,7 @@ def _parts(annotation: Any, seen: list[Any]) -> Iterator[Any]:
         inner = (*inner, annotation.__value__)
     elif not inner:
         yield annotation if isinstance(annotation, type) else object
-    elif isinstance(origin, type) and _is_record(origin):
+    elif is_record(origin):
         yield origin
     for part in inner:
         yield from _parts(part, [*seen, annotation])

@@ -10,6 +10,7 @@ from pydantic import GetCoreSchemaHandler, PlainSerializer, ValidationInfo, Wrap
 from pydantic.fields import FieldInfo
 from pydantic_core import core_schema
 
+from eventspec._core.core_schemas import says_how_to_dump
 from eventspec._core.faults import Fault
 from eventspec._core.fields import AnyJson, FieldRule
 from eventspec._core.items import members_of
@@ -42,20 +43,19 @@ class _Time(FieldRule):
                 refuse([time], value)
             return time
 
-        settings: dict[str, Any] = {
-            "serialization": declared.get("serialization") or _AS_JSON,
-            "metadata": {"pydantic_js_functions": [lambda *_: text_matching(TIME_PATTERN)]},
-        }
-        if declared["type"] == "any":
-            return core_schema.no_info_plain_validator_function(read, **settings)
-        return core_schema.no_info_before_validator_function(read, declared, **settings)
+        # Within, the serializer is not replaced by a subclass's wrap serializer, but called by it.
+        return core_schema.no_info_before_validator_function(
+            read,
+            {"serialization": _AS_JSON} | declared,
+            metadata={"pydantic_js_functions": [lambda *_: text_matching(TIME_PATTERN)]},
+        )
 
     def finish(
         self, name: str, fields: Any, info: FieldInfo, handler: GetCoreSchemaHandler
     ) -> None:
         # `serialize_as_any` passes over a type's serializer, and would cut off the nanoseconds.
         field = fields["fields"][name]
-        if field["schema"].get("serialization", _AS_JSON) == _AS_JSON and not _has_serializer(info):
+        if "serialization" not in field["schema"] and not _has_serializer(info):
             field["schema"] = field["schema"] | {"serialization": _FIELD_AS_JSON}
 
 
@@ -88,9 +88,10 @@ class _Data(Payload):
 
     def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> Any:
         is_typed = not is_untyped(source)
+        has_serializer = is_typed and says_how_to_dump(handler(source), handler)
 
         def check(value: object, info: ValidationInfo) -> object:
-            if value is None or (type(value) is dict and is_document(info)):
+            if value is None or (type(value) is dict and (has_serializer or is_document(info))):
                 return value
             plain = checked(pydantic_form if is_typed else plain_data, value)
             if not isinstance(plain, dict):

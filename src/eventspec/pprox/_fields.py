@@ -121,11 +121,13 @@ class _Marks(Payload):
         }
 
     def in_wire_form(self, dumped: Any, value: object, info: SerializationInfo) -> Any:
-        if not isinstance(dumped, dict) or isinstance(value, Mapping):
+        if not isinstance(dumped, dict) or (
+            isinstance(value, Mapping) and len(value) == len(dumped)
+        ):
             return dumped
         # A mark that a model leaves as None is absent: null is not an array.
         known = {name: values for name, values in dumped.items() if values is not None}
-        unknown = getattr(value, "__pydantic_extra__", None) or {}
+        unknown = value if isinstance(value, dict) else getattr(value, "model_extra", None) or {}
         return known | {
             name: values
             for name, values in unknown.items()

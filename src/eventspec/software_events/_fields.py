@@ -28,6 +28,8 @@ from eventspec.software_events._rules import ENVELOPE
 
 T = TypeVar("T")
 
+_DATA_TYPES = JSON_TYPES | {bytes: DataType.STRING}  # Only the payload's type knows which text.
+
 
 def or_older_name(field: str) -> AliasChoices:
     return AliasChoices(field, OLDER_NAMES[field])
@@ -74,7 +76,7 @@ class InfersDataType(RuleModel):
             fields = vars(self)
             data = fields["data"]
             fields["data_type"] = (
-                JSON_TYPES.get(type(data)) or JSON_TYPES[type(checked(pydantic_form, data))]
+                _DATA_TYPES.get(type(data)) or JSON_TYPES[type(checked(pydantic_form, data))]
             )
         return self
 
