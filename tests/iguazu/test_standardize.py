@@ -13,7 +13,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from eventspec import EventspecWarning, IguazuEvents, InvalidDataError, iguazu, validate
+from eventspec import EventspecWarning, IguazuEvents, InvalidDataError, iguazu, interop, validate
 from eventspec.iguazu._markers import is_marker_file
 from eventspec.strategies import marker_frames
 
@@ -250,9 +250,9 @@ def test_a_frame_saved_by_pandas_as_csv_gives_the_same_table(tmp_path, options):
 
 def test_what_a_csv_file_leaves_open_is_settled_by_options():
     text = "Date;Time;Label;Gain\n03/04/2026;09:00;x;1,234\n"
-    with pytest.raises(InvalidDataError, match="--day-first"):
+    with pytest.raises(InvalidDataError, match="day_first=True"):
         from_text(text)
-    with pytest.raises(InvalidDataError, match="--decimal") as caught:
+    with pytest.raises(InvalidDataError, match="decimal=','") as caught:
         from_text(text, day_first=True)
     assert caught.value.report.findings[0].line == 2
     (event,) = from_text(text, day_first=True, decimal=",")
@@ -262,6 +262,82 @@ def test_what_a_csv_file_leaves_open_is_settled_by_options():
 def test_a_date_beside_seconds_is_not_taken_for_the_time():
     with pytest.raises(InvalidDataError, match="neither unit nor origin"):
         from_text("date,time,label\n2026-03-02,0.5,x\n")
+
+
+def both_ways(text, dates=(), **options):
+    """Return the markers of a text, after checking that its frame gives the same."""
+    table = from_text(text, **options)
+    frame = pd.read_csv(io.StringIO(text), parse_dates=list(dates))
+    assert iguazu.standardize(frame, **options) == table
+    return table
+
+
+@pytest.mark.parametrize("header", ["Onset,Event", "start time,Trial Type", "TIME,Label"])
+def test_markers_have_the_headings_that_any_table_may_have(header):
+    (event,) = both_ways(f"{header}\n2026-03-02 09:00,blink\n", [0])
+    assert (event.name, event.begin, event.model_extra) == ("blink", START, {})
+
+
+def test_named_columns_make_payload_of_those_that_would_be_guessed():
+    text = "time,label,sent,what\nmorning,a,2026-03-02 09:00,blink\n"
+    (event,) = both_ways(text, ["sent"], columns={"time": "Sent", "name": "what"})
+    assert (event.name, event.begin) == ("blink", START)
+    assert event.model_extra == {"time": "morning", "label": "a"}
+
+
+def test_a_choice_between_two_columns_of_dates_is_said():
+    text = "timestamp,time,label\n2026-03-02 10:00,2026-03-02 09:00,blink\n"
+    with pytest.warns(EventspecWarning, match=r"'time' was taken.*columns=\{'time': 'timestamp'"):
+        assert from_text(text)[0].begin == START
+    assert from_text(text, columns={"time": "timestamp"})[0].begin.hour == 10
+
+
+@pytest.mark.parametrize(
+    ("heading", "number", "unit", "after"),
+    [
+        ("time", "1772442000.25", "s", 250_000_000),
+        ("time", "1772442000001", "ms", 1_000_000),
+        ("time_us", "1772442000000001", None, 1000),
+        ("Timestamp (ns)", "1772442000000000001", None, 1),
+    ],
+)
+def test_numbers_with_a_unit_count_from_1970_with_every_digit(heading, number, unit, after):
+    (event,) = both_ways(f"{heading},label\n{number},blink\n", time_unit=unit)
+    assert event.begin.value - START.value == after
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "words"),
+    [
+        ("time,label\n1772442000001,a\n1772442000002,b\n", {}, "time_unit='ms'"),
+        ("time_s,label\n0.5,a\n", {}, "no origin; if it counts from 1970, pass time_unit='s'"),
+        ("time_s,label\n0.5,a\n", {"time_unit": "ms"}, "says s, not ms"),
+        ("time,label\n1772442000001,a\n", {"time_unit": "s"}, "1772442000001 s after 1970"),
+        ("sent,label\n2026-03-02,a\n", {}, r"columns=\{'time': 'sent'"),
+        ("time,what\n2026-03-02,a\n", {}, r"columns=\{'name': 'what'"),
+        ("time,label\n2026-03-02,a\n", {"columns": {"name": "lable"}}, "did you mean 'label'"),
+    ],
+)
+def test_a_refusal_of_columns_names_the_argument_that_helps(text, options, words):
+    for source in (io.BytesIO(text.encode()), pd.read_csv(io.StringIO(text))):
+        with pytest.raises(InvalidDataError, match=words) as caught:
+            iguazu.standardize(source, **options)
+        assert len(caught.value.report.findings) == 1
+
+
+def test_a_marker_has_no_role_but_time_and_name():
+    with pytest.raises(ValueError, match="no end"):
+        from_text(CSV, columns={"end": "gain"})
+
+
+def test_any_file_is_read_as_markers_with_its_columns_and_unit(tmp_path):
+    path = tmp_path / "a.csv"
+    path.write_text("sent,label\n2026-03-02 09:00,nap_starts\n2026-03-02 09:01,nap_stops\n")
+    assert spans(interop.read(path, columns={"time": "sent"})) == [("nap", 0, 60)]
+    path.write_text("t,what\n1772442000000,nap_starts\n1772442060000,nap_stops\n")
+    columns = {"time": "t", "name": "what"}
+    table = interop.read(path, format="markers", columns=columns, time_unit="ms")
+    assert spans(table) == [("nap", 0, 60)]
 
 
 def test_no_markers_give_an_empty_table():

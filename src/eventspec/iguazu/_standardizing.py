@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from math import inf
 from typing import Any, Literal
@@ -10,7 +10,7 @@ from typing import Any, Literal
 import pandas as pd
 
 from eventspec._core.collector import collector_paused
-from eventspec._core.delimited import check_decimal
+from eventspec._core.delimited import TimeUnit, check_decimal
 from eventspec._core.display import short
 from eventspec._core.faults import Fault, FaultLog
 from eventspec._core.sources import Source, name_of
@@ -18,6 +18,7 @@ from eventspec._core.verdicts import judging
 from eventspec.iguazu._checking import models_for, table_of_frame
 from eventspec.iguazu._columns import cells_of, frame_of
 from eventspec.iguazu._layout import layout_of, set_layout
+from eventspec.iguazu._marker_roles import check_marker_roles
 from eventspec.iguazu._markers import Markers, markers_of_frame, read_markers, unused
 from eventspec.iguazu._pairing import Span, ids_of, pair, parents_of, with_known
 from eventspec.iguazu._times import as_index, as_nanoseconds, common_zone
@@ -31,6 +32,8 @@ def standardize(
     *,
     conventions: Iterable[tuple[str, str]] = (),
     parents: bool = False,
+    columns: Mapping[str, str] | None = None,
+    time_unit: TimeUnit | None = None,
     key: str | None = None,
     strict: bool = False,
     encoding: str | None = None,
@@ -49,6 +52,8 @@ def standardize(
         conventions: Your own opening and closing labels, such as `("{name}_on", "{name}_off")`.
             They are tried before the known ones.
         parents: Add the column `parents`, with the id of the innermost sequence around each event.
+        columns: The headings for the roles `time` and `name`, where they should not be guessed.
+        time_unit: `"s"`, `"ms"`, `"us"` or `"ns"`, for times that are numbers and count from 1970.
         key: Where the markers are in an HDF5 file, if neither at `/events` nor its only markers.
         strict: Refuse unmatched markers and damaged data, instead of warning.
         encoding: The encoding of a CSV file that is neither Unicode nor Windows-1252.
@@ -67,15 +72,23 @@ def standardize(
     [('nap', None, None), ('snore_1', {'db': 48}, ['nap'])]
     """
     conventions = with_known(conventions)
+    check_marker_roles(columns, time_unit)
     check_decimal(decimal)
     name = None if isinstance(markers, pd.DataFrame) else name_of(markers)
     with judging("iguazu", name, strict=strict) as verdict, collector_paused():
         log = verdict.log
         if isinstance(markers, pd.DataFrame):
-            raw = markers_of_frame(markers, log)
+            raw = markers_of_frame(markers, log, columns, time_unit)
         else:
             raw = read_markers(
-                markers, log, key=key, encoding=encoding, day_first=day_first, decimal=decimal
+                markers,
+                log,
+                columns,
+                time_unit,
+                key=key,
+                encoding=encoding,
+                day_first=day_first,
+                decimal=decimal,
             )
         verdict.settle()
         times = [time.value for time in raw.times]

@@ -42,6 +42,8 @@ def _read(format: Native, source: Source, options: Options) -> Events:
 def _read_markers(source: Source, options: Options) -> Events:
     return iguazu.standardize(
         source,
+        columns=options.columns,
+        time_unit=options.time_unit,
         key=options.key,
         encoding=options.encoding,
         day_first=options.day_first,
@@ -50,7 +52,8 @@ def _read_markers(source: Source, options: Options) -> Events:
 
 
 def _holds_markers(sample: Sample) -> bool:
-    return is_marker_file(sample.source, sample.options.key, sample.options.encoding)
+    options = sample.options
+    return is_marker_file(sample.source, options.key, options.encoding, options.columns)
 
 
 def _write_pprox(data: Timeline | Events, target: Source, options: Options) -> Output:
@@ -108,4 +111,11 @@ SOFTWARE_EVENTS = Format(
     _write_logs,
     holds_untimed=True,
 )
-MARKERS = Format("markers", "raw markers", (), _read_markers, recognizes=_holds_markers)
+MARKERS = Format(
+    "markers",
+    "raw markers",
+    (),
+    _read_markers,
+    recognizes=_holds_markers,
+    options=("columns", "time_unit"),
+)

@@ -28,6 +28,7 @@ from eventspec._core.delimited._roles import (
     TimeUnit,
     candidates,
     check_roles,
+    chosen,
     find_roles,
     heading_among,
     no_times,
@@ -38,10 +39,12 @@ from eventspec._core.delimited._seconds import (
     check_are_seconds,
     elapsed_as_seconds,
     is_elapsed,
+    other_unit,
     time_counts,
+    unit_since_1970,
     units_of,
 )
-from eventspec._core.delimited._tables import UNNAMED, folded, header_of, read_table
+from eventspec._core.delimited._tables import UNNAMED, first_columns, folded, header_of, read_table
 from eventspec._core.delimited._times import holds_dates, holds_times_of_day, on_days, times
 from eventspec._core.delimited._values import booleans, values
 from eventspec._core.delimited._writing import Numerals, table_blocks
@@ -61,9 +64,11 @@ __all__ = [
     "check_are_seconds",
     "check_decimal",
     "check_roles",
+    "chosen",
     "elapsed_as_seconds",
     "exact_numbers",
     "find_roles",
+    "first_columns",
     "folded",
     "header_of",
     "heading_among",
@@ -73,12 +78,14 @@ __all__ = [
     "no_times",
     "numbers",
     "on_days",
+    "other_unit",
     "read_rows",
     "read_table",
     "table_blocks",
     "time_counts",
     "times",
     "unit_of",
+    "unit_since_1970",
     "units_of",
     "values",
 ]

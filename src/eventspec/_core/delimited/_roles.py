@@ -95,14 +95,19 @@ def find_roles(
         if role == "duration" and not found and folded(roles.get("time", "")).startswith("onset"):
             role, found = "end", candidates("offset", free)  # Beside anything else, it is a shift.
         if found:
-            roles[role] = found[0]
-        if says_choice and found[1:]:
-            problem = (
-                f"{listed(found)} could each be the events' {role}; {short(found[0])} was taken, "
-                "and the rest is payload"
-            )
-            warn(advise(problem, "to take another, pass {}", option("columns", {role: found[1]})))
+            roles[role] = chosen(role, found) if says_choice else found[0]
     return roles
+
+
+def chosen(role: str, found: Sequence[str]) -> str:
+    """Return the first of the headings that could take a role, and say so if it has a rival."""
+    if found[1:]:
+        problem = (
+            f"{listed(found)} could each be the events' {role}; {short(found[0])} was taken, "
+            "and the rest is payload"
+        )
+        warn(advise(problem, "to take another, pass {}", option("columns", {role: found[1]})))
+    return found[0]
 
 
 def heading_among(headings: Sequence[str], wanted: str) -> str:

@@ -22,8 +22,7 @@ _FINE = 2**21
 """Up to so many seconds, a float is right to a quarter of a nanosecond."""
 _ELAPSED = re.compile(r"(\d{1,6}):([0-5]\d):([0-5]\d)(?:[.,](\d+))?", re.ASCII)
 _SPREADSHEET_DAYS = range(36_526, 54_789)  # The years 2000 to 2049.
-_SINCE_1970 = {"ns": (10**17, "nano"), "us": (10**14, "micro"), "ms": (10**11, "milli")}
-"""From each of these numbers on, seconds would be thousands of years."""
+_PREFIXES = {"ms": "milli", "us": "micro", "ns": "nano"}
 
 
 def time_counts(column: Column, unit: str, decimal: DecimalMark | None = None) -> NDArray[Any]:
@@ -56,9 +55,7 @@ def units_of(columns: dict[str, Column], time_unit: str | None) -> dict[str, str
     """Return the unit of each column of numbers, by its role."""
     own = {role: unit_of(column.name) for role, column in columns.items()}
     if time_unit and own.get("time") not in (None, time_unit):
-        problem = f"the heading {short(columns['time'].name)} says {own['time']}, not {time_unit}"
-        message = advise(problem, "correct the heading, or leave out {}", option("time_unit"))
-        raise FaultError(Fault("syntax", message, (columns["time"].name,), line=1))
+        raise FaultError(other_unit(columns["time"].name, time_unit))
     # A duration in milliseconds is usual beside times in seconds, so it casts no doubt on them.
     for marked, bare in (
         () if time_unit else (("time", "end"), ("time", "duration"), ("end", "time"))
@@ -74,6 +71,17 @@ def units_of(columns: dict[str, Column], time_unit: str | None) -> dict[str, str
     return {role: unit or time_unit or "s" for role, unit in own.items()}
 
 
+def other_unit(heading: str, time_unit: str) -> Fault:
+    problem = f"the heading {short(heading)} says {unit_of(heading)}, not {time_unit}"
+    message = advise(problem, "correct the heading, or leave out {}", option("time_unit"))
+    return Fault("syntax", message, (heading,), line=1)
+
+
+def unit_since_1970(number: float) -> str | None:
+    """Return the one unit in which a number is a date between 1973 and the year 5000, if any."""
+    return next((u for u, p in POWERS.items() if 10**17 <= number * 10**p < 10**20), None)
+
+
 def check_are_seconds(column: Column, counts: NDArray[Any]) -> None:
     """Refuse to take numbers that no unit was given for as seconds, if they look like dates."""
     is_float = counts.dtype.kind == "f"
@@ -82,9 +90,8 @@ def check_are_seconds(column: Column, counts: NDArray[Any]) -> None:
         return
     seconds = counts[rows] if is_float else counts[rows] // 10**9
     row, low, high = int(rows[seconds.argmax()]), int(seconds.min()), int(seconds.max())
-    unit = next((unit for unit, (least, _) in _SINCE_1970.items() if high >= least), None)
-    if unit and high < 10**19:
-        what = f"{_SINCE_1970[unit][1]}seconds since 1970: if so, add _{unit} to its heading"
+    if (unit := unit_since_1970(high)) in _PREFIXES:
+        what = f"{_PREFIXES[unit]}seconds since 1970: if so, add _{unit} to its heading"
         what = advise(what, "or pass the unit, as {}", option("time_unit", unit))
     elif low in _SPREADSHEET_DAYS and high in _SPREADSHEET_DAYS:
         if folded(column.name).startswith("onset"):  # Nobody heads dates so.

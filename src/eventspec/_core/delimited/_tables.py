@@ -97,10 +97,21 @@ def read_table(
 
 def header_of(text: Text, known: Iterable[str], hints: Iterable[str] = ()) -> list[str]:
     """Return the names that `read_table` would find, from the start of a file that stays unread."""
+    return list(first_columns(text, known, hints))
+
+
+def first_columns(text: Text, known: Iterable[str], hints: Iterable[str] = ()) -> dict[str, Column]:
+    """Like `header_of`, with the first cells of each column. Nothing in them is checked."""
     spellings = _spellings(known)
     head = text.head(HEAD_BYTES).decode(errors="replace")
-    header = _find_header(head, {*spellings, *map(folded, hints)})
-    return _names(header.row.cells, spellings) if header else []
+    if (header := _find_header(head, {*spellings, *map(folded, hints)})) is None:
+        return {}
+    rows = [row for row in _first_rows(head, header.delimiter) if row.line > header.row.line]
+    lines = [row.line for row in rows]
+    return {
+        name: Column(name, ["".join(row.cells[at : at + 1]) for row in rows], lines)
+        for at, name in enumerate(_names(header.row.cells, spellings))
+    }
 
 
 def _spellings(known: Iterable[str]) -> dict[str, str]:
