@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 from eventspec._core import delimited
-from eventspec._core.delimited import UNNAMED, DecimalMark, TimeUnit
+from eventspec._core.delimited import DecimalMark, TimeUnit
 from eventspec._core.sources import Source
 from eventspec.conversion import clock
 from eventspec.conversion.clock import Origin
@@ -132,21 +132,11 @@ def write_tsv(
 def _read(source: Source, options: Options) -> Timeline:
     table = tables.read_text(source, options)
     stored = tables.stored_in(table)
-    named = (stored.roles(_DIALECT, table) or {}) | dict(options.columns or {})
-    headings = list(table)
-    days = [heading for heading in headings if delimited.folded(heading) == "date"]
-    likeliest = delimited.candidates("time", headings)[:1]
-    if (
-        days
-        and likeliest not in ([], days[:1])
-        and delimited.holds_times_of_day(table[likeliest[0]])
-    ):
-        named.setdefault("time", likeliest[0])  # The two make one time, so there is no choice.
-    if not likeliest and UNNAMED in table and delimited.holds_dates(table[UNNAMED]):
-        named.setdefault("time", UNNAMED)
-    roles = delimited.find_roles(headings, named, says_choice=not stored.header)
+    is_bare = list(table) == ["onset", "name"]
+    usual = stored.roles(_DIALECT, table)
+    roles = tables.roles_of(table, options, usual, is_ours=bool(stored.header))
     timeline = tables.to_timeline(table, roles, options, _DIALECT, stored)
-    if timeline.is_empty() and headings == ["onset", "name"]:
+    if timeline.is_empty() and is_bare:
         timeline.table = None  # It is how we write no events, with no row to say so.
     return timeline
 

@@ -11,7 +11,7 @@ from eventspec._core.faults import FaultError
 from eventspec._core.sources import Source, as_path, is_location, name_of, opened, split_name
 from eventspec._core.text import Text
 from eventspec._core.verdicts import judging
-from eventspec.interop import _native, audacity, bids, csv, nwb, toelis
+from eventspec.interop import _native, audacity, bids, csv, nwb, parquet, toelis
 from eventspec.interop.adapter import Format, Options, Sample
 from eventspec.validation._files import named_format
 
@@ -20,6 +20,7 @@ FORMATS = (
     _native.SOFTWARE_EVENTS,
     _native.IGUAZU,
     nwb.FORMAT,
+    parquet.FORMAT,
     _native.MARKERS,
     bids.FORMAT,
     csv.CSV,

@@ -33,6 +33,7 @@ from eventspec._core.delimited._roles import (
     heading_among,
     no_times,
     unit_of,
+    with_named,
 )
 from eventspec._core.delimited._rows import Row, read_rows
 from eventspec._core.delimited._seconds import (
@@ -88,4 +89,5 @@ __all__ = [
     "unit_since_1970",
     "units_of",
     "values",
+    "with_named",
 ]

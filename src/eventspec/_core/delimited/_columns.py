@@ -1,7 +1,7 @@
 """A column of text, which knows where each of its cells came from."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from eventspec._core.display import short
 from eventspec._core.faults import Fault, FaultError
@@ -21,6 +21,10 @@ class Column(NamedTuple):
     """Whether the file looks like one from a region where 1.234 is over a thousand."""
     was_guarded: bool = False
     """Whether a cell had the guard against formulas, which only text is given."""
+    unit: str | None = None
+    """The unit of its numbers, where the file gives it elsewhere than in the heading."""
+    values: Any = None
+    """What a typed file holds, to be taken in place of the text. Times are an array of floats."""
 
     def fault(self, row: int, code: str, problem: str) -> Fault:
         """Return a fault that reads: the column 'x' has 'y', and then `problem`."""

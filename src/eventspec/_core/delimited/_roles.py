@@ -19,6 +19,7 @@ ROLES = ("time", "end", "duration", "name", "id")
 POWERS = {"s": 9, "ms": 6, "us": 3, "ns": 0}
 """The power of ten that turns each unit into nanoseconds."""
 
+_LENGTHS = frozenset({"end", "duration"})
 _UNITS = {
     spelling: unit
     for unit, spellings in {
@@ -86,9 +87,9 @@ def find_roles(
     headings: Sequence[str], columns: Mapping[str, str] | None = None, *, says_choice: bool = True
 ) -> Roles:
     """Return the roles that the user named, and for the others the headings that suggest them."""
-    roles = {role: heading_among(headings, wanted) for role, wanted in (columns or {}).items()}
+    roles = with_named({}, headings, columns)
     for role in ROLES:
-        if role in roles or (role in ("end", "duration") and roles.keys() & {"end", "duration"}):
+        if role in roles or (role in _LENGTHS and roles.keys() & _LENGTHS):
             continue
         free = [heading for heading in headings if heading not in roles.values()]
         found = candidates(role, free)
@@ -97,6 +98,14 @@ def find_roles(
         if found:
             roles[role] = chosen(role, found) if says_choice else found[0]
     return roles
+
+
+def with_named(usual: Roles, headings: Sequence[str], columns: Mapping[str, str] | None) -> Roles:
+    """Return the roles that the user named, and those of `usual` that they leave standing."""
+    named = {role: heading_among(headings, wanted) for role, wanted in (columns or {}).items()}
+    check_roles(named)  # Two spellings may have been of one heading.
+    replaced = {*named, *(_LENGTHS if named.keys() & _LENGTHS else ())}
+    return {r: h for r, h in usual.items() if r not in replaced and h not in named.values()} | named
 
 
 def chosen(role: str, found: Sequence[str]) -> str:

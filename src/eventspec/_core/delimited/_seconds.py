@@ -31,6 +31,8 @@ def time_counts(column: Column, unit: str, decimal: DecimalMark | None = None) -
     Otherwise return integer nanoseconds, with the least 64-bit integer for an empty cell.
     """
     power = POWERS[unit]
+    if column.values is not None and unit == "s" and not np.isinf(column.values).any():
+        return np.array(column.values)
     if is_plain(column, decimal):
         if unit == "s":
             cells = column.cells if all(column.cells) else [c or "nan" for c in column.cells]
@@ -53,8 +55,8 @@ def time_counts(column: Column, unit: str, decimal: DecimalMark | None = None) -
 
 def units_of(columns: dict[str, Column], time_unit: str | None) -> dict[str, str]:
     """Return the unit of each column of numbers, by its role."""
-    own = {role: unit_of(column.name) for role, column in columns.items()}
-    if time_unit and own.get("time") not in (None, time_unit):
+    own = {role: column.unit or unit_of(column.name) for role, column in columns.items()}
+    if time_unit and "time" in own and unit_of(columns["time"].name) not in (None, time_unit):
         raise FaultError(other_unit(columns["time"].name, time_unit))
     # A duration in milliseconds is usual beside times in seconds, so it casts no doubt on them.
     for marked, bare in (

@@ -37,8 +37,12 @@ def written_columns(sheet: Sheet) -> dict[str, list[Any]]:
     return columns
 
 
-def read_values(column: Column, kind: CellKind | None, decimal: DecimalMark | None) -> list[Any]:
+def read_values(
+    column: Column, kind: CellKind | None, decimal: DecimalMark | None = None
+) -> list[Any]:
     """Return a column as its stored kind, or else as whatever all of its cells are."""
+    if column.values is not None:
+        return list(column.values)
     texts = [cell or None for cell in column.cells]
     if kind == "text" or (kind is None and column.name == "id"):
         return texts

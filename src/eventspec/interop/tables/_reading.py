@@ -87,6 +87,22 @@ def stored_in(table: dict[str, Column]) -> Stored:
     return Stored(*stored_on(notes.values()), notes)
 
 
+def roles_of(
+    table: dict[str, Column], options: Options, usual: Roles | None = None, *, is_ours: bool = False
+) -> Roles:
+    """Return the roles that the user named, then those of `usual`, and guess the rest."""
+    headings = list(table)
+    named = delimited.with_named(usual or {}, headings, options.columns)
+    free = [heading for heading in headings if heading not in named.values()]
+    found = delimited.candidates("time", free)
+    if [*map(delimited.folded, found[1:])] == ["date"]:
+        if delimited.holds_times_of_day(table[found[0]]):
+            named.setdefault("time", found[0])  # The two make one time, so there is no choice.
+    elif not found and UNNAMED in free and delimited.holds_dates(table[UNNAMED]):
+        named.setdefault("time", UNNAMED)
+    return delimited.find_roles(headings, named, says_choice=not is_ours)
+
+
 def to_timeline(
     table: dict[str, Column],
     roles: Roles,
@@ -109,7 +125,9 @@ def to_timeline(
     timeline.source = "iguazu" if timeline.is_absolute and not header else timeline.source
     timeline.natural = None if timeline.source else "pprox"
 
-    names = table.pop(roles["name"]).cells if "name" in roles else [""] * len(lines)
+    names = (
+        read_values(table.pop(roles["name"]), "text") if "name" in roles else [None] * len(lines)
+    )
     own = _own_names(table, roles)
     columns = {
         own[heading]: column._replace(name=own[heading]) for heading, column in table.items()
@@ -118,7 +136,7 @@ def to_timeline(
     values = {n: read_values(c, kinds.get(n), options.decimal) for n, c in columns.items()}
     if "payload" in layout:
         layout = layout | {"payload": {own.get(h, h): key for h, key in layout["payload"].items()}}
-    sheet = Sheet([name or None for name in names], values, notes, layout)
+    sheet = Sheet(names, values, notes, layout)
     payload = payload_of(sheet)
     if "id" in roles and ("id" in (options.columns or ()) or (header and "id" not in payload)):
         _check_ids(table[roles["id"]], notes)
@@ -181,7 +199,7 @@ def times_of(
     found = {role: (units or {}).get(role) or found.get(role, "s") for role in numbers}
     counts |= {r: delimited.time_counts(c, found[r], options.decimal) for r, c in numbers.items()}
     is_said = is_ours or is_elapsed or options.time_unit or delimited.unit_of(roles["time"])
-    if "time" in numbers and not is_said:
+    if "time" in numbers and not (is_said or columns["time"].unit):
         delimited.check_are_seconds(columns["time"], counts["time"])
     durations = counts.get("duration")
     role, code, problem = "duration", "out-of-range", "but a duration can't be negative"

@@ -1,0 +1,118 @@
+"""Parquet: the table of CSV with a type for each column, and our notes in the file's metadata."""
+
+from __future__ import annotations
+
+import zlib
+from typing import Any
+
+import numpy as np
+from pydantic import ConfigDict, with_config
+from typing_extensions import TypedDict
+
+from eventspec._core import delimited
+from eventspec._core.display import short
+from eventspec._core.faults import Fault, FaultError
+from eventspec._core.sources import Source
+from eventspec.conversion.columns import ends_of, notes_of, onsets_and_durations
+from eventspec.conversion.notes import KEY, Header, RowNotes, SheetLayout, from_text, json_text
+from eventspec.conversion.rows import flatten
+from eventspec.conversion.timeline import Timeline, is_filled
+from eventspec.interop import tables
+from eventspec.interop.adapter import Format, Options, Output, Sample
+from eventspec.interop.parquet import _arrow
+from eventspec.interop.sheets import to_sheet
+
+_ROLES = {"onset": "time", "begin": "time"} | {r: r for r in ("duration", "end", "name", "id")}
+"""The role of each heading that we write."""
+
+
+@with_config(ConfigDict(extra="forbid", strict=True))
+class ParquetNotes(TypedDict):
+    """The key `eventspec` of a Parquet file's metadata. Version 2."""
+
+    header: Header
+    layout: SheetLayout
+    rows: dict[str, RowNotes]  # By number, for the few rows that have any.
+    check: int  # A checksum of the column of times. If it changes, `rows` is stale.
+
+
+def _read(source: Source, options: Options) -> Timeline:
+    arrays, text = _arrow.load(source, KEY)
+    table = {heading: _arrow.as_text(heading, array[:99]) for heading, array in arrays.items()}
+    stored = None
+    if text is None:
+        roles = tables.roles_of(table, options)
+    else:
+        ours = {role: heading for heading, role in _ROLES.items() if heading in table}
+        roles = delimited.with_named(ours, list(table), options.columns)
+        stored = _stored(from_text(ParquetNotes, text, (KEY,)), arrays.get(ours.get("time", KEY)))
+    kinds = stored.layout.get("kinds", {}) if stored else {}
+    losses = []
+    for heading, array in arrays.items():
+        role = next((role for role in roles if roles[role] == heading), None)
+        try:
+            table[heading] = _arrow.as_column(
+                heading, array, role, kinds.get(heading), bool(stored)
+            )
+        except _arrow.NoPlainFormError:
+            losses.append(f"the column {short(heading)}, whose type {array.type} has no plain form")
+            del table[heading]
+    timeline = tables.to_timeline(table, roles, options, stored=stored)
+    timeline.losses += losses
+    if not stored and timeline.origin and (zone := _arrow.zone_of(arrays[roles["time"]])):
+        timeline.origin = timeline.origin.tz_convert(zone)
+    return timeline
+
+
+def _stored(notes: Any, times: Any) -> tables.Stored:
+    is_fresh = times is not None and notes["check"] == _checksum(times)
+    rows = notes_of(map(notes["rows"].get, map(str, range(len(times)))) if is_fresh else None)
+    return tables.Stored(notes["header"], notes["layout"], rows)
+
+
+def _checksum(times: Any) -> int:
+    numbers = times.to_numpy(zero_copy_only=False)
+    return zlib.crc32(np.nan_to_num(numbers).tobytes()) if numbers.dtype.kind in "fM" else -1
+
+
+def _write(timeline: Timeline, _: Source, options: Options) -> Output:
+    pa = _arrow.arrow()
+    table, header = flatten(timeline)
+    notes = notes_of(table.notes)
+    if timeline.is_absolute:
+        times, ends = (_arrow.dates(t, timeline.origin) for t in (table.times, ends_of(table)))
+        first = {"id": None, "name": None, "begin": times, "end": ends}
+    else:
+        times, lengths = (pa.array(t, from_pandas=True) for t in onsets_and_durations(table, notes))
+        first = {"onset": times, "duration": lengths, "name": None, "id": None}
+    sheet = to_sheet(table, notes, lambda name: delimited.folded(name) in _ROLES, str)
+    columns = first if is_filled(table.ids) else {h: first[h] for h in first if h != "id"}
+    try:
+        for heading, values in ({"name": sheet.names} | sheet.cells).items():
+            if (kind := _arrow.type_of(values)) is None:
+                sheet.layout.setdefault("kinds", {})[heading] = "json"
+                values, kind = [None if v is None else json_text(v) for v in values], pa.string()
+            columns[heading] = pa.array(values, kind)
+        rows = {str(row): own for row, own in notes.items() if own}
+        stored = {"header": header, "layout": sheet.layout, "rows": rows, "check": _checksum(times)}
+        return [_arrow.dump(columns, {KEY: json_text(stored)})]
+    except UnicodeEncodeError as error:
+        message = f"the text {short(error.object)} is not valid Unicode"
+        raise FaultError(Fault("encoding", message)) from None
+
+
+def _is_parquet(sample: Sample) -> bool:
+    return sample.text.head(5) == b"PAR1\x15"  # No heading goes on with that byte.
+
+
+FORMAT = Format(
+    "parquet",
+    "Parquet",
+    (".parquet", ".pq"),
+    _read,
+    _write,
+    _is_parquet,
+    options=("columns", "time_unit"),
+    extra="parquet",
+    holds_untimed=True,
+)

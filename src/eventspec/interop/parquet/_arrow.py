@@ -1,0 +1,189 @@
+"""Parquet files as Arrow's typed arrays, and those as plain values."""
+
+from __future__ import annotations
+
+import io
+from collections import Counter
+from datetime import UTC, tzinfo
+from itertools import chain
+from typing import Any
+
+import pandas as pd
+
+from eventspec._core.delimited import UNNAMED, Column, folded
+from eventspec._core.display import listed, printable, short
+from eventspec._core.extras import import_extra
+from eventspec._core.faults import Fault, FaultError
+from eventspec._core.limits import DOCUMENT_BYTES, EXACT_IN_A_FLOAT, TABLE_ROWS
+from eventspec._core.plain import to_plain
+from eventspec._core.sources import GZIP_MAGIC, Source, is_storage_fault, opened, read_blocks
+from eventspec._core.text import within_document_limit
+from eventspec.conversion import clock
+from eventspec.conversion.clock import Times
+from eventspec.conversion.notes import CellKind, json_value
+from eventspec.conversion.timeline import MOST_COLUMNS
+from eventspec.iguazu._times import NO_TIME, out_of_range
+
+_DEEPEST = 8  # Readers of Parquet limit nesting, and nobody queries so far down.
+_PANDAS_INDEX = "__index_level_0__"
+
+
+class NoPlainFormError(Exception):
+    """A column holds what no event can, such as bytes."""
+
+
+def arrow() -> Any:
+    return import_extra("pyarrow", "parquet")
+
+
+def load(source: Source, key: str) -> tuple[dict[str, Any], str | None]:
+    """Return a file's arrays by heading, and the text of one key of its metadata."""
+    pa, parquet = arrow(), import_extra("pyarrow.parquet", "parquet")
+    with opened(source) as file:
+        start = file.tell()
+        if file.read(len(GZIP_MAGIC)) == GZIP_MAGIC:
+            file.seek(start)
+            file = io.BytesIO(b"".join(within_document_limit(read_blocks(file))))
+        try:
+            reader = parquet.ParquetFile(file)
+            _check_size(reader.metadata)
+            # Threads that read from a Python file can abort the interpreter as it exits.
+            table = reader.read(use_threads=False)
+            table.validate(full=True)
+            headings = [UNNAMED if name == _PANDAS_INDEX else name for name in table.column_names]
+        except (pa.ArrowException, OSError, UnicodeDecodeError) as error:
+            if is_storage_fault(error):
+                raise
+            message = f"this is not a whole Parquet file: {printable(str(error).strip())}"
+            raise FaultError(Fault("unreadable", message)) from None
+    if repeated := [name for name, count in Counter(headings).items() if count > 1]:
+        message = f"the column {listed(repeated)} occurs more than once; remove or rename one"
+        raise FaultError(Fault("duplicate-key", message))
+    arrays = (a.cast(a.type.value_type) if pa.types.is_dictionary(a.type) else a for a in table)
+    value = (table.schema.metadata or {}).get(key.encode())
+    return dict(zip(headings, arrays, strict=True)), value and value.decode(errors="replace")
+
+
+def dump(arrays: dict[str, Any], metadata: dict[str, str]) -> bytes:
+    file, table = io.BytesIO(), arrow().table(arrays, metadata=metadata)
+    import_extra("pyarrow.parquet", "parquet").write_table(table, file)
+    return file.getvalue()
+
+
+def type_of(values: list[Any], depth: int = 0) -> Any:
+    """Return the type that holds all of these values exactly, or None if only JSON text does."""
+    pa, types = arrow(), set(map(type, values)) - {type(None)}
+    if types <= {str} or types in ({bool}, {float}):
+        return pa.string() if types <= {str} else pa.bool_() if bool in types else pa.float64()
+    filled = [value for value in values if value is not None]
+    if types <= {int, float}:
+        largest = max(abs(number) for number in filled if type(number) is int)
+        if types == {int}:
+            return pa.int64() if largest < 2**63 else None
+        return pa.float64() if largest <= EXACT_IN_A_FLOAT else None
+    if depth < _DEEPEST and types == {list}:
+        item = type_of(list(chain.from_iterable(filled)), depth + 1)
+        return None if item is None else pa.list_(item)
+    if depth < _DEEPEST and types == {dict} and len(set(map(tuple, filled))) == 1:
+        keys = list(filled[0])
+        # DuckDB tells a struct's fields apart by their names in lower case.
+        names = {key.lower() for key in keys if key and key.isprintable()}
+        if 0 < len(keys) == len(names) <= MOST_COLUMNS:
+            fields = {key: type_of([one[key] for one in filled], depth + 1) for key in keys}
+            return None if any(kind is None for kind in fields.values()) else pa.struct(fields)
+    return None
+
+
+def dates(times: Times, origin: pd.Timestamp | None) -> Any:
+    """Return nanoseconds after an origin as timestamps, in its zone if Arrow has a name for it."""
+    pa, counts = arrow(), clock.plus(times, origin.value if origin else 0)
+    if counts.dtype == object:
+        raise FaultError(out_of_range(f"{max(counts, key=abs)} ns after 1970", "a time"))
+    zone = origin.tzinfo if origin else None
+    if zone is not None and getattr(zone.utcoffset(None), "seconds", 0) % 60:
+        zone = UTC
+    return pa.array(counts, mask=counts == NO_TIME).cast(pa.timestamp("ns", zone))
+
+
+def zone_of(array: Any) -> tzinfo | None:
+    zone = getattr(array.type, "tz", None)
+    try:
+        return pd.DatetimeTZDtype(tz=zone).tz if zone else None
+    except (LookupError, TypeError, ValueError):
+        return None  # The times are still right, in UTC.
+
+
+def as_text(heading: str, array: Any) -> Column:
+    """Return an array as delimited text would have it. That of a list or a struct is empty."""
+    pa, kind, lines = arrow(), array.type, range(1, len(array) + 1)
+    if pa.types.is_timestamp(kind):
+        array = array.cast(pa.timestamp(kind.unit))  # In UTC, which needs no table of zones.
+    try:
+        cells = array.cast("string").fill_null("").to_numpy().tolist()
+    except pa.ArrowException:
+        return Column(heading, [], lines)
+    if getattr(kind, "tz", None):
+        cells = [cell and f"{cell}Z" for cell in cells]
+    return Column(heading, cells, lines, unit=kind.unit if pa.types.is_duration(kind) else None)
+
+
+def as_column(
+    heading: str, array: Any, role: str | None, kind: CellKind | None, is_ours: bool
+) -> Column:
+    """Return an array with its values, and with its text too if it is to be read by a role."""
+    types = arrow().types
+    if role is None and folded(heading) != "date":
+        column = Column(heading, [], range(1, len(array) + 1))
+    elif len((column := as_text(heading, array)).cells) < len(array) and role is not None:
+        message = f"the column {short(heading)} is of the type {array.type}, so it is no {role}"
+        raise FaultError(Fault("wrong-type", message, (heading,)))
+    if role in ("time", "end", "duration"):
+        column = column.without("nan") if types.is_floating(array.type) else column
+        return column._replace(values=array.to_numpy() if types.is_float64(array.type) else None)
+    if role is not None and not _is_text(array):
+        return column._replace(values=[cell or None for cell in column.without("nan").cells])
+    values = _plain_values(heading, array, keeps_nan=is_ours)
+    if kind == "json" and _is_text(array):
+        values = [text and _from_json(heading, row, text) for row, text in enumerate(values)]
+    return column._replace(values=values)
+
+
+def _check_size(footer: Any) -> None:
+    """The footer tells, before anything is unpacked. A value that repeats takes no bytes there."""
+    if footer.num_rows > TABLE_ROWS.value:
+        raise FaultError(Fault("limit-exceeded", TABLE_ROWS.refusal("the table")))
+    groups = map(footer.row_group, range(footer.num_row_groups))
+    chunks = (group.column(at) for group in groups for at in range(group.num_columns))
+    if sum(max(c.total_uncompressed_size, c.num_values) for c in chunks) > DOCUMENT_BYTES.value:
+        raise FaultError(Fault("limit-exceeded", DOCUMENT_BYTES.refusal("the unpacked table")))
+
+
+def _plain_values(heading: str, array: Any, *, keeps_nan: bool) -> list[Any]:
+    """Dates and decimals become text, with all of their digits."""
+    types = arrow().types
+    if types.is_floating(array.type):
+        numbers = array.cast("float64").to_pylist()
+        return numbers if keeps_nan else [n if n == n else None for n in numbers]
+    if _is_text(array):  # Equal texts then share one object.
+        encoded = array.combine_chunks().dictionary_encode(null_encoding="encode")
+        return encoded.dictionary.to_numpy(zero_copy_only=False)[encoded.indices].tolist()  # type: ignore[no-any-return]
+    try:
+        values: list[Any] = array.to_pylist()
+        if types.is_map(array.type):
+            values = [pairs if pairs is None else dict(pairs) for pairs in values]
+        return to_plain(values)  # type: ignore[no-any-return]
+    except (FaultError, ValueError, LookupError, OverflowError, TypeError):
+        raise NoPlainFormError(heading) from None
+
+
+def _from_json(heading: str, row: int, text: str) -> Any:
+    try:
+        return json_value(text)
+    except FaultError as error:
+        problem = f"which was saved as JSON: {error.faults[0].message}"
+        message = f"the column {short(heading)} has {short(text)}, {problem}"
+        raise FaultError(Fault("syntax", message, (row, heading), row + 1)) from None
+
+
+def _is_text(array: Any) -> bool:
+    return str(array.type) in ("string", "large_string", "string_view")

@@ -1,0 +1,213 @@
+import datetime
+import io
+import json
+import random
+from decimal import Decimal
+
+import pandas as pd
+import pytest
+from hypothesis import given
+
+from eventspec import EventspecWarning, InvalidDataError, LossError, SoftwareEvent, interop
+from tests.interop.round_trips import ANY_DATA, ORIGIN, assert_same, collection, table
+from tests.interop.sheets import AWKWARD, NOT_FINITE, format_of, payloads, real_data
+
+pa = pytest.importorskip("pyarrow")
+pq = pytest.importorskip("pyarrow.parquet")
+
+LICKS = [
+    SoftwareEvent(
+        name="Lick",
+        timestamp=2500000.1234560003,
+        data={"port": 2**60, "hit": True, "at": {"x": 0.5, "y": 2.0}, "tags": ["007"]},
+    ),
+    SoftwareEvent(name="Cue", timestamp=2500001.5, data={"odor": "NA"}),
+]
+
+
+def written(data, **options):
+    file = io.BytesIO()
+    interop.write(data, file, format="parquet", **options)
+    return io.BytesIO(file.getvalue())
+
+
+def saved(columns):
+    file = io.BytesIO()
+    pq.write_table(pa.table(columns), file)
+    return io.BytesIO(file.getvalue())
+
+
+def rows(columns, /, **options):
+    events = interop.read(saved(columns), "software-events", **options)
+    return [(e.name, e.timestamp, e.model_extra.get("duration"), e.data) for e in events]
+
+
+@given(ANY_DATA)
+def test_generated_data_comes_back(data):
+    assert_same(interop.read(written(data), format_of(data)), data)
+
+
+@pytest.mark.parametrize("data", AWKWARD.values(), ids=list(AWKWARD))
+def test_awkward_data_comes_back_in_its_own_format(data):
+    assert_same(interop.read(written(data)), data)
+
+
+def test_the_corpus_comes_back(corpus):
+    for data in real_data(corpus):
+        assert_same(interop.read(written(data)), data)
+
+
+def test_every_digit_of_a_time_and_nan_and_null_come_back():
+    assert interop.read(written(LICKS)) == LICKS
+    assert repr(payloads(interop.read(written(NOT_FINITE)))) == repr(payloads(NOT_FINITE))
+
+
+def test_an_event_with_no_time_has_a_null_onset():
+    log = [SoftwareEvent(name="Note"), SoftwareEvent(name="Lick", timestamp=1)]
+    assert pq.read_table(written(log))["onset"].to_pylist() == [1.0, None]
+    assert interop.read(written(log)) == log
+
+
+def test_each_column_has_its_type_and_the_notes_are_in_the_metadata():
+    schema = pq.read_schema(written(LICKS, origin=ORIGIN))
+    assert {field.name: str(field.type) for field in schema} == {
+        "onset": "double",
+        "duration": "double",
+        "name": "string",
+        "port": "int64",
+        "hit": "bool",
+        "at": "struct<x: double, y: double>",
+        "tags": "list<element: string>",
+        "odor": "string",
+    }
+    assert json.loads(schema.metadata[b"eventspec"])["header"]["origin"].startswith("2026-03-02")
+
+
+def test_pandas_reads_dates_with_their_nanoseconds_and_their_zone():
+    frame = pd.read_parquet(written(table(("a", "nap", 0, 1.000000001, {"db": 48}))))
+    assert list(frame) == ["id", "name", "begin", "end", "db"]
+    assert (frame["end"] - frame["begin"])[0].value == 1_000_000_001
+    frame = pd.read_parquet(written(AWKWARD["a named zone across a change of clocks"]))
+    assert str(frame["begin"].dt.tz) == "Europe/Zurich"
+
+
+def test_polars_reads_it_and_what_it_writes_is_read():
+    polars = pytest.importorskip("polars")
+    frame = polars.read_parquet(written(LICKS))
+    assert frame.filter("hit").select("port", polars.col("at").struct["x"]).rows() == [(2**60, 0.5)]
+    frame.write_parquet(file := io.BytesIO())
+    back = interop.read(io.BytesIO(file.getvalue()), "software-events")
+    assert [(e.name, e.timestamp, e.data) for e in back] == [
+        (e.name, e.timestamp, e.data) for e in LICKS
+    ]
+
+
+def test_duckdb_counts_spikes_by_trial_and_what_it_writes_is_read(tmp_path):
+    duckdb = pytest.importorskip("duckdb")
+    trials = (
+        {"events": e, "offset": at, "song": s} for e, at, s in [([1, 2], 0, "A"), ([3], 9, "B")]
+    )
+    interop.write(collection(*trials), tmp_path / "unit.parquet")
+    with duckdb.connect() as database:
+        database.read_parquet(str(tmp_path / "unit.parquet")).create_view("unit")
+        spikes = database.sql(
+            "select t.song, e.onset from unit e join unit t on list_contains(e.parents, t.id)"
+        )
+        assert sorted(spikes.fetchall()) == [("A", 1.0), ("A", 2.0), ("B", 12.0)]
+        spikes.order("onset").write_parquet(str(tmp_path / "spikes.parquet"))
+    [process] = interop.read(tmp_path / "spikes.parquet").pprox
+    assert (process.events, process.marks) == ([1, 2, 12], {"song": ["A", "A", "B"]})
+
+
+def test_notes_on_rows_are_not_put_on_other_rows_after_an_edit():
+    log = [SoftwareEvent(name="x", timestamp=t, data=d) for t, d in [(1, {"a": None}), (2, None)]]
+    [event] = interop.read(saved(pq.read_table(written(log))[1:]))
+    assert (event.timestamp, event.data) == (2, None)
+
+
+@pytest.mark.parametrize(
+    ("times", "options"),
+    [
+        ({"Onset": [1.1], "Duration": [0.5]}, {}),
+        ({"start": pa.array([1.1], pa.float32()), "stop": [Decimal("1.6")]}, {}),
+        ({"time_ms": pa.array([1100], pa.uint16()), "end_us": [1_600_000]}, {}),
+        ({"time": pd.to_timedelta(["1.1s"]), "duration": pd.to_timedelta(["0.5s"])}, {}),
+        ({"time": ["1,1"], "duration": ["0,5"]}, {}),
+        ({"a": [1100.0], "b": [1600]}, {"columns": {"time": "a", "end": "b"}, "time_unit": "ms"}),
+    ],
+)
+def test_times_of_any_type_are_found_by_their_roles(times, options):
+    others = {
+        "Event": pa.array(["go"]).dictionary_encode(),
+        "cage": ["007"],
+        "gain": [float("nan")],
+    }
+    assert rows(times | others, **options) == [("go", 1.1, 0.5, {"cage": "007"})]
+
+
+def test_a_frame_indexed_by_dates_keeps_its_zone():
+    index = pd.DatetimeIndex(["2026-03-29 01:59:59.000000001", "2026-03-29 03:00"], tz="CET")
+    file = pd.DataFrame({"label": [7, 8]}, index).to_parquet()
+    events = interop.read(io.BytesIO(file))
+    assert [(e.name, e.begin.isoformat()) for e in events] == [
+        (name, time.isoformat()) for name, time in zip("78", index, strict=True)
+    ]
+
+
+def test_values_that_json_lacks_become_text_or_are_refused_by_name():
+    columns = {"time": [1.0], "name": ["x"], "born": [datetime.date(2026, 3, 2)], "raw": [b"\xff"]}
+    columns["doses"] = pa.array([[("a", Decimal("0.10"))]], pa.map_("string", pa.decimal128(3, 2)))
+    with pytest.raises(LossError, match="'raw'"):
+        rows(columns)
+    with pytest.warns(EventspecWarning, match="'raw'"):
+        [(*_, data)] = rows(columns, allow_loss=True)
+    assert data == {"born": "2026-03-02", "doses": {"a": "0.10"}}
+
+
+@pytest.mark.parametrize(
+    ("columns", "words"),
+    [
+        ({"t0": [1.0]}, r"columns=\{'time': 't0'\}"),
+        ({"time": [1772443800000000000]}, "time_unit='ns'"),
+        ({"time": [1.0, float("inf")]}, "must be finite"),
+        ({"time": [1.0, 2.0], "end": [1.5, 1.0]}, "before the event begins"),
+        ({"time": [[1.0]]}, "of the type list"),
+        ({"time": [True]}, "not a number"),
+        ({"time": [datetime.datetime(3000, 1, 1)]}, "span only"),
+    ],
+)
+def test_a_table_that_is_not_of_events_is_refused(columns, words):
+    with pytest.raises(InvalidDataError, match=words):
+        rows(columns)
+
+
+def test_a_table_past_a_limit_is_refused(monkeypatch):
+    monkeypatch.setenv("EVENTSPEC_MAX_TABLE_ROWS", "2")
+    with pytest.raises(InvalidDataError, match="EVENTSPEC_MAX_TABLE_ROWS"):
+        rows({"time": [1, 2, 3]})
+    monkeypatch.setenv("EVENTSPEC_MAX_DOCUMENT_BYTES", "100000")
+    with pytest.raises(InvalidDataError, match="EVENTSPEC_MAX_DOCUMENT_BYTES"):
+        rows({"time": [1], "zeros": [[0] * 200_000]})
+
+
+def test_a_damaged_file_gives_data_or_says_so():
+    whole, chance, refused = written(LICKS).getvalue(), random.Random(3), 0
+    for _ in range(300):
+        data = bytearray(whole)
+        data[chance.randrange(len(data))] = chance.randrange(256)
+        try:
+            interop.read(io.BytesIO(data), "software-events", format="parquet")
+        except (InvalidDataError, LossError):
+            refused += 1
+    assert refused > 30
+    with pytest.raises(InvalidDataError, match="not a whole Parquet file"):
+        interop.read(io.BytesIO(whole[:-9]))
+
+
+@pytest.mark.parametrize("name", ["a.parquet", "a.parquet.gz"])
+def test_the_commands_take_it(cli, tmp_path, name):
+    (tmp_path / "a.csv").write_text("Start,Stop,Label\n0.5,2,groom\n")
+    assert cli("convert", tmp_path / "a.csv", tmp_path / name).status == 0
+    assert "groom" in cli("show", tmp_path / name).out
+    assert cli("convert", tmp_path / name, tmp_path / "b.csv").status == 0
+    assert (tmp_path / "b.csv").read_text() == (tmp_path / "a.csv").read_text()
