@@ -1,4 +1,5 @@
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -16,6 +17,11 @@ DATA = Path(__file__).parents[2] / "examples" / "data"
         ("unit.pprox", ["--by", "none", "--bin", "0.1"], ["Time (s), in bins of 100 ms"]),
         ("session.h5", [], ["blink", "Time (s) since 2026-03-02 09:30:00+00:00"]),
         ("SoftwareEvents", [], ["Lick", "Reward", "Time (s) since timestamp 5200"]),
+        (
+            "SoftwareEvents",
+            ["--on", "Reward", "--window", "-1", "2"],
+            ["Lick", "Trial", "Time (s) from Reward, in bins of 50 ms"],
+        ),
     ],
 )
 def test_the_plot_follows_the_format(cli, tmp_path, source, options, words):
@@ -26,6 +32,19 @@ def test_the_plot_follows_the_format(cli, tmp_path, source, options, words):
     assert (result.status, result.err) == (0, "")
     image = (tmp_path / "plot.svg").read_text(encoding="utf-8")
     assert [word for word in words if f">{word}<" not in image] == []
+
+
+def test_tracks_are_never_pooled_by_an_anchors_payload(cli, tmp_path):
+    rows = ["1,$cue^,mint", "1.5,lick,", "1.6,poke,", "5,$cue^,lime", "5.5,lick,"]
+    (tmp_path / "a.csv").write_text("\n".join(["t,what,odor", *rows]))
+    options = ["--column", "time=t", "--column", "name=what", "--on", "$cue^", "--by", "odor"]
+    with matplotlib.rc_context({"svg.fonttype": "none"}):
+        result = cli(
+            "plot", tmp_path / "a.csv", "-o", tmp_path / "a.svg", *options, "--window", 0, 1
+        )
+    assert (result.status, result.err) == (0, "")
+    titles = re.findall(r">(\w+, \w+)<", (tmp_path / "a.svg").read_text(encoding="utf-8"))
+    assert titles == ["lick, mint", "lick, lime", "poke, mint", "poke, lime"]
 
 
 def test_it_needs_no_display_and_replaces_the_file(tmp_path):
@@ -53,6 +72,10 @@ def test_empty_data_is_drawn(cli, tmp_path, text):
         ("unit.pprox", "plot.png", ["--by", "colour"], "'colour'"),
         ("unit.pprox", "plot.png", ["--bin", "0"], "positive"),
         ("session.h5", "plot.png", ["--bin", "1"], "timeline"),
+        ("SoftwareEvents", "plot.png", ["--window", "0", "1"], "--on"),
+        ("SoftwareEvents", "plot.png", ["--on", "Reward"], "--window -1 2"),
+        ("SoftwareEvents", "plot.png", ["--on", "reward"], "did you mean 'Reward'"),
+        ("SoftwareEvents/Lick.json", "plot.png", ["--on", "Lick", "--window", "0", "1"], "nothing"),
         ("absent.pprox", "plot.png", [], "absent.pprox"),
     ],
 )

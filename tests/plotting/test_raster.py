@@ -58,6 +58,11 @@ def test_each_trial_shows_its_own_stimulus_period_and_its_own_end():
     assert ax.get_xlim() == pytest.approx((-1.04, 3.04))
 
 
+def test_a_gap_within_a_trial_is_hatched():
+    ax = raster(unit({"interval": [0, 3], "observed": [[0, 1], [2, 3]]}), ax=new_axes())
+    assert boxes(ax, "unrecorded") == [(1, 2, 0.5, 1.5)]
+
+
 @pytest.mark.parametrize("interval", ["long", 3, [2, 1], [0, "1"], [0, 1, 2], [0, 10**400]])
 def test_metadata_that_is_only_named_interval_is_no_period(interval):
     trials = unit({"events": [1, 5], "interval": interval, "stimulus": {"interval": interval}})

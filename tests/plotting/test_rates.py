@@ -35,6 +35,14 @@ def test_time_that_no_trial_recorded_has_no_rate():
     assert boxes(rate_histogram(trials, width=1, ax=new_axes()), "unrecorded") == [(1, 2, 0, 1)]
 
 
+def test_a_gap_within_a_trial_is_not_counted_as_silence():
+    broken = {"events": [0.5, 2.5], "interval": [0, 3], "observed": [[0, 1], [2, 3]]}
+    ((rates, _, _),) = histograms(
+        unit(broken, broken | {"events": [1.5], "observed": None}), width=1
+    )
+    assert rates.tolist() == [0.5, 1, 0.5]
+
+
 def test_a_sliver_at_the_end_joins_the_bin_before_it():
     ((rates, edges, _),) = histograms(Pproc(events=[2.0005], interval=[0, 2.001]), width=1)
     assert edges.tolist() == [0, 1, 2.001]

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from eventspec._core.display import printable
+from eventspec._core.display import printable, short
 from eventspec._core.sources import as_path
 from eventspec.cli._arguments import Encoding, Key
 from eventspec.cli._input import Columns, DayFirst, Decimal, From, Select, TimeUnit, reading
@@ -29,6 +29,14 @@ def plot(
     width: Annotated[
         float | None, typer.Option("--bin", metavar="SECONDS", help="The width of the rates' bins.")
     ] = None,
+    on: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Cut the other events into trials around these."),
+    ] = None,
+    window: Annotated[
+        tuple[float, float] | None,
+        typer.Option(metavar="START STOP", help="A trial's seconds, from each event of --on."),
+    ] = None,
     from_: From = None,
     key: Key = None,
     encoding: Encoding = None,
@@ -38,12 +46,15 @@ def plot(
     time_unit: TimeUnit = None,
     select: Select = None,
 ) -> None:
-    """Draw pprox as a raster with rates, and other events as a timeline."""
+    """Draw pprox as a raster with rates, and other events as a timeline or around one of them."""
+    from eventspec.conversion import align
     from eventspec.conversion.drivers import imported
     from eventspec.interop import files
     from eventspec.plotting._figures import image_format, write_figure
 
     image_format(out)  # Before a long read.
+    if window and on is None:
+        raise ValueError("--window counts from some events; name them with --on")
     options = reading(
         column,
         select,
@@ -55,5 +66,7 @@ def plot(
     )
     _, data = files.load(as_path(path), from_, options)
     events = imported(lambda: data, None, None, allow_loss=True)
-    write_figure(events, out, by=None if by == "none" else by, width=width)
+    if on is not None and not (events := align(events, on, window=window)).pprox:
+        raise ValueError(f"there is nothing to draw: no other events were observed at {short(on)}")
+    write_figure(events, out, by=None if by == "none" else by, width=width, anchor=on)
     say(f"Wrote {printable(str(out))}")

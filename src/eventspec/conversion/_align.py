@@ -4,34 +4,41 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from datetime import datetime
 from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
+from eventspec._core.advice import for_caller
 from eventspec._core.collector import collector_paused
 from eventspec._core.display import counted, listed, must_be, short
 from eventspec._core.errors import warn
-from eventspec._core.sources import is_location
-from eventspec.conversion import _pprox, clock
-from eventspec.conversion.clock import is_seconds, to_nanoseconds, to_seconds
+from eventspec._core.units import has_units
+from eventspec.conversion import _pprox, clock, spans
+from eventspec.conversion.clock import Times, is_seconds, to_nanoseconds
 from eventspec.conversion.columns import notes_of, renamed_around, to_columns
 from eventspec.conversion.drivers import as_timeline
 from eventspec.conversion.inputs import Convertible
 from eventspec.conversion.notes import KEY
 from eventspec.conversion.processes import UNIT
-from eventspec.conversion.timeline import Timeline, Track, View, cells, concatenated
+from eventspec.conversion.timeline import Cells, Timeline, Track, View, cells, concatenated
 from eventspec.conversion.trials import (
     OF_A_PROCESS,
     empty_view,
     narrow,
-    observed_by,
     placing,
     set_own_times,
 )
 from eventspec.pprox import Pprox
 from eventspec.pprox.edges import slack
+
+_NO_ORIGIN = (
+    "of the data and the anchors, one has dates and the other seconds with no origin; "
+    "put them on one clock first, with convert(dated, 'pprox', origin=...)"
+)
 
 
 def align(
@@ -47,7 +54,7 @@ def align(
     Args:
         data: Anything that `convert` takes.
         on: The anchors: the name of some events in `data`, other event data, or an array of
-            seconds on the same clock.
+            seconds or dates on the same clock. An array keeps its order.
         window: The start and stop of a trial, in seconds from its anchor. The start is part of it
             and the stop is not, as in `bin_counts`. By default a trial lasts as long as its anchor.
 
@@ -68,19 +75,25 @@ def align(
         tracks = list(_tracks_of(timeline))
         if isinstance(on, str):
             anchors = _named(tracks, on)
-            tracks = [track for track in tracks if not _is_named(track, on)]
+            tracks = [track for track in tracks if _name_of(track) != on]
         else:
-            anchors = _given(on, timeline)
-        trials = _trials(anchors.in_time_order(), bounds)
+            anchors = _given(on, timeline) if _is_array(on) else _of_other_data(on, timeline)
+        trials = _trials(anchors, bounds)
+        edges = clock.from_integers(edge for trial in trials for edge in _edges(trial))
         metadata = {key: value for key, value in timeline.metadata.items() if key != "$schema"}
         result = replace(timeline, source=None, metadata=metadata, table=None)
-        result.tracks = [_cut(track, trials) for track in tracks]
+        result.tracks = [_cut(track, trials, edges) for track in tracks]
         return _pprox.from_timeline(result)
 
 
 def _checked_window(window: Iterable[float]) -> list[float]:
     bounds = np.asarray(window).tolist() if isinstance(window, Iterable) else window
-    if not isinstance(bounds, list) or len(bounds) != 2 or not all(map(is_seconds, bounds)):
+    if (
+        has_units(window)
+        or not isinstance(bounds, list)
+        or len(bounds) != 2
+        or not all(map(is_seconds, bounds))
+    ):
         raise ValueError(
             must_be("a start and a stop in seconds, such as (-1, 2)", window, "window")
         )
@@ -93,8 +106,8 @@ def _refuse_own_clocks(timeline: Timeline) -> None:
     views = (view for track in timeline.tracks for view in track.views or ())
     if any(view.zero and "offset" not in view.metadata for view in views):
         raise ValueError(
-            "these trials have no offsets, so each has a clock of its own and none is the "
-            "anchors'; give each trial its offset, or cut them with pprox.window"
+            "these trials have no offsets, so each has a clock of its own; "
+            "give each trial its offset, or cut them with pprox.window"
         )
 
 
@@ -106,9 +119,9 @@ def _tracks_of(timeline: Timeline) -> Iterator[Track]:
             continue
         known = clock.is_known(track.times)
         if not known.all():
-            names = listed(dict.fromkeys(track.names()[~known]))
-            count = counted(int((~known).sum()), "event")
-            warn(f"{count} with no timestamp can be in no trial: {names}")
+            names = track.names()[~known]
+            count = counted(len(names), "event")
+            warn(f"{count} with no timestamp can be in no trial: {listed(dict.fromkeys(names))}")
         table = track.take(known)
         if track.views is not None:  # Its names and ends were made of these marks.
             table.payload = {
@@ -117,54 +130,72 @@ def _tracks_of(timeline: Timeline) -> Iterator[Track]:
         yield from table.by_name()
 
 
-def _is_named(track: Track, name: str) -> bool:
-    return name == (track.metadata.get("name") if track.kind == "spikes" else track.name)
+def _name_of(track: Track) -> object:
+    return track.metadata.get("name") if track.kind == "spikes" else track.name
 
 
 def _named(tracks: list[Track], name: str) -> Track:
-    if found := [track for track in tracks if _is_named(track, name)]:
-        return concatenated(found)
-    names = list(dict.fromkeys(track.name for track in tracks if track.name is not None))
-    near = get_close_matches(name, names, 1)
-    hint = (
-        f"did you mean {short(near[0])}?"
-        if near
-        else f"the names are {listed(names, 20) or 'none'}"
-    )
+    if found := [track for track in tracks if _name_of(track) == name]:
+        return concatenated(found).in_time_order()
+    names = list(dict.fromkeys(own for own in map(_name_of, tracks) if isinstance(own, str)))
+    hint = f"the names are {listed(names, 20)}" if names else "these events have no names"
+    if near := get_close_matches(name, names, 1):
+        hint = f"did you mean {short(near[0])}?"
     raise ValueError(f"no events are named {short(name)}; {hint}")
 
 
+def _is_array(on: Any) -> bool:
+    if isinstance(on, list | tuple):
+        return not any(hasattr(anchor, "model_dump") for anchor in on[:1])
+    return isinstance(on, range) or (hasattr(on, "__array__") and not hasattr(on, "columns"))
+
+
 def _given(on: Any, timeline: Timeline) -> Track:
-    """Return anchors from elsewhere, on the timeline's clock."""
-    is_array = isinstance(on, list | tuple | range) or getattr(on, "ndim", None) == 1
-    if is_array and not is_location(on) and not any(hasattr(one, "model_dump") for one in on[:1]):
-        if hasattr(on, "units") or np.asarray(on).dtype.kind not in "iuf" or np.ndim(on) != 1:
-            raise TypeError(must_be("a name, event data or plain seconds", on, "on"))
-        if not np.isfinite(times := np.asarray(on, float)).all():
-            raise ValueError(f"the anchor at position {np.isfinite(times).argmin()} is not finite")
-        return Track("instants", times)
+    """Return an array of seconds or of dates as anchors, on the timeline's clock."""
+    values = np.asarray(on)
+    if values.ndim != 1 or has_units(on):
+        raise TypeError(must_be("a name, event data, or a row of plain seconds or dates", on, "on"))
+    if len(values) and all(isinstance(value, datetime | np.datetime64) for value in values):
+        dates = pd.DatetimeIndex(on).as_unit("ns")
+        if timeline.origin is None:
+            raise ValueError(_NO_ORIGIN)
+        _check_zones(dates, timeline.origin)
+        times = clock.plus(dates.asi8, -timeline.origin.value)  # type: ignore[attr-defined]
+    elif values.dtype.kind not in "iuf":
+        raise TypeError(must_be("seconds or dates", values[0], "an anchor"))
+    elif len(values) and timeline.is_absolute and timeline.is_origin_arbitrary:
+        raise ValueError(_NO_ORIGIN)
+    else:
+        times = np.where(np.isfinite(values), values, np.nan)
+    if not (known := clock.is_known(times)).all():
+        raise ValueError(f"the anchor at position {known.argmin()} is {values[known.argmin()]}")
+    return Track("instants", times)
+
+
+def _of_other_data(on: Any, timeline: Timeline) -> Track:
+    """Return the events of other data as anchors, on the timeline's clock."""
     other = as_timeline(on)
     _refuse_own_clocks(other)
     if other.origin is not None and timeline.origin is not None:
-        if (other.origin.tzinfo is None) != (timeline.origin.tzinfo is None):
-            raise ValueError("the times of the data or of the anchors have a zone, but not both")
+        _check_zones(other.origin, timeline.origin)
         other.recount(other.origin.value - timeline.origin.value)
     elif not other.is_empty() and (other.is_origin_arbitrary or timeline.is_origin_arbitrary):
-        raise ValueError(
-            "of the data and the anchors, one has dates and the other seconds with no origin; "
-            "put them on one clock first, with convert(dated, 'pprox', origin=...)"
-        )
-    return concatenated(list(_tracks_of(other)))
+        raise ValueError(_NO_ORIGIN)
+    return concatenated(list(_tracks_of(other))).in_time_order()
+
+
+def _check_zones(anchors: pd.Timestamp | pd.DatetimeIndex, origin: pd.Timestamp) -> None:
+    if (anchors.tz is None) != (origin.tz is None):
+        raise ValueError("the times of the data or of the anchors have a zone, but not both")
 
 
 def _trials(anchors: Track, window: list[float] | None) -> list[View]:
     zeros = clock.in_nanoseconds(anchors.times).tolist()
     offsets, lengths = (clock.in_seconds(t).tolist() for t in (anchors.times, anchors.lengths()))
     if window is None and (instants := sum(length != length for length in lengths)):
-        raise ValueError(
-            f"{counted(instants, 'anchor')} of {len(anchors):,} with no end can't give a trial its "
-            "length; give a window, such as from -1 to 2 s"
-        )
+        problem = f"{counted(instants, 'anchor')} with no end can't give a trial its length"
+        example = for_caller(python="window=(-1, 2)", command="--window -1 2")
+        raise ValueError(f"{problem}; pass its start and stop, as {example}")
     names = anchors.names().tolist()
     has_several_names, trials = len(set(names)) > 1, []
     for zero, offset, length, name, data in zip(
@@ -181,35 +212,42 @@ def _trials(anchors: Track, window: list[float] | None) -> list[View]:
     return trials
 
 
-def _cut(track: Track, trials: list[View]) -> Track:
-    """Return a track with a view for each trial. A rounded time is on the edge that it is near."""
-    cut = replace(track, labels=None, data=None, ids=None, fields={}, notes=None, payload={})
-    if track.kind != "spikes":
-        marks = to_columns(track, notes_of(None), "duration".__eq__, apart=False).cells
-        lengths = clock.in_seconds(track.lengths())
-        if clock.is_known(lengths).any():
-            marks = {"duration": clock.with_none(lengths)} | marks
-        cut.payload = {name: cells(values) for name, values in marks.items()}
-    else:
-        cut.payload = track.payload
-    views = [replace(trial, marks=list(cut.payload)) for trial in trials]
+def _edges(trial: View) -> tuple[int, int]:
+    """A time that only rounding keeps from an edge is on it."""
+    start, stop = trial.metadata["interval"]
+    near = to_nanoseconds(slack(stop - start, start, stop, trial.metadata["offset"]))
+    return trial.start - near, (trial.stop or 0) - near
+
+
+def _cut(track: Track, trials: list[View], edges: Times) -> Track:
+    """Return a track with a view for each trial in which it was observed."""
+    marks = _marks(track)
+    views = [empty_view(t.metadata, t.zero, t.start, t.stop) for t in trials]
     narrow(views, track.observed)
-    shown = [view for view in views if view.observed != []]
-    edges: list[int] = []
-    for view in shown:
-        start, stop = view.metadata["interval"]
-        near = to_nanoseconds(slack(stop - start, start, stop, to_seconds(view.zero)))
-        low, high = view.start - near, (view.stop or 0) - near
-        if view.observed:  # What was observed includes its own last moment.
-            low, high = max(low, view.observed[0][0] - near), min(high, view.observed[-1][1] + 1)
-        edges += low, high
-    places = np.searchsorted(clock.in_nanoseconds(track.times), clock.from_integers(edges)).tolist()
-    every = np.arange(len(track))
-    for view, low, high in zip(shown, places[::2], places[1::2], strict=True):
-        view.rows = every[low:high]
+    counts = clock.in_nanoseconds(track.times)
+    places = np.searchsorted(counts, edges).tolist()
+    every, shown, observed = np.arange(len(track)), [], []
+    for view, low, high in zip(views, places[::2], places[1::2], strict=True):
+        if view.observed == []:
+            continue
+        observed += view.observed or [(view.start, view.stop or 0)]
+        if view.observed:
+            view.metadata = view.metadata | placing(view.observed, view.zero)
+            # What was observed includes its own first and last moments.
+            ends = view.observed[0][0] - 1, view.observed[-1][1] + 2
+            low, high = np.searchsorted(counts, clock.from_integers(ends)).clip(low, high)
+        view.rows, view.marks, view.observed = every[low:high], list(marks), None
+        shown.append(view)
     set_own_times(track.times, shown)
-    for view in shown:
-        view.metadata = view.metadata | (placing(view.observed, view.zero) if view.observed else {})
-        view.observed = None
-    cut.views, cut.observed = shown, observed_by(shown)
-    return cut
+    bare = replace(track, labels=None, data=None, ids=None, fields={}, notes=None)
+    return replace(bare, payload=marks, views=shown, observed=spans.union(observed) or None)
+
+
+def _marks(track: Track) -> dict[str, Cells]:
+    if track.kind == "spikes":
+        return track.payload
+    marks = to_columns(track, notes_of(None), "duration".__eq__, apart=False).cells
+    lengths = clock.in_seconds(track.lengths())
+    if clock.is_known(lengths).any():
+        marks = {"duration": clock.with_none(lengths)} | marks
+    return {name: cells(values) for name, values in marks.items()}

@@ -6,12 +6,13 @@ import io
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from eventspec._core.advice import advise, option
 from eventspec._core.atomic import write_atomically
 from eventspec._core.display import counted
 from eventspec._core.extras import import_extra
 from eventspec.conversion.inputs import Events
 from eventspec.plotting import _drawing
-from eventspec.plotting._groups import DEFAULT_KEY, Group, groups_of, time_span
+from eventspec.plotting._groups import DEFAULT_KEY, Group, groups_by_track, groups_of, time_span
 from eventspec.plotting._lettering import set_literal
 from eventspec.plotting._raster import draw_raster
 from eventspec.plotting._rates import Bins, draw_rates
@@ -57,20 +58,27 @@ def image_format(path: Path) -> str:
     return format
 
 
-def write_figure(events: Events, path: Path, *, by: str | None, width: float | None) -> None:
+def write_figure(
+    events: Events, path: Path, *, by: str | None, width: float | None, anchor: str | None = None
+) -> None:
+    """`anchor` is the name of the events that `align` has cut these trials around."""
     import matplotlib
 
     image = io.BytesIO()
     with matplotlib.rc_context(_STYLE):
-        figure_of(events, by, width).savefig(image, format=image_format(path))
+        figure_of(events, by, width, anchor).savefig(image, format=image_format(path))
     write_atomically(path, [image.getvalue()])
 
 
-def figure_of(events: Events, by: str | None, width: float | None) -> Figure:
+def figure_of(
+    events: Events, by: str | None, width: float | None, anchor: str | None = None
+) -> Figure:
     if isinstance(events, Pprox):
-        return _trials_figure(groups_of(events, by), width)
+        groups = groups_of(events, by) if anchor is None else groups_by_track(events, by)
+        return _trials_figure(groups, width, anchor)
     if by != DEFAULT_KEY or width is not None:
-        raise ValueError("groups and bins are for pprox, and these events are drawn as a timeline")
+        problem = "groups and bins are for trials, and these events are drawn as a timeline"
+        raise ValueError(advise(problem, "cut them into trials with {}", option("on")))
     return _timeline_figure(chart_of(events))
 
 
@@ -80,7 +88,7 @@ def _timeline_figure(chart: Chart) -> Figure:
     return _widened_for_labels(ax)
 
 
-def _trials_figure(groups: list[Group], width: float | None) -> Figure:
+def _trials_figure(groups: list[Group], width: float | None, anchor: str | None) -> Figure:
     """Give each group a raster with a histogram under it, or share one pair among many."""
     span = time_span(groups)
     bins = Bins.covering(span, width)
@@ -103,7 +111,11 @@ def _trials_figure(groups: list[Group], width: float | None) -> Figure:
         below.set_ylim(0, max(rates, default=1))
     for ax in axes:
         ax.label_outer()
-    axes[-1].set_xlabel(f"Time (s), in bins of {_duration(bins.width)}" if groups else "Time (s)")
+        if anchor is not None and span[0] < 0 < span[1]:
+            ax.axvline(0, color="0.5", linewidth=0.5, linestyle="--", gid="anchor")
+    label = "Time (s)" if anchor is None else f"Time (s) from {anchor}"
+    label += f", in bins of {_duration(bins.width)}" if groups else ""
+    set_literal(axes[-1].set_xlabel(""), label, width=80)
     return _widened_for_labels(axes[0])
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import cycle
 from typing import Any
@@ -47,11 +47,30 @@ def groups_of(data: Pprox[Any] | Pproc[Any], by: str | None) -> list[Group]:
     labelled = list(members.values())
     if as_floats([label for label, _ in labelled if label is not None]):
         labelled.sort(key=lambda pair: (pair[0] is None, pair[0]))
-    colours = COLOURS if len(labelled) <= len(COLOURS) else COLOURS[:2]
-    return [
-        Group(_name(label, by), group, colour)
-        for (label, group), colour in zip(labelled, cycle(colours))
+    return _coloured([(_name(label, by), group) for label, group in labelled])
+
+
+def groups_by_track(aligned: Pprox[Any], by: str | None) -> list[Group]:
+    """Return the groups of `align`'s trials, in which two tracks are never pooled."""
+    tracks: dict[int, str] = {}
+    for trial in aligned.pprox:
+        unit, name = _field(trial, "unit"), _field(trial, "name")
+        tracks[id(trial)] = f"unit {unit}" if unit is not None else str(name or "")
+    members: dict[str, dict[str | None, list[Pproc[Any]]]] = {name: {} for name in tracks.values()}
+    for group in groups_of(aligned, by):
+        for trial in group.trials:
+            members[tracks[id(trial)]].setdefault(group.name, []).append(trial)
+    named = [
+        (", ".join(filter(None, (track, name))) or None, trials)
+        for track, own in members.items()
+        for name, trials in own.items()
     ]
+    return _coloured(named)
+
+
+def _coloured(named: Sequence[tuple[str | None, list[Pproc[Any]]]]) -> list[Group]:
+    colours = COLOURS if len(named) <= len(COLOURS) else COLOURS[:2]
+    return [Group(*group, colour) for group, colour in zip(named, cycle(colours))]
 
 
 def _name(label: object, by: str) -> str:
@@ -63,7 +82,21 @@ def _name(label: object, by: str) -> str:
 
 def period_of(holder: object) -> tuple[float, float] | None:
     """Return the `interval` of a trial or a stimulus. In plain pprox it could be anything."""
-    interval = _field(holder, "interval")
+    return _period(_field(holder, "interval"))
+
+
+def observed_periods(trial: Pproc[Any], span: tuple[float, float]) -> list[tuple[float, float]]:
+    """Return when a trial was recorded: its `interval`, less the gaps that `observed` leaves."""
+    pairs = _field(trial, "observed")
+    periods = list(map(_period, pairs)) if isinstance(pairs, list) else []
+    if not periods or None in periods:
+        return [period_of(trial) or span]
+    start, stop = period_of(trial) or span
+    clipped = ((max(low, start), min(high, stop)) for low, high in sorted(filter(None, periods)))
+    return [(low, high) for low, high in clipped if low < high] or [(start, start)]
+
+
+def _period(interval: object) -> tuple[float, float] | None:
     if not isinstance(interval, list | tuple) or len(interval) != 2:
         return None
     times = as_floats(list(interval))

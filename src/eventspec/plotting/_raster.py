@@ -3,13 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from itertools import groupby
+from itertools import groupby, pairwise
 from math import ceil
 from typing import TYPE_CHECKING, Any
 
 from eventspec import pprox
 from eventspec.plotting import _drawing
-from eventspec.plotting._groups import Group, groups_of, period_of, stimulus_period, time_span
+from eventspec.plotting._groups import (
+    Group,
+    groups_of,
+    observed_periods,
+    stimulus_period,
+    time_span,
+)
 from eventspec.plotting._lettering import label_rows
 
 if TYPE_CHECKING:
@@ -76,9 +82,13 @@ def draw_raster(ax: Axes, groups: list[Group], span: tuple[float, float]) -> Axe
 def _unrecorded(
     trials: list[pprox.Pproc[Any]], span: tuple[float, float]
 ) -> list[tuple[float, ...]]:
-    periods = [period_of(trial) or span for trial in trials]
-    before = _stacked((span[0], start) if start > span[0] else None for start, _ in periods)
-    return before + _stacked((stop, span[1]) if stop < span[1] else None for _, stop in periods)
+    periods = [observed_periods(trial, span) for trial in trials]
+    starts, stops = [own[0][0] for own in periods], [own[-1][1] for own in periods]
+    boxes = _stacked((span[0], start) if start > span[0] else None for start in starts)
+    boxes += _stacked((stop, span[1]) if stop < span[1] else None for stop in stops)
+    for y, own in enumerate(periods, 1):
+        boxes += ((one[1], other[0], y - 0.5, y + 0.5) for one, other in pairwise(own))
+    return boxes
 
 
 def _stacked(periods: Iterable[tuple[float, float] | None]) -> list[tuple[float, ...]]:

@@ -12,7 +12,13 @@ import numpy as np
 from eventspec import pprox
 from eventspec.plotting import _drawing
 from eventspec.plotting._drawing import Floats
-from eventspec.plotting._groups import Group, groups_of, period_of, stimulus_period, time_span
+from eventspec.plotting._groups import (
+    Group,
+    groups_of,
+    observed_periods,
+    stimulus_period,
+    time_span,
+)
 from eventspec.plotting._lettering import set_literal
 from eventspec.pprox._rules import INTERVAL_TOLERANCE
 
@@ -107,8 +113,9 @@ def _rates(
     trials: list[pprox.Pproc[Any]], span: tuple[float, float], bins: Bins
 ) -> tuple[Floats, Floats]:
     """Return rates, which are NaN where no trial was recorded, and the edges of their bins."""
-    periods = np.array([period_of(trial) or span for trial in trials])
-    times = np.concatenate(list(map(_recorded_times, trials, periods)))
+    parts = [(trial, period) for trial in trials for period in observed_periods(trial, span)]
+    periods = np.array([period for _, period in parts])
+    times = np.concatenate([_recorded_times(*part) for part in parts])
     counts = pprox.bin_counts(pprox.Pproc(events=times), bins.edges[0], bins.edges[-1], bins.width)
     # A sliver at either end joins its neighbour, or one event in it would dwarf the rest.
     first, last = periods.min(), periods.max()
@@ -121,10 +128,10 @@ def _rates(
     return np.divide(counts, seconds, out=np.full(len(counts), np.nan), where=is_recorded), edges
 
 
-def _recorded_times(trial: pprox.Pproc[Any], period: Floats) -> Floats:
+def _recorded_times(trial: pprox.Pproc[Any], period: tuple[float, float]) -> Floats:
     """Return the times in `period`. One on its end counts in the bin before that end."""
     times = pprox.times(trial)
-    start, stop = map(float, period)
+    start, stop = period
     times = times[(times >= start - INTERVAL_TOLERANCE) & (times <= stop + INTERVAL_TOLERANCE)]
     return times.clip(start, max(start, stop - INTERVAL_TOLERANCE))
 
