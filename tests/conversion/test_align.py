@@ -105,7 +105,7 @@ def test_units_stay_apart_with_their_marks_and_metadata():
 
 def test_only_the_time_that_was_observed_is_a_trial():
     unit = collection(
-        {"events": [-0.5, 0.5, 10], "offset": 0, "interval": [0, 10]},
+        {"events": [0.5, 10], "offset": 0, "interval": [0, 10]},
         {"events": [0], "offset": 11, "interval": [0, 9]},
     )
     trials = align(unit, [0, 5, 10, 20, 40], window=(-1, 2))
@@ -115,6 +115,11 @@ def test_only_the_time_that_was_observed_is_a_trial():
         (10, [-1, 2], [[-1, 0], [1, 2]], [0, 1]),
         (20, [-1, 0], None, []),
     ]
+
+
+def test_a_trial_holds_no_spike_from_before_the_unit_was_observed():
+    unit = collection({"events": [-0.5, 0.5], "interval": [0, 3], "observed": [[0, 1], [2, 3]]})
+    assert fields(align(unit, [0], window=(-1, 1)), "interval", "events") == [([0, 1], [0.5])]
 
 
 def test_a_spike_that_two_trials_hold_is_one_spike_when_cut_again():
