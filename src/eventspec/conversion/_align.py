@@ -160,7 +160,7 @@ def _given(on: Any, timeline: Timeline) -> Track:
         if timeline.origin is None:
             raise ValueError(_NO_ORIGIN)
         _check_zones(dates, timeline.origin)
-        times = clock.plus(dates.asi8, -timeline.origin.value)  # type: ignore[attr-defined]
+        times = clock.plus(dates.asi8, -timeline.origin.value)
     elif values.dtype.kind not in "iuf":
         raise TypeError(must_be("seconds or dates", values[0], "an anchor"))
     elif len(values) and timeline.is_absolute and timeline.is_origin_arbitrary:

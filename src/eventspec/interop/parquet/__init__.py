@@ -6,15 +6,13 @@ import zlib
 from typing import Any
 
 import numpy as np
-from pydantic import ConfigDict, with_config
-from typing_extensions import TypedDict
 
 from eventspec._core import delimited
 from eventspec._core.display import short
 from eventspec._core.faults import Fault, FaultError
 from eventspec._core.sources import Source
 from eventspec.conversion.columns import ends_of, notes_of, onsets_and_durations
-from eventspec.conversion.notes import KEY, Header, RowNotes, SheetLayout, from_text, json_text
+from eventspec.conversion.notes import KEY, ParquetNotes, from_text, json_text
 from eventspec.conversion.rows import flatten
 from eventspec.conversion.timeline import Timeline, is_filled
 from eventspec.interop import tables
@@ -24,16 +22,6 @@ from eventspec.interop.sheets import to_sheet
 
 _ROLES = {"onset": "time", "begin": "time"} | {r: r for r in ("duration", "end", "name", "id")}
 """The role of each heading that we write."""
-
-
-@with_config(ConfigDict(extra="forbid", strict=True))
-class ParquetNotes(TypedDict):
-    """The key `eventspec` of a Parquet file's metadata. Version 2."""
-
-    header: Header
-    layout: SheetLayout
-    rows: dict[str, RowNotes]  # By number, for the few rows that have any.
-    check: int  # A checksum of the column of times. If it changes, `rows` is stale.
 
 
 def _read(source: Source, options: Options) -> Timeline:
