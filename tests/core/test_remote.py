@@ -95,6 +95,32 @@ def test_two_readers_of_one_file_do_not_move_each_other(memory):
         assert (other.read(9), start + one.read()) == (start[:9], memory.cat("/rig/long"))
 
 
+@pytest.mark.parametrize("scheme", ["", "file://"])
+def test_a_file_in_a_local_archive_has_its_own_name_and_neighbours(tmp_path, scheme):
+    with zipfile.ZipFile(tmp_path / "day.zip", "w") as archive:
+        archive.writestr("logs/Lick.json", LICKS)
+        archive.writestr("logs/Note.json", b"")
+    url = f"zip://logs/{{}}::{scheme}{(tmp_path / 'day.zip').as_posix()}".format
+    path = as_path(url("Lick.json"))
+    assert (path.name, str(path.with_name("Note.json"))) == ("Lick.json", url("Note.json"))
+    assert len(Task.read(url("")).Lick) == 3
+
+
+@pytest.mark.parametrize("name", ["logs", "logs/Lick.json", "unit.pprox.gz", "eeg.h5"])
+def test_show_says_of_a_url_what_it_says_of_a_local_copy(memory, cli, tmp_path, name):
+    memory.get("/rig", str(tmp_path / "rig"), recursive=True)
+    url, copy = f"memory://rig/{name}", str(tmp_path / "rig" / name)
+    remote, local = cli("show", url), cli("show", copy)
+    assert (remote.status, local.status) == (0, 0)
+    assert remote.out == local.out.replace(copy, url)
+
+
+def test_infer_and_convert_take_urls(memory, cli, tmp_path):
+    assert "Lick: list[SoftwareEvent[None]]" in cli("infer", "memory://rig").out
+    assert cli("convert", "memory://rig/logs", tmp_path / "licks.pprox").status == 0
+    assert pprox.read(tmp_path / "licks.pprox").pprox[0].events == [0, 1, 2]
+
+
 def test_a_folder_in_a_remote_archive_is_read(memory):
     with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
         archive.writestr("logs/Lick.json", LICKS)

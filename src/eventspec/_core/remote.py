@@ -16,6 +16,7 @@ from eventspec._core.extras import import_extra
 
 # A scheme has two letters or more, since C://data is a folder on Windows. fsspec chains with `::`.
 _URL = re.compile(r"(?i)(?:[a-z][\w+-]+::)*[a-z][\w+-]+://")
+_ARCHIVES = ("zip", "tar", "libarchive")  # After these, `::` may lead to a plain local path.
 _SECRETS = re.compile(
     r"(?<=://)([^/:@\s]*):[^/\s]*(?=@)|(?<![^\s'\":])(https?://[^?\s]*)\?[^\s'\"]*"
 )
@@ -40,7 +41,7 @@ def _split(url: str) -> tuple[str, str, str]:
     """Return what comes before a URL's own path, that path, and the archive that holds it."""
     start, separator, rest = url.partition("://")
     path, chain, archive = rest.partition("::")
-    if not is_url(archive):
+    if not is_url(archive) and not start.endswith(_ARCHIVES):
         path, chain, archive = rest, "", ""
     return start + separator, path.rstrip("/"), chain + archive
 
