@@ -5,11 +5,14 @@ from datetime import UTC, datetime
 from typing import Annotated, Literal
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from pydantic import AliasChoices, AliasPath, BaseModel, Field, create_model, model_validator
 
 import eventspec
 from eventspec import EventspecWarning, SoftwareEvent, software_events
 from eventspec.software_events import Session
+from eventspec.testing import check_producer
 from tests.software_events.rig import ClosedTask, FairTask, Site, Task, events, good, log
 from tests.support import as_lines, lines_of, model_errors, refusal
 
@@ -332,6 +335,25 @@ def test_a_written_session_reads_back_and_writing_twice_adds_nothing(tmp_path):
         session.write(tmp_path / "new")
         assert Task.read(tmp_path / "new") == session
     assert "Note.json" not in content(tmp_path / "new")
+
+
+@settings(max_examples=10)
+@given(session=st.from_type(FairTask))
+def test_a_generated_session_obeys_its_class_and_reads_back(tmp_path_factory, session):
+    session.write(folder := tmp_path_factory.mktemp("session"))
+    assert eventspec.validate(folder, model=FairTask).ok
+    assert FairTask.read(folder).model_dump_json() == session.model_dump_json()
+
+
+def test_a_producer_that_loses_a_stream_is_caught():
+    def forgetful(session, folder):
+        session.write(folder)
+        (folder / "Reward.json").unlink()
+
+    options = {"writes_files": True, "max_examples": 5}
+    check_producer(Task.write, st.from_type(Task), Task, **options)
+    with pytest.raises(AssertionError, match="missing-stream"):
+        check_producer(forgetful, st.from_type(Task), Task, **options)
 
 
 def test_a_session_is_not_written_above_the_logs_of_another(tmp_path):
