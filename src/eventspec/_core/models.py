@@ -25,8 +25,7 @@ from eventspec._core.pickling import ModelType
 from eventspec._core.records import computed_keys
 from eventspec._core.rules import RULES, Format, check_code
 from eventspec._core.schemas import Schema, describe
-from eventspec._core.validators import checked as checked
-from eventspec._core.validators import refuse as refuse
+from eventspec._core.validators import refuse
 
 ModelT = TypeVar("ModelT", bound=BaseModel)
 CheckT = TypeVar("CheckT", bound=Callable[[Any], Iterable[Fault]])

@@ -22,8 +22,8 @@ _CHILDREN = ("schema", "items_schema", "values_schema", "choices")
 _CONTAINERS = ("nullable", "union", "list", "tuple", "set", "frozenset", "dict")
 _OWN_CONVERSIONS = {"function-before", "function-wrap", "function-plain", "is-instance"}
 _NEWER_OPTIONS = [
-    option
-    for option in ("exclude_computed_fields", "polymorphic_serialization")
+    (option, default)
+    for option, default in [("exclude_computed_fields", False), ("polymorphic_serialization", None)]
     if hasattr(SerializationInfo, option)  # They came after pydantic 2.11.
 ]
 
@@ -104,7 +104,11 @@ def is_untyped(annotation: object) -> bool:
 def _by_own_type(value: Any, info: Any) -> Any:
     # Under `serialize_as_any`, pydantic 2.11 takes a model of no declared type for a circle.
     is_direct = info.serialize_as_any and isinstance(value, BaseModel)
-    return (value.__pydantic_serializer__ if is_direct else BY_OWN_TYPE).to_python(
+    dump = (value.__pydantic_serializer__ if is_direct else BY_OWN_TYPE).to_python
+    for option, default in _NEWER_OPTIONS:
+        if (setting := getattr(info, option)) is not default:
+            dump = partial(dump, **{option: setting})
+    return dump(
         value,
         mode=info.mode,
         by_alias=info.by_alias is not False,  # Unless told otherwise, a dump is the wire form.
@@ -118,7 +122,6 @@ def _by_own_type(value: Any, info: Any) -> Any:
         round_trip=info.round_trip,
         serialize_as_any=info.serialize_as_any,
         context=info.context,
-        **{option: getattr(info, option) for option in _NEWER_OPTIONS},
     )
 
 

@@ -66,7 +66,7 @@ def is_dumped_right(value: Any, declared: Declared = _UNDECLARED) -> bool:
     kind: type = type(value)
     if (shape := _shape(kind)) is None:
         items = _items(value)
-        is_flat = _SCALARS.issuperset(map(type, items))
+        is_flat = declared.leaves.issuperset(map(type, items))
         return is_flat or all(map(is_dumped_right, items, repeat(declared)))
     base = declared.classes and kind not in declared.classes and _base(kind, declared)
     if shape.json_texts or (base and (base.forbids_others or not declared.is_dumped_whole)):

@@ -25,12 +25,13 @@ NO_TIME = int(np.iinfo(np.int64).min)
 _TIME = re.compile(TIME_PATTERN)
 _EXPECTED = "a date and time, such as 2024-03-01T10:00:00"
 _EPOCH = datetime(1970, 1, 1)
+_WITH_NAN = (float, np.floating, np.datetime64, np.timedelta64)
 _MICROSECOND = timedelta(microseconds=1)
 
 
 def is_missing_value(value: object) -> bool:
     """Tell whether `value` is one of the ways that pandas spells an empty cell."""
-    if isinstance(value, float | np.floating | np.datetime64 | np.timedelta64):
+    if isinstance(value, _WITH_NAN):
         return bool(np.isnan(value))
     return value is None or value is pd.NaT or value is pd.NA
 

@@ -11,9 +11,7 @@ from eventspec._core.fields import Items, Text
 from eventspec._core.models import rule
 from eventspec.iguazu import _rules, _tables
 from eventspec.iguazu._bases import DataT, Row, Table
-from eventspec.iguazu._fields import Cell, Data, OrEmpty, Time
-from eventspec.iguazu._fields import TimeLike as TimeLike
-from eventspec.iguazu._rules import log_faults_between as log_faults_between
+from eventspec.iguazu._fields import Cell, Data, OrEmpty, Time, TimeLike
 
 
 class IguazuEvent(Row, Generic[DataT], format="iguazu", extra="allow", unknown=Cell):

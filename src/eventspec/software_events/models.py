@@ -8,8 +8,9 @@ from typing_extensions import TypeVar
 
 from eventspec._core.faults import Fault
 from eventspec._core.fields import Seconds
-from eventspec._core.models import checked, rule
+from eventspec._core.models import rule
 from eventspec._core.plain import pydantic_form
+from eventspec._core.validators import checked
 from eventspec.software_events import _rules
 from eventspec.software_events._dialects import DataType, TimestampSource
 from eventspec.software_events._fields import (

@@ -10,10 +10,11 @@ from pydantic import ConfigDict, GetCoreSchemaHandler
 from pydantic_core import CoreSchema, core_schema
 
 from eventspec._core.faults import Fault
-from eventspec._core.models import RuleModel, checked, rule
+from eventspec._core.models import RuleModel, rule
 from eventspec._core.pickling import exported_by
 from eventspec._core.schemas import Schema
 from eventspec._core.sources import Location
+from eventspec._core.validators import checked
 from eventspec.software_events._reading import OnError
 from eventspec.software_events._rules import order_fault
 from eventspec.software_events._session_files import read_session, write_session
