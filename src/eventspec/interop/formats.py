@@ -11,7 +11,21 @@ from eventspec._core.faults import FaultError
 from eventspec._core.sources import Source, as_path, is_location, name_of, opened, split_name
 from eventspec._core.text import Text
 from eventspec._core.verdicts import judging
-from eventspec.interop import _native, audacity, bids, csv, nwb, parquet, toelis
+from eventspec.interop import (
+    _native,
+    audacity,
+    bids,
+    boris,
+    csv,
+    nwb,
+    openvibe,
+    parquet,
+    psychopy,
+    raven,
+    textgrid,
+    toelis,
+    xdf,
+)
 from eventspec.interop.adapter import Format, Options, Sample
 from eventspec.validation._files import named_format
 
@@ -20,6 +34,12 @@ FORMATS = (
     _native.SOFTWARE_EVENTS,
     _native.IGUAZU,
     nwb.FORMAT,
+    xdf.FORMAT,
+    textgrid.FORMAT,
+    raven.FORMAT,
+    boris.FORMAT,
+    psychopy.FORMAT,
+    openvibe.FORMAT,
     parquet.FORMAT,
     _native.MARKERS,
     bids.FORMAT,

@@ -1,0 +1,142 @@
+"""What the readers of annotation and acquisition tools have in common."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
+from difflib import get_close_matches
+from typing import TypeAlias
+
+import numpy as np
+
+from eventspec._core import delimited
+from eventspec._core.advice import advise, option
+from eventspec._core.delimited import Column, Roles
+from eventspec._core.display import listed, short
+from eventspec._core.faults import Fault, FaultError
+from eventspec._core.sources import Source, name_of
+from eventspec._core.verdicts import judging
+from eventspec.conversion import clock
+from eventspec.conversion.clock import Rows
+from eventspec.conversion.notes import KEY
+from eventspec.conversion.timeline import Cells, Timeline, Track, cells, is_filled, kind_of
+from eventspec.interop import tables
+from eventspec.interop.adapter import Options, Sample
+from eventspec.interop.sheets import UNKNOWN_DURATION, containers, unused
+
+Table: TypeAlias = dict[str, Column]
+
+
+def headings_in(sample: Sample, hints: Iterable[str]) -> list[str]:
+    """Return a file's headings, or none if it is JSON, HDF5 or a table that we wrote."""
+    if sample.text.head(1024).lstrip()[:1] in (b"{", b"[", b"\x89"):
+        return []
+    headings = delimited.header_of(sample.text, (), hints)
+    return [] if KEY in headings else headings
+
+
+def find(headings: Collection[str], *names: str) -> str | None:
+    """Return the heading of the first of `names` that is there, however it is spelled."""
+    spellings = {delimited.folded(heading): heading for heading in headings}
+    found = (name if name in headings else spellings.get(delimited.folded(name)) for name in names)
+    return next(filter(None, found), None)
+
+
+def roles_of(table: Table, options: Options, **usual: str | None) -> Roles:
+    """Return the roles that the user named, and for the others the tool's own headings."""
+    named = (options.columns or {}).items()
+    roles = {role: delimited.heading_among(list(table), heading) for role, heading in named}
+    # The tool's ends are on the clock of its own times, which another column may not share.
+    if "duration" in roles or roles.get("time") not in (None, usual.get("time")):
+        usual["end"] = None
+    if "end" in roles or usual.get("end"):
+        usual["duration"] = None
+    roles = {role: own for role, own in usual.items() if own and own not in roles.values()} | roles
+    if "time" not in roles:
+        raise FaultError(delimited.no_times(table))
+    return roles
+
+
+def in_seconds(options: Options) -> Options:
+    """A tool's own times are seconds, however large, and whatever their heading says."""
+    is_own = "time" not in (options.columns or ())
+    return replace(options, time_unit=options.time_unit or "s") if is_own else options
+
+
+def rows_of(table: Table, rows: Sequence[int]) -> Table:
+    lines = [column.lines[row] for column in list(table.values())[:1] for row in rows]
+    return {
+        heading: column._replace(cells=[column.cells[row] for row in rows], lines=lines)
+        for heading, column in table.items()
+    }
+
+
+def events_of(table: Table, roles: Roles, options: Options, *, has_points: bool = False) -> Track:
+    """Return an event for each row. With `has_points`, one of no length is an instant."""
+    dialect = tables.Dialect(zero_is_instant=has_points)
+    timeline = tables.to_timeline(dict(table), roles, in_seconds(options), dialect)
+    if timeline.is_absolute:
+        problem = "which is a date, and not seconds"
+        problem = advise(problem, "read it as a plain table with {}", option("format", "csv"))
+        raise FaultError(table[roles["time"]].fault(0, "wrong-type", problem))
+    return timeline.tracks[0] if timeline.tracks else Track("instants", clock.no_times(0))
+
+
+def payload_of(table: Table, options: Options) -> dict[str, Cells]:
+    """Return each column as whatever all of its cells are."""
+    return {
+        heading or unused("index", table): cells(
+            containers([cell or None for cell in column.cells])
+            or delimited.values(column, options.decimal)
+        )
+        for heading, column in table.items()
+    }
+
+
+def timeline_of(events: Track, roles: Roles) -> Timeline:
+    events.kind = kind_of(events.durations)
+    return Timeline([events] if len(events) else [], roles=roles, natural="pprox")
+
+
+def paired(markers: Track, firsts: Rows, lasts: Rows) -> Track:
+    """Return an event from each of `firsts` to its row in `lasts`, which is the same for a point.
+
+    As in `standardize`, a closing row's `x` that differs from the opening row's is kept as `end_x`.
+    """
+    events, closing = markers.take(firsts), markers.take(lasts)
+    lengths = clock.without(clock.minus(closing.times, events.times), firsts == lasts)
+    events.durations = np.where(firsts == lasts, clock.in_nanoseconds(events.lengths()), lengths)
+    for key, last in closing.payload.items():
+        both = zip(events.payload[key], last, strict=True)
+        events.payload[key] = first = cells([b if a is None else a for a, b in both])
+        other = cells([None if a is b or a == b else b for a, b in zip(first, last, strict=True)])
+        if is_filled(other):
+            events.payload[unused(f"end_{key}", events.payload)] = other
+    return events
+
+
+def mark_unended(events: Track, is_unended: Sequence[bool]) -> None:
+    """Tell events that lasted for an unknown time from instants."""
+    if any(is_unended):
+        events.fields[UNKNOWN_DURATION] = cells([bool(flag) or None for flag in is_unended])
+
+
+def announce(source: Source, repaired: Iterable[Fault]) -> None:
+    """Warn once of each kind of fault that was read past, with its file and line."""
+    with judging(None, name_of(source)) as verdict:
+        verdict.log.extend(repaired)
+
+
+def selected(part: str, select: str | int, names: Iterable[str]) -> str:
+    """Return the name of the part of a file that `select` means, or else refuse it."""
+    names = list(dict.fromkeys(filter(None, names)))
+    if str(select) in names:
+        return str(select)
+    padded = [name for name in names if name.lstrip("0") == str(select)]
+    if isinstance(select, int) and len(padded) == 1:  # A command passes 007 on as a number.
+        return padded[0]
+    near = get_close_matches(str(select), names, 1)
+    hint = f"did you mean {short(near[0])}? " if near else ""
+    choice = advise("", "{} takes", option("select"), otherwise="there are")
+    choices = f"{choice} {listed(names, 20)}" if names else "the file has none"
+    raise FaultError(Fault("missing-key", f"there is no {part} {short(select)}; {hint}{choices}"))

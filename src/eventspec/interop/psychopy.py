@@ -1,0 +1,133 @@
+"""PsychoPy's data files: a row for each trial, with a start and a stop for each component."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from eventspec._core import delimited
+from eventspec._core.advice import advise, option
+from eventspec._core.delimited import Column
+from eventspec._core.display import short
+from eventspec._core.faults import Fault, FaultError
+from eventspec._core.limits import TABLE_ROWS
+from eventspec._core.sources import Source
+from eventspec.conversion import clock
+from eventspec.conversion.timeline import Timeline, Track, cells, concatenated
+from eventspec.interop import _tools, tables
+from eventspec.interop._tools import Table, find
+from eventspec.interop.adapter import Format, Options, Sample
+from eventspec.interop.sheets import unused
+
+_STARTED, _STOPPED = ".started", ".stopped"
+_SIGNS = ("psychopyVersion", "expName", "frameRate", "thisRow.t")
+_HINTS = (*_SIGNS, "participant")
+_ROLES = {"time": f"*{_STARTED}", "end": f"*{_STOPPED}"}
+
+
+def _recognizes(sample: Sample) -> bool:
+    headings = _tools.headings_in(sample, _HINTS)
+    has_loops = any(heading.lower().endswith((".thisn", ".thisrepn")) for heading in headings)
+    if not (has_loops or find(headings, *_SIGNS)):
+        return False
+    # Without components, it is a plain table if it has times other than the session's `date`.
+    times = [h for h in delimited.candidates("time", headings) if delimited.folded(h) != "date"]
+    return bool(_components(headings) or (has_loops and not times))
+
+
+def _components(headings: list[str]) -> dict[str, str]:
+    """Return the heading of each component's starts."""
+    return {h[: -len(_STARTED)]: h for h in headings if h.lower().endswith(_STARTED)}
+
+
+def _read(source: Source, options: Options) -> Timeline:
+    table = tables.read_text(source, options, _HINTS, guarded=False)
+    table = {heading: column.without("None") for heading, column in table.items()}
+    if (options.columns or {}).keys() - {"name"}:
+        return _by_row(table, options)
+    if not (components := _components(list(table))):
+        problem = f"no column ends in {_STARTED!r}, so the times of components were not saved"
+        hint = option("columns", {"time": find(table, "thisRow.t") or "HEADING"})
+        raise FaultError(
+            Fault("missing-field", advise(problem, "name a column of times with {}", hint), line=1)
+        )
+    if sum(sum(map(bool, table[h].cells)) for h in components.values()) > TABLE_ROWS.value:
+        raise FaultError(Fault("limit-exceeded", TABLE_ROWS.refusal("the table of events")))
+    stops = {name: find(table, name + _STOPPED) for name in components}
+    starts = {name: table.pop(heading) for name, heading in components.items()}
+    ends = {name: table.pop(heading) for name, heading in stops.items() if heading in table}
+    if options.select is not None:
+        chosen = _tools.selected("component", options.select, starts)
+        starts = {chosen: starts[chosen]}
+
+    doubts: list[Fault] = []
+    parts = [_shown(name, starts[name], ends.get(name), options, doubts) for name in starts]
+    events = concatenated(parts)
+    rows = events.payload.pop("row").astype(np.intp)
+    if options.select is None:
+        doubts += _rows_without_events(table, set(rows.tolist()))
+    _tools.announce(source, doubts)
+
+    roles = dict(_ROLES)
+    if options.columns:
+        roles["name"] = delimited.heading_among(list(table), options.columns["name"])
+        events.payload[unused("component", table)] = events.names()
+        events.labels = cells([cell or None for cell in table.pop(roles["name"]).cells])[rows]
+    events.payload |= {key: own[rows] for key, own in _tools.payload_of(table, options).items()}
+    _tools.mark_unended(events, (~clock.is_known(events.lengths())).tolist())
+    return _tools.timeline_of(events.take(clock.time_order(events.times)), roles)
+
+
+def _by_row(table: Table, options: Options) -> Timeline:
+    """Return an event for each row that has a time in the column which the user named."""
+    if "time" not in (options.columns or ()) or options.select is not None:
+        problem = "each component has its own times, so only the name can come from another column"
+        hint = option("columns", {"time": next(iter(_components(list(table)).values()), "HEADING")})
+        raise ValueError(advise(problem, "for one event a row, pass {} and select nothing", hint))
+    roles = _tools.roles_of(table, options)
+    table = _tools.rows_of(table, [row for row, _ in table[roles["time"]].filled()])
+    return _tools.timeline_of(_tools.events_of(table, roles, options), roles)
+
+
+def _shown(
+    name: str, start: Column, stop: Column | None, options: Options, doubts: list[Fault]
+) -> Track:
+    """Return a component's events, each with its `row`, and add what is odd to `doubts`."""
+
+    def doubt(column: Column, rows: Iterable[int], code: str, problem: str, repair: str) -> None:
+        doubts.extend(column.fault(int(r), code, problem)._replace(repair=repair) for r in rows)
+
+    unit = options.time_unit or "s"
+    times = delimited.time_counts(start, unit, options.decimal)
+    has_started, lengths = clock.is_known(times), clock.no_times(len(times))
+    if stop is not None:
+        ends = delimited.time_counts(stop, unit, options.decimal)
+        lengths = clock.minus(ends, times)
+        is_stale = clock.is_known(lengths) & (lengths < 0)
+        lengths = clock.without(lengths, is_stale)
+        problem = "which is before its start, and so is left over from an earlier trial"
+        repair = "The duration is unknown."
+        doubt(stop, np.flatnonzero(is_stale), "end-before-begin", problem, repair)
+        alone = np.flatnonzero(clock.is_known(ends) & ~has_started)
+        doubt(stop, alone, "invalid-value", "but its row has no start", "It was left out.")
+    rows = np.flatnonzero(has_started)
+    problem = "which is earlier than in the trial before, so it may count from its routine's start"
+    backward = rows[1:][np.diff(times[rows]) < 0]
+    doubt(start, backward, "out-of-range", problem, "It was read as it stands.")
+    payload = {"row": cells(rows.tolist())}
+    return Track("intervals", times[rows], lengths[rows], name, payload=payload)
+
+
+def _rows_without_events(table: Table, used: set[int]) -> Iterator[Fault]:
+    """Yield a fault for each row in which nothing started, if it says something of its own."""
+    kept = {heading: {c.cells[row] for row in used} | {""} for heading, c in table.items()}
+    for row, line in enumerate(next(iter(table.values())).lines if table else ()):
+        own = [] if row in used else [h for h in table if table[h].cells[row] not in kept[h]]
+        if own:
+            message = f"no component started in this row, so no event has its {short(own[0])}"
+            yield Fault("missing-field", message, line=line, repair="The row was left out.")
+
+
+_OPTIONS = ("columns", "time_unit", "select")
+FORMAT = Format("psychopy", "PsychoPy data", (), _read, recognizes=_recognizes, options=_OPTIONS)
