@@ -127,3 +127,18 @@ def test_an_export_without_events_is_empty():
 def test_an_unknown_status_is_refused_with_its_line():
     line, message = fault(OLD.replace("POINT", "PONT"))
     assert (line, "'PONT', which is none of" in message) == (13, True)
+
+
+def test_a_total_below_the_table_is_no_event():
+    line, message = fault(NEW + "Total,,,,,15.5,387,\n")
+    assert (line, "such as a total" in message) == (7, True)
+
+
+def test_a_name_pairs_however_its_accents_are_encoded():
+    content = tabular("a,L\xe9a,run,,START,1", "a,Le\u0301a,run,,STOP,3")
+    assert spans(content) == [("run", 1, 3)]
+
+
+def test_a_plain_table_with_a_status_stays_plain():
+    content = "Time,Subject,Behavior,Status,Comment\n1,m,run,checked,\n"
+    assert payloads(content) == [{"Subject": "m", "Behavior": "run", "Status": "checked"}]

@@ -23,7 +23,7 @@ def test_each_stimulation_has_its_own_date_and_none_of_the_signal():
     [
         "Time (s);Identifier;Duration\n0.260;32769;0.000\n0.270;769;0.500\n0.800;800;0.000\n",
         "Time (s);Identifier;Duration\n2.6e-001;32769;0\n2.7e-001;769;5.0e-001\n8e-001;800;0\n",
-        "Event Id,Event Date,Event Duration\n32769:769,0.26:0.27,0:0.5\n800,0.8,0\n",
+        "Event Id,Event Date,Event Duration\n32769:769,0.26:0.27,0:0.5\n800.0,0.8,0\n",
     ],
 )
 def test_a_file_of_stimulations_alone_gives_the_same_events(content):

@@ -49,6 +49,7 @@ def test_a_table_reads_the_same_however_it_is_saved(name):
     text = TABLES[name]
     for content in (
         saved(text, "\t").encode("utf-16"),
+        saved(text, ";"),
         saved(text, lineterminator="\r"),
         saved(text, quoting=csv.QUOTE_ALL).encode("utf-8-sig"),
         gzip.compress(text.encode()),

@@ -65,7 +65,7 @@ def stream(id, name, samples, *, form="string", kind="Markers", rate=0, labels=(
         body = struct.pack("<BBBd", 1, 1, 8, time) + b"".join(map(packed, values))
         chunks.append(chunk(3, body, id))
     if offset is not None:
-        chunks += [chunk(4, struct.pack("<dd", time, offset), id) for time in (0, 5, 10)]
+        chunks += [chunk(4, struct.pack("<dd", t, offset + 1e-6 / t), id) for t in (1, 6, 11)]
     return b"".join(chunks)
 
 

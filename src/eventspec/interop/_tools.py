@@ -35,6 +35,16 @@ def headings_in(sample: Sample, hints: Iterable[str]) -> list[str]:
     return [] if KEY in headings else headings
 
 
+def ungrouped(table: Table) -> Table:
+    """No tool groups digits, so its 1.250 is no thousand, even between semicolons."""
+    return {h: column._replace(may_group_with_points=False) for h, column in table.items()}
+
+
+def require_filled(column: Column, problem: str) -> None:
+    if empty := sorted({*range(len(column.cells))} - {row for row, _ in column.filled()}):
+        raise FaultError(*(column.fault(row, "missing-field", problem) for row in empty))
+
+
 def find(headings: Collection[str], *names: str) -> str | None:
     """Return the heading of the first of `names` that is there, however it is spelled."""
     spellings = {delimited.folded(heading): heading for heading in headings}

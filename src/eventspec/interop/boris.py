@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator
 
@@ -11,7 +12,7 @@ import numpy as np
 
 from eventspec._core import delimited
 from eventspec._core.advice import advise, option
-from eventspec._core.delimited import Column
+from eventspec._core.delimited import Column, Roles
 from eventspec._core.display import counted, listed, short
 from eventspec._core.errors import warn
 from eventspec._core.faults import Fault, FaultError
@@ -37,16 +38,19 @@ _PREAMBLE = re.compile(
 
 def _recognizes(sample: Sample) -> bool:
     headings = _tools.headings_in(sample, _HINTS)
-    return all(
-        find(headings, *names) for names in ([_SUBJECT], [_BEHAVIOR], _TYPES, ["Time", *_STARTS])
-    ) and bool(find(headings, _TYPES[0], "Media file path", "Comment"))
+    needed = ([_SUBJECT], [_BEHAVIOR], _TYPES, ["Time", *_STARTS])
+    # Anybody's table may have a status, so that alone does not tell an old export.
+    signs: tuple[str, ...] = (_TYPES[0], "Media file path", "Total length")
+    if sample.text.head(32).lstrip(b'"').lower().startswith(_OBSERVATION.lower().encode()):
+        signs = _TYPES
+    return all(find(headings, *names) for names in (*needed, signs))
 
 
 def _read(source: Source, options: Options) -> Timeline:
     with opened(source) as file:
         text = Text(file, name_of(source), options.encoding)
         head = text.head(HEAD_BYTES)
-        table = delimited.read_table(text, (), hints=_HINTS, guarded=False)
+        table = _tools.ungrouped(delimited.read_table(text, (), hints=_HINTS, guarded=False))
     if not (kind := find(table, *_TYPES)):
         problem = f"there is no column {listed(_TYPES)}, one of which BORIS writes"
         message = advise(problem, "read a plain table with {}", option("format", "csv"))
@@ -55,30 +59,38 @@ def _read(source: Source, options: Options) -> Timeline:
         own = unused(heading, table)
         table[own] = table[kind]._replace(name=own, cells=[value] * len(table[kind].cells))
     table = _selected(table, options)
-    start, stop, name = find(table, *_STARTS), find(table, *_STOPS), find(table, _BEHAVIOR)
+    if (name := find(table, _BEHAVIOR)) and "" in table[name].cells:
+        problem = "but each event has a behaviour; remove a row that is no event, such as a total"
+        raise FaultError(table[name].fault(table[name].cells.index(""), "missing-field", problem))
+    start, stop = find(table, *_STARTS), find(table, *_STOPS)
     if start and stop and find(table, _TYPES[0]):
         roles = _tools.roles_of(table, options, time=start, end=stop, name=name)
-        is_state = np.array([w == "STATE" for w in _words(table[kind], "STATE", "POINT")], bool)
-        ends = [cell if own else "" for cell, own in zip(table[stop].cells, is_state, strict=True)]
-        table[stop] = table[stop]._replace(cells=ends)
-        events = _tools.events_of(table, roles, options)
-        _tools.mark_unended(events, (is_state & ~clock.is_known(events.lengths())).tolist())
-        return _tools.timeline_of(events, roles)
-
+        return _aggregated(table, roles, kind, stop, options)
     roles = _tools.roles_of(table, options, time=find(table, "Time"), name=name)
-    words = _words(
-        table[kind] if kind in roles.values() else table.pop(kind), "START", "STOP", "POINT"
-    )
+    return _tabular(table, roles, kind, options, source)
+
+
+def _aggregated(table: Table, roles: Roles, kind: str, stop: str, options: Options) -> Timeline:
+    is_state = np.array([word == "STATE" for word in _words(table[kind], "STATE", "POINT")], bool)
+    ends = [cell if own else "" for cell, own in zip(table[stop].cells, is_state, strict=True)]
+    events = _tools.events_of(table | {stop: table[stop]._replace(cells=ends)}, roles, options)
+    _tools.mark_unended(events, (is_state & ~clock.is_known(events.lengths())).tolist())
+    return _tools.timeline_of(events, roles)
+
+
+def _tabular(table: Table, roles: Roles, kind: str, options: Options, source: Source) -> Timeline:
+    words = _words(table[kind], "START", "STOP", "POINT")
     markers = _tools.events_of(table, roles, options)
+    markers.payload.pop(kind, None)
     lasts, strays = _pairs(table, words, markers)
     firsts = sorted(lasts)
     events = _tools.paired(markers, *np.array([firsts, [lasts[r] for r in firsts]], np.intp))
     is_unended = [words[row] == "START" and lasts[row] == row for row in firsts]
     _tools.mark_unended(events, is_unended)
     _tools.announce(source, _unended(events, is_unended))
-    timeline, lines = _tools.timeline_of(events, roles), table[roles["time"]].lines
+    timeline = _tools.timeline_of(events, roles)
     if strays:
-        where = listed(lines[row] for row in sorted(strays))
+        where = listed(table[kind].lines[row] for row in sorted(strays))
         timeline.losses.append(f"{counted(len(strays), 'STOP')} with no START, on line {where}")
     return timeline
 
@@ -123,7 +135,10 @@ def _words(column: Column, *known: str) -> list[str]:
 
 def _pairs(table: Table, words: list[str], markers: Track) -> tuple[dict[int, int], list[int]]:
     """Return the last row of the event that each row begins, and the STOPs that end nothing."""
-    whose = [_cells(table, name) for name in (_OBSERVATION, _SUBJECT, _BEHAVIOR)]
+    whose = [
+        [unicodedata.normalize("NFC", cell) for cell in _cells(table, name)]
+        for name in (_OBSERVATION, _SUBJECT, _BEHAVIOR)
+    ]
     modifiers = [c.cells for h, c in table.items() if _MODIFIER.fullmatch(delimited.folded(h))]
     lasts, strays = {}, []
     started: defaultdict[tuple[str, ...], dict[tuple[str, ...], list[int]]] = defaultdict(dict)

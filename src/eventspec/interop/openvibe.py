@@ -38,9 +38,8 @@ def _read(source: Source, options: Options) -> Timeline:
         lines = _without_samples(Text(file, name_of(source), options.encoding))
         content = io.BytesIO(b"".join(within_document_limit(lines)))
     table = tables.read_text(content, replace(options, encoding=None), _HINTS, guarded=False)
-    # Semicolons are OpenViBE's own choice, and no sign of a region that groups digits with points.
-    table = {h: column._replace(may_group_with_points=False) for h, column in table.items()}
-    has_signal = all(find(table, name) for name in _BESIDE_A_SIGNAL.values())
+    table = _tools.ungrouped(table)
+    has_signal = bool(find(table, "Event Id") and find(table, "Event Date"))
     usual = {r: find(table, n) for r, n in (_BESIDE_A_SIGNAL if has_signal else _ALONE).items()}
     roles = _tools.roles_of(table, options, **usual)
     if has_signal:
@@ -48,10 +47,10 @@ def _read(source: Source, options: Options) -> Timeline:
         signal = {*list(table)[: list(table).index(joined[0])]} - {find(table, "Epoch")}
         table = {h: c for h, c in table.items() if h not in signal or h in roles.values()}
         table = _split(table, joined)
-    time = table[roles["time"]]
-    if untimed := sorted({*range(len(time.cells))} - {row for row, _ in time.filled()}):
-        problem = "but a stimulation has a time"
-        raise FaultError(*(time.fault(row, "missing-field", problem) for row in untimed))
+    _tools.require_filled(table[roles["time"]], "but a stimulation has a time")
+    if name := usual["name"]:  # pandas saves 769 as 769.0 in a column with empty cells.
+        codes = [re.sub(r"^(\d+)\.0$", r"\1", cell) for cell in table[name].cells]
+        table[name] = table[name]._replace(cells=codes)
     markers = _tools.events_of(table, roles, options, has_points=True)
     return _tools.timeline_of(standardized(markers, name_of(source)), roles)
 

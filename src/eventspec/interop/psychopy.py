@@ -43,7 +43,7 @@ def _components(headings: list[str]) -> dict[str, str]:
 
 def _read(source: Source, options: Options) -> Timeline:
     table = tables.read_text(source, options, _HINTS, guarded=False)
-    table = {heading: column.without("None") for heading, column in table.items()}
+    table = {h: column.without("None") for h, column in _tools.ungrouped(table).items()}
     if (options.columns or {}).keys() - {"name"}:
         return _by_row(table, options)
     if not (components := _components(list(table))):

@@ -8,7 +8,6 @@ from eventspec._core import delimited
 from eventspec._core.advice import advise, option
 from eventspec._core.display import listed, short
 from eventspec._core.errors import warn
-from eventspec._core.faults import FaultError
 from eventspec._core.sources import Source
 from eventspec.conversion.timeline import Timeline
 from eventspec.interop import _tools, tables
@@ -31,11 +30,11 @@ def _recognizes(sample: Sample) -> bool:
 def _read(source: Source, options: Options) -> Timeline:
     # Raven quotes nothing, and may leave out the empty annotations at the end of a row.
     table = tables.read_text(source, options, _HINTS, guarded=False, multiline=False, padded=True)
+    table = _tools.ungrouped(table)
     begin, end, delta = (find(table, name) for name in (_BEGIN, _END, _DELTA))
     roles = _tools.roles_of(table, options, time=begin, end=end, duration=delta)
-    if end and roles.get("end") == end and "" in table[end].cells:
-        problem = "but a selection has an end; the row may be cut off"
-        raise FaultError(table[end].fault(table[end].cells.index(""), "missing-field", problem))
+    if end and roles.get("end") == end:
+        _tools.require_filled(table[end], "but a selection has an end; the row may be cut off")
     if "name" not in roles and (name := _annotation(table, taken=set(roles.values()))):
         roles["name"] = name
     events = _tools.events_of(_by_selection(table), roles, options, has_points=True)

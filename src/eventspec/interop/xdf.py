@@ -189,6 +189,8 @@ def _complaints_of_pyxdf(name: str | None) -> Iterator[None]:
     try:
         with np.errstate(all="ignore"):
             yield
+    except (MemoryError, Warning):
+        raise
     except Exception as error:  # It lets through whatever damage happens to cause.
         errors.append(f"{type(error).__name__}: {error}")
     finally:
