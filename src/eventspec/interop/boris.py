@@ -58,10 +58,10 @@ def _read(source: Source, options: Options) -> Timeline:
     for heading, value in _preamble(head):
         own = unused(heading, table)
         table[own] = table[kind]._replace(name=own, cells=[value] * len(table[kind].cells))
-    table = _selected(table, options)
     if (name := find(table, _BEHAVIOR)) and "" in table[name].cells:
         problem = "but each event has a behaviour; remove a row that is no event, such as a total"
         raise FaultError(table[name].fault(table[name].cells.index(""), "missing-field", problem))
+    table = _selected(table, options)
     start, stop = find(table, *_STARTS), find(table, *_STOPS)
     if start and stop and find(table, _TYPES[0]):
         roles = _tools.roles_of(table, options, time=start, end=stop, name=name)
