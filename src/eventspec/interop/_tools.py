@@ -54,14 +54,13 @@ def find(headings: Collection[str], *names: str) -> str | None:
 
 def roles_of(table: Table, options: Options, **usual: str | None) -> Roles:
     """Return the roles that the user named, and for the others the tool's own headings."""
-    named = (options.columns or {}).items()
-    roles = {role: delimited.heading_among(list(table), heading) for role, heading in named}
+    own = {role: heading for role, heading in usual.items() if heading}
+    roles = delimited.with_named(own, list(table), options.columns)
     # The tool's ends are on the clock of its own times, which another column may not share.
-    if "duration" in roles or roles.get("time") not in (None, usual.get("time")):
-        usual["end"] = None
-    if "end" in roles or usual.get("end"):
-        usual["duration"] = None
-    roles = {role: own for role, own in usual.items() if own and own not in roles.values()} | roles
+    if roles.get("time") != own.get("time") and "end" not in (options.columns or ()):
+        roles.pop("end", None)
+    if "end" in roles:
+        roles.pop("duration", None)
     if "time" not in roles:
         raise FaultError(delimited.no_times(table))
     return roles

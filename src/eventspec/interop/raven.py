@@ -5,9 +5,6 @@ from __future__ import annotations
 import re
 
 from eventspec._core import delimited
-from eventspec._core.advice import advise, option
-from eventspec._core.display import listed, short
-from eventspec._core.errors import warn
 from eventspec._core.sources import Source
 from eventspec.conversion.timeline import Timeline
 from eventspec.interop import _tools, tables
@@ -46,14 +43,8 @@ def _annotation(table: Table, taken: set[str]) -> str | None:
     own = [h for h in table if h not in taken and not _MEASUREMENT.fullmatch(delimited.folded(h))]
     filled = [heading for heading in own if any(table[heading].filled())]
     worded = [h for h in filled if any(re.match(r"[^-+\d.]", t) for _, t in table[h].filled())]
-    name = find(filled, *_USUAL_NAMES) or next(iter(worded), None)
-    if others := [heading for heading in worded if heading != name]:
-        problem = (
-            f"{listed([name, *others])} could each be the events' name; {short(name)} was taken, "
-            "and the rest is payload"
-        )
-        warn(advise(problem, "to take another, pass {}", option("columns", {"name": others[0]})))
-    return name
+    rivals = list(dict.fromkeys(filter(None, [find(filled, *_USUAL_NAMES), *worded])))
+    return delimited.chosen("name", rivals) if rivals else None
 
 
 def _by_selection(table: Table) -> Table:
