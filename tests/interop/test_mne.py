@@ -157,3 +157,13 @@ def test_a_bad_annotation_is_refused_with_its_place(onset, duration, extra, code
 def test_a_recording_is_not_mistaken_for_its_annotations():
     with pytest.raises(TypeError, match=r"raw\.annotations"):
         from_mne(recording(None))
+
+
+@pytest.mark.parametrize("name", ["BadgeScan", "badminton", "edge_on"])
+def test_a_name_that_mne_takes_as_an_order_gets_a_warning(name):
+    with pytest.warns(EventspecWarning, match=f"order to reject or skip.*'{name}'"):
+        to_mne([SoftwareEvent(name=name, timestamp=1)])
+
+
+def test_a_name_in_mnes_own_spelling_is_meant_as_an_order():
+    assert to_mne([SoftwareEvent(name="BAD_blink", timestamp=1)]).description[0] == "BAD_blink"

@@ -168,3 +168,54 @@ def test_objects_that_do_not_belong_together_are_refused():
 def test_the_first_events_time_does_not_pass_for_a_recordings_start():
     events = interop.from_neo(interop.to_neo(table(("a", "cue", 1, None, None))), "pprox")
     assert events.eventspec["arbitrary"] is True
+
+
+def train(*times, start=0, stop=10, **fields):
+    return neo.SpikeTrain(times, stop, units="s", t_start=start, **fields)
+
+
+def units_of(block):
+    return [unit.t.tolist() for unit in spike_group(interop.from_neo(block)).values()]
+
+
+def spike_group(data):
+    pytest.importorskip("pynapple")
+    return interop.to_pynapple(data)["units"]
+
+
+def test_trains_with_one_name_or_none_in_one_segment_are_several_units():
+    assert units_of(block_of([train(1), train(2)])) == [[1], [2]]
+    assert units_of(block_of([train(1, name="a"), train(2, name="a")])) == [[1], [2]]
+
+
+def test_a_group_of_trains_that_were_recorded_at_once_is_no_unit():
+    block = block_of(trains := [train(1), train(2)])
+    block.groups.append(neo.Group(trains, name="tetrode 3"))
+    assert units_of(block) == [[1], [2]]
+    assert interop.from_neo(block).pprox[0].groups == ["tetrode 3"]
+
+
+def test_a_guess_of_which_trains_are_one_unit_is_said():
+    block = block_of([train(1, name="a")], [train(11, start=10, stop=20, name="b")])
+    with pytest.warns(EventspecWarning, match="taken as 2 units; put the trains of each unit in"):
+        assert units_of(block) == [[1], [11]]
+    block.groups.append(neo.Group([segment.spiketrains[0] for segment in block.segments]))
+    assert units_of(block) == [[1, 11]]
+
+
+def test_the_proxies_of_a_lazy_read_give_what_the_objects_give():
+    def read(lazy):
+        segment = neo.io.ExampleIO("example.fake").read_segment(lazy=lazy)
+        with pytest.warns(EventspecWarning, match="signals"):
+            return interop.from_neo(segment, allow_loss=True)
+
+    lazy, whole = read(lazy=True), read(lazy=False)
+    assert [one.events for one in lazy.pprox] == [one.events for one in whole.pprox]
+    assert len({one.unit for one in lazy.pprox if "unit" in one.model_extra}) == 3
+
+
+def test_a_train_that_is_replaced_in_its_segment_is_gone():
+    block = interop.to_neo(Pproc(events=[0.25, 1.5], offset=10, interval=[0, 2]))
+    block.segments[0].spiketrains = [block.segments[0].spiketrains[0].time_slice(1 * pq.s, None)]
+    [trial] = interop.from_neo(block).pprox
+    assert (trial.events, trial.interval) == ([1.5], [1, 2])

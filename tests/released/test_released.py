@@ -4,8 +4,10 @@ import tarfile
 from pathlib import Path, PurePosixPath
 
 import pytest
+from typing_extensions import is_typeddict
 
 from eventspec import IguazuEvents, SoftwareEvent, convert, interop
+from eventspec.conversion import notes
 from tests.interop.sheets import assert_same, format_of
 from tests.released import objects
 from tests.released.samples import SAMPLES
@@ -53,3 +55,10 @@ def test_what_a_release_stored_is_read_whole(folder, name):
     assert_same(back, data)
     if isinstance(data, IguazuEvents):
         assert str(back[0].begin.tz) == "Europe/Zurich"
+
+
+def test_no_stored_key_is_renamed_or_removed():
+    """Add a line to the list for a new key. Never change or delete one."""
+    shapes = (shape for shape in vars(notes).values() if is_typeddict(shape))
+    declared = {f"{shape.__name__}.{key}" for shape in shapes for key in shape.__annotations__}
+    assert declared == set(Path(__file__).with_name("stored_keys.txt").read_text().split())

@@ -17,6 +17,7 @@ from eventspec.conversion.inputs import Convertible, Events
 from eventspec.conversion.timeline import Timeline
 from eventspec.interop.adapter import Format, Options, Output, Sample, read_as, write_as
 from eventspec.interop.nwb._contents import contents_of
+from eventspec.interop.nwb._opening import read_contents
 from eventspec.interop.nwb._reading import to_timeline
 from eventspec.interop.nwb._writing import add_timeline
 
@@ -141,8 +142,7 @@ def _read(source: Source, options: Options) -> Timeline:
                 message = "this HDF5 file is not NWB 2: it has no 'nwb_version'"
                 raise FaultError(Fault("unknown-format", message))
             refuse_all_outside(file)  # pynwb follows every link as it opens a file.
-            with pynwb.NWBHDF5IO(file=file, mode="r") as reader:
-                contents = contents_of(reader.read(), options.select)
+            contents = read_contents(pynwb, file, options.select)
     return to_timeline(contents, options.select)
 
 

@@ -41,7 +41,7 @@ def to_timeline(contents: Contents, select: str | int | None) -> Timeline:
             track.move(contents.zero.value - zero.value)
         if (timeline.origin or contents.zero).value != zero.value:
             pin_offsets(timeline)
-    if not timelines and theirs.is_empty():
+    if not timelines and theirs.is_empty() and not reader.losses:
         warn(f"the file has no units, intervals or events; it holds {contents.others}")
     timelines += [theirs] if theirs.tracks or not timelines else []
     if len(timelines) > 1:
