@@ -165,6 +165,7 @@ def test_an_ambiguous_table_names_the_option_that_settles_it(text, option, named
         ("when,what\n1,go\n", "missing-field", 1),
         ("onset\n1\nsoon\n", "wrong-type", 3),
         ("onset\nabout 1\n2\n3\n", "wrong-type", 2),
+        ("onset\nabout 1\n2\n", "wrong-type", 2),
         ("onset\ninf\n", "not-finite", 2),
         ("onset,duration\n1,-1\n", "out-of-range", 2),
         ("start,stop\n2,1\n", "end-before-begin", 2),

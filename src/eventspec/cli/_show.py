@@ -42,12 +42,25 @@ def show(
     events = imported(lambda: data, None, None, allow_loss=True)  # Looking loses nothing.
     source = None if format in formats.NATIVE else format.title
     say(typer.style(printable(str(place)), bold=True))
-    for section in summarize(events, source, getattr(data, "roles", None)):
+    for section in summarize(events, source, _roles(data)):
         if section.title:
             say("\n" + typer.style(section.title, bold=True))
         _print_aligned(section.rows)
         if section.omitted:
             say(f"  and {section.omitted:,} more")
+
+
+def _roles(data: object) -> dict[str, str]:
+    """Return the headings that a table was read by, each with its unit where that is known."""
+    from eventspec.conversion.timeline import Timeline
+
+    if not isinstance(data, Timeline):
+        return {}
+    units = data.table["units"] if data.table and data.table["roles"] is data.roles else {}
+    return {
+        role: (heading or "the first column") + (f", in {units[role]}" if role in units else "")
+        for role, heading in data.roles.items()
+    }
 
 
 def _print_aligned(rows: list[tuple[str, str]]) -> None:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from eventspec._core import delimited
+from eventspec._core.advice import advise, option
 from eventspec._core.delimited import Column, DecimalMark, Row
 from eventspec._core.display import counted, listed, short
 from eventspec._core.faults import Fault, FaultError
@@ -113,7 +114,7 @@ def _labels(rows: list[Row], decimal: DecimalMark | None) -> Track:
     for row in rows:
         is_band = row.cells[0].strip() == "\\"
         if fault := _shape_fault(row, is_band, bool(labels) and len(labels) - 1 not in bands):
-            raise FaultError(fault)
+            raise FaultError(fault if labels or is_band else _as_header(fault))
         if is_band:
             bands[len(labels) - 1] = row
         else:
@@ -147,7 +148,7 @@ def _labels(rows: list[Row], decimal: DecimalMark | None) -> Track:
 
 
 def _shape_fault(row: Row, is_band: bool, may_be_band: bool) -> Fault | None:
-    if not is_band and len(row.cells) < 2:
+    if not is_band and (len(row.cells) < 2 or not any(map(delimited.is_number, row.cells[:2]))):
         problem = "is not a start, an end and a label with tabs between them"
     elif is_band and (len(row.cells) < 3 or any(row.cells[3:])):
         problem = "is not a backslash and two frequencies with tabs between them"
@@ -156,8 +157,15 @@ def _shape_fault(row: Row, is_band: bool, may_be_band: bool) -> Fault | None:
     else:
         return None
     line = "\t".join(row.cells)
-    advice = "" if is_band else "; read a table with a header as csv or tsv"
-    return Fault("syntax", f"the line {short(line)} {problem}{advice}", line=row.line)
+    return Fault("syntax", f"the line {short(line)} {problem}", line=row.line)
+
+
+def _as_header(fault: Fault) -> Fault:
+    remedy = "a table with a header is read with {}"
+    otherwise = remedy.format("read_tsv")
+    return fault._replace(
+        message=advise(fault.message, remedy, option("format", "tsv"), otherwise=otherwise)
+    )
 
 
 def _decimal_mark(rows: list[Row]) -> DecimalMark | None:

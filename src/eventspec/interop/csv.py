@@ -10,11 +10,10 @@ from typing import Any
 from eventspec._core import delimited
 from eventspec._core.delimited import DecimalMark, TimeUnit
 from eventspec._core.sources import Source
-from eventspec.conversion import clock
 from eventspec.conversion.clock import Origin
 from eventspec.conversion.columns import ends_of, notes_of
 from eventspec.conversion.inputs import Convertible, Events
-from eventspec.conversion.notes import KEY
+from eventspec.conversion.notes import KEY, TableNotes
 from eventspec.conversion.rows import flatten
 from eventspec.conversion.timeline import Timeline, Track
 from eventspec.interop import tables
@@ -154,30 +153,21 @@ def _has_header(sample: Sample) -> bool:
 
 
 def _write(delimiter: str, timeline: Timeline, _: Source, options: Options) -> Output:
+    came = timeline.table
+    if came and came["format"] == "csv" and ("time" in came["units"]) == timeline.is_absolute:
+        timeline.table = None  # Its seconds have become dates, or its dates seconds.
     table, header = flatten(timeline)
-    came = None
-    if ("time" in header.get("table", {}).get("units", ())) != timeline.is_absolute:
-        table, came = tables.as_it_came(table, header, _DIALECT)
-    elif header.get("table", {}).get("format") == _DIALECT.name:
-        del header["table"]  # Its seconds have become dates, or its dates seconds.
-    placed = _placed(table, timeline, came)
-    columns, sheet = tables.to_table(
-        table, notes_of(table.notes), placed, _is_reserved, _DIALECT, came
-    )
-    has_offset = bool(delimited.candidates("offset", columns))
-    if not came and "duration" in placed and not has_offset and not any(columns["duration"]):
+    table, came = tables.as_it_came(table, header, _DIALECT)
+    placed, notes = _placed(table, timeline, came), notes_of(table.notes)
+    columns, sheet = tables.to_table(table, notes, placed, _is_reserved, _DIALECT, came)
+    is_idle = not came and "duration" in placed and not any(columns["duration"])
+    if is_idle and not delimited.candidates("offset", columns):  # Which would be read as the end.
         del columns["duration"]
     if not len(table) and header.keys() & {"metadata", "loose"}:
         sheet.names, sheet.notes[0] = [None], {"placeholder": True}
         columns = {heading: [None] for heading in columns}
-    is_plain = timeline.source == "iguazu" if timeline.is_absolute else came and not timeline.origin
-    usual = {"version", "source", "origin", "arbitrary", "table"}
-    says_more = bool(sheet.layout or header.keys() - usual)
-    if (not came and "table" in header) or (came and any(sheet.notes.values())):
-        says_more = True
-    elif not came:
-        says_more = says_more or _is_in_doubt(columns, delimiter)
-    if sheet.names and (says_more or not is_plain):
+    is_odd = any(sheet.notes.values()) if came else _is_in_doubt(columns, delimiter)
+    if sheet.names and (is_odd or sheet.layout or _says_more(header, timeline, came)):
         sheet.notes[0] |= {"header": header} | ({"layout": sheet.layout} if sheet.layout else {})
     columns |= notes_cells(sheet)
     return delimited.table_blocks(
@@ -185,29 +175,29 @@ def _write(delimiter: str, timeline: Timeline, _: Source, options: Options) -> O
     )
 
 
-def _placed(table: Track, timeline: Timeline, came: Any) -> dict[str, tuple[str, Any]]:
+def _says_more(header: dict[str, Any], timeline: Timeline, came: TableNotes | None) -> bool:
+    """Tell whether a header has anything that reading the bare table would not find again."""
+    if header.keys() - {"version", "source", "origin", "arbitrary", *(["table"] if came else ())}:
+        return True
+    return timeline.source != "iguazu" if timeline.is_absolute else not came or "origin" in header
+
+
+def _placed(table: Track, timeline: Timeline, came: TableNotes | None) -> tables.Placed:
     roles, units = (came["roles"], came["units"]) if came else ({}, {})
-    last = (
-        "end"
-        if "end" in roles or (timeline.is_absolute and "duration" not in roles)
-        else "duration"
-    )
-    times = {"time": table.times, last: ends_of(table) if last == "end" else table.lengths()}
-    placed: dict[str, tuple[str, Any]] = {}
-    for role, own in times.items():
-        if timeline.is_absolute and role != "duration":
-            usual, cells = "begin", tables.date_cells(own, timeline.origin)
+    is_dated = timeline.is_absolute
+    has_ends = "end" in roles or (is_dated and "duration" not in roles)
+    lengths = {"end": ends_of(table)} if has_ends else {"duration": table.lengths()}
+    placed: tables.Placed = {}
+    for role, times in ({"time": table.times} | lengths).items():
+        heading = role if role != "time" else "begin" if is_dated else "onset"
+        if is_dated and role != "duration":
+            placed[role] = heading, tables.date_cells(times, timeline.origin)
         else:
-            is_logged = (
-                timeline.source == "software-events" and not clock.is_known(table.lengths()).any()
-            )
             unit = units.get(role, units.get("time", "s"))
-            usual, cells = "onset", tables.numerals(own, unit, shortest=is_logged)  # type: ignore[assignment]
-        placed[role] = roles.get(role, usual if role == "time" else role), cells
-    name, id = ((roles.get(role, role), None) for role in ("name", "id"))
-    if timeline.is_absolute:
-        return {"id": id, "name": name} | placed
-    return placed | {"name": name, "id": id}
+            shortest = tables.is_logged(table, timeline)
+            placed[role] = heading, tables.numerals(times, unit, shortest=shortest)
+    name, id = ("name", None), ("id", None)
+    return {"id": id, "name": name} | placed if is_dated else placed | {"name": name, "id": id}
 
 
 def _is_reserved(name: str) -> bool:

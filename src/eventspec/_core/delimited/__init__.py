@@ -20,7 +20,13 @@ these inside `judging`. `find_roles` says which column holds what, for every rea
 """
 
 from eventspec._core.delimited._columns import Column
-from eventspec._core.delimited._numbers import DecimalMark, check_decimal, exact_numbers, numbers
+from eventspec._core.delimited._numbers import (
+    DecimalMark,
+    check_decimal,
+    exact_numbers,
+    is_number,
+    numbers,
+)
 from eventspec._core.delimited._roles import (
     HEADINGS,
     POWERS,
@@ -76,6 +82,7 @@ __all__ = [
     "holds_dates",
     "holds_times_of_day",
     "is_elapsed",
+    "is_number",
     "no_times",
     "numbers",
     "on_days",

@@ -57,6 +57,10 @@ def marks_that_fit(text: str) -> list[DecimalMark]:
     return [mark for mark in _MARKS if _plain(text, mark)]
 
 
+def is_number(text: str) -> bool:
+    return bool(marks_that_fit(text)) and not text.isalpha()
+
+
 def check_decimal(decimal: object) -> None:
     if decimal not in (None, *_MARKS):
         raise ValueError(f"decimal must be '.' or ',', not {short(decimal)}")

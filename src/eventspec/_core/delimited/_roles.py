@@ -6,6 +6,7 @@ from difflib import get_close_matches
 from typing import Literal, TypeAlias
 
 from eventspec._core.advice import advise, option
+from eventspec._core.delimited._numbers import is_number
 from eventspec._core.delimited._tables import folded
 from eventspec._core.display import listed, short
 from eventspec._core.errors import warn
@@ -131,6 +132,9 @@ def heading_among(headings: Sequence[str], wanted: str) -> str:
 
 
 def no_times(headings: Collection[str]) -> Fault:
+    if any(map(is_number, list(headings)[:2])):  # Naming it would make a header of the first event.
+        advice = f"put a line such as start,end,name above {listed(headings, 3)}"
+        return Fault("missing-field", f"the table has no header; {advice}", line=1)
     example = next((heading for heading in headings if heading), "HEADING")
     message = advise(
         f"no column holds the times: the columns are {listed(headings, 20)}",

@@ -21,6 +21,10 @@ _EXACT = Context(prec=500)  # More digits than a cell may have.
 _FINE = 2**21
 """Up to so many seconds, a float is right to a quarter of a nanosecond."""
 _ELAPSED = re.compile(r"(\d{1,6}):([0-5]\d):([0-5]\d)(?:[.,](\d+))?", re.ASCII)
+_OTHER_UNIT = re.compile(
+    r"(?<![a-z])(min|mins|minutes?|hrs?|hours?|(?<=[_(\[])h|days|frames?|samples?|ticks?)[)\]\s]*$",
+    re.IGNORECASE,
+)
 _SPREADSHEET_DAYS = range(36_526, 54_789)  # The years 2000 to 2049.
 _PREFIXES = {"ms": "milli", "us": "micro", "ns": "nano"}
 
@@ -58,6 +62,11 @@ def units_of(columns: dict[str, Column], time_unit: str | None) -> dict[str, str
     own = {role: column.unit or unit_of(column.name) for role, column in columns.items()}
     if time_unit and "time" in own and unit_of(columns["time"].name) not in (None, time_unit):
         raise FaultError(other_unit(columns["time"].name, time_unit))
+    for role, column in () if time_unit else columns.items():
+        if not own[role] and (other := _OTHER_UNIT.search(column.name)):
+            problem = f"the heading {short(column.name)} says {other[1]}; turn them into seconds"
+            message = advise(problem, "if they are seconds, pass {}", option("time_unit", "s"))
+            raise FaultError(Fault("syntax", message, (column.name,), line=1))
     # A duration in milliseconds is usual beside times in seconds, so it casts no doubt on them.
     for marked, bare in (
         () if time_unit else (("time", "end"), ("time", "duration"), ("end", "time"))

@@ -22,6 +22,7 @@ from eventspec._core.delimited._rows import (
 from eventspec._core.display import counted, listed, short
 from eventspec._core.faults import Fault, FaultError
 from eventspec._core.glimpse import HEAD_BYTES
+from eventspec._core.limits import TABLE_ROWS
 from eventspec._core.text import Text
 
 UNNAMED = ""
@@ -80,6 +81,8 @@ def read_table(
 
     all_cells = plain[1] if plain else [[row.cells[at] for row in rows] for at in range(len(names))]
     count = len(all_cells[0]) if all_cells else 0
+    if count > TABLE_ROWS.value:  # Stray quotes can hide rows from the quick count.
+        raise FaultError(Fault("limit-exceeded", TABLE_ROWS.refusal("the table")))
     lines = range(top.line + 1, top.line + 1 + count) if plain else [row.line for row in rows]
     may_group = header.delimiter == ";" or (
         header.delimiter == "\t" and "," in content and bool(_DECIMAL_COMMA_CELL.search(content))

@@ -6,7 +6,7 @@ from itertools import islice
 
 from eventspec._core.advice import advise, option
 from eventspec._core.delimited._columns import Column
-from eventspec._core.delimited._numbers import marks_that_fit
+from eventspec._core.delimited._numbers import is_number, marks_that_fit
 from eventspec._core.display import short
 from eventspec._core.faults import Fault, FaultError
 
@@ -61,8 +61,9 @@ def holds_dates(column: Column) -> bool:
     """Go by most of the first cells, so that a stray one is what gets reported."""
     if column.name.strip().lower() in ("date", "datetime"):
         return True  # A number here is a spreadsheet's count of days, and not seconds.
-    votes = [bool(_DATE.search(text)) for _, text in islice(column.filled(), 99)]
-    return 2 * sum(votes) >= len(votes) if votes else column.name.lower() == "begin"
+    if not (texts := [text for _, text in islice(column.filled(), 99)]):
+        return column.name.lower() == "begin"
+    return sum(bool(_DATE.search(text)) for text in texts) > sum(map(is_number, texts))
 
 
 def holds_times_of_day(column: Column) -> bool:

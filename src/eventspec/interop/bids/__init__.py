@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from eventspec._core import delimited
+from eventspec._core.advice import advise, option
 from eventspec._core.atomic import replacing
 from eventspec._core.delimited import Column, DecimalMark, Roles, TimeUnit
 from eventspec._core.display import is_missing, listed
@@ -26,7 +27,7 @@ from eventspec.conversion.clock import Origin
 from eventspec.conversion.columns import notes_of
 from eventspec.conversion.drivers import require_start
 from eventspec.conversion.inputs import Convertible, Events
-from eventspec.conversion.notes import KEY
+from eventspec.conversion.notes import KEY, SheetLayout, TableNotes
 from eventspec.conversion.rows import flatten
 from eventspec.conversion.timeline import NULL, Timeline, Track
 from eventspec.interop import tables
@@ -52,10 +53,10 @@ def read_bids(
     encoding: str | None = None,
     decimal: DecimalMark | None = None,
 ) -> Events:
-    """Read an events file, and the sidecar of the same name if there is one.
+    """Read an events file, with its sidecar and those that it inherits from the folders above.
 
     `trial_type` names an event, a duration of 0 makes it an instant, and the other columns are
-    its payload. What the sidecar says becomes the metadata `bids_sidecar`.
+    its payload. What the sidecars say becomes the metadata `bids_sidecar`.
 
     Args:
         source: The path of the `.tsv` file.
@@ -85,7 +86,8 @@ def write_bids(
     """Write an events file, and a sidecar that describes its columns and holds any metadata.
 
     Onsets count from `origin`, the start of the recording, which dated events therefore need.
-    Times in seconds are written as they are. An existing sidecar keeps what others put in it.
+    Times in seconds are written as they are. An existing sidecar keeps what others put in it,
+    and no entry that the file inherits is hidden. A file that was read goes back with its columns.
 
     >>> from pathlib import Path
     >>> from eventspec import IguazuEvent
@@ -112,9 +114,11 @@ def _read(source: Source, options: Options) -> Timeline:
     table = {heading: column.without(_MISSING) for heading, column in table.items()}
     sidecar = _sidecars.NONE
     if is_location(source):
-        sidecar = _sidecars.read(_sidecars.path_beside(as_path(source)), options.encoding)
-    stored = tables.Stored(sidecar.header, sidecar.layout, tables.stored_in(table).notes)
-    roles = _roles(table, (stored.roles(_DIALECT, table) or {}) | dict(options.columns or {}))
+        in_seconds = options.time_unit is None
+        sidecar = _sidecars.read(as_path(source), options.encoding, in_seconds=in_seconds)
+    layout = _with_exact_levels(sidecar, table, options)
+    stored = tables.Stored(sidecar.header, layout, tables.stored_in(table).notes)
+    roles = _roles(table, stored.roles(_DIALECT, table) or {}, options.columns)
     timeline = tables.to_timeline(table, roles, options, _DIALECT, stored)
     _sidecars.add_to_metadata(sidecar, timeline)
     if not options.allow_loss and not all(clock.is_known(t.times).all() for t in timeline.tracks):
@@ -122,19 +126,59 @@ def _read(source: Source, options: Options) -> Timeline:
     return timeline
 
 
-def _roles(table: dict[str, Column], named: Roles) -> Roles:
+def _with_exact_levels(
+    sidecar: _sidecars.Sidecar, table: dict[str, Column], options: Options
+) -> SheetLayout:
+    """A level such as 0.50 stays text, or it would be written as 0.5 and lose its HED tags."""
+    kinds = dict(sidecar.layout.get("kinds", {}))
+    for heading, entry in sidecar.entries().items():
+        is_open = heading in table and heading not in kinds and _sidecars.has_levels(entry)
+        if is_open and tables.is_respelled(table[heading], options.decimal):
+            kinds[heading] = "text"
+    return sidecar.layout | {"kinds": kinds} if kinds else sidecar.layout
+
+
+def _roles(table: dict[str, Column], stored: Roles, named: Mapping[str, str] | None) -> Roles:
     """BIDS says which column is which, so nothing is guessed."""
-    roles = {role: delimited.heading_among(list(table), heading) for role, heading in named.items()}
-    for role, usual in _ROLES.items():
-        if role in roles or (role == "duration" and "end" in roles):
-            continue
-        alike = [h for h in table if delimited.folded(h) == delimited.folded(usual)]
-        if alike := [heading for heading in alike if heading not in roles.values()]:
-            roles[role] = usual if usual in alike else alike[0]
-        elif role in ("time", "duration"):
-            message = f"{is_missing(usual, table, 'column')}; the columns are {listed(table)}"
-            raise FaultError(Fault("missing-field", message, (usual,), line=1))
+    usual = {}
+    for role, heading in _ROLES.items():
+        if alike := [h for h in table if delimited.folded(h) == delimited.folded(heading)]:
+            usual[role] = heading if heading in alike else alike[0]
+    roles = delimited.with_named(usual, list(table), stored)
+    roles = delimited.with_named(roles, list(table), named)
+    if "time" not in roles:
+        other = next((heading for heading in table if heading not in roles.values()), "HEADING")
+        raise _missing(
+            "onset", table, "name another as with {}", option("columns", {"time": other})
+        )
+    if roles.keys().isdisjoint({"duration", "end"}):
+        raise _missing(
+            "duration", table, "read it as a plain table with {}", option("format", "tsv")
+        )
     return roles
+
+
+def _missing(
+    heading: str, table: dict[str, Column], remedy: str, example: str | None
+) -> FaultError:
+    problem = f"{is_missing(heading, table, 'column')}; the columns are {listed(table)}"
+    message = advise(problem, remedy, example, otherwise="read_tsv reads a plain table")
+    return FaultError(Fault("missing-field", message, (heading,), line=1))
+
+
+def _standardized(came: TableNotes) -> TableNotes | None:
+    """Return a table's layout with its times as BIDS asks, unless their headings are taken."""
+    roles = came["roles"]
+    usual = {"time": "onset", "duration": "duration", "end": "duration"}
+    new = {roles[role]: heading for role, heading in usual.items() if role in roles}
+    headings = [new.get(heading, heading) for heading in came["headings"]]
+    if len(set(headings)) < len(headings):
+        return None
+    roles = {r: h for r, h in roles.items() if r != "end"} | {
+        "time": "onset",
+        "duration": "duration",
+    }
+    return came | {"headings": headings, "roles": roles, "units": {"time": "s", "duration": "s"}}
 
 
 def _write(timeline: Timeline, target: Source, options: Options) -> Output:
@@ -145,31 +189,22 @@ def _write(timeline: Timeline, target: Source, options: Options) -> Output:
     if not options.force:
         refuse_existing(sidecar_path)
     require_start(timeline, "BIDS counts onsets")
+    if timeline.table and timeline.table["format"] == _DIALECT.name:
+        timeline.table = _standardized(timeline.table)
     table, header = flatten(timeline)
-    came = header.get("table", {})
-    is_standard = [came.get("roles", {}).get(role) for role in ("time", "duration")] == [
-        "onset",
-        "duration",
-    ]
-    if came.get("format") == _DIALECT.name and not (
-        is_standard and {*came["units"].values()} == {"s"}
-    ):
-        del header["table"]
     table, came = tables.as_it_came(table, header, _DIALECT)
     notes = notes_of(table.notes)
-    is_logged = timeline.source == "software-events" and not clock.is_known(table.lengths()).any()
     cells = {
-        "time": tables.numerals(table.times, shortest=is_logged),
+        "time": tables.numerals(table.times, shortest=tables.is_logged(table, timeline)),
         "duration": tables.numerals(zero_for_instants(table, notes)),
     }
-    headings = _ROLES | (came["roles"] if came else {})
-    placed = {role: (heading, cells.get(role)) for role, heading in headings.items()}
+    placed = {role: (heading, cells.get(role)) for role, heading in _ROLES.items()}
     reserved = _RESERVED | ({"responsetime"} if _has_odd_response_time(table) else set())
     columns, sheet = tables.to_table(
         table, notes, placed, lambda name: delimited.folded(name) in reserved, _DIALECT, came
     )
-    columns = {"onset": None, "duration": None} | columns | notes_cells(sheet)
-    old = _sidecars.read(sidecar_path)
+    columns |= notes_cells(sheet)
+    old = _sidecars.for_writing(path)
     sidecar = _sidecars.updated(old, header, columns, sheet.layout, timeline.losses)
     blocks = delimited.table_blocks(
         list(columns), list(columns.values()), delimiter="\t", guarded=False, missing=_MISSING

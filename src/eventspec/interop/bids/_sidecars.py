@@ -1,9 +1,12 @@
-"""The JSON sidecar of a BIDS events file, which we share with its other authors."""
+"""The JSON sidecars of a BIDS events file, which we share with their other authors."""
 
 from collections.abc import Collection
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
+from eventspec._core.advice import advise, option
+from eventspec._core.delimited import unit_of
 from eventspec._core.display import listed, must_be, short
 from eventspec._core.faults import Fault, FaultError
 from eventspec._core.jsontext import parse, parse_clean
@@ -12,6 +15,7 @@ from eventspec._core.text import Text
 from eventspec._core.verdicts import judging
 from eventspec.conversion.notes import KEY, SheetLayout, json_text, json_value
 from eventspec.conversion.timeline import Timeline
+from eventspec.interop.bids._inheritance import shared_sidecars
 from eventspec.interop.sheets import are_sheet_notes, stored_on, unused
 
 OWN_KEYS = ("StimulusPresentation", "VisionCorrection")
@@ -39,12 +43,18 @@ _DESCRIPTIONS = {
 
 class Sidecar(NamedTuple):
     foreign: dict[str, Any]
-    """All that we did not write."""
+    """All that we did not write, of the sidecar of the file's own name."""
+    inherited: dict[str, Any]
+    """Likewise, of those that it shares with other files."""
     header: dict[str, Any] | None
     layout: SheetLayout
 
+    def entries(self) -> dict[str, Any]:
+        """A nearer entry replaces the whole of an inherited one."""
+        return self.inherited | self.foreign
 
-NONE = Sidecar({}, None, SheetLayout())
+
+NONE = Sidecar({}, {}, None, SheetLayout())
 _Path = TypeVar("_Path", bound=AnyPath)
 
 
@@ -55,23 +65,37 @@ def path_beside(table: _Path) -> _Path:
     return table.with_name(f"{stem}.json")  # type: ignore[return-value]
 
 
-def read(path: AnyPath, encoding: str | None = None) -> Sidecar:
-    if not path.exists() or not path.stat().st_size:
-        return NONE
-    with judging(None, name_of(path)) as verdict, path.open("rb") as file:
-        content, repeated_keys, _ = parse(Text(file, name_of(path), encoding).whole(verdict.log))
-        verdict.log.extend(repeated_keys)
-        if not isinstance(content, dict):
-            raise FaultError(Fault("wrong-type", must_be("an object", content, "a sidecar")))
-        _check_units(content)
+def read(table: AnyPath, encoding: str | None = None, *, in_seconds: bool = True) -> Sidecar:
+    """Return all that applies to an events file. Our notes are on one file, and not inherited."""
+    inherited: dict[str, Any] = {}
+    for path in shared_sidecars(table):
+        inherited |= _foreign(_load(path, encoding, in_seconds))
+    if not (path := path_beside(table)).exists():
+        return NONE._replace(inherited=inherited)
+    content = _load(path, encoding, in_seconds)
+    with judging(None, name_of(path)):
         header, layout = stored_on([_take_notes(content)])
-        foreign = {name: entry for name, entry in content.items() if entry != _described(name)}
-        return Sidecar(foreign, header, layout)
+    return Sidecar(_foreign(content, has_notes=False), inherited, header, layout)
+
+
+def for_writing(table: Path) -> Sidecar:
+    """Of two sidecars in one folder, programs read only the one of the file's own name."""
+    sidecar = read(table)
+    beside = (table.parent / path.name for path in shared_sidecars(table))
+    neighbours = [path for path in beside if path.exists() and path != path_beside(table)]
+    names = {name for p in neighbours for name in _foreign(_load(p, None, True))}
+    repeated = {name: sidecar.inherited[name] for name in sidecar.inherited if name in names}
+    return sidecar._replace(foreign=repeated | sidecar.foreign)
 
 
 def add_to_metadata(sidecar: Sidecar, timeline: Timeline) -> None:
-    if sidecar.foreign:
-        timeline.metadata[unused(_METADATA_KEY, timeline.metadata)] = sidecar.foreign
+    if entries := sidecar.entries():
+        timeline.metadata[unused(_METADATA_KEY, timeline.metadata)] = entries
+
+
+def has_levels(entry: object) -> bool:
+    """Tell whether an entry looks a column's cells up by their exact text."""
+    return isinstance(entry, dict) and any(type(entry.get(k)) is dict for k in ("Levels", "HED"))
 
 
 def updated(
@@ -84,17 +108,53 @@ def updated(
     """Return the sidecar for a new table, with the entries of others in the file or the data."""
     metadata = dict(header.pop("metadata", {}))
     carried = metadata.pop(_METADATA_KEY) if _is_foreign(metadata.get(_METADATA_KEY)) else {}
-    if clashes := [
-        name for name in carried if old.foreign.get(name, carried[name]) != carried[name]
-    ]:
+    there = old.entries()
+    new = {name: entry for name, entry in carried.items() if there.get(name, ...) != entry}
+    if clashes := [name for name in new if name in old.foreign]:
         losses.append(f"what the existing sidecar says of {listed(clashes)}")
-    sidecar = {name: _described(name) for name in columns if name not in _DEFINED_BY_BIDS}
-    sidecar |= old.foreign | carried
+    above = {name: old.inherited[name] for name in new if name in old.inherited}
+    if hiding := [n for n in above if n not in clashes and not _includes(new[n], above[n])]:
+        losses.append(
+            f"what the data says of {listed(hiding)}, as it would hide an inherited entry"
+        )
+    described = (name for name in columns if name not in _DEFINED_BY_BIDS and name not in there)
+    sidecar = {name: _described(name) for name in described} | old.foreign
+    sidecar |= {name: entry for name, entry in new.items() if name not in hiding}
     notes = {"header": header | ({"metadata": metadata} if metadata else {})}
     notes |= {"layout": dict(layout)} if layout else {}
     # NaN would make the whole file unreadable to other programs, but not from inside a string.
     stored = notes if _is_strict_json(notes) else json_text(notes)
     return sidecar | {KEY: sidecar.get(KEY, _described(KEY)) | {"Notes": stored}}
+
+
+def _load(path: AnyPath, encoding: str | None, in_seconds: bool) -> dict[str, Any]:
+    if not path.stat().st_size:
+        return {}
+    with judging(None, name_of(path)) as verdict, path.open("rb") as file:
+        content, repeated_keys, _ = parse(Text(file, name_of(path), encoding).whole(verdict.log))
+        verdict.log.extend(repeated_keys)
+        if not isinstance(content, dict):
+            raise FaultError(Fault("wrong-type", must_be("an object", content, "a sidecar")))
+        for column in _in_other_units(content):
+            if in_seconds:
+                raise FaultError(_units_fault(column, content[column]["Units"]))
+            content[column]["Units"] = "s"  # As they are once they have been read.
+        return content
+
+
+def _foreign(content: dict[str, Any], *, has_notes: bool = True) -> dict[str, Any]:
+    return {
+        name: entry
+        for name, entry in content.items()
+        if entry != _described(name) and not (has_notes and name == KEY)
+    }
+
+
+def _includes(entry: object, other: object) -> bool:
+    """Tell whether an entry says all that another does."""
+    if isinstance(entry, dict) and isinstance(other, dict):
+        return all(key in entry and _includes(entry[key], other[key]) for key in other)
+    return entry == other
 
 
 def _described(column: str) -> dict[str, str]:
@@ -116,24 +176,27 @@ def _take_notes(content: dict[str, Any]) -> dict[str, Any]:
     return notes  # type: ignore[return-value]
 
 
-def _check_units(content: dict[str, Any]) -> None:
-    for column in ("onset", "duration"):
-        entry = content.get(column)
-        units = entry.get("Units", "s") if isinstance(entry, dict) else "s"
-        if str(units).strip().lower() not in _SECONDS:
-            message = f"the units of {column} are {short(units)}, but BIDS allows only seconds"
-            raise FaultError(Fault("out-of-range", message, (column, "Units")))
+def _in_other_units(content: dict[str, Any]) -> list[str]:
+    entries = {column: content.get(column) for column in ("onset", "duration")}
+    return [
+        column
+        for column, entry in entries.items()
+        if isinstance(entry, dict) and str(entry.get("Units", "s")).strip().lower() not in _SECONDS
+    ]
+
+
+def _units_fault(column: str, units: object) -> Fault:
+    problem = f"the units of {column} are {short(units)}, but BIDS allows only seconds"
+    example = option("time_unit", unit_of(f"{column}_{units}") or "s")
+    message = advise(problem, "to read the times all the same, pass their unit, as {}", example)
+    return Fault("out-of-range", message, (column, "Units"))
 
 
 def _is_foreign(value: object) -> bool:
     """Tell whether metadata, spread out in a sidecar, would be read back as it is."""
-    if not value or not isinstance(value, dict) or KEY in value:
+    if not value or not isinstance(value, dict) or _in_other_units(value):
         return False
-    try:
-        _check_units(value)
-    except FaultError:
-        return False
-    return _is_strict_json(value) and all(entry != _described(n) for n, entry in value.items())
+    return _is_strict_json(value) and len(_foreign(value)) == len(value)
 
 
 def _is_strict_json(value: object) -> bool:

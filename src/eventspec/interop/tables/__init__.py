@@ -4,22 +4,33 @@
 track, and `to_table` turns a track into columns again.
 """
 
+from eventspec.interop.tables._cells import is_respelled
 from eventspec.interop.tables._reading import (
     Dialect,
     Stored,
     read_text,
     roles_of,
     stored_in,
-    times_of,
     to_timeline,
 )
-from eventspec.interop.tables._writing import as_it_came, date_cells, numerals, to_table
+from eventspec.interop.tables._times import times_of
+from eventspec.interop.tables._writing import (
+    Placed,
+    as_it_came,
+    date_cells,
+    is_logged,
+    numerals,
+    to_table,
+)
 
 __all__ = [
     "Dialect",
+    "Placed",
     "Stored",
     "as_it_came",
     "date_cells",
+    "is_logged",
+    "is_respelled",
     "numerals",
     "read_text",
     "roles_of",

@@ -14,10 +14,14 @@ from eventspec.interop.sheets import Sheet, containers
 _JSON_WORDS = ("true", "false", "null", "nan", "infinity")
 
 
-def written_columns(sheet: Sheet) -> dict[str, list[Any]]:
-    """Return cells for `table_blocks`, and note the kind of a column that would be misread."""
+def written_columns(sheet: Sheet, ids: str = "id") -> dict[str, list[Any]]:
+    """Return cells for `table_blocks`, and note the kind of a column that would be misread.
+
+    `ids` is the heading that is read as text whatever it holds.
+    """
     columns = {}
     for name, values in sheet.cells.items():
+        as_read = "id" if name == ids else name
         types = set(map(type, values)) - {type(None)}
         distinct = list(dict(zip(map(id, values), values, strict=True)).values())
         kind: CellKind = "json"
@@ -28,9 +32,9 @@ def written_columns(sheet: Sheet) -> dict[str, list[Any]]:
         shown = distinct if kind != "json" else list(map(_as_json, distinct))
         # JSON text such as -1 gets the guard against formulas, and is then usually read as text.
         is_bare_json = kind == "json" and not types <= {list, dict}
-        is_sure = kind == "number" and len(types) == 1 and name != "id"
+        is_sure = kind == "number" and len(types) == 1 and as_read != "id"
         is_sure = is_sure and all(map(isfinite, filter(None, distinct)))
-        if is_bare_json or not (is_sure or _reads_as_usual(name, shown, distinct)):
+        if is_bare_json or not (is_sure or _reads_as_usual(as_read, shown, distinct)):
             sheet.layout.setdefault("kinds", {})[name] = kind
         texts = dict(zip(map(id, distinct), shown, strict=True)) if kind == "json" else None
         columns[name] = values if texts is None else list(map(texts.__getitem__, map(id, values)))
@@ -52,6 +56,13 @@ def read_values(
     if kind == "json":
         return column.converted(lambda row, text: _json_cell(column, row, text))
     return delimited.booleans(column) if kind == "boolean" else delimited.numbers(column, decimal)
+
+
+def is_respelled(column: Column, decimal: DecimalMark | None) -> bool:
+    """Tell whether a cell would be written otherwise than it was read, as 0.50 is as 0.5."""
+    distinct = column._replace(cells=list(filter(None, dict.fromkeys(column.cells))))
+    pairs = zip(distinct.cells, read_values(distinct, None, decimal), strict=True)
+    return any(cell not in (value, json_text(value)) for cell, value in pairs)
 
 
 def _as_json(value: object) -> str | None:

@@ -14,7 +14,7 @@ from eventspec._core.faults import Fault, FaultError
 from eventspec._core.sources import Source, name_of, opened
 from eventspec._core.text import Text
 from eventspec.conversion import clock
-from eventspec.conversion.clock import Rows, Times
+from eventspec.conversion.clock import Rows
 from eventspec.conversion.columns import Notes, notes_of
 from eventspec.conversion.headers import stored_timeline
 from eventspec.conversion.notes import KEY, SheetLayout, TableNotes
@@ -32,11 +32,9 @@ from eventspec.interop.sheets import (
     unused,
 )
 from eventspec.interop.tables._cells import read_values
-from eventspec.interop.tables._dates import dated
+from eventspec.interop.tables._times import times_of
 
-_OF_TIMES: tuple[str, ...] = ("time", "end", "duration")
 _OWN = ("data", "parents", KEY)
-_NAN = ("nan", "NaN", "NAN", "Nan")  # It is how MATLAB and numpy save that an event has no end.
 
 
 class Dialect(NamedTuple):
@@ -69,7 +67,8 @@ def read_text(
     """Return a file's columns. `hints` tell its header, and `how` is for `read_table`."""
     with opened(source) as file:
         text = Text(file, name_of(source), options.encoding)
-        return delimited.read_table(text, [KEY], hints=(*hints, *_OWN), **how)
+        named = (options.columns or {}).values()
+        return delimited.read_table(text, [KEY], hints=(*hints, *named, *_OWN), **how)
 
 
 def stored_in(table: dict[str, Column]) -> Stored:
@@ -120,7 +119,7 @@ def to_timeline(
     if "time" not in roles:
         raise FaultError(delimited.no_times(table))
     lines = table[roles["time"]].lines
-    known_units = came["units"] if header and is_theirs else {}
+    known_units = came["units"] if header and is_theirs and not options.time_unit else {}
     times, durations, units = times_of(table, roles, options, timeline, known_units, bool(header))
     timeline.source = "iguazu" if timeline.is_absolute and not header else timeline.source
     timeline.natural = None if timeline.source else "pprox"
@@ -129,14 +128,12 @@ def to_timeline(
         read_values(table.pop(roles["name"]), "text") if "name" in roles else [None] * len(lines)
     )
     own = _own_names(table, roles)
-    columns = {
-        own[heading]: column._replace(name=own[heading]) for heading, column in table.items()
-    }
-    kinds = {own[h]: kind for h, kind in layout.get("kinds", {}).items() if h in own}
-    values = {n: read_values(c, kinds.get(n), options.decimal) for n, c in columns.items()}
-    if "payload" in layout:
-        layout = layout | {"payload": {own.get(h, h): key for h, key in layout["payload"].items()}}
-    sheet = Sheet(names, values, notes, layout)
+    sheet = Sheet(names, {}, notes, _under_own_names(layout, own))
+    for heading, column in table.items():
+        kind = layout.get("kinds", {}).get(heading)
+        sheet.cells[own[heading]] = read_values(
+            column._replace(name=own[heading]), kind, options.decimal
+        )
     payload = payload_of(sheet)
     if "id" in roles and ("id" in (options.columns or ()) or (header and "id" not in payload)):
         _check_ids(table[roles["id"]], notes)
@@ -149,68 +146,13 @@ def to_timeline(
     track.lines = np.asarray(lines, np.intp)
     if dialect.name and is_theirs:
         kept = [h for h in headings if h in own or h in roles.values()]
-        keys = {
-            h: payload.get(name, name)
-            for h, name in own.items()
-            if h != roles.get("id") or name in payload
-        }
         timeline.table = TableNotes(
             format=dialect.name, headings=kept, roles=timeline.roles, units=units
         )
-        _remember(timeline.table, keys, [h for h in own if not is_filled(values[own[h]])], track)
+        _remember(timeline.table, own, sheet, track)
     if placeholders := [row for row, noted in notes.items() if noted.get("placeholder")]:
         track = track.take(np.delete(np.arange(len(track)), placeholders))
     return unflatten(track, timeline, header)
-
-
-def times_of(
-    table: dict[str, Column],
-    roles: Roles,
-    options: Options,
-    timeline: Timeline,
-    units: dict[str, str] | None = None,
-    is_ours: bool = False,
-) -> tuple[Times, Times | None, dict[str, str]]:
-    """Take the times out of a table. Return them, the durations, and the units of their roles.
-
-    Dates make the timeline absolute. A time of day gets the date that stands beside it.
-    """
-    columns = {role: table.pop(roles[role]) for role in _OF_TIMES if role in roles}
-    columns |= {role: columns[role].without(*_NAN) for role in columns.keys() - {"time"}}
-    if UNNAMED in table and table[UNNAMED].cells == columns["time"].cells:
-        del table[UNNAMED]  # pandas has saved the index of a frame that was indexed by its times.
-    date = next((h for h in table if delimited.folded(h) == "date"), None)
-    if date and delimited.holds_times_of_day(columns["time"]):
-        days = table.pop(date)
-        for role in ("time", "end"):
-            if role in columns and delimited.holds_times_of_day(columns[role]):
-                columns[role] = delimited.on_days(days, columns[role])
-    is_elapsed = not is_ours and delimited.is_elapsed(columns["time"], options.time_unit)
-    elapsed = {}
-    for role in list(columns) if is_elapsed else columns.keys() & {"duration"}:
-        if respelled := delimited.elapsed_as_seconds(columns[role], options.decimal):
-            columns[role], elapsed[role] = respelled, "s"
-    counts: dict[str, Any] = {}
-    if delimited.holds_dates(columns["time"]):
-        begin, end = columns["time"], columns.get("end")
-        counts["time"], counts["end"] = dated(timeline, begin, end, options.day_first)
-    numbers = {role: column for role, column in columns.items() if role not in counts}
-    found = (delimited.units_of(numbers, options.time_unit) if not units else {}) | elapsed
-    found = {role: (units or {}).get(role) or found.get(role, "s") for role in numbers}
-    counts |= {r: delimited.time_counts(c, found[r], options.decimal) for r, c in numbers.items()}
-    is_said = is_ours or is_elapsed or options.time_unit or delimited.unit_of(roles["time"])
-    if "time" in numbers and not (is_said or columns["time"].unit):
-        delimited.check_are_seconds(columns["time"], counts["time"])
-    durations = counts.get("duration")
-    role, code, problem = "duration", "out-of-range", "but a duration can't be negative"
-    if "end" in columns:
-        durations = clock.minus(counts["end"], counts["time"])
-        role, code, problem = "end", "end-before-begin", "which is before the event begins"
-    if durations is not None:
-        backward = np.flatnonzero(clock.is_known(durations) & (durations < 0)).tolist()
-        if backward:
-            raise FaultError(*(columns[role].fault(row, code, problem) for row in backward))
-    return counts["time"], durations, found
 
 
 def canonical_order(table: Track) -> Rows:
@@ -225,10 +167,13 @@ def canonical_order(table: Track) -> Rows:
     return order
 
 
-def _remember(came: TableNotes, keys: dict[str, str], empty: list[str], track: Track) -> None:
+def _remember(came: TableNotes, own: dict[str, str], sheet: Sheet, track: Track) -> None:
+    """Note what the events alone don't show of a table: other headings, and the rows' order."""
+    payload = payload_of(sheet)
+    keys = {h: payload.get(name, name) for h, name in own.items() if h != came["roles"].get("id")}
     if renamed := {heading: key for heading, key in keys.items() if heading != key}:
         came["keys"] = renamed
-    if empty:
+    if empty := [heading for heading in own if not is_filled(sheet.cells[own[heading]])]:
         came["empty"] = empty
     if ((order := canonical_order(track)) != np.arange(len(track))).any():
         came["order"] = np.argsort(order).tolist()
@@ -246,6 +191,12 @@ def _own_names(table: dict[str, Column], roles: Roles) -> dict[str, str]:
             names["id"] = unused("data.id", table)
         names[roles["id"]] = "id"
     return names
+
+
+def _under_own_names(layout: SheetLayout, own: dict[str, str]) -> SheetLayout:
+    if "payload" not in layout:
+        return layout
+    return layout | {"payload": {own.get(h, h): key for h, key in layout["payload"].items()}}
 
 
 def _check_ids(column: Column, notes: Notes) -> None:

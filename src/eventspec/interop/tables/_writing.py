@@ -3,28 +3,33 @@
 from __future__ import annotations
 
 from decimal import Context, Decimal
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import orjson
 import pandas as pd
 
-from eventspec._core.delimited import POWERS, Numerals
+from eventspec._core.delimited import POWERS, Numerals, folded
 from eventspec.conversion import clock
 from eventspec.conversion.clock import Times
 from eventspec.conversion.columns import NameTest, Notes
 from eventspec.conversion.notes import TableNotes
 from eventspec.conversion.rows import numbered_ids
-from eventspec.conversion.timeline import Track, is_filled
+from eventspec.conversion.timeline import Timeline, Track, is_filled
 from eventspec.iguazu._times import time_text
 from eventspec.interop.sheets import Sheet, to_sheet, unused
 from eventspec.interop.tables._cells import written_columns
 from eventspec.interop.tables._reading import Dialect, canonical_order
 
+Placed: TypeAlias = dict[str, tuple[str, Any]]
+"""A heading and cells for each role."""
+
 _EXACT = Context(prec=500)
 
 
-def as_it_came(table: Track, header: dict[str, Any], dialect: Dialect) -> tuple[Track, Any]:
+def as_it_came(
+    table: Track, header: dict[str, Any], dialect: Dialect
+) -> tuple[Track, TableNotes | None]:
     """Return a table's rows as they were, and its `TableNotes`, if it came from this dialect."""
     came = header.get("table", {})
     if came.get("format") != dialect.name:
@@ -35,6 +40,7 @@ def as_it_came(table: Track, header: dict[str, Any], dialect: Dialect) -> tuple[
     order = came.get("order", [])
     table = table.take(canonical_order(table))
     header["table"] = {key: value for key, value in came.items() if key != "order"}
+    header["table"]["roles"] = dict(came["roles"])  # A writer adds to them.
     is_whole = order and sorted(order) == list(range(len(table)))
     return table.take(np.array(order)) if is_whole else table, header["table"]
 
@@ -42,7 +48,7 @@ def as_it_came(table: Track, header: dict[str, Any], dialect: Dialect) -> tuple[
 def to_table(
     table: Track,
     notes: Notes,
-    placed: dict[str, tuple[str, Any]],
+    placed: Placed,
     is_reserved: NameTest,
     dialect: Dialect,
     came: TableNotes | None = None,
@@ -52,41 +58,61 @@ def to_table(
     Args:
         table: The events.
         notes: Those that the caller has made so far.
-        placed: The first columns, as a heading and cells for each role. Those of `name` and `id`
-            are filled in here.
+        placed: The first columns, whose cells for `name` and `id` are filled in here.
         is_reserved: Whether a heading would be misread, in a table of our own layout.
         dialect: The format's ways.
         came: How the table was laid out before, to be followed in place of `placed`'s order.
     """
-    headings = {}
     if came is not None:
-        taken = {heading for heading, _ in placed.values()} | {*came["roles"].values()}
-        keys = {h: came.get("keys", {}).get(h, h) for h in came["headings"] if h not in taken}
-        headings = {key: heading for heading, key in keys.items()}
+        return _in_its_layout(table, notes, placed, is_reserved, dialect, came)
+    sheet = to_sheet(table, notes, is_reserved, dialect.stand_in)
+    columns = written_columns(sheet)
+    filled = _with_names_and_ids(placed, table, sheet, columns).values()
+    return {heading: cells for heading, cells in filled if cells is not None} | columns, sheet
 
-        def is_reserved(name: str, is_usually: NameTest = is_reserved) -> bool:
-            return name in taken or (name not in keys and is_usually(name))
+
+def _in_its_layout(
+    table: Track,
+    notes: Notes,
+    placed: Placed,
+    is_usually_reserved: NameTest,
+    dialect: Dialect,
+    came: TableNotes,
+) -> tuple[dict[str, Any], Sheet]:
+    """Its own headings are free again, whatever they are. New columns go after them."""
+    roles = came["roles"]
+    keys = {h: came.get("keys", {}).get(h, h) for h in came["headings"] if h not in roles.values()}
+    headings = {key: heading for heading, key in keys.items()}
+
+    def is_reserved(name: str) -> bool:
+        return name in roles.values() or (name not in keys and is_usually_reserved(name))
 
     sheet = to_sheet(table, notes, is_reserved, dialect.stand_in, headings)
-    columns = written_columns(sheet)
+    if keys.keys() >= sheet.cells.keys() and sheet.layout.get("payload") == {
+        h: keys[h] for h in sheet.cells
+    }:
+        del sheet.layout["payload"]  # Reading the table has found these keys once before.
+    columns = written_columns(sheet, next((h for h in keys if folded(h) == keys[h] == "id"), "id"))
+    for role, (heading, cells) in _with_names_and_ids(placed, table, sheet, columns).items():
+        if role not in roles and cells is not None and any(cells):
+            roles[role] = unused(heading, columns)
+        if role in roles and cells is not None:
+            columns[roles[role]] = cells
+    columns = {headings.get(n, n) if n in ("data", "parents") else n: c for n, c in columns.items()}
+    kept = (h for h in came["headings"] if h in columns or h in came.get("empty", ()))
+    return {heading: [None] * len(table) for heading in kept} | columns, sheet
+
+
+def _with_names_and_ids(
+    placed: Placed, table: Track, sheet: Sheet, columns: dict[str, Any]
+) -> Placed:
     own = {"name": sheet.names, "id": columns.pop("id") if is_filled(table.ids) else None}
-    first: dict[str, Any] = {}
-    for role, (heading, cells) in placed.items():
-        cells = own.get(role, cells)
-        if came is None or role in came["roles"] or role == "time":
-            first |= {} if cells is None else {heading: cells}
-        elif cells is not None and any(cells):
-            came["roles"][role] = heading = unused(heading, columns)
-            first[heading] = cells
-    if came is None:
-        return first | columns, sheet
-    columns = first | {
-        headings.get(n, n) if n in ("data", "parents") else n: c for n, c in columns.items()
-    }
-    blank = {heading: [None] * len(table) for heading in came["headings"]}
-    return {
-        h: c for h, c in blank.items() if h in columns or h in came.get("empty", ())
-    } | columns, sheet
+    return {role: (heading, own.get(role, cells)) for role, (heading, cells) in placed.items()}
+
+
+def is_logged(table: Track, timeline: Timeline) -> bool:
+    """Tell whether times are a log's floats, whose own digits no sum with a duration needs."""
+    return timeline.source == "software-events" and not clock.is_known(table.lengths()).any()
 
 
 def numerals(times: Times, unit: str = "s", *, shortest: bool = False) -> Numerals:
