@@ -27,6 +27,7 @@ MODULES = [found.name for found in pkgutil.walk_packages(eventspec.__path__, "ev
 @pytest.fixture
 def workplace(tmp_path, monkeypatch):
     shutil.copytree(SAMPLES, tmp_path / "data", ignore=shutil.ignore_patterns("__*"))
+    shutil.copytree(ROOT / "examples" / "exports", tmp_path / "exports")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "Agg")
 
