@@ -122,7 +122,7 @@ def test_a_fault_in_a_frame_has_its_row_as_the_line(tmp_path):
     frame["frame_index"] = [1, -1]
     assert lines_of(eventspec.validate(frame)) == [("out-of-range", 2)]
     assert lines_of(refusal(as_events, frame)) == [("out-of-range", 2)]
-    assert errors(frame[:1], model=str) == [("wrong-type", "/data")]
+    assert errors(frame.iloc[:1], model=str) == [("wrong-type", "/data")]
 
 
 def test_frames_and_lists_by_name_are_streams(tmp_path):
