@@ -64,3 +64,24 @@ def run_python(code, *arguments, **options):
     done = subprocess.run(command, capture_output=True, text=True, timeout=120, cwd=ROOT, **options)
     assert done.returncode == 0, done.stderr
     return done.stdout.strip()
+
+
+AWKWARD_JSON = [
+    *("null", "true", "1", "1.0", "-0", "-0.0", '"a:b"', '""', "[]", "{}", '{"a": null}'),
+    *('{"b": {}, "a": 1}', '{"a": {"b": 2.5}}', str(2**53 + 1), str(2**63), str(-(2**64) - 1)),
+    *("9" * 400, "9" * 4300, "-" + "9" * 4300, "9" * 4301, "9" * 4400 + ".5e-4300"),
+    *(
+        "1e999",
+        "1e-999",
+        "5e-324",
+        "1.7976931348623157e308",
+        "0.10000000000000000555111512",
+    ),
+    *("NaN", "Infinity", "-Infinity", "01", "1.", ".5", "+1", "1e", "tru", "'a'", "[1,]", "\f1"),
+    *('"\\ud800"', '"\\udc00"', '"\\ud83d\\ude00"', '"\udced\udca0\udc80"', '"\udce9"', '"\ufeff"'),
+    *('"\\u003a"', '"\\u0000"', '"\t"', '"\u2028"', '"\\x"', '"\\":"', '{"a": 1, "a": 1}'),
+    *('[{"a": 1, "\\u0061": 2}]', '{"a": 1, "a": "\\u003A"}', '{"a": {"b": 1}, "a": 2}'),
+    *("[" * depth + "]" * depth for depth in (*range(195, 203), 2000)),
+    '{"a":' * 201 + "1" + "}" * 201,
+]
+"""Texts of values, valid or not, on which JSON parsers differ. The first 16 are valid."""

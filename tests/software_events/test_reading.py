@@ -191,6 +191,7 @@ def test_a_stream_takes_the_same_memory_at_any_length():
         tracemalloc.stop()
         return highest
 
+    peak(200)  # What is imported on the first use is no part of it.
     assert peak(20_000) < 1.2 * peak(2_000)
 
 
@@ -317,3 +318,20 @@ def test_a_tagged_union_names_its_tags():
     payload = Annotated[Water | Tone, Field(discriminator="kind")]
     (finding,) = refusal(software_events.read, log(lick(data={"kind": "air"})), payload).findings
     assert "'water', 'tone'" in finding.message
+
+
+def test_a_folder_is_read_with_a_union_of_event_classes_or_with_one_type(tmp_path):
+    class Lick(SoftwareEvent[bool]):
+        name: Literal["Lick"]
+
+    class Reward(SoftwareEvent[float]):
+        name: Literal["Reward"]
+
+    (tmp_path / "Reward.json").write_text('{"name": "Reward", "timestamp": 1, "data": 3}\n')
+    union = Annotated[Lick | Reward, Field(discriminator="name")]
+    found = software_events.read_directory(tmp_path, union)
+    assert {name: [*map(type, events)] for name, events in found.items()} == {
+        "Lick": [],
+        "Reward": [Reward],
+    }
+    assert repr(software_events.read_directory(tmp_path, float)["Reward"][0].data) == "3.0"

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, field_serializer
 
 import eventspec
 from eventspec import EventspecWarning, SoftwareEvent
@@ -237,3 +237,14 @@ def test_a_payload_model_is_written_as_it_is_dumped_and_checked_again(tmp_path, 
     assert json.loads((tmp_path / "a.json").read_bytes()) == json.loads(event.model_dump_json())
     event.data.volume = "much"
     assert refusal(logged, tmp_path, event).findings[0].path == "/data/Volume"
+
+
+def test_a_subclass_may_serialize_its_timestamp(tmp_path):
+    class Rounded(SoftwareEvent):
+        @field_serializer("timestamp")
+        def to_milliseconds(self, timestamp):
+            return round(timestamp, 3)
+
+    with Writer(tmp_path) as log:
+        log.write(Rounded(name="Lick", timestamp=1.23456))
+    assert read(tmp_path / "Lick.json")[0].timestamp == 1.235

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from eventspec._core.faults import Fault, FaultError, FaultLog
+from eventspec._core.jsoncolumns import ColumnParser, Columns
 from eventspec._core.jsontext import CutOffError, is_malformed, parse, parse_clean
 from eventspec._core.text import Lines
 
@@ -21,18 +22,22 @@ class Records(NamedTuple):
     spoilt: Sequence[int] = ()
     """The positions of values whose text had a repeated key."""
     has_non_finite: bool = False
+    columns: Columns | None = None
+    """In place of `values`, for objects that all have the same keys."""
 
 
 def parse_lines(
-    batches: Iterable[Lines], log: FaultLog, *, may_be_cut: bool = False
+    batches: Iterable[Lines], log: FaultLog, *, may_be_cut: bool = False, as_columns: bool = False
 ) -> Iterator[Records]:
     """Yield the lines that parse, and log the others.
 
-    With `may_be_cut`, a last line that stops short is a recoverable `truncated-line`.
+    With `may_be_cut`, a last line that stops short is a recoverable `truncated-line`. With
+    `as_columns`, records may have `columns`.
     """
     cut: Fault | None = None  # Only the end of the file tells that a cut line was the last.
+    parser = ColumnParser() if as_columns else None
     for first, texts in batches:
-        records = None if cut else _clean_records(first, texts)
+        records = None if cut else _clean_records(first, texts, parser)
         if records is None:
             records, cut = _records_one_by_one(first, texts, cut, log)
         yield records
@@ -42,9 +47,12 @@ def parse_lines(
         log.add(cut)
 
 
-def _clean_records(first: int, texts: list[bytes]) -> Records | None:
+def _clean_records(first: int, texts: list[bytes], parser: ColumnParser | None) -> Records | None:
+    lines = range(first, first + len(texts))
+    if parser and (columns := parser.parse(texts)):
+        return Records([], lines, columns=columns)
     try:
-        return Records(parse_clean(texts), range(first, first + len(texts)))
+        return Records(parse_clean(texts), lines)
     except ValueError:
         return None
 
@@ -57,7 +65,7 @@ def _records_one_by_one(
     has_non_finite = False
     for line, text in enumerate(texts, first):
         # Files that were joined keep their byte-order marks.
-        text = text.removeprefix(codecs.BOM_UTF8)
+        text = text.removeprefix(codecs.BOM_UTF8).removesuffix(b"\n")
         if not text.strip(_BLANK):
             continue
         if cut:

@@ -6,6 +6,8 @@ from typing import NamedTuple
 EXACT_IN_A_FLOAT = 2**53
 """Up to here, a float holds every integer."""
 FINDINGS_PER_RULE = 100
+MOST_DIGITS = 4300
+"""Python's own bound on the digits of an integer, which the JSON parser has too."""
 NESTING = 200
 """Levels of arrays and objects. The JSON parser has the same bound built in."""
 

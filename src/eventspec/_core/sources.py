@@ -32,7 +32,8 @@ AnyPath: TypeAlias = Path | RemotePath
 Source: TypeAlias = Location | IO[bytes] | io.BufferedIOBase | io.RawIOBase
 """A location, or a file that is open in binary mode."""
 
-BLOCK_BYTES = 2**18
+BLOCK_BYTES = 2**16
+"""What is parsed from one block should fit in the processor's cache."""
 GZIP_MAGIC = b"\x1f\x8b"
 _GZIP_START = re.compile(rb"(?s)\x1f\x8b(\x08.{5}[\0\2\4]|.{0,6}\Z)")
 _GZIP_WINDOW = zlib.MAX_WBITS | 16

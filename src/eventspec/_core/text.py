@@ -1,6 +1,7 @@
 """Text as people save it, turned into UTF-8: as a whole, or in batches of lines."""
 
 import codecs
+import io
 import re
 from collections.abc import Iterator
 from itertools import chain
@@ -34,7 +35,7 @@ LFS_FAULT = Fault(
 
 
 class Lines(NamedTuple):
-    """Consecutive lines, without their line feeds."""
+    """Consecutive lines, each with its line feed if it has one."""
 
     first: int
     texts: list[bytes]
@@ -80,18 +81,18 @@ class Text:
         blocks = self._started(log)
         number, unfinished = 1, bytearray()
         for block in within_document_limit(blocks) if limited else blocks:
-            finished, line_feed, rest = block.rpartition(b"\n")
-            if line_feed:
-                data, unfinished = bytes(unfinished) + finished, bytearray()
+            if end := block.rfind(b"\n") + 1:
+                data, unfinished = b"".join([unfinished, memoryview(block)[:end]]), bytearray()
                 if data.isspace():
-                    number += data.count(b"\n") + 1
+                    number += data.count(b"\n")
                 else:
-                    texts = self._as_utf8(data, number, log, drop=True).split(b"\n")
+                    # This takes a quarter of the time of `split`.
+                    texts = io.BytesIO(self._as_utf8(data, number, log, drop=True)).readlines()
                     if len(data) > limit:
                         _check_lengths(number, texts, limit)
                     yield Lines(number, texts)
                     number += len(texts)
-            unfinished += rest
+            unfinished += block[end:]
             _check_lengths(number, [unfinished], limit)
         if unfinished:
             yield Lines(number, [self._as_utf8(bytes(unfinished), number, log, drop=True)])
@@ -192,7 +193,7 @@ def within_document_limit(blocks: Iterator[bytes]) -> Iterator[bytes]:
 
 def _check_lengths(first: int, texts: list[bytes] | list[bytearray], limit: int) -> None:
     for number, text in enumerate(texts, first):
-        if len(text) > limit:
+        if len(text) - text.endswith(b"\n") > limit:
             raise FaultError(Fault("limit-exceeded", LINE_BYTES.refusal("the line"), line=number))
 
 

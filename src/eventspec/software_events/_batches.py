@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from operator import itemgetter
 from typing import Any
 
 from eventspec._core.display import is_missing, must_be
 from eventspec._core.faults import Fault, FaultLog
+from eventspec._core.jsoncolumns import Columns, columns_of
 from eventspec._core.jsonlines import Records
 from eventspec._core.plain import non_finite_faults
 from eventspec._core.seconds import as_floats
@@ -24,11 +24,12 @@ _NULL = type(None)
 class Batch:
     """Consecutive events that have the same keys."""
 
-    rows: list[dict[str, Any]]
+    given: Columns
+    """The values as they were parsed, by their keys in the file."""
     lines: Sequence[int]
     keys: dict[str, str]
     """For each field that the rows give, its spelling."""
-    columns: dict[str, list[Any]]
+    columns: Columns
     """Every field, read. A faulty value is None."""
     unknown: list[str]
     """The keys that are no field's."""
@@ -36,6 +37,15 @@ class Batch:
     """The positions of the rows that have an error."""
     events: list[Any] | None = None
     """The models, if a user's subclass had to build them from the rows."""
+
+    @property
+    def rows(self) -> list[dict[str, Any]]:
+        """The events as they were parsed."""
+        rows: list[dict[str, Any]] = [{} for _ in self.lines]
+        for key, column in self.given.items():
+            for row, value in zip(rows, column, strict=True):
+                row[key] = value
+        return rows
 
     def log(self, position: int, fault: Fault, log: FaultLog) -> None:
         """Log a fault of one row, under the spelling that the file has."""
@@ -50,7 +60,7 @@ class Batch:
 
     def subset(self, positions: list[int]) -> "Batch":
         return Batch(
-            [self.rows[at] for at in positions],
+            {key: [column[at] for at in positions] for key, column in self.given.items()},
             [self.lines[at] for at in positions],
             self.keys,
             {name: [column[at] for at in positions] for name, column in self.columns.items()},
@@ -62,7 +72,7 @@ class Batch:
     def accepted(self) -> "Batch":
         if not self.refused:
             return self
-        return self.subset([at for at in range(len(self.rows)) if at not in self.refused])
+        return self.subset([at for at in range(len(self.lines)) if at not in self.refused])
 
 
 def batches_of(records: Records, log: FaultLog) -> list[Batch]:
@@ -71,16 +81,13 @@ def batches_of(records: Records, log: FaultLog) -> list[Batch]:
     One producer writes one set of keys, so there is nearly always a single batch.
     """
     rows, lines = records.values, records.lines
-    if not rows:
-        return []
-    if (values := _uniform_columns(rows)) is not None:
-        batches = [_batch(rows, lines, values, log)]
+    if (given := records.columns or columns_of(rows)) is not None:
+        batches = [_batch(given, lines, log)]
     else:
-        batches = []
-        for positions in _positions_by_keys(records, log):
-            alike = [rows[at] for at in positions]
-            values = _uniform_columns(alike) or {}
-            batches.append(_batch(alike, [lines[at] for at in positions], values, log))
+        batches = [
+            _batch(columns_of([rows[at] for at in alike]) or {}, [lines[at] for at in alike], log)
+            for alike in _positions_by_keys(records, log)
+        ]
     spoilt = {lines[at] for at in records.spoilt}
     for batch in batches:
         if spoilt:
@@ -88,15 +95,6 @@ def batches_of(records: Records, log: FaultLog) -> list[Batch]:
         if records.has_non_finite:
             _log_non_finite(batch, log)
     return batches
-
-
-def _uniform_columns(rows: list[Any]) -> dict[str, list[Any]] | None:
-    if set(map(type, rows)) != {dict} or len(set(map(len, rows))) != 1:
-        return None
-    try:
-        return {key: list(map(itemgetter(key), rows)) for key in rows[0]}
-    except KeyError:
-        return None
 
 
 def _positions_by_keys(records: Records, log: FaultLog) -> Iterable[list[int]]:
@@ -110,20 +108,18 @@ def _positions_by_keys(records: Records, log: FaultLog) -> Iterable[list[int]]:
     return positions.values()
 
 
-def _batch(
-    rows: list[dict[str, Any]], lines: Sequence[int], values: dict[str, list[Any]], log: FaultLog
-) -> Batch:
-    keys = {name: key for name, key in OLDER_NAMES.items() if key in values}
-    keys |= {name: name for name in FIELDS if name in values}
-    unknown = [key for key in values if key not in keys.values()]
-    batch = Batch(rows, lines, keys, {}, unknown, set())
+def _batch(given: Columns, lines: Sequence[int], log: FaultLog) -> Batch:
+    keys = {name: key for name, key in OLDER_NAMES.items() if key in given}
+    keys |= {name: name for name in FIELDS if name in given}
+    unknown = [key for key in given if key not in keys.values()]
+    batch = Batch(given, lines, keys, {}, unknown, set())
     for name in FIELDS:
         if name not in keys:
-            batch.columns[name] = [None if name == "name" else _DEFAULTS[name]] * len(rows)
+            batch.columns[name] = [None if name == "name" else _DEFAULTS[name]] * len(lines)
         elif name == "data":
-            batch.columns[name] = values[name]
+            batch.columns[name] = given[name]
         else:
-            column = values[keys[name]]
+            column = given[keys[name]]
             batch.columns[name] = _read_at_once(name, column) or _read_each(
                 batch, name, column, log
             )
@@ -136,23 +132,30 @@ def _batch(
 
 def require(batch: Batch, field: str, log: FaultLog) -> None:
     fault = Fault("missing-field", is_missing(field, batch.unknown), (field,))
-    for position in range(len(batch.rows)):
+    for position in range(len(batch.lines)):
         batch.refuse(position, fault, log)
 
 
 def _read_at_once(name: str, column: list[Any]) -> list[Any] | None:
     """Return a column that is plainly right, or None to have each value read by its rule."""
+    if is_constant(column):
+        value = ENVELOPE[name](column[0])
+        return None if type(value) is Fault else [value] * len(column)
+    if name in ("timestamp", "frame_timestamp"):
+        return as_floats(column)
     kinds = set(map(type, column))
     if name in SPELLINGS:
         is_known = kinds <= {str, int} and SPELLINGS[name].keys() >= set(column)
         return list(map(SPELLINGS[name].__getitem__, column)) if is_known else None
-    if name in ("name", "data_type_hint"):
-        return column if kinds <= ({str} if name == "name" else {str, _NULL}) else None
-    if kinds == {_NULL}:
-        return column
     if name == "frame_index":
         return column if kinds == {int} and min(column) >= 0 else None
-    return as_floats(column)
+    return column if kinds <= ({str} if name == "name" else {str, _NULL}) else None
+
+
+def is_constant(column: list[Any]) -> bool:
+    """Tell a column of one text, or of nulls. Numbers don't count, as 1 equals 1.0 and true."""
+    first, last = column[0], column[-1]
+    return isinstance(first, str | None) and first == last and column.count(first) == len(column)
 
 
 def _read_each(batch: Batch, name: str, column: list[Any], log: FaultLog) -> list[Any]:

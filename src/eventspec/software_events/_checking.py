@@ -29,7 +29,7 @@ Run: TypeAlias = list[Typed]
 def check_values(values: list[Any], model: Models, log: FaultLog, *, one_file: bool = True) -> int:
     """Log the faults of plain events, numbered as lines, and return how many are good."""
     runs = runs_of_values(values, model, log, one_file=one_file)
-    return sum(len(batch.rows) for run in runs for batch, _ in run)
+    return sum(len(batch.lines) for run in runs for batch, _ in run)
 
 
 def runs_of_values(
@@ -45,7 +45,8 @@ def runs_of_text(
     lines = _with_layout_checked(text.lines(log, limited=limited))
     # A file that is read through a handle such as standard input has no name to compare.
     sequence = SequenceChecker(text.stem if text.suffix else None, log)
-    return _runs(parse_lines(lines, log, may_be_cut=True), models, sequence.check, log)
+    parsed = parse_lines(lines, log, may_be_cut=True, as_columns=True)
+    return _runs(parsed, models, sequence.check, log)
 
 
 def _runs(
@@ -72,9 +73,10 @@ def _runs(
 def _by_model(batch: Batch, models: Models) -> list[Typed]:
     if not isinstance(models, dict):
         return [Typed(batch, models)]
-    chosen = [models.get(name, SoftwareEvent) for name in batch.columns["name"]]
-    if len(set(chosen)) == 1:
-        return [Typed(batch, chosen[0])]
+    names = batch.columns["name"]
+    if len(used := {models.get(name, SoftwareEvent) for name in set(names)}) == 1:
+        return [Typed(batch, used.pop())]
+    chosen = [models.get(name, SoftwareEvent) for name in names]
     return [
         Typed(batch.subset([at for at, other in enumerate(chosen) if other is model]), model)
         for model in dict.fromkeys(chosen)
@@ -83,7 +85,7 @@ def _by_model(batch: Batch, models: Models) -> list[Typed]:
 
 def _with_layout_checked(batches: Iterator[Lines]) -> Iterator[Lines]:
     for lines in batches:
-        refuse_other_layouts(b"\n".join(lines.texts), lines.first)
+        refuse_other_layouts(b"".join(lines.texts), lines.first)
         yield lines
         break
     yield from batches

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import dataclasses
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable, Mapping
 from functools import lru_cache, partial
+from itertools import chain, repeat, starmap
 from typing import Any, NamedTuple
 
 from pydantic import AliasChoices, AliasPath, BaseModel, RootModel, TypeAdapter
@@ -38,6 +39,35 @@ def dropped_keys(plain: Any, typed: Any, path: Steps = ()) -> list[Dropped]:
     """Return each key, at any depth of `plain`, of which `typed` has kept nothing."""
     walk = _walk_for(typed.__class__)
     return walk(plain, typed, path) if walk else []
+
+
+def keeps_every_key(plains: list[Any], typeds: list[Any]) -> bool:
+    """Tell, a column at a time, that `dropped_keys` finds nothing in any pair. False is a doubt."""
+    shapes = set(map(type, plains))
+    if shapes.isdisjoint(_CONTAINERS):
+        return True
+    if len(shapes) > 1 or len(set(map(type, typeds))) > 1:
+        alike: dict[tuple[type, type], tuple[list[Any], list[Any]]] = defaultdict(lambda: ([], []))
+        for plain, typed in zip(plains, typeds, strict=True):
+            some, others = alike[type(plain), type(typed)]
+            some.append(plain)
+            others.append(typed)
+        return all(starmap(keeps_every_key, alike.values()))
+    kind = type(typeds[0])
+    if shapes == {list} and kind is list and list(map(len, plains)) == list(map(len, typeds)):
+        return keeps_every_key(list(chain(*plains)), list(chain(*typeds)))
+    if shapes == {list} or not issubclass(kind, BaseModel) or issubclass(kind, RootModel):
+        return False
+    attributes, keeps_all, _ = _layout(kind)
+    for key in set().union(*plains):
+        if key not in attributes and not keeps_all:
+            return False
+        values = list(map(dict.get, plains, repeat(key)))
+        if not (name := attributes.get(key)) or set(map(type, values)).isdisjoint(_CONTAINERS):
+            continue
+        if not keeps_every_key(values, [getattr(typed, name, None) for typed in typeds]):
+            return False
+    return True
 
 
 @lru_cache(maxsize=1024)
@@ -114,6 +144,7 @@ def _given_state(value: Any) -> Any:
     return given, value.__pydantic_private__
 
 
+@lru_cache(maxsize=1024)
 def _layout(kind: type) -> _Layout:
     config = getattr(kind, "model_config", None) or getattr(kind, "__pydantic_config__", {})
     fields: dict[str, FieldInfo] | None = getattr(kind, "__pydantic_fields__", None)

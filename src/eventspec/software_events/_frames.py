@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import chain
-from typing import TYPE_CHECKING, Any
+from functools import cache
+from itertools import chain, repeat
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from pydantic import TypeAdapter
 
 from eventspec._core.collector import collector_paused
 from eventspec._core.faults import Fault, FaultError
-from eventspec._core.limits import EXACT_IN_A_FLOAT
+from eventspec._core.jsoncolumns import Columns, columns_of
 from eventspec._core.sources import Source, as_path, is_location, name_of
 from eventspec._core.verdicts import judging
 from eventspec.software_events._batches import FIELDS, Batch
 from eventspec.software_events._checking import Run
+from eventspec.software_events._chunks import Chunk, Repeated, distinct, packed, series_of
 from eventspec.software_events._payloads import event_models
 from eventspec.software_events._reading import (
     OnError,
@@ -27,10 +29,11 @@ from eventspec.software_events._reading import (
 if TYPE_CHECKING:
     import pandas as pd
 
-Columns = dict[str, list[Any]]
-
 MOST_COLUMNS = 2_000
-_NULL = type(None)
+
+_Keys: TypeAlias = tuple[str, ...]
+"""The way from a payload to one of its leaves."""
+_Column: TypeAlias = str | _Keys
 
 
 def read_frame(
@@ -58,86 +61,154 @@ def read_frame(
     >>> software_events.read_frame(log, flatten=True).loc[12.5, ["name", "data.name"]].tolist()
     ['Reward', 'water']
     """
-    import pandas as pd
-
     models = event_models(check_payload(payload))
     path = as_path(source) if is_location(source) else None
     is_folder = path is not None and path.is_dir()
+    table = _Table(flatten, is_typed=payload is not Any)
     with collector_paused(), judging("software-events", name_of(source)):
         if path and is_folder:
-            files = read_folder(path, models, _columns_in, strict, encoding, on_error)
+            files = read_folder(path, models, table.parts_of, strict, encoding, on_error)
             parts = [part for _, some in files for part in some]
         else:
-            parts = read_all(source, models, _columns_in, strict, encoding, on_error)
-        columns = _joined(parts)
-        warn_of_misspellings(models, dict.fromkeys(columns["name"]))
-        index = pd.Index(columns.pop("timestamp"), dtype=float, name="timestamp")
-        if flatten:
-            columns = _flattened(columns, is_typed=payload is not Any)
-        frame = pd.DataFrame({name: _series(cells) for name, cells in columns.items()}, copy=False)
-    frame.index = index
+            parts = read_all(source, models, table.parts_of, strict, encoding, on_error)
+        warn_of_misspellings(models, distinct(_chunks(parts, "name")))
+        frame = table.frame(parts)
     return frame.sort_index(kind="stable") if is_folder else frame
 
 
-def _columns_in(run: Run) -> list[Columns]:
-    parts = [_columns_of(batch) for batch, _ in run]
-    if len(parts) <= 1:
-        return parts
-    lines = [line for batch, _ in run for line in batch.lines]
-    order = sorted(range(len(lines)), key=lines.__getitem__)
-    return [{name: [cells[at] for at in order] for name, cells in _joined(parts).items()}]
+class _Part(NamedTuple):
+    length: int
+    chunks: dict[_Column, Chunk]
+
+
+class _Table:
+    """Packs each run of lines while it is fresh in the processor's cache, and then joins them."""
+
+    def __init__(self, flatten: bool, is_typed: bool) -> None:
+        self._flatten = flatten
+        self._is_typed = is_typed
+        self._fields: dict[str, None] = dict.fromkeys(FIELDS)
+        self._leaves: dict[_Keys, None] = {}
+
+    def parts_of(self, run: Run) -> list[_Part]:
+        some = [_columns_of(batch) for batch, _ in run]
+        lines = [batch.lines for batch, _ in run]
+        self._fields |= dict.fromkeys(chain(*some))
+        if self._is_too_wide() or not any(lines):
+            return []
+        columns = some[0] if len(run) == 1 else _interleaved(some, lines)
+        chunks: dict[_Column, Chunk] = {name: packed(cells) for name, cells in columns.items()}
+        if self._flatten:
+            payloads = _plain(columns["data"]) if self._is_typed else columns["data"]
+            if leaves := _leaf_columns(payloads):
+                self._leaves |= dict.fromkeys(leaves)
+                del chunks["data"]
+                chunks.update(leaves.items())
+        return [_Part(sum(map(len, lines)), chunks)]
+
+    def _is_too_wide(self) -> bool:
+        # The first leaf takes the place of `data`, and the index is no column.
+        return len(self._fields) + max(len(self._leaves) - 2, 0) > MOST_COLUMNS
+
+    def frame(self, parts: list[_Part]) -> pd.DataFrame:
+        import pandas as pd
+
+        if self._is_too_wide():
+            problem = f"the frame would have over {MOST_COLUMNS:,} columns"
+            raise FaultError(Fault("limit-exceeded", f"{problem}; read the events with `read`"))
+        columns = {name: series_of(_chunks(parts, key)) for name, key in self._headings().items()}
+        frame = pd.DataFrame(columns, copy=False)
+        frame.index = pd.Index(series_of(_chunks(parts, "timestamp")), float, name="timestamp")
+        return frame
+
+    def _headings(self) -> dict[str, _Column]:
+        fields = [name for name in self._fields if name != "timestamp"]
+        # Deeper paths are named first, so that the key "a.b" is the one to give way to a and its b.
+        names: dict[_Keys, str] = {}
+        taken = set(fields) - {"data"}
+        for path in sorted(self._leaves, key=len, reverse=True):
+            names[path] = _free_name(path, taken)
+            taken.add(names[path])
+        headings: dict[str, _Column] = {}
+        for name in fields:
+            is_spread = name == "data" and names
+            headings |= {names[path]: path for path in self._leaves} if is_spread else {name: name}
+        return headings
+
+
+def _chunks(parts: list[_Part], column: _Column) -> list[Chunk]:
+    return [part.chunks.get(column, Repeated(None, part.length)) for part in parts]
 
 
 def _columns_of(batch: Batch) -> Columns:
     if batch.events:
         rows = list(map(dict, batch.events))
         return {key: [row.get(key) for row in rows] for key in dict.fromkeys(chain(*rows))}
-    return batch.columns | {key: [row[key] for row in batch.rows] for key in batch.unknown}
+    return batch.columns | {key: batch.given[key] for key in batch.unknown}
 
 
-def _joined(parts: list[Columns]) -> Columns:
-    names = dict.fromkeys(chain(FIELDS, *parts))
-    _check_width(len(names))
-    columns: Columns = {name: [] for name in names}
-    for part in parts:
-        for name, cells in columns.items():
-            cells += part.get(name) or [None] * len(part["name"])
-    return columns
+def _interleaved(batches: list[Columns], lines: list[Any]) -> Columns:
+    numbers = list(chain(*lines))
+    order = sorted(range(len(numbers)), key=numbers.__getitem__)
+    joined: Columns = {name: [] for name in chain(*batches)}
+    for batch in batches:
+        for name, cells in joined.items():
+            cells += batch.get(name) or [None] * len(batch["name"])
+    return {name: [cells[at] for at in order] for name, cells in joined.items()}
 
 
-def _check_width(count: int) -> None:
-    if count > MOST_COLUMNS:
-        message = f"the frame would have over {MOST_COLUMNS:,} columns; read the events with `read`"
-        raise FaultError(Fault("limit-exceeded", message))
+def _plain(payloads: list[Any]) -> list[Any]:
+    plain: list[Any] = _any_list().dump_python(payloads, by_alias=True)
+    return plain
 
 
-def _flattened(columns: Columns, *, is_typed: bool) -> Columns:
-    payloads = columns["data"]
-    if is_typed:
-        payloads = TypeAdapter(list[Any]).dump_python(payloads, by_alias=True)
-    leaves: dict[tuple[str, ...], list[Any]] = {}
-    for row, payload in enumerate(payloads):
-        for path, value in _leaves(payload, ()):
-            if path not in leaves:
-                _check_width(len(leaves) + len(columns))
-                leaves[path] = [None] * len(payloads)
-            leaves[path][row] = value
-    spread: Columns = {}
-    # Deeper paths are named first, so that the key "a.b" is the one to give way to a and its b.
-    names: dict[tuple[str, ...], str] = {}
-    taken = columns.keys() - {"data"}
-    for path in sorted(leaves, key=len, reverse=True):
-        names[path] = _free_name(path, taken)
-        taken.add(names[path])
-    for name, cells in columns.items():
-        if name != "data":
-            spread[name] = cells
-        else:
-            spread |= {names[path]: leaves[path] for path in leaves} or {"data": cells}
-    return spread
+@cache
+def _any_list() -> TypeAdapter[list[Any]]:
+    return TypeAdapter(list[Any])
 
 
-def _leaves(value: Any, path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Any]]:
+class _Leaf(NamedTuple):
+    first_row: int
+    cells: Chunk
+
+
+def _leaf_columns(payloads: list[Any]) -> dict[_Keys, Chunk]:
+    """Return a column for each leaf, in the order in which the payloads first have them."""
+    found: dict[_Keys, _Leaf] = {}
+    _gather_leaves(payloads, (), found)
+    rows = sorted({leaf.first_row for leaf in found.values()})
+    paths = (path for row in rows for path, _ in _leaves(payloads[row], ()))
+    return {path: found[path].cells for path in paths if path in found}
+
+
+def _gather_leaves(values: list[Any], path: _Keys, found: dict[_Keys, _Leaf]) -> None:
+    """Add to `found`, a column at a time as far down as the values are alike."""
+    members = columns_of(values) if type(values[0]) is dict else None
+    if members and set(map(type, members)) == {str}:
+        for key, cells in members.items():
+            _gather_leaves(cells, (*path, key), found)
+        return
+    # A payload of null has no leaf, though a null within one is a leaf.
+    chunk, not_leaves = packed(values), dict if path else (dict, type(None))
+    if not any(map(isinstance, values if chunk is values else values[:1], repeat(not_leaves))):
+        found[path] = _Leaf(0, chunk)
+    else:
+        _gather_row_by_row(values, path, found)
+
+
+def _gather_row_by_row(values: list[Any], path: _Keys, found: dict[_Keys, _Leaf]) -> None:
+    columns: dict[_Keys, tuple[int, list[Any]]] = {}
+    for row, value in enumerate(values):
+        for place, leaf in _leaves(value, path):
+            if place not in columns:
+                if len(found) + len(columns) > MOST_COLUMNS:  # That is enough to be refused.
+                    break
+                columns[place] = row, [None] * len(values)
+            columns[place][1][row] = leaf
+    found |= {place: _Leaf(row, packed(cells)) for place, (row, cells) in columns.items()}
+
+
+def _leaves(value: Any, path: _Keys) -> Iterator[tuple[_Keys, Any]]:
     if isinstance(value, dict) and (value or not path):
         for key, item in value.items():
             yield from _leaves(item, (*path, str(key)))
@@ -145,25 +216,10 @@ def _leaves(value: Any, path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...]
         yield path, value
 
 
-def _free_name(path: tuple[str, ...], taken: set[str]) -> str:
+def _free_name(path: _Keys, taken: set[str]) -> str:
     name = ".".join(("data", *path))
     if name in taken:
         name = "data" + "".join(f"[{key!r}]" for key in path)
     while name in taken:
         name += "_"
     return name
-
-
-def _series(cells: list[Any]) -> pd.Series[Any]:
-    """Let pandas choose a dtype, except where its choice would change a value."""
-    import numpy as np
-    import pandas as pd
-
-    kinds = set(map(type, cells)) - {_NULL}
-    if kinds and kinds <= {int, float}:
-        is_safe = all(abs(cell) <= EXACT_IN_A_FLOAT for cell in cells if type(cell) is int)
-        is_safe = is_safe or (kinds == {int} and None not in cells)
-    else:
-        is_safe = kinds == {bool} or (bool(kinds) and all(issubclass(k, str) for k in kinds))
-    objects = np.fromiter(cells, object, len(cells))
-    return pd.Series(cells) if is_safe else pd.Series(objects, dtype=object, copy=False)

@@ -61,7 +61,7 @@ def row_of(event: SoftwareEvent[Any]) -> dict[str, Any]:
         to_plain(dict(event))
     row: dict[str, Any] = to_plain(event, non_finite_text)
     for field in ("timestamp", "frame_timestamp"):
-        if isinstance(time := getattr(event, field, None), float):
+        if isinstance(time := getattr(event, field, None), float) and not isfinite(time):
             row[field] = float(time)
     return row
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import lru_cache
 from typing import Annotated, Any, TypeAlias
 
@@ -56,6 +56,13 @@ def event_models(payload: Any) -> Models:
     if isinstance(payload, Mapping):
         return {name: event_model(kind) for name, kind in payload.items()}
     return event_model(payload)
+
+
+def names_in(models: Models) -> Collection[str]:
+    """Return the event names that have a model of their own."""
+    if isinstance(models, EventUnion):
+        return {name for names in models.members.values() for name in names}
+    return models.keys() if isinstance(models, dict) else ()
 
 
 def enforced_on(name: str, models: Models) -> frozenset[str]:
@@ -141,8 +148,8 @@ def events_of(batch: Batch, model: Model) -> list[SoftwareEvent[Any]]:
             *map(batch.columns.__getitem__, FIELDS), strict=True
         )
     ]
-    if batch.unknown:
-        unknown = [{key: row[key] for key in batch.unknown} for row in batch.rows]
-    else:
-        unknown = [{} for _ in fields]
+    unknown: list[dict[str, Any]] = [{} for _ in fields]
+    for key in batch.unknown:
+        for extra, value in zip(unknown, batch.given[key], strict=True):
+            extra[key] = value
     return assemble(model, fields, unknown, {*batch.keys, *batch.unknown})

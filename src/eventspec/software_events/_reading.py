@@ -28,7 +28,7 @@ from eventspec._core.sources import (
 from eventspec._core.text import Text
 from eventspec._core.verdicts import judging
 from eventspec.software_events._checking import Models, Run, runs_of_text
-from eventspec.software_events._payloads import event_model, events_of
+from eventspec.software_events._payloads import event_model, event_models, events_of, names_in
 from eventspec.software_events._upstream import EventLike
 from eventspec.software_events.folders import logs_in, subfolders_with_logs
 from eventspec.software_events.models import SoftwareEvent
@@ -188,7 +188,7 @@ def _stream(
 
 def read_directory(
     path: Location,
-    payloads: Mapping[str, Any] | None = None,
+    payloads: Mapping[str, Any] | Any = None,
     *,
     strict: bool = False,
     encoding: str | None = None,
@@ -202,7 +202,7 @@ def read_directory(
 
     Args:
         path: The folder. Its subfolders are not read.
-        payloads: Payload types by event name.
+        payloads: Payload types by event name, or a union of event classes, or one type for all.
 
     >>> from eventspec import SoftwareEvent, software_events
     >>> with software_events.Writer("SoftwareEvents") as log:
@@ -211,7 +211,7 @@ def read_directory(
     >>> {name: len(events) for name, events in found.items()}
     {'Lick': 0, 'Speed': 1}
     """
-    models = {name: event_model(kind) for name, kind in (check_payload(payloads) or {}).items()}
+    models = event_models({} if payloads is None else check_payload(payloads))
     by_name: dict[str, list[SoftwareEvent[Any]]] = {}
     for file, events in read_folder(as_path(path), models, events_in, strict, encoding, on_error):
         if not events:
@@ -219,7 +219,7 @@ def read_directory(
         for event in events:
             by_name.setdefault(event.name, []).append(event)
     warn_of_misspellings(models, by_name)
-    return {name: by_name.get(name, []) for name in sorted({*by_name, *models})}
+    return {name: by_name.get(name, []) for name in sorted({*by_name, *names_in(models)})}
 
 
 def read_folder(
@@ -232,7 +232,7 @@ def read_folder(
 ) -> list[tuple[AnyPath, list[T]]]:
     """Read each event file of a folder, and raise the faults of all of them together."""
     contents, failures = [], []
-    for file in logs_in(folder, models if isinstance(models, dict) else (), encoding):
+    for file in logs_in(folder, names_in(models), encoding):
         try:
             contents.append((file, read_all(file, models, take, strict, encoding, on_error)))
         except InvalidDataError as error:
@@ -295,7 +295,7 @@ def check_payload(payload: Any) -> Any:
 
 
 def warn_of_misspellings(models: Models, names: Iterable[str]) -> None:
-    for sentence in misspellings(models, names) if isinstance(models, dict) else ():
+    for sentence in misspellings(models, dict.fromkeys(names)) if isinstance(models, dict) else ():
         warn(sentence)
 
 

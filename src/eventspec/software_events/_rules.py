@@ -57,9 +57,14 @@ ENVELOPE: dict[str, Reader] = {
 """The reader of each field but `data`."""
 
 
+def is_of_type(declared: DataType, data: object) -> bool:
+    if JSON_TYPES[type(data)] is declared:
+        return True
+    return declared is DataType.NUMBER and data in NON_FINITE_TEXTS
+
+
 def data_type_fault(declared: DataType, data: object) -> Fault | None:
-    is_quoted_number = declared is DataType.NUMBER and data in NON_FINITE_TEXTS
-    if JSON_TYPES[type(data)] is declared or is_quoted_number:
+    if is_of_type(declared, data):
         return None
     message = f"data_type is {declared.value!r}, but data is {described(data)}"
     return Fault("data-type-mismatch", message, ("data_type",))

@@ -1,15 +1,13 @@
 """The rules that span the lines of one file."""
 
-from collections.abc import Iterator
-from itertools import islice
-from operator import gt, is_
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from eventspec._core.faults import FaultLog
 from eventspec._core.limits import FINDINGS_PER_RULE
 from eventspec.software_events import _rules
-from eventspec.software_events._batches import Batch
-from eventspec.software_events._dialects import JSON_TYPES, SPELLINGS, is_older_value
+from eventspec.software_events._batches import Batch, is_constant
+from eventspec.software_events._dialects import SPELLINGS, DataType, is_older_value
 from eventspec.software_events._names import is_file_of
 
 
@@ -36,8 +34,8 @@ class SequenceChecker:
             if self._log.wants("legacy-dialect") and not self._log.has("legacy-dialect"):
                 self._check_dialect(batch)
 
-    def _check_names(self, names: list[Any], lines: list[int]) -> None:
-        for name in dict.fromkeys(names):
+    def _check_names(self, names: list[Any], lines: Sequence[int]) -> None:
+        for name in _distinct(names):
             if name is None or name in self._names or self._log.count_if_full("mixed-names"):
                 continue
             line = lines[names.index(name)]
@@ -48,13 +46,11 @@ class SequenceChecker:
                 self._log.add(_rules.file_name_fault(name, self._stem)._replace(line=line))
             self._names[name] = None
 
-    def _check_order(self, names: list[Any], times: list[Any], lines: list[int]) -> None:
+    def _check_order(self, names: list[Any], times: list[Any], lines: Sequence[int]) -> None:
         latest = self._latest
-        if len(set(names)) == 1 and None not in times:
-            is_after_last_run = latest.get(names[0], times[0]) <= times[0]
-            if is_after_last_run and not any(map(gt, times, islice(times, 1, None))):
-                latest[names[0]] = times[-1]
-                return
+        if is_constant(names) and _is_sorted([latest.get(names[0], times[0]), *times]):
+            latest[names[0]] = times[-1]
+            return
         for name, time, line in zip(names, times, lines, strict=True):
             # Each name has its own order, so that mixed names are not also reported as disorder.
             if time is not None and (name in latest or len(latest) <= FINDINGS_PER_RULE):
@@ -64,11 +60,21 @@ class SequenceChecker:
 
     def _check_data_types(self, batch: Batch) -> None:
         declared, data = batch.columns["data_type"], batch.columns["data"]
-        if all(map(is_, declared, map(JSON_TYPES.get, map(type, data)))):
-            return
-        for position, pair in enumerate(zip(declared, data, strict=True)):
-            if position not in batch.refused and (fault := _rules.data_type_fault(*pair)):
-                batch.log(position, fault, self._log)
+        wrong: Sequence[int]
+        kinds = set(map(type, data))
+        # Only text that is called a number is judged by more than its type.
+        is_alike = len(kinds) == 1 and not (str in kinds and declared[0] is DataType.NUMBER)
+        if is_alike and is_constant(declared) and not batch.refused:
+            wrong = () if _rules.is_of_type(declared[0], data[0]) else range(len(data))
+        else:
+            fits = map(_rules.is_of_type, declared, data)
+            wrong = [at for at, fit in enumerate(fits) if not fit and at not in batch.refused]
+        for done, at in enumerate(wrong):
+            if self._log.is_full("data-type-mismatch"):
+                self._log.omitted["data-type-mismatch"] += len(wrong) - done
+                break
+            if fault := _rules.data_type_fault(declared[at], data[at]):
+                batch.log(at, fault, self._log)
 
     def _check_dialect(self, batch: Batch) -> None:
         for position, spellings in _older_spellings(batch):
@@ -81,17 +87,27 @@ def _older_spellings(batch: Batch) -> Iterator[tuple[int, list[str]]]:
         yield 0, keys
     for name in SPELLINGS:
         if name in batch.keys:
-            values = [row[name] for row in batch.accepted().rows]
-            for older in filter(is_older_value, dict.fromkeys(values)):
-                yield [row[name] for row in batch.rows].index(older), [f"{name} {older!r}"]
+            for older in filter(is_older_value, _distinct(batch.accepted().given[name])):
+                yield batch.given[name].index(older), [f"{name} {older!r}"]
 
 
-def in_file_order(batches: list[Batch], *fields: str) -> list[list[Any]]:
+def _distinct(column: list[Any]) -> list[Any]:
+    return column[:1] if column and is_constant(column) else list(dict.fromkeys(column))
+
+
+def _is_sorted(times: list[Any]) -> bool:
+    try:
+        return times == sorted(times)
+    except TypeError:  # Some have no time.
+        return False
+
+
+def in_file_order(batches: list[Batch], *fields: str) -> list[Any]:
     """Return some columns of interleaved batches, and lastly their lines."""
-    columns = [
-        [batch.columns[field] for field in fields] + [list(batch.lines)] for batch in batches
+    columns: list[Any] = [
+        [*(batch.columns[field] for field in fields), batch.lines] for batch in batches
     ]
     if len(columns) == 1:
-        return columns[0]
+        return list(columns[0])
     rows = sorted((row for some in columns for row in zip(*some, strict=True)), key=lambda r: r[-1])
     return [[row[at] for row in rows] for at in range(len(fields) + 1)]

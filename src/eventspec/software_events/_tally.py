@@ -16,7 +16,7 @@ from eventspec._core.report import is_refusal
 from eventspec._core.rules import RULES
 from eventspec._core.sources import AnyPath
 from eventspec.software_events._checking import Run
-from eventspec.software_events._dropped import Dropped, dropped_keys
+from eventspec.software_events._dropped import Dropped, dropped_keys, keeps_every_key
 from eventspec.software_events._payloads import events_of
 from eventspec.software_events.models import SoftwareEvent
 from eventspec.software_events.slips import nearest
@@ -47,11 +47,13 @@ class Part:
 
     def log_dropped_keys(self, run: Run) -> None:
         for batch, model in run:
-            if model is SoftwareEvent:
+            if model is SoftwareEvent or not (plains := batch.given.get("data")):
                 continue
             payloads = [e.data for e in batch.events] if batch.events else batch.columns["data"]
-            for line, row, typed in zip(batch.lines, batch.rows, payloads, strict=True):
-                if type(plain := row.get("data")) in (dict, list):
+            if keeps_every_key(plains, payloads):
+                continue
+            for line, plain, typed in zip(batch.lines, plains, payloads, strict=True):
+                if type(plain) in (dict, list):
                     for dropped in dropped_keys(plain, typed, ("data",)):
                         self._log_dropped(dropped, line)
 

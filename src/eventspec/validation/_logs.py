@@ -56,7 +56,7 @@ def _counted(runs: Iterable[Run], models: Models, log: FaultLog) -> int:
     count, names = 0, dict[str, None]()
     with collector_paused():
         for batch, _ in (typed for run in runs for typed in run):
-            count += len(batch.rows)
+            count += len(batch.lines)
             if isinstance(models, dict) and len(names) < MOST_NAMES:
                 names |= dict.fromkeys(batch.columns["name"])
     if isinstance(models, dict):

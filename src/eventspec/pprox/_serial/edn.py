@@ -15,9 +15,9 @@ from eventspec._core.display import short
 from eventspec._core.extras import import_extra
 from eventspec._core.faults import Fault, FaultError, FaultLog, Steps
 from eventspec._core.jsontext import TOO_DEEP, repeated_key
-from eventspec._core.limits import NESTING
+from eventspec._core.limits import MOST_DIGITS, NESTING
 from eventspec._core.text import Text
-from eventspec.pprox._serial.records import MOST_DIGITS, Places, Record, foreign, too_many_digits
+from eventspec.pprox._serial.records import Places, Record, foreign, too_many_digits
 
 _CLOSERS = {"[": "]", "(": ")", "{": "}"}
 _DELIMITERS = ' \t\n\r\f,;"()[]{}'

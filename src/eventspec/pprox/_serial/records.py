@@ -4,9 +4,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from eventspec._core.faults import Fault, FaultError, FaultLog, Steps
-
-MOST_DIGITS = 4300
-"""Python's own bound on the digits of an integer, which the JSON parser has too."""
+from eventspec._core.limits import MOST_DIGITS
 
 
 class Record(NamedTuple):

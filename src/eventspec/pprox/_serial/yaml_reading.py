@@ -15,10 +15,10 @@ from eventspec._core.display import short
 from eventspec._core.extras import import_extra
 from eventspec._core.faults import Fault, FaultError, FaultLog, Steps
 from eventspec._core.jsontext import TOO_DEEP, repeated_key
-from eventspec._core.limits import DOCUMENT_BYTES, NESTING
+from eventspec._core.limits import DOCUMENT_BYTES, MOST_DIGITS, NESTING
 from eventspec._core.plain import to_plain
 from eventspec._core.text import Text
-from eventspec.pprox._serial.records import MOST_DIGITS, Places, Record, foreign, too_many_digits
+from eventspec.pprox._serial.records import Places, Record, foreign, too_many_digits
 
 ALIAS_ALLOWANCE = 1_000_000
 ALIAS_FACTOR = 20
@@ -81,6 +81,7 @@ def _split(text: Text, log: FaultLog, limited: bool) -> Iterator[tuple[int, byte
         held += b"\n" * (first - expected)  # Blank lines may be skipped, but count in a text block.
         expected = first + len(lines)
         for number, line in enumerate(lines, first):
+            line = line.removesuffix(b"\n")
             if line.startswith(codecs.BOM_UTF8 + b"---"):  # Joined files keep their marks.
                 line = line.removeprefix(codecs.BOM_UTF8)
             marker = found[1] if (found := _MARKER.match(line)) else None
