@@ -68,12 +68,12 @@ class Text:
 
     def whole(self, log: FaultLog) -> bytes:
         """Return everything as UTF-8."""
-        data = b"".join(within_document_limit(self._started(log)))
+        data = _joined(self._started(log))
         return data if _is_cut_json(data) else self._as_utf8(data, 1, log)
 
     def raw(self) -> bytes:
         """Return everything, for a format that is not text."""
-        return b"".join(within_document_limit(self._blocks))
+        return _joined(self._blocks)
 
     def lines(self, log: FaultLog, *, limited: bool = False) -> Iterator[Lines]:
         """Yield lines as they arrive. With `limited`, they count as one document."""
@@ -189,6 +189,13 @@ def within_document_limit(blocks: Iterator[bytes]) -> Iterator[bytes]:
         if room < 0:
             raise FaultError(Fault("limit-exceeded", DOCUMENT_BYTES.refusal("the document")))
         yield block
+
+
+def _joined(blocks: Iterator[bytes]) -> bytes:
+    """Unlike `bytes.join`, this never holds the content twice."""
+    buffer = io.BytesIO()
+    buffer.writelines(within_document_limit(blocks))
+    return buffer.getvalue()
 
 
 def _check_lengths(first: int, texts: list[bytes] | list[bytearray], limit: int) -> None:

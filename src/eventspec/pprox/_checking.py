@@ -24,8 +24,9 @@ from eventspec.pprox.uris import meant_uri
 Model: TypeAlias = "type[Pprox[Any]] | type[Pproc[Any]] | None"
 _Trials: TypeAlias = dict[Steps, Any]
 
-_OWN_MODELS = (Pproc, Pprox, StimTrial, StimTrialPprox)
+OWN_MODELS = (Pproc, Pprox, StimTrial, StimTrialPprox)
 _TRIAL_KEYS = {"events", "event", "offset", "marks"}
+_TRIAL_WARNINGS = ("duplicate-trial", "events-order", "outside-interval")
 _NEAR_MISS = "Its $schema is nearly that of stimtrial, which has this rule. It was taken as pprox."
 
 
@@ -141,14 +142,16 @@ class Checker:
 
     def _prepare(self, trials: _Trials) -> None:
         for path, trial in trials.items():
-            for fault in _rules.legacy_faults(trial):
+            if not isinstance(trial, dict):
+                continue
+            if "events" not in trial and (fault := next(_rules.legacy_faults(trial), None)):
                 raise FaultError(fault.under(*path))
-            if isinstance(trial, dict) and trial.get("marks") == {}:
+            if trial.get("marks") == {}:
                 del trial["marks"]
                 self.log.add(_rules.MARKS_EMPTY.under(*path, "marks"))
 
     def _build(self, model: Any, stimtrial_model: Any, value: object) -> Built:
-        as_json = model not in _OWN_MODELS
+        as_json = model not in OWN_MODELS
         built = build(adapter_of(model).validator, value, as_json=as_json)
         if self._knows_stimtrial or not self._is_stimtrial:
             return built
@@ -161,6 +164,9 @@ class Checker:
 
     def _log_faults(self, trials: _Trials, model_faults: list[Fault], non_finite: bool) -> None:
         """Log the model's faults together with those of the plain values, each once."""
+        if not (model_faults or non_finite or any(map(self.log.wants, _TRIAL_WARNINGS))):
+            self._position += len(trials)
+            return
         faults: list[Fault] = []
         logged_times: set[Steps] = set()
         refused = {fault.path for fault in model_faults}
@@ -172,10 +178,8 @@ class Checker:
             if isinstance(events := trial.get("events"), list):
                 if model_faults and isinstance(trial.get("marks"), dict):
                     own += _rules.marks_length_faults(events, trial["marks"])
-                # A user's model may have turned something else into times.
-                is_vouched_for = not model_faults and self.model in _OWN_MODELS
-                if is_vouched_for or as_floats(events) is not None:
-                    own += self._time_warnings(trial)
+                if (times := as_floats(events)) is not None:
+                    own += self._time_warnings(times, trial.get("interval"))
                 elif model_faults:
                     log_times_faults(events, (*path, "events"), self.log)
                     logged_times.add((*path, "events"))
@@ -189,12 +193,12 @@ class Checker:
         if self.log.wants("duplicate-trial"):
             yield from self._ids.repeats(trial, self._position - 1)
 
-    def _time_warnings(self, trial: dict[str, Any]) -> Iterator[Fault]:
+    def _time_warnings(self, times: list[float], interval: Any) -> Iterator[Fault]:
         if self.log.wants("events-order"):
-            yield from _rules.order_faults(trial["events"])
+            yield from _rules.order_faults(times)
         wants_interval = self._is_stimtrial and self.log.wants("outside-interval")
-        if wants_interval and not any(_rules.interval_faults(trial.get("interval"))):
-            yield from _rules.outside_faults(trial["events"], trial["interval"])
+        if wants_interval and not any(_rules.interval_faults(interval)):
+            yield from _rules.outside_faults(times, interval)
 
     def _log_non_finite(
         self, fields: dict[str, Any], path: Steps, skip: set[str], refused: set[Steps]

@@ -10,8 +10,16 @@ from typing import Any
 from eventspec._core.display import is_missing
 from eventspec._core.faults import Fault, FaultError, FaultLog
 from eventspec._core.report import has_refusals
+from eventspec._core.seconds import known_as_times
 from eventspec._core.text import Text
-from eventspec.pprox._checking import Checker, Model, check_document, count_events, is_lone
+from eventspec.pprox._checking import (
+    OWN_MODELS,
+    Checker,
+    Model,
+    check_document,
+    count_events,
+    is_lone,
+)
 from eventspec.pprox._recognition import recognizes
 from eventspec.pprox._rules import COLLECTION_EMPTY
 from eventspec.pprox._serial import json
@@ -30,16 +38,27 @@ class Contents:
     """A file whose first value has been read. `trials` reads the rest."""
 
     def __init__(
-        self, text: Text, serialization: Serialization, model: Model, log: FaultLog, limited: bool
+        self,
+        text: Text,
+        serialization: Serialization,
+        model: Model,
+        log: FaultLog,
+        limited: bool,
+        has_check: bool = False,
     ) -> None:
-        """With `limited`, a stream counts as one document, since it is going to be kept."""
+        """With `limited`, a stream counts as one document, since it is going to be kept.
+
+        `has_check` says that `finish` will be given one.
+        """
         self.metadata: dict[str, Any] = {}
         self.collection: Pprox[Any] | None = None
         """The collection, if the first value is a whole one without errors."""
         self.events = 0
         self._model = model
         self._log = log
-        self._records = _records(text, serialization, log, limited)
+        # A user's model or schema must see an integer among the times as it was written.
+        float_times = model in (None, *OWN_MODELS) and not has_check
+        self._records = _records(text, serialization, log, limited, float_times)
         first = next(self._records, None)
         if first is None:
             raise FaultError(log.kept.pop() if has_refusals(log) else _EMPTY)  # To end the reading.
@@ -58,7 +77,10 @@ class Contents:
     def _read_whole(self) -> None:
         document, non_finite = self._first[:2]
         self.events = count_events(document)
-        self.collection = check_document(document, self._model, self._log, non_finite=non_finite)
+        with known_as_times(self._first.times):
+            self.collection = check_document(
+                document, self._model, self._log, non_finite=non_finite
+            )
         if "pprox" in document:
             self.metadata = {key: value for key, value in document.items() if key != "pprox"}
 
@@ -146,12 +168,12 @@ def _within(record: Record, log: FaultLog) -> Iterator[None]:
 
 
 def _records(
-    text: Text, serialization: Serialization, log: FaultLog, limited: bool
+    text: Text, serialization: Serialization, log: FaultLog, limited: bool, float_times: bool
 ) -> Iterator[Record]:
     # Most programs read only JSON, and should not wait for the other modules to load.
     match serialization:
         case "json":
-            return json.document(text, log)
+            return json.document(text, log, float_times=float_times)
         case "jsonl":
             return json.lines(text, log, limited=limited)
         case "yaml":

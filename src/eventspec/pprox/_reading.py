@@ -142,7 +142,8 @@ def check_text(text: Text, model: Model, log: FaultLog, schemas: Extensions | No
     """Log a file's faults, and return how many events it has. A stream takes constant memory."""
     try:
         with collector_paused():
-            contents = Contents(text, for_reading(text), model, log, limited=bool(schemas))
+            has_check = bool(schemas)
+            contents = Contents(text, for_reading(text), model, log, has_check, has_check)
     except MissingExtraError as error:
         raise FaultError(Fault("unreadable", f"it can't be checked: {error}")) from None
     contents.finish(None if schemas is None else schemas.check_for(contents.schema_uri, model, log))

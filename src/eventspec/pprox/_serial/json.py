@@ -9,10 +9,15 @@ from eventspec._core.jsontext import parse
 from eventspec._core.locating import add_lines
 from eventspec._core.text import Lines, Text
 from eventspec.pprox._serial.records import Places, Record
+from eventspec.pprox._serial.times import parse_with_times
 
 
-def document(text: Text, log: FaultLog) -> Iterator[Record]:
+def document(text: Text, log: FaultLog, *, float_times: bool) -> Iterator[Record]:
+    """With `float_times`, a time that is written as an integer may come as a float."""
     data = text.whole(log)
+    if float_times and (found := parse_with_times(data)):
+        yield Record(found.document, False, partial(add_lines, data), times=found.times)
+        return
     value, repeated_keys, non_finite = parse(data)
     log.extend(repeated_keys)
     yield Record(value, non_finite, partial(add_lines, data))

@@ -1,6 +1,6 @@
 """What every serialization parses into: plain values, and the lines that they came from."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from eventspec._core.faults import Fault, FaultError, FaultLog, Steps
@@ -17,6 +17,8 @@ class Record(NamedTuple):
     """Gives a line to each fault that has none, taking its path to lead into this value."""
     is_framed: bool = False
     """Whether it was written as part of a stream, even if nothing follows."""
+    times: Sequence[list[float]] = ()
+    """Arrays within the value that are sure to hold finite floats and nothing else."""
 
 
 class Places:
