@@ -15,9 +15,10 @@ from pydantic import BaseModel
 from eventspec._core.captions import caption
 from eventspec._core.display import counted
 from eventspec.conversion.inputs import Events
+from eventspec.conversion.notes import KEY, Header, ProcessNotes, fits
 from eventspec.iguazu import IguazuEvent, IguazuEvents
 from eventspec.iguazu._times import time_text
-from eventspec.plotting._groups import groups_of
+from eventspec.plotting._groups import groups_of, is_by_name
 from eventspec.pprox import Pproc, Pprox
 from eventspec.pprox._fields import mark_columns
 from eventspec.software_events import SoftwareEvent
@@ -66,7 +67,9 @@ def _pprox_facts(collection: Pprox[Any]) -> dict[str, str]:
     if len(filled) < len(trials):
         facts["Trials"] += f" ({len(trials) - len(filled):,} with no events)"
     facts["Events"] = f"{sum(len(trial.events) for trial in trials):,}"
-    if len(trials) > 1:
+    if is_by_name(collection):
+        del facts["Trials"]
+    elif len(trials) > 1:
         facts["Events"] += f" ({_range([len(trial.events) for trial in trials])} a trial)"
     ends = [(end(t.events), t.offset or 0) for t in filled for end in (min, max)]
     if ends:
@@ -84,17 +87,32 @@ def _pprox_sections(collection: Pprox[Any]) -> list[Section]:
         for name, values in mark_columns(trial.marks or {}).items():
             marks[name].extend(values)
     metadata = _fields(collection, but=("schema_uri", "pprox"))
+    if fits(Header, header := metadata.get(KEY)):  # Of our notes, only these mean much to people.
+        del metadata[KEY]
+        metadata |= header.get("metadata", {})
+        metadata |= {"origin": header["origin"]} if "origin" in header else {}
+    own = [_fields(trial, but=("events", "marks")) for trial in trials]
+    for fields in own:
+        if KEY in fields and fits(ProcessNotes, fields[KEY]):
+            del fields[KEY]
+    names: dict[str, list[Pproc[Any]]] = defaultdict(list)
+    for trial, fields in zip(trials, own, strict=True) if is_by_name(collection) else ():
+        names[str(fields.pop("name", None) or "(no name)")].append(trial)
     return [
+        _section("Names", names, _event_count),
         _section("Stimuli", stimuli, _trial_counts),
         _section("Marks", marks, _values),
-        _columns("Trial metadata", [_fields(trial, but=("events", "marks")) for trial in trials]),
+        _columns("Trial metadata", own),
         _section("Metadata", metadata, caption),
     ]
 
 
+def _event_count(trials: list[Pproc[Any]]) -> str:
+    return counted(sum(len(trial.events) for trial in trials), "event")
+
+
 def _trial_counts(trials: list[Pproc[Any]]) -> str:
-    events = sum(len(trial.events) for trial in trials)
-    return f"{counted(len(trials), 'trial')}, {counted(events, 'event')}"
+    return f"{counted(len(trials), 'trial')}, {_event_count(trials)}"
 
 
 def _table_facts(table: IguazuEvents[Any]) -> dict[str, str]:

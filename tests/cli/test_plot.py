@@ -34,6 +34,16 @@ def test_the_plot_follows_the_format(cli, tmp_path, source, options, words):
     assert [word for word in words if f">{word}<" not in image] == []
 
 
+@pytest.mark.parametrize(("first", "label"), [(1, "Time (s)"), (5200.5, "Time (s) since 5200 s")])
+def test_a_table_of_seconds_is_a_timeline_of_its_names(cli, tmp_path, first, label):
+    (tmp_path / "a.csv").write_text(f"onset,duration,name\n{first},2,groom\n{first + 3},,lick\n")
+    with matplotlib.rc_context({"svg.fonttype": "none"}):
+        assert cli("plot", tmp_path / "a.csv", "-o", tmp_path / "a.svg").status == 0
+    texts = re.findall(r">([^<>]+)</text", (tmp_path / "a.svg").read_text(encoding="utf-8"))
+    assert {"groom", "lick", label} <= set(texts)
+    assert "Rate (Hz)" not in texts
+
+
 def test_tracks_are_never_pooled_by_an_anchors_payload(cli, tmp_path):
     rows = ["1,$cue^,mint", "1.5,lick,", "1.6,poke,", "5,$cue^,lime", "5.5,lick,"]
     (tmp_path / "a.csv").write_text("\n".join(["t,what,odor", *rows]))

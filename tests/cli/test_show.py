@@ -32,6 +32,13 @@ def test_raw_markers_are_named_as_such(cli, tmp_path):
     assert expected <= set(lines(cli("show", path)))
 
 
+def test_a_table_is_counted_by_name_without_our_notes(cli, tmp_path):
+    (tmp_path / "a.csv").write_text("time,event\n1,lick\n2,cue\n3,lick\n")
+    result = cli("show", tmp_path / "a.csv")
+    assert {"lick 2 events", "cue 1 event"} <= set(lines(result))
+    assert ("Trial" in result.out, "eventspec." in result.out, "{" in result.out) == (False,) * 3
+
+
 def test_text_from_the_file_cannot_drive_the_terminal(cli, tmp_path):
     text = "\x1b[2J\r\u202e"
     trial = {"events": [1], "stimulus": text, "marks": {text: [text]}, text: {text: text}}

@@ -238,7 +238,7 @@ def _cut(track: Track, trials: list[View], edges: Times) -> Track:
             low, high = np.searchsorted(counts, clock.from_integers(ends)).clip(low, high)
         view.rows, view.marks, view.observed = every[low:high], list(marks), None
         shown.append(view)
-    set_own_times(track.times, shown)
+    set_own_times(counts, shown)
     bare = replace(track, labels=None, data=None, ids=None, fields={}, notes=None)
     return replace(bare, payload=marks, views=shown, observed=spans.union(observed) or None)
 

@@ -12,11 +12,18 @@ from eventspec._core.display import counted
 from eventspec._core.extras import import_extra
 from eventspec.conversion.inputs import Events
 from eventspec.plotting import _drawing
-from eventspec.plotting._groups import DEFAULT_KEY, Group, groups_by_track, groups_of, time_span
+from eventspec.plotting._groups import (
+    DEFAULT_KEY,
+    Group,
+    groups_by_track,
+    groups_of,
+    is_by_name,
+    time_span,
+)
 from eventspec.plotting._lettering import set_literal
 from eventspec.plotting._raster import draw_raster
 from eventspec.plotting._rates import Bins, draw_rates
-from eventspec.plotting._timeline import Chart, chart_of, draw_chart
+from eventspec.plotting._timeline import Chart, chart_of, chart_of_names, draw_chart
 from eventspec.pprox import Pprox
 
 if TYPE_CHECKING:
@@ -73,10 +80,13 @@ def write_figure(
 def figure_of(
     events: Events, by: str | None, width: float | None, anchor: str | None = None
 ) -> Figure:
+    is_plain = by == DEFAULT_KEY and width is None
     if isinstance(events, Pprox):
+        if is_plain and is_by_name(events):
+            return _timeline_figure(chart_of_names(events))
         groups = groups_of(events, by) if anchor is None else groups_by_track(events, by)
         return _trials_figure(groups, width, anchor)
-    if by != DEFAULT_KEY or width is not None:
+    if not is_plain:
         problem = "groups and bins are for trials, and these events are drawn as a timeline"
         raise ValueError(advise(problem, "cut them into trials with {}", option("on")))
     return _timeline_figure(chart_of(events))

@@ -11,6 +11,7 @@ from pydantic import BaseModel
 
 from eventspec._core.display import short
 from eventspec._core.seconds import as_floats
+from eventspec.conversion.notes import KEY
 from eventspec.plotting._drawing import COLOURS, drawable_span
 from eventspec.pprox import Pproc, Pprox
 from eventspec.pprox._copies import require
@@ -48,6 +49,12 @@ def groups_of(data: Pprox[Any] | Pproc[Any], by: str | None) -> list[Group]:
     if as_floats([label for label, _ in labelled if label is not None]):
         labelled.sort(key=lambda pair: (pair[0] is None, pair[0]))
     return _coloured([(_name(label, by), group) for label, group in labelled])
+
+
+def is_by_name(collection: Pprox[Any]) -> bool:
+    """Tell whether a collection is a table or a log, with a process a name, and has no trials."""
+    all_notes = (_field(process, KEY) for process in collection.pprox)
+    return bool(collection.pprox) and all(_field(n, "payload") is not None for n in all_notes)
 
 
 def groups_by_track(aligned: Pprox[Any], by: str | None) -> list[Group]:

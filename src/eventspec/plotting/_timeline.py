@@ -6,16 +6,20 @@ import heapq
 from collections import defaultdict
 from dataclasses import dataclass, field
 from datetime import datetime
+from itertools import repeat
 from math import floor
+from operator import itemgetter
 from typing import TYPE_CHECKING, Any
 
 from eventspec._core.display import counted, listed
 from eventspec._core.errors import warn
+from eventspec.conversion.clock import is_duration
 from eventspec.conversion.inputs import Convertible, as_events
 from eventspec.iguazu import IguazuEvents
 from eventspec.plotting import _drawing
 from eventspec.plotting._lettering import label_rows
 from eventspec.pprox import Pprox
+from eventspec.pprox._fields import mark_columns
 from eventspec.software_events import SoftwareEvent, TimestampSource
 
 if TYPE_CHECKING:
@@ -91,6 +95,27 @@ def chart_of(data: Convertible) -> Chart:
     if isinstance(events, Pprox):
         raise TypeError("a timeline is for Iguazu tables and software events; pprox has `raster`")
     return _chart_of_log(events) if isinstance(events, list) else _chart_of_table(events)
+
+
+def chart_of_names(collection: Pprox[Any]) -> Chart:
+    """Return the chart of a table that was read as pprox, in which each process is one name."""
+    timed = []
+    for process in collection.pprox:
+        name, offset = getattr(process, "name", None), process.offset or 0
+        lengths = mark_columns(process.marks or {}).get("duration") or repeat(None)
+        timed += [
+            (at + offset, name, length) for at, length in zip(process.events, lengths, strict=False)
+        ]
+    timed.sort(key=itemgetter(0))
+    # Seconds of a recording are drawn as they are, and those of a larger clock from its first.
+    origin = floor(timed[0][0]) if timed and not 0 <= timed[0][0] <= timed[-1][0] / 2 else 0
+    rows: dict[str | None, Row] = defaultdict(Row)
+    for time, name, length in timed:
+        if is_duration(length):
+            rows[name].add_sequence(time - origin, time - origin + length)
+        else:
+            rows[name].points.append(time - origin)
+    return Chart(rows, f"Time (s) since {origin:.15g} s" if origin else "Time (s)")
 
 
 def _chart_of_table(table: IguazuEvents[Any]) -> Chart:
