@@ -12,6 +12,6 @@ nav:
   - index.md
   - tutorial.md
   - Formats: [pprox.md, software-events.md, iguazu.md]
-  - Guides: [pipelines.md, sessions.md, remote.md, schemas.md, testing.md, conversion.md, ecosystem.md, tools.md, looking.md]
+  - Guides: [pipelines.md, sessions.md, remote.md, schemas.md, testing.md, conversion.md, tables.md, ecosystem.md, tools.md, trials.md, looking.md]
   - Reference: [rules.md, cli.md, api.md, guarantees.md, performance.md]
   - contributing.md
