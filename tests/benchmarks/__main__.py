@@ -11,9 +11,9 @@ import warnings
 from importlib.metadata import version
 from pathlib import Path
 
-from tests.benchmarks import archives, growth, speed
+from tests.benchmarks import archives, exchange, growth, speed
 
-SECTIONS = {"speed": speed, "growth": growth, "archives": archives}
+SECTIONS = {"speed": speed, "growth": growth, "archives": archives, "exchange": exchange}
 
 
 def main(names):
