@@ -52,6 +52,7 @@ AWKWARD = {
         {"events": [0.5, 1.5], "offset": 1, "interval": [0, 3]},
         {"events": [], "offset": 1, "interval": [0, 3]},
     ),
+    "a trial that ends at second 0": collection({"events": [-61]}, {"events": [0], "offset": 2}),
     "no offsets": collection({"events": [-1.2, 0.3]}, {"events": []}, {"events": [0.3, 4.0]}),
     "unsorted events with marks": collection(
         {"events": [3, 1, 2, 1], "marks": {"height": [30, 10, 20, 11], "id": [*"abcd"]}},

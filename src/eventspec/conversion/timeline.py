@@ -51,6 +51,11 @@ class View:
     position: int | None = None
     """Where it was among the point processes of all tracks."""
 
+    @property
+    def end(self) -> int:
+        """Its stop, or its start if it has none."""
+        return self.start if self.stop is None else self.stop
+
 
 @dataclass
 class Track:

@@ -163,11 +163,11 @@ def _place(tracks: list[Track]) -> None:
     if any("offset" in trial.metadata for trial in every) or all(map(_follow, all_trials)):
         return
     first = -(min(trial.start for trial in every) // SECOND) * SECOND
-    period = first + (max(trial.stop or 0 for trial in every) // SECOND + 1) * SECOND
+    period = first + (max(trial.end for trial in every) // SECOND + 1) * SECOND
     for trials in all_trials:
         for number, trial in enumerate(trials):
             trial.zero = first + number * period
-            trial.start, trial.stop = trial.start + trial.zero, (trial.stop or 0) + trial.zero
+            trial.start, trial.stop = trial.start + trial.zero, trial.end + trial.zero
 
 
 def _follow(trials: list[View]) -> bool:
@@ -222,9 +222,9 @@ def _overlapping(views: list[View], is_cut: bool) -> np.ndarray[Any, np.dtype[np
     found = np.zeros(len(views), bool)
     reach = None
     for place in places:
-        if reach is not None and views[place].start <= (views[reach].stop or 0):
+        if reach is not None and views[place].start <= views[reach].end:
             found[[place, reach]] = True
-        if reach is None or (views[place].stop or 0) > (views[reach].stop or 0):
+        if reach is None or views[place].end > views[reach].end:
             reach = place
     return found
 

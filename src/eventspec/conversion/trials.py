@@ -135,7 +135,7 @@ def rows_within(times: Times, trials: Sequence[View]) -> list[Rows]:
     bounds = [
         (trial.observed[0][0], trial.observed[-1][1])
         if trial.observed
-        else (trial.start, trial.start if trial.stop is None else trial.stop)
+        else (trial.start, trial.end)
         for trial in trials
     ]
     starts = {trial.start for trial in trials if trial.observed != []}

@@ -60,7 +60,7 @@ def members_of(timeline: Timeline, *, in_time_order: bool = True) -> list[Member
                 slot, trials.empty_view(view.metadata, view.zero, view.start, view.stop)
             )
             trial.start = min(trial.start, view.start)
-            trial.stop = view.stop if trial.stop is None else max(trial.stop, view.stop or 0)
+            trial.stop = view.stop if trial.stop is None else max(trial.stop, view.end)
         placed.append((track, table if own else None, slots))
     ordered = {}
     for table in tables:
@@ -153,9 +153,7 @@ def member_notes(member: Member, times: Times, *, has_positions: bool) -> Member
         if not (table and number):
             own["metadata"], own["zero"] = view.metadata, to_seconds(view.zero)
         elif not _spans_its_interval(trial := table[number - 1]):
-            own["span"] = [
-                to_seconds(t - trial.zero) for t in (trial.start, trial.stop or trial.start)
-            ]
+            own["span"] = [to_seconds(time - trial.zero) for time in (trial.start, trial.end)]
         odd.update({str(place): own} if own else {})
     notes["check"], notes["views"] = checksum(times), numbers
     if odd:
@@ -240,14 +238,14 @@ def from_version_1(train: TrainNotes, times: Times, table: dict[int, View] | Non
         note = noted[time].pop(0) if noted.get(time) else {}
         count += note.get("ns", 0)
         last = int(np.searchsorted(starts, count, "right")) - 1
-        is_inside = last >= 0 and count <= (table[by_start[last]].stop or 0)
+        is_inside = last >= 0 and count <= table[by_start[last]].end
         number = note.get("trial") or (by_start[last] if is_inside else None)
         members.setdefault(number, []).append((note.get("order", 0), count, row, note.get("ns", 0)))
     notes = MemberNotes(track=whose, check=checksum(times), views=[*sorted(table)], odd={})
     for place, number in enumerate(sorted(table)):
         spikes, trial = sorted(members.get(number, [])), table[number]
         own = ViewNotes(rows=[s[2] for s in spikes], marks=train["marks"].get(str(number), []))
-        own["span"] = [to_seconds(time - trial.zero) for time in (trial.start, trial.stop or 0)]
+        own["span"] = [to_seconds(time - trial.zero) for time in (trial.start, trial.end)]
         if any(shortfalls := [s[3] for s in spikes]):
             own["ns"] = shortfalls
         notes["odd"][str(place)] = own

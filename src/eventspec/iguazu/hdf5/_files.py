@@ -34,7 +34,7 @@ def reading(source: Path | BinaryIO) -> Iterator[h5py.File]:
         try:
             with h5py.File(guarded, "r") as file:
                 yield file
-        except FaultError:
+        except (FaultError, Warning):  # The user has asked for warnings to be raised.
             raise
         except MemoryError as error:
             message = "the file asks for more memory than there is"

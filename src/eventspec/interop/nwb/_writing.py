@@ -49,7 +49,7 @@ def add_timeline(pynwb: Any, nwbfile: Any, timeline: Timeline) -> Any:
         for view in (
             track.views or ()
         ):  # What floats can't hold is refused before anything is added.
-            clock.to_seconds(max(-view.start, view.stop or 0))
+            clock.to_seconds(max(-view.start, view.end))
     writer = _Writer(pynwb, nwbfile, timeline, _TRIALS + (_END_TO_END if is_laid else ""))
     all_members = members.members_of(timeline)
     units = [member for member in all_members if member.track.kind == "spikes"]
