@@ -13,5 +13,5 @@ nav:
   - tutorial.md
   - Formats: [pprox.md, software-events.md, iguazu.md]
   - Guides: [pipelines.md, sessions.md, remote.md, schemas.md, testing.md, conversion.md, tables.md, ecosystem.md, tools.md, trials.md, looking.md]
-  - Reference: [rules.md, cli.md, api.md, guarantees.md, performance.md]
+  - Reference: [conversion-details.md, rules.md, cli.md, api.md, guarantees.md, performance.md]
   - contributing.md
