@@ -11,7 +11,7 @@ from typing import get_args
 import typer
 
 from eventspec._core.rules import KINDS, RULES
-from eventspec.cli._app import app
+from eventspec.cli._app import app_with
 
 MODULES = [
     "",
@@ -43,7 +43,7 @@ def rules_page():
 
 
 def commands():
-    return {command.callback.__name__: command.callback for command in app.registered_commands}
+    return {each.callback.__name__: each.callback for each in app_with().registered_commands}
 
 
 def arguments_of(command):

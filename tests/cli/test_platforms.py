@@ -11,7 +11,7 @@ from eventspec import Finding, Report
 from eventspec._core.glimpse import HDF5_SUFFIXES
 from eventspec.cli._printing import print_annotations
 from eventspec.pprox._serial.choosing import BY_SUFFIX
-from eventspec.validation._workers import workers
+from eventspec.validation.workers import workers
 from tests.support import ROOT
 
 

@@ -9,7 +9,7 @@ import pytest
 
 import eventspec
 from eventspec._core.rules import RULES
-from tests.support import ROOT, SAMPLES, posix_only
+from tests.support import ROOT, SAMPLES, posix_only, run_python
 
 HOSTILE = "\x1b[31m\x9b\u202e[red]\n::set-env name=x::%0A"
 
@@ -31,7 +31,7 @@ def test_findings_are_grouped_and_the_last_line_says_what_was_checked(cli, folde
         "  line 2  error    /marks/a: mark 'a' has 0 values but there is 1 event [marks-length]",
         "",
         "odd.json",
-        "  line 1  warning  /events/1: events are not sorted: 1 comes after 2 [events-order]",
+        "  line 1  warning  /events/1: events are not sorted: 1.0 comes after 2.0 [events-order]",
         "",
         "FAILED: 1 error, 1 warning. Checked 2 files (2 pprox) with 3 events; "
         "skipped 1 in other formats.",
@@ -193,3 +193,25 @@ def test_the_pre_commit_hook_passes_other_json_and_fails_bad_events(cli, folder)
     arguments = hook["entry"].split()[1:]
     assert re.search(hook["files"], "data/Unit.PPROX.gz")
     assert [cli(*arguments, name).status for name in ("package.json", "bad.json")] == [0, 1]
+
+
+@pytest.mark.parametrize(
+    ("content", "other_models"),
+    [
+        ('{"events": [0.5]}', "eventspec.software_events.models"),
+        ('{"name": "Lick", "timestamp": 1}', "eventspec.pprox.models"),
+    ],
+)
+def test_one_small_file_waits_for_nothing_that_it_does_not_need(tmp_path, content, other_models):
+    (tmp_path / "Lick.json").write_text(content)
+    script = """
+        import atexit, sys
+        from eventspec.cli import main
+        atexit.register(lambda: print(*sys.modules))
+        sys.argv[1:] = ["validate", sys.argv[1]]
+        main()
+    """
+    loaded = set(run_python(script, tmp_path / "Lick.json").split())
+    assert "OK:" in loaded
+    unneeded = {other_models, "eventspec.software_events.session", "eventspec.cli._convert"}
+    assert loaded.isdisjoint({*unneeded, "msgspec", "numpy", "rich", "concurrent.futures"})

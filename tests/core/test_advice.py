@@ -12,13 +12,13 @@ import typer
 import eventspec
 from eventspec import pprox
 from eventspec._core.advice import advise, for_caller, in_command, option
-from eventspec.cli._app import app
+from eventspec.cli._app import app_with
 from tests.support import ROOT, refusal
 
 PACKAGE = ROOT / "src" / "eventspec"
 COMMANDS = {
     name: frozenset(flag for each in command.params for flag in (*each.opts, *each.secondary_opts))
-    for name, command in typer.main.get_command(app).commands.items()
+    for name, command in typer.main.get_command(app_with()).commands.items()
 }
 FLAGS = frozenset(flag for flags in COMMANDS.values() for flag in flags if flag.startswith("--"))
 FLAG = re.compile(r"(?<![\w-])--[a-z][a-z-]+")

@@ -3,6 +3,8 @@
 import os
 import sys
 import warnings
+from collections.abc import Iterable
+from importlib import import_module
 from typing import Annotated, Any, NoReturn
 
 import typer
@@ -10,29 +12,28 @@ import typer
 import eventspec
 from eventspec._core.advice import in_command
 from eventspec._core.errors import InvalidDataError, LossError
-from eventspec.cli._convert import convert
-from eventspec.cli._generate import generate
-from eventspec.cli._infer import infer
-from eventspec.cli._plot import plot
 from eventspec.cli._printing import complain, print_findings
-from eventspec.cli._rules import rules
-from eventspec.cli._schema import schema
-from eventspec.cli._show import show
-from eventspec.cli._validate import validate
 
 INVALID_DATA = 1
 WRONG_CALL = 2
 INTERRUPTED = 130
 
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-for command in (validate, schema, infer, convert, show, plot, generate, rules):
-    app.command()(command)
+COMMANDS = ("validate", "schema", "infer", "convert", "show", "plot", "generate", "rules")
+"""Each is the function of that name in the module of that name."""
+
+
+def app_with(commands: Iterable[str] = COMMANDS) -> typer.Typer:
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_common_options)
+    for name in commands:
+        app.command()(getattr(import_module(f"eventspec.cli._{name}"), name))
+    return app
 
 
 def _print_version(wanted: bool) -> None:
@@ -41,7 +42,6 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _common_options(
     context: typer.Context,
     version: Annotated[
@@ -61,7 +61,7 @@ def _flags_of(group: Any, name: str | None) -> frozenset[str]:
     return frozenset(flag for each in parameters for flag in (*each.opts, *each.secondary_opts))
 
 
-def main() -> NoReturn:
+def run() -> NoReturn:
     """Run the command line, and exit."""
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
@@ -75,7 +75,9 @@ def main() -> NoReturn:
 def _run() -> int:
     try:
         try:
-            app(prog_name="eventspec")
+            # Only the command that was asked for is loaded, as a hook pays for that each time.
+            asked = [name for name in sys.argv[1:2] if name in COMMANDS]
+            app_with(asked or COMMANDS)(prog_name="eventspec")
         finally:
             sys.stdout.flush()
     except InvalidDataError as error:

@@ -4,9 +4,10 @@ import json
 import os
 import sys
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from itertools import groupby
+from threading import Event, Thread
 from typing import TypeVar
 
 import typer
@@ -113,25 +114,32 @@ def with_progress(steps: Iterable[T], total: int) -> Iterator[Iterable[T]]:
     if not sys.stderr.isatty():
         yield steps
         return
-    from threading import Timer
+    done, finished = 0, Event()
 
+    def counting() -> Iterator[T]:
+        nonlocal done
+        for step in steps:
+            done += 1
+            yield step
+
+    bar = Thread(target=_show_progress, args=(lambda: done, total, finished))
+    bar.start()
+    try:
+        yield counting()
+    finally:
+        finished.set()
+        bar.join()
+
+
+def _show_progress(count: Callable[[], int], total: int, finished: Event) -> None:
+    if finished.wait(_SECONDS_BEFORE_PROGRESS):
+        return  # A short run does not wait for rich to be imported.
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
-    progress = Progress(
-        *Progress.get_default_columns(),
-        MofNCompleteColumn(),
-        console=Console(stderr=True),
-        transient=True,
-        redirect_stdout=False,
-    )
-    task = progress.add_task("Checking", total=total)
-    delay = Timer(_SECONDS_BEFORE_PROGRESS, progress.start)
-    delay.start()
-    try:
-        yield progress.track(steps, total, task_id=task)
-    finally:
-        delay.cancel()
-        delay.join()
-        if progress.live.is_started:
-            progress.stop()
+    columns = *Progress.get_default_columns(), MofNCompleteColumn()
+    console = Console(stderr=True)
+    with Progress(*columns, console=console, transient=True, redirect_stdout=False) as progress:
+        task = progress.add_task("Checking", total=total, completed=count())
+        while not finished.wait(0.1):
+            progress.update(task, completed=count())

@@ -1,9 +1,9 @@
 """`eventspec validate`."""
 
 import sys
-from contextlib import closing
+from contextlib import AbstractContextManager, closing, nullcontext
 from enum import StrEnum
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -62,11 +62,9 @@ def validate(
     ] = None,
 ) -> None:
     """Report every fault of files and folders."""
-    from eventspec.validation._archive import by_given_path, run_jobs
-    from eventspec.validation._entry import open_file_report
-    from eventspec.validation._jobs import jobs_for
-    from eventspec.validation._options import Options
-    from eventspec.validation._workers import workers
+    from eventspec.validation.archive import by_given_path, open_file_report, run_jobs
+    from eventspec.validation.jobs import jobs_for
+    from eventspec.validation.options import Options
 
     codes = [code.strip() for given in ignore or () for code in given.split(",")]
     options = Options.checked(
@@ -85,13 +83,21 @@ def validate(
         require_path(path)
     reports = [open_file_report(sys.stdin.buffer, options)] if "-" in paths else []
     work = list(jobs_for(files, options, named=not skip_other))
-    with workers(jobs, scheduler) as (executor, in_flight):
+    with _workers(jobs, scheduler) as (executor, in_flight):
         running = run_jobs(work, options, executor, in_flight)
         with closing(running), _printing.with_progress(running, len(work)) as done:
             reports += by_given_path(done, options)
     report = merged(reports, strict=strict)
     _print(report, output)
     raise typer.Exit(0 if report.ok else 1)
+
+
+def _workers(jobs: int, scheduler: str | None) -> AbstractContextManager[tuple[Any, int | None]]:
+    if jobs == 1 and not scheduler:
+        return nullcontext((None, None))
+    from eventspec.validation.workers import workers
+
+    return workers(jobs, scheduler)
 
 
 def _print(report: Report, output: Output) -> None:

@@ -19,7 +19,7 @@ from eventspec.pprox import Pproc, Pprox
 from eventspec.pprox import objects as pprox_objects
 from eventspec.software_events import Session, SoftwareEvent
 from eventspec.software_events import objects as log_objects
-from eventspec.validation._files import named_format
+from eventspec.validation.files import named_format
 
 Events: TypeAlias = "Pprox[Any] | list[SoftwareEvent[Any]] | IguazuEvents[Any]"
 """The models of one of the three formats."""

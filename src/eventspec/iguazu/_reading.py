@@ -17,7 +17,7 @@ from eventspec._core.sources import GZIP_MAGIC, Source, name_of, opened, path_of
 from eventspec._core.text import LFS_FAULT, LFS_POINTER, Text
 from eventspec._core.verdicts import judging
 from eventspec.iguazu._checking import check_rows, models_for
-from eventspec.iguazu._columns import cells_of, check_frame, standard_frame
+from eventspec.iguazu._columns import cells_of, standard_frame
 from eventspec.iguazu._frames import frame_of_events
 from eventspec.iguazu._tables import Models, checked_table
 from eventspec.iguazu.models import IguazuEvent, IguazuEvents
@@ -88,9 +88,9 @@ def read(
     with opened(source) as file, judging("iguazu", name, strict=strict) as verdict:
         text, log = Text(file, name, encoding), verdict.log
         if stored := hdf5_source(text, source, file):
-            table = checked_table(_load(stored, key, log), models, log)
+            table = checked_table(frame_in(stored, key, log), models, log)
         else:
-            table, _ = _read_json(text, models, log)
+            table, _ = read_json(text, models, log)
     assert table is not None  # Its faults have been raised.
     return table
 
@@ -113,29 +113,10 @@ def read_frame(
         text, log = Text(file, name, encoding), verdict.log
         if stored := hdf5_source(text, source, file):
             with collector_paused():
-                return standard_frame(_load(stored, key, log), log)
-        table, _ = _read_json(text, models_for(dict), log)
+                return standard_frame(frame_in(stored, key, log), log)
+        table, _ = read_json(text, models_for(dict), log)
         verdict.settle()
         return frame_of_events(table or [], None)
-
-
-def check_file(
-    text: Text, source: Source, file: IO[bytes], payload: Any, key: str, log: FaultLog
-) -> int:
-    """Log a file's faults, and return how many events it has."""
-    if stored := hdf5_source(text, source, file):
-        with collector_paused():
-            return check_frame_as(_load(stored, key, log), payload, log)
-    return _read_json(text, models_for(payload), log)[1]
-
-
-def check_frame_as(frame: pd.DataFrame, payload: Any, log: FaultLog) -> int:
-    models = models_for(payload)
-    if models == models_for(dict):
-        check_frame(frame, log)
-    else:
-        checked_table(frame, models, log)
-    return len(frame)
 
 
 def hdf5_source(text: Text, source: Source, file: IO[bytes]) -> Path | IO[bytes] | None:
@@ -159,7 +140,7 @@ def hdf5_source(text: Text, source: Source, file: IO[bytes]) -> Path | IO[bytes]
     return io.BytesIO(text.raw())
 
 
-def _load(stored: Any, key: str, log: FaultLog) -> pd.DataFrame:
+def frame_in(stored: Any, key: str, log: FaultLog) -> pd.DataFrame:
     from eventspec.iguazu.hdf5 import load_table
 
     with collector_paused():
@@ -190,7 +171,7 @@ def _with_data_parsed(frame: pd.DataFrame, log: FaultLog) -> pd.DataFrame:
     return frame.assign(data=pd.Series(cells_of(cells), dtype=object).set_axis(frame.index))
 
 
-def _read_json(text: Text, models: Models, log: FaultLog) -> tuple[IguazuEvents[Any] | None, int]:
+def read_json(text: Text, models: Models, log: FaultLog) -> tuple[IguazuEvents[Any] | None, int]:
     data = text.whole(log)
     with collector_paused():
         rows, repeated_keys, non_finite = parse(data)

@@ -27,7 +27,7 @@ from eventspec.interop import (
     xdf,
 )
 from eventspec.interop.adapter import Format, Options, Sample
-from eventspec.validation._files import named_format
+from eventspec.validation.files import named_format
 
 FORMATS = (
     _native.PPROX,

@@ -20,13 +20,13 @@ from eventspec.pprox._checking import (
     count_events,
     is_lone,
 )
-from eventspec.pprox._recognition import recognizes
 from eventspec.pprox._rules import COLLECTION_EMPTY
 from eventspec.pprox._serial import json
 from eventspec.pprox._serial.choosing import Serialization
 from eventspec.pprox._serial.records import Record
 from eventspec.pprox.extensions import DocumentCheck, log_further_faults
 from eventspec.pprox.models import Pproc, Pprox
+from eventspec.pprox.recognition import recognizes
 
 IDS_KEPT = 5000
 """How far back a stream is searched for a repeated trial id, unless its ids count up."""

@@ -6,15 +6,12 @@ import io
 from typing import Any, TypeVar, overload
 
 from eventspec._core.collector import collector_paused
-from eventspec._core.extras import MissingExtraError
-from eventspec._core.faults import Fault, FaultError, FaultLog
 from eventspec._core.sources import Source, name_of, opened
 from eventspec._core.text import Text
 from eventspec._core.verdicts import judging
 from eventspec.pprox._checking import Model, check_model
 from eventspec.pprox._contents import Contents
 from eventspec.pprox._serial.choosing import for_reading, parse_media_type
-from eventspec.pprox.extensions import Extensions
 from eventspec.pprox.models import Pproc, Pprox
 
 CollectionT = TypeVar("CollectionT", bound="Pprox[Any]")
@@ -136,15 +133,3 @@ def loads(
     encoding = "utf-8" if isinstance(data, str) else None
     file = io.BytesIO(data.encode(errors="surrogatepass") if isinstance(data, str) else data)
     return read(file, model, strict=strict, encoding=encoding, media_type=media_type)
-
-
-def check_text(text: Text, model: Model, log: FaultLog, schemas: Extensions | None = None) -> int:
-    """Log a file's faults, and return how many events it has. A stream takes constant memory."""
-    try:
-        with collector_paused():
-            has_check = bool(schemas)
-            contents = Contents(text, for_reading(text), model, log, has_check, has_check)
-    except MissingExtraError as error:
-        raise FaultError(Fault("unreadable", f"it can't be checked: {error}")) from None
-    contents.finish(None if schemas is None else schemas.check_for(contents.schema_uri, model, log))
-    return contents.events

@@ -1,11 +1,28 @@
 """Software events, as the Allen Institute's behaviour rigs log them: one JSON object a line."""
 
-from eventspec.software_events._dialects import DataType, TimestampSource
-from eventspec.software_events._frames import read_frame
-from eventspec.software_events._reading import iter_events, read, read_directory
-from eventspec.software_events._writing import Writer
-from eventspec.software_events.models import SoftwareEvent
-from eventspec.software_events.session import Session
+from typing import TYPE_CHECKING
+
+from eventspec._core.lazy import on_first_use
+
+if TYPE_CHECKING:
+    from eventspec.software_events._dialects import DataType, TimestampSource
+    from eventspec.software_events._frames import read_frame
+    from eventspec.software_events._reading import iter_events, read, read_directory
+    from eventspec.software_events._writing import Writer
+    from eventspec.software_events.models import SoftwareEvent
+    from eventspec.software_events.session import Session
+else:
+    __getattr__, __dir__ = on_first_use(
+        __name__,
+        {
+            "_dialects": ("DataType", "TimestampSource"),
+            "_frames": ("read_frame",),
+            "_reading": ("iter_events", "read", "read_directory"),
+            "_writing": ("Writer",),
+            "models": ("SoftwareEvent",),
+            "session": ("Session",),
+        },
+    )
 
 __all__ = [
     "DataType",

@@ -12,9 +12,9 @@ from eventspec.software_events._batches import Batch, batches_of
 from eventspec.software_events._payloads import Model as Model
 from eventspec.software_events._payloads import Models as Models
 from eventspec.software_events._payloads import enforced_on, read_payloads
-from eventspec.software_events._recognition import refuse_other_layouts
 from eventspec.software_events._sequence import SequenceChecker
 from eventspec.software_events.models import SoftwareEvent
+from eventspec.software_events.recognition import refuse_other_layouts
 
 
 class Typed(NamedTuple):

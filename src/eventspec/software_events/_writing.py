@@ -16,8 +16,8 @@ from eventspec._core.text import LFS_FAULT, LFS_POINTER, wide_encoding
 from eventspec._core.verdicts import judging
 from eventspec.software_events._lines import line_of
 from eventspec.software_events._names import choose_stem
-from eventspec.software_events._recognition import refuse_other_layouts
 from eventspec.software_events._upstream import EventLike
+from eventspec.software_events.recognition import refuse_other_layouts
 
 _MOST_OPEN_FILES = 128
 

@@ -9,7 +9,7 @@ from eventspec._core.folders import walk
 from eventspec._core.glimpse import glimpse, is_well_formed
 from eventspec._core.sources import AnyPath, Location, as_path, opened, split_name
 from eventspec._core.text import Text
-from eventspec.software_events import _recognition
+from eventspec.software_events import recognition
 
 # Looking for the right folder is a courtesy, which must not search a whole disk.
 _ENTRIES_SEARCHED = 2_000
@@ -21,7 +21,7 @@ def is_log(path: AnyPath, names: Collection[str] = (), encoding: str | None = No
     Only well-formed JSON of another kind is passed over: a damaged file must be reported.
     """
     stem, suffix = split_name(path.name)
-    if suffix not in _recognition.SUFFIXES or stem.startswith("._") or path.is_dir():
+    if suffix not in recognition.SUFFIXES or stem.startswith("._") or path.is_dir():
         return False
     if stem in names:
         return True
@@ -29,8 +29,8 @@ def is_log(path: AnyPath, names: Collection[str] = (), encoding: str | None = No
         text = Text(file, path.name, encoding)
         try:
             start = glimpse(text)
-            is_meant = _recognition.recognizes(start.value, stem, is_line=start.is_one_line)
-            return is_meant or _recognition.is_faulty_log(start) or not is_well_formed(start, text)
+            is_meant = recognition.recognizes(start.value, stem, is_line=start.is_one_line)
+            return is_meant or recognition.is_faulty_log(start) or not is_well_formed(start, text)
         except FaultError:
             return True
 

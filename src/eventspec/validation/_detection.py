@@ -6,8 +6,11 @@ from typing import Any
 from eventspec._core.glimpse import HDF5_SUFFIXES, Glimpse, glimpse, is_hdf5, is_well_formed
 from eventspec._core.rules import Format
 from eventspec._core.text import Text
-from eventspec.pprox import _recognition as pprox
-from eventspec.software_events import _recognition as software_events
+from eventspec.pprox import recognition as pprox
+from eventspec.software_events import recognition as software_events
+
+SUFFIXES = (*software_events.SUFFIXES, *pprox.SUFFIXES)
+"""Those of the text files that may hold event data."""
 
 # Iguazu's marks are known here, since importing its package would import pandas for every file.
 _IGUAZU_HINT = re.compile(rb'\A\s*\[.*"begin"\s*:', re.DOTALL)

@@ -14,21 +14,19 @@ from eventspec._core.rules import Format
 from eventspec._core.sources import (
     AnyPath,
     Location,
-    Source,
     as_path,
     is_location,
     is_storage_fault,
 )
-from eventspec.schema.files import SchemaSource
-from eventspec.validation._archive import by_given_path, run_jobs
-from eventspec.validation._files import file_report
-from eventspec.validation._jobs import jobs_for
-from eventspec.validation._options import Options
-from eventspec.validation._sessions import stream_report
-from eventspec.validation._values import value_report
+from eventspec.validation.archive import by_given_path, open_file_report, run_jobs
+from eventspec.validation.files import file_report
+from eventspec.validation.jobs import jobs_for
+from eventspec.validation.options import Options
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
+
+    from eventspec.schema.files import SchemaSource
 
 
 def validate(
@@ -82,11 +80,9 @@ def validate(
         return file_report(paths[0], options)
     if callable(getattr(data, "read", None)) and not isinstance(data, BaseModel):
         return open_file_report(data, options)
+    from eventspec.validation._values import value_report
+
     return value_report(list(data) if isinstance(data, Iterator) else data, options)
-
-
-def open_file_report(file: Source, options: Options) -> Report:
-    return stream_report(file, options) if options.session else file_report(file, options)
 
 
 def _paths_in(data: object, options: Options) -> list[AnyPath]:

@@ -13,9 +13,9 @@ from eventspec.software_events.folders import is_log
 from eventspec.software_events.objects import by_stream, is_event, is_event_frame, rows_of
 from eventspec.software_events.session_check import SessionCheck, under_stream
 from eventspec.software_events.streams import fields_to_hold, streams_of
-from eventspec.validation._files import unreadable
-from eventspec.validation._jobs import Job
-from eventspec.validation._options import Options
+from eventspec.validation.files import unreadable
+from eventspec.validation.jobs import Job
+from eventspec.validation.options import Options
 
 
 def folders_report(

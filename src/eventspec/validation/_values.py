@@ -8,19 +8,15 @@ from typing import Any
 from eventspec._core.collector import collector_paused
 from eventspec._core.display import described
 from eventspec._core.faults import Fault, FaultError, FaultLog
-from eventspec._core.plain import to_plain
 from eventspec._core.report import Report
 from eventspec._core.rules import Format, check_format
-from eventspec.pprox import Pproc, Pprox
-from eventspec.pprox._checking import check_document, count_events
-from eventspec.pprox._writing import checked_document
-from eventspec.schema.checking import LabSchemas
+from eventspec.pprox import validating as pprox
 from eventspec.software_events import Session
+from eventspec.software_events import validating as software_events
 from eventspec.software_events.objects import is_event, is_event_frame, streams_with_events
 from eventspec.validation._detection import format_of_value
-from eventspec.validation._logs import check_log_values
-from eventspec.validation._options import Options
 from eventspec.validation._sessions import session_value_report
+from eventspec.validation.options import Options
 
 
 def value_report(data: Any, options: Options) -> Report:
@@ -38,15 +34,21 @@ def value_report(data: Any, options: Options) -> Report:
         format = format or _detect(data)
         options.refuse_unused_model(format)
         with collector_paused():
-            if format == "pprox":
-                events = _check_pprox(data, options.model_for(format), options.schemas, log)
-            elif format == "software-events":
-                events = check_log_values(data, options.model_for(format), log)
-            else:
-                events = _check_iguazu(data, options.model_for(format), log)
+            events = _check(format, data, options, log)
     except FaultError as error:
         log.extend(error.faults)
     return options.report(log, None, format, events)
+
+
+def _check(format: Format, data: Any, options: Options, log: FaultLog) -> int:
+    model = options.model_for(format)
+    if format == "pprox":
+        return pprox.check_data(data, model, options.lab_schemas(), log)
+    if format == "software-events":
+        return software_events.check_data(data, model, log)
+    from eventspec.iguazu import validating as iguazu
+
+    return iguazu.check_data(data, model, log)
 
 
 def is_frame(data: object) -> bool:
@@ -72,20 +74,3 @@ def _detect(data: Any) -> Format:
         return "iguazu"
     message = f"{described(data)} is not pprox, software events or an Iguazu table"
     raise FaultError(Fault("unknown-format", message))
-
-
-def _check_pprox(data: Any, model: Any, schemas: LabSchemas, log: FaultLog) -> int:
-    if isinstance(data, Pproc | Pprox):
-        document, model = checked_document(data, log, model), model or type(data)
-    else:
-        document = to_plain(data)
-        check_document(document, model, log)
-    if check := schemas.check_for(document.get("$schema"), model, log):
-        log.extend(check(document))
-    return count_events(document)
-
-
-def _check_iguazu(data: Any, payload: Any, log: FaultLog) -> int:
-    from eventspec.iguazu._values import check_table
-
-    return check_table(data, payload, log)

@@ -1,23 +1,37 @@
-"""Checking a table that is in memory, in whatever form."""
+"""What `validate` asks of Iguazu tables: to log the faults of a file or of data, and count rows."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import IO, Any
 
 import pandas as pd
 
+from eventspec._core.collector import collector_paused
 from eventspec._core.faults import FaultLog
 from eventspec._core.plain import to_plain
+from eventspec._core.sources import Source
+from eventspec._core.text import Text
 from eventspec.iguazu._cells import plain_cell
 from eventspec.iguazu._checking import check_rows, models_for
-from eventspec.iguazu._reading import check_frame_as
+from eventspec.iguazu._columns import check_frame
+from eventspec.iguazu._reading import STANDARD_KEY, frame_in, hdf5_source, read_json
+from eventspec.iguazu._tables import checked_table
 from eventspec.iguazu._writing import checked_frame
 from eventspec.iguazu.models import IguazuEvent, IguazuEvents
 
 
-def check_table(data: Any, payload: Any, log: FaultLog) -> int:
+def check_text(
+    text: Text, source: Source, file: IO[bytes], payload: Any, key: str | None, log: FaultLog
+) -> int:
+    if stored := hdf5_source(text, source, file):
+        with collector_paused():
+            return _check_frame(frame_in(stored, key or STANDARD_KEY, log), payload, log)
+    return read_json(text, models_for(payload), log)[1]
+
+
+def check_data(data: Any, payload: Any, log: FaultLog) -> int:
     """Log the faults of a frame, a table, or one or more events. Return how many there are."""
     if isinstance(data, pd.DataFrame):
-        return check_frame_as(data, payload, log)
+        return _check_frame(data, payload, log)
     if isinstance(data, IguazuEvent | Mapping):
         data = [data]
     if isinstance(data, list | tuple) and all(isinstance(row, IguazuEvent) for row in data):
@@ -28,6 +42,15 @@ def check_table(data: Any, payload: Any, log: FaultLog) -> int:
         data = [_plain_row(row, position) for position, row in enumerate(data)]
     check_rows(data, models_for(payload), log)
     return len(data)
+
+
+def _check_frame(frame: pd.DataFrame, payload: Any, log: FaultLog) -> int:
+    models = models_for(payload)
+    if models == models_for(dict):
+        check_frame(frame, log)
+    else:
+        checked_table(frame, models, log)
+    return len(frame)
 
 
 def _plain_row(row: object, position: int) -> Any:

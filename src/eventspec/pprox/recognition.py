@@ -7,6 +7,8 @@ from eventspec._core.limits import DOCUMENT_BYTES
 from eventspec._core.text import Text
 from eventspec.pprox._serial.choosing import BY_SUFFIX, other_than_json
 
+SUFFIXES = (*BY_SUFFIX, ".pprox")
+
 _BROKEN_HINT = re.compile(rb'"pprox"\s*:|"events?"\s*:\s*\[|meliza\.org/spec:2/')
 # Patterns and not parsers decide, so that neither damage nor a missing extra hides a file.
 _HINTS = {

@@ -1,19 +1,26 @@
-"""Validation of software events that no `Session` describes."""
+"""What `validate` asks of software events that no `Session` describes: faults, and a count."""
 
 from collections.abc import Iterable
 from typing import Any
+
+from pydantic import PydanticUserError
 
 from eventspec._core.collector import collector_paused
 from eventspec._core.faults import FaultError, FaultLog
 from eventspec._core.text import Text
 from eventspec.software_events._checking import Run, runs_of_text, runs_of_values
-from eventspec.software_events._payloads import Models, event_models
-from eventspec.software_events.objects import is_event, is_event_frame, rows_of, streams_with_events
-from eventspec.software_events.session_check import under_stream
+from eventspec.software_events._payloads import Models, event_model, event_models
 from eventspec.software_events.slips import MOST_NAMES, empty_log_note, misspellings
 
 
-def check_log_text(text: Text, payload: Any, log: FaultLog) -> int:
+def check_payload_type(payload: Any) -> None:
+    try:
+        event_model(payload)
+    except PydanticUserError:
+        raise TypeError(f"pydantic can't validate {payload!r}, so it can't be the model") from None
+
+
+def check_text(text: Text, payload: Any, log: FaultLog) -> int:
     """Log a file's faults, and return how many good events it has."""
     models = event_models(payload)
     count = _counted(runs_of_text(text, models, log), models, log)
@@ -22,8 +29,15 @@ def check_log_text(text: Text, payload: Any, log: FaultLog) -> int:
     return count
 
 
-def check_log_values(data: Any, payload: Any, log: FaultLog) -> int:
+def check_data(data: Any, payload: Any, log: FaultLog) -> int:
     """A list stands for one file, and a frame for any number. Events are numbered as lines."""
+    from eventspec.software_events.objects import (
+        is_event,
+        is_event_frame,
+        rows_of,
+        streams_with_events,
+    )
+
     if (streams := streams_with_events(data)) is not None:
         return sum(_check_stream(name, events, payload, log) for name, events in streams.items())
     is_frame = is_event_frame(data)
@@ -44,8 +58,10 @@ def check_log_values(data: Any, payload: Any, log: FaultLog) -> int:
 
 
 def _check_stream(name: str, events: Any, payload: Any, log: FaultLog) -> int:
+    from eventspec.software_events.session_check import under_stream
+
     own = FaultLog()
-    count = check_log_values(events, payload, own)
+    count = check_data(events, payload, own)
     log.extend(under_stream(own, str(name)))
     log.omitted.update(own.omitted)
     log.notes += own.notes

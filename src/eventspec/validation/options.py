@@ -1,10 +1,10 @@
-"""What a validation was asked to do."""
+"""What a validation was asked to do. No format is imported unless an option concerns it."""
+
+from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
-
-from pydantic import PydanticUserError
+from typing import TYPE_CHECKING, Any
 
 from eventspec._core.faults import Fault, FaultError, FaultLog
 from eventspec._core.items import models_in
@@ -14,11 +14,9 @@ from eventspec._core.report import Checked, Report, report_of
 from eventspec._core.rules import Format, check_code, check_format
 from eventspec._core.sources import is_storage_fault
 from eventspec._core.text import check_encoding
-from eventspec.schema.checking import LabSchemas
-from eventspec.software_events._payloads import event_model
-from eventspec.software_events.objects import own_class
-from eventspec.software_events.session import is_session_class
-from eventspec.software_events.streams import streams_of
+
+if TYPE_CHECKING:
+    from eventspec.schema.checking import LabSchemas
 
 
 @dataclass(frozen=True)
@@ -29,7 +27,7 @@ class Options:
     ignore: frozenset[str]
     key: str | None
     encoding: str | None
-    schemas: LabSchemas
+    schemas: LabSchemas | None
     outlasts_the_disk: bool = False
     """Whether a local disk that fails is a finding, and the run goes on."""
 
@@ -43,7 +41,7 @@ class Options:
         key: str | None = None,
         encoding: str | None = None,
         schemas: Any = (),
-    ) -> "Options":
+    ) -> Options:
         """Refuse a wrong call now, and not as a finding in each of a thousand files."""
         if isinstance(model, str):
             raise TypeError(f"model must be a class, not {model!r}")
@@ -51,22 +49,16 @@ class Options:
         own = format_of_model(model)
         if model is not None and named not in ((None, own) if own else (None, *_HAVE_PAYLOADS)):
             raise ValueError(f"{getattr(model, '__name__', model)} is not a model of {named}")
-        if model is not None and own is None:
-            try:
-                event_model(model)
-            except PydanticUserError:
-                raise TypeError(
-                    f"pydantic can't validate {model!r}, so it can't be the model"
-                ) from None
-        if is_session_class(model):
-            streams_of(model)
+        if model is not None:
+            _check_model(model, own)
         check_encoding(encoding)
         for limit in (DOCUMENT_BYTES, LINE_BYTES, TABLE_ROWS):
             _ = limit.value
         codes = frozenset(
             check_code(c).code for c in ([ignore] if isinstance(ignore, str) else ignore)
         )
-        return cls(model, named, strict, codes, key, encoding, LabSchemas.load(schemas))
+        lab_schemas = None if schemas == () else _loaded(schemas)
+        return cls(model, named, strict, codes, key, encoding, lab_schemas)
 
     @property
     def expected_format(self) -> Format | None:
@@ -75,7 +67,14 @@ class Options:
     @property
     def session(self) -> bool:
         """Whether the model is of a whole session, and not of one file."""
+        if self.model is None:
+            return False
+        from eventspec.software_events.session import is_session_class
+
         return is_session_class(self.model)
+
+    def lab_schemas(self) -> LabSchemas:
+        return self.schemas or _loaded(())
 
     def stops_at(self, error: BaseException) -> bool:
         """Tell an error that says nothing about the data, and so must not become a verdict."""
@@ -107,9 +106,30 @@ class Options:
 _HAVE_PAYLOADS = ("software-events", "iguazu")
 
 
+def _check_model(model: Any, own: Format | None) -> None:
+    from eventspec.software_events.session import is_session_class
+    from eventspec.software_events.streams import streams_of
+    from eventspec.software_events.validating import check_payload_type
+
+    if own is None:
+        check_payload_type(model)
+    if is_session_class(model):
+        streams_of(model)
+
+
+def _loaded(schemas: Any) -> LabSchemas:
+    from eventspec.schema.checking import LabSchemas
+
+    return LabSchemas.load(schemas)
+
+
 def format_of_model(model: object) -> Format | None:
     """Return the format of our models, or of a union of them. Any other type is a payload's."""
+    if model is None:
+        return None
     if isinstance(model, Mapping):  # Payload types by event name.
         return "software-events"
+    from eventspec.software_events.objects import own_class
+
     models = models_in(own_class(model))
     return models[0].__event_format__ if models else None

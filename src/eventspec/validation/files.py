@@ -9,12 +9,8 @@ from eventspec._core.report import Report
 from eventspec._core.rules import Format
 from eventspec._core.sources import Source, is_storage_fault, name_of, opened
 from eventspec._core.text import LFS_FAULT, LFS_POINTER, Text
-from eventspec.pprox import _reading as pprox
-from eventspec.pprox._serial.choosing import BY_SUFFIX
-from eventspec.software_events._recognition import SUFFIXES
-from eventspec.validation._detection import format_of_file
-from eventspec.validation._logs import check_log_text
-from eventspec.validation._options import Options
+from eventspec.validation._detection import SUFFIXES, format_of_file
+from eventspec.validation.options import Options
 
 
 class _NoEventDataError(Exception):
@@ -84,7 +80,7 @@ def _found_format(text: Text, wanted: Format | None) -> Format:
     try:
         format, is_damaged = format_of_file(text)
     except FaultError:
-        if text.suffix in (*SUFFIXES, *BY_SUFFIX, ".pprox"):
+        if text.suffix in SUFFIXES:
             raise
         raise _NoEventDataError from None
     if is_damaged:
@@ -97,11 +93,16 @@ def _found_format(text: Text, wanted: Format | None) -> Format:
 def _check(
     format: Format, text: Text, source: Source, file: IO[bytes], options: Options, log: FaultLog
 ) -> int:
+    # A hook that checks one small file should wait only for the models of that file's format.
     model = options.model_for(format)
     if format == "pprox":
-        return pprox.check_text(text, model, log, options.schemas)
-    if format == "software-events":
-        return check_log_text(text, model, log)
-    from eventspec.iguazu._reading import STANDARD_KEY, check_file
+        from eventspec.pprox import validating as pprox
 
-    return check_file(text, source, file, model, options.key or STANDARD_KEY, log)
+        return pprox.check_text(text, model, options.lab_schemas(), log)
+    if format == "software-events":
+        from eventspec.software_events import validating as software_events
+
+        return software_events.check_text(text, model, log)
+    from eventspec.iguazu import validating as iguazu
+
+    return iguazu.check_text(text, source, file, model, options.key, log)

@@ -10,11 +10,10 @@ from typing import TYPE_CHECKING
 
 from eventspec._core.faults import FaultLog
 from eventspec._core.report import Finding, Report, merged
-from eventspec._core.sources import AnyPath, name_of
-from eventspec.validation._files import file_report, unreadable
-from eventspec.validation._jobs import Job
-from eventspec.validation._options import Options
-from eventspec.validation._sessions import folders_report
+from eventspec._core.sources import AnyPath, Source, name_of
+from eventspec.validation.files import file_report, unreadable
+from eventspec.validation.jobs import Job
+from eventspec.validation.options import Options
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor, Future
@@ -45,6 +44,14 @@ def run_jobs(
     finally:
         for _, future in waiting:
             future.cancel()
+
+
+def open_file_report(file: Source, options: Options) -> Report:
+    if not options.session:
+        return file_report(file, options)
+    from eventspec.validation._sessions import stream_report
+
+    return stream_report(file, options)
 
 
 def by_given_path(done: Iterable[tuple[Job, Report]], options: Options) -> Iterator[Report]:
@@ -115,6 +122,8 @@ def _report_on(job: Job, options: Options, here: str) -> Report:
         if job.error:
             raise job.error
         if job.kind == "session":
+            from eventspec.validation._sessions import folders_report
+
             return folders_report(job, options, here, _report_on)
         is_named = job.kind == "named"
         return file_report(job.path_from(here), options, is_named=is_named, shown_as=name)

@@ -17,20 +17,18 @@ _MOST_PROCESSES_ON_WINDOWS = 61  # ProcessPoolExecutor refuses more.
 
 
 @contextmanager
-def workers(jobs: int, scheduler: str | None) -> Iterator[tuple[Executor | None, int | None]]:
+def workers(jobs: int, scheduler: str | None) -> Iterator[tuple[Executor, int]]:
     """Yield an executor, and how many tasks keep it busy."""
     if scheduler:
         distributed = import_extra("distributed", "dask")
         with distributed.Client(scheduler, timeout=_CONNECT_SECONDS) as client:
             threads = sum(client.nthreads().values())
             yield _ForCommand(client.get_executor(pure=False)), max(8, 4 * threads)
-    elif jobs > 1:
+    else:
         if sys.platform == "win32":
             jobs = min(jobs, _MOST_PROCESSES_ON_WINDOWS)
         with _process_pool(jobs) as pool:
             yield _ForCommand(pool), 8 * jobs
-    else:
-        yield None, None
 
 
 class _ForCommand(Executor):

@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 from eventspec._core.folders import walk
 from eventspec._core.sources import AnyPath, Location, as_path, is_storage_fault
-from eventspec.validation._options import Options
+from eventspec.validation.options import Options
 
 Given: TypeAlias = Location | Sequence[Location]
 """A path, or the several folders of one session."""

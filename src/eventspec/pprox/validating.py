@@ -1,0 +1,39 @@
+"""What `validate` asks of pprox: to log the faults of a file or of data, and count its events."""
+
+from typing import Any
+
+from eventspec._core.collector import collector_paused
+from eventspec._core.extras import MissingExtraError
+from eventspec._core.faults import Fault, FaultError, FaultLog
+from eventspec._core.plain import to_plain
+from eventspec._core.text import Text
+from eventspec.pprox._checking import Model, check_document, count_events
+from eventspec.pprox._contents import Contents
+from eventspec.pprox._serial.choosing import for_reading
+from eventspec.pprox.extensions import Extensions
+from eventspec.pprox.models import Pproc, Pprox
+
+
+def check_text(text: Text, model: Model, schemas: Extensions, log: FaultLog) -> int:
+    """A stream takes constant memory, unless there are schemas, which need it whole."""
+    has_check = bool(schemas)
+    try:
+        with collector_paused():
+            contents = Contents(text, for_reading(text), model, log, has_check, has_check)
+    except MissingExtraError as error:
+        raise FaultError(Fault("unreadable", f"it can't be checked: {error}")) from None
+    contents.finish(schemas.check_for(contents.schema_uri, model, log))
+    return contents.events
+
+
+def check_data(data: Any, model: Any, schemas: Extensions, log: FaultLog) -> int:
+    if isinstance(data, Pproc | Pprox):
+        from eventspec.pprox._writing import checked_document
+
+        document, model = checked_document(data, log, model), model or type(data)
+    else:
+        document = to_plain(data)
+        check_document(document, model, log)
+    if check := schemas.check_for(document.get("$schema"), model, log):
+        log.extend(check(document))
+    return count_events(document)
