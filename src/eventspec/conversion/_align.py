@@ -19,9 +19,10 @@ from eventspec._core.errors import warn
 from eventspec._core.units import has_units
 from eventspec.conversion import _pprox, clock, spans
 from eventspec.conversion.clock import Times, is_seconds, to_nanoseconds
-from eventspec.conversion.columns import notes_of, renamed_around, to_columns
+from eventspec.conversion.columns import notes_of, to_columns
 from eventspec.conversion.drivers import as_timeline
 from eventspec.conversion.inputs import Convertible
+from eventspec.conversion.metadata import renamed_around
 from eventspec.conversion.notes import KEY
 from eventspec.conversion.processes import UNIT
 from eventspec.conversion.timeline import Cells, Timeline, Track, View, cells, concatenated

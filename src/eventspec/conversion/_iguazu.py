@@ -16,7 +16,6 @@ from eventspec._core.verdicts import judging
 from eventspec.conversion import clock
 from eventspec.conversion.columns import (
     Notes,
-    are_notes,
     ends_of,
     notes_of,
     placed_fields,
@@ -56,10 +55,7 @@ def to_timeline(events: IguazuEvents[Any] | pd.DataFrame) -> Timeline:
         columns = columns_of(frame.drop(columns=["begin", "end"], errors="ignore"), verdict.log)
         verdict.log.take("nonstandard-number")  # Whoever writes the result decides on NaN.
     all_notes = columns.get(KEY, [])
-    headers = (
-        [n["header"] for n in all_notes if n and "header" in n] if are_notes(all_notes) else []
-    )
-    timeline = timeline_of(header := gathered(headers))
+    timeline = timeline_of(header := gathered(all_notes))
     if timeline is None or timeline.origin is None:
         first = frame["begin"].iloc[0] if len(frame) else None
         timeline, header = Timeline([], "iguazu", first, is_origin_arbitrary=True), None
@@ -126,9 +122,7 @@ def _columns(timeline: Timeline) -> dict[str, Any]:
     table.times = clock.plus(table.times, origin.value if origin else 0)
     ends = ends_of(table)
     last = np.where(clock.is_known(ends), ends, table.times)
-    fits = np.asarray((table.times > NO_TIME) & (last < -NO_TIME - 1), bool) | (
-        last == -NO_TIME - 1
-    )
+    fits = np.asarray((table.times > NO_TIME) & (last <= -NO_TIME - 1), bool)
     if outside := int((~fits).sum()):
         lost = f"{counted(outside, 'event')} outside 1677 to 2262, the range of timestamps"
         timeline.losses.append(lost)
@@ -148,11 +142,8 @@ def _columns(timeline: Timeline) -> dict[str, Any]:
     )
     if stands_alone and not has_more and all(map(_is_only_a_field, notes.values())):
         # With no use for the column of notes, a table can have its own of that name back.
-        fields |= (
-            {KEY: [notes[row].get("fields", {}).get(KEY) for row in range(len(table))]}
-            if any(notes.values())
-            else {}
-        )
+        if any(notes.values()):
+            fields[KEY] = [notes[row].get("fields", {}).get(KEY) for row in range(len(table))]
     elif len(table):
         fields[KEY] = on_every_row(header, notes, len(table)).tolist()
     zone = origin.tzinfo if origin else None
@@ -181,11 +172,10 @@ def _fields(table: Track, notes: Notes) -> dict[str, list[Any]]:
         fields[PARENTS] = [own.copy() if type(own) is list else own for own in fields[PARENTS]]
     for row, own in notes.items():
         for name, kind in own.pop("times", {}).items():
+            restore_time = pd.Timestamp if kind == "time" else pd.Timedelta
             with suppress(KeyError, TypeError, ValueError):  # It has been edited, and stays so.
-                if fields[name][row] is not None:
-                    fields[name][row] = (pd.Timestamp if kind == "time" else pd.Timedelta)(
-                        fields[name][row]
-                    )
+                if (text := fields[name][row]) is not None:
+                    fields[name][row] = restore_time(text)
     return fields
 
 

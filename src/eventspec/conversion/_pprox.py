@@ -19,10 +19,10 @@ from eventspec.conversion.columns import (
     notes_column,
     notes_of,
     onsets_and_durations,
-    renamed_around,
     to_columns,
 )
 from eventspec.conversion.headers import apply_notes, header_of, notes_on, timeline_of
+from eventspec.conversion.metadata import alike, renamed_around, without
 from eventspec.conversion.notes import KEY, ProcessNotes, TrackNotes, fits
 from eventspec.conversion.processes import UNIT, to_processes
 from eventspec.conversion.timeline import Timeline, Track, kind_of
@@ -45,7 +45,7 @@ def to_timeline(data: Pprox[Any] | Pproc[Any]) -> Timeline:
 
 def from_document(document: dict[str, Any]) -> Timeline:
     """Return the timeline of a valid collection, in plain values."""
-    metadata = {key: value for key, value in document.items() if key != "pprox"}
+    metadata = without(document, ["pprox"])
     if metadata.get("$schema") == PPROX_URI:
         del metadata["$schema"]
     timeline, header = Timeline([], "pprox"), {}
@@ -77,7 +77,7 @@ def from_timeline(timeline: Timeline) -> Pprox[Any]:
         if header is None:
             header = header_of(Timeline([], timeline.source))
             claims |= {KEY: document[KEY]} if KEY in document else {}
-        document = {key: value for key, value in document.items() if key not in claims}
+        document = without(document, claims)
         document[KEY] = header | {"metadata": header.get("metadata", {}) | claims}
     with judging("pprox") as verdict:
         collection = check_document(document, None, verdict.log, non_finite=False)
@@ -96,38 +96,32 @@ def to_document(timeline: Timeline) -> dict[str, Any]:
         return timeline.metadata | {"pprox": documents}
     if timeline.is_empty() and not timeline.metadata and not timeline.table:
         return {"pprox": documents}
-    header, shown = header_of(timeline) | notes, {}
-    if processes:  # A table's metadata stays out of sight, as it is about its first format.
-        hidden = {key: timeline.metadata[key] for key in ("pprox", KEY) if key in timeline.metadata}
-        shown = {
-            key: value for key, value in header.pop("metadata", {}).items() if key not in hidden
-        }
-        header |= {"metadata": hidden} if hidden else {}
-    if "of_tracks" in header:
-        clashes = [key for key in shown if key in header["of_tracks"]]
-        header |= {"metadata": hidden | {key: shown.pop(key) for key in clashes}} if clashes else {}
-        if all(track.kind == "spikes" and track.container for track in timeline.tracks):
-            shown |= _lift(documents, header, len(timeline.tracks))
+    header = header_of(timeline) | notes
+    # A table's metadata stays out of sight, as it is about its first format.
+    shown = _take_shown(header) if processes else {}
+    if "of_tracks" in header and all(t.kind == "spikes" and t.container for t in timeline.tracks):
+        shown |= _lift(documents, header, len(timeline.tracks))
     return shown | {KEY: header, "pprox": documents}
+
+
+def _take_shown(header: dict[str, Any]) -> dict[str, Any]:
+    """Take out the metadata that can be the collection's without being taken for something else."""
+    metadata = header.pop("metadata", {})
+    shown = without(metadata, ["pprox", KEY, *header.get("of_tracks", ())])
+    if hidden := without(metadata, shown):
+        header["metadata"] = hidden
+    return shown
 
 
 def _lift(documents: list[dict[str, Any]], header: dict[str, Any], units: int) -> dict[str, Any]:
     """Take out what all units say alike, which is then the collection's."""
-    first, *others = documents
-    keys = [*header["of_tracks"], *([UNIT] if units == 1 else [])]
-    alike = {
-        key: first[key]
-        for key in keys
-        if key in first and key not in ("pprox", KEY, *_CLAIMS)
-        if all(
-            key in o and (o[key] is first[key] or repr(o[key]) == repr(first[key])) for o in others
-        )
-    }
-    header["of_tracks"] = list(dict.fromkeys([*header["of_tracks"], *alike]))
+    keys = {*header["of_tracks"], *([UNIT] if units == 1 else [])} - {"pprox", KEY, *_CLAIMS}
+    lifted = alike([{k: v for k, v in document.items() if k in keys} for document in documents])
+    header["of_tracks"] = list(dict.fromkeys([*header["of_tracks"], *lifted]))
     for document in documents:
-        for key in alike:
+        for key in lifted:
             del document[key]
-    return alike
+    return lifted
 
 
 def _process(table: Track) -> dict[str, Any]:
@@ -166,7 +160,7 @@ def _table(process: dict[str, Any], all_notes: list[TrackNotes]) -> Track:
     known = (n for n in all_notes if (n.get("name"), n.get("container")) == whose)
     apply_notes(track, next((n for n in known if n.get("kind") != "spikes"), TrackNotes()))
     track.kind, track.container = notes.get("kind", track.kind), notes.get("container")
-    track.metadata = {key: value for key, value in process.items() if key not in _OF_A_NAME}
+    track.metadata = without(process, _OF_A_NAME)
     from_columns(track, Columns(marks, notes.get("payload", {})))
     track.move(clock.to_nanoseconds(process.get("offset", 0)))
     return track

@@ -15,7 +15,6 @@ from eventspec._core.plain import to_plain
 from eventspec._core.verdicts import judging
 from eventspec.conversion import clock
 from eventspec.conversion.columns import (
-    are_notes,
     note_order,
     noted_order,
     notes_of,
@@ -24,6 +23,7 @@ from eventspec.conversion.columns import (
     restore,
 )
 from eventspec.conversion.headers import gathered, timeline_of
+from eventspec.conversion.metadata import without
 from eventspec.conversion.notes import KEY
 from eventspec.conversion.rows import flatten, on_every_row, unflatten
 from eventspec.conversion.timeline import (
@@ -51,10 +51,7 @@ def to_timeline(events: Sequence[SoftwareEvent[Any]]) -> Timeline:
         check_values(rows, SoftwareEvent, verdict.log, one_file=False)
         verdict.log.take("nonstandard-number")  # Whoever writes the result decides on NaN.
     all_notes = [row.get(KEY) for row in rows]
-    headers = (
-        [n["header"] for n in all_notes if n and "header" in n] if are_notes(all_notes) else []
-    )
-    header = gathered(headers)
+    header = gathered(all_notes)
     if not (timeline := timeline_of(header)):
         table = _table(rows)
         note_order(table)
@@ -96,13 +93,8 @@ def _table(rows: list[dict[str, Any]]) -> Track:
     fields = []
     for row in rows:
         defaults["data_type"] = JSON_TYPES[type(row.get("data"))]
-        fields.append(
-            {
-                k: v
-                for k, v in row.items()
-                if k not in _OWN and (k not in defaults or v != defaults[k])
-            }
-        )
+        usual = (key for key, value in defaults.items() if row.get(key) == value)
+        fields.append(without(row, [*_OWN, *usual]))
     times = np.array([row.get("timestamp") for row in rows], float)
     table = Track("instants", times, labels=cells([row["name"] for row in rows]))
     table.fields = columns_of(fields)

@@ -239,14 +239,3 @@ def noted_order(times: Times, column: NDArray[np.object_] | None) -> Rows:
     if all("order" in notes for notes in all_notes):
         order = order[clock.time_order(clock.from_integers(all_notes[r]["order"] for r in order))]
     return order
-
-
-def renamed_around(values: dict[str, Any], reserved: Iterable[str]) -> dict[str, Any]:
-    """Return `values` with `data.` before each name that has a meaning of its own."""
-    taken, renamed = set(reserved), {}
-    for name, value in values.items():
-        if name in taken:
-            while name in taken or name in values:
-                name = f"data.{name}"
-        renamed[name] = value
-    return renamed

@@ -123,11 +123,8 @@ def _natural_format(timeline: Timeline) -> Format:
         return timeline.source
     if timeline.natural or timeline.has_views():
         return timeline.natural or "pprox"
-    if timeline.origin is None:
-        return (
-            timeline.source or "pprox" if timeline.is_empty() and not timeline.metadata else "pprox"
-        )
-    return "iguazu"
+    is_blank = timeline.source == "iguazu" and timeline.is_empty() and not timeline.metadata
+    return "iguazu" if is_blank or timeline.origin is not None else "pprox"
 
 
 def _set_origin(timeline: Timeline, origin: pd.Timestamp) -> None:

@@ -9,6 +9,8 @@ from eventspec._core.display import short
 from eventspec._core.faults import Fault
 from eventspec.conversion import spans
 from eventspec.conversion.clock import Times, in_seconds
+from eventspec.conversion.columns import are_notes
+from eventspec.conversion.metadata import without
 from eventspec.conversion.notes import BULKY, VERSION, Header, TrackNotes, damaged, fitting
 from eventspec.conversion.timeline import Timeline, Track, repeated
 from eventspec.iguazu._times import pandas_zone, read_time, time_text
@@ -30,7 +32,7 @@ def header_of(timeline: Timeline) -> dict[str, Any]:
 
 
 def brief(header: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in header.items() if name not in BULKY}
+    return without(header, BULKY)
 
 
 def timeline_of(stored: object) -> Timeline | None:
@@ -55,8 +57,11 @@ def stored_timeline(header: object) -> Timeline:
     return timeline
 
 
-def gathered(headers: list[dict[str, Any]]) -> dict[str, Any] | None:
-    """Return the one header of many rows, or None if they don't share a clock."""
+def gathered(column: list[Any]) -> dict[str, Any] | None:
+    """Return the one header in a column of notes, or None if its rows don't share a clock."""
+    if not are_notes(column):
+        return None
+    headers = [notes["header"] for notes in column if notes and "header" in notes]
     if len({header.get("origin") for header in headers}) != 1:
         return None
     if (fullest := fullest_of(headers)) is not None:

@@ -13,7 +13,7 @@ from math import inf
 from typing import Any, NamedTuple
 
 from eventspec.conversion import spans
-from eventspec.conversion.columns import renamed_around
+from eventspec.conversion.metadata import renamed_around
 from eventspec.conversion.notes import KEY, TrackNotes, json_text
 from eventspec.conversion.timeline import NULL, Timeline, Track, View
 from eventspec.conversion.trials import OF_A_PROCESS, observed_by, placing

@@ -12,6 +12,7 @@ import pandas as pd
 
 from eventspec.conversion import clock, spans
 from eventspec.conversion.clock import SECOND, Rows, Times, is_duration, to_nanoseconds
+from eventspec.conversion.metadata import alike, without
 from eventspec.conversion.notes import KEY, ProcessNotes, TrackKind, TrackNotes, fitting
 from eventspec.conversion.processes import OUTSIDE, UNIT, layout_check
 from eventspec.conversion.timeline import Track, View, cells
@@ -46,7 +47,7 @@ def to_tracks(processes: Sequence[dict[str, Any]], header: dict[str, Any]) -> li
     are_spans = all(_is_labelled_spans(p) for p in processes if len(p["events"]) or "marks" in p)
     are_spans = are_spans and any("marks" in process for process in processes)
     for position, process in enumerate(processes):
-        metadata = {key: value for key, value in process.items() if key not in ("events", "marks")}
+        metadata = without(process, ("events", "marks"))
         whose = _take_identity(metadata, are_spans or _is_labelled_spans(process))
         times, marks = np.asarray(process["events"], float), process.get("marks") or {}
         zero = to_nanoseconds(metadata.get("offset") or 0)
@@ -125,33 +126,19 @@ def _find_trials(views: list[View], are_trials: bool | None) -> None:
 
 def _take_own_metadata(tracks: list[Track], keys: list[str] | None) -> None:
     """Move what describes a whole track, such as a unit's depth, out of its trials."""
-    alike = []
-    for track in tracks:
-        first, *others = (view.metadata for view in track.views or ())
-        candidates = first.keys() - OF_A_PROCESS - _OF_A_TRIAL if keys is None else keys
-        alike.append(
-            {
-                key: value
-                for key, value in first.items()
-                if key in candidates
-                if all(key in other and _is_same(other[key], value) for other in others)
-            }
-        )
-    for track, own in zip(tracks, alike, strict=True):
-        if keys is None and any(view.is_trial for view in track.views or ()):
-            # What all tracks say alike may as well be of their trials.
-            own = {
-                key: value
-                for key, value in own.items()
-                if not all(key in other and _is_same(other[key], value) for other in alike)
-            }
+    all_own = [alike([view.metadata for view in track.views or ()]) for track in tracks]
+    # What all tracks say alike may as well be of their trials.
+    common = alike(all_own) if all_own else {}
+    for track, own in zip(tracks, all_own, strict=True):
+        views = track.views or []
+        if keys is not None:
+            own = without(own, own.keys() - keys)
+        else:
+            has_trials = any(view.is_trial for view in views)
+            own = without(own, {*OF_A_PROCESS, *_OF_A_TRIAL, *(common if has_trials else ())})
         track.metadata = own
-        for view in track.views if own and track.views else ():
-            view.metadata = {key: value for key, value in view.metadata.items() if key not in own}
-
-
-def _is_same(one: object, other: object) -> bool:
-    return one is other or repr(one) == repr(other)  # To `==`, true is 1 and NaN is not NaN.
+        for view in views if own else ():
+            view.metadata = without(view.metadata, own)
 
 
 def _place(tracks: list[Track]) -> None:
@@ -256,7 +243,7 @@ def _apply(track: Track, notes: TrackNotes, check: int | None) -> None:
         whole = {"interval": notes.get("intervals", {}).get(str(place))}
         if (span := interval_of(whole, view.zero)) and view.stop is not None:
             view.observed = observed_of(view.metadata, view.zero) or [(view.start, view.stop)]
-            view.metadata = {k: v for k, v in view.metadata.items() if k != "observed"} | whole
+            view.metadata = without(view.metadata, ["observed"]) | whole
             view.start, view.stop = span
     for metadata in notes.get("unobserved", ()):
         offset = metadata.get("offset", 0)

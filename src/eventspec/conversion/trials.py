@@ -9,7 +9,8 @@ from eventspec._core.display import counted, listed
 from eventspec._core.errors import warn
 from eventspec.conversion import clock, spans
 from eventspec.conversion.clock import Rows, Span, Times, to_nanoseconds, to_seconds
-from eventspec.conversion.columns import ends_of, renamed_around
+from eventspec.conversion.columns import ends_of
+from eventspec.conversion.metadata import renamed_around
 from eventspec.conversion.timeline import Track, View, records
 from eventspec.pprox._rules import interval_faults
 

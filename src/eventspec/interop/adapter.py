@@ -44,7 +44,7 @@ class Options:
 
 
 class Sample(NamedTuple):
-    """A file whose format is to be told. Look into `text` with `head`, which reads nothing away."""
+    """A file whose format is to be told. `text.head` gives up to `HEAD_BYTES` of its start."""
 
     source: Source
     text: Text

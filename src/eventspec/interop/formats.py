@@ -8,7 +8,16 @@ from contextlib import contextmanager, suppress
 from eventspec._core.advice import advise, option
 from eventspec._core.display import short
 from eventspec._core.faults import FaultError
-from eventspec._core.sources import Source, as_path, is_location, name_of, opened, split_name
+from eventspec._core.glimpse import HEAD_BYTES
+from eventspec._core.sources import (
+    Source,
+    as_path,
+    binary_file,
+    is_location,
+    name_of,
+    opened,
+    split_name,
+)
 from eventspec._core.text import Text
 from eventspec._core.verdicts import judging
 from eventspec.interop import (
@@ -67,16 +76,19 @@ def for_reading(source: Source, name: str | None, options: Options) -> Format:
     if is_location(source) and as_path(source).is_dir():
         return given or _native.SOFTWARE_EVENTS
     may_be_raw = name in ("iguazu", "csv", "tsv")
-    for format in [_native.MARKERS] if may_be_raw else () if given else FORMATS:
-        if format.recognizes is not None:
-            # Whoever reads a damaged file says what is wrong with it.
-            with _sample(source, options) as sample, suppress(FaultError):
-                if format.recognizes(sample):
-                    return format
+    if given and not may_be_raw:
+        return given
+    # Whoever reads a damaged file says what is wrong with it.
+    with _text_of(source, options) as text, suppress(FaultError):
+        text.head(HEAD_BYTES)  # It is kept, so that a URL is fetched once for all formats.
+    for format in [_native.MARKERS] if given else FORMATS:
+        with suppress(FaultError), _kept_in_place(source):
+            if format.recognizes and format.recognizes(Sample(source, text, options)):
+                return format
     if found := given or _by_suffix(name_of(source), FORMATS[len(NATIVE) :]):
         return found
-    with _sample(source, options) as sample, judging(None, name_of(source)):
-        return named(named_format(sample.text))
+    with _text_of(source, options) as text, judging(None, name_of(source)):
+        return named(named_format(text))
 
 
 def for_writing(target: Source, name: str | None) -> Format:
@@ -100,12 +112,18 @@ def _by_suffix(name: str | None, formats: tuple[Format, ...]) -> Format | None:
 
 
 @contextmanager
-def _sample(source: Source, options: Options) -> Iterator[Sample]:
+def _text_of(source: Source, options: Options) -> Iterator[Text]:
+    with _kept_in_place(source), opened(source) as file:
+        yield Text(file, name_of(source), options.encoding)
+
+
+@contextmanager
+def _kept_in_place(source: Source) -> Iterator[None]:
     """An open file is left where it was."""
-    with opened(source) as file:
-        start = 0 if is_location(source) else file.tell()
-        try:
-            yield Sample(source, Text(file, name_of(source), options.encoding), options)
-        finally:
-            if not is_location(source):
-                file.seek(start)
+    file = None if is_location(source) else binary_file(source, "read")
+    start = file.tell() if file else 0
+    try:
+        yield
+    finally:
+        if file:
+            file.seek(start)

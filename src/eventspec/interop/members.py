@@ -17,16 +17,16 @@ from eventspec._core.display import counted
 from eventspec._core.faults import Steps
 from eventspec.conversion import clock, spans, trials
 from eventspec.conversion.clock import Times, to_nanoseconds, to_seconds
-from eventspec.conversion.columns import ends_of, renamed_around
+from eventspec.conversion.columns import ends_of
 from eventspec.conversion.headers import apply_notes, checksum, notes_on
+from eventspec.conversion.metadata import is_same, renamed_around, without
 from eventspec.conversion.notes import (
     Layout,
     MemberNotes,
-    TrackNotes,
-    TrainNotes,
     ViewNotes,
     damaged,
 )
+from eventspec.conversion.processes import UNIT
 from eventspec.conversion.timeline import Timeline, Track, View, cells, records, set_payloads
 from eventspec.conversion.tracks import name_and_end
 
@@ -80,7 +80,7 @@ def trials_track(table: list[View], *, implied: bool = False) -> tuple[Track, li
     track.durations = clock.minus(clock.from_integers(trial.stop for trial in table), starts)
     is_implied = implied and all(_bounds_tell(trial) for trial in table)
     left = ["offset", "interval"] if is_implied else []
-    set_payloads(track, [{k: v for k, v in t.metadata.items() if k not in left} for t in table])
+    set_payloads(track, [without(trial.metadata, left) for trial in table])
     if any(t.zero != to_nanoseconds(t.metadata.get("offset") or 0) for t in table) and not left:
         track.fields[ZERO] = cells([to_seconds(trial.zero) for trial in table])
     return track, left
@@ -222,41 +222,9 @@ def restored(
     return track
 
 
-def from_version_1(train: TrainNotes, times: Times, table: dict[int, View] | None) -> MemberNotes:
-    """Return a unit's notes in today's form. A spike then was in one trial only."""
-    whose = TrackNotes(kind="spikes", id=train.get("unit"))
-    if table is None:
-        return MemberNotes(track=whose, views=[1])
-    noted: dict[float, list[dict[str, int]]] = {}
-    for time, note in train["spikes"]:
-        noted.setdefault(time, []).append(note)
-    by_start = sorted(table, key=lambda number: (table[number].start, number))
-    starts = clock.from_integers(table[number].start for number in by_start)
-    counts = clock.in_nanoseconds(times)
-    members: dict[int | None, list[tuple[int, int, int, int]]] = {}
-    for row, (time, count) in enumerate(zip(times.tolist(), counts.tolist(), strict=True)):
-        note = noted[time].pop(0) if noted.get(time) else {}
-        count += note.get("ns", 0)
-        last = int(np.searchsorted(starts, count, "right")) - 1
-        is_inside = last >= 0 and count <= table[by_start[last]].end
-        number = note.get("trial") or (by_start[last] if is_inside else None)
-        members.setdefault(number, []).append((note.get("order", 0), count, row, note.get("ns", 0)))
-    notes = MemberNotes(track=whose, check=checksum(times), views=[*sorted(table)], odd={})
-    for place, number in enumerate(sorted(table)):
-        spikes, trial = sorted(members.get(number, [])), table[number]
-        own = ViewNotes(rows=[s[2] for s in spikes], marks=train["marks"].get(str(number), []))
-        own["span"] = [to_seconds(time - trial.zero) for time in (trial.start, trial.end)]
-        if any(shortfalls := [s[3] for s in spikes]):
-            own["ns"] = shortfalls
-        notes["odd"][str(place)] = own
-    if len(train.get("positions", ())) == len(table):
-        notes["positions"] = train.get("positions", [])
-    return notes
-
-
-def with_edits(track: Track, timeline: Timeline, shown: dict[str, Any]) -> None:
+def take_edits(track: Track, timeline: Timeline, shown: dict[str, Any]) -> None:
     """Take in a unit's cells as they are now. Most only repeat what the notes say."""
-    said = timeline.metadata | track.metadata
+    said, shown = timeline.metadata | track.metadata, without(shown, [UNIT])
     track.metadata |= {k: v for k, v in shown.items() if k not in said or said[k] != v}
 
 
@@ -281,9 +249,7 @@ def _slots(views: Sequence[View]) -> Iterator[Any]:
 
 
 def _agree(one: View | None, other: View) -> bool:
-    return (
-        one is None or one.metadata is other.metadata or repr(one.metadata) == repr(other.metadata)
-    )
+    return one is None or is_same(one.metadata, other.metadata)
 
 
 def _bounds_tell(trial: View) -> bool:

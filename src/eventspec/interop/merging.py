@@ -7,7 +7,8 @@ from dataclasses import replace
 import pandas as pd
 
 from eventspec.conversion.clock import to_seconds
-from eventspec.conversion.columns import notes_of, renamed_around
+from eventspec.conversion.columns import notes_of
+from eventspec.conversion.metadata import alike, renamed_around, without
 from eventspec.conversion.timeline import Timeline, Track, cells, repeated
 
 
@@ -53,13 +54,8 @@ def _share_metadata(timeline: Timeline, timelines: list[Timeline], whole: Timeli
     units = [each for each in timelines if each.has_views()]
     own = dict(timeline.metadata)
     if timeline.has_views() and len(units) > 1:
-        alike = [
-            key
-            for key, value in own.items()
-            if all(key in u.metadata and repr(u.metadata[key]) == repr(value) for u in units)
-        ]
-        apart = {key: own.pop(key) for key in list(own) if key not in alike}
-        apart.pop("$schema", None)
+        own = alike([own, *(each.metadata for each in units)])
+        apart = without(timeline.metadata, [*own, "$schema"])
         for track in timeline.tracks:
             track.metadata = apart | track.metadata
     differing = {key for key, value in whole.metadata.items() if own.get(key, value) != value}
@@ -73,9 +69,7 @@ def _forget_places(track: Track) -> None:
     if track.notes is not None:
         notes = notes_of(track.notes)
         rows = (notes.get(row, {}) for row in range(len(track)))
-        track.notes = cells(
-            [{k: v for k, v in own.items() if k != "order"} or None for own in rows]
-        )
+        track.notes = cells([without(own, ["order"]) or None for own in rows])
 
 
 def _with_new_ids(track: Track, taken: set[str]) -> Track:

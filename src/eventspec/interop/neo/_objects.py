@@ -9,7 +9,7 @@ import numpy as np
 
 from eventspec._core.display import counted, listed
 from eventspec._core.faults import Steps
-from eventspec.conversion.columns import renamed_around
+from eventspec.conversion.metadata import renamed_around
 from eventspec.conversion.notes import KEY, NeoNotes, from_text
 from eventspec.interop.typed import plain_values
 
@@ -25,6 +25,14 @@ class Held(NamedTuple):
     """The object as its segment and groups hold it, which after a lazy read is a proxy."""
     place: Steps
     notes: NeoNotes | None
+
+    @property
+    def segment_id(self) -> int:
+        return id(self.given.segment)
+
+    @property
+    def is_our_process(self) -> bool:
+        return self.notes is not None and "marks" in self.notes
 
 
 def held_by(neo: Any, obj: Any, losses: list[str]) -> list[Held]:
@@ -45,6 +53,11 @@ def block_of(held: list[Held]) -> Any:
     if len(blocks) > 1:
         raise ValueError("these objects are of different blocks; convert them one block at a time")
     return next(iter(blocks.values()), None)
+
+
+def groups_of(neo: Any, obj: Any, block: Any) -> list[Any]:
+    given = obj if isinstance(obj, list | tuple) else [obj]
+    return [*(block.groups if block else ()), *(one for one in given if isinstance(one, neo.Group))]
 
 
 def notes_on(obj: Any, place: Steps) -> NeoNotes | None:
@@ -80,12 +93,10 @@ def metadata_of(obj: Any, losses: list[str], notes: NeoNotes | None = None) -> d
 
 
 def array_annotations(obj: Any, losses: list[str]) -> dict[str, list[Any]]:
-    arrays = {
-        f"{name} ({cells.dimensionality})" if hasattr(cells, "units") else name: plain(
-            np.asarray(cells)
-        )
-        for name, cells in obj.array_annotations.items()
-    }
+    arrays = {}
+    for name, cells in obj.array_annotations.items():
+        unit = f" ({cells.dimensionality})" if hasattr(cells, "units") else ""
+        arrays[name + unit] = plain(np.asarray(cells))
     return plain_values(arrays, "array annotation", losses)
 
 

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from math import inf
 from typing import Any
 
 import numpy as np
 
-from eventspec.conversion import clock, spans
-from eventspec.conversion.clock import read_origin, to_nanoseconds
-from eventspec.conversion.columns import renamed_around
+from eventspec.conversion import spans
+from eventspec.conversion.clock import is_seconds, read_origin, to_nanoseconds
 from eventspec.conversion.headers import apply_notes, fullest_of, stored_timeline
+from eventspec.conversion.metadata import is_same, renamed_around, without
 from eventspec.conversion.notes import NeoNotes, json_text
 from eventspec.conversion.processes import UNIT
 from eventspec.conversion.timeline import (
@@ -38,65 +38,73 @@ def to_timeline(neo: Any, obj: Any) -> Timeline:
     obj = list(obj) if hasattr(obj, "__next__") else obj
     held = _objects.held_by(neo, obj, losses)
     block = obj if isinstance(obj, neo.Block) else _objects.block_of(held)
-    block_notes = None if block is None else _objects.notes_on(block, ("block",))
-    all_notes = filter(None, (block_notes, *(one.notes for one in held)))
-    headers = list({json_text(n["header"]): n["header"] for n in all_notes}.values())
-    stored = list(map(stored_timeline, headers))
-    header = (fullest_of(headers) if headers else None) or {}
-    sources = {each.source for each in stored}
-    timeline = Timeline([], sources.pop() if len(sources) == 1 else None, losses=losses)
-    timeline.metadata = metadata_of(block, losses, block_notes) | header.get("metadata", {})
-    timeline.table = header.get("table")
-    timeline.is_origin_arbitrary = any(each.is_origin_arbitrary for each in stored)
-
-    segments = {id(one.given.segment): one.given.segment for one in held}
+    timeline, header = _of_the_block(block, held, losses)
+    segments = {one.segment_id: one.given.segment for one in held}
     contexts = {key: metadata_of(segment, losses) for key, segment in segments.items()}
-    ours = [one for one in held if one.notes and "marks" in one.notes]
-    ours.sort(key=lambda one: one.notes.get("position", inf) if one.notes else inf)
-    others = [one for one in held if not (one.notes and "marks" in one.notes)]
+    ours = sorted((one for one in held if one.is_our_process), key=_position)
+    others = [one for one in held if not one.is_our_process]
+    trains = [one for one in others if isinstance(one.loaded, neo.SpikeTrain)]
     tables = [one for one in others if not isinstance(one.loaded, neo.SpikeTrain)]
-    theirs = [one for one in others if isinstance(one.loaded, neo.SpikeTrain)]
-    given = obj if isinstance(obj, list | tuple) else [obj]
-    groups = [*(block.groups if block else ()), *(g for g in given if isinstance(g, neo.Group))]
-    units = units_of(theirs, groups, losses)
-    if headers:
-        offsets = {
-            key: own["offset"]
-            for key, own in contexts.items()
-            if clock.is_seconds(own.get("offset"))
-        }
+    units = units_of(trains, _objects.groups_of(neo, obj, block), losses)
+    if header is not None:
+        offsets = {k: own["offset"] for k, own in contexts.items() if is_seconds(own.get("offset"))}
     else:
         counts = Counter(unit.get(UNIT) for unit in units)
         must_place = bool(tables) or any(count != len(segments) for count in counts.values())
         offsets = offsets_of(segments, held, must_place=must_place)
-    if len(segments) > 1 and not headers:
-        contexts = {
-            key: {"segment": number} | own for number, (key, own) in enumerate(contexts.items())
-        }
-    timeline.origin = shared_origin([each.origin for each in stored])
+        for number, key in enumerate(contexts) if len(segments) > 1 else ():
+            contexts[key] = {"segment": number} | contexts[key]
     if timeline.origin is None:
         timeline.origin = _date_of(block, list(segments.values()), is_placed=bool(offsets))
     timeline.is_absolute = timeline.origin is not None
-
-    processes = [_own_process(one, contexts[id(one.given.segment)], losses) for one in ours]
-    timeline.tracks = to_tracks(processes, header)
-    if theirs:
-        timeline.tracks += _their_units(theirs, units, contexts, offsets, losses)
+    processes = [_own_process(one, contexts[one.segment_id], losses) for one in ours]
+    timeline.tracks = to_tracks(processes, header or {})
+    if trains:
+        timeline.tracks += _their_units(trains, units, contexts, offsets, losses)
         timeline.source = None
-    with_processes = {id(one.given.segment) for one in ours}
-    parts: dict[object, list[Track]] = {}
-    for one in tables:
-        key = id(one.given.segment)
-        track = _table(one, {} if one.notes and key in with_processes else contexts[key], losses)
-        track.move(to_nanoseconds(offsets.get(key, 0)))
-        whose = (
-            json_text([one.notes.get("track"), track.name])
-            if one.notes and "track" in one.notes
-            else id(one)
-        )
-        parts.setdefault(whose, []).append(track)
-    timeline.tracks += map(_joined, parts.values())
+    timeline.tracks += _tables(tables, ours, contexts, offsets, losses)
     return timeline
+
+
+def _of_the_block(
+    block: Any, held: list[Held], losses: list[str]
+) -> tuple[Timeline, dict[str, Any] | None]:
+    """Return a timeline with no tracks yet, and our header if any object has our notes."""
+    block_notes = None if block is None else _objects.notes_on(block, ("block",))
+    all_notes = filter(None, (block_notes, *(one.notes for one in held)))
+    headers = list({json_text(notes["header"]): notes["header"] for notes in all_notes}.values())
+    stored = list(map(stored_timeline, headers))
+    header = (fullest_of(headers) if headers else None) or {}
+    sources = {each.source for each in stored}
+    timeline = Timeline([], sources.pop() if len(sources) == 1 else None, losses=losses)
+    timeline.origin = shared_origin([each.origin for each in stored])
+    timeline.is_origin_arbitrary = any(each.is_origin_arbitrary for each in stored)
+    timeline.metadata = metadata_of(block, losses, block_notes) | header.get("metadata", {})
+    timeline.table = header.get("table")
+    return timeline, header if headers else None
+
+
+def _position(one: Held) -> float:
+    return one.notes.get("position", inf) if one.notes else inf
+
+
+def _tables(
+    tables: list[Held],
+    ours: list[Held],
+    contexts: dict[int, dict[str, Any]],
+    offsets: dict[int, float],
+    losses: list[str],
+) -> list[Track]:
+    """Return events and epochs. A segment that is one of our trials says nothing of ours."""
+    of_trials = {one.segment_id for one in ours}
+    parts: dict[object, list[Track]] = defaultdict(list)
+    for one in tables:
+        context = {} if one.notes and one.segment_id in of_trials else contexts[one.segment_id]
+        track = _table(one, context, losses)
+        track.move(to_nanoseconds(offsets.get(one.segment_id, 0)))
+        whose = one.notes and one.notes.get("track")
+        parts[json_text([whose, track.name]) if whose else id(one)].append(track)
+    return list(map(_joined, parts.values()))
 
 
 def _date_of(block: Any, segments: list[Any], *, is_placed: bool) -> Any:
@@ -116,7 +124,7 @@ def _marks(one: Held, losses: list[str]) -> dict[str, list[Any]]:
 
 
 def _with_context(own: dict[str, Any], context: dict[str, Any]) -> dict[str, Any]:
-    hidden = {f"segment.{k}": v for k, v in context.items() if k in own and repr(own[k]) != repr(v)}
+    hidden = {f"segment.{k}": v for k, v in context.items() if k in own and not is_same(own[k], v)}
     return context | hidden | own
 
 
@@ -125,7 +133,7 @@ def _own_process(one: Held, context: dict[str, Any], losses: list[str]) -> dict[
     assert one.notes is not None
     own = metadata_of(one.loaded, losses, one.notes) | one.notes.get("process", {})
     metadata = renamed_around(_with_context(own, context), {"events", "marks"})
-    if not clock.is_seconds(metadata.get("offset", 0)):
+    if not is_seconds(metadata.get("offset", 0)):
         metadata = renamed_around(metadata, {"offset"})
     times, marks = checked_times(seconds(one.loaded), one.place), _marks(one, losses)
     if hasattr(one.loaded, "t_stop"):
@@ -164,12 +172,10 @@ def _their_units(
     of_tracks: dict[str, None] = {}
     hulls: dict[int, list[float]] = {}
     for train, unit in zip(trains, units, strict=True):
-        key, own = id(train.given.segment), metadata_of(train.loaded, losses)
+        key, own = train.segment_id, metadata_of(train.loaded, losses)
         if own.get(UNIT) == unit.get(UNIT):
             own.pop(UNIT, None)
-        own = renamed_around(
-            {k: v for k, v in unit.items() if k != UNIT} | own, {*OF_A_PROCESS, UNIT}
-        )
+        own = renamed_around(without(unit, [UNIT]) | own, {*OF_A_PROCESS, UNIT})
         metadata = _with_context(own, renamed_around(contexts[key], {*OF_A_PROCESS, UNIT}))
         of_tracks |= dict.fromkeys(own if len(contexts) > 1 else metadata)
         start, stop = bounds = bounds_of(train.loaded) or (0, 0)
@@ -181,7 +187,7 @@ def _their_units(
         hulls[key] = [min(start, hulls.get(key, bounds)[0]), max(stop, hulls.get(key, bounds)[1])]
     tracks = to_tracks(processes, {"trials": len(contexts) > 1, "of_tracks": list(of_tracks)})
     for view in (view for track in tracks for view in track.views or () if view.is_trial):
-        hull = hulls[id(trains[view.position or 0].given.segment)]
+        hull = hulls[trains[view.position or 0].segment_id]
         if hull != view.metadata["interval"] and view.stop is not None:
             view.observed, view.metadata["interval"] = [(view.start, view.stop)], hull
             view.start, view.stop = (view.zero + to_nanoseconds(time) for time in hull)

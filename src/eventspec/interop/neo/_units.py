@@ -45,10 +45,8 @@ def units_of(trains: list[Held], groups: Iterable[Any], losses: list[str]) -> li
         elif isinstance(told, str | int | np.integer):
             keys.append(("told", None, told if isinstance(told, str) else int(told)))
         else:
-            keys.append(
-                ("name", train.loaded.name, seen[id(train.given.segment), train.loaded.name])
-            )
-            seen[id(train.given.segment), train.loaded.name] += 1
+            keys.append(("name", train.loaded.name, seen[train.segment_id, train.loaded.name]))
+            seen[train.segment_id, train.loaded.name] += 1
     _say_if_guessed(seen)
     distinct = list(dict.fromkeys(keys))
     names = Counter(key[2] for key in distinct if key[0] != "name")
@@ -99,7 +97,7 @@ def _hulls(held: Sequence[Held]) -> dict[int, Bounds]:
     hulls: dict[int, Bounds] = {}
     for one in held:
         if bounds := bounds_of(one.loaded):
-            start, stop = hulls.get(key := id(one.given.segment), bounds)
+            start, stop = hulls.get(key := one.segment_id, bounds)
             hulls[key] = min(start, bounds[0]), max(stop, bounds[1])
     return hulls
 
@@ -113,7 +111,7 @@ def _are_one_unit(trains: list[Held]) -> bool:
     """Trains that were recorded at once are several units, such as those of one tetrode."""
     by_segment = defaultdict(list)
     for train in trains:
-        by_segment[id(train.given.segment)].append(train.loaded)
+        by_segment[train.segment_id].append(train.loaded)
     return all(_follow(filter(None, map(bounds_of, own))) for own in by_segment.values() if own[1:])
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from eventspec.conversion import clock
 from eventspec.conversion.columns import notes_of, onsets_and_durations
 from eventspec.conversion.headers import brief, header_of, notes_on
+from eventspec.conversion.metadata import alike, without
 from eventspec.conversion.notes import KEY, NeoNotes, json_text
 from eventspec.conversion.processes import UNIT, Process, to_processes
 from eventspec.conversion.timeline import Timeline, Track, groups
@@ -33,7 +34,7 @@ def to_block(neo: Any, timeline: Timeline) -> Any:
     trains: dict[int, list[Any]] = {id(t): [] for t in timeline.tracks if t.kind == "spikes"}
     for index, held in enumerate(_by_segment(processes, members)):
         segment = neo.Segment(index=index)
-        segment.annotations.update(_alike([process.metadata for process, _ in held]))
+        segment.annotations.update(alike([process.metadata for process, _ in held]))
         made = [
             _process(neo, each, segment.annotations, light, position) for each, position in held
         ]
@@ -94,20 +95,11 @@ def _observed_parts(process: Process) -> list[Process]:
         part.rows, part.times = rows, view.times[rows]
     if sum(len(part.rows) for part in parts) != len(track):
         return [process]
-    rest = {key: value for key, value in metadata.items() if key != "observed"}
+    rest = without(metadata, ["observed"])
     return [
         Process(track, p, rest | placing([span], view.zero))
         for p, span in zip(parts, spans, strict=True)
     ]
-
-
-def _alike(all_metadata: list[dict[str, Any]]) -> dict[str, Any]:
-    first, *others = all_metadata
-    return {
-        key: value
-        for key, value in first.items()
-        if all(key in o and (o[key] is value or repr(o[key]) == repr(value)) for o in others)
-    }
 
 
 def _process(
@@ -118,7 +110,7 @@ def _process(
     position: int | None,
 ) -> Any:
     track, view, metadata = process
-    own = {key: value for key, value in metadata.items() if key not in context}
+    own = without(metadata, context)
     arrays, stored = to_arrays(process.marks(), _is_free)
     notes = NeoNotes(header=header, marks=stored)
     name = metadata.get("name") if isinstance(metadata.get("name"), str) else None
@@ -168,11 +160,8 @@ def _annotated(target: Any, arrays: Arrays, notes: NeoNotes) -> Any:
 
 def _add(neo: Any, segment: Any, made: list[Any]) -> None:
     """`append` looks through all that is there already, and `extend` through what was before."""
-    for kind, held in (
-        (neo.SpikeTrain, "spiketrains"),
-        (neo.Event, "events"),
-        (neo.Epoch, "epochs"),
-    ):
+    kinds = {neo.SpikeTrain: "spiketrains", neo.Event: "events", neo.Epoch: "epochs"}
+    for kind, held in kinds.items():
         if own := [one for one in made if isinstance(one, kind)]:
             getattr(segment, held).extend(own)
 

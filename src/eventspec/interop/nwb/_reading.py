@@ -12,11 +12,10 @@ from eventspec._core.faults import Fault, FaultError
 from eventspec.conversion import clock, spans
 from eventspec.conversion.headers import stored_timeline
 from eventspec.conversion.notes import Layout, MemberNotes, NwbMember, NwbRecord, NwbUnit
-from eventspec.conversion.processes import UNIT
 from eventspec.conversion.timeline import Timeline, Track, View, kind_of
 from eventspec.conversion.trials import cut, trials_in
 from eventspec.iguazu._times import time_text
-from eventspec.interop import members
+from eventspec.interop import members, version_1
 from eventspec.interop.merging import merged, pin_offsets
 from eventspec.interop.nwb._contents import Contents
 from eventspec.interop.nwb._places import DESCRIPTIONS, TRIALS
@@ -95,7 +94,7 @@ class _Reader:
             trials = self._numbered_trials(entry["trials"]) if "trials" in entry else None
             notes = _with_added_trials(entry, trials or {}, record)
             track = members.restored(track, notes, trials, self.losses, table.place)
-            members.with_edits(track, timeline, {k: v for k, v in shown.items() if k != UNIT})
+            members.take_edits(track, timeline, shown)
             timeline.tracks.append(track)
             self._units += [] if id is None else [(track, key, id)]
         return timeline
@@ -133,11 +132,10 @@ class _Reader:
         key, id = unit["table"], unit["id"]
         if (key, id) not in self._rows:
             return None
-        names = {name: name for name, _ in unit["marks"].values()}
-        layout = Layout(name=None, payload=names, columns=unit["marks"])
+        layout = version_1.layout_of(unit["marks"])
         times = self._unit(self.contents.tables[key], id, layout)[0].times
         trials = self._numbered_trials(unit["trials"][0]) if unit["trials"] else {}
-        notes = members.from_version_1(unit["notes"], times, trials)
+        notes = version_1.member_notes(unit["notes"], times, trials)
         entry = NwbMember(table=key, id=id, layout=layout, notes=notes)
         if unit["trials"]:
             entry["trials"] = unit["trials"][0]

@@ -40,16 +40,13 @@ _END_TO_END = " They had no offsets, so they are laid end to end: their spacing 
 def add_timeline(pynwb: Any, nwbfile: Any, timeline: Timeline) -> Any:
     """Add to a file, or to a new one if it is None, and return that."""
     nwbfile = _new_file(pynwb, timeline) if nwbfile is None else nwbfile
-    is_laid = any(
-        v.zero and "offset" not in v.metadata for t in timeline.tracks for v in t.views or ()
-    )
+    views = [view for track in timeline.tracks for view in track.views or ()]
+    is_laid = any(view.zero and "offset" not in view.metadata for view in views)
     shift = _shift(timeline, zero_of(nwbfile))
     for track in timeline.tracks:
         track.move(shift)
-        for view in (
-            track.views or ()
-        ):  # What floats can't hold is refused before anything is added.
-            clock.to_seconds(max(-view.start, view.end))
+    for view in views:  # What floats can't hold is refused before anything is added.
+        clock.to_seconds(max(-view.start, view.end))
     writer = _Writer(pynwb, nwbfile, timeline, _TRIALS + (_END_TO_END if is_laid else ""))
     all_members = members.members_of(timeline)
     units = [member for member in all_members if member.track.kind == "spikes"]
@@ -79,12 +76,8 @@ def add_timeline(pynwb: Any, nwbfile: Any, timeline: Timeline) -> Any:
 
 class _Writer:
     def __init__(self, pynwb: Any, nwbfile: Any, timeline: Timeline, of_trials: str) -> None:
-        self._pynwb, self._file, self._timeline, self._of_trials = (
-            pynwb,
-            nwbfile,
-            timeline,
-            of_trials,
-        )
+        self._pynwb, self._file, self._timeline = pynwb, nwbfile, timeline
+        self._of_trials = of_trials
         tables = filter(kind_of, nwbfile.all_children())
         self._taken = {table.name for table in tables} | {*nwbfile.events, *_SPECIAL_INTERVALS}
         self._trials: dict[int, tuple[str, Layout]] = {}
@@ -93,8 +86,9 @@ class _Writer:
         """Return what a table of the file that the data came from said of itself."""
         descriptions = self._timeline.metadata.get(DESCRIPTIONS)
         about = descriptions.get(key) if isinstance(descriptions, dict) else None
-        is_usable = isinstance(about, dict) and isinstance(about.get("columns", {}), dict)
-        return about if is_usable and isinstance(about.get("description"), str) else {}  # type: ignore[return-value, union-attr]
+        if not isinstance(about, dict) or not isinstance(about.get("columns", {}), dict):
+            return {}
+        return about if isinstance(about.get("description"), str) else {}
 
     def add_events(self, track: Track) -> NwbMember:
         lengths, container = track.lengths(), track.container or ""
@@ -105,15 +99,13 @@ class _Writer:
         is_intervals = is_intervals and not container.startswith("events/")
         noun = "sequences" if is_intervals else "events"
         wanted = "".join(c if is_name(f"_{c}") else "_" for c in track.name or "")
-        usual = f"The {noun} " + (
-            "that have no name." if track.name is None else f"named {track.name!r}."
-        )
+        which = "that have no name" if track.name is None else f"named {track.name!r}"
+        usual = f"The {noun} {which}."
         fields, layout = self._fields(track, is_intervals, self.about(container), usual)
         special = container.removeprefix("intervals/") if is_intervals else None
         name = wanted if is_name(wanted) else noun
-        return NwbMember(
-            table=self._add(fields, name, is_intervals, special), layout=layout, notes={}
-        )
+        key = self._add(fields, name, is_intervals, special)
+        return NwbMember(table=key, layout=layout, notes={})
 
     def add_trials(self, trials: list[View]) -> tuple[str, Layout]:
         """Members with the same trials share one table, also with those added earlier."""
@@ -126,19 +118,10 @@ class _Writer:
         fields, layout = self._fields(track, True, self.about(TRIALS), self._of_trials)
         if implied:
             layout["implied"] = implied
-        wanted = [
-            (column.name, repr(np.asarray(column.data).tolist())) for column in fields["columns"]
-        ]
-        for table in filter(None, [self._file.trials, *self._file.intervals.values()]):
-            if len(table) == len(track) and {c.name for c in table.columns} == {
-                n for n, _ in wanted
-            }:
-                found = {c.name: repr(np.asarray(c.data[:]).tolist()) for c in table.columns}
-                if found == dict(wanted):
-                    return self._trials.setdefault(id(trials), (key_of(table), layout))
-        return self._trials.setdefault(
-            id(trials), (self._add(fields, "trials", True, "trials"), layout)
-        )
+        tables = filter(None, [self._file.trials, *self._file.intervals.values()])
+        same = (key_of(table) for table in tables if _has_columns(table, fields["columns"]))
+        key = next(same, None) or self._add(fields, "trials", True, "trials")
+        return self._trials.setdefault(id(trials), (key, layout))
 
     def _fields(
         self, track: Track, is_intervals: bool, about: dict[str, Any], usual: str
@@ -179,20 +162,25 @@ class _Writer:
         self, fields: dict[str, Any], name: str, is_intervals: bool, special: str | None
     ) -> str:
         """Epochs, invalid times and trials go where NWB keeps them, if those places are free."""
-        nwbfile, kinds = self._file, self._pynwb
-        if (
-            special in _SPECIAL_INTERVALS
-            and getattr(nwbfile, special) is None
-            and special not in nwbfile.intervals
-        ):
-            setattr(nwbfile, special, table := kinds.epoch.TimeIntervals(name=special, **fields))
+        nwbfile, pynwb = self._file, self._pynwb
+        is_special = special in _SPECIAL_INTERVALS and special not in nwbfile.intervals
+        if special and is_special and getattr(nwbfile, special) is None:
+            setattr(nwbfile, special, table := pynwb.epoch.TimeIntervals(name=special, **fields))
         elif is_intervals:
-            table = kinds.epoch.TimeIntervals(name=free_name(name, self._taken), **fields)
+            table = pynwb.epoch.TimeIntervals(name=free_name(name, self._taken), **fields)
             nwbfile.add_time_intervals(table)
         else:
-            table = kinds.event.EventsTable(name=free_name(name, self._taken), **fields)
+            table = pynwb.event.EventsTable(name=free_name(name, self._taken), **fields)
             nwbfile.add_events_table(table)
         return key_of(table)
+
+
+def _has_columns(table: Any, columns: list[Any]) -> bool:
+    def values(own: list[Any]) -> dict[str, str]:
+        return {column.name: repr(np.asarray(column.data[:]).tolist()) for column in own}
+
+    sizes = [{column.name: len(column) for column in own} for own in (table.columns, columns)]
+    return sizes[0] == sizes[1] and values(table.columns) == values(columns)
 
 
 def _is_text(column: Any, in_lists: bool) -> bool:
@@ -203,12 +191,10 @@ def _is_text(column: Any, in_lists: bool) -> bool:
 
 
 def _new_file(pynwb: Any, timeline: Timeline) -> Any:
+    if timeline.origin is None and timeline.is_empty():
+        raise ValueError("an NWB file needs an origin to start at")
     if timeline.origin is None:
-        raise (
-            ValueError("an NWB file needs an origin to start at")
-            if timeline.is_empty()
-            else no_origin()
-        )
+        raise no_origin()
     return pynwb.NWBFile(
         session_description="Event data converted by eventspec.",
         identifier=str(uuid.uuid4()),

@@ -45,10 +45,10 @@ def to_pynapple(
     """Return event data as a dict of pynapple objects, like those of a file that pynapple loads.
 
     Spikes give the `TsGroup` `"units"`, whose time support is when they were observed, and the
-    `IntervalSet` `"trials"`. Other data
-    gives the `TsGroup` `"events"`, with a member for each name, and an `IntervalSet` for each
-    name's sequences. pynapple would merge intervals that overlap, so these go in further sets:
-    `"trials_2"` and so on. A member whose events each have one number is a `Tsd`.
+    `IntervalSet` `"trials"`. Other data gives the `TsGroup` `"events"`, with a member for each
+    name, and an `IntervalSet` for each name's sequences. pynapple would merge intervals that
+    overlap, so these go in further sets: `"trials_2"` and so on. A member whose events each have
+    one number is a `Tsd`.
 
     Args:
         data: Event data of any format.

@@ -15,11 +15,10 @@ from eventspec.conversion import spans
 from eventspec.conversion.clock import Times
 from eventspec.conversion.columns import noted_order
 from eventspec.conversion.headers import brief, stored_timeline
-from eventspec.conversion.notes import Layout, PynappleNotes, from_text, json_text
-from eventspec.conversion.processes import UNIT
+from eventspec.conversion.notes import PynappleNotes, from_text, json_text
 from eventspec.conversion.timeline import Timeline, Track, View, concatenated, groups, repeated
 from eventspec.conversion.trials import cut, trials_in
-from eventspec.interop import members
+from eventspec.interop import members, version_1
 from eventspec.interop.merging import merged, shared_origin
 from eventspec.interop.nesting import packed
 from eventspec.interop.pynapple._writing import NOTES
@@ -99,7 +98,7 @@ def _restored(
     track, notes, place, shown = member
     own = notes.get("member", {})
     if "train" in notes:
-        own = members.from_version_1(
+        own = version_1.member_notes(
             notes["train"], track.times, trials if trials or len(track) else {}
         )
         track.observed = None
@@ -107,7 +106,7 @@ def _restored(
         return []  # It only carried the header.
     track = members.restored(track, own, trials, losses, place)
     if track.kind == "spikes":
-        members.with_edits(track, timeline, {k: v for k, v in shown.items() if k != UNIT})
+        members.take_edits(track, timeline, shown)
         is_uncut = not any(view.is_trial for view in track.views or ())
         return [cut(track, their_trials) if their_trials and is_uncut else track]
     if (name := shown.pop("name", None)) and name != track.name:
@@ -189,9 +188,7 @@ def _series(series: Any, notes: PynappleNotes | None, place: Steps, losses: list
     columns, layout = plain_values(arrays, "values", losses), None
     if notes:
         columns |= _stored_cells(track.times, notes, losses)
-        marks = notes.get("marks", {})  # Version 1 had no more of a layout for units.
-        names = {name: name for name, _ in marks.values()}
-        layout = notes.get("layout", Layout(name=None, payload=names, columns=marks))
+        layout = notes.get("layout") or version_1.layout_of(notes.get("marks", {}))
     return from_table(track, columns, layout, place)
 
 

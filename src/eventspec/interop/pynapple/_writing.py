@@ -6,8 +6,9 @@ import zlib
 from collections.abc import Iterator
 from functools import cache
 from heapq import heappop, heappush
+from itertools import chain
 from math import inf, nextafter
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -18,10 +19,12 @@ from eventspec.conversion.columns import NameTest, ends_of, note_order, note_res
 from eventspec.conversion.headers import brief, header_of
 from eventspec.conversion.notes import PynappleNotes, json_text
 from eventspec.conversion.processes import UNIT, unit_labels
-from eventspec.conversion.timeline import Timeline, Track, cells, repeated
+from eventspec.conversion.timeline import Timeline, Track, View, cells, repeated
 from eventspec.interop import members
 from eventspec.interop.members import Member
 from eventspec.interop.typed import free_name, shown_metadata, to_table
+
+Noted: TypeAlias = tuple[Track, PynappleNotes]
 
 NOTES = "eventspec_notes"
 _SLACK = 1e-6
@@ -30,57 +33,51 @@ _SLACK = 1e-6
 
 def to_objects(nap: Any, timeline: Timeline) -> dict[str, Any]:
     header = header_of(timeline)
-    all_members = members.members_of(timeline)
-    if not all_members:  # Something has to carry the header.
-        all_members = [
-            Member(Track("spikes" if timeline.source == "pprox" else "instants", np.empty(0)))
-        ]
+    # With no events, something still has to carry the header.
+    empty = Track("spikes" if timeline.source == "pprox" else "instants", np.empty(0))
     has_positions = sum(track.views is not None for track in timeline.tracks) > 1
-    by_group: dict[str, list[tuple[Track, PynappleNotes]]] = {"units": [], "events": []}
-    tables: list[tuple[Track, PynappleNotes]] = []
-    numbers: dict[int, int] = {}
-    for member in all_members:
+    by_group: dict[str, list[Noted]] = {"units": [], "events": []}
+    intervals: list[Noted] = []
+    trials: dict[int, Noted] = {}
+    for member in members.members_of(timeline) or [Member(empty)]:
         track, notes = member.track, PynappleNotes(header=header)
         times = clock.in_seconds(track.times)
         notes["member"] = members.member_notes(member, times, has_positions=has_positions)
-        if member.trials and id(member.trials) not in numbers:
-            table, implied = members.trials_track(member.trials, implied=timeline.source != "pprox")
-            members.number(table)
-            number = zlib.crc32(
-                json_text([[t.start, t.stop, t.metadata] for t in member.trials]).encode()
-            )
-            layout: Any = {"implied": implied} if implied else {}
-            tables.insert(
-                len(numbers),
-                (table, PynappleNotes(header=brief(header), trials=number, layout=layout)),
-            )
-            numbers[id(member.trials)] = number
         if member.trials:
-            notes["trials"] = numbers[id(member.trials)]
-        if (
-            track.kind == "intervals"
-            and len(track)
-            and (track.views is None or clock.is_known(track.lengths()).all())
-        ):
-            if track.views is not None:  # Its views go by the order of its rows, in whichever set.
-                note_order(track)
-            tables.append((track, notes))
-        else:
+            if id(member.trials) not in trials:
+                trials[id(member.trials)] = _trials(member.trials, timeline, brief(header))
+            notes["trials"] = trials[id(member.trials)][1]["trials"]
+        if not _are_intervals(track):
             by_group["units" if track.kind == "spikes" else "events"].append((track, notes))
+            continue
+        if track.views is not None:  # Its views go by the order of its rows, in whichever set.
+            note_order(track)
+        intervals.append((track, notes))
     taken = {name for name, own in by_group.items() if own} or {"events"}
-    if any(track.kind == "spikes" for track in timeline.tracks) and not numbers:
+    if any(track.kind == "spikes" for track in timeline.tracks) and not trials:
         taken.add("trials")  # A set of this name would cut the units.
     sets = {
         free_name(track.name or "sequences", taken): _intervals(nap, track.take(rows), stops, notes)
-        for track, notes in tables
+        for track, notes in (*trials.values(), *intervals)
         for rows, stops in _layers(track)
     }
     bounds = [time for each in sets.values() for time in (each.start[0], each.end[-1])]
-    for own in by_group.values():
-        bounds += (
-            time for t, _ in own for time in clock.in_seconds(t.times[[0, -1] if len(t) else []])
-        )
+    for track, _ in chain(*by_group.values()):
+        bounds += clock.in_seconds(track.times[[0, -1] if len(track) else []]).tolist()
     return {n: _group(nap, own, bounds, timeline) for n, own in by_group.items() if own} | sets
+
+
+def _trials(trials: list[View], timeline: Timeline, header: dict[str, Any]) -> Noted:
+    table, implied = members.trials_track(trials, implied=timeline.source != "pprox")
+    members.number(table)
+    tie = zlib.crc32(json_text([[t.start, t.stop, t.metadata] for t in trials]).encode())
+    layout: Any = {"implied": implied} if implied else {}
+    return table, PynappleNotes(header=header, trials=tie, layout=layout)
+
+
+def _are_intervals(track: Track) -> bool:
+    have_ends = track.views is None or bool(clock.is_known(track.lengths()).all())
+    return track.kind == "intervals" and len(track) > 0 and have_ends
 
 
 @cache
@@ -95,9 +92,7 @@ def _name_test(kind: str) -> NameTest:
     )
 
 
-def _group(
-    nap: Any, held: list[tuple[Track, PynappleNotes]], bounds: list[float], timeline: Timeline
-) -> Any:
+def _group(nap: Any, held: list[Noted], bounds: list[float], timeline: Timeline) -> Any:
     first, last = float(min(bounds, default=0)), float(max(bounds, default=0))
     whole = [[first, last if last > first else _after(first, 1)]]
     tracks = [track for track, _ in held]
