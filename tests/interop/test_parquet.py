@@ -190,6 +190,16 @@ def test_a_table_past_a_limit_is_refused(monkeypatch):
         rows({"time": [1], "zeros": [[0] * 200_000]})
 
 
+def test_a_long_text_that_repeats_is_not_unpacked_for_each_row():
+    note = pa.DictionaryArray.from_arrays([0] * 2000, ["x" * 50_000])
+    file = io.BytesIO()
+    pq.write_table(pa.table({"time": range(2000), "note": note}), file, store_schema=False)
+    peak = pa.default_memory_pool().max_memory()
+    [process] = interop.read(io.BytesIO(file.getvalue())).pprox
+    assert pa.default_memory_pool().max_memory() - peak < 50_000_000
+    assert {len(text) for text in process.marks["note"]} == {50_000}
+
+
 def test_a_damaged_file_gives_data_or_says_so():
     whole, chance, refused = written(LICKS).getvalue(), random.Random(3), 0
     for _ in range(300):

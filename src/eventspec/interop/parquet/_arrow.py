@@ -21,7 +21,7 @@ from eventspec._core.text import within_document_limit
 from eventspec.conversion import clock
 from eventspec.conversion.clock import Times
 from eventspec.conversion.notes import CellKind, json_value
-from eventspec.conversion.timeline import MOST_COLUMNS
+from eventspec.conversion.timeline import MOST_COLUMNS, cells
 from eventspec.iguazu._times import NO_TIME, out_of_range
 
 _DEEPEST = 8  # Readers of Parquet limit nesting, and nobody queries so far down.
@@ -47,6 +47,9 @@ def load(source: Source, key: str) -> tuple[dict[str, Any], str | None]:
         try:
             reader = parquet.ParquetFile(file)
             _check_size(reader.metadata)
+            # A text that repeats is stored once, and unpacking it for each row could fill memory.
+            texts = [field.name for field in reader.schema_arrow if _is_text(field)]
+            reader = parquet.ParquetFile(file, metadata=reader.metadata, read_dictionary=texts)
             # Threads that read from a Python file can abort the interpreter as it exits.
             table = reader.read(use_threads=False)
             table.validate(full=True)
@@ -59,7 +62,7 @@ def load(source: Source, key: str) -> tuple[dict[str, Any], str | None]:
     if repeated := [name for name, count in Counter(headings).items() if count > 1]:
         message = f"the column {listed(repeated)} occurs more than once; remove or rename one"
         raise FaultError(Fault("duplicate-key", message))
-    arrays = (a.cast(a.type.value_type) if pa.types.is_dictionary(a.type) else a for a in table)
+    arrays = (a if _is_text(a) else a.cast(_value_type(a)) for a in table)
     value = (table.schema.metadata or {}).get(key.encode())
     return dict(zip(headings, arrays, strict=True)), value and value.decode(errors="replace")
 
@@ -116,15 +119,17 @@ def zone_of(array: Any) -> tzinfo | None:
 def as_text(heading: str, array: Any) -> Column:
     """Return an array as delimited text would have it. That of a list or a struct is empty."""
     pa, kind, lines = arrow(), array.type, range(1, len(array) + 1)
+    if _is_text(array):
+        return Column(heading, _texts(array, missing=""), lines)
     if pa.types.is_timestamp(kind):
         array = array.cast(pa.timestamp(kind.unit))  # In UTC, which needs no table of zones.
     try:
-        cells = array.cast("string").fill_null("").to_numpy().tolist()
+        texts = array.cast("string").fill_null("").to_numpy().tolist()
     except pa.ArrowException:
         return Column(heading, [], lines)
     if getattr(kind, "tz", None):
-        cells = [cell and f"{cell}Z" for cell in cells]
-    return Column(heading, cells, lines, unit=kind.unit if pa.types.is_duration(kind) else None)
+        texts = [text and f"{text}Z" for text in texts]
+    return Column(heading, texts, lines, unit=kind.unit if pa.types.is_duration(kind) else None)
 
 
 def as_column(
@@ -164,9 +169,8 @@ def _plain_values(heading: str, array: Any, *, keeps_nan: bool) -> list[Any]:
     if types.is_floating(array.type):
         numbers = array.cast("float64").to_pylist()
         return numbers if keeps_nan else [n if n == n else None for n in numbers]
-    if _is_text(array):  # Equal texts then share one object.
-        encoded = array.combine_chunks().dictionary_encode(null_encoding="encode")
-        return encoded.dictionary.to_numpy(zero_copy_only=False)[encoded.indices].tolist()  # type: ignore[no-any-return]
+    if _is_text(array):
+        return _texts(array, missing=None)
     try:
         values: list[Any] = array.to_pylist()
         if types.is_map(array.type):
@@ -185,5 +189,18 @@ def _from_json(heading: str, row: int, text: str) -> Any:
         raise FaultError(Fault("syntax", message, (row, heading), row + 1)) from None
 
 
+def _texts(array: Any, missing: str | None) -> list[Any]:
+    """Equal texts share one object."""
+    texts: list[Any] = []
+    for chunk in array.dictionary_encode().chunks:
+        distinct = cells([*chunk.dictionary.to_pylist(), missing])
+        texts += distinct[chunk.indices.cast("int64").fill_null(-1).to_numpy()].tolist()
+    return texts
+
+
+def _value_type(array: Any) -> Any:
+    return array.type.value_type if arrow().types.is_dictionary(array.type) else array.type
+
+
 def _is_text(array: Any) -> bool:
-    return str(array.type) in ("string", "large_string", "string_view")
+    return str(_value_type(array)) in ("string", "large_string", "string_view")
