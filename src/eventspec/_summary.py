@@ -87,7 +87,9 @@ def _pprox_sections(collection: Pprox[Any]) -> list[Section]:
         for name, values in mark_columns(trial.marks or {}).items():
             marks[name].extend(values)
     metadata = _fields(collection, but=("schema_uri", "pprox"))
-    if fits(Header, header := metadata.get(KEY)):  # Of our notes, only these mean much to people.
+    if fits(
+        Header, header := metadata.get(KEY, {})
+    ):  # Of our notes, only these mean much to people.
         del metadata[KEY]
         metadata |= header.get("metadata", {})
         metadata |= {"origin": header["origin"]} if "origin" in header else {}
