@@ -440,3 +440,21 @@ def test_real_timeflux_recordings(corpus, name, sequences, points):
     table = iguazu.standardize(corpus / "timeflux" / f"{name}.hdf5", strict=True)
     assert Counter(event.name for event in table if event.end is not None) == sequences
     assert sum(event.end is None for event in table) == points
+
+
+@given(
+    st.lists(st.tuples(st.integers(0, 3), st.sampled_from(["begin-a", "end-a", "a", "b", None]))),
+    st.sampled_from([None, "UTC", "Europe/Paris"]),
+    st.sampled_from(["s", "ns"]),
+)
+def test_a_column_of_times_is_read_as_its_cells_would_be(rows, zone, unit):
+    times = pd.DatetimeIndex([second * 10**9 for second, _ in rows], tz=zone).as_unit(unit)
+    markers = pd.DataFrame({"time": times, "label": pd.Series([r[1] for r in rows], dtype=object)})
+    with warnings.catch_warnings(record=True) as warned:
+        warnings.simplefilter("always")
+        at_once = iguazu.standardize(markers, parents=True)
+        by_cell = iguazu.standardize(markers.astype(object), parents=True)
+    messages = [str(warning.message) for warning in warned]
+    assert (at_once, messages[::2]) == (by_cell, messages[1::2])
+    pd.testing.assert_frame_equal(at_once.to_frame(), by_cell.to_frame())
+    assert validate(at_once).ok

@@ -35,6 +35,14 @@ def columns_of(rows: list[Any]) -> Columns | None:
         return None
 
 
+def rows_of(columns: Columns, length: int) -> list[dict[str, Any]]:
+    rows: list[dict[str, Any]] = [{} for _ in range(length)]
+    for key, column in columns.items():
+        for row, value in zip(rows, column, strict=True):
+            row[key] = value
+    return rows
+
+
 class ColumnParser:
     """Parses the lines of one file. It keeps the layout that it found, for as long as that fits."""
 

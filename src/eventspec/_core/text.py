@@ -3,7 +3,7 @@
 import codecs
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import chain
 from typing import IO, NamedTuple
 
@@ -198,7 +198,7 @@ def _joined(blocks: Iterator[bytes]) -> bytes:
     return buffer.getvalue()
 
 
-def _check_lengths(first: int, texts: list[bytes] | list[bytearray], limit: int) -> None:
+def _check_lengths(first: int, texts: Sequence[bytes | bytearray], limit: int) -> None:
     for number, text in enumerate(texts, first):
         if len(text) - text.endswith(b"\n") > limit:
             raise FaultError(Fault("limit-exceeded", LINE_BYTES.refusal("the line"), line=number))

@@ -36,9 +36,13 @@ def columns_of(frame: pd.DataFrame, log: FaultLog) -> dict[str, list[Any]]:
             message = f"the name of the column {short(name)} is not text; {_NO_FIELD}"
             raise FaultError(Fault("wrong-type", message, (str(name),)))
         column = frame[name]
-        cells = column.tolist()
-        for row in np.flatnonzero(column.isna()).tolist():
-            cells[row] = None
+        is_present = column.notna().to_numpy()
+        if is_present.all():
+            cells = column.tolist()
+        else:
+            objects = np.full(len(column), None)
+            objects[is_present] = cells_of(column[is_present].tolist())
+            cells = objects.tolist()
         if name not in ("id", "name") and column.dtype.kind not in "biufmM":
             _tidy_cells(cells, name, log)
         columns[name] = cells
@@ -48,6 +52,8 @@ def columns_of(frame: pd.DataFrame, log: FaultLog) -> dict[str, list[Any]]:
 def _tidy_cells(cells: list[Any], name: str, log: FaultLog) -> None:
     """Replace each cell with a copy, so that a frozen model shares nothing with the frame."""
     for row, cell in enumerate(cells):
+        if cell is None or type(cell) is str:
+            continue
         try:
             cells[row] = cell if is_time(cell) else without_arrays(cell)
             if name != "data":

@@ -40,7 +40,7 @@ _TEXT_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", "")
 
 
 class Markers(NamedTuple):
-    times: list[pd.Timestamp]
+    times: list[pd.Timestamp] | pd.DatetimeIndex
     labels: list[str | None]
     data: list[dict[str, Any] | None]
     columns: dict[str, list[Any]]
@@ -126,11 +126,25 @@ def markers_of_frame(
         if not (found := found or names[:1]):
             raise FaultError(no_times(free))
         roles["time"] = delimited.chosen("time", found)
-    cells, time = columns_of(frame, log), roles["time"]
+    time = roles["time"]
+    if (times := _faultless_times(frame[time])) is not None:
+        cells = columns_of(frame.drop(columns=time), log) | {time: times}
+        return _checked(cells, roles, dict(frame.dtypes), None, log)
+    cells = columns_of(frame, log)
     if frame[time].dtype.kind in "iuf":
         numbers = [None if cell is None else Decimal(repr(cell)) for cell in cells[time]]
         cells[time] = _since_1970(numbers, time, time_unit)
     return _checked(cells, roles, dict(frame.dtypes), None, log)
+
+
+def _faultless_times(column: "pd.Series[Any]") -> Any:
+    """Return a column of times as an index in nanoseconds, or None to have each cell read."""
+    if column.dtype.kind != "M" or column.empty or column.hasnans:
+        return None
+    try:
+        return pd.DatetimeIndex(column).as_unit("ns")
+    except (pd.errors.OutOfBoundsDatetime, OverflowError):
+        return None
 
 
 def unused(name: str, taken: Container[object], prefix: str = "marker_") -> str:
@@ -198,7 +212,7 @@ def _since_1970(
 
 
 def _checked(
-    columns: dict[str, list[Any]],
+    columns: dict[str, Any],
     roles: delimited.Roles,
     dtypes: dict[str, Any],
     lines: Sequence[int] | None,
@@ -210,24 +224,28 @@ def _checked(
         log.add(fault._replace(path=(row, name), line=lines[row] if lines else None))
 
     def read(name: str, cells: list[Any]) -> list[Any]:
+        if Fault not in set(map(type, cells)):
+            return cells
         for row, cell in enumerate(cells):
             if isinstance(cell, Fault):
                 add(cell, row, name)
         return [None if isinstance(cell, Fault) else cell for cell in cells]
 
     time, label = roles["time"], roles["name"]
-    times = read(time, list(map(_read_time, columns.pop(time))))
-    zoned = {row: at.tzinfo is not None for row, at in enumerate(times) if at is not None}
-    first = next(iter(zoned.values()), False)
-    if (odd := next((row for row in zoned if zoned[row] != first), None)) is not None:
-        add(zones_fault(first), odd, time)
+    times = columns.pop(time)
+    if not isinstance(times, pd.DatetimeIndex):
+        times = read(time, list(map(_read_time, times)))
+        zoned = {row: at.tzinfo is not None for row, at in enumerate(times) if at is not None}
+        first = next(iter(zoned.values()), False)
+        if (odd := next((row for row in zoned if zoned[row] != first), None)) is not None:
+            add(zones_fault(first), odd, time)
     labels = read(label, list(map(_read_label, columns.pop(label))))
-    data = []
-    for row, cell in enumerate(columns.pop("data", [None] * len(times))):
-        value, fault = read_data(cell)
-        data.append(value)
-        if fault:
-            add(fault, row, "data")
+    data = list(columns.pop("data", [None] * len(times)))
+    for row, cell in enumerate(data):
+        if cell is not None:
+            data[row], fault = read_data(cell)
+            if fault:
+                add(fault, row, "data")
     return Markers(times, labels, data, columns, dtypes, lines)
 
 

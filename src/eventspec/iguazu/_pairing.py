@@ -2,8 +2,8 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from functools import cache
-from typing import NamedTuple
+from itertools import count
+from typing import Any, NamedTuple
 
 from eventspec._core.display import short
 
@@ -17,16 +17,16 @@ _KNOWN_CONVENTIONS = (
 _UNLABELLED = "marker"
 
 
-class Span(NamedTuple):
-    """An event, as the rows of its markers. A point's two rows are the same."""
+class Spans(NamedTuple):
+    """Events, as the rows of their markers. A point's two rows are the same."""
 
-    name: str | None
-    first: int
-    last: int
+    names: list[str | None]
+    firsts: list[int]
+    lasts: list[int]
 
-    @property
-    def is_sequence(self) -> bool:
-        return self.first != self.last
+    def taken(self, order: list[int]) -> "Spans":
+        columns: Any = self
+        return Spans._make([column[at] for at in order] for column in columns)
 
 
 class _Kind(NamedTuple):
@@ -53,33 +53,38 @@ def with_known(conventions: Iterable[tuple[str, str]]) -> list[tuple[str, str]]:
 
 def pair(
     labels: Sequence[str | None], times: Sequence[int], conventions: list[tuple[str, str]]
-) -> tuple[list[Span], dict[int, str]]:
+) -> tuple[Spans, dict[int, str]]:
     """Return the events, and by row why a marker that should have a partner has none."""
-
-    @cache
-    def roles(label: str | None) -> tuple[list[_Kind], _Kind | None]:
-        closes = list(_kinds(label, conventions, side=1))
-        return closes, next(_kinds(label, conventions, side=0), None)
-
-    spans, unmatched = [], {}
     open_rows: defaultdict[_Kind, list[int]] = defaultdict(list)
+    # For each label, the stacks of open rows that it may take from, and the one that it adds to.
+    roles = {
+        label: (
+            [(kind.name, open_rows[kind]) for kind in _kinds(label, conventions, side=1)],
+            next((open_rows[kind] for kind in _kinds(label, conventions, side=0)), None),
+        )
+        for label in set(labels)
+    }
+    names, firsts = list(labels), list(range(len(labels)))
+    lasts, unmatched = firsts.copy(), {}
     for row, label in enumerate(labels):
-        closes, opens = roles(label)
-        if kind := next((kind for kind in closes if open_rows[kind]), None):
-            first = open_rows[kind].pop()
-            if times[first] <= times[row]:
-                spans.append(Span(kind.name, first, row))
-            else:
-                unmatched[first] = "is closed by a marker with an earlier time"
-                unmatched[row] = "is earlier than the marker that it closes"
-        elif opens:
-            open_rows[opens].append(row)
-        elif closes:
-            unmatched[row] = "closes nothing"
+        closes, opens = roles[label]
+        for name, stack in closes:
+            if stack:
+                first = stack.pop()
+                if times[first] <= times[row]:
+                    names[first], lasts[first], firsts[row] = name, row, first
+                else:
+                    unmatched[first] = "is closed by a marker with an earlier time"
+                    unmatched[row] = "is earlier than the marker that it closes"
+                break
         else:
-            spans.append(Span(label, row, row))
+            if opens is not None:
+                opens.append(row)
+            elif closes:
+                unmatched[row] = "closes nothing"
     unmatched |= {row: "is never closed" for rows in open_rows.values() for row in rows}
-    return spans + [Span(labels[row], row, row) for row in unmatched], unmatched
+    starts = [row for row, first in enumerate(firsts) if first == row]
+    return Spans(names, firsts, lasts).taken(starts), unmatched
 
 
 def _kinds(label: str | None, conventions: list[tuple[str, str]], side: int) -> Iterator[_Kind]:
@@ -97,20 +102,21 @@ def _kinds(label: str | None, conventions: list[tuple[str, str]], side: int) -> 
             yield _Kind(convention[0], label[len(before) : len(label) - len(after)])
 
 
-def ids_of(spans: Sequence[Span]) -> list[str]:
+def ids_of(spans: Spans) -> list[str]:
     """Number the events of each name in order. A name's only event is bare if it is a sequence."""
-    names = [span.name or _UNLABELLED for span in spans]
+    names = [name or _UNLABELLED for name in spans.names]
     totals = Counter(names)
-    seen: Counter[str] = Counter()
-    ids, alone = [], []
-    for position, name in enumerate(names):
-        seen[name] += 1
-        ids.append(f"{name}_{seen[name]}")
-        if totals[name] == 1 and spans[position].is_sequence:
-            alone.append(position)
+    numbers = {name: count(1) for name in totals}
+    ids = [f"{name}_{next(numbers[name])}" for name in names]
+    single = {name for name, total in totals.items() if total == 1}
+    alone = [
+        at
+        for at, name in enumerate(names)
+        if name in single and spans.firsts[at] != spans.lasts[at]
+    ]
     # Numbered ids can't collide, but the name task_1 can with the first task. It then stays
     # task_1_1, which may be a longer name, so the short ones go first.
-    taken = set(ids)
+    taken = set(ids if alone else ())
     for position in sorted(alone, key=lambda position: len(names[position])):
         if names[position] not in taken:
             taken.remove(ids[position])
@@ -118,16 +124,16 @@ def ids_of(spans: Sequence[Span]) -> list[str]:
     return ids
 
 
-def parents_of(spans: Sequence[Span], times: Sequence[int]) -> list[int | None]:
+def parents_of(spans: Spans, times: Sequence[int]) -> list[int | None]:
     """Return the position of the innermost sequence around each event. Row order breaks ties."""
-    begins = [(times[span.first], span.first) for span in spans]
-    ends = [(times[span.last], span.last) for span in spans]
-    parents: list[int | None] = [None] * len(spans)
+    begins = [(times[row], row) for row in spans.firsts]
+    ends = [(times[row], row) for row in spans.lasts]
+    parents: list[int | None] = [None] * len(begins)
     around: list[int] = []
-    for position in sorted(range(len(spans)), key=begins.__getitem__):
+    for position in sorted(range(len(begins)), key=begins.__getitem__):
         while around and ends[around[-1]] < ends[position]:
             around.pop()
         parents[position] = around[-1] if around else None
-        if spans[position].is_sequence:
+        if begins[position] != ends[position]:
             around.append(position)
     return parents

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
-from math import inf
+from itertools import starmap
 from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 
 from eventspec._core.collector import collector_paused
@@ -20,8 +21,8 @@ from eventspec.iguazu._columns import cells_of, frame_of
 from eventspec.iguazu._layout import layout_of, set_layout
 from eventspec.iguazu._marker_roles import check_marker_roles
 from eventspec.iguazu._markers import Markers, markers_of_frame, read_markers, unused
-from eventspec.iguazu._pairing import Span, ids_of, pair, parents_of, with_known
-from eventspec.iguazu._times import as_index, as_nanoseconds, common_zone
+from eventspec.iguazu._pairing import Spans, ids_of, pair, parents_of, with_known
+from eventspec.iguazu._times import NO_TIME, as_index, as_nanoseconds, common_zone, counts_of
 from eventspec.iguazu.models import IguazuEvents
 
 _OF_THE_END = "end_"
@@ -91,8 +92,10 @@ def standardize(
                 decimal=decimal,
             )
         verdict.settle()
-        times = [time.value for time in raw.times]
-        spans, unmatched = pair(raw.labels, times, conventions)
+        times = raw.times
+        if not isinstance(times, pd.DatetimeIndex):
+            times = as_index(as_nanoseconds(times), common_zone(times))
+        spans, unmatched = pair(raw.labels, counts_of(times).tolist(), conventions)
         log.extend(_unmatched_fault(raw, row, unmatched[row]) for row in sorted(unmatched))
         return _table_of(raw, spans, times, parents, log)
 
@@ -105,27 +108,29 @@ def _unmatched_fault(raw: Markers, row: int, problem: str) -> Fault:
 
 
 def _table_of(
-    raw: Markers, spans: list[Span], times: list[int], with_parents: bool, log: FaultLog
+    raw: Markers, spans: Spans, times: pd.DatetimeIndex, with_parents: bool, log: FaultLog
 ) -> IguazuEvents[Any]:
-    def extent(span: Span) -> tuple[int, float]:
-        return times[span.first], times[span.last] if span.is_sequence else inf
+    counts = counts_of(times)
+    firsts, lasts = np.array(spans.firsts, np.intp), np.array(spans.lasts, np.intp)
+    begins, ends = counts[firsts], np.where(firsts == lasts, NO_TIME, counts[lasts])
+    order = np.lexsort((ends - 1, begins))  # Taking 1 wraps an open end around, so it goes last.
+    spans, begins, ends = spans.taken(order.tolist()), begins[order], ends[order]
+    ids = ids_of(spans)
+    if ((begins[1:] == begins[:-1]) & (ends[1:] == ends[:-1])).any():
+        keys = list(zip(begins.tolist(), (ends - 1).tolist(), ids, strict=True))
+        by_id = sorted(range(len(ids)), key=keys.__getitem__)
+        spans, ids = spans.taken(by_id), [ids[at] for at in by_id]
 
-    spans = sorted(spans, key=lambda span: (extent(span), span.first))
-    numbered = sorted(zip(map(extent, spans), ids_of(spans), spans, strict=True))
-    ids, spans = [id for _, id, _ in numbered], [span for _, _, span in numbered]
-
-    zone = common_zone(raw.times)
-    begin = as_index(as_nanoseconds([raw.times[span.first] for span in spans]), zone)
-    ends = [raw.times[span.last] if span.is_sequence else None for span in spans]
+    begin = as_index(begins, times.tz)
     columns = {
         "id": cells_of(ids),
-        "name": cells_of([span.name for span in spans]),
+        "name": cells_of(spans.names),
         "begin": begin.array,
-        "end": as_index(as_nanoseconds(ends), zone).array,
-        "data": cells_of([_of_both(raw.data[span.first], raw.data[span.last]) for span in spans]),
+        "end": as_index(ends, times.tz).array,
+        "data": cells_of(list(starmap(_of_both, _pairs(raw.data, spans)))),
     }
     if with_parents:
-        parents = parents_of(spans, times)
+        parents = parents_of(spans, counts.tolist())
         columns["parents"] = cells_of([None if at is None else [ids[at]] for at in parents])
     dtypes = _add_further_columns(columns, raw, spans)
     table = table_of_frame(frame_of(columns, begin.rename("index")), models_for(dict), log)
@@ -134,6 +139,12 @@ def _table_of(
     assert layout is not None
     set_layout(table, replace(layout, dtypes=layout.dtypes | dtypes))
     return table
+
+
+def _pairs(cells: list[Any], spans: Spans) -> Iterator[tuple[Any, Any]]:
+    """Yield the cells of each event's first and last marker."""
+    at = cells.__getitem__
+    return zip(map(at, spans.firsts), map(at, spans.lasts), strict=True)
 
 
 def _of_both(first: dict[str, Any] | None, last: dict[str, Any] | None) -> dict[str, Any] | None:
@@ -155,14 +166,12 @@ def _is_same(one: Any, other: Any) -> bool:
     return one is other or (one == other and isinstance(one, bool) == isinstance(other, bool))
 
 
-def _add_further_columns(
-    columns: dict[str, Any], raw: Markers, spans: list[Span]
-) -> dict[str, Any]:
+def _add_further_columns(columns: dict[str, Any], raw: Markers, spans: Spans) -> dict[str, Any]:
     """Add the markers' own columns under names that are free, and return their former dtypes."""
     taken = {*columns, *raw.columns}
     dtypes = {}
     for name, cells in raw.columns.items():
-        pairs = [(cells[span.first], cells[span.last]) for span in spans]
+        pairs = list(_pairs(cells, spans))
         own = unused(name, taken) if name in columns else name
         added = {own: [last if first is None else first for first, last in pairs]}
         closing = [

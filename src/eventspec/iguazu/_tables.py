@@ -14,6 +14,7 @@ from eventspec._core.building import Built, build
 from eventspec._core.collector import collector_paused
 from eventspec._core.faults import FaultLog
 from eventspec._core.items import adapter_of, item_type, models_in
+from eventspec._core.jsoncolumns import rows_of
 from eventspec._core.models import assemble, is_specification
 from eventspec._core.report import has_refusals, is_refusal
 from eventspec._core.verdicts import judging
@@ -87,12 +88,15 @@ def table_of_frame(frame: pd.DataFrame, models: Models, log: FaultLog) -> Iguazu
     if any(name not in frame for name in COLUMNS):
         return None
     columns = columns_of(frame, log)
-    rows = [dict(zip(columns, cells, strict=True)) for cells in zip(*columns.values(), strict=True)]
     events: list[Any] | None
     if models.is_plain:
-        fields = [{name: row.pop(name) for name in COLUMNS} for row in rows]
-        events = assemble(models.event, fields, rows, set(columns))
-    elif (events := _typed_events(rows, frame, models, log)) is None:
+        fields = [
+            {"id": id, "name": name, "begin": begin, "end": end, "data": data}
+            for id, name, begin, end, data in zip(*map(columns.__getitem__, COLUMNS), strict=True)
+        ]
+        further = {name: cells for name, cells in columns.items() if name not in COLUMNS}
+        events = assemble(models.event, fields, rows_of(further, len(frame)), set(columns))
+    elif (events := _typed_events(rows_of(columns, len(frame)), frame, models, log)) is None:
         return None
     table = table_of_events(events, models, log)
     if table is not None:

@@ -38,15 +38,6 @@ class Batch:
     events: list[Any] | None = None
     """The models, if a user's subclass had to build them from the rows."""
 
-    @property
-    def rows(self) -> list[dict[str, Any]]:
-        """The events as they were parsed."""
-        rows: list[dict[str, Any]] = [{} for _ in self.lines]
-        for key, column in self.given.items():
-            for row, value in zip(rows, column, strict=True):
-                row[key] = value
-        return rows
-
     def log(self, position: int, fault: Fault, log: FaultLog) -> None:
         """Log a fault of one row, under the spelling that the file has."""
         if log.count_if_full(fault.code):
@@ -170,7 +161,8 @@ def _read_each(batch: Batch, name: str, column: list[Any], log: FaultLog) -> lis
 
 
 def _log_non_finite(batch: Batch, log: FaultLog) -> None:
-    for position, row in enumerate(batch.rows):
-        for key in ("data", *batch.unknown):
-            for fault in non_finite_faults(row.get(key), (key,)):
-                log.add(fault._replace(line=batch.lines[position]))
+    keys = [key for key in ("data", *batch.unknown) if key in batch.given]
+    for position, line in enumerate(batch.lines):
+        for key in keys:
+            for fault in non_finite_faults(batch.given[key][position], (key,)):
+                log.add(fault._replace(line=line))

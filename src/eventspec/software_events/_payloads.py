@@ -11,6 +11,7 @@ from pydantic import TypeAdapter
 from eventspec._core.building import build
 from eventspec._core.faults import FaultLog
 from eventspec._core.items import adapter_of, models_in, names_of
+from eventspec._core.jsoncolumns import rows_of
 from eventspec._core.models import assemble
 from eventspec._core.payloads import Payload
 from eventspec.software_events._batches import FIELDS, Batch, require
@@ -108,7 +109,7 @@ def _read_data_column(batch: Batch, model: type[SoftwareEvent[Any]], log: FaultL
 def _read_whole_rows(batch: Batch, validator: Any, log: FaultLog) -> None:
     events = []
     envelope = {batch.keys.get(name, name) for name in ENVELOPE}
-    for position, row in enumerate(batch.rows):
+    for position, row in enumerate(rows_of(batch.given, len(batch.lines))):
         event, faults = build(validator, row, as_json=True)
         events.append(event)
         was_refused = position in batch.refused
@@ -148,8 +149,5 @@ def events_of(batch: Batch, model: Model) -> list[SoftwareEvent[Any]]:
             *map(batch.columns.__getitem__, FIELDS), strict=True
         )
     ]
-    unknown: list[dict[str, Any]] = [{} for _ in fields]
-    for key in batch.unknown:
-        for extra, value in zip(unknown, batch.given[key], strict=True):
-            extra[key] = value
+    unknown = rows_of({key: batch.given[key] for key in batch.unknown}, len(fields))
     return assemble(model, fields, unknown, {*batch.keys, *batch.unknown})
