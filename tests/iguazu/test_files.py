@@ -261,3 +261,26 @@ def test_frames_are_the_users_to_edit(table):
         for column in range(5):
             frame.iloc[0, column] = frame.iloc[1, column]
         assert (frame["id"].iloc[0], frame.index.equals(index)) == (table[1].id, True)
+
+
+@pytest.mark.parametrize("layout", ["fixed", "table"])
+def test_each_column_of_a_frame_that_pandas_wrote_can_be_edited_alone(tmp_path, layout):
+    begin = pd.date_range("2026-03-02", periods=2, unit="ns")
+    columns = {"id": ["a", "b"], "name": ["c", "d"], "begin": begin, "end": begin}
+    frame = pd.DataFrame(columns | {"data": ["{}", "null"], "size": [1, 2]}, index=begin)
+    frame.to_hdf(tmp_path / "a.h5", key="/iguazu/events/standard", format=layout)
+    for at, name in enumerate(frame):
+        edited, before = iguazu.read_frame(tmp_path / "a.h5"), iguazu.read_frame(tmp_path / "a.h5")
+        edited.iat[0, at] = edited.iat[1, at]
+        assert edited.iat[0, at] == before.iat[1, at]
+        pd.testing.assert_frame_equal(edited.drop(columns=name), before.drop(columns=name))
+
+
+@pytest.mark.parametrize("row", [0, 2047, 2048, 4999])
+def test_a_fault_in_data_is_found_in_any_row_of_a_long_frame(row):
+    data = [{"k": {1}} if at == row else {"k": at} for at in range(5000)]
+    begin = pd.date_range("2026-03-02", periods=5000, unit="ns")
+    ids = pd.Series(map(str, range(5000)), dtype=object)
+    frame = pd.DataFrame({"id": ids, "name": None, "begin": begin, "end": begin, "data": data})
+    found = [(finding.code, finding.path) for finding in eventspec.validate(frame).findings]
+    assert found == [("data-not-json", f"/{row}/data")]

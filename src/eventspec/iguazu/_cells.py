@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from eventspec._core.display import described, short
 from eventspec._core.faults import Fault, FaultError, Steps, pointer
@@ -14,7 +15,14 @@ from eventspec.iguazu._times import is_missing_value, time_text
 
 _TIMES = (datetime.date, datetime.time, datetime.timedelta)
 _CELL_DEPTH = 2  # In JSON, a cell is within a row within the table.
+_CELLS_A_CHUNK = 2048
 _REPAIR = "It was turned into its JSON form."
+
+
+def in_chunks(cells: NDArray[Any]) -> Iterator[list[Any]]:
+    """Yield a column as lists so short that several passes over one stay in the cache."""
+    for start in range(0, len(cells), _CELLS_A_CHUNK):
+        yield cells[start : start + _CELLS_A_CHUNK].tolist()
 
 
 def is_time(cell: object) -> bool:

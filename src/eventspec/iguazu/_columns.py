@@ -14,7 +14,7 @@ from eventspec._core.faults import Fault, FaultError, FaultLog, pointer
 from eventspec._core.limits import TABLE_ROWS
 from eventspec._core.plain import all_plain_and_finite, non_finite_faults
 from eventspec.iguazu import _rules
-from eventspec.iguazu._cells import read_data_cell
+from eventspec.iguazu._cells import in_chunks, read_data_cell
 from eventspec.iguazu._rules import COLUMNS, Spans, log_rows
 from eventspec.iguazu._time_columns import in_nanoseconds, log_dtype, read_times
 from eventspec.iguazu._times import NO_TIME, counts_of, is_missing_value
@@ -42,28 +42,30 @@ def check_frame(frame: pd.DataFrame, log: FaultLog) -> dict[Any, Any]:
     for name in frame.columns.difference(list(COLUMNS), sort=False):
         if (column := _read_extra(frame[name], log)) is not None:
             columns[name] = column
-    ids = columns["id"].tolist() if "id" in columns else [None] * len(frame)
+    ids = columns["id"] if "id" in columns else [None] * len(frame)
     parents = frame["parents"].to_numpy(object) if "parents" in frame else ()
     misplaced = _rules.log_table_faults(ids, spans, parents, log)  # type: ignore[arg-type]
     _check_index(frame.index, misplaced, log)
     return columns
 
 
-def standard_frame(frame: pd.DataFrame, log: FaultLog) -> pd.DataFrame:
-    """Log a frame's faults, and return it with the specification's dtypes. It is left as it is."""
+def standard_frame(frame: pd.DataFrame, log: FaultLog, *, copy: bool = True) -> pd.DataFrame:
+    """Log a frame's faults, and return it with the specification's dtypes. It is left as it is.
+
+    Without `copy`, the two frames may share their cells.
+    """
     changed = check_frame(frame, log)
     columns = {name: changed.get(name, frame[name].array) for name in frame.columns}
     index = frame.index
     if isinstance(index, pd.DatetimeIndex):
         index = in_nanoseconds(index, None, log).rename(index.name)
-    return frame_of(columns, index)
+    return frame_of(columns, index, copy=copy)
 
 
-def frame_of(columns: dict[Any, Any], index: "pd.Index[Any]") -> pd.DataFrame:
+def frame_of(columns: dict[Any, Any], index: "pd.Index[Any]", *, copy: bool = True) -> pd.DataFrame:
     # Given no dtype, pandas 3 would turn object columns into str, and their None into NaN.
-    # The cells may be a read-only view, and the frame is the user's to edit.
     series = {
-        name: pd.Series(cells, dtype=_dtype_of(cells), copy=True) for name, cells in columns.items()
+        name: pd.Series(cells, dtype=_dtype_of(cells), copy=copy) for name, cells in columns.items()
     }
     return pd.DataFrame(series, copy=False).set_axis(index)
 
@@ -94,6 +96,11 @@ def _check_shape(frame: pd.DataFrame, log: FaultLog) -> None:
             log.add(Fault("missing-field", is_missing(name, frame.columns, "column"), (name,)))
 
 
+def _cells_in(column: "pd.Series[Any]") -> Cells:
+    """Unlike those of `to_numpy`, these are not read-only, so an editable frame can have them."""
+    return np.asarray(column.array, object) if column.dtype == object else column.to_numpy(object)
+
+
 def _with_none_for_missing(column: "pd.Series[Any]") -> Cells:
     cells: Cells = column.to_numpy(object, copy=True)
     cells[pd.isna(cells)] = None
@@ -102,7 +109,7 @@ def _with_none_for_missing(column: "pd.Series[Any]") -> Cells:
 
 def _read_text(column: "pd.Series[Any]", log: FaultLog) -> Cells:
     name = str(column.name)
-    cells: Cells = column.to_numpy(object)
+    cells = _cells_in(column)
     faulty: list[int] = []
     if infer_dtype(cells, skipna=False) != "string":
         cells = _with_none_for_missing(column)
@@ -120,10 +127,10 @@ def _read_text(column: "pd.Series[Any]", log: FaultLog) -> Cells:
 
 
 def _read_data(column: "pd.Series[Any]", log: FaultLog) -> Cells:
-    cells: Cells = column.to_numpy(object)
-    values = cells.tolist()
+    cells = _cells_in(column)
     is_right = True
-    if not all_plain_and_finite(values, outermost={dict, _NULL}):
+    if not all(all_plain_and_finite(some, outermost={dict, _NULL}) for some in in_chunks(cells)):
+        values = cells.tolist()
         rows = [
             row for row, cell in enumerate(values) if not _is_right_data(cell, row, values, log)
         ]

@@ -113,7 +113,7 @@ def read_frame(
         text, log = Text(file, name, encoding), verdict.log
         if stored := hdf5_source(text, source, file):
             with collector_paused():
-                return standard_frame(frame_in(stored, key, log), log)
+                return standard_frame(frame_in(stored, key, log), log, copy=False)
         table, _ = read_json(text, models_for(dict), log)
         verdict.settle()
         return frame_of_events(table or [], None)

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from datetime import tzinfo
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,9 @@ from eventspec.iguazu._times import NO_TIME, as_nanoseconds, common_zone, time_t
 COLUMNS = ("id", "name", "begin", "end", "data")
 TABLE_CODES = ("duplicate-id", "end-before-begin", "row-order", "mixed-timezones", "unknown-parent")
 """The rules that `log_table_faults` and `spans_of` check."""
+
+
+Ids: TypeAlias = list[Any] | NDArray[np.object_]
 
 
 class Spans(NamedTuple):
@@ -96,7 +99,7 @@ def spans_of(
 
 
 def log_table_faults(
-    ids: list[Any], spans: Spans | None, parents: Sequence[Any], log: FaultLog
+    ids: Ids, spans: Spans | None, parents: Sequence[Any], log: FaultLog
 ) -> NDArray[np.intp]:
     """Check the rules that span cells, and return the rows that are out of order.
 
@@ -131,7 +134,7 @@ def order_key(id: str, begin: pd.Timestamp, end: pd.Timestamp | None) -> tuple[i
     return begin.value, float("inf") if end is None else end.value, id
 
 
-def _log_duplicate_ids(ids: list[Any], log: FaultLog) -> None:
+def _log_duplicate_ids(ids: Ids, log: FaultLog) -> None:
     first_rows: dict[str, int] = {}
     repeats = [
         row
@@ -158,7 +161,7 @@ def _log_unknown_parents(parents: Sequence[Any], ids: set[Any], log: FaultLog) -
                 break
 
 
-def _log_disorder(ids: list[Any], spans: Spans, log: FaultLog) -> NDArray[np.intp]:
+def _log_disorder(ids: Ids, spans: Spans, log: FaultLog) -> NDArray[np.intp]:
     rows = np.flatnonzero(spans.begin != NO_TIME)
     # Taking 1 wraps an open end around, from the least integer to the greatest.
     begin, end = spans.begin[rows], spans.end[rows] - 1

@@ -96,10 +96,10 @@ def checked_frame(
 ) -> pd.DataFrame:
     """Return the standard frame of a table, and log its faults: models can be changed."""
     if isinstance(events, pd.DataFrame):
-        return standard_frame(events, log)
+        return standard_frame(events, log, copy=False)
     models = models_for(payload or type(events))
     log.enforced |= models.enforced
-    frame = standard_frame(frame_of_events(events, layout_of(events)), log)
+    frame = standard_frame(frame_of_events(events, layout_of(events)), log, copy=False)
     if models != models_for(dict):
         table_of_frame(frame, models, log)
     if payload is None and not has_refusals(log):

@@ -76,7 +76,9 @@ def _block(label: Hashable, column: "pd.Series[Any]") -> _Dataset:
         return block, about
     # Without this, pandas 3 takes a column of None for text and reads it as NaN.
     about["value_type"] = "object"
-    return _pickle(block, verify=label not in _ALREADY_CHECKED), about
+    if label in _ALREADY_CHECKED:
+        return pickled_array(block, is_distinct_text=label == "id"), about
+    return _verified_pickle(block), about
 
 
 def _axis(name: str, index: pd.Index, about_table: _Attributes) -> dict[str, _Dataset]:
@@ -104,7 +106,7 @@ def _index(index: Any) -> _Dataset:
         raise ValueError(f"older ones have no index of dtype {values.dtype}; make it a column")
     if len(values) and all(map(_fits_fixed_width, values)):
         return np.array([text.encode() for text in values]), about | {"kind": "string"}
-    return _pickle(values, verify=True), about | {"kind": "object"}
+    return _verified_pickle(values), about | {"kind": "object"}
 
 
 def _name(name: object) -> object:
@@ -150,9 +152,9 @@ def _values(source: "pd.Series[Any] | pd.Index") -> np.ndarray:
     return source.to_numpy()
 
 
-def _pickle(values: np.ndarray, *, verify: bool) -> bytes:
+def _verified_pickle(values: np.ndarray) -> bytes:
     content = pickled_array(values)
-    if verify and load_plain_array(content, Budget()) is None:
+    if load_plain_array(content, Budget()) is None:
         unpickle(content, Budget())
     return content
 

@@ -30,14 +30,16 @@ _CALLED = {
 }
 
 
-def pickled_array(values: np.ndarray) -> bytes:
+def pickled_array(values: np.ndarray, *, is_distinct_text: bool = False) -> bytes:
     """Return a pickle of an object array. Raise ValueError for a cell that has no portable form.
 
     numpy's own pickle names a private module that moved in numpy 2, so the opcodes around the
     cells are spelled out here: `ndarray((0,))`, given the state `(1, shape, dtype, False, cells)`.
     """
     cells = io.BytesIO()
-    _PortablePickler(cells, protocol=4).dump(values.ravel().tolist())
+    pickler = _PortablePickler(cells, protocol=4)
+    pickler.fast = is_distinct_text  # Looking for repeats takes most of the time.
+    pickler.dump(values.ravel().tolist())
     shape = b"".join(pickle.BININT + length.to_bytes(4, "little") for length in values.shape)
     return b"".join(
         (

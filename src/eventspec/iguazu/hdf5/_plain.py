@@ -17,6 +17,7 @@ from typing import NoReturn
 import numpy as np
 
 from eventspec._core.limits import NESTING
+from eventspec.iguazu._cells import in_chunks
 from eventspec.iguazu.hdf5._budget import BYTES_PER_VALUE, Budget
 from eventspec.iguazu.hdf5._columns import is_text_column
 
@@ -49,7 +50,7 @@ def _counted(longest: int) -> bytes:
 
 
 # MEMOIZE, MARK, empty containers, None, booleans, and the opcodes that fill dicts and lists.
-_BARE = rb"[\x94(}\])N\x88\x89suae]*"
+_BARE = rb"[\x94(}\])N\x88\x89suae]*+"
 _NUMBER = rb"(?:K.|G.{8}|M..|J....)(?:\x95.{8})?"  # A new frame can start anywhere.
 # Memo look-ups, short text, numbers and FRAME.
 _WITH_ARGUMENT = rb"h.|\x8c%b|K.|G.{8}|M..|J....|j....|\x8a%b|\x95.{8}" % (
@@ -91,9 +92,10 @@ def load_plain_array(content: bytes, budget: Budget) -> np.ndarray | None:
     most, size = min(budget.left // BYTES_PER_VALUE, 32 * len(content)), 0
     for column in np.atleast_2d(values.T):
         if has_long_text or not is_text_column(column):
-            size += _count_items(column.tolist(), most - size, keys=has_long_text)
-            if size > most:
-                return None
+            for some in in_chunks(column):
+                size += _count_items(some, most - size, keys=has_long_text)
+                if size > most:
+                    return None
     budget.spend(max(size, len(content)), "the table")
     return values
 

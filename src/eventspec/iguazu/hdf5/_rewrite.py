@@ -57,7 +57,11 @@ def write_merged(image: bytes, key: str, old_stream: BinaryIO, stream: io.FileIO
     """Write the file in `old_stream` anew, with the table of `image` at `key`."""
     with reading(old_stream) as old:
         _check_key_is_free(old, key)
-        rebuild = _can_rebuild(old)
+        table = find(old, key)
+        parts = _parts_of(table) if table is not None and is_table(table) else []
+        places = (_split(table, part) for part in parts)
+        left_out = {(address(group), name) for group, name in places}
+        rebuild = _can_rebuild(old, left_out)
         ordered = _keeps_order(old["/"])
     if not rebuild:
         old_stream.seek(0)
@@ -68,11 +72,8 @@ def write_merged(image: bytes, key: str, old_stream: BinaryIO, stream: io.FileIO
         h5py.File(io.BytesIO(image), "r") as source,
         reading(old_stream) as old,
     ):
-        table = find(old, key)
-        parts = _parts_of(table) if table is not None and is_table(table) else []
         if rebuild:
-            left_out = [_split(table, part) for part in parts]
-            _copy_tree(old, new, {(address(group), name) for group, name in left_out})
+            _copy_tree(old, new, left_out)
         else:
             for part in parts:
                 group, name = _split(find(new, key), part)
@@ -139,7 +140,7 @@ def _is_group(group: h5py.Group, name: str) -> bool:
     return link_type(group, name) == h5l.TYPE_HARD and isinstance(group[name], h5py.Group)
 
 
-def _can_rebuild(file: h5py.File) -> bool:
+def _can_rebuild(file: h5py.File, left_out: set[tuple[Hashable, str]]) -> bool:
     """Look at every object, and say whether each survives a move to another place in a file.
 
     References and shared types are addresses, so a file with those is copied whole instead.
@@ -152,6 +153,8 @@ def _can_rebuild(file: h5py.File) -> bool:
             size = kind.get_size() * stored.get_space().get_simple_extent_npoints()
             movable &= is_simple and _is_movable(kind) and size < _LARGEST_ATTRIBUTE
         for name in link_names(group):
+            if (address(group), name) in left_out:
+                continue
             link = link_type(group, name)
             movable &= link in (h5l.TYPE_HARD, h5l.TYPE_SOFT, h5l.TYPE_EXTERNAL)
             node = group[raw_name(name)] if link == h5l.TYPE_HARD else None
