@@ -16,6 +16,7 @@ import pytest
 
 import eventspec
 from eventspec._core.extras import MissingExtraError
+from eventspec.interop.formats import FORMATS
 from tests.support import ROOT, SAMPLES
 
 # The examples in api.md are the docstrings'.
@@ -107,3 +108,15 @@ def test_the_sample_data_is_what_its_script_makes(tmp_path):
 def test_the_reference_pages_are_current():
     for name, text in runpy.run_path(str(ROOT / "docs" / "generate.py"))["pages"]().items():
         assert (ROOT / "docs" / name).read_text("utf-8") == text, "run python docs/generate.py"
+
+
+def test_the_table_of_formats_is_whole_and_right():
+    page = (ROOT / "docs" / "ecosystem.md").read_text("utf-8")
+    rows = [
+        line.split(" | ") for line in page.replace("| |", "|  |").splitlines() if line[:3] == "| `"
+    ]
+    listed = {name: row for row in rows for name in re.findall(r"`(.+?)`", row[0])}
+    assert listed.keys() == {format.name for format in FORMATS}
+    for format in FORMATS:
+        assert listed[format.name][2] == ("yes" if format.write else "no")
+        assert format.extra is None or f"`{format.extra}`" in listed[format.name][3]

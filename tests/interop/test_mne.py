@@ -167,3 +167,9 @@ def test_a_name_that_mne_takes_as_an_order_gets_a_warning(name):
 
 def test_a_name_in_mnes_own_spelling_is_meant_as_an_order():
     assert to_mne([SoftwareEvent(name="BAD_blink", timestamp=1)]).description[0] == "BAD_blink"
+
+
+def test_times_from_a_fif_file_have_no_digits_past_the_nanosecond(tmp_path):
+    mne.Annotations([0.013], [0.1], ["blink"]).save(tmp_path / "a-annot.fif")
+    [blinks] = from_mne(mne.read_annotations(tmp_path / "a-annot.fif")).pprox
+    assert blinks.events == [0.013]

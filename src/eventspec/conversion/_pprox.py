@@ -53,10 +53,12 @@ def from_document(document: dict[str, Any]) -> Timeline:
         timeline, header = stored, metadata.pop(KEY)
     shared = {key: metadata.pop(key) for key in header.get("of_tracks", ()) if key in metadata}
     timeline.metadata |= metadata
+    others = (notes for notes in header.get("tracks", []) if notes.get("kind") != "spikes")
+    noted = {(notes.get("name"), notes.get("container")): notes for notes in others}
     tables, viewed = [], []
     for process in document["pprox"]:
         if _is_of_one_name(process, header.get("version")):
-            tables.append(_table(process, header.get("tracks", [])))
+            tables.append(_table(process, noted))
         else:
             viewed.append(shared | process)
     timeline.tracks = to_tracks(viewed, header) + tables
@@ -151,14 +153,12 @@ def _is_of_one_name(process: dict[str, Any], version: int | None) -> bool:
     )
 
 
-def _table(process: dict[str, Any], all_notes: list[TrackNotes]) -> Track:
+def _table(process: dict[str, Any], noted: dict[Any, TrackNotes]) -> Track:
     marks, notes = dict(process.get("marks", {})), process.get(KEY, {})
     durations = np.array(marks.pop("duration"), float) if "duration" in marks else None
     track = Track(kind_of(durations), np.array(process["events"], float), durations)
     track.name = process.get("name")
-    whose = track.name, notes.get("container")
-    known = (n for n in all_notes if (n.get("name"), n.get("container")) == whose)
-    apply_notes(track, next((n for n in known if n.get("kind") != "spikes"), TrackNotes()))
+    apply_notes(track, noted.get((track.name, notes.get("container")), TrackNotes()))
     track.kind, track.container = notes.get("kind", track.kind), notes.get("container")
     track.metadata = without(process, _OF_A_NAME)
     from_columns(track, Columns(marks, notes.get("payload", {})))

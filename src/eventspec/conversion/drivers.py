@@ -26,7 +26,6 @@ T = TypeVar("T")
 to_frame = _iguazu.to_frame
 no_origin = _iguazu.no_origin
 to_document = _pprox.to_document
-from_document = _pprox.from_document
 
 _BUILDERS: dict[Format, Callable[[Timeline], Events]] = {
     "pprox": _pprox.from_timeline,

@@ -62,7 +62,8 @@ class TrackNotes(TypedDict, total=False):
     observed: Pairs | None  # Absent if its point processes tell, and null if nobody knows.
     metadata: dict[str, Any]
     empty: list[str]  # The payload's columns that have no value.
-    check: int  # A checksum of its processes' intervals. If they change, the next two are stale.
+    check: int  # A checksum of its processes' intervals. If it changes, the times here are stale.
+    start: float  # Where its first interval started. If it has been shifted, so are the times here.
     intervals: dict[str, list[float]]  # The whole of each partly observed trial, by its place.
     unobserved: list[dict[str, Any]]  # The trials that no point process shows.
 
@@ -192,7 +193,7 @@ class ViewNotes(TypedDict, total=False):
     marks: list[str]
     span: list[float]  # Its trial's bounds, if they are not those of its interval.
     unobserved: bool
-    metadata: dict[str, Any]  # For a view that is no trial, and so has no row.
+    metadata: dict[str, Any]  # What its trial's row does not say, or all of it if it is no trial.
     zero: float
 
 
@@ -256,6 +257,9 @@ class NeoNotes(TypedDict):
     process: NotRequired[dict[str, Any]]  # What its point process says beyond its segment.
     bounds: NotRequired[list[float]]  # `t_start` and `t_stop`, if they are not its interval.
     position: NotRequired[int]
+    place: NotRequired[
+        dict[str, Any]
+    ]  # What its segment said of its clock and unit, if it is lost.
 
 
 class PynappleNotes(TypedDict):

@@ -13,12 +13,14 @@ from math import inf
 from typing import Any, NamedTuple
 
 from eventspec.conversion import spans
-from eventspec.conversion.metadata import renamed_around
+from eventspec.conversion.clock import to_seconds
+from eventspec.conversion.metadata import renamed_around, without
 from eventspec.conversion.notes import KEY, TrackNotes, json_text
 from eventspec.conversion.timeline import NULL, Timeline, Track, View
-from eventspec.conversion.trials import OF_A_PROCESS, observed_by, placing
+from eventspec.conversion.trials import OF_A_PROCESS, interval_of, observed_by, placing
 
 UNIT, OUTSIDE = "unit", "outside_trials"
+_LONGEST_REPEATED = 200  # Characters of JSON.
 
 
 class Process(NamedTuple):
@@ -51,15 +53,21 @@ def to_processes(timeline: Timeline) -> Collection:
     has_trials = timeline.has_trials()
     flags_rest = has_trials and timeline.source != "pprox"
     units = unit_labels(tracks)
-    of_each = [list(_processes(*pair, flags_rest)) for pair in zip(tracks, units, strict=True)]
+    bulky = [_bulky(track, timeline.source) for track in tracks]
+    of_each, of_tracks = [], dict[str, Any]()
+    for track, unit, noted_only in zip(tracks, units, bulky, strict=True):
+        whose = _whose(track, unit)
+        about = renamed_around(without(track.metadata, noted_only), {*OF_A_PROCESS, *whose})
+        of_each.append(list(_processes(track, whose, about, flags_rest)))
+        of_tracks |= about
     processes = [process for own in of_each for process in own]
-    all_notes = list(map(_track_notes, tracks, units, of_each, _unshown(tracks, processes)))
+    all_notes = list(map(_track_notes, tracks, units, of_each, _unshown(tracks, processes), bulky))
     header: dict[str, Any] = {}
     if noted := [notes for notes in all_notes if notes.keys() - {"kind", "name", "unit"}]:
         header["tracks"] = noted
     if timeline.source != "pprox" and tracks:
         header["trials"] = has_trials
-        header["of_tracks"] = list(dict.fromkeys(key for t in tracks for key in t.metadata))
+        header["of_tracks"] = list(of_tracks)
     if len({process.view.position for process in processes}) == len(processes):
         processes.sort(key=lambda p: inf if p.view.position is None else p.view.position)
     return Collection(processes, header)
@@ -83,20 +91,40 @@ def unit_labels(tracks: list[Track]) -> list[str | int | None]:
     return [labels.get(id(track)) for track in tracks]
 
 
-def layout_check(all_metadata: list[dict[str, Any]]) -> int:
-    """Return a checksum that changes when processes are picked, shifted or narrowed."""
-    numbers = [[each.get("offset"), each.get("interval")] for each in all_metadata]
-    return zlib.crc32(json_text(numbers).replace(".0,", ",").replace(".0]", "]").encode())
+def layout_of(all_metadata: list[dict[str, Any]]) -> tuple[int, float]:
+    """Return a checksum that changes when processes are picked or narrowed, and where they start.
+
+    It stays when all are shifted alike.
+    """
+    intervals = list(map(interval_of, all_metadata))
+    start = next(filter(None, intervals), (0, 0))[0]
+    numbers = [
+        [float(each.get("offset") or 0), span and [round(time - start, -4) for time in span]]
+        for each, span in zip(all_metadata, intervals, strict=True)
+    ]
+    return zlib.crc32(json_text(numbers).encode()), to_seconds(start)
 
 
-def _processes(track: Track, unit: str | int | None, flags_rest: bool) -> Iterator[Process]:
-    whose: dict[str, Any] = {} if unit is None else {UNIT: unit}
-    if track.kind != "spikes":
-        whose = {} if track.name is None else {"name": track.name}
-        notes = {"kind": track.kind} | ({"container": track.container} if track.container else {})
-        if len(notes) > 1 or not _are_labelled_spans(track):
-            whose[KEY] = notes
-    about = renamed_around(track.metadata, {*OF_A_PROCESS, *whose})
+def _bulky(track: Track, source: str | None) -> dict[str, Any]:
+    """Return what is too large to repeat in each trial, such as a mean waveform."""
+    if source == "pprox" or len(track.views or ()) < 2:
+        return {}
+    nested = ((k, v) for k, v in track.metadata.items() if isinstance(v, list | dict))
+    return {key: value for key, value in nested if len(json_text(value)) > _LONGEST_REPEATED}
+
+
+def _whose(track: Track, unit: str | int | None) -> dict[str, Any]:
+    if track.kind == "spikes":
+        return {} if unit is None else {UNIT: unit}
+    notes = {"kind": track.kind} | ({"container": track.container} if track.container else {})
+    needs_notes = len(notes) > 1 or not _are_labelled_spans(track)
+    whose: dict[str, Any] = {} if track.name is None else {"name": track.name}
+    return whose | ({KEY: notes} if needs_notes else {})
+
+
+def _processes(
+    track: Track, whose: dict[str, Any], about: dict[str, Any], flags_rest: bool
+) -> Iterator[Process]:
     for view in track.views or ():
         if view.observed == []:
             continue
@@ -129,7 +157,11 @@ def _unshown(tracks: list[Track], processes: list[Process]) -> Iterator[list[dic
 
 
 def _track_notes(
-    track: Track, unit: str | int | None, processes: list[Process], unshown: list[dict[str, Any]]
+    track: Track,
+    unit: str | int | None,
+    processes: list[Process],
+    unshown: list[dict[str, Any]],
+    bulky: dict[str, Any],
 ) -> TrackNotes:
     notes = TrackNotes(kind=track.kind)
     if unit is not None:
@@ -151,6 +183,8 @@ def _track_notes(
         notes["intervals"] = partial
     if unshown:
         notes["unobserved"] = unshown
+    if bulky:
+        notes["metadata"] = bulky
     if notes.keys() & {"observed", "intervals", "unobserved"}:
-        notes["check"] = layout_check([process.metadata for process in processes])
+        notes["check"], notes["start"] = layout_of([process.metadata for process in processes])
     return notes

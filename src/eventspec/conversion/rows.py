@@ -26,7 +26,7 @@ from eventspec.conversion.columns import (
 )
 from eventspec.conversion.headers import apply_notes, brief, header_of, notes_on
 from eventspec.conversion.notes import LooseProcess, TrackNotes
-from eventspec.conversion.processes import UNIT, Process, to_processes
+from eventspec.conversion.processes import OUTSIDE, UNIT, Process, to_processes
 from eventspec.conversion.timeline import (
     NULL,
     Cells,
@@ -282,7 +282,7 @@ def _processes_in(table: Track, header: dict[str, Any]) -> tuple[list[Any], Trac
         if process is None or not _has_span(metadata, span, table.times[rows], ends[rows]):
             return None
         processes.append(process)
-    for entry in header.get("loose", ()):
+    for entry in header.get("loose") or _units_left(units[rest], header, len(processes)):
         rows = np.flatnonzero(rest & (units == entry["unit"]) if "unit" in entry else rest)
         rest[rows] = False
         if (process := _process(table, rows, "", entry["metadata"], entry["marks"])) is None:
@@ -292,6 +292,14 @@ def _processes_in(table: Track, header: dict[str, Any]) -> tuple[list[Any], Trac
     if any(is_filled(column[~rest]) for column in others):
         return None
     return processes, table.take(rest)
+
+
+def _units_left(units: Cells, header: dict[str, Any], position: int) -> Iterator[LooseProcess]:
+    """If the row with the whole header has been filtered out, spikes still say whose they are."""
+    for unit in dict.fromkeys(u for u in units if type(u) in (str, int) and "trials" in header):
+        metadata = {"offset": 0.0, UNIT: unit} | ({OUTSIDE: True} if header["trials"] else {})
+        yield LooseProcess(metadata=metadata, marks=[], position=position, unit=unit)
+        position += 1
 
 
 def _has_span(metadata: dict[str, Any], span: Span, begins: Times, ends: Times) -> bool:

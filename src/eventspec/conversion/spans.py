@@ -2,6 +2,7 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 
 from eventspec.conversion.clock import Span, to_nanoseconds, to_seconds
 
@@ -29,6 +30,26 @@ def within(spans: list[Span], start: int, stop: int) -> list[Span]:
     first = bisect_right(spans, start, key=lambda span: span[1])
     last = bisect_left(spans, stop, key=lambda span: span[0])
     return [(max(low, start), min(high, stop)) for low, high in spans[first:last]]
+
+
+def minus(spans: list[Span], others: list[Span]) -> list[Span]:
+    """Return the parts of `spans` that are in none of `others`."""
+    if not spans:
+        return []
+    edges = [spans[0][0], *(time for span in others for time in span), spans[-1][1]]
+    parts = (p for gap in zip(edges[::2], edges[1::2], strict=True) for p in within(spans, *gap))
+    return [(start, stop) for start, stop in parts if stop - start > rounding(stop)]
+
+
+def are_on_one_clock(spans: Iterable[Span]) -> bool:
+    """Tell whether trials come one after another, and don't each start a clock of their own.
+
+    Those that overlap must each start later and stop later, and after second 0.
+    """
+    return all(
+        (a != b and a[1] <= b[0] + rounding(b[0])) or (max(a[0], 0) < b[0] and a[1] < b[1])
+        for a, b in pairwise(sorted(spans))
+    )
 
 
 def are_same(one: Sequence[Span] | None, other: Sequence[Span] | None) -> bool:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
-from itertools import chain, pairwise
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,18 +14,18 @@ from eventspec.conversion import clock, spans
 from eventspec.conversion.clock import SECOND, Rows, Times, is_duration, to_nanoseconds
 from eventspec.conversion.metadata import alike, without
 from eventspec.conversion.notes import KEY, ProcessNotes, TrackKind, TrackNotes, fitting
-from eventspec.conversion.processes import OUTSIDE, UNIT, layout_check
+from eventspec.conversion.processes import OUTSIDE, UNIT, layout_of
 from eventspec.conversion.timeline import Track, View, cells
 from eventspec.conversion.trials import (
     NO_ROWS,
     OF_A_PROCESS,
-    cut,
     empty_view,
     interval_of,
     observed_by,
     observed_of,
     set_span,
     split,
+    view_of_rest,
 )
 
 EVENT = "event"
@@ -64,8 +64,8 @@ def to_tracks(processes: Sequence[dict[str, Any]], header: dict[str, Any]) -> li
     for track, own in zip(tracks, members.values(), strict=True):
         track.views = [view for view, _ in own]
         _find_trials(track.views, header.get("trials"))
-    checks = [
-        layout_check([view.metadata for view, _ in own]) if whose in noted else None
+    layouts = [
+        layout_of([view.metadata for view, _ in own]) if whose in noted else None
         for whose, own in members.items()
     ]
     _take_own_metadata(tracks, header.get("of_tracks"))
@@ -74,9 +74,10 @@ def to_tracks(processes: Sequence[dict[str, Any]], header: dict[str, Any]) -> li
         track = tracks[place]
         _gather_events(track, [marks for _, marks in own], is_cut="trials" in header)
         track.observed = observed_by(track.views or [])
-        _apply(track, noted.get(whose, {}), checks[place])
-        if header.get("trials") is False and len(own) > 1:
-            tracks[place] = cut(track.take(np.arange(len(track))))
+        _apply(track, noted.get(whose, {}), layouts[place])
+        if "trials" in header and sum(not view.is_trial for view, _ in own) > 1:
+            track.views = [view for view in track.views or () if view.is_trial]
+            track.views.append(view_of_rest(track, track.views))  # neo had one for each gap.
     return tracks
 
 
@@ -151,19 +152,27 @@ def _place(tracks: list[Track]) -> None:
         return
     first = -(min(trial.start for trial in every) // SECOND) * SECOND
     period = first + (max(trial.end for trial in every) // SECOND + 1) * SECOND
-    for trials in all_trials:
-        for number, trial in enumerate(trials):
+    for trials, numbers in zip(all_trials, _numbers(all_trials), strict=True):
+        for number, trial in zip(numbers, trials, strict=True):
             trial.zero = first + number * period
             trial.start, trial.stop = trial.start + trial.zero, trial.end + trial.zero
 
 
 def _follow(trials: list[View]) -> bool:
-    """Tell whether trials without offsets come one after another on one clock."""
-    intervals = sorted(filter(None, (interval_of(trial.metadata) for trial in trials)))
-    return len(trials) < 2 or (
-        len(set(intervals)) == len(trials)
-        and all(a[1] <= b[0] + spans.rounding(b[0]) for a, b in pairwise(intervals))
-    )
+    intervals = list(filter(None, (interval_of(trial.metadata) for trial in trials)))
+    return len(trials) < 2 or (len(intervals) == len(trials) and spans.are_on_one_clock(intervals))
+
+
+def _numbers(all_trials: list[list[View]]) -> list[Sequence[int]]:
+    """Return each trial's place. Units share a trial by its number, or else by its position."""
+    for key in ("trial", "index"):
+        given = [[trial.metadata.get(key) for trial in trials] for trials in all_trials]
+        every: list[Any] = list(chain.from_iterable(given))
+        if set(map(type, every)) == {int} and all(len(set(own)) == len(own) for own in given):
+            places = {number: place for place, number in enumerate(sorted(set(every)))}
+            if len(places) < len(every):
+                return [[places[number] for number in own] for own in given]
+    return [range(len(trials)) for trials in all_trials]
 
 
 def _gather_events(track: Track, all_marks: list[dict[str, Any]], *, is_cut: bool) -> None:
@@ -232,20 +241,30 @@ def _distinct(times: Times, owners: Rows, may_repeat: Any, columns: list[Any]) -
     return numbers
 
 
-def _apply(track: Track, notes: TrackNotes, check: int | None) -> None:
+def _apply(track: Track, notes: TrackNotes, layout: tuple[int, float] | None) -> None:
     track.container, track.id = notes.get("container", track.container), notes.get("id", track.id)
-    if notes.get("check") != check or track.views is None:
+    track.metadata = notes.get("metadata", {}) | track.metadata
+    if layout is None or notes.get("check") != layout[0] or track.views is None:
         return
+    shift = layout[1] - notes.get("start", layout[1])
+
+    def shifted(pair: Any) -> Any:
+        return (
+            [time + shift for time in pair] if shift and interval_of({"interval": pair}) else pair
+        )
+
     if "observed" in notes:
         pairs = notes["observed"]
-        track.observed = None if pairs is None else spans.from_seconds(pairs)
+        track.observed = None if pairs is None else spans.from_seconds(map(shifted, pairs))
     for place, view in enumerate(track.views):
-        whole = {"interval": notes.get("intervals", {}).get(str(place))}
-        if (span := interval_of(whole, view.zero)) and view.stop is not None:
-            view.observed = observed_of(view.metadata, view.zero) or [(view.start, view.stop)]
+        whole = {"interval": shifted(notes.get("intervals", {}).get(str(place)))}
+        if span := interval_of(whole, view.zero):
+            view.observed = observed_of(view.metadata, view.zero) or [(view.start, view.end)]
             view.metadata = without(view.metadata, ["observed"]) | whole
             view.start, view.stop = span
     for metadata in notes.get("unobserved", ()):
+        if "interval" in metadata:
+            metadata = metadata | {"interval": shifted(metadata["interval"])}
         offset = metadata.get("offset", 0)
         zero = to_nanoseconds(offset) if clock.is_seconds(offset) else 0
         start, stop = interval_of(metadata, zero) or (zero, None)

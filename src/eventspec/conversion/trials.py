@@ -89,20 +89,23 @@ def cut(track: Track, trials: Sequence[View] = ()) -> Track:
     for view, rows in zip(views, rows_within(track.times, views), strict=True):
         view.rows = rows
     set_own_times(track.times, views)
-    rest = rows_outside(len(track), views)
-    if len(rest) or all(view.observed == [] for view in views):
-        views.append(view_of_rest(track, rest, is_all=not views))
+    rest = view_of_rest(track, views)
+    if len(rest.rows) or all(view.observed == [] for view in views):
+        views.append(rest)
     track.views = views
     return track
 
 
-def view_of_rest(track: Track, rows: Rows, *, is_all: bool) -> View:
+def view_of_rest(track: Track, trials: Sequence[View]) -> View:
+    """Return the events that are in no trial, and the observed time that is in none."""
+    rows = rows_outside(len(track), trials)
     times = track.times if len(rows) == len(track) else track.times[rows]
     bounds = clock.in_nanoseconds(times[[0, -1]]).tolist() if len(rows) else []
     metadata: dict[str, Any] = {"offset": 0.0}
-    if is_all and track.observed:
-        metadata |= placing(track.observed, 0)
-        bounds += [track.observed[0][0], track.observed[-1][1]]
+    in_trials = spans.union((view.start, view.end) for view in trials if view.observed != [])
+    if observed := spans.minus(track.observed or [], in_trials):
+        metadata |= placing(observed, 0)
+        bounds += [observed[0][0], observed[-1][1]]
     start, stop = min(bounds, default=0), max(bounds, default=0)
     own = clock.in_seconds(times)
     return View(metadata, rows, own, list(track.payload), 0, start, stop, is_trial=False)

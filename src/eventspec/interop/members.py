@@ -14,12 +14,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eventspec._core.display import counted
+from eventspec._core.errors import warn
 from eventspec._core.faults import Steps
 from eventspec.conversion import clock, spans, trials
 from eventspec.conversion.clock import Times, to_nanoseconds, to_seconds
 from eventspec.conversion.columns import ends_of
 from eventspec.conversion.headers import apply_notes, checksum, notes_on
-from eventspec.conversion.metadata import is_same, renamed_around, without
+from eventspec.conversion.metadata import alike, is_same, renamed_around, without
 from eventspec.conversion.notes import (
     Layout,
     MemberNotes,
@@ -51,6 +52,7 @@ def members_of(timeline: Timeline, *, in_time_order: bool = True) -> list[Member
             members += map(Member, _parts(track))
             continue
         slots = list(_slots(track.views))
+        _warn_of_repeats(track)
         own = {slot: view for slot, view in zip(slots, track.views, strict=True) if view.is_trial}
         table = next((t for t in tables if all(_agree(t.get(s), v) for s, v in own.items())), None)
         if table is None:
@@ -59,6 +61,8 @@ def members_of(timeline: Timeline, *, in_time_order: bool = True) -> list[Member
             trial = table.setdefault(
                 slot, trials.empty_view(view.metadata, view.zero, view.start, view.stop)
             )
+            if not is_same(trial.metadata, view.metadata):
+                trial.metadata = alike([trial.metadata, view.metadata])
             trial.start = min(trial.start, view.start)
             trial.stop = view.stop if trial.stop is None else max(trial.stop, view.end)
         placed.append((track, table if own else None, slots))
@@ -80,7 +84,7 @@ def trials_track(table: list[View], *, implied: bool = False) -> tuple[Track, li
     track.durations = clock.minus(clock.from_integers(trial.stop for trial in table), starts)
     is_implied = implied and all(_bounds_tell(trial) for trial in table)
     left = ["offset", "interval"] if is_implied else []
-    set_payloads(track, [without(trial.metadata, left) for trial in table])
+    set_payloads(track, [without(trial.metadata, left) or None for trial in table])
     if any(t.zero != to_nanoseconds(t.metadata.get("offset") or 0) for t in table) and not left:
         track.fields[ZERO] = cells([to_seconds(trial.zero) for trial in table])
     return track, left
@@ -152,8 +156,8 @@ def member_notes(member: Member, times: Times, *, has_positions: bool) -> Member
             own["unobserved"] = True
         if not (table and number):
             own["metadata"], own["zero"] = view.metadata, to_seconds(view.zero)
-        elif not _spans_its_interval(trial := table[number - 1]):
-            own["span"] = [to_seconds(time - trial.zero) for time in (trial.start, trial.end)]
+        else:
+            own |= _beyond_its_trial(view, table[number - 1])
         odd.update({str(place): own} if own else {})
     notes["check"], notes["views"] = checksum(times), numbers
     if odd:
@@ -207,15 +211,17 @@ def restored(
         all_notes.append(own if is_intact else {k: v for k, v in own.items() if k == "unobserved"})
     for name in {name for view in views for name in view.marks} - track.payload.keys():
         track.payload[name] = cells([None] * len(track))
+    count = len(track)
     try:
         track = _with_views(track, views, all_notes, losses)
     except (IndexError, ValueError) as error:
         raise damaged(str(error), place) from None
     derived = trials.observed_by(_as_if_whole(views))
-    if observed is not None or "observed" not in notes.get("track", {}):
-        track.observed = (
-            derived if observed is None or spans.are_same(observed, derived) else observed
-        )
+    if len(track) < count or len(views) < len(notes["views"]):
+        track.observed = derived  # The time of a trial that has been taken out goes with it.
+    elif observed is not None or "observed" not in notes.get("track", {}):
+        is_derived = observed is None or spans.are_same(observed, derived)
+        track.observed = derived if is_derived else observed
     trials.narrow(views, track.observed)
     _take_edited_ends(track)
     name_and_end(track)
@@ -224,7 +230,10 @@ def restored(
 
 def take_edits(track: Track, timeline: Timeline, shown: dict[str, Any]) -> None:
     """Take in a unit's cells as they are now. Most only repeat what the notes say."""
-    said, shown = timeline.metadata | track.metadata, without(shown, [UNIT])
+    said, label = timeline.metadata | track.metadata, shown.get(UNIT)
+    if track.container is None and type(label) in (str, int) and label != said.get(UNIT):
+        track.id = label
+    shown = without(shown, [UNIT])
     track.metadata |= {k: v for k, v in shown.items() if k not in said or said[k] != v}
 
 
@@ -248,8 +257,26 @@ def _slots(views: Sequence[View]) -> Iterator[Any]:
         yield slot, seen[slot]
 
 
+def _warn_of_repeats(track: Track) -> None:
+    """A neuron can't fire in two ways at once, so such trials are likely of two."""
+    firsts: dict[tuple[int, int], View] = {}
+    for view in track.views if track.kind == "spikes" and track.views else ():
+        if len(view.rows) and "offset" in view.metadata and "interval" in view.metadata:
+            first = firsts.setdefault((view.start, view.end), view)
+            if first is not view and not np.array_equal(first.times, view.times):
+                warn(
+                    f"two point processes have other spikes in the same trial, from "
+                    f"{to_seconds(view.start)} s, and are taken as one unit; if they are two, "
+                    "give each its own 'unit'"
+                )
+                return
+
+
 def _agree(one: View | None, other: View) -> bool:
-    return one is None or is_same(one.metadata, other.metadata)
+    """At one time on the recording's clock it is one trial, whatever each unit adds to it."""
+    if one is None or ("offset" in one.metadata and "offset" in other.metadata):
+        return True
+    return is_same(one.metadata, other.metadata)
 
 
 def _bounds_tell(trial: View) -> bool:
@@ -257,9 +284,13 @@ def _bounds_tell(trial: View) -> bool:
     return all(trial.metadata.get(key) == told.get(key) for key in ("offset", "interval"))
 
 
-def _spans_its_interval(trial: View) -> bool:
-    interval = trials.interval_of(trial.metadata, trial.zero)
-    return interval is not None and interval == (trial.start, trial.stop)
+def _beyond_its_trial(view: View, trial: View) -> ViewNotes:
+    notes = ViewNotes()
+    if len(view.metadata) > len(trial.metadata):
+        notes["metadata"] = without(view.metadata, trial.metadata)
+    if trials.interval_of(trial.metadata, trial.zero) != (trial.start, trial.stop):
+        notes["span"] = [to_seconds(time - trial.zero) for time in (trial.start, trial.end)]
+    return notes
 
 
 def _as_if_whole(views: Sequence[View]) -> list[View]:
@@ -274,11 +305,12 @@ def _as_if_whole(views: Sequence[View]) -> list[View]:
 def _as_it_is_now(trial: View, notes: ViewNotes) -> View:
     """If a trial's bounds have been edited, they are its interval."""
     view = replace(trial)
-    was = trials.interval_of(
-        {"interval": notes["span"]} if "span" in notes else trial.metadata, trial.zero
-    )
+    if "metadata" in notes:
+        view.metadata = notes["metadata"] | trial.metadata
+    stored = {"interval": notes["span"]} if "span" in notes else trial.metadata
+    was = trials.interval_of(stored, trial.zero)
     if was and trial.stop is not None and not spans.are_same([was], [(trial.start, trial.stop)]):
-        view.metadata = trial.metadata | trials.placing([(trial.start, trial.stop)], trial.zero)
+        view.metadata = view.metadata | trials.placing([(trial.start, trial.stop)], trial.zero)
     return view
 
 

@@ -228,7 +228,8 @@ def _checked_times(annotations: Any) -> tuple[clock.Times, clock.Times]:
             faults.append(fault.under(row, "duration"))
     if faults:
         raise FaultError(*faults)
-    return onsets, durations
+    # The further digits of a FIF file's 32-bit floats are noise.
+    return clock.in_nanoseconds(onsets), clock.in_nanoseconds(durations)
 
 
 def _warn_of_rejection(names: list[str]) -> None:

@@ -199,7 +199,7 @@ def shown_metadata(metadata: dict[str, Any], is_free: NameTest) -> dict[str, Any
     return {
         name: value
         for name, value in metadata.items()
-        if name.isidentifier() and is_free(name)
+        if is_free(name)
         if (type(value) is str and value and value.isprintable())
         or (type(value) in (bool, int, float) and abs(value) <= EXACT_IN_A_FLOAT)
     }

@@ -23,12 +23,13 @@ class Held(NamedTuple):
     loaded: Any
     given: Any
     """The object as its segment and groups hold it, which after a lazy read is a proxy."""
+    segment: Any
     place: Steps
     notes: NeoNotes | None
 
     @property
     def segment_id(self) -> int:
-        return id(self.given.segment)
+        return id(self.segment)
 
     @property
     def is_our_process(self) -> bool:
@@ -37,18 +38,21 @@ class Held(NamedTuple):
 
 def held_by(neo: Any, obj: Any, losses: list[str]) -> list[Held]:
     held = []
-    for position, given in enumerate({id(one): one for one in _members(neo, obj, losses)}.values()):
+    found: dict[int, tuple[Any, Any]] = {}
+    for given, segment in _members(neo, obj, losses):
+        found.setdefault(id(given), (given, segment))
+    for position, (given, segment) in enumerate(found.values()):
         loaded = given.load() if hasattr(given, "proxy_for") else given
         if getattr(given, "waveforms", None) is not None or (
             loaded is not given and getattr(given, "sampling_rate", None) is not None
         ):
             losses.append("the spikes' waveforms")
-        held.append(Held(loaded, given, (position,), notes_on(loaded, (position,))))
+        held.append(Held(loaded, given, segment, (position,), notes_on(loaded, (position,))))
     return held
 
 
 def block_of(held: list[Held]) -> Any:
-    segments = (one.given.segment for one in held)
+    segments = (one.segment for one in held)
     blocks = {id(b): b for s in segments if (b := getattr(s, "block", None)) is not None}
     if len(blocks) > 1:
         raise ValueError("these objects are of different blocks; convert them one block at a time")
@@ -86,7 +90,7 @@ def metadata_of(obj: Any, losses: list[str], notes: NeoNotes | None = None) -> d
         values.pop("name", None)
     values = renamed_around(values, obj.annotations) | obj.annotations
     if notes:
-        del values[KEY]
+        values.pop(KEY, None)
     return plain_values(
         {name: plain(value) for name, value in values.items()}, "annotation", losses
     )
@@ -117,24 +121,25 @@ def plain(value: Any) -> Any:
     return value
 
 
-def _members(neo: Any, obj: Any, losses: list[str]) -> Iterator[Any]:
+def _members(neo: Any, obj: Any, losses: list[str]) -> Iterator[tuple[Any, Any]]:
+    """Yield each with its segment. A slice that has been put in one does not point back to it."""
     kinds = (neo.SpikeTrain, neo.Event, neo.Epoch)
     if isinstance(obj, kinds) or getattr(obj, "proxy_for", None) in kinds:
-        yield obj
+        yield obj, obj.segment
     elif isinstance(obj, neo.Segment):
         if signals := sum(len(getattr(obj, kind)) for kind in _SIGNALS):
             losses.append(f"a segment's {counted(signals, 'signal')}")
         members = [*obj.spiketrains, *obj.events, *obj.epochs]
         if obj.annotations and not members:
             losses.append(f"the annotations {listed(obj.annotations)} of a segment with no events")
-        yield from members
+        yield from ((member, obj) for member in members)
     elif isinstance(obj, neo.Group):
         for group in obj.walk():
-            yield from (*group.spiketrains, *group.events, *group.epochs)
+            yield from _members(neo, [*group.spiketrains, *group.events, *group.epochs], losses)
     elif isinstance(obj, neo.Block):
         yield from _members(neo, obj.segments, losses)
         # Our groups only repeat the segments, so a train that has been taken out of those is gone.
-        yield from (one for one in _members(neo, obj.groups, losses) if KEY not in one.annotations)
+        yield from (m for m in _members(neo, obj.groups, losses) if KEY not in m[0].annotations)
     elif isinstance(obj, Iterable) and not isinstance(obj, str | bytes | dict | np.ndarray):
         for item in obj:
             yield from _members(neo, item, losses)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from eventspec.conversion import spans
-from eventspec.conversion.clock import is_seconds, read_origin, to_nanoseconds
+from eventspec.conversion.clock import is_seconds, read_origin, to_nanoseconds, to_seconds
 from eventspec.conversion.headers import apply_notes, fullest_of, stored_timeline
 from eventspec.conversion.metadata import is_same, renamed_around, without
 from eventspec.conversion.notes import NeoNotes, json_text
@@ -39,13 +39,14 @@ def to_timeline(neo: Any, obj: Any) -> Timeline:
     held = _objects.held_by(neo, obj, losses)
     block = obj if isinstance(obj, neo.Block) else _objects.block_of(held)
     timeline, header = _of_the_block(block, held, losses)
-    segments = {one.segment_id: one.given.segment for one in held}
+    segments = {one.segment_id: one.segment for one in held}
     contexts = {key: metadata_of(segment, losses) for key, segment in segments.items()}
+    held = _with_adopted(held, contexts)
     ours = sorted((one for one in held if one.is_our_process), key=_position)
     others = [one for one in held if not one.is_our_process]
     trains = [one for one in others if isinstance(one.loaded, neo.SpikeTrain)]
     tables = [one for one in others if not isinstance(one.loaded, neo.SpikeTrain)]
-    units = units_of(trains, _objects.groups_of(neo, obj, block), losses)
+    units = units_of(trains, groups := _objects.groups_of(neo, obj, block), losses)
     if header is not None:
         offsets = {k: own["offset"] for k, own in contexts.items() if is_seconds(own.get("offset"))}
     else:
@@ -58,7 +59,11 @@ def to_timeline(neo: Any, obj: Any) -> Timeline:
         timeline.origin = _date_of(block, list(segments.values()), is_placed=bool(offsets))
     timeline.is_absolute = timeline.origin is not None
     processes = [_own_process(one, contexts[one.segment_id], losses) for one in ours]
+    _take_groups_edits(ours, processes, groups, losses)
     timeline.tracks = to_tracks(processes, header or {})
+    for view in (view for track in timeline.tracks for view in track.views or ()):
+        if view.zero and view.position is not None:  # Our trials may have been laid end to end.
+            offsets.setdefault(ours[view.position].segment_id, to_seconds(view.zero))
     if trains:
         timeline.tracks += _their_units(trains, units, contexts, offsets, losses)
         timeline.source = None
@@ -84,6 +89,42 @@ def _of_the_block(
     return timeline, header if headers else None
 
 
+def _with_adopted(held: list[Held], contexts: dict[int, dict[str, Any]]) -> list[Held]:
+    """A new train that names one of our units is more of that unit."""
+
+    def unit_of(one: Held) -> str:
+        return repr((contexts[one.segment_id] | one.loaded.annotations).get(UNIT))
+
+    headers = {
+        unit_of(one): one.notes["header"] for one in held if one.is_our_process and one.notes
+    }
+    headers.pop(repr(None), None)
+    return [
+        one._replace(notes=NeoNotes(header=headers[unit_of(one)], marks={}, bounds=[0, 0]))
+        if not one.notes
+        and UNIT in one.loaded.annotations
+        and hasattr(one.loaded, "t_stop")
+        and unit_of(one) in headers
+        else one
+        for one in held
+    ]
+
+
+def _take_groups_edits(
+    ours: list[Held], processes: list[dict[str, Any]], groups: list[Any], losses: list[str]
+) -> None:
+    """Our groups have only their unit's name, so all else was added since."""
+    by_train = {id(one.given): process for one, process in zip(ours, processes, strict=True)}
+    for group in groups:
+        own = [by_train[id(train)] for train in group.spiketrains if id(train) in by_train]
+        said = renamed_around(metadata_of(group, losses), {*OF_A_PROCESS, UNIT}) if own else {}
+        name, units = said.pop("name", None), {str(process.get(UNIT)) for process in own}
+        for process in own:
+            process |= without(said, process)
+            if name is not None and len(units) == 1 and name not in units:
+                process[UNIT] = name
+
+
 def _position(one: Held) -> float:
     return one.notes.get("position", inf) if one.notes else inf
 
@@ -103,7 +144,7 @@ def _tables(
         track = _table(one, context, losses)
         track.move(to_nanoseconds(offsets.get(one.segment_id, 0)))
         whose = one.notes and one.notes.get("track")
-        parts[json_text([whose, track.name]) if whose else id(one)].append(track)
+        parts[json_text([whose or track.kind, track.name])].append(track)
     return list(map(_joined, parts.values()))
 
 
@@ -132,6 +173,7 @@ def _own_process(one: Held, context: dict[str, Any], losses: list[str]) -> dict[
     """Where an object has been cut, moved or relabelled in neo, that wins over its annotations."""
     assert one.notes is not None
     own = metadata_of(one.loaded, losses, one.notes) | one.notes.get("process", {})
+    context = one.notes.get("place", {}) if one.segment is None else context
     metadata = renamed_around(_with_context(own, context), {"events", "marks"})
     if not is_seconds(metadata.get("offset", 0)):
         metadata = renamed_around(metadata, {"offset"})

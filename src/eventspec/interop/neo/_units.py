@@ -12,11 +12,15 @@ import numpy as np
 
 from eventspec._core.display import counted, listed
 from eventspec._core.errors import warn
-from eventspec.conversion.clock import read_origin, to_seconds
+from eventspec.conversion import spans
+from eventspec.conversion.clock import read_origin, to_nanoseconds, to_seconds
 from eventspec.conversion.processes import UNIT
 from eventspec.interop.neo._objects import Held, metadata_of, seconds
 
 Bounds = tuple[float, float]
+
+_IDS = ("id", "unit_id", "cluster_id", "channel", "channel_id")
+"""The annotations by which neo's readers and spike sorters tell trains apart."""
 
 
 def units_of(trains: list[Held], groups: Iterable[Any], losses: list[str]) -> list[dict[str, Any]]:
@@ -37,22 +41,27 @@ def units_of(trains: list[Held], groups: Iterable[Any], losses: list[str]) -> li
                 about[id(train.given)].setdefault("groups", []).append(name)
             about[id(train.given)] = said | about[id(train.given)]
     keys: list[tuple[str, Any, Any]] = []
-    seen = Counter[Any]()
+    seen, is_guessed = Counter[Any](), False
     for train in trains:
-        told = train.loaded.annotations.get(UNIT)
         if (group := grouped.get(id(train.given))) is not None:
             keys.append(("group", id(group), group.name))
-        elif isinstance(told, str | int | np.integer):
-            keys.append(("told", None, told if isinstance(told, str) else int(told)))
-        else:
-            keys.append(("name", train.loaded.name, seen[train.segment_id, train.loaded.name]))
-            seen[train.segment_id, train.loaded.name] += 1
-    _say_if_guessed(seen)
+            continue
+        told = train.loaded.annotations.get(UNIT)
+        told = int(told) if isinstance(told, int | np.integer) else told
+        label = told if isinstance(told, str | int) else None
+        ids = [str(train.loaded.annotations[k]) for k in _IDS if k in train.loaded.annotations]
+        name = " ".join(filter(None, [train.loaded.name if label is None else repr(label), *ids]))
+        keys.append(("name", (name, seen[train.segment_id, name]), label))
+        seen[train.segment_id, name] += 1
+        is_guessed = is_guessed or label is None
+    if is_guessed:
+        _say_if_guessed(seen)
     distinct = list(dict.fromkeys(keys))
-    names = Counter(key[2] for key in distinct if key[0] != "name")
-    labels = {k: k[2] for k in distinct if k[0] != "name" and k[2] is not None and names[k[2]] == 1}
+    names = Counter(key[2] for key in distinct)
+    labels = {k: k[2] for k in distinct if k[2] is not None and names[k[2]] == 1}
     spare = (number for number in range(2 * len(distinct)) if number not in names)
-    if len(distinct) > 1:
+    # With no unit, a name and durations would read as labelled intervals.
+    if len(distinct) > 1 or any("duration" in t.loaded.array_annotations for t in trains):
         labels = {key: labels[key] if key in labels else next(spare) for key in distinct}
     return [
         about[id(train.given)] | ({UNIT: labels[key]} if key in labels else {})
@@ -73,6 +82,11 @@ def offsets_of(segments: dict[int, Any], held: list[Held], *, must_place: bool) 
         starts = {key: read_origin(date).value for key, date in dates.items()}
         return {key: to_seconds(start - min(starts.values())) for key, start in starts.items()}
     hulls = _hulls(held) | of_trains
+    if _follow(hulls.values()) and not of_trains and len(hulls) > 1:
+        warn(
+            "the segments' events are taken to be on one clock, as they follow each other; if "
+            "each segment starts its own, give each a rec_datetime to place them"
+        )
     if _follow(hulls.values()) or not must_place:
         return {}
     warn(
@@ -103,8 +117,7 @@ def _hulls(held: Sequence[Held]) -> dict[int, Bounds]:
 
 
 def _follow(all_bounds: Iterable[Bounds]) -> bool:
-    pairs = pairwise(sorted(all_bounds))
-    return all(earlier != later and earlier[1] <= later[0] + 1e-6 for earlier, later in pairs)
+    return spans.are_on_one_clock((to_nanoseconds(a), to_nanoseconds(b)) for a, b in all_bounds)
 
 
 def _are_one_unit(trains: list[Held]) -> bool:
@@ -112,7 +125,8 @@ def _are_one_unit(trains: list[Held]) -> bool:
     by_segment = defaultdict(list)
     for train in trains:
         by_segment[train.segment_id].append(train.loaded)
-    return all(_follow(filter(None, map(bounds_of, own))) for own in by_segment.values() if own[1:])
+    bounds = (sorted(filter(None, map(bounds_of, own))) for own in by_segment.values() if own[1:])
+    return all(a != b and a[1] <= b[0] + 1e-6 for own in bounds for a, b in pairwise(own))
 
 
 def _say_if_guessed(counts: Counter[tuple[int, str | None]]) -> None:

@@ -12,11 +12,13 @@ from eventspec.conversion.columns import notes_of, onsets_and_durations
 from eventspec.conversion.headers import brief, header_of, notes_on
 from eventspec.conversion.metadata import alike, without
 from eventspec.conversion.notes import KEY, NeoNotes, json_text
-from eventspec.conversion.processes import UNIT, Process, to_processes
+from eventspec.conversion.processes import OUTSIDE, UNIT, Process, to_processes
 from eventspec.conversion.timeline import Timeline, Track, groups
 from eventspec.conversion.trials import interval_of, observed_of, placing, rows_within
 from eventspec.interop.members import Member, members_of
 from eventspec.interop.typed import Arrays, to_arrays, to_table
+
+_OF_ITS_PLACE = ("offset", "interval", UNIT, OUTSIDE)
 
 
 def to_block(neo: Any, timeline: Timeline) -> Any:
@@ -85,15 +87,15 @@ def label_of(name: str | None) -> str:
 
 
 def _observed_parts(process: Process) -> list[Process]:
-    """A train has no gaps, so a unit with no trials has one for each time that it was observed."""
+    """A train has no gaps, so outside trials a unit has one for each time that it was observed."""
     track, view, metadata = process
     spans = None if view.is_trial else observed_of(metadata, view.zero)
     if not spans or track.container is None:
         return [process]
     parts = [replace(view, start=start, stop=stop) for start, stop in spans]
-    for part, rows in zip(parts, rows_within(track.times, parts), strict=True):
-        part.rows, part.times = rows, view.times[rows]
-    if sum(len(part.rows) for part in parts) != len(track):
+    for part, rows in zip(parts, rows_within(track.times[view.rows], parts), strict=True):
+        part.rows, part.times = view.rows[rows], view.times[rows]
+    if sum(len(part.rows) for part in parts) != len(view.rows):
         return [process]
     rest = without(metadata, ["observed"])
     return [
@@ -130,6 +132,8 @@ def _process(
         made = _events(neo, part, view.times.copy(), clock.in_seconds(part.lengths()))
     if KEY in own:
         notes["process"] = {KEY: own.pop(KEY)}
+    if place := {key: context[key] for key in _OF_ITS_PLACE if key in context}:
+        notes["place"] = place
     if position is not None:
         notes["position"] = position
     made.annotations.update(own)

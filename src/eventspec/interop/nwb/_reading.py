@@ -60,6 +60,7 @@ class _Reader:
         self.losses: list[str] = []
         self._taken: set[tuple[str, int | None]] = set()
         self._trials: dict[str, dict[int, View] | None] = {}
+        self._of_the_file: list[View] | None = None
         self._units: list[tuple[Track, str, int]] = []
         self._rows = {
             (key, id): row
@@ -95,6 +96,8 @@ class _Reader:
             notes = _with_added_trials(entry, trials or {}, record)
             track = members.restored(track, notes, trials, self.losses, table.place)
             members.take_edits(track, timeline, shown)
+            if id is not None and "trials" not in entry and timeline.source != "pprox":
+                track = cut(track, later) if (later := self._their_trials()) else track
             timeline.tracks.append(track)
             self._units += [] if id is None else [(track, key, id)]
         return timeline
@@ -102,7 +105,7 @@ class _Reader:
     def theirs(self) -> Timeline:
         timeline, tables = Timeline([]), self.contents.tables
         units = [place for place in self._rows if place not in self._taken]
-        trials = self._their_trials() if units and TRIALS in self.contents.trials else []
+        trials = self._their_trials() if units else []
         for key, id in units:
             track, shown = self._unit(tables[key], id, None)
             track.container, track.id, track.metadata = key, id, shown
@@ -149,6 +152,11 @@ class _Reader:
         return self._trials.get(key)
 
     def _their_trials(self) -> list[View]:
+        if self._of_the_file is None:
+            self._of_the_file = self._read_their_trials() if TRIALS in self.contents.trials else []
+        return self._of_the_file
+
+    def _read_their_trials(self) -> list[View]:
         if numbered := self._numbered_trials(TRIALS):
             return members.with_offsets(numbered)
         self._taken.add((TRIALS, None))
@@ -181,20 +189,15 @@ class _Reader:
         track = Track(
             "spikes", times, observed=_observed(cells.pop("obs_intervals", []), table, row)
         )
-        per_spike = (
-            c for c in table.ragged if _is_per_spike(table, c) and len(cells[c]) == len(times)
-        )
         is_ours = layout["columns"].__contains__ if layout else lambda _: False
-        marks = {c: cells.pop(c) for c in list(per_spike) if len(times) or is_ours(c)}
+        marks = {
+            c: cells.pop(c)
+            for c in table.per_spike
+            if len(cells[c]) == len(times)
+            if len(times) or is_ours(c)
+        }
         filled = {c: cell for c, cell in cells.items() if cell not in ("", []) and cell == cell}
         return from_table(track, marks, layout, table.place), filled
-
-
-def _is_per_spike(table: Table, column: str) -> bool:
-    pairs = zip(table.cells[column], table.cells.get("spike_times", ()), strict=False)
-    return "spike_times" in table.cells and all(
-        len(cell) in (0, len(times)) for cell, times in pairs
-    )
 
 
 def _observed(cell: Any, table: Table, row: int) -> list[clock.Span] | None:
@@ -203,6 +206,9 @@ def _observed(cell: Any, table: Table, row: int) -> list[clock.Span] | None:
     place, pairs = (*table.place, row, "obs_intervals"), np.asarray(cell)
     if pairs.size % 2:
         raise FaultError(Fault("wrong-type", "these must be pairs of a start and a stop", place))
+    if pairs.dtype.kind == "f" and not np.isfinite(pairs).all():
+        warn(f"a unit of {short(table.key)} has obs_intervals with no end, which are left out")
+        return None
     starts, stops = (checked_times(times, place) for times in pairs.reshape(-1, 2).T)
     checked_durations(starts, stops, place, are_stops=True)
     return spans.from_seconds(zip(starts.tolist(), stops.tolist(), strict=True))

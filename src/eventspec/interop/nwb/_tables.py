@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -31,6 +32,17 @@ class Table:
     """The columns with a list in each cell, that NWB itself does not define."""
     losses: list[str] = field(default_factory=list)
     """What reading the table leaves out."""
+
+    @cached_property
+    def per_spike(self) -> list[str]:
+        """The columns of a table of units that have a value for each spike."""
+        if (spikes := self.cells.get("spike_times")) is None:
+            return []
+        return [
+            column
+            for column in self.ragged
+            if all(len(a) in (0, len(b)) for a, b in zip(self.cells[column], spikes, strict=True))
+        ]
 
     @property
     def place(self) -> Steps:

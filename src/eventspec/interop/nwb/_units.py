@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import chain
 from math import nan
 from typing import Any
@@ -22,6 +23,7 @@ from eventspec.interop.typed import Arrays, free_name, shown_metadata, to_table
 
 _FINEST = 1e-9
 _TIMES = ("spike_times", "obs_intervals")
+_WAVEFORMS = {"waveform_mean": "The mean waveform.", "waveform_sd": "Its standard deviation."}
 _BLANKS: dict[str, Any] = {"f": nan, "U": ""}
 _UNKNOWN_RATE = " The sampling rate is not known, so the resolution is that of the stored times."
 
@@ -37,7 +39,13 @@ def add_units(
     """Add the units of one container. Yield each one's table, its id, and its columns' layout."""
     sizes = [len(track) for track in tracks]
     marks, layout = _marks(tracks)
-    is_free = column_test("Units")
+    theirs = about.get("columns", {})  # A name that was a column of units can be one again.
+    stems = {*marks, *_TIMES}
+
+    def is_free(name: str) -> bool:
+        stem = name.removesuffix("_index")
+        return column_test("Units")(stem if name in theirs and stem not in stems else name)
+
     parts = {column: split(values, sizes) for column, values in marks.items()}
     rows = []
     for at, (track, label) in enumerate(zip(tracks, labels, strict=True)):
@@ -45,6 +53,7 @@ def add_units(
         whose = {} if label is None or is_own_id else {UNIT: label}
         shared = timeline.metadata if timeline.source == "pprox" else {}
         row = shown_metadata(shared | track.metadata | whose, is_free)
+        row |= {n: v for n, v in track.metadata.items() if n in _WAVEFORMS and about}
         row |= {column: own[at] for column, own in parts.items()}
         row["spike_times"] = clock.in_seconds(track.times)
         if track.observed:
@@ -71,6 +80,8 @@ def add_units(
         fields: dict[str, Any] = {"id": ids, "columns": _columns(pynwb, rows, layout, about)}
         fields |= {"description": description + ("" if resolution else _UNKNOWN_RATE)}
         fields["resolution"] = resolution or _FINEST
+        if clock.is_duration(rate := about.get("waveform_rate")):
+            fields["waveform_rate"] = float(rate)
         if nwbfile.units is None and not is_in_module:
             table = nwbfile.units = pynwb.misc.Units(name="units", **fields)
         else:
@@ -139,9 +150,13 @@ def _columns(
         if name in layout["columns"]:
             each = "" if name in about.get("columns", ()) else " One for each spike."
             columns += ragged(name, described(name, layout, about) + each)
-        elif name not in _TIMES and (cells := _of_one_type([row.get(name) for row in rows])):
+        elif name in _WAVEFORMS:
+            with suppress(TypeError, ValueError):  # The notes have those that are no one array.
+                cells = np.array([row.get(name) for row in rows], float)
+                columns += vectors(pynwb, name, _WAVEFORMS[name], cells) if cells.ndim > 1 else []
+        elif name not in _TIMES and (own := _of_one_type([row.get(name) for row in rows])):
             description = about.get("columns", {}).get(name) or f"The unit's {name!r}."
-            columns += vectors(pynwb, name, description, cells)
+            columns += vectors(pynwb, name, description, own)
     return columns
 
 

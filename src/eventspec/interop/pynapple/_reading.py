@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eventspec._core.display import counted, short
+from eventspec._core.errors import warn
 from eventspec._core.faults import Steps
 from eventspec.conversion import spans
 from eventspec.conversion.clock import Times
@@ -48,6 +49,8 @@ def to_timeline(nap: Any, obj: Any) -> Timeline:
     is_dict = isinstance(obj, Mapping) and not isinstance(obj, nap.TsGroup)
     for key in obj if is_dict else [None]:
         _gather(nap, obj[key] if is_dict else obj, str(key) if is_dict else None, found)
+    if is_dict and not len(obj):
+        warn("there are no pynapple objects to convert; an NWB file's events need read_nwb")
     found.ours += map(_joined, found.layers.values())
     own_trials = {number: _joined(layers) for number, layers in found.trials.items()}
     has_units = any(t.kind == "spikes" for t in (*found.theirs, *(m.track for m in found.ours)))
