@@ -74,6 +74,10 @@ AWKWARD = {
     ),
     "a clock too large for nanoseconds": collection({"events": [1.23456e-4], "offset": 3.8e9}),
     "no trials": collection(bird="R42"),
+    "events out of order by less than a nanosecond": [
+        SoftwareEvent(name="Lick", timestamp=time, frame_index=at)
+        for at, time in enumerate([1e-12, 0])
+    ],
     "a lone event": [SoftwareEvent(name="Lick", timestamp=4.5)],
     "payloads of every kind": [
         SoftwareEvent(name="a/b:c", timestamp=time, data=data, frame_index=7)

@@ -223,7 +223,7 @@ def note_order(track: Track) -> None:
 
 def order_notes(times: Times) -> dict[int, dict[str, int]]:
     counts = clock.in_nanoseconds(times)
-    if not clock.is_known(counts).all() or (counts[1:] < counts[:-1]).any():
+    if not clock.is_known(counts).all() or (times[1:] < times[:-1]).any():
         return {row: {"order": row} for row in range(len(times))}
     notes: dict[int, dict[str, int]] = {}
     for row in np.flatnonzero(counts[1:] == counts[:-1]).tolist():
