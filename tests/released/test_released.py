@@ -4,6 +4,7 @@ import tarfile
 from pathlib import Path, PurePosixPath
 
 import pytest
+from pydantic import ConfigDict
 from typing_extensions import is_typeddict
 
 from eventspec import IguazuEvents, SoftwareEvent, convert, interop
@@ -59,6 +60,7 @@ def test_what_a_release_stored_is_read_whole(folder, name):
 
 def test_no_stored_key_is_renamed_or_removed():
     """Add a line to the list for a new key. Never change or delete one."""
-    shapes = (shape for shape in vars(notes).values() if is_typeddict(shape))
+    shapes = [shape for shape in vars(notes).values() if is_typeddict(shape)]
+    shapes.remove(ConfigDict)
     declared = {f"{shape.__name__}.{key}" for shape in shapes for key in shape.__annotations__}
     assert declared == set(Path(__file__).with_name("stored_keys.txt").read_text().split())
