@@ -9,9 +9,28 @@ validation:
 theme:
   name: readthedocs
 nav:
-  - index.md
-  - tutorial.md
-  - Formats: [pprox.md, software-events.md, iguazu.md]
-  - Guides: [pipelines.md, sessions.md, remote.md, schemas.md, testing.md, conversion.md, tables.md, ecosystem.md, tools.md, trials.md, looking.md]
-  - Reference: [conversion-details.md, rules.md, cli.md, api.md, guarantees.md, performance.md]
-  - contributing.md
+  - Home: index.md
+  - Tutorial: [tutorial.md, formats.md, pprox.md, software-events.md, iguazu.md]
+  - How to:
+      - pipelines.md
+      - sessions.md
+      - models.md
+      - schemas.md
+      - testing.md
+      - looking.md
+      - trials.md
+      - conversion.md
+      - tables.md
+      - tools.md
+      - ecosystem.md
+      - remote.md
+  - Reference:
+      - glossary.md
+      - rules.md
+      - cli.md
+      - api.md
+      - format-details.md
+      - conversion-details.md
+      - guarantees.md
+      - performance.md
+      - contributing.md

@@ -31,9 +31,10 @@ def pprox_lines():
 
 
 def software_event_lines():
-    tone = {"name": "Tone", "timestamp": START, "data": {"kHz": PITCH}, "duration": STOP - START}
+    tone = {"name": "Tone", "timestamp": START, "data": {"duration": STOP - START, "kHz": PITCH}}
     licks = [{"name": "Lick", "timestamp": t, "data": {"side": side}} for t, side in LICKS.items()]
-    assert eventspec.validate({"Tone": [tone], "Lick": licks}).ok
+    assert eventspec.validate([tone]).ok
+    assert eventspec.validate(licks).ok
     return [
         ("Tone.json", "black"),
         (f"  {json.dumps(tone)}", TONE),
@@ -52,7 +53,8 @@ def iguazu_lines():
         for number, (time, side) in enumerate(LICKS.items(), 1)
     ]
     table = eventspec.IguazuEvents([tone | {"data": {"kHz": PITCH}}, *licks])
-    lines = table.to_frame().to_string(index=False).splitlines()
+    widths = {"name": 5, "begin": 24, "end": 24, "data": 18}
+    lines = table.to_frame().to_string(index=False, col_space=widths).splitlines()
     return list(zip(lines, ["black", TONE, LICK, LICK], strict=True))
 
 
@@ -83,8 +85,8 @@ def main():
         "Software events: a file for each name, and a line for each event": software_event_lines(),
         "Iguazu: one table, with dates, and a row for each event": iguazu_lines(),
     }
-    figure = Figure(figsize=(8, 6.4), layout="constrained")
-    figure.get_layout_engine().set(hspace=0.06)
+    figure = Figure(figsize=(8, 6.9), layout="constrained")
+    figure.get_layout_engine().set(h_pad=0.1, w_pad=0.1)
     top, *rest = figure.subplots(4, height_ratios=[4, *map(len, panels.values())])
     draw_events(top)
     for ax, (title, lines) in zip(rest, panels.items(), strict=True):
