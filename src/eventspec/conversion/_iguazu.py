@@ -21,9 +21,9 @@ from eventspec.conversion.columns import (
     placed_fields,
     restore,
 )
+from eventspec.conversion.flattening import PARENTS, flatten, numbered_ids, on_every_row
 from eventspec.conversion.headers import gathered, timeline_of
 from eventspec.conversion.notes import BULKY, KEY
-from eventspec.conversion.rows import PARENTS, flatten, numbered_ids, on_every_row, unflatten
 from eventspec.conversion.timeline import (
     Timeline,
     Track,
@@ -33,6 +33,7 @@ from eventspec.conversion.timeline import (
     records,
     set_payloads,
 )
+from eventspec.conversion.unflattening import unflatten
 from eventspec.iguazu import IguazuEvent, IguazuEvents
 from eventspec.iguazu._cells import as_json, is_time
 from eventspec.iguazu._columns import frame_of

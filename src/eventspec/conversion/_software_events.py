@@ -22,10 +22,10 @@ from eventspec.conversion.columns import (
     placed_fields,
     restore,
 )
+from eventspec.conversion.flattening import flatten, on_every_row
 from eventspec.conversion.headers import gathered, timeline_of
 from eventspec.conversion.metadata import without
 from eventspec.conversion.notes import KEY
-from eventspec.conversion.rows import flatten, on_every_row, unflatten
 from eventspec.conversion.timeline import (
     Timeline,
     Track,
@@ -36,6 +36,7 @@ from eventspec.conversion.timeline import (
     set_payloads,
 )
 from eventspec.conversion.tracks import EVENT
+from eventspec.conversion.unflattening import unflatten
 from eventspec.software_events import SoftwareEvent
 from eventspec.software_events._batches import FIELDS
 from eventspec.software_events._checking import check_values

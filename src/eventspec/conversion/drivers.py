@@ -14,8 +14,8 @@ from eventspec._core.rules import Format, check_format
 from eventspec._core.verdicts import judging
 from eventspec.conversion import _iguazu, _pprox, _software_events
 from eventspec.conversion.clock import Origin, read_origin
+from eventspec.conversion.flattening import drop_untimed
 from eventspec.conversion.inputs import Convertible, Events, as_events, format_of_events
-from eventspec.conversion.rows import drop_untimed
 from eventspec.conversion.timeline import Timeline
 from eventspec.iguazu import IguazuEvents
 from eventspec.iguazu._times import time_text

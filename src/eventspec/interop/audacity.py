@@ -19,10 +19,10 @@ from eventspec.conversion import clock
 from eventspec.conversion.clock import Origin, is_duration
 from eventspec.conversion.columns import ends_of, note_order, noted_order
 from eventspec.conversion.drivers import require_start
+from eventspec.conversion.flattening import numbered_ids
 from eventspec.conversion.inputs import Convertible, Events
 from eventspec.conversion.notes import KEY
 from eventspec.conversion.processes import to_processes
-from eventspec.conversion.rows import numbered_ids
 from eventspec.conversion.timeline import (
     Timeline,
     Track,

@@ -12,9 +12,9 @@ from eventspec._core.delimited import DecimalMark, TimeUnit
 from eventspec._core.sources import Source
 from eventspec.conversion.clock import Origin
 from eventspec.conversion.columns import ends_of, notes_of
+from eventspec.conversion.flattening import flatten
 from eventspec.conversion.inputs import Convertible, Events
 from eventspec.conversion.notes import KEY, TableNotes
-from eventspec.conversion.rows import flatten
 from eventspec.conversion.timeline import Timeline, Track
 from eventspec.interop import tables
 from eventspec.interop.adapter import Format, Options, Output, Sample, read_as, write_as

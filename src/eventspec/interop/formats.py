@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from importlib import import_module
 
 from eventspec._core.advice import advise, option
 from eventspec._core.display import short
@@ -20,42 +21,34 @@ from eventspec._core.sources import (
 )
 from eventspec._core.text import Text
 from eventspec._core.verdicts import judging
-from eventspec.interop import (
-    _native,
-    audacity,
-    bids,
-    boris,
-    csv,
-    nwb,
-    openvibe,
-    parquet,
-    psychopy,
-    raven,
-    textgrid,
-    toelis,
-    xdf,
-)
+from eventspec.interop import _native, csv
 from eventspec.interop.adapter import Format, Options, Sample
 from eventspec.validation.files import named_format
+
+
+def _defined_in(module: str) -> Format:
+    format: Format = import_module(f"eventspec.interop.{module}").FORMAT
+    return format
+
 
 FORMATS = (
     _native.PPROX,
     _native.SOFTWARE_EVENTS,
     _native.IGUAZU,
-    nwb.FORMAT,
-    parquet.FORMAT,
-    xdf.FORMAT,
-    textgrid.FORMAT,
-    raven.FORMAT,
-    boris.FORMAT,
-    psychopy.FORMAT,
-    openvibe.FORMAT,
+    _defined_in("nwb"),
+    _defined_in("parquet"),
+    _defined_in("xdf"),
+    _defined_in("textgrid"),
+    _defined_in("raven"),
+    _defined_in("boris"),
+    _defined_in("psychopy"),
+    _defined_in("openvibe"),
     _native.MARKERS,
-    bids.FORMAT,
+    _defined_in("bids"),
     csv.CSV,
     csv.TSV,
-    toelis.FORMAT,
-    audacity.FORMAT,
+    _defined_in("toelis"),
+    _defined_in("audacity"),
 )
 """Of those that recognize a file, the first is taken. Failing that, the first with its suffix."""
 

@@ -20,12 +20,13 @@ from eventspec.conversion import clock
 from eventspec.conversion.clock import SECOND, Origin
 from eventspec.conversion.columns import notes_of, onsets_and_durations
 from eventspec.conversion.drivers import exported, imported
+from eventspec.conversion.flattening import flatten, spread
 from eventspec.conversion.headers import stored_timeline
 from eventspec.conversion.inputs import Convertible, Events
 from eventspec.conversion.notes import KEY, SheetLayout, json_text
-from eventspec.conversion.rows import flatten, spread, unflatten
 from eventspec.conversion.timeline import Timeline, Track, cells, emptied, groups, records
 from eventspec.conversion.tracks import EVENT
+from eventspec.conversion.unflattening import unflatten
 from eventspec.iguazu._times import NO_TIME, read_time
 from eventspec.interop.sheets import (
     Sheet,

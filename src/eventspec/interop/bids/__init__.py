@@ -26,9 +26,9 @@ from eventspec.conversion import clock
 from eventspec.conversion.clock import Origin
 from eventspec.conversion.columns import notes_of
 from eventspec.conversion.drivers import require_start
+from eventspec.conversion.flattening import flatten
 from eventspec.conversion.inputs import Convertible, Events
 from eventspec.conversion.notes import KEY, SheetLayout, TableNotes
-from eventspec.conversion.rows import flatten
 from eventspec.conversion.timeline import NULL, Timeline, Track
 from eventspec.interop import tables
 from eventspec.interop._native import refuse_existing

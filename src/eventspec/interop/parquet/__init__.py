@@ -12,8 +12,8 @@ from eventspec._core.display import short
 from eventspec._core.faults import Fault, FaultError
 from eventspec._core.sources import Source
 from eventspec.conversion.columns import ends_of, notes_of, onsets_and_durations
+from eventspec.conversion.flattening import flatten
 from eventspec.conversion.notes import KEY, ParquetNotes, from_text, json_text
-from eventspec.conversion.rows import flatten
 from eventspec.conversion.timeline import Timeline, is_filled
 from eventspec.interop import tables
 from eventspec.interop.adapter import Format, Options, Output, Sample

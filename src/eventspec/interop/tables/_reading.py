@@ -18,8 +18,8 @@ from eventspec.conversion.clock import Rows
 from eventspec.conversion.columns import Notes, notes_of
 from eventspec.conversion.headers import stored_timeline
 from eventspec.conversion.notes import KEY, SheetLayout, TableNotes
-from eventspec.conversion.rows import unflatten
 from eventspec.conversion.timeline import Timeline, Track, is_filled
+from eventspec.conversion.unflattening import unflatten
 from eventspec.interop.adapter import Options
 from eventspec.interop.sheets import (
     Sheet,

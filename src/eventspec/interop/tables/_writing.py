@@ -13,8 +13,8 @@ from eventspec._core.delimited import POWERS, Numerals, folded
 from eventspec.conversion import clock
 from eventspec.conversion.clock import Times
 from eventspec.conversion.columns import NameTest, Notes
+from eventspec.conversion.flattening import numbered_ids
 from eventspec.conversion.notes import TableNotes
-from eventspec.conversion.rows import numbered_ids
 from eventspec.conversion.timeline import Timeline, Track, is_filled
 from eventspec.iguazu._times import time_text
 from eventspec.interop.sheets import Sheet, to_sheet, unused
