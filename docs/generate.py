@@ -23,6 +23,13 @@ MODULES = [
     ".plotting",
     ".interop",
 ]
+SCOPES = {
+    "any": "Any format",
+    "pprox": "pprox",
+    "software-events": "Software events",
+    "iguazu": "Iguazu tables",
+    "contract": "Your own contract or schema",
+}
 NOTICE = "<!-- Written by generate.py. Edit the code, not this page. -->"
 
 
@@ -35,9 +42,14 @@ def table(header, rows):
 
 def rules_page():
     yield "# Rules"
+    yield (
+        "Every [finding](pipelines.md#reading-a-report) ends with the code of a rule, in brackets. "
+        "Look the code up here, or run `eventspec rules CODE`, to learn what is wrong and how to "
+        "mend it. A rule is of one of three kinds."
+    )
     yield table(["Kind", "Effect"], [[kind, effect] for kind, effect in KINDS.items()])
     for scope, rules in groupby(RULES.values(), key=lambda rule: rule.scope):
-        yield f"## {'Any format' if scope == 'any' else scope}"
+        yield f"## {SCOPES[scope]}"
         rows = [[f"`{r.code}`", r.kind, f"{r.summary} {r.advice}", r.source] for r in rules]
         yield table(["Code", "Kind", "Meaning", "Source"], rows)
 
@@ -65,7 +77,10 @@ def arguments_of(command):
 def cli_page():
     yield "# Command line"
     yield "Run it as `eventspec` or `python -m eventspec`."
-    yield "It exits 0 for valid data, 1 for invalid data or a refused loss, and 2 for a wrong call."
+    yield (
+        "The exit status is 0 for success, and 1 for invalid data or for a conversion that would "
+        "lose something. It is 2 if the call was wrong, or if the disk or the network failed."
+    )
     for name, command in commands().items():
         arguments = list(arguments_of(command))
         required = " ".join(text for text, _ in arguments if not text.startswith("-"))
