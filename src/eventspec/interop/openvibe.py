@@ -61,7 +61,7 @@ def _without_samples(text: Text) -> Iterator[bytes]:
     for batch in text.lines(log):
         if undecoded := [fault for fault in log.kept if not fault.repair]:
             raise FaultError(*undecoded)
-        lines = b"\n".join([*batch.texts, b""]).splitlines()
+        lines = b"".join(batch.texts).splitlines()
         for at, line in enumerate(lines):
             if not delimiter:
                 if found := _EVENT_ID.search(line):
