@@ -45,6 +45,7 @@ from eventspec import (
     StimTrialPprox,
 )
 from eventspec.pprox import Pulse, Stimulus
+from eventspec.pprox.stimtrial import Interval
 from eventspec.strategies import iguazu_tables, pprox_collections, software_event_logs
 from eventspec.strategies._nodes import node_of
 from eventspec.strategies._types import inputs_at
@@ -165,6 +166,11 @@ class SongTrial(StimTrial, enforce={"outside-interval"}):
     stimulus: Song
 
 
+class Windowed(StimTrial):
+    interval: tuple[float, float]
+    response: Interval
+
+
 class Lick(SoftwareEvent[bool], enforce={"data-type-mismatch", "timestamp-order"}):
     name: Literal["Lick"] = "Lick"
     timestamp: NonNegativeFloat
@@ -205,7 +211,7 @@ class Even(BaseModel):
 MODELS = [
     *(Pproc, Pproc[Marks], Pproc[Labels], Pproc[dict[str, list[PositiveInt]]], Pproc[Any], Trial),
     *(Pprox, Pprox[Trial], Pprox[Trial | SongTrial], Unit),
-    *(StimTrial, StimTrial[Marks], SongTrial, StimTrialPprox, StimTrialPprox[SongTrial]),
+    *(StimTrial, StimTrial[Marks], SongTrial, Windowed, StimTrialPprox, StimTrialPprox[SongTrial]),
     *(SoftwareEvent, SoftwareEvent[Reward], SoftwareEvent[Position], SoftwareEvent[Block]),
     *(SoftwareEvent[Tone | Noise | None], SoftwareEvent[PositiveInt], SoftwareEvent[Even]),
     *(SoftwareEvent[Pproc[Marks]], Lick, Closed),

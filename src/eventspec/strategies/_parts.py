@@ -6,6 +6,7 @@ each other directly, since Hypothesis discards an example whose strategies are n
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -38,6 +39,7 @@ class _Try(NamedTuple):
 
 _PLAIN, _LEAN, _EAGER = _Try(_SPARE_VALUES), _Try(0), _Try(10, is_eager=True)
 _TRIES = (_PLAIN, _PLAIN, _LEAN, _EAGER, _PLAIN, _EAGER, _PLAIN, _EAGER)
+_MOST_TRIES = 24
 
 
 @dataclass
@@ -231,16 +233,16 @@ class Fields(Part):
                 values[member.place] = draw(part.attempts)
         return {place: value for place, value in values.items() if not isinstance(value, Refusal)}
 
-    def blame(self, refusal: Refusal) -> set[Place]:
-        """Return the places to draw again. If that is one field, name it in the refusal."""
+    def blame(self, refusal: Refusal) -> frozenset[Place]:
+        """Return the places to draw again. If pydantic named no field, name it in the refusal."""
         members = [member for member, _ in self.members]
-        at_fault = [m for m in members if refusal.path[:1] in (m.place[:1], (m.name,))]
-        if not refusal.path:  # pydantic gives no place for an error that is not a ValueError.
+        at_fault = [m for m in members if refusal.keys & {m.place[0], m.name}]
+        if not at_fault:  # pydantic gives no place for an error that is not a ValueError.
             at_fault = [m for m in members if refusal.is_by(m.node.validators)]
-        at_fault = at_fault or [m for m in members if m.name in refusal.mentioned] or members
-        if len(at_fault) == 1:
-            refusal.path = (at_fault[0].name, *refusal.path[1:])
-        return {member.place for member in at_fault}
+            at_fault = at_fault or [m for m in members if m.name in refusal.mentioned]
+            if len(at_fault) == 1 and not refusal.path:
+                refusal.path = (at_fault[0].name,)
+        return frozenset(member.place for member in at_fault or members)
 
 
 @dataclass(eq=False)
@@ -265,8 +267,8 @@ class Checked(Part):
             return room.earlier[self]
         fields = self.inner if isinstance(self.inner, Fields) else None
         spare, wanted, places = room.spare, room.wanted, dict[Place, Any]()
-        refusal = None
-        for attempt in _TRIES:
+        refusal, attempt, misses = None, _PLAIN, Counter[object]()
+        for _ in range(_MOST_TRIES):
             # A validator may want more than the type requires, even when there is no room left.
             start = room.spare = spare if refusal is None else min(attempt.spare, max(spare, 4))
             room.wanted = refusal.mentioned | {""} if refusal and attempt.is_eager else wanted
@@ -281,7 +283,11 @@ class Checked(Part):
                 self.validate(fresh(value) if room.spare >= -_MOST_VALUES else value)
             except Exception as error:
                 refusal = Refusal.of(error, self.owner)
-                again = fields.blame(refusal) if fields else ()
+                again = fields.blame(refusal) if fields else frozenset()
+                misses[again] += 1  # A refusal of other fields than before is progress.
+                if misses[again] == len(_TRIES):
+                    break
+                attempt = _TRIES[misses[again]]
                 places = {place: kept for place, kept in places.items() if place not in again}
             else:
                 room.earlier[self] = value
@@ -303,14 +309,17 @@ def measure_all(parts: list[Part]) -> None:
 def obstacle_in(root: Part) -> tuple[tuple[str, ...], Unknown | None]:
     """Return the way to the part that keeps `root` from being drawn. None is an endless type."""
     seen, ways = {root}, [(tuple[str, ...](), root)]
+    endless: tuple[str, ...] = ()
     for path, part in ways:
         if isinstance(part, Unknown):
             return path, part
         for names, needed in part.needs():
-            if needed.size == inf and needed not in seen:
+            if needed.size == inf and needed in seen:
+                endless = (*path, *names)
+            elif needed.size == inf:
                 seen.add(needed)
                 ways.append(((*path, *names), needed))
-    return ways[-1][0], None
+    return endless, None
 
 
 def _as_key(value: Any) -> Any:

@@ -38,19 +38,23 @@ class Refusal(Exception):
     """The nearest class for which a strategy could be registered."""
     mentioned: frozenset[str] = frozenset()
     """The attributes that the validator's code uses: a hint at which fields it minds."""
+    keys: frozenset[str | int] = frozenset()
+    """The keys of the input under which there are errors. `path` is only that of the first."""
 
     @classmethod
     def of(cls, error: Exception, owner: type | None = None) -> Refusal:
         """Whatever a validator raises is a refusal: `points[0]` means "not empty"."""
         cause: Any = error
         reason, path = f"{type(error).__name__}: {error}", tuple[str, ...]()
+        keys = frozenset[str | int]()
         if isinstance(error, ValidationError):
-            first = error.errors(include_url=False)[0]
+            first, *_ = errors = error.errors(include_url=False)
+            keys = frozenset(each["loc"][0] for each in errors if each["loc"])
             reason, cause = first["msg"], first.get("ctx", {}).get("error")
             path = tuple(step for step in first["loc"] if isinstance(step, str))
         if (code := _raiser(getattr(cause, "__traceback__", None))) is None:
-            return cls(reason, path, None, owner)
-        return cls(reason, path, _short_name(code.co_qualname), owner, _names_in(code))
+            return cls(reason, path, None, owner, keys=keys)
+        return cls(reason, path, _short_name(code.co_qualname), owner, _names_in(code), keys)
 
     def under(self, *names: str) -> Refusal:
         return replace(self, path=(*names, *self.path))
