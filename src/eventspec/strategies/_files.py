@@ -9,13 +9,12 @@ import pandas as pd
 from hypothesis import strategies as st
 
 from eventspec._core.jsontext import dump
+from eventspec._core.plain import to_plain
 from eventspec._core.rules import Format
 from eventspec.iguazu._reading import STANDARD_KEY
-from eventspec.iguazu._writing import row_of as iguazu_row
 from eventspec.iguazu.hdf5 import store_table
-from eventspec.pprox._writing import document_of
-from eventspec.software_events._lines import row_of
-from eventspec.software_events._names import choose_stem
+from eventspec.pprox import Pprox
+from eventspec.software_events.objects import rows_of
 from eventspec.strategies._iguazu import iguazu_frames, iguazu_tables
 from eventspec.strategies._pprox import pprox_collections, stimtrial_collections
 from eventspec.strategies._software_events import software_event_logs
@@ -45,17 +44,24 @@ def valid_files(format: Format) -> list[st.SearchStrategy[ValidFile]]:
             for collections in (pprox_collections(), stimtrial_collections())
         ]
     if format == "software-events":
-        logs = software_event_logs(name=LOG_NAMES).map(lambda log: list(map(row_of, log)))
+        logs = software_event_logs(name=LOG_NAMES).map(rows_of)
         return [logs.map(lambda rows: ValidFile(rows, format, log_file_name(rows)))]
-    tables = iguazu_tables().map(lambda table: list(map(iguazu_row, table)))
+    tables = iguazu_tables().map(lambda table: table.model_dump(mode="json"))
     return [
         iguazu_frames().map(lambda frame: ValidFile(frame, format, HDF5_FILE)),
         tables.map(lambda rows: ValidFile(rows, format, JSON_TABLE_FILE)),
     ]
 
 
+def document_of(unit: Pprox[Any]) -> dict[str, Any]:
+    """Return plain values, with the trials last, so that a file's head shows its metadata."""
+    document: dict[str, Any] = to_plain(unit)
+    document["pprox"] = document.pop("pprox")
+    return document
+
+
 def log_file_name(rows: list[dict[str, Any]]) -> str:
-    return f"{choose_stem(rows[0]['name'], ()) if rows else 'Empty'}.json"
+    return f"{rows[0]['name'] if rows else 'Empty'}.json"
 
 
 def content_of(document: Any, format: Format) -> bytes:

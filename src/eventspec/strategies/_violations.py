@@ -8,11 +8,9 @@ from typing import Any, NamedTuple
 from hypothesis import strategies as st
 
 from eventspec._core.pickling import exported_by
-from eventspec._core.plain import to_plain
 from eventspec._core.rules import Format, check_format
 from eventspec._core.sources import GZIP_MAGIC
-from eventspec.pprox._writing import document_of
-from eventspec.software_events._lines import row_of
+from eventspec.software_events.objects import rows_of
 from eventspec.strategies import _broken_iguazu, _broken_pprox, _broken_software_events, _files
 from eventspec.strategies._broken_text import Breaker
 from eventspec.strategies._combining import labelled
@@ -103,11 +101,11 @@ def ways_to_break(format: Format) -> Iterator[Way]:
     valid: st.SearchStrategy[Any]
     if check_format(format) == "pprox":
         units = pprox_collections(max_size=3, min_events=1, max_events=5, strict=True)
-        valid = units.map(lambda unit: to_plain(document_of(unit)))
+        valid = units.map(_files.document_of)
         kinds = {_files.PPROX_FILE: _broken_pprox.BREAKERS}
     elif format == "software-events":
         logs = software_event_logs(min_size=1, max_size=4, name=_files.LOG_NAMES, strict=True)
-        valid = logs.map(lambda log: list(map(row_of, log)))
+        valid = logs.map(rows_of)
         kinds = {"": _broken_software_events.BREAKERS}
     else:
         tables = iguazu_tables(min_size=1, max_size=4, metadata={})

@@ -16,8 +16,10 @@ from eventspec._core.faults import Steps, pointer
 from eventspec._core.jsontext import dump
 from eventspec._core.plain import to_plain
 from eventspec.software_events._lines import line_of
+from eventspec.software_events.objects import as_events, is_event_data
 from eventspec.testing._assertions import findings_of
 from eventspec.testing._events import is_frame
+from eventspec.testing._running import scratch_folder
 from eventspec.validation import validate
 
 __tracebackhide__ = True
@@ -33,7 +35,7 @@ def assert_round_trip(data: object) -> None:
     each validation, and values such as dates that an untyped field gets back as text.
 
     Args:
-        data: A model, a list of events, a frame, or a dict.
+        data: A model, a `Session`, a list of events, a frame, or a dict.
 
     >>> from pydantic import Field
     >>> from eventspec import Pproc
@@ -79,6 +81,10 @@ def _pprox_trips(data: Any) -> tuple[Any, _Trips]:
 
 
 def _software_event_trips(data: Any) -> tuple[Any, _Trips]:
+    if isinstance(data, software_events.Session):
+        return data, {"JSON": lambda: _through_folder(data)}
+    if is_event_data(data) and not isinstance(data, software_events.SoftwareEvent):
+        data = as_events(data)
     events: list[Any] = [
         event
         if isinstance(event, BaseModel)
@@ -92,6 +98,12 @@ def _software_event_trips(data: Any) -> tuple[Any, _Trips]:
     if isinstance(data, list | tuple):
         return events, {"JSON": through_json}
     return events[0], {"JSON": lambda: through_json()[0]}
+
+
+def _through_folder(session: software_events.Session) -> software_events.Session:
+    with scratch_folder() as folder:
+        session.write(folder)
+        return session.read(folder)
 
 
 def _iguazu_trips(data: Any) -> tuple[Any, _Trips]:
