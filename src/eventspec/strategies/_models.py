@@ -9,6 +9,7 @@ from hypothesis.errors import InvalidArgument
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
+from eventspec._core.collector import collector_paused
 from eventspec._core.items import models_in
 from eventspec._core.plain import to_plain
 from eventspec._core.rules import RULES
@@ -225,6 +226,7 @@ def topped_up(
 def long_or_else(long: Iterable[Any], pattern: list[Drawn]) -> list[Any]:
     """Return a long recording's rows, or if the user's model refuses one, just the pattern's."""
     try:
-        return list(long)
+        with collector_paused():
+            return list(long)
     except Refusal:
         return [row.instance for row in pattern]

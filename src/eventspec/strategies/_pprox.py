@@ -203,7 +203,7 @@ class _TrialLists:
         wanted = wanted_count(draw) if self._sizes.most else SHORT
         has_many = bool(wanted) and draw(_BOOLEANS)
         count = long_count(draw, self._sizes, min(wanted, _MOST_TRIALS) if has_many else SHORT)
-        has_long = bool(wanted) and not (has_many and draw(_BOOLEANS))
+        has_long = bool(wanted) and (not has_many or draw(_BOOLEANS))
         first = [draw(self._kinds).draw(draw, wanted).instance] if has_long else []
         least = max(self._sizes.least - len(first), 0)
         others = Sizes(least, min(self._sizes.most - len(first), least + _SPARE_TRIALS))

@@ -25,6 +25,9 @@ SHORT = 0
 _MOST_DRAWN = 30
 """A recording that must have more rows than this is always made from a pattern."""
 _PATTERN = 3
+_FEW = 5
+"""Most short recordings have no more spare rows than this, since each takes dozens of draws."""
+_IS_ROOMY = st.sampled_from([False, False, False, True])
 # Hypothesis varies each example six times, so 100 of them hold only two dozen draws of these.
 _IS_LONG = st.sampled_from([False, False, False, True])
 _CEILINGS = st.sampled_from([10, 100, 256, 1025, 1025, 1025, 2500])
@@ -108,6 +111,8 @@ def draw_rows(
     decides whether a row is kept.
     """
     least, most = (1, inf) if count else sizes
+    if not count and most > least + _FEW and not draw(_IS_ROOMY):
+        most = least + _FEW
     pairs = composed("rows", lambda draw: (draw(_IS_KEPT), row(draw)))
     fewest, limit = (_PATTERN, _PATTERN) if count else (least, None if most == inf else int(most))
     with requested(SHORT):  # A recording in each row's payload would multiply the length.

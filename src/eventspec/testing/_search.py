@@ -29,7 +29,7 @@ __tracebackhide__ = True
 F = TypeVar("F")
 
 SHRINK_SECONDS = 5.0
-_PER_THOUSAND = dict(zip(LANDMARKS, (60, 50, 40, 30, 10), strict=True))
+_PER_THOUSAND = dict(zip(LANDMARKS, (60, 50, 40, 20, 5), strict=True))
 """The share of the examples that each length gets. The rest are short."""
 _LONGEST_CASE = 2**16
 
