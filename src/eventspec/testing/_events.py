@@ -48,6 +48,10 @@ def events_of(data: Any) -> Iterator[Event]:
         yield Event(_nanoseconds(data), {}, is_dated=True)
     elif isinstance(data, str | os.PathLike | bytes):
         yield from events_of(_read(data))
+    elif isinstance(data, io.BufferedIOBase):
+        content = data.read()
+        data.seek(-len(content), os.SEEK_CUR)
+        yield from events_of(content)
     elif is_frame(data):
         yield from _of_frame(data)
     elif isinstance(data, RootModel):

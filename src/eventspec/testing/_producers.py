@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import os
 import traceback
 from collections.abc import Callable, Iterable, Iterator
@@ -57,7 +58,7 @@ def check_producer(
         strict: Fail on warnings too.
         writes_files: Call `producer(input, folder)` with an empty folder, and check the files
             that it leaves there. The output that `holds` gets is that folder.
-        max_examples: How many inputs to try. It takes 100 to meet every length.
+        max_examples: How many inputs to try. It takes 200 to meet every length.
         seed: The same seed tries the same inputs.
         shrink_seconds: How long to look for a smaller input, once one has failed.
         replay: The text that a failure gives, to try its input alone.
@@ -132,8 +133,6 @@ class _Trial:
                 return _Failure(given, f"It raised {type(error).__name__}: {error}", cause=error)
             if folder is None and output is None:
                 return _Failure(given, "It returned None; see the argument writes_files")
-            if hasattr(output, "read") and not hasattr(output, "__event_format__"):
-                output = output.read()  # An open file can be read only once.
             output = output if folder is None else folder
             failure = self._unconforming(given, output, folder) or self._unheld(given, output)
             if failure is not None:
@@ -147,10 +146,13 @@ class _Trial:
             self.has_written |= has_files
             if not (has_files or self.needs_files):
                 return None  # An event that never fired has no file.
+        start = output.tell() if isinstance(output, io.IOBase) and output.seekable() else None
         try:
             report = self.report_on(output)
         except OSError as error:
             return _Failure(given, f"There is {absence(output, error)}")
+        if start is not None:  # `holds` may read it too.
+            output.seek(start)
         if report.ok:
             return None
         findings = findings_of(report).replace(f"{folder}{os.sep}" if folder else "", "")

@@ -24,9 +24,12 @@ class Snapshot:
 
     def __init__(self, value: Any) -> None:
         self._value = value
+        self._pickled = None
+        if type(value).__name__ == "DataObject":  # What st.data() gives is part of a live run.
+            return
         # A pickle is many times quicker to make than a copy, and is seldom needed.
         self._pickled = _pickled(value)
-        if self._pickled is None and not hasattr(value, "draw"):  # Not st.data(), which is live.
+        if self._pickled is None:
             with suppress(Exception):  # The user's class may refuse in any way.
                 self._value = copy.deepcopy(value)
 
@@ -40,7 +43,7 @@ class Snapshot:
 
 def _pickled(value: object) -> bytes | None:
     try:
-        return None if hasattr(value, "draw") else pickle.dumps(value)
+        return pickle.dumps(value)
     except Exception:
         return None
 

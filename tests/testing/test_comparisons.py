@@ -1,0 +1,115 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from pydantic import BaseModel
+
+from eventspec import IguazuEvents, Pproc, Pprox, SoftwareEvent, iguazu, pprox, software_events
+from eventspec.testing import assert_marks_follow, assert_no_event_lost, assert_times_kept
+
+ALL = [assert_no_event_lost, assert_times_kept, assert_marks_follow]
+START = pd.Timestamp("2026-03-02 09:00", tz="Europe/Paris")
+
+
+class Side(BaseModel):
+    side: str
+
+
+def forms(times, sides, folder):
+    """Return the same events in every form that the checks take."""
+    pairs = list(zip(times, sides, strict=True))
+    trial = {"events": times, "marks": {"side": sides}}
+    log = [SoftwareEvent(name="Lick", timestamp=t, data=Side(side=s)) for t, s in pairs]
+    begins = [START + pd.Timedelta(seconds=time) for time in times]
+    rows = zip("abc", begins, sides, strict=False)
+    table = IguazuEvents([{"id": id, "begin": t, "data": {"side": s}} for id, t, s in rows])
+    markers = {"label": "lick", "data": [json.dumps({"side": side}) for side in sides]}
+    (folder / "logs").mkdir(parents=True)
+    (folder / "logs" / "Lick.json").write_text("".join(f"{e.model_dump_json()}\n" for e in log))
+    pprox.write(Pproc(**trial), folder / "unit.pprox")
+    iguazu.write(table, folder / "events.h5")
+    return [
+        *(trial, Pproc(**trial), json.dumps(trial).encode(), folder / "unit.pprox"),
+        Pprox(pprox=[Pproc(events=[0], offset=t, marks={"side": [s]}) for t, s in pairs]),
+        {"events": np.array(times), "marks": {"data": [{"side": side} for side in sides]}},
+        *(log, [event.model_dump() for event in log], {"Lick": log}, (log[:1], log[1:])),
+        *(folder / "logs", software_events.read_frame(folder / "logs" / "Lick.json")),
+        *(table, table.to_frame(), str(folder / "events.h5"), pd.DataFrame(markers, begins)),
+    ]
+
+
+def test_every_form_is_compared_with_every_other(tmp_path):
+    same = forms([5, 5.5, 7], ["left", "right", "left"], tmp_path / "same")
+    wrong = {
+        assert_no_event_lost: forms([5, 7], ["left", "left"], tmp_path / "lost"),
+        assert_times_kept: forms([5, 5.6, 7], ["left", "right", "left"], tmp_path / "moved"),
+        assert_marks_follow: forms([5, 5.5, 7], ["right", "left", "left"], tmp_path / "swapped"),
+    }
+    for at, given in enumerate(same):
+        for check in ALL:
+            check(given, same[0])
+            check(same[-3], given)
+            with pytest.raises(AssertionError):
+                check(given, wrong[check][0])
+            with pytest.raises(AssertionError):
+                check(same[-3], wrong[check][at])
+
+
+def test_each_check_minds_only_its_own_business():
+    assert_no_event_lost([1, 2], [11, 12, 13])
+    assert_times_kept([1, 2, 3], [3, 1])
+    given = {"events": [1, 1, 2], "marks": {"a": [1, 2, 3], "b": [0, 0, 0]}}
+    assert_marks_follow(given, {"events": [1, 1], "marks": {"a": [2.0, 1], "c": [5, 5]}}, names="a")
+
+
+def spans(*minutes):
+    ends = [None if m is None else START + pd.Timedelta(minutes=m) for m in minutes]
+    return [{"id": str(at), "begin": START, "end": end} for at, end in enumerate(ends)]
+
+
+def marked(*values):
+    return {"events": [1] * len(values), "marks": {"x": values}}
+
+
+UNTIMED = [{"name": "Note"}]
+
+
+@pytest.mark.parametrize(
+    ("check", "given", "output", "message"),
+    [
+        (assert_no_event_lost, [1, 2, 3], [3, 1], "nothing matches event 1, at 2.0 s"),
+        (assert_no_event_lost, UNTIMED, [], "event 0, with no time"),
+        (assert_times_kept, [1, 2], [1, 1], "event 1, at 1.0 s, is one more than the input has"),
+        (assert_times_kept, [], [1], "is not in the input"),
+        (assert_times_kept, UNTIMED, [0], "is not in the input"),
+        (assert_times_kept, [4e9], [4e9 + 32e-6], "is 3.19e-05 s from"),
+        (assert_times_kept, spans(1), spans(61), "lasts 3660.0 s, but .* lasts 60.0 s"),
+        (assert_times_kept, spans(None), spans(0), "lasts 0.0 s, but .* has no end"),
+        (assert_marks_follow, marked(1, 2), marked(1, 1), "event 1, .* x=1, but .* 1 has 2"),
+        (assert_marks_follow, marked(True), marked(1), "x=1, but .* has True"),
+        (assert_marks_follow, marked(2**53 + 1), marked(2.0**53), "has 9007199254740993"),
+        (assert_marks_follow, marked(0), [1], "x=None, but .* has 0"),
+        (assert_marks_follow, marked(0), [2], "is 1 s from"),
+    ],
+)
+def test_the_first_difference_is_named(check, given, output, message):
+    with pytest.raises(AssertionError, match=message):
+        check(given, output)
+
+
+def test_dates_are_compared_to_the_nanosecond_in_any_zone():
+    assert_times_kept([START], [START.tz_convert("UTC")], tolerance=0)
+    with pytest.raises(AssertionError, match="1e-09 s"):
+        assert_times_kept([START], [START + pd.Timedelta(1)], tolerance=0)
+
+
+def test_events_are_paired_as_well_as_the_tolerance_allows():
+    assert_times_kept([1, 2, 3], [1.9, 2.9, 3.9], tolerance=1)
+
+
+def test_a_wrong_call_is_not_a_failed_assertion():
+    with pytest.raises(TypeError, match="can't find the events in"):
+        assert_no_event_lost({"hertz": 30}, [])
+    with pytest.raises(ValueError, match="tolerance must be"):
+        assert_times_kept([], [], tolerance=float("nan"))
