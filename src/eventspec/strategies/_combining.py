@@ -52,8 +52,8 @@ def merged(*parts: Strategy) -> st.SearchStrategy[dict[Any, Any]]:
     return composed("dicts", lambda draw: {k: v for part in parts for k, v in draw(part).items()})
 
 
-def fresh(value: Any) -> Any:
+def copied(value: Any) -> Any:
     """Copy the dicts and lists of an input, since validators and producers may change them."""
     if type(value) is dict:
-        return {key: fresh(item) for key, item in value.items()}
-    return [fresh(item) for item in value] if type(value) is list else value
+        return {key: copied(item) for key, item in value.items()}
+    return [copied(item) for item in value] if type(value) is list else value

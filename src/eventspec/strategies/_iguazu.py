@@ -12,8 +12,8 @@ from hypothesis.errors import InvalidArgument
 from eventspec._core.items import item_type, models_in
 from eventspec.iguazu import IguazuEvent, IguazuEvents
 from eventspec.strategies import _models, _values
-from eventspec.strategies._clocks import Bound, Clock, Zones, clocks
 from eventspec.strategies._combining import Strategy, composed, dicts, merged, optional
+from eventspec.strategies._dates import Bound, Clock, Zones, clocks
 from eventspec.strategies._refusals import Refusal
 from eventspec.strategies.lengths import Sizes, draw_rows, long_count, repeated
 
@@ -206,7 +206,7 @@ class _Rows:
         if count:
             timed = zip(repeated(rows, count), clock.series(draw, count), strict=True)
             long = (_moved(row, begin, clock, at) for at, (row, begin) in enumerate(timed))
-            events = list({e.id: e for e in _models.long_or_else(long, rows)}.values())
+            events = list({e.id: e for e in _models.long_or_pattern(long, rows)}.values())
         events = _models.topped_up(
             events, self._sizes.least, lambda kept: self._unique([*kept, row(draw).instance])
         )

@@ -72,7 +72,7 @@ class Logs:
             times = series if is_ordered else interleaved(series)
             timed = zip(repeated(rows, count), times, strict=True)
             long = (row.again(timestamp=time if self._has_time else None) for row, time in timed)
-            events = _models.long_or_else(long, rows)
+            events = _models.long_or_pattern(long, rows)
             if len(events) < sizes.least:
                 events = [row.again() for row in repeated(rows, count)]
         return _in_order(events) if is_ordered else events

@@ -11,8 +11,8 @@ import pandas as pd
 from hypothesis import strategies as st
 
 from eventspec.strategies import _models, _values
-from eventspec.strategies._clocks import Bound, Zones, clocks
 from eventspec.strategies._combining import composed, optional
+from eventspec.strategies._dates import Bound, Zones, clocks
 from eventspec.strategies.lengths import Sizes, draw_rows, long_count, repeated
 
 _NAMES = st.sampled_from(["a", "b", "baseline", "eyes-open", "trial_1", "écoute", "休息"])

@@ -10,7 +10,7 @@ from eventspec.pprox import Pproc
 from eventspec.strategies import _values
 from eventspec.strategies._combining import Strategy, composed, dicts
 from eventspec.strategies._models import annotation_of, is_changed, is_type, values_for
-from eventspec.strategies._nodes import Node, node_of
+from eventspec.strategies._schema_nodes import Node, node_of
 from eventspec.strategies._types import inputs_at
 from eventspec.strategies.lengths import Sizes
 

@@ -1,6 +1,7 @@
 """What the strategies of all formats do with a model, be it ours or a user's subclass."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping
+from inspect import isfunction
 from typing import Any, NamedTuple
 
 from hypothesis import reject
@@ -14,10 +15,10 @@ from eventspec._core.items import models_in
 from eventspec._core.plain import to_plain
 from eventspec._core.rules import RULES
 from eventspec.strategies import _values
-from eventspec.strategies._combining import Strategy, composed, dicts, fresh
-from eventspec.strategies._nodes import Node, list_adapter, node_of
-from eventspec.strategies._refusals import Refusal, insisting
+from eventspec.strategies._combining import Strategy, composed, copied, dicts
+from eventspec.strategies._refusals import Refusal, rejecting_refusals
 from eventspec.strategies._scalars import float_bounds
+from eventspec.strategies._schema_nodes import Node, list_adapter, node_of
 from eventspec.strategies._seconds import check_times
 from eventspec.strategies._types import inputs_for, part_for
 
@@ -35,7 +36,7 @@ class Drawn(NamedTuple):
 
     def again(self, **changes: object) -> Any:
         """Return a like instance, or raise a `Refusal`."""
-        return build(type(self.instance), fresh(self.document) | changes, is_copied=True)
+        return build(type(self.instance), self.document | changes)
 
 
 def is_type(argument: object) -> bool:
@@ -57,7 +58,8 @@ def chosen_models(model: Any, base: Any, argument: Any = None) -> list[Any]:
 
 def _check_type(argument: object) -> None:
     if not (isinstance(argument, type) or type(argument).__module__.startswith("typ")):
-        raise InvalidArgument(f"expected a strategy or a type, not {argument!r}")
+        advice = f"; call it, as in {argument.__name__}()" if isfunction(argument) else ""
+        raise InvalidArgument(f"expected a strategy or a type, not {argument!r}{advice}")
 
 
 def avoided_codes(strict: bool, *models: Any) -> frozenset[str]:
@@ -159,7 +161,7 @@ def own_fields(
                 raise
             continue
         if field.is_required() or field_name in base.model_fields:
-            required[key] = insisting(make, place, argument)
+            required[key] = rejecting_refusals(make, place, argument)
         else:
             optional[key] = make
 
@@ -187,10 +189,10 @@ def time_bounds(
     )
 
 
-def build(model: Any, document: Any, *, is_copied: bool = False) -> Any:
+def build(model: Any, document: Any) -> Any:
     """Return an instance. Only a user's own model may refuse, since it can't be foreseen."""
     try:
-        return model.model_validate(document if is_copied else fresh(document), strict=False)
+        return model.model_validate(copied(document), strict=False)
     except Exception as error:
         if model.__module__.startswith("eventspec.") and "[" not in model.__name__:
             raise
@@ -211,7 +213,7 @@ def accepted(
                 last = refusal
         raise last
 
-    return insisting(attempt, model.__name__, advice)
+    return rejecting_refusals(attempt, model.__name__, advice)
 
 
 def topped_up(
@@ -223,7 +225,7 @@ def topped_up(
     return rows if len(rows) >= least else reject()
 
 
-def long_or_else(long: Iterable[Any], pattern: list[Drawn]) -> list[Any]:
+def long_or_pattern(long: Iterable[Any], pattern: list[Drawn]) -> list[Any]:
     """Return a long recording's rows, or if the user's model refuses one, just the pattern's."""
     try:
         with collector_paused():

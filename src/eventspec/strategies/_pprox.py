@@ -211,7 +211,7 @@ class _TrialLists:
         trials = [row.instance for row in rows]
         if count:
             repeats = enumerate(repeated(rows, count - len(first)), len(first))
-            trials = _models.long_or_else((self._again(*pair) for pair in repeats), rows)
+            trials = _models.long_or_pattern((self._again(*pair) for pair in repeats), rows)
         trials = self._distinct([*first, *trials][: int(min(self._sizes.most, 2**31))])
         return _models.topped_up(
             trials,

@@ -80,11 +80,11 @@ def advised(place: str, problem: str, argument: str, owner: type | None) -> str:
     return printable(message)
 
 
-def insisting(make: Callable[..., T], place: str, argument: str) -> Callable[..., T]:
+def rejecting_refusals(make: Callable[..., T], place: str, argument: str) -> Callable[..., T]:
     """Return `make`, with a refusal discarding the example, until there have been only refusals."""
     patience: float = _PATIENCE
 
-    def insist(draw: st.DrawFn, *arguments: Any) -> T:
+    def draw_or_reject(draw: st.DrawFn, *arguments: Any) -> T:
         nonlocal patience
         try:
             value = make(draw, *arguments)
@@ -97,7 +97,7 @@ def insisting(make: Callable[..., T], place: str, argument: str) -> Callable[...
         patience = float("inf")
         return value
 
-    return insist
+    return draw_or_reject
 
 
 def _raiser(frames: TracebackType | None) -> CodeType | None:

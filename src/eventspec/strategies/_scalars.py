@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from eventspec.strategies import _values
 from eventspec.strategies._combining import Strategy
-from eventspec.strategies._nodes import Schema
+from eventspec.strategies._schema_nodes import Schema
 
 _DECIMALS = 15
 _FINEST = 1e-15

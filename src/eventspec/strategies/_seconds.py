@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from hypothesis.errors import InvalidArgument
 
 from eventspec._core.seconds import seconds_fault
-from eventspec.strategies.lengths import LANDMARKS, draw_beats
+from eventspec.strategies.lengths import LANDMARKS, draw_tied_steps
 
 _REACH = 1e7
 _DAY = 86_400
@@ -16,7 +16,7 @@ _HARP_HERTZ = 31_250  # Steps of 32 µs.
 _HARP_MIDNIGHT = 44_925 * _DAY  # A Harp clock that is set from the date counts from 1904.
 
 
-class Hardware(NamedTuple):
+class Timebase(NamedTuple):
     """What a format's times are counted by."""
 
     last: float
@@ -26,8 +26,8 @@ class Hardware(NamedTuple):
     """The seconds around which a recording lies."""
 
 
-SAMPLED = Hardware(_REACH, (1000, 30_000, 30_000, 20_000, 44_100, 60), (0, 0, 0, _DAY, 2**23))
-HARP = Hardware(
+SAMPLED = Timebase(_REACH, (1000, 30_000, 30_000, 20_000, 44_100, 60), (0, 0, 0, _DAY, 2**23))
+HARP = Timebase(
     2.0**32,
     (1000, _HARP_HERTZ, _HARP_HERTZ, _HARP_HERTZ, 60),
     (0, 2**24, 2**31, _HARP_MIDNIGHT, _HARP_MIDNIGHT, _HARP_MIDNIGHT + 34_200, 2**32 - 100),
@@ -64,29 +64,29 @@ class Clock(NamedTuple):
         room = int(min(self.high - self.origin, _REACH) * self.rate) // LANDMARKS[-1]
         step = max(1, min(round(draw(_GAPS) * self.rate), room))
         lead = draw(_LEADS)
-        return [self._at((beat - lead) * step) for beat in draw_beats(draw, count)]
+        return [self._at((at - lead) * step) for at in draw_tied_steps(draw, count)]
 
     def _at(self, ticks: int) -> float:
         return min(max((self.origin * self.rate + ticks) / self.rate, self.low), self.high)
 
 
 def clocks(
-    min_time: float | None, max_time: float | None, hardware: Hardware = SAMPLED
+    min_time: float | None, max_time: float | None, timebase: Timebase = SAMPLED
 ) -> st.SearchStrategy[Clock]:
-    low, high = _bounds(min_time, max_time, hardware)
+    low, high = _bounds(min_time, max_time, timebase)
     nearest = ceil(min(max(0.0, low), high))
-    origins = [origin for origin in hardware.origins if low <= origin <= high]
+    origins = [origin for origin in timebase.origins if low <= origin <= high]
     origins = origins if nearest in origins else [nearest, *origins]
-    free = Clock(low, high, 1, nearest, seconds(min_time, max_time, hardware))
-    ticking = [Clock(low, high, rate, origin) for origin in origins for rate in hardware.rates]
+    free = Clock(low, high, 1, nearest, seconds(min_time, max_time, timebase))
+    ticking = [Clock(low, high, rate, origin) for origin in origins for rate in timebase.rates]
     return st.sampled_from([free] * (len(ticking) // 2) + ticking)
 
 
 def seconds(
-    min_time: float | None = None, max_time: float | None = None, hardware: Hardware = SAMPLED
+    min_time: float | None = None, max_time: float | None = None, timebase: Timebase = SAMPLED
 ) -> st.SearchStrategy[float]:
     """Times within bounds. A few round ones come up so often that ties are common."""
-    low, high = _bounds(min_time, max_time, hardware)
+    low, high = _bounds(min_time, max_time, timebase)
     nearest = min(max(0.0, low), high)
     landmarks = [nearest + step for step in (0, 1, 2, -1, 0.5)]
     landmarks += [float(bound) for bound in (min_time, max_time) if bound is not None]
@@ -107,8 +107,8 @@ def check_times(min_time: float | None, max_time: float | None) -> None:
 
 
 def _bounds(
-    min_time: float | None, max_time: float | None, hardware: Hardware
+    min_time: float | None, max_time: float | None, timebase: Timebase
 ) -> tuple[float, float]:
     check_times(min_time, max_time)
     low = float(min(0, max_time or 0) - _REACH if min_time is None else min_time)
-    return low, float(max(hardware.last, low + _REACH) if max_time is None else max_time)
+    return low, float(max(timebase.last, low + _REACH) if max_time is None else max_time)

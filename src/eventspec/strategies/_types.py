@@ -17,8 +17,9 @@ from pydantic_core import SchemaValidator, core_schema
 from eventspec._core.display import short
 from eventspec.strategies import _scalars, _values
 from eventspec.strategies._combining import Strategy, composed
-from eventspec.strategies._nodes import Member, Node, list_adapter, node_of
-from eventspec.strategies._parts import (
+from eventspec.strategies._refusals import advised, rejecting_refusals
+from eventspec.strategies._schema_nodes import Member, Node, list_adapter, node_of
+from eventspec.strategies._type_parts import (
     Checked,
     Choice,
     Collection,
@@ -30,7 +31,6 @@ from eventspec.strategies._parts import (
     measure_all,
     obstacle_in,
 )
-from eventspec.strategies._refusals import advised, insisting
 
 OWN_MODELS: dict[type, Callable[..., Strategy]] = {}
 """The strategy for each of our base models, which takes `model`. `_instances` fills this in: a
@@ -50,14 +50,14 @@ def inputs_for(
     """Input for a type. `place` and `argument` are for the error, should there be none."""
     place = place or name_of(annotation)
     root = part_for(annotation, place, argument)
-    return composed(place, insisting(root.draw_whole, place, argument))
+    return composed(place, rejecting_refusals(root.draw_whole, place, argument))
 
 
 def inputs_at(node: Node, place: str, argument: str) -> Strategy:
     """Input for a part of a type, whose outer validators are left to the caller."""
     graph = _Graph()
     root = graph.finished(graph.part(node), place, argument)
-    return composed(place, insisting(root.draw_whole, place, argument))
+    return composed(place, rejecting_refusals(root.draw_whole, place, argument))
 
 
 def part_for(annotation: Any, place: str, argument: str) -> Part:

@@ -33,7 +33,7 @@ _IS_LONG = st.sampled_from([False, False, False, True])
 _CEILINGS = st.sampled_from([10, 100, 256, 1025, 1025, 1025, 2500])
 _SIXTY_FOURTHS = st.sampled_from([*range(64), *[64] * 600])
 _IS_KEPT = st.sampled_from([False, *[True] * 9])
-_TIES = st.sampled_from([0, 2, 20, 300, LANDMARKS[-1]])
+_TIED_RUNS = st.sampled_from([0, 2, 20, 300, LANDMARKS[-1]])
 
 
 @dataclass
@@ -62,6 +62,8 @@ def requested(count: int) -> Iterator[Request]:
 
 
 class Sizes(NamedTuple):
+    """The fewest and the most rows."""
+
     least: int = 0
     most: float = inf
 
@@ -127,9 +129,9 @@ def repeated(pattern: Sequence[T], count: int) -> list[T]:
     return [pattern[at.bit_count() % len(pattern)] for at in range(count)]
 
 
-def draw_beats(draw: st.DrawFn, count: int) -> list[int]:
+def draw_tied_steps(draw: st.DrawFn, count: int) -> list[int]:
     """Return 0, 1, 2 and so on, or those with runs of ties between runs without."""
-    run = draw(_TIES)
+    run = draw(_TIED_RUNS)
     return [at - at % run if run and at // run % 2 == 0 else at for at in range(count)]
 
 

@@ -10,7 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 from eventspec._core.display import printable
 from eventspec._core.rules import RULES, Format, check_code, check_format
-from eventspec.testing._running import check_examples, hypothesis_without_traces, scratch_folder
+from eventspec.testing._running import (
+    SHRINK_SECONDS,
+    check_examples,
+    hypothesis_without_traces,
+    scratch_folder,
+)
 
 if TYPE_CHECKING:
     from eventspec.strategies import Violation
@@ -82,7 +87,7 @@ def check_consumer(
         from hypothesis.strategies import one_of
 
         from eventspec.strategies.for_checks import valid_files, ways_to_break
-        from eventspec.testing._search import SHRINK_SECONDS, Search
+        from eventspec.testing._search import Search
 
         # The specification of Iguazu knows only HDF5; the JSON form is eventspec's own.
         kinds = valid_files(format)[:1] if format == "iguazu" else valid_files(format)

@@ -17,7 +17,12 @@ from eventspec._core.report import Report
 from eventspec._core.rules import Format
 from eventspec.software_events.session import is_session_class
 from eventspec.testing._assertions import absence, findings_of
-from eventspec.testing._running import check_examples, hypothesis_without_traces, scratch_folder
+from eventspec.testing._running import (
+    SHRINK_SECONDS,
+    check_examples,
+    hypothesis_without_traces,
+    scratch_folder,
+)
 from eventspec.testing._showing import Snapshot, shown
 from eventspec.validation import validate
 
@@ -40,7 +45,7 @@ def check_producer(
     writes_files: bool = False,
     max_examples: int = 200,
     seed: int = 0,
-    shrink_seconds: float = 5.0,
+    shrink_seconds: float = SHRINK_SECONDS,
     replay: str | None = None,
 ) -> None:
     """Run `producer` over generated inputs, and fail with the smallest that it gets wrong.
@@ -86,19 +91,21 @@ def check_producer(
         return validate(output, model=model, format=format, strict=strict)
 
     report_on(b"")  # A wrong call is refused now, and not blamed on the producer.
-    trial = _Trial(producer, report_on, _checks_in(holds), writes_files, is_session_class(model))
+    test = _ProducerTest(
+        producer, report_on, _checks_in(holds), writes_files, is_session_class(model)
+    )
     with hypothesis_without_traces():
         from eventspec.strategies.for_checks import producer_inputs
         from eventspec.testing._search import Case, Search
 
-        search = Search(producer_inputs(inputs), trial.attempt, shrink_seconds)
+        search = Search(producer_inputs(inputs), test.attempt, shrink_seconds)
         if replay is None:
             found = search.run(max_examples, seed)
         else:
             found = search.replay(Case.parsed(replay))
     if found is not None:
         raise _error_of(found, _name_of(producer, "the producer"))
-    if writes_files and replay is None and not trial.has_written:
+    if writes_files and replay is None and not test.has_written:
         raise AssertionError(f"{_name_of(producer, 'the producer')} wrote no file for any input")
 
 
@@ -114,7 +121,9 @@ class _Failure:
 
 
 @dataclass
-class _Trial:
+class _ProducerTest:
+    """Runs the producer on one input at a time, and judges its output."""
+
     producer: Callable[..., object]
     report_on: Callable[[object], Report]
     checks: list[_Check]

@@ -10,6 +10,8 @@ from typing import Any
 
 from eventspec._core.extras import import_extra
 
+SHRINK_SECONDS = 5.0
+
 
 @contextmanager
 def scratch_folder() -> Iterator[Path]:

@@ -28,7 +28,6 @@ __tracebackhide__ = True
 
 F = TypeVar("F")
 
-SHRINK_SECONDS = 5.0
 _PER_THOUSAND = dict(zip(LANDMARKS, (60, 50, 40, 20, 5), strict=True))
 """The share of the examples that each length gets. The rest are short."""
 _LONGEST_CASE = 2**16
@@ -65,7 +64,7 @@ class Found(Generic[F]):
     is_cut_short: bool = False
 
 
-class _Drawn:
+class _Unprinted:
     """Keeps Hypothesis from printing an input of thousands of events, for a report we don't use."""
 
     def __init__(self, drawn: tuple[None, Any]) -> None:
@@ -208,7 +207,7 @@ class Search(Generic[F]):
             if is_stopping := has_enough or draws > most_draws or clock() >= self._deadline:
                 raise _Stop
 
-        def test(drawn: _Drawn) -> None:
+        def test(drawn: _Unprinted) -> None:
             nonlocal latest
             latest = self._attempt(drawn.value)
             self._attempts += 1
@@ -226,7 +225,7 @@ class Search(Generic[F]):
             suppress_health_check=list(HealthCheck),
             verbosity=Verbosity.quiet,
         )
-        inputs = st.tuples(st.none().map(before_drawing), self._inputs).map(_Drawn)
+        inputs = st.tuples(st.none().map(before_drawing), self._inputs).map(_Unprinted)
         run: Any = chosen(seeded(seed)(given(inputs)(test)))
         # Without a key of its own, pytest's --hypothesis-seed would turn the database off.
         run._hypothesis_internal_database_key = b"eventspec"

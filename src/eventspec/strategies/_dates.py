@@ -1,4 +1,4 @@
-"""Timestamps that lie close together, as those of one recording do."""
+"""Dates and times that lie close together, as those of one recording do."""
 
 from bisect import bisect_left
 from collections.abc import Hashable
@@ -14,7 +14,7 @@ from hypothesis.errors import InvalidArgument
 from eventspec._core.faults import Fault
 from eventspec.iguazu._times import NO_TIME, pandas_zone, read_time
 from eventspec.strategies._combining import composed
-from eventspec.strategies.lengths import LANDMARKS, draw_beats
+from eventspec.strategies.lengths import LANDMARKS, draw_tied_steps
 
 Bound: TypeAlias = datetime | str | None
 Zones: TypeAlias = st.SearchStrategy[tzinfo | None] | None
@@ -57,7 +57,7 @@ class Clock(NamedTuple):
         """Return `count` sorted times, which may start a little before the anchor."""
         gap = max(1, min(draw(_GAPS), (self.high - self.anchor) // LANDMARKS[-1]))
         lead = draw(_LEADS)
-        return [self.at(self.anchor + (beat - lead) * gap) for beat in draw_beats(draw, count)]
+        return [self.at(self.anchor + (at - lead) * gap) for at in draw_tied_steps(draw, count)]
 
     def at(self, nanoseconds: int) -> pd.Timestamp:
         return pd.Timestamp(min(max(nanoseconds, self.low), self.high), tz=self.zone)

@@ -16,9 +16,9 @@ from typing import Any, NamedTuple
 
 from hypothesis import strategies as st
 
-from eventspec.strategies._combining import Strategy, composed, fresh
-from eventspec.strategies._nodes import Member, Place
+from eventspec.strategies._combining import Strategy, composed, copied
 from eventspec.strategies._refusals import Refusal
+from eventspec.strategies._schema_nodes import Member, Place
 from eventspec.strategies.lengths import SHORT, Sizes, requested
 
 _SPARE_VALUES = 60
@@ -43,13 +43,16 @@ _MOST_TRIES = 24
 
 
 @dataclass
-class _Room:
+class _Budget:
+    """The state of one input, while it is drawn."""
+
     spare: int = _SPARE_VALUES
-    wanted: frozenset[str] = frozenset()
+    wanted: frozenset[str] | None = None
+    """In an eager try, the optional fields to fill in. No collection is then left empty."""
     earlier: dict[Part, Any] = field(default_factory=dict)
 
 
-_room: ContextVar[_Room] = ContextVar("room")
+_budget: ContextVar[_Budget] = ContextVar("budget")
 
 
 class Part:
@@ -68,11 +71,11 @@ class Part:
         return ()
 
     def draw_whole(self, draw: st.DrawFn) -> Any:
-        token = _room.set(_Room())
+        token = _budget.set(_Budget())
         try:
             return self.draw(draw)
         finally:
-            _room.reset(token)
+            _budget.reset(token)
 
     @cached_property
     def attempts(self) -> Strategy:
@@ -101,7 +104,7 @@ class Leaf(Part):
         return 1
 
     def draw(self, draw: st.DrawFn) -> Any:
-        _room.get().spare -= 1
+        _budget.get().spare -= 1
         return draw(self.values)
 
 
@@ -119,12 +122,12 @@ class Choice(Part):
         possible = self._possible
         # The choice is drawn even where it is not used, so that the others keep their places.
         chosen = possible[draw(self._positions)]
-        if _room.get().spare <= 0 and chosen.size > self.size:
+        if _budget.get().spare <= 0 and chosen.size > self.size:
             chosen = possible[0]
         try:
             return chosen.draw(draw)
         except Refusal:
-            if len(possible) == 1 or _room.get().spare < -_MOST_VALUES:
+            if len(possible) == 1 or _budget.get().spare < -_MOST_VALUES:
                 raise
             return possible[chosen is possible[0]].draw(draw)
 
@@ -150,12 +153,16 @@ class Collection(Part):
         return [((), self.item)]
 
     def draw(self, draw: st.DrawFn) -> list[Any]:
-        room = _room.get()
-        room.spare -= 1
+        budget = _budget.get()
+        budget.spare -= 1
         if self.item.size == inf:
             return []
+        smallest, any_size, not_empty = self._lists
+        lists = (
+            not_empty if budget.wanted is not None else any_size if budget.spare > 0 else smallest
+        )
         with requested(SHORT):
-            drawn = draw(self._lists[2 if room.wanted else room.spare > 0])
+            drawn = draw(lists)
         items = [item for item in drawn if not isinstance(item, Refusal)]
         if len(items) < self.sizes.least:
             raise next(item for item in drawn if isinstance(item, Refusal))
@@ -163,7 +170,6 @@ class Collection(Part):
 
     @cached_property
     def _lists(self) -> list[Strategy]:
-        """Of the least size, of any, and not empty."""
         least, most = self.sizes.least, self.sizes.clamp(self.sizes.least + _SPARE_ITEMS)
         unique_by = _identity if self.is_unique else None
         return [
@@ -189,7 +195,8 @@ class Dictionary(Part):
     def draw(self, draw: st.DrawFn) -> dict[Any, Any]:
         if self.value.size == inf:
             return {}
-        is_full = _room.get().wanted and 0 < len(self.every_key) <= self.keys.sizes.most
+        is_eager = _budget.get().wanted is not None
+        is_full = is_eager and 0 < len(self.every_key) <= self.keys.sizes.most
         keys = self.every_key if is_full else self.keys.draw(draw)
         with requested(SHORT):
             drawn = {_as_key(key): draw(self.value.attempts) for key in keys}
@@ -212,13 +219,13 @@ class Fields(Part):
         return (((member.name,), part) for member, part in self.members if member.is_required)
 
     def draw(self, draw: st.DrawFn) -> Any:
-        return _nested(self.draw_places(draw, {}, _room.get().wanted))
+        return _nested(self.draw_places(draw, {}, _budget.get().wanted))
 
     def draw_places(
-        self, draw: st.DrawFn, kept: dict[Place, Any], wanted: frozenset[str]
+        self, draw: st.DrawFn, kept: dict[Place, Any], wanted: frozenset[str] | None
     ) -> dict[Place, Any]:
-        room, values = _room.get(), {}
-        room.spare -= 1
+        budget, values = _budget.get(), {}
+        budget.spare -= 1
         for member, part in self.members:
             if member.place in kept:
                 values[member.place] = kept[member.place]
@@ -228,7 +235,7 @@ class Fields(Part):
                 except Refusal as refusal:
                     raise refusal.under(member.name) from None
             elif part.size < inf and (
-                member.name in wanted or (room.spare > 0 and draw(_BOOLEANS))
+                member.name in (wanted or ()) or (budget.spare > 0 and draw(_BOOLEANS))
             ):
                 values[member.place] = draw(part.attempts)
         return {place: value for place, value in values.items() if not isinstance(value, Refusal)}
@@ -260,27 +267,27 @@ class Checked(Part):
         return [((), self.inner)]
 
     def draw(self, draw: st.DrawFn) -> Any:
-        room = _room.get()
-        if room.spare < -_MOST_VALUES:
-            if self not in room.earlier:
-                room.earlier[self] = self.inner.draw(draw)
-            return room.earlier[self]
+        budget = _budget.get()
+        if budget.spare < -_MOST_VALUES:
+            if self not in budget.earlier:
+                budget.earlier[self] = self.inner.draw(draw)
+            return budget.earlier[self]
         fields = self.inner if isinstance(self.inner, Fields) else None
-        spare, wanted, places = room.spare, room.wanted, dict[Place, Any]()
+        spare, wanted, places = budget.spare, budget.wanted, dict[Place, Any]()
         refusal, attempt, misses = None, _PLAIN, Counter[object]()
         for _ in range(_MOST_TRIES):
             # A validator may want more than the type requires, even when there is no room left.
-            start = room.spare = spare if refusal is None else min(attempt.spare, max(spare, 4))
-            room.wanted = refusal.mentioned | {""} if refusal and attempt.is_eager else wanted
+            start = budget.spare = spare if refusal is None else min(attempt.spare, max(spare, 4))
+            budget.wanted = refusal.mentioned if refusal and attempt.is_eager else wanted
             try:
                 if fields is None:
                     value = self.inner.draw(draw)
                 else:
                     value = _nested(places := fields.draw_places(draw, places, wanted))
             finally:
-                room.spare, room.wanted = spare - (start - room.spare), wanted
+                budget.spare, budget.wanted = spare - (start - budget.spare), wanted
             try:
-                self.validate(fresh(value) if room.spare >= -_MOST_VALUES else value)
+                self.validate(copied(value) if budget.spare >= -_MOST_VALUES else value)
             except Exception as error:
                 refusal = Refusal.of(error, self.owner)
                 again = fields.blame(refusal) if fields else frozenset()
@@ -290,7 +297,7 @@ class Checked(Part):
                 attempt = _TRIES[misses[again]]
                 places = {place: kept for place, kept in places.items() if place not in again}
             else:
-                room.earlier[self] = value
+                budget.earlier[self] = value
                 return value
         assert refusal is not None
         raise refusal
