@@ -10,6 +10,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+import time
 import types
 
 import pytest
@@ -31,6 +32,8 @@ def workplace(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples" / "exports", tmp_path / "exports")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "Agg")
+    # How far a failure shrinks must not depend on how busy the machine is.
+    monkeypatch.setattr("eventspec.testing._search.clock", time.process_time)
 
 
 def run_doctest(test):

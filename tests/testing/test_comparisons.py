@@ -108,8 +108,28 @@ def test_events_are_paired_as_well_as_the_tolerance_allows():
     assert_times_kept([1, 2, 3], [1.9, 2.9, 3.9], tolerance=1)
 
 
-def test_a_wrong_call_is_not_a_failed_assertion():
+def test_an_array_of_dates_is_a_list_of_times():
+    dates = np.array(["2026-03-02T09:00:00", "2026-03-02T09:00:02"], "datetime64[s]")
+    assert_times_kept(dates, [0, 2])
+    with pytest.raises(AssertionError, match="is 1 s from"):
+        assert_times_kept(dates, [0, 3])
+
+
+@pytest.mark.parametrize("check", ALL)
+def test_a_file_of_no_known_format_is_not_taken_for_no_events(check):
+    with pytest.raises(AssertionError, match="does not conform"):
+        check([], b"hello")
+
+
+@pytest.mark.parametrize(
+    "given",
+    [{"hertz": 30}, [(0.5, 3)], [(0.5, "left")], ([0.5], 30_000), pd.DataFrame({"t": [0.5]})],
+)
+def test_what_may_not_be_times_is_refused(given):
     with pytest.raises(TypeError, match="can't find the events in"):
-        assert_no_event_lost({"hertz": 30}, [])
+        assert_no_event_lost(given, [0.5])
+
+
+def test_a_wrong_tolerance_is_not_a_failed_assertion():
     with pytest.raises(ValueError, match="tolerance must be"):
         assert_times_kept([], [], tolerance=float("nan"))

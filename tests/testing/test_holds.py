@@ -5,11 +5,14 @@ import itertools
 import json
 import re
 import threading
+import typing
 
 import pytest
 from hypothesis import assume, core
 from hypothesis import strategies as st
+from hypothesis.errors import InvalidArgument
 
+from eventspec import SoftwareEvent
 from eventspec.strategies import iguazu_frames, pprocs, software_event_logs
 from eventspec.testing import _search, assert_no_event_lost, assert_times_kept, check_producer
 from tests.benchmarks.planted import BUGS
@@ -55,6 +58,8 @@ def bare(given, output):
         (lambda given, output: len(given) < 2, "it returned False"),
         (lambda given, output: output["marks"], "it raised KeyError: 'marks'"),
         (lambda given, output: pytest.fail("too late"), "too late"),
+        (lambda given, output: (time < 0 for time in given), "type generator; assert, or"),
+        (lambda given, output: [False], "type list; assert, or"),
         (bare, "bare does not hold:\n    raise AssertionError"),
     ],
 )
@@ -109,6 +114,22 @@ def test_a_long_failure_is_shrunk_to_its_least_length_and_shown_by_its_ends():
     assert "[0.0, 1.0, 2.0, ... 61 in all ..., 58.0, 59.0, 60.0]" in str(failure)
 
 
+def test_a_software_event_is_shown_without_its_empty_fields():
+    log = [SoftwareEvent(name="Lick", timestamp=1, timestamp_source="harp")]
+    shown = "[{'name': 'Lick', 'timestamp': 1.0, 'timestamp_source': 'harp', 'data': None}]"
+    assert shown in str(failure_of(lambda _: {"events": [None]}, st.just(log)))
+
+
+def test_a_list_type_needs_no_type_of_item():
+    for kind in (list, typing.List):  # noqa: UP006
+        check_producer(lambda given: as_given([len(given)]), kind, max_examples=3)
+
+
+def test_a_strategy_that_was_not_called_is_named():
+    with pytest.raises(InvalidArgument, match=r"call it, as in pprocs\(\)"):
+        check_producer(as_given, pprocs)
+
+
 def test_a_list_type_is_long_too():
     failure = failure_of(
         lambda events: as_given(events[:300]), list[float], holds=assert_no_event_lost
@@ -149,6 +170,7 @@ def test_a_case_that_no_longer_gives_an_input_does_not_pass():
         ({"shrink_seconds": -1}, ValueError),
         ({"holds": "no event lost"}, TypeError),
         ({"holds": True}, TypeError),
+        ({"model": assert_no_event_lost}, TypeError),
     ],
 )
 def test_a_wrong_argument_is_named(arguments, error):

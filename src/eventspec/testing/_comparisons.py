@@ -22,7 +22,8 @@ def assert_no_event_lost(given: object, output: object) -> None:
 
     Args:
         given: Event data of any format: a model, a dict, a frame, a file or a folder. It may also
-            be a list of times, or a list or tuple of any of these.
+            be a list of times, or a list or tuple of any of these. The events of all trials and
+            streams are taken together.
         output: Likewise, in the same format or another.
 
     >>> from eventspec.testing import assert_no_event_lost

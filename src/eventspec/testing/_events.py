@@ -17,8 +17,9 @@ from typing import Any, NamedTuple
 from pydantic import BaseModel, RootModel
 
 from eventspec import EventspecWarning, pprox, software_events
-from eventspec._core.display import described
+from eventspec._core.display import short
 from eventspec.software_events.objects import is_event_frame, rows_of
+from eventspec.testing._assertions import findings_of
 from eventspec.validation import validate
 
 NANOSECONDS = 10**9
@@ -44,7 +45,7 @@ def events_of(data: Any) -> Iterator[Event]:
         yield from _of_object(_fields_of(data))
     elif isinstance(data, Real) and not isinstance(data, bool):
         yield Event(float(data), {})
-    elif isinstance(data, datetime):
+    elif isinstance(data, datetime) or type(data).__name__ == "datetime64":
         yield Event(_nanoseconds(data), {}, is_dated=True)
     elif isinstance(data, str | os.PathLike | bytes):
         yield from events_of(_read(data))
@@ -60,16 +61,28 @@ def events_of(data: Any) -> Iterator[Event]:
         yield from events_of([events for _, events in data])
     elif isinstance(data, Mapping):
         yield from _of_object(data)
-    elif isinstance(data, list | tuple) or hasattr(data, "__array__"):
-        for item in data:
-            yield from events_of(item)
+    elif isinstance(data, list | tuple) or getattr(data, "ndim", 0):
+        yield from _of_sequence(data)
     elif data is not None:
         raise _not_events(data)
 
 
-def _not_events(data: object) -> TypeError:
+def _of_sequence(items: Iterable[Any]) -> Iterator[Event]:
+    """Refuse rows such as (time, channel) and pairs such as (times, rate): not all are times."""
+    kinds = set(map(type, items))
+    times = {kind for kind in kinds if issubclass(kind, Real | datetime)}
+    if times and kinds - times - {type(None)}:
+        raise _not_events(items)
+    for item in items:
+        if isinstance(item, tuple) and any(isinstance(cell, Real | datetime) for cell in item):
+            raise _not_events(items)
+        yield from events_of(item)
+
+
+def _not_events(data: Any) -> TypeError:
+    what = f"a frame with the columns {short(list(data))}" if is_frame(data) else short(data)
     return TypeError(
-        f"can't find the events in {described(data)}; pass event data or a list of times, "
+        f"can't find the events in {what}; pass event data or a list of times, "
         "as in holds=lambda given, output: assert_times_kept(given.times, output)"
     )
 
@@ -146,11 +159,12 @@ def _nanoseconds(time: Any) -> int | None:
 
 
 def _read(source: Any) -> list[Any]:
-    """Return what each file holds. Whether they conform is another check's business."""
+    """Return what each file holds. Warnings are another check's business."""
     found: list[Any] = []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", EventspecWarning)
-        for checked in validate(source).checked:
+        report = validate(source)
+        for checked in report.checked:
             file: Any = io.BytesIO(source) if isinstance(source, bytes) else checked.file
             if checked.format == "pprox":
                 found.append(pprox.read(file))
@@ -160,4 +174,6 @@ def _read(source: Any) -> list[Any]:
                 from eventspec import iguazu
 
                 found.append(iguazu.read_frame(file))
+            elif not report.ok:  # To take it for no events would let two of the checks pass.
+                raise AssertionError(f"the data does not conform:\n{findings_of(report)}")
     return found

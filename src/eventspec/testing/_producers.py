@@ -5,9 +5,10 @@ from __future__ import annotations
 import io
 import os
 import traceback
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Awaitable, Callable, Iterable, Iterator
 from contextlib import nullcontext
 from dataclasses import dataclass
+from inspect import isfunction
 from pathlib import Path
 from textwrap import indent
 from typing import TYPE_CHECKING, Any, TypeGuard
@@ -83,6 +84,8 @@ def check_producer(
     """
     if not callable(producer):
         raise TypeError(f"producer must be a function, not {producer!r}")
+    if isfunction(model):
+        raise TypeError(f"model must be a type; pass the function as holds={model.__name__}")
     check_examples(max_examples)
     if not isinstance(shrink_seconds, int | float) or not shrink_seconds >= 0:
         raise ValueError(f"shrink_seconds must be 0 or more, not {shrink_seconds!r}")
@@ -172,9 +175,8 @@ class _ProducerTest:
         for check in self.checks:
             cause = None
             try:
-                if (verdict := check(value, output)) is None or verdict:
+                if (detail := _objection_to(check(value, output))) is None:
                     continue
-                detail = f"it returned {verdict!r}"
             except BaseException as error:
                 # pytest.fail and pytest.raises end with what is not an Exception.
                 if not isinstance(error, Exception) and type(error).__name__ != "Failed":
@@ -193,6 +195,14 @@ def _checks_in(holds: Any) -> list[_Check]:
     if not all(map(callable, checks)):
         raise TypeError(f"holds must be a function or a list of functions, not {holds!r}")
     return checks
+
+
+def _objection_to(verdict: object) -> str | None:
+    # A list or a generator of comparisons is true even when each of them is false.
+    if isinstance(verdict, Iterable | Awaitable):
+        kind = type(verdict).__name__
+        return f"it returned a value of type {kind}; assert, or return True or False, as all() does"
+    return None if verdict is None or verdict else f"it returned {verdict!r}"
 
 
 def _pass_on_if_hypothesis(error: BaseException) -> None:

@@ -3,6 +3,7 @@
 import copy
 import pickle
 from contextlib import suppress
+from enum import Enum
 from pathlib import Path
 from pprint import pformat
 from textwrap import indent
@@ -11,12 +12,15 @@ from typing import Any
 from pydantic import BaseModel
 
 from eventspec._core.display import printable
+from eventspec.software_events import SoftwareEvent
 from eventspec.testing._events import is_frame
 
 _MOST_ITEMS = 20
 _EDGE = 3
 _MOST_LINES = 120
 _WIDEST = 400
+_OPTIONAL = ("timestamp_source", "frame_index", "frame_timestamp", "data_type", "data_type_hint")
+_BLANKS = (None, "null")
 
 
 class Snapshot:
@@ -78,12 +82,20 @@ def _abridged(value: Any) -> Any:
     # The repr of one of our models is abridged further, and could hide the very value at fault.
     if isinstance(value, BaseModel) and hasattr(value, "__event_format__"):
         with suppress(Exception):  # A producer may have made it without validation.
+            is_event = isinstance(value, SoftwareEvent)
             value = value.model_dump(warnings=False)
+            value = _without_blanks(value) if is_event else value
     if type(value) in (list, tuple):
         return type(value)(map(_abridged, _ends(list(value))))
     if type(value) is dict:
         return {key: _abridged(item) for key, item in value.items()}
     return value
+
+
+def _without_blanks(event: dict[str, Any]) -> dict[str, Any]:
+    """Most fields of most software events are empty, and would take a line each."""
+    plain = {key: item.value if isinstance(item, Enum) else item for key, item in event.items()}
+    return {key: item for key, item in plain.items() if not (key in _OPTIONAL and item in _BLANKS)}
 
 
 def _files_in(path: Path) -> str:
