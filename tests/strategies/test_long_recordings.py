@@ -78,6 +78,11 @@ def test_spikes_lie_on_a_sample_grid_and_are_too_fine_for_float32():
     assert any(abs(float(np.float32(t)) - t) > 0.001 for times in met for t in times)
 
 
+def test_long_recordings_have_intervals_that_are_not_whole_microseconds():
+    long = [times for times in times_met(pprocs) if len(set(times)) >= 100]
+    assert sum(not is_on_grid(np.array(times) - times[0], 1e6) for times in long) >= 3
+
+
 def test_timestamps_are_those_of_a_harp_clock():
     met = [times for times in times_met(software_event_logs) if times]
     dated = [times for times in met if min(times) > 3.8e9]

@@ -37,7 +37,8 @@ _NEAR = st.sampled_from([0, 1, 2, -1])
 _MILLISECONDS = st.integers(-10_000, 100_000)
 _KINDS = st.integers(0, 2)
 _LEADS = st.sampled_from([0, 1, 5])
-_GAPS = st.sampled_from([0, 0.007, 0.1, 1.3, 61])
+_GAPS = st.sampled_from([0, 1 / 131, 0.1, 4 / 3, 61])
+"""Seconds between events, where 0 is one tick. Rounding adds up only over the uneven ones."""
 
 
 class Clock(NamedTuple):
@@ -62,11 +63,12 @@ class Clock(NamedTuple):
     def series(self, draw: st.DrawFn, count: int) -> list[float]:
         """Return `count` sorted times, which may start a little before the origin."""
         room = int(min(self.high - self.origin, _REACH) * self.rate) // LANDMARKS[-1]
-        step = max(1, min(round(draw(_GAPS) * self.rate), room))
+        ticks = draw(_GAPS) * self.rate
+        step = min((round(ticks) if self.free is None else ticks) or 1, max(room, 1))
         lead = draw(_LEADS)
         return [self._at((at - lead) * step) for at in draw_tied_steps(draw, count)]
 
-    def _at(self, ticks: int) -> float:
+    def _at(self, ticks: float) -> float:
         return min(max((self.origin * self.rate + ticks) / self.rate, self.low), self.high)
 
 
