@@ -25,7 +25,7 @@ from pydantic import (
 import eventspec
 from eventspec import IguazuEvent, Pproc, SoftwareEvent
 from eventspec.strategies import _types, iguazu_events, pprocs, software_event_logs, software_events
-from eventspec.testing import assert_round_trip
+from eventspec.testing import assert_round_trip, check_producer
 from tests.strategies.search import examples, smallest
 
 
@@ -228,6 +228,14 @@ def test_where_nothing_can_be_drawn_the_error_says_where_and_what_to_pass(model,
     for search in (examples, smallest):
         with pytest.raises(InvalidArgument, match=message):
             search(st.from_type(model))
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("inputs", [Valve, list[Valve], list[Never]], ids=str)
+def test_a_check_gives_that_error_too(inputs, seed):
+    with pytest.raises(InvalidArgument, match=r"the validator .* as `inputs`") as caught:
+        check_producer(lambda _: {"events": []}, inputs, seed=seed)
+    assert caught.value.__notes__ == []
 
 
 def test_the_advice_of_those_errors_works():

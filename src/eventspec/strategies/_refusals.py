@@ -89,10 +89,12 @@ def rejecting_refusals(make: Callable[..., T], place: str, argument: str) -> Cal
         try:
             value = make(draw, *arguments)
         except Refusal as refusal:
+            # Or Hypothesis would run out of examples of a type with few values. It comes before
+            # the error too, since the same choices must always lead to the same draws.
+            draw(_NONCES)
             patience -= 1
             if patience <= 0:
                 raise NothingToDraw(refusal.message(place, argument)) from None
-            draw(_NONCES)  # Or Hypothesis would run out of examples of a type with few values.
             reject()
         patience = float("inf")
         return value

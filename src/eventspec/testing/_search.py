@@ -20,7 +20,7 @@ from hypothesis import HealthCheck, Phase, Verbosity, given, settings
 from hypothesis import seed as seeded
 from hypothesis import strategies as st
 from hypothesis.database import ExampleDatabase
-from hypothesis.errors import Flaky, Unsatisfiable
+from hypothesis.errors import Flaky, InvalidArgument, Unsatisfiable
 
 from eventspec.strategies.lengths import LANDMARKS, SHORT, requested
 
@@ -234,6 +234,9 @@ class Search(Generic[F]):
                 run()
             except (_Stop, _Failed):
                 pass
+            except InvalidArgument as error:
+                error.__notes__ = []  # Hypothesis's note shows the wrappers above.
+                raise
             except Flaky:  # To Hypothesis, stopping before a draw looks flaky too.
                 if found is None and not is_stopping:
                     raise
