@@ -105,6 +105,10 @@ def test_names_have_text_that_a_code_page_lacks(codec):
     assert names.encode(codec, "ignore").decode(codec) != names
 
 
+def test_names_often_have_a_line_separator_that_json_does_not_escape():
+    assert sum("\u2028" in log[0].name for log in default_run(software_event_logs) if log) >= 3
+
+
 def of_length(strategy, length, count=6):
     with requested(length):
         return examples(strategy, count)

@@ -19,6 +19,8 @@ _AWKWARD_TEXTS = (
 )
 # No legacy code page has all of these, and Windows-1252 can't even misread the first.
 _FOREIGN_TEXTS = ("Łódź", "鳥", "Ω", "é", "🐦")
+# A run has too few texts to meet each awkward one, so this has all that breaks a line or a cell.
+_SEPARATORS = 'a,"b"\t\\\n\u2028c'
 
 # The default alphabet is the same, but takes seconds to work out where Hypothesis has no cache.
 letters = st.characters(exclude_categories=["Cs"])
@@ -28,6 +30,7 @@ texts = labelled(
         st.sampled_from("abc"),
         st.sampled_from(_FOREIGN_TEXTS),
         st.sampled_from(_AWKWARD_TEXTS),
+        st.just(_SEPARATORS),
         st.text(letters, max_size=12),
     ),
 )
