@@ -17,8 +17,9 @@ from eventspec.strategies._dates import Bound, Clock, Zones, clocks
 from eventspec.strategies._refusals import Refusal
 from eventspec.strategies.lengths import Sizes, draw_rows, long_count, repeated
 
-# By code point, task_10 comes before task_2, and Z before a.
-_IDS = st.sampled_from(["a", "b", "c", "task_2", "task_10", "Z"]) | _values.texts
+# By code point, task_10 comes before task_2, and Z before a. The last three become "a" in a
+# producer that folds case or keeps only ASCII.
+_IDS = st.sampled_from(["a", "b", "task_2", "task_10", "Z", "A", "aé", "aè"]) | _values.texts
 _CELLS = (
     st.integers(-(2**31), 2**31),
     _values.numbers,
