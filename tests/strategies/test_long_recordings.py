@@ -105,8 +105,10 @@ def test_names_have_text_that_a_code_page_lacks(codec):
     assert names.encode(codec, "ignore").decode(codec) != names
 
 
-def test_names_often_have_a_line_separator_that_json_does_not_escape():
-    assert sum("\u2028" in log[0].name for log in default_run(software_event_logs) if log) >= 3
+def test_text_often_has_a_line_separator_that_json_does_not_escape():
+    logs = examples(software_event_logs(payload=str, min_size=4, max_size=4), 50)
+    texts = [event.data for log in logs for event in log]
+    assert sum("\u2028" in text for text in texts) > len(texts) / 20
 
 
 def of_length(strategy, length, count=6):
