@@ -5,7 +5,12 @@ from pydantic import BaseModel, Field, PositiveFloat
 
 from eventspec import Pproc, SoftwareEvent, software_events
 from eventspec.strategies import pprocs, software_event_logs
-from eventspec.testing import assert_conforms, assert_round_trip, check_producer
+from eventspec.testing import (
+    assert_conforms,
+    assert_marks_follow,
+    assert_round_trip,
+    check_producer,
+)
 
 
 class SpikeMarks(BaseModel):
@@ -28,6 +33,7 @@ def after_onset(spikes):
     return {
         "events": [time for time, _ in kept],
         "marks": {"microvolts": [size for _, size in kept]},
+        "offset": spikes.offset or 0,
         "channel": spikes.channel,
     }
 
@@ -49,7 +55,8 @@ def test_one_known_input():
 
 
 def test_generated_inputs():
-    check_producer(after_onset, pprocs(model=Spikes), model=Spikes, max_examples=50)
+    inputs = pprocs(model=Spikes)
+    check_producer(after_onset, inputs, model=Spikes, holds=assert_marks_follow, max_examples=50)
 
 
 def test_a_producer_that_writes_files():
