@@ -61,7 +61,7 @@ def events_of(data: Any) -> Iterator[Event]:
         yield from events_of([events for _, events in data])
     elif isinstance(data, Mapping):
         yield from _of_object(data)
-    elif isinstance(data, list | tuple) or getattr(data, "ndim", 0):
+    elif isinstance(data, list | tuple) or getattr(data, "ndim", 0) > 0:
         yield from _of_sequence(data)
     elif data is not None:
         raise _not_events(data)
