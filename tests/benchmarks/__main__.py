@@ -11,16 +11,24 @@ import warnings
 from importlib.metadata import version
 from pathlib import Path
 
-from tests.benchmarks import archives, exchange, growth, speed
+from tests.benchmarks import archives, exchange, floors, growth, speed, trials
 
-SECTIONS = {"speed": speed, "growth": growth, "archives": archives, "exchange": exchange}
+SECTIONS = {
+    "floors": floors,
+    "speed": speed,
+    "growth": growth,
+    "archives": archives,
+    "exchange": exchange,
+    "trials": trials,
+}
 
 
 def main(names):
     if unknown := set(names) - SECTIONS.keys():
         sys.exit(f"unknown sections {sorted(unknown)}; choose from {list(SECTIONS)}")
     warnings.simplefilter("ignore")
-    libraries = ", ".join(f"{name} {version(name)}" for name in ("pydantic", "pandas", "jiter"))
+    used = ("pydantic", "pandas", "jiter", "msgspec", "orjson")
+    libraries = ", ".join(f"{name} {version(name)}" for name in used)
     machine = f"{os.cpu_count()} cores, {platform.machine()}"
     print(f"{machine}, Python {platform.python_version()}, {libraries}")
     all_met = True

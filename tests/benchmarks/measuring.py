@@ -1,4 +1,5 @@
 import gc
+import os
 import subprocess
 import sys
 import time
@@ -62,5 +63,23 @@ def best_times(*calls, rounds=5):
     return best
 
 
+def least_cpu_times(*calls, rounds=5):
+    """Like `best_times`, but in this process's CPU time, with the garbage collector off."""
+    best = [float("inf")] * len(calls)
+    for _ in range(rounds):
+        for position, call in enumerate(calls):
+            gc.collect()
+            gc.disable()
+            start = time.process_time()
+            result = call()
+            best[position] = min(best[position], time.process_time() - start)
+            del result
+            gc.enable()
+    return best
+
+
 def python(*arguments):
-    return subprocess.run([sys.executable, *map(str, arguments)], capture_output=True, check=False)
+    """Run Python as users do, with its modules compiled once and for all."""
+    command = [sys.executable, *map(str, arguments)]
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
+    return subprocess.run(command, capture_output=True, check=False, env=environment)

@@ -4,8 +4,35 @@ import json
 
 import numpy as np
 import pandas as pd
+from pydantic import BaseModel
 
 from tests.support import PPROX_URI
+
+KEY = "/iguazu/events/standard"
+
+
+class Port(BaseModel):
+    side: str
+    position: list[float]
+
+
+class Reward(BaseModel):
+    trial: int
+    volume: float
+    port: Port
+
+
+class PlainEvent(BaseModel):
+    """What a user might write in place of `SoftwareEvent[Reward]`."""
+
+    name: str
+    timestamp: float | None
+    timestamp_source: str
+    frame_index: int | None
+    frame_timestamp: float | None
+    data: Reward
+    dataType: str
+    data_type_hint: str | None
 
 
 def unit(trials=2000, events=500):
@@ -25,7 +52,7 @@ def unit(trials=2000, events=500):
     }
 
 
-def rig_events(count=200_000):
+def rig_events(count=200_000, type_key="dataType"):
     for number in range(count):
         yield {
             "name": "Reward",
@@ -38,7 +65,7 @@ def rig_events(count=200_000):
                 "volume": 2.5,
                 "port": {"side": "left", "position": [1.5, 0.25]},
             },
-            "dataType": "object",
+            type_key: "object",
             "data_type_hint": None,
         }
 
