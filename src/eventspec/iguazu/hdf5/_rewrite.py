@@ -13,7 +13,7 @@ from typing import BinaryIO
 
 import h5py
 import numpy as np
-from h5py import h5a, h5l, h5o, h5p, h5t
+from h5py import h5a, h5g, h5l, h5o, h5p, h5t
 
 from eventspec._core.display import short
 from eventspec._core.faults import Fault, FaultError
@@ -137,7 +137,8 @@ def _parts_of(table: h5py.Group) -> list[str]:
 
 
 def _is_group(group: h5py.Group, name: str) -> bool:
-    return link_type(group, name) == h5l.TYPE_HARD and isinstance(group[name], h5py.Group)
+    is_here = link_type(group, name) == h5l.TYPE_HARD
+    return is_here and isinstance(h5o.open(group.id, raw_name(name)), h5g.GroupID)
 
 
 def _can_rebuild(file: h5py.File, left_out: set[tuple[Hashable, str]]) -> bool:
