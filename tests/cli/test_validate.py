@@ -214,6 +214,6 @@ def test_one_small_file_waits_for_nothing_that_it_does_not_need(tmp_path, conten
     loaded = set(run_python(script, tmp_path / "Lick.json").split())
     assert "OK:" in loaded
     # Their older releases import more by themselves.
-    loaded -= set(run_python("import sys, typer, typing_extensions; print(*sys.modules)").split())
+    loaded -= set(run_python("import sys, typer, pydantic.main; print(*sys.modules)").split())
     unneeded = {other_models, "eventspec.software_events.session", "eventspec.cli._convert"}
     assert loaded.isdisjoint({*unneeded, "msgspec", "numpy", "rich", "concurrent.futures"})

@@ -186,3 +186,18 @@ def test_every_mismatch_of_type_is_counted_though_few_are_listed():
     data = b"".join(line(row, data_type='"null"') for row in range(1000))
     report = eventspec.validate(data)
     assert (len(report.findings), report.omitted) == (100, {"data-type-mismatch": 900})
+
+
+def test_every_quoted_time_is_counted_though_few_are_listed():
+    data = b"".join(line(row, timestamp='"1.5"') for row in range(1000)) + line(1000)
+    report = eventspec.validate(data)
+    assert (len(report.findings), report.omitted) == (100, {"wrong-type": 900})
+    assert report.checked[0].events == 1
+
+
+@pytest.mark.parametrize(
+    "key", ["", "é", "\\u0000", 'a\\"b', "a\\\\b", "a:b", "__class__", "field_0", "\\ud83d\\ude00"]
+)
+def test_an_awkward_key_is_declined_or_read_as_the_careful_parser_reads_it(key):
+    for changes in ({key: f'"{key}"'}, {"slot": f'{{"{key}": 1}}'}):
+        assert_declined_or_the_same([line(row, **changes) for row in range(40)])

@@ -150,6 +150,13 @@ def is_constant(column: list[Any]) -> bool:
 
 
 def _read_each(batch: Batch, name: str, column: list[Any], log: FaultLog) -> list[Any]:
+    first = ENVELOPE[name](column[0])
+    is_refused = type(first) is Fault and first.code == "wrong-type" and log.is_full("wrong-type")
+    if is_refused and set(map(type, column)) == {str}:
+        # A field that takes no text refuses any, so the faults need only be counted.
+        batch.refused.update(range(len(column)))
+        log.omitted["wrong-type"] += len(column)
+        return [None] * len(column)
     values = list(map(ENVELOPE[name], column))
     for position, value in enumerate(values):
         if type(value) is Fault:
