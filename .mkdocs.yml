@@ -26,6 +26,7 @@ nav:
       - remote.md
   - Reference:
       - glossary.md
+      - strategies.md
       - rules.md
       - cli.md
       - api.md
