@@ -17,10 +17,10 @@ from eventspec._core.display import counted
 from eventspec.conversion.inputs import Events
 from eventspec.conversion.notes import KEY, Header, ProcessNotes, fits
 from eventspec.iguazu import IguazuEvent, IguazuEvents
-from eventspec.iguazu._times import time_text
-from eventspec.plotting._groups import groups_of, is_by_name
+from eventspec.iguazu.times import time_text
+from eventspec.plotting.groups import groups_of, is_by_name
 from eventspec.pprox import Pproc, Pprox
-from eventspec.pprox._fields import mark_columns
+from eventspec.pprox.fields import mark_columns
 from eventspec.software_events import SoftwareEvent
 
 T = TypeVar("T")

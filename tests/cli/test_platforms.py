@@ -8,7 +8,7 @@ import sys
 import pytest
 
 from eventspec import Finding, Report
-from eventspec._core.glimpse import HDF5_SUFFIXES
+from eventspec._core.sniffing import HDF5_SUFFIXES
 from eventspec.cli._printing import print_annotations
 from eventspec.pprox._serial.choosing import BY_SUFFIX
 from eventspec.validation.workers import workers

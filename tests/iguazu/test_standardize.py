@@ -14,7 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from eventspec import EventspecWarning, IguazuEvents, InvalidDataError, iguazu, interop, validate
-from eventspec.iguazu._markers import is_marker_file
+from eventspec.iguazu.markers import is_marker_file
 from eventspec.strategies import marker_frames
 
 START = pd.Timestamp("2026-03-02 09:00")

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 
 from eventspec import EventspecWarning, LossError, Pproc, SoftwareEvent, pprox
 from eventspec.interop import read_audacity, write_audacity
+from tests.interop.flat_tables import TEXTS, start_of
 from tests.interop.round_trips import ANY_DATA, assert_same, collection, table
-from tests.interop.sheets import TEXTS, start_of
 from tests.support import lines_of, refusal
 
 START = "2026-03-02T09:30:00"

@@ -10,8 +10,7 @@ from hypothesis import given
 
 from eventspec import EventspecWarning, LossError, SoftwareEvent, convert, iguazu
 from eventspec.interop import read_bids, write_bids
-from tests.interop.round_trips import ANY_DATA, ORIGIN, collection, table
-from tests.interop.sheets import (
+from tests.interop.flat_tables import (
     AWKWARD,
     NOT_FINITE,
     assert_same,
@@ -20,6 +19,7 @@ from tests.interop.sheets import (
     real_data,
     start_of,
 )
+from tests.interop.round_trips import ANY_DATA, ORIGIN, collection, table
 from tests.support import SAMPLES, lines_of, refusal
 
 START = "2026-03-02T09:30:00"

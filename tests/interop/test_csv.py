@@ -8,8 +8,15 @@ from hypothesis import given
 
 from eventspec import EventspecWarning, LossError, SoftwareEvent, convert, iguazu
 from eventspec.interop import read_csv, read_tsv, write_csv, write_tsv
+from tests.interop.flat_tables import (
+    AWKWARD,
+    NOT_FINITE,
+    assert_same,
+    format_of,
+    payloads,
+    real_data,
+)
 from tests.interop.round_trips import ANY_DATA, ORIGIN, collection, table
-from tests.interop.sheets import AWKWARD, NOT_FINITE, assert_same, format_of, payloads, real_data
 from tests.support import SAMPLES, lines_of, refusal
 
 BOTH = pytest.mark.parametrize(

@@ -9,8 +9,15 @@ from hypothesis import given
 
 from eventspec import EventspecWarning, LossError, SoftwareEvent, convert
 from eventspec.interop import from_mne, to_mne
+from tests.interop.flat_tables import (
+    AWKWARD,
+    NOT_FINITE,
+    assert_same,
+    format_of,
+    payloads,
+    real_data,
+)
 from tests.interop.round_trips import ANY_DATA, ORIGIN, collection, table
-from tests.interop.sheets import AWKWARD, NOT_FINITE, assert_same, format_of, payloads, real_data
 from tests.support import refusal
 
 mne = pytest.importorskip("mne")

@@ -9,8 +9,8 @@ import pytest
 from hypothesis import given
 
 from eventspec import EventspecWarning, InvalidDataError, LossError, SoftwareEvent, interop
+from tests.interop.flat_tables import AWKWARD, NOT_FINITE, format_of, payloads, real_data
 from tests.interop.round_trips import ANY_DATA, ORIGIN, assert_same, collection, table
-from tests.interop.sheets import AWKWARD, NOT_FINITE, format_of, payloads, real_data
 
 pa = pytest.importorskip("pyarrow")
 pq = pytest.importorskip("pyarrow.parquet")

@@ -9,8 +9,8 @@ from collections import Counter
 import pytest
 
 from eventspec import InvalidDataError, LossError, interop
+from tests.interop.flat_tables import AWKWARD, start_of
 from tests.interop.round_trips import ORIGIN
-from tests.interop.sheets import AWKWARD, start_of
 
 BY_PEOPLE = {
     "csv": [

@@ -2,7 +2,7 @@ import matplotlib
 import pytest
 
 from eventspec import SoftwareEvent
-from eventspec.plotting._figures import _STYLE, figure_of
+from eventspec.plotting.figures import _STYLE, figure_of
 from tests.plotting.drawn import labels_overlap, row_names, ticks, unit
 
 

@@ -16,7 +16,7 @@ from eventspec import InvalidDataError, SoftwareEvent, software_events
 from eventspec._core import jsoncolumns, sources
 from eventspec._core.jsoncolumns import ColumnParser, columns_of
 from eventspec._core.jsontext import parse_clean
-from eventspec.software_events import _batches, _frames, _sequence
+from eventspec.software_events import _sequence, batches, frames
 from eventspec.software_events._dropped import dropped_keys, keeps_every_key
 from tests.support import AWKWARD_JSON
 
@@ -110,10 +110,10 @@ def outcomes(data, payload):
 def by_the_rules(data, payload):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(ColumnParser, "parse", lambda *_: None)
-        patch.setattr(_batches, "_read_at_once", lambda *_: None)
+        patch.setattr(batches, "_read_at_once", lambda *_: None)
         patch.setattr(_sequence, "is_constant", lambda _: False)
-        patch.setattr(_frames, "packed", lambda cells: cells)
-        patch.setattr(_frames, "_gather_leaves", _frames._gather_row_by_row)
+        patch.setattr(frames, "packed", lambda cells: cells)
+        patch.setattr(frames, "_gather_leaves", frames._gather_row_by_row)
         return outcomes(data, payload)
 
 

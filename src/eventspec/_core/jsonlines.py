@@ -19,7 +19,7 @@ class Records(NamedTuple):
 
     values: list[Any]
     lines: Sequence[int]
-    spoilt: Sequence[int] = ()
+    faulty: Sequence[int] = ()
     """The positions of values whose text had a repeated key."""
     has_non_finite: bool = False
     columns: Columns | None = None
@@ -61,7 +61,7 @@ def _records_one_by_one(
     first: int, texts: list[bytes], cut: Fault | None, log: FaultLog
 ) -> tuple[Records, Fault | None]:
     values: list[Any] = []
-    lines, spoilt = [], []
+    lines, faulty = [], []
     has_non_finite = False
     for line, text in enumerate(texts, first):
         # Files that were joined keep their byte-order marks.
@@ -89,8 +89,8 @@ def _records_one_by_one(
         else:
             if parsed.repeated_keys:
                 log.extend(fault._replace(line=line) for fault in parsed.repeated_keys)
-                spoilt.append(len(values))
+                faulty.append(len(values))
             has_non_finite |= parsed.has_non_finite
             values.append(parsed.value)
             lines.append(line)
-    return Records(values, lines, spoilt, has_non_finite), cut
+    return Records(values, lines, faulty, has_non_finite), cut

@@ -200,15 +200,15 @@ def _unexpressed(model: Any) -> Iterator[str]:
     fields = model.model_fields if is_specification(model) else _specified_fields(model)
     for field in fields.values():
         yield from (code for field_rule in rules_of(field) for code in field_rule.unexpressed)
-        for part in _parts_of(field.annotation):
+        for part in _models_in(field.annotation):
             yield from _unexpressed(part)
 
 
-def _parts_of(annotation: Any) -> Iterator[type[RuleModel]]:
+def _models_in(annotation: Any) -> Iterator[type[RuleModel]]:
     annotation = getattr(annotation, "__default__", annotation)
     if get_args(annotation):
         for argument in get_args(annotation):
-            yield from _parts_of(argument)
+            yield from _models_in(argument)
     elif isinstance(annotation, type) and issubclass(annotation, RuleModel):
         yield annotation
 

@@ -20,7 +20,7 @@ from eventspec._core.dumping import BY_OWN_TYPE, dump_keeping_nan, with_losses_u
 from eventspec._core.faults import Fault, FaultError, Steps
 from eventspec._core.jsontext import TOO_DEEP, repeated_key
 from eventspec._core.limits import NESTING
-from eventspec._core.records import is_dumped_right, mended
+from eventspec._core.records import is_dumped_right, repaired
 from eventspec._core.units import has_units, units_fault
 
 _EXACT: frozenset[type] = frozenset({str, int, bool, type(None)})
@@ -186,7 +186,7 @@ def _plainer(value: Any) -> Any:
 def json_form(value: object) -> Any:
     """Return a value of a user's type as the plain values that a writer stores."""
     dumped = pydantic_form(value)
-    return dumped if is_dumped_right(value) else mended(dumped, value, pydantic_form)
+    return dumped if is_dumped_right(value) else repaired(dumped, value, pydantic_form)
 
 
 def pydantic_form(value: object) -> Any:

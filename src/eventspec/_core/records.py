@@ -81,7 +81,7 @@ def is_dumped_right(value: Any, declared: Declared = _UNDECLARED) -> bool:
     return not extra or is_dumped_right(extra)
 
 
-def mended(
+def repaired(
     dumped: Any, value: Any, dump: Callable[[Any], Any], declared: Declared = _UNDECLARED
 ) -> Any:
     """Return the dump of `value` with its subclasses' fields. `dump` dumps a record as it is."""
@@ -91,11 +91,13 @@ def mended(
         if not isinstance(dumped, dict | list) or len(dumped) != len(items):
             return dumped
         if isinstance(dumped, list):
-            return [mended(d, item, dump, declared) for d, item in zip(dumped, items, strict=True)]
+            return [
+                repaired(d, item, dump, declared) for d, item in zip(dumped, items, strict=True)
+            ]
         pairs = zip(dumped.items(), items, strict=True)
-        return {key: mended(d, item, dump, declared) for (key, d), item in pairs}
+        return {key: repaired(d, item, dump, declared) for (key, d), item in pairs}
     if getattr(kind, "__pydantic_root_model__", False):
-        return mended(dumped, value.root, dump, shape.holders.get("root", _UNDECLARED))
+        return repaired(dumped, value.root, dump, shape.holders.get("root", _UNDECLARED))
     base = None if kind in declared.classes else _base(kind, declared)
     if base and not declared.is_dumped_whole:
         dumped = dump(value)
@@ -109,7 +111,7 @@ def mended(
     extra = getattr(value, "__pydantic_extra__", None) or {}
     parts += ((key, item, _UNDECLARED) for key, item in extra.items() if key not in shape.computed)
     dumped = dumped | {
-        key: mended(dumped[key], item, dump, inner) for key, item, inner in parts if key in dumped
+        key: repaired(dumped[key], item, dump, inner) for key, item, inner in parts if key in dumped
     }
     return dumped | {
         key: to_json(dumped[key]).decode() for key in shape.json_texts if key in dumped
@@ -185,7 +187,7 @@ def _is_json_text(field: FieldInfo) -> bool:
 def _holders(annotations: Mapping[str, Any]) -> dict[str, Declared]:
     holders = {}
     for name, annotation in annotations.items():
-        parts = list(_parts(annotation, []))
+        parts = list(_classes_in(annotation, []))
         classes = {part for part in parts if isinstance(part, type)}
         if any(map(_may_hold_records, classes)):
             markers = [part for part in parts if not isinstance(part, type)]
@@ -218,7 +220,7 @@ def _dumps_whole(marker: object, annotation: Any) -> bool:
     return isinstance(marker, SerializeAsAny)  # type: ignore[misc]
 
 
-def _parts(annotation: Any, seen: list[Any]) -> Iterator[Any]:
+def _classes_in(annotation: Any, seen: list[Any]) -> Iterator[Any]:
     """Yield the classes and the markers in an annotation. `object` stands for any class."""
     origin, inner = get_origin(annotation), get_args(annotation)
     if origin is Literal or annotation is Ellipsis or annotation in seen:
@@ -239,7 +241,7 @@ def _parts(annotation: Any, seen: list[Any]) -> Iterator[Any]:
     elif is_record(origin):
         yield origin
     for part in inner:
-        yield from _parts(part, [*seen, annotation])
+        yield from _classes_in(part, [*seen, annotation])
 
 
 def _hints(kind: type) -> dict[str, Any]:

@@ -65,7 +65,7 @@ class Verdict:
 
 
 @contextmanager
-def judging(
+def collecting_faults(
     format: Format | None, file: str | None = None, *, strict: bool = False, skip: bool = False
 ) -> Iterator[Verdict]:
     """Collect faults within the block, and settle them at its end."""

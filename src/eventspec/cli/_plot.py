@@ -50,7 +50,7 @@ def plot(
     from eventspec.conversion import align
     from eventspec.conversion.drivers import imported
     from eventspec.interop import files
-    from eventspec.plotting._figures import image_format, write_figure
+    from eventspec.plotting.figures import image_format, write_figure
 
     image_format(out)  # Before a long read.
     if window and on is None:

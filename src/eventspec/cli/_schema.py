@@ -14,7 +14,7 @@ from eventspec._core.atomic import write_atomically
 from eventspec._core.display import printable
 from eventspec._core.jsontext import parse
 from eventspec._core.text import Text
-from eventspec._core.verdicts import judging
+from eventspec._core.verdicts import collecting_faults
 from eventspec.cli._arguments import load_model
 from eventspec.cli._printing import say
 
@@ -137,7 +137,7 @@ def _text_of(schema: object, *, sort_keys: bool = False) -> str:
 
 def _has_drifted(path: Path, current: dict[str, Any]) -> bool:
     """Compare values and not bytes, so that a formatter or a Windows checkout is no drift."""
-    with path.open("rb") as file, judging(None, str(path)) as verdict:
+    with path.open("rb") as file, collecting_faults(None, str(path)) as verdict:
         committed = parse(Text(file, str(path)).whole(verdict.log)).value
     old, new = (_text_of(one, sort_keys=True).splitlines() for one in (committed, current))
     difference = list(difflib.unified_diff(old, new, str(path), "the model", lineterm=""))

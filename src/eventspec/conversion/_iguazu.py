@@ -12,7 +12,7 @@ import pandas as pd
 from eventspec._core.advice import advise, option
 from eventspec._core.display import counted, short
 from eventspec._core.models import assemble
-from eventspec._core.verdicts import judging
+from eventspec._core.verdicts import collecting_faults
 from eventspec.conversion import clock
 from eventspec.conversion.columns import (
     Notes,
@@ -35,12 +35,12 @@ from eventspec.conversion.timeline import (
 )
 from eventspec.conversion.unflattening import unflatten
 from eventspec.iguazu import IguazuEvent, IguazuEvents
-from eventspec.iguazu._cells import as_json, is_time
-from eventspec.iguazu._columns import frame_of
-from eventspec.iguazu._frames import _extra_column, columns_of
-from eventspec.iguazu._rules import COLUMNS, log_faults_between
-from eventspec.iguazu._times import NO_TIME, as_index, counts_of
-from eventspec.iguazu._writing import checked_frame, has_index_of_its_own
+from eventspec.iguazu.cells import as_json, is_time
+from eventspec.iguazu.columns import frame_of
+from eventspec.iguazu.frames import columns_of, extra_column
+from eventspec.iguazu.rules import COLUMNS, log_faults_between
+from eventspec.iguazu.times import NO_TIME, as_index, counts_of
+from eventspec.iguazu.writing import checked_frame, has_index_of_its_own
 
 _SCALARS = {str, int, float, bool, type(None)}
 
@@ -51,7 +51,7 @@ def no_origin() -> ValueError:
 
 
 def to_timeline(events: IguazuEvents[Any] | pd.DataFrame) -> Timeline:
-    with judging("iguazu") as verdict:
+    with collecting_faults("iguazu") as verdict:
         frame = checked_frame(events, verdict.log)
         columns = columns_of(frame.drop(columns=["begin", "end"], errors="ignore"), verdict.log)
         verdict.log.take("nonstandard-number")  # Whoever writes the result decides on NaN.
@@ -85,7 +85,7 @@ def from_timeline(timeline: Timeline) -> IguazuEvents[Any]:
     fields = [dict(zip(COLUMNS, row, strict=True)) for row in zip(*own, strict=True)]
     extras = records(columns, len(fields))
     events = assemble(IguazuEvent, fields, extras, {*COLUMNS, *columns})
-    with judging("iguazu") as verdict:
+    with collecting_faults("iguazu") as verdict:
         log_faults_between(events, verdict.log)
     return IguazuEvents.model_construct(events)
 
@@ -98,7 +98,7 @@ def to_frame(timeline: Timeline) -> pd.DataFrame:
         if name in ("begin", "end"):
             columns[name] = column.array
         elif name not in (*COLUMNS, PARENTS, KEY):
-            columns[name] = _extra_column(column.tolist(), None)
+            columns[name] = extra_column(column.tolist(), None)
     return frame_of(columns, index)
 
 

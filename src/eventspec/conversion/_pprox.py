@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from eventspec._core.faults import FaultError, FaultLog
-from eventspec._core.verdicts import judging
+from eventspec._core.verdicts import collecting_faults
 from eventspec.conversion import clock
 from eventspec.conversion.columns import (
     Columns,
@@ -28,16 +28,16 @@ from eventspec.conversion.processes import UNIT, to_processes
 from eventspec.conversion.timeline import Timeline, Track, kind_of
 from eventspec.conversion.tracks import to_tracks
 from eventspec.pprox import Pproc, Pprox
-from eventspec.pprox._checking import check_document
-from eventspec.pprox._writing import checked_document
+from eventspec.pprox.checking import check_document
 from eventspec.pprox.models import PPROX_URI
+from eventspec.pprox.writing import checked_document
 
 _OF_A_NAME = frozenset({"name", "events", "offset", "marks", KEY})
 _CLAIMS = ("$schema", "version")
 
 
 def to_timeline(data: Pprox[Any] | Pproc[Any]) -> Timeline:
-    with judging("pprox") as verdict:
+    with collecting_faults("pprox") as verdict:
         document = checked_document(data, verdict.log)
         verdict.log.take("nonstandard-number")  # Whoever writes the result decides on NaN.
     return from_document({"pprox": [document]} if isinstance(data, Pproc) else document)
@@ -81,7 +81,7 @@ def from_timeline(timeline: Timeline) -> Pprox[Any]:
             claims |= {KEY: document[KEY]} if KEY in document else {}
         document = without(document, claims)
         document[KEY] = header | {"metadata": header.get("metadata", {}) | claims}
-    with judging("pprox") as verdict:
+    with collecting_faults("pprox") as verdict:
         collection = check_document(document, None, verdict.log, non_finite=False)
     assert collection is not None  # Its faults have been raised.
     return collection

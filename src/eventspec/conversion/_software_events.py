@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from eventspec._core.plain import to_plain
-from eventspec._core.verdicts import judging
+from eventspec._core.verdicts import collecting_faults
 from eventspec.conversion import clock
 from eventspec.conversion.columns import (
     note_order,
@@ -38,16 +38,15 @@ from eventspec.conversion.timeline import (
 from eventspec.conversion.tracks import EVENT
 from eventspec.conversion.unflattening import unflatten
 from eventspec.software_events import SoftwareEvent
-from eventspec.software_events._batches import FIELDS
-from eventspec.software_events._checking import check_values
-from eventspec.software_events._dialects import JSON_TYPES, OLDER_NAMES
+from eventspec.software_events.batches import OWN_KEYS, default_fields
+from eventspec.software_events.checking import check_values
 
-_RESERVED = {*FIELDS, *OLDER_NAMES.values(), "id", "duration"}
+_RESERVED = {*OWN_KEYS, "id", "duration"}
 _OWN = {"name", "timestamp", "data"}
 
 
 def to_timeline(events: Sequence[SoftwareEvent[Any]]) -> Timeline:
-    with judging("software-events") as verdict:
+    with collecting_faults("software-events") as verdict:
         rows = [to_plain(event) for event in events]
         check_values(rows, SoftwareEvent, verdict.log, one_file=False)
         verdict.log.take("nonstandard-number")  # Whoever writes the result decides on NaN.
@@ -90,10 +89,9 @@ def from_timeline(timeline: Timeline) -> list[SoftwareEvent[Any]]:
 
 
 def _table(rows: list[dict[str, Any]]) -> Track:
-    defaults = dict.fromkeys(FIELDS) | {"timestamp_source": "null"}
     fields = []
     for row in rows:
-        defaults["data_type"] = JSON_TYPES[type(row.get("data"))]
+        defaults = default_fields(row.get("data"))
         usual = (key for key, value in defaults.items() if row.get(key) == value)
         fields.append(without(row, [*_OWN, *usual]))
     times = np.array([row.get("timestamp") for row in rows], float)

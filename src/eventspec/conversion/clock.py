@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from eventspec._core.faults import Fault
 from eventspec._core.seconds import seconds_fault
-from eventspec.iguazu._times import NO_TIME, read_time
+from eventspec.iguazu.times import NO_TIME, read_time
 
 Times: TypeAlias = NDArray[Any]
 """Floats are seconds, with NaN for no time. Integers are nanoseconds, with `NO_TIME` for none.

@@ -11,14 +11,14 @@ from eventspec._core.advice import advise, option
 from eventspec._core.collector import collector_paused
 from eventspec._core.errors import LossError, warn
 from eventspec._core.rules import Format, check_format
-from eventspec._core.verdicts import judging
+from eventspec._core.verdicts import collecting_faults
 from eventspec.conversion import _iguazu, _pprox, _software_events
 from eventspec.conversion.clock import Origin, read_origin
 from eventspec.conversion.flattening import drop_untimed
 from eventspec.conversion.inputs import Convertible, Events, as_events, format_of_events
 from eventspec.conversion.timeline import Timeline
 from eventspec.iguazu import IguazuEvents
-from eventspec.iguazu._times import time_text
+from eventspec.iguazu.times import time_text
 from eventspec.pprox import Pprox
 
 T = TypeVar("T")
@@ -48,7 +48,7 @@ def imported(
     target = None if to is None else check_format(to)
     if origin is not None:
         read_origin(origin)  # Before a long read, and also where none is needed.
-    with judging(None, name), collector_paused():
+    with collecting_faults(None, name), collector_paused():
         data = read()
     if not isinstance(data, Timeline) and target in (None, format_of_events(data)):
         return data
@@ -74,7 +74,7 @@ def exported(
             drop_untimed(timeline)
         if not allow_loss:
             _settle(timeline.losses, allow_loss)  # Before the adapter touches a user's object.
-        with judging(None, name):
+        with collecting_faults(None, name):
             built = build(timeline)
     _settle(timeline.losses, allow_loss)
     return built

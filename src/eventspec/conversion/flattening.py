@@ -102,7 +102,7 @@ def numbered_ids(names: Cells, ids: Cells | None = None) -> list[str]:
             spare = (f"{stem}_{number}" for number in range(1, len(rows) + len(taken) + 1))
             new = [id for id in spare if id not in taken][: len(rows)]
         result[missing[rows]] = cells(new)
-    return result.tolist()
+    return list(result)
 
 
 def _table_notes(track: Track) -> TrackNotes:

@@ -13,7 +13,7 @@ from eventspec.conversion.columns import are_notes
 from eventspec.conversion.metadata import without
 from eventspec.conversion.notes import BULKY, VERSION, Header, TrackNotes, damaged, fitting
 from eventspec.conversion.timeline import Timeline, Track, repeated
-from eventspec.iguazu._times import pandas_zone, read_time, time_text
+from eventspec.iguazu.times import pandas_zone, read_time, time_text
 
 
 def header_of(timeline: Timeline) -> dict[str, Any]:

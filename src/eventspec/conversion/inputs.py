@@ -12,9 +12,9 @@ from eventspec._core.faults import Fault, FaultError
 from eventspec._core.rules import Format
 from eventspec._core.sources import Location, Source, as_path, is_location, name_of, opened
 from eventspec._core.text import Text
-from eventspec._core.verdicts import judging
+from eventspec._core.verdicts import collecting_faults
 from eventspec.iguazu import IguazuEvent, IguazuEvents
-from eventspec.iguazu._reading import STANDARD_KEY
+from eventspec.iguazu.reading import STANDARD_KEY
 from eventspec.pprox import Pproc, Pprox
 from eventspec.pprox import objects as pprox_objects
 from eventspec.software_events import Session, SoftwareEvent
@@ -70,11 +70,11 @@ def read_events(
         if format not in (None, "software-events"):
             raise ValueError(f"{path} is a folder, and only software events come as one")
         if not (by_name := software_events.read_directory(path, encoding=encoding)):
-            with judging("software-events", name_of(path)):
+            with collecting_faults("software-events", name_of(path)):
                 raise FaultError(Fault("unknown-format", "the folder holds no software events"))
         return as_events(by_name)
     if format is None:
-        with opened(source) as file, judging(None, name_of(source)):
+        with opened(source) as file, collecting_faults(None, name_of(source)):
             start = 0 if is_location(source) else file.tell()
             format = named_format(Text(file, name_of(source), encoding))
             if not is_location(source):

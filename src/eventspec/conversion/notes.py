@@ -130,18 +130,18 @@ FOR_THE_SOURCE: Final = ("order", "tie", "marks", "times", "places", "event")
 
 
 @_exact
-class SheetLayout(TypedDict, total=False):
-    """How to read the columns of a sheet, where the usual way would go wrong."""
+class FlatLayout(TypedDict, total=False):
+    """How to read the columns of a flat table, where the usual way would go wrong."""
 
     kinds: dict[str, CellKind]
     payload: dict[str, str]  # The payload's keys, by column.
 
 
 @_exact
-class SheetNotes(RowNotes, total=False):
+class FlatRowNotes(RowNotes, total=False):
     """Notes on a row of delimited text, or on an MNE annotation."""
 
-    layout: SheetLayout  # Beside the header.
+    layout: FlatLayout  # Beside the header.
     span: bool  # It is a sequence of no length, and not an instant.
     name: str  # Its name, for which the cell has a stand-in.
     texts: dict[str, str]  # Likewise, for other columns.
@@ -152,7 +152,7 @@ class ParquetNotes(TypedDict):
     """The key `eventspec` of a Parquet file's metadata. Version 2."""
 
     header: Header
-    layout: SheetLayout
+    layout: FlatLayout
     rows: dict[str, RowNotes]  # By number, for the few rows that have any.
     check: int  # A checksum of the column of times. If it changes, `rows` is stale.
 

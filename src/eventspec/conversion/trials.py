@@ -12,7 +12,7 @@ from eventspec.conversion.clock import Rows, Span, Times, to_nanoseconds, to_sec
 from eventspec.conversion.columns import ends_of
 from eventspec.conversion.metadata import renamed_around
 from eventspec.conversion.timeline import Track, View, records
-from eventspec.pprox._rules import interval_faults
+from eventspec.pprox.rules import interval_faults
 
 OF_A_PROCESS = frozenset({"events", "marks", "offset", "interval", "observed", "outside_trials"})
 """The keys of a point process that other tools' columns must not be taken for."""

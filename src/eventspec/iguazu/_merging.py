@@ -13,12 +13,12 @@ from eventspec._core.collector import collector_paused
 from eventspec._core.display import short
 from eventspec._core.errors import warn
 from eventspec._core.faults import Fault, FaultError
-from eventspec._core.verdicts import judging
+from eventspec._core.verdicts import collecting_faults
 from eventspec.iguazu._layout import Layout, layout_of, set_layout
-from eventspec.iguazu._rules import order_key
-from eventspec.iguazu._selecting import TableT, check_is_table, parent_ids
-from eventspec.iguazu._writing import has_index_of_its_own
 from eventspec.iguazu.models import IguazuEvent, IguazuEvents
+from eventspec.iguazu.rules import order_key
+from eventspec.iguazu.selecting import TableT, check_is_table, parent_ids
+from eventspec.iguazu.writing import has_index_of_its_own
 
 _NUMBER = re.compile(r"_[0-9]+\Z")
 
@@ -52,7 +52,7 @@ def merge(tables: Iterable[TableT], *, renumber: bool = False) -> TableT:
     tables = list(tables)
     for table in tables:
         check_is_table(table)
-    with judging("iguazu") as verdict, collector_paused():
+    with collecting_faults("iguazu") as verdict, collector_paused():
         _check_zones(tables)
         events = ((event, number) for number, table in enumerate(tables) for event in table)
         rows = [_Row(*pair, position) for position, pair in enumerate(events)]

@@ -8,7 +8,7 @@ import pandas as pd
 
 from eventspec._core.display import counted
 from eventspec._core.html import view
-from eventspec.iguazu._times import time_text
+from eventspec.iguazu.times import time_text
 
 if TYPE_CHECKING:
     from eventspec.iguazu.models import IguazuEvent, IguazuEvents

@@ -15,15 +15,15 @@ from eventspec._core.delimited import TimeUnit, check_decimal
 from eventspec._core.display import short
 from eventspec._core.faults import Fault, FaultLog
 from eventspec._core.sources import Source, name_of
-from eventspec._core.verdicts import judging
-from eventspec.iguazu._checking import models_for, table_of_frame
-from eventspec.iguazu._columns import cells_of, frame_of
+from eventspec._core.verdicts import collecting_faults
 from eventspec.iguazu._layout import layout_of, set_layout
 from eventspec.iguazu._marker_roles import check_marker_roles
-from eventspec.iguazu._markers import Markers, markers_of_frame, read_markers, unused
 from eventspec.iguazu._pairing import Spans, ids_of, pair, parents_of, with_known
-from eventspec.iguazu._times import NO_TIME, as_index, as_nanoseconds, common_zone, counts_of
+from eventspec.iguazu.checking import models_for, table_of_frame
+from eventspec.iguazu.columns import cells_of, frame_of
+from eventspec.iguazu.markers import Markers, markers_of_frame, read_markers, unused
 from eventspec.iguazu.models import IguazuEvents
+from eventspec.iguazu.times import NO_TIME, as_index, as_nanoseconds, common_zone, counts_of
 
 _OF_THE_END = "end_"
 
@@ -76,7 +76,7 @@ def standardize(
     check_marker_roles(columns, time_unit)
     check_decimal(decimal)
     name = None if isinstance(markers, pd.DataFrame) else name_of(markers)
-    with judging("iguazu", name, strict=strict) as verdict, collector_paused():
+    with collecting_faults("iguazu", name, strict=strict) as verdict, collector_paused():
         log = verdict.log
         if isinstance(markers, pd.DataFrame):
             raw = markers_of_frame(markers, log, columns, time_unit)

@@ -17,14 +17,14 @@ from eventspec._core.items import adapter_of, item_type, models_in
 from eventspec._core.jsoncolumns import rows_of
 from eventspec._core.models import assemble, is_specification
 from eventspec._core.report import has_refusals, is_refusal
-from eventspec._core.verdicts import judging
-from eventspec.iguazu import _rules
+from eventspec._core.verdicts import collecting_faults
+from eventspec.iguazu import rules
 from eventspec.iguazu._bases import Row
-from eventspec.iguazu._cells import as_json, is_time
-from eventspec.iguazu._columns import standard_frame
-from eventspec.iguazu._frames import columns_of, frame_of_events
 from eventspec.iguazu._layout import Layout, layout_of, set_layout
-from eventspec.iguazu._rules import COLUMNS
+from eventspec.iguazu.cells import as_json, is_time
+from eventspec.iguazu.columns import standard_frame
+from eventspec.iguazu.frames import columns_of, frame_of_events
+from eventspec.iguazu.rules import COLUMNS
 
 if TYPE_CHECKING:
     from eventspec.iguazu.models import IguazuEvent, IguazuEvents
@@ -59,11 +59,11 @@ def in_order(events: Iterable[Any], table: type[IguazuEvents[Any]]) -> list[Any]
     """Return events as the table's type of row, in the table's order."""
     adapter = adapter_of(list[item_type(table, "root")])  # type: ignore[misc]
     rows = adapter.validate_python(list(events))
-    return sorted(rows, key=lambda row: _rules.order_key(row.id, row.begin, row.end))
+    return sorted(rows, key=lambda row: rules.order_key(row.id, row.begin, row.end))
 
 
 def to_frame(table: IguazuEvents[Any]) -> pd.DataFrame:
-    with judging("iguazu") as verdict, collector_paused():
+    with collecting_faults("iguazu") as verdict, collector_paused():
         frame = standard_frame(frame_of_events(table, layout_of(table)), verdict.log)
         verdict.log.take("nonstandard-number")  # A frame holds NaN well enough.
     return frame
@@ -72,7 +72,7 @@ def to_frame(table: IguazuEvents[Any]) -> pd.DataFrame:
 def from_frame(frame: pd.DataFrame, table: type[IguazuEvents[Any]], strict: bool) -> Any:
     if not isinstance(frame, pd.DataFrame):
         raise TypeError(f"expected a DataFrame, not {type(frame).__name__}")
-    with judging("iguazu", strict=strict) as verdict:
+    with collecting_faults("iguazu", strict=strict) as verdict:
         return checked_table(frame, Models(table, item_type(table, "root")), verdict.log)
 
 
@@ -133,7 +133,7 @@ def _typed_events(
         is_echo = (
             fault.path[1:] in refused and rows[int(fault.path[0])].get(str(fault.path[-1])) is None
         )
-        if not is_echo and fault.code not in _rules.TABLE_CODES:
+        if not is_echo and fault.code not in rules.TABLE_CODES:
             log.add(fault)
     for event, row in zip(built.value or (), rows, strict=False):
         _restore_times(event, row)
@@ -162,5 +162,5 @@ def table_of_events(events: list[Any], models: Models, log: FaultLog) -> IguazuE
     if has_refusals(log):
         return None
     built = build(table.__pydantic_validator__, events, as_json=False, context=None)
-    log.extend(fault for fault in built.faults if fault.code not in _rules.TABLE_CODES)
+    log.extend(fault for fault in built.faults if fault.code not in rules.TABLE_CODES)
     return built.value  # type: ignore[no-any-return]

@@ -7,8 +7,8 @@ import pandas as pd
 
 from eventspec._core.display import must_be
 from eventspec._core.faults import Fault, FaultLog
-from eventspec.iguazu._rules import Spans, log_rows, spans_of, zones_fault
-from eventspec.iguazu._times import (
+from eventspec.iguazu.rules import Spans, log_rows, spans_of, zones_fault
+from eventspec.iguazu.times import (
     NO_TIME,
     as_index,
     counts_of,

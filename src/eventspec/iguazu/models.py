@@ -9,9 +9,9 @@ from pydantic import Field
 from eventspec._core.faults import Fault
 from eventspec._core.fields import Items, Text
 from eventspec._core.models import rule
-from eventspec.iguazu import _rules, _tables
+from eventspec.iguazu import _tables, rules
 from eventspec.iguazu._bases import DataT, Row, Table
-from eventspec.iguazu._fields import Cell, Data, OrEmpty, Time, TimeLike
+from eventspec.iguazu.fields import Cell, Data, OrEmpty, Time, TimeLike
 
 
 class IguazuEvent(Row, Generic[DataT], format="iguazu", extra="allow", unknown=Cell):
@@ -40,7 +40,7 @@ class IguazuEvent(Row, Generic[DataT], format="iguazu", extra="allow", unknown=C
 
     @rule("end-before-begin", "mixed-timezones")
     def _does_not_end_before_it_begins(self) -> Iterator[Fault]:
-        return _rules.span_faults(self.begin, self.end)
+        return rules.span_faults(self.begin, self.end)
 
     if TYPE_CHECKING:
 
@@ -98,11 +98,11 @@ class IguazuEvents(Table[DataT], Generic[DataT], format="iguazu"):
 
     @rule("duplicate-id", "row-order", "mixed-timezones")
     def _ids_are_unique_and_rows_are_in_order(self) -> list[Fault]:
-        return _rules.table_faults(self.root)
+        return rules.table_faults(self.root)
 
     @rule("unknown-parent")
     def _parents_are_in_the_table(self) -> list[Fault]:
-        return _rules.parent_faults(self.root)
+        return rules.parent_faults(self.root)
 
     @classmethod
     def from_unsorted(cls, events: Iterable[IguazuEvent[DataT] | Mapping[str, Any]]) -> Self:

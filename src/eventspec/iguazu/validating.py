@@ -10,13 +10,13 @@ from eventspec._core.faults import FaultLog
 from eventspec._core.plain import to_plain
 from eventspec._core.sources import Source
 from eventspec._core.text import Text
-from eventspec.iguazu._cells import plain_cell
-from eventspec.iguazu._checking import check_rows, models_for
-from eventspec.iguazu._columns import check_frame
-from eventspec.iguazu._reading import STANDARD_KEY, frame_in, hdf5_source, read_json
 from eventspec.iguazu._tables import checked_table
-from eventspec.iguazu._writing import checked_frame
+from eventspec.iguazu.cells import plain_cell
+from eventspec.iguazu.checking import check_rows, models_for
+from eventspec.iguazu.columns import check_frame
 from eventspec.iguazu.models import IguazuEvent, IguazuEvents
+from eventspec.iguazu.reading import STANDARD_KEY, frame_in, hdf5_source, read_json
+from eventspec.iguazu.writing import checked_frame
 
 
 def check_text(

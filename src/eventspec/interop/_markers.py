@@ -16,7 +16,7 @@ from eventspec._core.faults import Fault, FaultError
 from eventspec.conversion import clock
 from eventspec.conversion.timeline import Track, cells, columns_of
 from eventspec.interop._tools import paired
-from eventspec.interop.sheets import unused
+from eventspec.interop.flat_tables import unused
 
 _LATEST = 9e9  # In seconds, nearly as far as a date reaches.
 _DATE = re.compile(r"(?<= at )\d{4}-\d\d-\d\d [\d:.]+(?= )")

@@ -10,8 +10,8 @@ from typing import Any
 from eventspec import iguazu, pprox, software_events
 from eventspec._core.advice import advise, option
 from eventspec._core.atomic import write_atomically
-from eventspec._core.glimpse import HDF5_SUFFIXES
 from eventspec._core.rules import Format as Native
+from eventspec._core.sniffing import HDF5_SUFFIXES
 from eventspec._core.sources import (
     Source,
     is_location,
@@ -23,8 +23,8 @@ from eventspec._core.sources import (
 from eventspec.conversion.drivers import as_models, to_frame
 from eventspec.conversion.inputs import Events, read_events
 from eventspec.conversion.timeline import Timeline
-from eventspec.iguazu._markers import is_marker_file
-from eventspec.iguazu._reading import STANDARD_KEY
+from eventspec.iguazu.markers import is_marker_file
+from eventspec.iguazu.reading import STANDARD_KEY
 from eventspec.interop.adapter import Format, Options, Output, Sample
 
 

@@ -15,14 +15,14 @@ from eventspec._core.delimited import Column, Roles
 from eventspec._core.display import listed, short
 from eventspec._core.faults import Fault, FaultError
 from eventspec._core.sources import Source, name_of
-from eventspec._core.verdicts import judging
+from eventspec._core.verdicts import collecting_faults
 from eventspec.conversion import clock
 from eventspec.conversion.clock import Rows
 from eventspec.conversion.notes import KEY
 from eventspec.conversion.timeline import Cells, Timeline, Track, cells, is_filled, kind_of
 from eventspec.interop import tables
 from eventspec.interop.adapter import Options, Sample
-from eventspec.interop.sheets import UNKNOWN_DURATION, containers, unused
+from eventspec.interop.flat_tables import UNKNOWN_DURATION, containers, unused
 
 Table: TypeAlias = dict[str, Column]
 
@@ -132,7 +132,7 @@ def mark_unended(events: Track, is_unended: Sequence[bool]) -> None:
 
 def announce(source: Source, repaired: Iterable[Fault]) -> None:
     """Warn once of each kind of fault that was read past, with its file and line."""
-    with judging(None, name_of(source)) as verdict:
+    with collecting_faults(None, name_of(source)) as verdict:
         verdict.log.extend(repaired)
 
 

@@ -11,7 +11,7 @@ from eventspec._core.delimited import DecimalMark, TimeUnit, check_decimal, chec
 from eventspec._core.nan import NanPolicy
 from eventspec._core.sources import Source, name_of, write_blocks
 from eventspec._core.text import Text
-from eventspec._core.verdicts import judging
+from eventspec._core.verdicts import collecting_faults
 from eventspec.conversion.clock import Origin
 from eventspec.conversion.drivers import exported, imported
 from eventspec.conversion.inputs import Convertible, Events
@@ -87,7 +87,7 @@ def write_as(
 
 def put(output: Output, target: Source) -> None:
     """Write a target atomically."""
-    with judging(None, name_of(target)):
+    with collecting_faults(None, name_of(target)):
         if callable(output):
             output()
         else:

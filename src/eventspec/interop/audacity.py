@@ -34,7 +34,7 @@ from eventspec.conversion.timeline import (
     repeated,
 )
 from eventspec.conversion.tracks import to_tracks
-from eventspec.iguazu._times import time_text
+from eventspec.iguazu.times import time_text
 from eventspec.interop import tables
 from eventspec.interop.adapter import Format, Options, Output, read_as, write_as
 

@@ -16,7 +16,7 @@ from eventspec._core.delimited import Column, Roles
 from eventspec._core.display import counted, listed, short
 from eventspec._core.errors import warn
 from eventspec._core.faults import Fault, FaultError
-from eventspec._core.glimpse import HEAD_BYTES
+from eventspec._core.sniffing import HEAD_BYTES
 from eventspec._core.sources import Source, name_of, opened
 from eventspec._core.text import Text
 from eventspec.conversion import clock
@@ -24,7 +24,7 @@ from eventspec.conversion.timeline import Timeline, Track
 from eventspec.interop import _tools
 from eventspec.interop._tools import Table, find
 from eventspec.interop.adapter import Format, Options, Sample
-from eventspec.interop.sheets import unused
+from eventspec.interop.flat_tables import unused
 
 _OBSERVATION, _SUBJECT, _BEHAVIOR = "Observation id", "Subject", "Behavior"
 _TYPES = ("Behavior type", "Status")  # The second is that of tabular exports before version 8.

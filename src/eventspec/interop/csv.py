@@ -18,7 +18,7 @@ from eventspec.conversion.notes import KEY, TableNotes
 from eventspec.conversion.timeline import Timeline, Track
 from eventspec.interop import tables
 from eventspec.interop.adapter import Format, Options, Output, Sample, read_as, write_as
-from eventspec.interop.sheets import notes_cells
+from eventspec.interop.flat_tables import notes_cells
 
 _DECIMAL_COMMA = re.compile(r"^-?[0-9.]+,[0-9]+$", re.MULTILINE)
 # An empty cell is no text, and a zero byte ends a line for many programs.
@@ -159,17 +159,17 @@ def _write(delimiter: str, timeline: Timeline, _: Source, options: Options) -> O
     table, header = flatten(timeline)
     table, came = tables.as_it_came(table, header, _DIALECT)
     placed, notes = _placed(table, timeline, came), notes_of(table.notes)
-    columns, sheet = tables.to_table(table, notes, placed, _is_reserved, _DIALECT, came)
+    columns, flat = tables.to_table(table, notes, placed, _is_reserved, _DIALECT, came)
     is_idle = not came and "duration" in placed and not any(columns["duration"])
     if is_idle and not delimited.candidates("offset", columns):  # Which would be read as the end.
         del columns["duration"]
     if not len(table) and header.keys() & {"metadata", "loose"}:
-        sheet.names, sheet.notes[0] = [None], {"placeholder": True}
+        flat.names, flat.notes[0] = [None], {"placeholder": True}
         columns = {heading: [None] for heading in columns}
-    is_odd = any(sheet.notes.values()) if came else _is_in_doubt(columns, delimiter)
-    if sheet.names and (is_odd or sheet.layout or _says_more(header, timeline, came)):
-        sheet.notes[0] |= {"header": header} | ({"layout": sheet.layout} if sheet.layout else {})
-    columns |= notes_cells(sheet)
+    is_odd = any(flat.notes.values()) if came else _is_in_doubt(columns, delimiter)
+    if flat.names and (is_odd or flat.layout or _says_more(header, timeline, came)):
+        flat.notes[0] |= {"header": header} | ({"layout": flat.layout} if flat.layout else {})
+    columns |= notes_cells(flat)
     return delimited.table_blocks(
         list(columns), list(columns.values()), delimiter=delimiter, guarded=True
     )

@@ -20,11 +20,11 @@ from eventspec._core.sources import (
     split_name,
 )
 from eventspec._core.text import within_document_limit
-from eventspec._core.verdicts import judging
+from eventspec._core.verdicts import collecting_faults
 from eventspec.conversion.clock import Origin, read_origin
 from eventspec.conversion.inputs import Convertible, Events, as_events, format_of_events
 from eventspec.conversion.timeline import Timeline
-from eventspec.iguazu._reading import STANDARD_KEY
+from eventspec.iguazu.reading import STANDARD_KEY
 from eventspec.interop import _native, formats
 from eventspec.interop.adapter import Format, Options, put, read_as, write_as
 
@@ -102,7 +102,7 @@ def write(
 def load(source: Source, format: str | None, options: Options) -> tuple[Format, Timeline | Events]:
     """Read a file no further than its adapter does, for a caller that passes it on."""
     chosen = _told(source, format, options)
-    with judging(None, name_of(source)):
+    with collecting_faults(None, name_of(source)):
         return chosen, chosen.read(source, options)
 
 
@@ -139,7 +139,7 @@ def _seekable(source: Source) -> Source:
     """Telling a format looks into a file, so what comes through a pipe is kept."""
     if is_location(source) or (file := binary_file(source, "read")).seekable():
         return source
-    with judging(None, name_of(source)):
+    with collecting_faults(None, name_of(source)):
         return io.BytesIO(
             b"".join(within_document_limit(iter(lambda: file.read(BLOCK_BYTES), b"")))
         )

@@ -9,7 +9,7 @@ from importlib import import_module
 from eventspec._core.advice import advise, option
 from eventspec._core.display import short
 from eventspec._core.faults import FaultError
-from eventspec._core.glimpse import HEAD_BYTES
+from eventspec._core.sniffing import HEAD_BYTES
 from eventspec._core.sources import (
     Source,
     as_path,
@@ -20,7 +20,7 @@ from eventspec._core.sources import (
     split_name,
 )
 from eventspec._core.text import Text
-from eventspec._core.verdicts import judging
+from eventspec._core.verdicts import collecting_faults
 from eventspec.interop import _native, csv
 from eventspec.interop.adapter import Format, Options, Sample
 from eventspec.validation.files import named_format
@@ -80,7 +80,7 @@ def for_reading(source: Source, name: str | None, options: Options) -> Format:
                 return format
     if found := given or _by_suffix(name_of(source), FORMATS[len(NATIVE) :]):
         return found
-    with _text_of(source, options) as text, judging(None, name_of(source)):
+    with _text_of(source, options) as text, collecting_faults(None, name_of(source)):
         return named(named_format(text))
 
 

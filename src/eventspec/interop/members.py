@@ -49,7 +49,7 @@ def members_of(timeline: Timeline, *, in_time_order: bool = True) -> list[Member
     placed = []
     for track in timeline.tracks:
         if track.views is None:
-            members += map(Member, _parts(track))
+            members += map(Member, _by_name_and_kind(track))
             continue
         slots = list(_slots(track.views))
         _warn_of_repeats(track)
@@ -237,7 +237,7 @@ def take_edits(track: Track, timeline: Timeline, shown: dict[str, Any]) -> None:
     track.metadata |= {k: v for k, v in shown.items() if k not in said or said[k] != v}
 
 
-def _parts(track: Track) -> Iterator[Track]:
+def _by_name_and_kind(track: Track) -> Iterator[Track]:
     for part in track.by_name():
         known = clock.is_known(part.lengths())
         if known.all() or not known.any() or part.container is not None:

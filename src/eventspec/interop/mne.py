@@ -23,22 +23,22 @@ from eventspec.conversion.drivers import exported, imported
 from eventspec.conversion.flattening import flatten, spread
 from eventspec.conversion.headers import stored_timeline
 from eventspec.conversion.inputs import Convertible, Events
-from eventspec.conversion.notes import KEY, SheetLayout, json_text
+from eventspec.conversion.notes import KEY, FlatLayout, json_text
 from eventspec.conversion.timeline import Timeline, Track, cells, emptied, groups, records
 from eventspec.conversion.tracks import EVENT
 from eventspec.conversion.unflattening import unflatten
-from eventspec.iguazu._times import NO_TIME, read_time
-from eventspec.interop.sheets import (
-    Sheet,
+from eventspec.iguazu.times import NO_TIME, read_time
+from eventspec.interop.flat_tables import (
+    FlatTable,
     containers,
     from_instants,
     notes_cells,
     read_notes,
     stored_on,
-    to_sheet,
+    to_flat_table,
     zero_for_instants,
 )
-from eventspec.interop.typed import from_cells
+from eventspec.interop.typed_columns import from_cells
 
 _RESERVED = frozenset({"onset", "duration", "description", "ch_names", "hed_string"})
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -93,11 +93,11 @@ def _annotations(mne: Any, timeline: Timeline) -> Any:
     onsets, _ = onsets_and_durations(table, notes)
     durations = clock.in_seconds(zero_for_instants(table, notes))
     channels = _take_channels(table)
-    sheet = to_sheet(table, notes, _RESERVED.__contains__, _stand_in)
-    for row in (row for row, name in enumerate(sheet.names) if name is None):
+    flat = to_flat_table(table, notes, _RESERVED.__contains__, _stand_in)
+    for row in (row for row, name in enumerate(flat.names) if name is None):
         notes[row]["unnamed"] = True
-    extras = _extras(sheet, header)
-    names = [EVENT if name is None else name for name in sheet.names]
+    extras = _extras(flat, header)
+    names = [EVENT if name is None else name for name in flat.names]
     _warn_of_fif(onsets)
     _warn_of_rejection(names)
     return mne.Annotations(onsets, durations, names, orig_time, channels, extras=extras)
@@ -119,8 +119,8 @@ def _read(annotations: Any) -> Timeline:
             notes[row].pop("unnamed", None)  # It has been renamed since.
         if nulls := [key for key, value in extra.items() if value is None]:
             notes[row].setdefault("nulls", []).extend(nulls)
-    sheet = Sheet(names, _columns(extras, layout), notes, layout)
-    table = from_instants(sheet, *_checked_times(annotations), _stand_in)
+    flat = FlatTable(names, _columns(extras, layout), notes, layout)
+    table = from_instants(flat, *_checked_times(annotations), _stand_in)
     table.move(shift)
     if any(map(len, annotations.ch_names)):
         table.fields["ch_names"] = cells(
@@ -175,27 +175,27 @@ def _take_channels(table: Track) -> list[list[str]]:
     return [cell if is_names else [] for cell, is_names in zip(column, are_names, strict=True)]
 
 
-def _extras(sheet: Sheet, header: dict[str, Any]) -> list[dict[str, Any]]:
+def _extras(flat: FlatTable, header: dict[str, Any]) -> list[dict[str, Any]]:
     columns = {}
-    for name, values in sheet.cells.items():
+    for name, values in flat.cells.items():
         if any(isinstance(value, list | dict) for value in values):
             columns[name] = [value if value is None else json_text(value) for value in values]
             if not containers(columns[name]):
-                sheet.layout.setdefault("kinds", {})[name] = "json"
+                flat.layout.setdefault("kinds", {})[name] = "json"
         else:
             columns[name] = values
             if containers(values):
-                sheet.layout.setdefault("kinds", {})[name] = "text"
+                flat.layout.setdefault("kinds", {})[name] = "text"
     # People read these, so only the first annotation of each name has the header.
-    spread(header, sheet.notes, (int(rows[0]) for rows in groups(sheet.names).values()))
-    for notes in sheet.notes.values():
-        if "header" in notes and sheet.layout:
-            notes["layout"] = sheet.layout
-    columns |= notes_cells(sheet)
-    return records({name: cells(values) for name, values in columns.items()}, len(sheet.names))
+    spread(header, flat.notes, (int(rows[0]) for rows in groups(flat.names).values()))
+    for notes in flat.notes.values():
+        if "header" in notes and flat.layout:
+            notes["layout"] = flat.layout
+    columns |= notes_cells(flat)
+    return records({name: cells(values) for name, values in columns.items()}, len(flat.names))
 
 
-def _columns(extras: list[dict[str, Any]], layout: SheetLayout) -> dict[str, list[Any]]:
+def _columns(extras: list[dict[str, Any]], layout: FlatLayout) -> dict[str, list[Any]]:
     columns = {}
     for name in dict.fromkeys(key for extra in extras for key in extra):
         values = [extra.get(name) for extra in extras]

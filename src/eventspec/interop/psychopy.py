@@ -18,7 +18,7 @@ from eventspec.conversion.timeline import Timeline, Track, cells, concatenated
 from eventspec.interop import _tools, tables
 from eventspec.interop._tools import Table, find
 from eventspec.interop.adapter import Format, Options, Sample
-from eventspec.interop.sheets import unused
+from eventspec.interop.flat_tables import unused
 
 _STARTED, _STOPPED = ".started", ".stopped"
 _SIGNS = ("psychopyVersion", "expName", "frameRate", "thisRow.t")

@@ -17,7 +17,7 @@ from eventspec._core.faults import Fault, FaultError
 from eventspec._core.limits import TABLE_ROWS
 from eventspec._core.sources import Source, name_of, opened
 from eventspec._core.text import Text
-from eventspec._core.verdicts import judging
+from eventspec._core.verdicts import collecting_faults
 from eventspec.conversion.timeline import Timeline, cells
 from eventspec.interop import _tools
 from eventspec.interop._tools import Table
@@ -91,7 +91,7 @@ def _recognizes(sample: Sample) -> bool:
 
 
 def _read(source: Source, options: Options) -> Timeline:
-    with opened(source) as file, judging(None, name_of(source)) as verdict:
+    with opened(source) as file, collecting_faults(None, name_of(source)) as verdict:
         text = Text(file, name_of(source), options.encoding)
         if not (start := _START.match(text.head(256))) or start[0] == _BINARY:
             message = "this is not a TextGrid in text form; in Praat, choose Save as text file"

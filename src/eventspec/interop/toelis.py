@@ -13,7 +13,7 @@ from eventspec._core.extras import import_extra
 from eventspec._core.faults import Fault, FaultError
 from eventspec._core.sources import Source, name_of, opened
 from eventspec._core.text import Text
-from eventspec._core.verdicts import judging
+from eventspec._core.verdicts import collecting_faults
 from eventspec.conversion.clock import Origin
 from eventspec.conversion.drivers import to_document
 from eventspec.conversion.inputs import Convertible, Events
@@ -78,7 +78,7 @@ def write_toelis(
 
 def _read(source: Source, options: Options) -> Timeline:
     toelis = import_extra("toelis", "toelis")
-    with opened(source) as file, judging(None, name_of(source)) as verdict:
+    with opened(source) as file, collecting_faults(None, name_of(source)) as verdict:
         text = Text(file, name_of(source), options.encoding).whole(verdict.log)
     lines = text.decode(errors="replace").rstrip().splitlines()
     _check_layout(lines)

@@ -30,7 +30,7 @@ from eventspec.conversion.timeline import Timeline, Track, cells, concatenated, 
 from eventspec.interop import _tools
 from eventspec.interop._markers import standardized
 from eventspec.interop.adapter import Format, Options, Sample
-from eventspec.interop.sheets import unused
+from eventspec.interop.flat_tables import unused
 
 _MAGIC = b"XDF:"
 _HEADER, _SAMPLES, _CLOCK_OFFSET, _FOOTER = 2, 3, 4, 6

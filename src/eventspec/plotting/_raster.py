@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 from eventspec import pprox
 from eventspec.plotting import _drawing
-from eventspec.plotting._groups import (
+from eventspec.plotting._lettering import label_rows
+from eventspec.plotting.groups import (
     Group,
     groups_of,
     observed_periods,
     stimulus_period,
     time_span,
 )
-from eventspec.plotting._lettering import label_rows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

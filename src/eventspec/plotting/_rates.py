@@ -12,15 +12,15 @@ import numpy as np
 from eventspec import pprox
 from eventspec.plotting import _drawing
 from eventspec.plotting._drawing import Floats
-from eventspec.plotting._groups import (
+from eventspec.plotting._lettering import set_literal
+from eventspec.plotting.groups import (
     Group,
     groups_of,
     observed_periods,
     stimulus_period,
     time_span,
 )
-from eventspec.plotting._lettering import set_literal
-from eventspec.pprox._rules import INTERVAL_TOLERANCE
+from eventspec.pprox.rules import INTERVAL_TOLERANCE
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -19,7 +19,7 @@ from eventspec.iguazu import IguazuEvents
 from eventspec.plotting import _drawing
 from eventspec.plotting._lettering import label_rows
 from eventspec.pprox import Pprox
-from eventspec.pprox._fields import mark_columns
+from eventspec.pprox.fields import mark_columns
 from eventspec.software_events import SoftwareEvent, TimestampSource
 
 if TYPE_CHECKING:

@@ -5,28 +5,28 @@ from typing import TYPE_CHECKING
 from eventspec._core.lazy import on_first_use
 
 if TYPE_CHECKING:
-    from eventspec.pprox._frames import from_frames, to_frame, trials_frame
     from eventspec.pprox._joining import concat
-    from eventspec.pprox._reading import loads, read
-    from eventspec.pprox._selecting import group, select
     from eventspec.pprox._streams import PprocStream, iter_pprocs, write_stream
     from eventspec.pprox._timing import bin_counts, shift, sort, times, window
     from eventspec.pprox._upgrading import Upgraded, upgrade
-    from eventspec.pprox._writing import dumps, write
+    from eventspec.pprox.frames import from_frames, to_frame, trials_frame
     from eventspec.pprox.models import Pproc, Pprox
+    from eventspec.pprox.reading import loads, read
+    from eventspec.pprox.selecting import group, select
     from eventspec.pprox.stimtrial import Pulse, StimTrial, StimTrialPprox, Stimulus
+    from eventspec.pprox.writing import dumps, write
 else:
     __getattr__, __dir__ = on_first_use(
         __name__,
         {
-            "_frames": ("from_frames", "to_frame", "trials_frame"),
+            "frames": ("from_frames", "to_frame", "trials_frame"),
             "_joining": ("concat",),
-            "_reading": ("loads", "read"),
-            "_selecting": ("group", "select"),
+            "reading": ("loads", "read"),
+            "selecting": ("group", "select"),
             "_streams": ("PprocStream", "iter_pprocs", "write_stream"),
             "_timing": ("bin_counts", "shift", "sort", "times", "window"),
             "_upgrading": ("Upgraded", "upgrade"),
-            "_writing": ("dumps", "write"),
+            "writing": ("dumps", "write"),
             "models": ("Pproc", "Pprox"),
             "stimtrial": ("Pulse", "StimTrial", "StimTrialPprox", "Stimulus"),
         },

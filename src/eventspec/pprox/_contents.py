@@ -12,7 +12,10 @@ from eventspec._core.faults import Fault, FaultError, FaultLog
 from eventspec._core.report import has_refusals
 from eventspec._core.seconds import known_as_times
 from eventspec._core.text import Text
-from eventspec.pprox._checking import (
+from eventspec.pprox._serial import json
+from eventspec.pprox._serial.choosing import Serialization
+from eventspec.pprox._serial.records import Record
+from eventspec.pprox.checking import (
     OWN_MODELS,
     Checker,
     Model,
@@ -20,13 +23,10 @@ from eventspec.pprox._checking import (
     count_events,
     is_lone,
 )
-from eventspec.pprox._rules import COLLECTION_EMPTY
-from eventspec.pprox._serial import json
-from eventspec.pprox._serial.choosing import Serialization
-from eventspec.pprox._serial.records import Record
 from eventspec.pprox.extensions import DocumentCheck, log_further_faults
 from eventspec.pprox.models import Pproc, Pprox
 from eventspec.pprox.recognition import recognizes
+from eventspec.pprox.rules import COLLECTION_EMPTY
 
 IDS_KEPT = 5000
 """How far back a stream is searched for a repeated trial id, unless its ids count up."""

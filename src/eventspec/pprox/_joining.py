@@ -7,12 +7,12 @@ from typing import Any, Literal, TypeAlias, get_args, overload
 
 from eventspec._core.display import listed, short
 from eventspec._core.errors import LossError
-from eventspec.pprox._checking import check_document
-from eventspec.pprox._copies import CollectionT, checking, with_trials
-from eventspec.pprox._selecting import identity
-from eventspec.pprox._writing import document_of, metadata_of
+from eventspec.pprox.checking import check_document
+from eventspec.pprox.copies import CollectionT, checking, with_trials
 from eventspec.pprox.models import Pproc, Pprox
 from eventspec.pprox.objects import Document, as_model
+from eventspec.pprox.selecting import identity
+from eventspec.pprox.writing import document_of, metadata_of
 
 Conflicts: TypeAlias = Literal["refuse", "move", "drop"]
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from eventspec._core.display import counted, listed
 from eventspec._core.html import view
-from eventspec.pprox._fields import mark_columns
+from eventspec.pprox.fields import mark_columns
 
 if TYPE_CHECKING:
     from eventspec.pprox.models import Pproc, Pprox

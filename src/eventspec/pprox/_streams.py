@@ -18,8 +18,7 @@ from eventspec._core.sources import (
     write_blocks,
 )
 from eventspec._core.text import Text
-from eventspec._core.verdicts import Verdict, judging
-from eventspec.pprox._checking import Checker, Model, check_model
+from eventspec._core.verdicts import Verdict, collecting_faults
 from eventspec.pprox._contents import IDS_KEPT, Contents, metadata_faults
 from eventspec.pprox._serial.choosing import (
     Media,
@@ -28,9 +27,10 @@ from eventspec.pprox._serial.choosing import (
     for_writing,
     parse_media_type,
 )
-from eventspec.pprox._writing import document_of, encoded, header_of, metadata_of
+from eventspec.pprox.checking import Checker, Model, check_model
 from eventspec.pprox.models import PPROX_URI, Pproc, Pprox
 from eventspec.pprox.objects import Document, as_model
+from eventspec.pprox.writing import document_of, encoded, header_of, metadata_of
 
 TrialT = TypeVar("TrialT", bound="Pproc[Any]")
 
@@ -125,7 +125,7 @@ def _metadata_then_trials(
     source: Source, model: Model, strict: bool, encoding: str | None, media: Media | None
 ) -> Generator[Any, None, None]:
     name = name_of(source)
-    with opened(source) as file, judging("pprox", name, strict=strict) as verdict:
+    with opened(source) as file, collecting_faults("pprox", name, strict=strict) as verdict:
         text = Text(file, name, encoding or (media.charset if media else None))
         serialization = media.readable() if media else for_streaming(text)
         contents = Contents(text, serialization, model, verdict.log, limited=False)
@@ -177,7 +177,7 @@ def write_stream(
         metadata = pprocs.metadata
     if metadata is not None and "pprox" in metadata:
         raise ValueError("metadata can't have the key 'pprox', which stands for the trials")
-    with judging("pprox", name) as verdict:
+    with collecting_faults("pprox", name) as verdict:
         model: Model = None
         if isinstance(pprocs, Pprox):
             model = type(pprocs) if metadata is None else None

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any, TypeGuard, overload
 from pydantic import BaseModel
 
 from eventspec._core.display import must_be
-from eventspec.pprox._copies import DataT, each_changed, with_events_at
-from eventspec.pprox._rules import interval_faults
+from eventspec.pprox.copies import DataT, each_changed, with_events_at
 from eventspec.pprox.edges import slack
 from eventspec.pprox.models import Pproc, Pprox
 from eventspec.pprox.objects import Document, as_model
+from eventspec.pprox.rules import interval_faults
 from eventspec.pprox.stimtrial import StimTrial, is_stimtrial
 
 if TYPE_CHECKING:

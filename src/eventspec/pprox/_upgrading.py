@@ -13,8 +13,8 @@ from eventspec._core.pickling import exported_by
 from eventspec._core.plain import to_plain
 from eventspec._core.sources import Source, name_of, opened
 from eventspec._core.text import Text
-from eventspec._core.verdicts import judging
-from eventspec.pprox._checking import Model, check_document, check_model, is_lone
+from eventspec._core.verdicts import collecting_faults
+from eventspec.pprox.checking import Model, check_document, check_model, is_lone
 from eventspec.pprox.models import Pprox
 
 _IS_MILLISECONDS = {
@@ -72,7 +72,9 @@ def upgrade(
         raise ValueError(f"units must be 'ms' or 's', not {units!r}")
     asked = {also} if isinstance(also, str) else set(also)
     fields = _Fields(asked)
-    with judging("pprox", None if isinstance(source, Mapping) else name_of(source)) as verdict:
+    with collecting_faults(
+        "pprox", None if isinstance(source, Mapping) else name_of(source)
+    ) as verdict:
         document = _document(source, encoding, verdict.log)
         _convert(document, units, fields, verdict.log)
         verdict.settle()

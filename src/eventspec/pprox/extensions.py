@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, Protocol, TypeAlias
 
 from eventspec._core.faults import Fault, FaultLog
-from eventspec.pprox import _rules
+from eventspec.pprox import rules
 from eventspec.pprox._serial.records import Record
 
 DocumentCheck: TypeAlias = Callable[[Any], Iterator[Fault]]
@@ -59,9 +59,9 @@ def _interval_faults(trial: dict[str, Any]) -> Iterator[Fault]:
     holders: dict[tuple[str | int, ...], Any] = {(): trial, ("stimulus",): trial.get("stimulus")}
     holders |= {("aux", position): pulse for position, pulse in enumerate(pulses)}
     for path, holder in holders.items():
-        faults = _rules.interval_faults(holder.get("interval")) if isinstance(holder, dict) else ()
+        faults = rules.interval_faults(holder.get("interval")) if isinstance(holder, dict) else ()
         yield from (f.under(*path, "interval") for f in faults if f.code == "interval-order")
     events, interval = trial.get("events"), trial.get("interval")
     has_times = isinstance(events, list) and set(map(type, events)) <= {int, float}
-    if has_times and not any(_rules.interval_faults(interval)):
-        yield from _rules.outside_faults(trial["events"], trial["interval"])
+    if has_times and not any(rules.interval_faults(interval)):
+        yield from rules.outside_faults(trial["events"], trial["interval"])

@@ -9,9 +9,9 @@ from typing_extensions import TypeVar
 from eventspec._core.faults import Fault
 from eventspec._core.fields import Items, Metadata, Omissible, Seconds
 from eventspec._core.models import RuleModel, rule
-from eventspec.pprox import _rules
+from eventspec.pprox import rules
 from eventspec.pprox._collection import Collection
-from eventspec.pprox._fields import Marks, Times, Uri, Version, mark_columns
+from eventspec.pprox.fields import Marks, Times, Uri, Version, mark_columns
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -52,11 +52,11 @@ class Pproc(RuleModel, Generic[MarksT], format="pprox", extra="allow", unknown=M
     @rule("marks-length")
     def _each_mark_has_a_value_for_each_event(self) -> Iterator[Fault]:
         if self.marks is not None:
-            yield from _rules.marks_length_faults(self.events, mark_columns(self.marks))
+            yield from rules.marks_length_faults(self.events, mark_columns(self.marks))
 
     @rule("events-order")
     def _events_are_sorted(self) -> Iterator[Fault]:
-        return _rules.order_faults(self.events)
+        return rules.order_faults(self.events)
 
     if TYPE_CHECKING:
 
@@ -103,11 +103,11 @@ class Pprox(Collection, Generic[PprocT], format="pprox", extra="allow", unknown=
     @rule("collection-empty")
     def _has_point_processes(self) -> Iterator[Fault]:
         if not self.pprox:
-            yield _rules.COLLECTION_EMPTY
+            yield rules.COLLECTION_EMPTY
 
     @rule("duplicate-trial")
     def _trial_numbers_are_unique(self) -> Iterator[Fault]:
-        ids = _rules.TrialIds()
+        ids = rules.TrialIds()
         for position, trial in enumerate(self.pprox):
             yield from (f.under("pprox", position) for f in ids.repeats(dict(trial), position))
 

@@ -7,8 +7,8 @@ from typing import Any, TypeAlias
 
 from eventspec._core.collector import collector_paused
 from eventspec._core.plain import to_plain
-from eventspec._core.verdicts import judging
-from eventspec.pprox._checking import check_document, is_lone
+from eventspec._core.verdicts import collecting_faults
+from eventspec.pprox.checking import check_document, is_lone
 from eventspec.pprox.models import Pproc, Pprox
 
 Document: TypeAlias = Mapping[str, Any]
@@ -39,7 +39,7 @@ def as_model(value: object, *kinds: type) -> Any:
 
 
 def _model_of(value: Document) -> Pprox[Any] | Pproc[Any]:
-    with judging("pprox") as verdict, collector_paused():
+    with collecting_faults("pprox") as verdict, collector_paused():
         document = to_plain(value)
         collection = check_document(document, None, verdict.log)
         verdict.log.take("nonstandard-number")  # NaN is no fault until it is written.

@@ -2,8 +2,8 @@
 
 import re
 
-from eventspec._core.glimpse import HEAD_BYTES, Glimpse
 from eventspec._core.limits import DOCUMENT_BYTES
+from eventspec._core.sniffing import HEAD_BYTES, Sniffed
 from eventspec._core.text import Text
 from eventspec.pprox._serial.choosing import BY_SUFFIX, other_than_json
 
@@ -61,7 +61,7 @@ def recognizes(value: object) -> bool:
     return isinstance(events, list) and (not events or any(map(_is_like_a_time, events[:100])))
 
 
-def suspects(start: Glimpse) -> bool:
+def suspects(start: Sniffed) -> bool:
     """Tell whether text that is not JSON looks like damaged pprox."""
     return bool(_BROKEN_HINT.search(start.head))
 

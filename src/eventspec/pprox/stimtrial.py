@@ -9,8 +9,8 @@ from typing_extensions import TypeVar
 from eventspec._core.faults import Fault
 from eventspec._core.fields import Metadata, Omissible, Text
 from eventspec._core.models import RuleModel, rule
-from eventspec.pprox import _rules
-from eventspec.pprox._fields import Interval, Tracks, Uri
+from eventspec.pprox import rules
+from eventspec.pprox.fields import Interval, Tracks, Uri
 from eventspec.pprox.models import MarksT, Pproc, Pprox
 
 if TYPE_CHECKING:
@@ -62,7 +62,7 @@ class StimTrial(Pproc[MarksT], Generic[MarksT]):
 
     @rule("outside-interval")
     def _events_are_in_the_interval(self) -> Iterator[Fault]:
-        return _rules.outside_faults(self.events, self.interval)
+        return rules.outside_faults(self.events, self.interval)
 
     if TYPE_CHECKING:
 

@@ -7,9 +7,9 @@ from eventspec._core.extras import MissingExtraError
 from eventspec._core.faults import Fault, FaultError, FaultLog
 from eventspec._core.plain import to_plain
 from eventspec._core.text import Text
-from eventspec.pprox._checking import Model, check_document, count_events
 from eventspec.pprox._contents import Contents
 from eventspec.pprox._serial.choosing import for_reading
+from eventspec.pprox.checking import Model, check_document, count_events
 from eventspec.pprox.extensions import Extensions
 from eventspec.pprox.models import Pproc, Pprox
 
@@ -28,7 +28,7 @@ def check_text(text: Text, model: Model, schemas: Extensions, log: FaultLog) -> 
 
 def check_data(data: Any, model: Any, schemas: Extensions, log: FaultLog) -> int:
     if isinstance(data, Pproc | Pprox):
-        from eventspec.pprox._writing import checked_document
+        from eventspec.pprox.writing import checked_document
 
         document, model = checked_document(data, log, model), model or type(data)
     else:

@@ -49,7 +49,7 @@ class LabSchema:
         errors = self.validator.iter_errors(document)
         try:
             for error in islice(closest_errors(errors), MOST_VIOLATIONS):
-                is_ours = id(error.schema) in _our_parts()
+                is_ours = id(error.schema) in _our_subschemas()
                 for fault in faults_of(error, self.name):
                     if not is_ours or _field_of(fault.path) not in faulted:
                         yield fault
@@ -143,7 +143,7 @@ def _spell_out_false(part: Schema) -> None:
 def _check_references(name: str, uri: str, registry: Registry[Any], draft: str) -> None:
     """Follow every reference now, since a document may reach only some of them."""
     pending = [(registry[uri], registry.resolver(uri))]
-    seen = {id(part.contents) for one in registry.values() for part in _parts(one)}
+    seen = {id(part.contents) for one in registry.values() for part in _subschemas(one)}
     while pending:
         resource, resolver = pending.pop()
         if not isinstance(resource.contents, dict):
@@ -160,14 +160,14 @@ def _check_references(name: str, uri: str, registry: Registry[Any], draft: str) 
                 # It is under a key that its draft does not know, so nothing has looked at it.
                 _check_form(f"{name} at {reference}", target.contents | {"$schema": draft})
                 hidden = specification_with(draft).create_resource(target.contents)
-                seen.update(id(part.contents) for part in _parts(hidden))
+                seen.update(id(part.contents) for part in _subschemas(hidden))
                 pending.append((hidden, target.resolver))
 
 
-def _parts(resource: Resource[Any]) -> Iterator[Resource[Any]]:
+def _subschemas(resource: Resource[Any]) -> Iterator[Resource[Any]]:
     yield resource
     for part in resource.subresources():
-        yield from _parts(part)
+        yield from _subschemas(part)
 
 
 def _leads_nowhere(reference: str, registry: Registry[Any]) -> str:
@@ -205,7 +205,7 @@ def _conjuncts(schema: Any, resolver: Any, seen: set[int]) -> Iterator[tuple[Sch
 
 
 @cache
-def _our_parts() -> set[int]:
+def _our_subschemas() -> set[int]:
     pending: list[Any] = list(builtin_schemas().values())
     for part in pending:
         members = part.values() if isinstance(part, dict) else part

@@ -6,19 +6,19 @@ from eventspec._core.lazy import on_first_use
 
 if TYPE_CHECKING:
     from eventspec.software_events._dialects import DataType, TimestampSource
-    from eventspec.software_events._frames import read_frame
-    from eventspec.software_events._reading import iter_events, read, read_directory
-    from eventspec.software_events._writing import Writer
+    from eventspec.software_events.frames import read_frame
     from eventspec.software_events.models import SoftwareEvent
+    from eventspec.software_events.reading import iter_events, read, read_directory
     from eventspec.software_events.session import Session
+    from eventspec.software_events.writing import Writer
 else:
     __getattr__, __dir__ = on_first_use(
         __name__,
         {
             "_dialects": ("DataType", "TimestampSource"),
-            "_frames": ("read_frame",),
-            "_reading": ("iter_events", "read", "read_directory"),
-            "_writing": ("Writer",),
+            "frames": ("read_frame",),
+            "reading": ("iter_events", "read", "read_directory"),
+            "writing": ("Writer",),
             "models": ("SoftwareEvent",),
             "session": ("Session",),
         },

@@ -9,7 +9,7 @@ from operator import countOf
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from eventspec._core.limits import EXACT_IN_A_FLOAT
-from eventspec.software_events._batches import is_constant
+from eventspec.software_events.batches import is_constant
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -14,10 +14,10 @@ from eventspec._core.items import adapter_of, models_in, names_of
 from eventspec._core.jsoncolumns import rows_of
 from eventspec._core.models import assemble
 from eventspec._core.payloads import Payload
-from eventspec.software_events._batches import FIELDS, Batch, require
-from eventspec.software_events._rules import ENVELOPE
 from eventspec.software_events._upstream import own_class
+from eventspec.software_events.batches import FIELDS, Batch, require
 from eventspec.software_events.models import SoftwareEvent
+from eventspec.software_events.rules import ENVELOPE
 
 
 class EventUnion:

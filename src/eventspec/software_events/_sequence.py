@@ -5,10 +5,10 @@ from typing import Any
 
 from eventspec._core.faults import FaultLog
 from eventspec._core.limits import FINDINGS_PER_RULE
-from eventspec.software_events import _rules
-from eventspec.software_events._batches import Batch, is_constant
+from eventspec.software_events import rules
 from eventspec.software_events._dialects import SPELLINGS, DataType, is_older_value
-from eventspec.software_events._names import is_file_of
+from eventspec.software_events.batches import Batch, is_constant
+from eventspec.software_events.names import is_file_of
 
 
 class SequenceChecker:
@@ -40,10 +40,10 @@ class SequenceChecker:
                 continue
             line = lines[names.index(name)]
             if self._names:
-                fault = _rules.mixed_names_fault(name, next(iter(self._names)))
+                fault = rules.mixed_names_fault(name, next(iter(self._names)))
                 self._log.add(fault._replace(line=line))
             elif self._stem and self._log.wants("file-name") and not is_file_of(name, self._stem):
-                self._log.add(_rules.file_name_fault(name, self._stem)._replace(line=line))
+                self._log.add(rules.file_name_fault(name, self._stem)._replace(line=line))
             self._names[name] = None
 
     def _check_order(self, names: list[Any], times: list[Any], lines: Sequence[int]) -> None:
@@ -55,7 +55,7 @@ class SequenceChecker:
             # Each name has its own order, so that mixed names are not also reported as disorder.
             if time is not None and (name in latest or len(latest) <= FINDINGS_PER_RULE):
                 if time < latest.get(name, time) and not self._log.count_if_full("timestamp-order"):
-                    self._log.add(_rules.order_fault(time, latest[name])._replace(line=line))
+                    self._log.add(rules.order_fault(time, latest[name])._replace(line=line))
                 latest[name] = time
 
     def _check_data_types(self, batch: Batch) -> None:
@@ -65,20 +65,20 @@ class SequenceChecker:
         # Only text that is called a number is judged by more than its type.
         is_alike = len(kinds) == 1 and not (str in kinds and declared[0] is DataType.NUMBER)
         if is_alike and is_constant(declared) and not batch.refused:
-            wrong = () if _rules.is_of_type(declared[0], data[0]) else range(len(data))
+            wrong = () if rules.is_of_type(declared[0], data[0]) else range(len(data))
         else:
-            fits = map(_rules.is_of_type, declared, data)
+            fits = map(rules.is_of_type, declared, data)
             wrong = [at for at, fit in enumerate(fits) if not fit and at not in batch.refused]
         for done, at in enumerate(wrong):
             if self._log.is_full("data-type-mismatch"):
                 self._log.omitted["data-type-mismatch"] += len(wrong) - done
                 break
-            if fault := _rules.data_type_fault(declared[at], data[at]):
+            if fault := rules.data_type_fault(declared[at], data[at]):
                 batch.log(at, fault, self._log)
 
     def _check_dialect(self, batch: Batch) -> None:
         for position, spellings in _older_spellings(batch):
-            batch.log(position, _rules.dialect_fault(spellings), self._log)
+            batch.log(position, rules.dialect_fault(spellings), self._log)
             return
 
 

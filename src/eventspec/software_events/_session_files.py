@@ -15,13 +15,13 @@ from eventspec._core.faults import Fault, FaultError, pointer
 from eventspec._core.models import RuleModel
 from eventspec._core.report import merged
 from eventspec._core.sources import Location, local_path, name_of, split_name
-from eventspec._core.verdicts import Verdict, judging
-from eventspec.software_events._blame import build_session
-from eventspec.software_events._lines import line_of
-from eventspec.software_events._names import choose_stem
-from eventspec.software_events._reading import OnError, check_options
+from eventspec._core.verdicts import Verdict, collecting_faults
+from eventspec.software_events._own_validators import build_session
 from eventspec.software_events.folders import logs_under
+from eventspec.software_events.lines import line_of
+from eventspec.software_events.names import choose_stem
 from eventspec.software_events.objects import is_event
+from eventspec.software_events.reading import OnError, check_options
 from eventspec.software_events.session_check import SessionCheck
 from eventspec.software_events.streams import lists_by_name
 
@@ -61,7 +61,7 @@ def write_session(session: RuleModel, location: Location, suffix: str) -> None:
     if suffix not in (".json", ".jsonl"):
         raise ValueError(f"suffix must be '.json' or '.jsonl', not {suffix!r}")
     folder, lists = local_path(location), lists_by_name(session)
-    with judging("software-events"):  # Its lists can be changed in place.
+    with collecting_faults("software-events"):  # Its lists can be changed in place.
         if faults := build_session(type(session), lists).faults:
             raise FaultError(*faults)
         files: dict[str, list[tuple[str, int, Any]]] = {}

@@ -15,15 +15,15 @@ from eventspec._core.limits import FINDINGS_PER_RULE
 from eventspec._core.report import is_refusal
 from eventspec._core.rules import RULES
 from eventspec._core.sources import AnyPath
-from eventspec.software_events._checking import Run
 from eventspec.software_events._dropped import Dropped, dropped_keys, keeps_every_key
 from eventspec.software_events._payloads import events_of
+from eventspec.software_events.checking import Run
+from eventspec.software_events.misspellings import nearest
 from eventspec.software_events.models import SoftwareEvent
-from eventspec.software_events.slips import nearest
 
 
 @dataclass(eq=False)
-class Part:
+class SessionFile:
     """One file of a session, or one list of events in memory."""
 
     file: str | None
@@ -80,7 +80,7 @@ class Part:
 class Piece:
     """What one part holds of one stream."""
 
-    part: Part
+    part: SessionFile
     is_held: bool
     """Whether its events are kept. If not, it takes the same memory however many there are."""
     count: int = 0

@@ -13,7 +13,7 @@ from pydantic_core import to_json
 from eventspec._core.building import build
 from eventspec._core.faults import FaultError
 from eventspec._core.plain import non_finite_text, to_plain
-from eventspec._core.verdicts import judging
+from eventspec._core.verdicts import collecting_faults
 from eventspec.software_events.models import SoftwareEvent
 
 T_co = TypeVar("T_co", covariant=True)
@@ -107,7 +107,7 @@ def upstream_fields(event: Any) -> dict[str, Any]:
 
 def own_event(event: Any) -> SoftwareEvent[Any]:
     """Return an upstream event as ours, or raise `InvalidDataError`."""
-    with judging("software-events"):
+    with collecting_faults("software-events"):
         validator = own_class(type(event)).__pydantic_validator__
         built = build(validator, upstream_row(event), as_json=True)
         if built.faults:

@@ -6,7 +6,7 @@ from itertools import islice
 
 from eventspec._core.faults import FaultError
 from eventspec._core.folders import walk
-from eventspec._core.glimpse import glimpse, is_well_formed
+from eventspec._core.sniffing import is_well_formed, sniff
 from eventspec._core.sources import AnyPath, Location, as_path, opened, split_name
 from eventspec._core.text import Text
 from eventspec.software_events import recognition
@@ -28,7 +28,7 @@ def is_log(path: AnyPath, names: Collection[str] = (), encoding: str | None = No
     with opened(path) as file:
         text = Text(file, path.name, encoding)
         try:
-            start = glimpse(text)
+            start = sniff(text)
             is_meant = recognition.recognizes(start.value, stem, is_line=start.is_one_line)
             return is_meant or recognition.is_faulty_log(start) or not is_well_formed(start, text)
         except FaultError:

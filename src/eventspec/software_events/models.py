@@ -11,9 +11,9 @@ from eventspec._core.fields import Seconds
 from eventspec._core.models import rule
 from eventspec._core.plain import pydantic_form
 from eventspec._core.validators import checked
-from eventspec.software_events import _rules
+from eventspec.software_events import rules
 from eventspec.software_events._dialects import DataType, TimestampSource
-from eventspec.software_events._fields import (
+from eventspec.software_events.fields import (
     Clock,
     Data,
     FrameIndex,
@@ -83,7 +83,7 @@ class SoftwareEvent(InfersDataType, Generic[T], format="software-events", unknow
     def _data_type_is_that_of_data(self) -> Iterator[Fault]:
         if "data_type" in self.model_fields_set:
             data = checked(pydantic_form, self.data)
-            yield from filter(None, [_rules.data_type_fault(DataType(self.data_type), data)])
+            yield from filter(None, [rules.data_type_fault(DataType(self.data_type), data)])
 
     if TYPE_CHECKING:
 

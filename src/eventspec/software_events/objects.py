@@ -13,14 +13,14 @@ from pydantic import BaseModel
 from eventspec._core.display import short
 from eventspec._core.faults import Fault, FaultError
 from eventspec._core.plain import non_finite_text, to_plain
-from eventspec._core.verdicts import judging
-from eventspec.software_events._checking import runs_of_values
+from eventspec._core.verdicts import collecting_faults
 from eventspec.software_events._dialects import DataType
-from eventspec.software_events._lines import row_of
-from eventspec.software_events._reading import events_in
 from eventspec.software_events._upstream import is_upstream, own_event, upstream_row
 from eventspec.software_events._upstream import own_class as own_class
+from eventspec.software_events.checking import runs_of_values
+from eventspec.software_events.lines import row_of
 from eventspec.software_events.models import SoftwareEvent
+from eventspec.software_events.reading import events_in
 from eventspec.software_events.streams import lists_by_name
 
 _QUOTED_KEY = re.compile(r"""\[('(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")\]""")
@@ -44,7 +44,7 @@ def as_events(value: Any) -> list[SoftwareEvent[Any]]:
         events = [event for log in streams.values() for event in as_events(log)]
         return sorted(events, key=lambda e: (e.timestamp is not None, e.timestamp or 0))
     if is_event_frame(value):
-        with judging("software-events") as verdict:
+        with collecting_faults("software-events") as verdict:
             runs = runs_of_values(rows_of(value), SoftwareEvent, verdict.log, one_file=False)
             return [event for run in runs for event in events_in(run)]
     if not is_event_data(value):

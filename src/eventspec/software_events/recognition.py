@@ -5,9 +5,9 @@ from difflib import get_close_matches
 from typing import Any
 
 from eventspec._core.faults import Fault, FaultError
-from eventspec._core.glimpse import LINE_SUFFIXES, Glimpse
+from eventspec._core.sniffing import LINE_SUFFIXES, Sniffed
 from eventspec.software_events._dialects import OLDER_NAMES
-from eventspec.software_events._names import is_file_of
+from eventspec.software_events.names import is_file_of
 
 SUFFIXES = (".json", *LINE_SUFFIXES)
 
@@ -43,19 +43,19 @@ def recognizes(value: Any, stem: str, *, is_line: bool) -> bool:
     return "name" in keys and (is_named_after or keys <= _FIELD_KEYS or "timestamp" in keys)
 
 
-def is_unmistakable(start: Glimpse) -> bool:
+def is_unmistakable(start: Sniffed) -> bool:
     """Tell a line with the fields of a rig's event, whatever other fields it has."""
     keys = start.value.keys() if start.is_one_line and isinstance(start.value, dict) else ()
     is_event = "name" in keys and "data" in keys and any(k.lower() in _TELLING_KEYS for k in keys)
     return is_event and "pprox" not in keys
 
 
-def is_faulty_log(start: Glimpse) -> bool:
+def is_faulty_log(start: Sniffed) -> bool:
     """Tell a log whose first line is whole JSON, but not an event."""
     return start.is_one_line and start.has_more_lines and suspects(start)
 
 
-def suspects(start: Glimpse) -> bool:
+def suspects(start: Sniffed) -> bool:
     """Tell whether text that is not JSON looks like a damaged or empty log."""
     return bool(_BROKEN_HINT.search(start.head[:4096]))
 

@@ -15,12 +15,12 @@ from eventspec._core.pickling import exported_by
 from eventspec._core.schemas import Schema
 from eventspec._core.sources import Location
 from eventspec._core.validators import checked
-from eventspec.software_events._reading import OnError
-from eventspec.software_events._rules import order_fault
 from eventspec.software_events._session_files import read_session, write_session
 from eventspec.software_events._upstream import is_upstream, own_class, upstream_fields
 from eventspec.software_events.models import SoftwareEvent
 from eventspec.software_events.objects import is_event_frame, rows_of
+from eventspec.software_events.reading import OnError
+from eventspec.software_events.rules import order_fault
 from eventspec.software_events.streams import (
     Plumbing,
     lists_by_name,

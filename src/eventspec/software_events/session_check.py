@@ -10,17 +10,17 @@ from urllib.parse import unquote
 from eventspec._core.collector import collector_paused
 from eventspec._core.display import counted, short
 from eventspec._core.faults import Fault, FaultError, FaultLog
-from eventspec._core.glimpse import glimpse
 from eventspec._core.models import RuleModel
+from eventspec._core.sniffing import sniff
 from eventspec._core.sources import AnyPath, Source, as_path, is_location, opened, split_name
 from eventspec._core.text import Text
-from eventspec.software_events._blame import build_session
-from eventspec.software_events._checking import Run, runs_of_text, runs_of_values
-from eventspec.software_events._names import is_file_of
+from eventspec.software_events._own_validators import build_session
 from eventspec.software_events._payloads import event_model
-from eventspec.software_events._tally import Part, Piece, rows_by_stream
+from eventspec.software_events._tally import Piece, SessionFile, rows_by_stream
+from eventspec.software_events.checking import Run, runs_of_text, runs_of_values
+from eventspec.software_events.misspellings import MOST_NAMES, empty_log_note, nearest
 from eventspec.software_events.models import SoftwareEvent
-from eventspec.software_events.slips import MOST_NAMES, empty_log_note, nearest
+from eventspec.software_events.names import is_file_of
 from eventspec.software_events.streams import Stream, misplaced_fault, streams_of, unexpected_fault
 
 
@@ -50,7 +50,7 @@ class SessionCheck:
         self._models = {name: event_model(s.event) for name, s in self._streams.items()}
         self._pieces: dict[str, list[Piece]] = {}
         self._seen: set[tuple[AnyPath, str]] = set()
-        self.parts: list[Part] = []
+        self.parts: list[SessionFile] = []
         self.whole = self._log()
         self.has_unseen_files = False
         """Whether a folder could not be listed, so that no stream can be called missing."""
@@ -65,7 +65,7 @@ class SessionCheck:
 
     def file(self, source: Source, name: str | None, given: int, encoding: str | None) -> None:
         """Check a log that was found under the user's path number `given`."""
-        part, first = Part(name, self._log(), given), None
+        part, first = SessionFile(name, self._log(), given), None
         if is_location(source):
             path = as_path(source)
             part.folder = path.parent.resolve()
@@ -76,7 +76,7 @@ class SessionCheck:
         try:
             with opened(source) as file:
                 text = Text(file, name, encoding)
-                first = glimpse(text).value
+                first = sniff(text).value
                 limited = self._held is None
                 self._take(runs_of_text(text, self._models, part.log, limited=limited), part)
         except FaultError as error:
@@ -88,9 +88,9 @@ class SessionCheck:
             if not part.events:
                 self._take_without_events(part, first, split_name(name)[0])
 
-    def values(self, rows: list[Any], stream: str | None = None) -> Part:
+    def values(self, rows: list[Any], stream: str | None = None) -> SessionFile:
         """Check plain events, numbered as lines: those of one stream, or else of any."""
-        part = Part(None, self._log())
+        part = SessionFile(None, self._log())
         self.parts.append(part)
         if stream is not None:
             stream = self._stream_of(stream)
@@ -121,7 +121,7 @@ class SessionCheck:
             return self._held is None and not self._is_closed
         return self._held is None or self._streams[stream].field in self._held
 
-    def _take(self, runs: Iterable[Run], part: Part, only: str | None = None) -> None:
+    def _take(self, runs: Iterable[Run], part: SessionFile, only: str | None = None) -> None:
         stream_of = self._stream_of if only is None else lambda _: only
         with collector_paused():
             for run in runs:
@@ -132,7 +132,7 @@ class SessionCheck:
                     if piece := self._piece(stream, part, rows[0][0]):
                         piece.add(rows)
 
-    def _take_without_events(self, part: Part, first: object, stem: str) -> None:
+    def _take_without_events(self, part: SessionFile, first: object, stem: str) -> None:
         """A stream whose events are all faulty, or whose file is empty, is not missing."""
         name = first.get("name") if isinstance(first, dict) else None
         by_file = next((known for known in self._streams if is_file_of(known, stem)), None)
@@ -146,7 +146,7 @@ class SessionCheck:
         if is_empty:
             part.log.notes.append(empty_log_note(part.file))
 
-    def _piece(self, stream: str, part: Part, line: int | None) -> Piece | None:
+    def _piece(self, stream: str, part: SessionFile, line: int | None) -> Piece | None:
         """Return what `part` has of a stream, which starts at `line` if it is new."""
         pieces = self._pieces.get(stream, [])
         if pieces and pieces[-1].part is part:
@@ -252,7 +252,7 @@ def under_stream(log: FaultLog, stream: str | None) -> Iterator[Fault]:
         yield fault
 
 
-def _placed(fault: Fault, pieces: list[Piece]) -> tuple[Part, Fault]:
+def _placed(fault: Fault, pieces: list[Piece]) -> tuple[SessionFile, Fault]:
     """Turn a path that starts with a stream, and perhaps a position, into a file and a line."""
     if fault.path[1:] and isinstance(position := fault.path[1], int):
         for piece in pieces:

@@ -15,8 +15,8 @@ from eventspec._core.display import short
 from eventspec._core.faults import Fault
 from eventspec._core.items import members_of, models_in
 from eventspec.software_events._upstream import own_class
+from eventspec.software_events.misspellings import nearest
 from eventspec.software_events.models import SoftwareEvent
-from eventspec.software_events.slips import nearest
 
 
 class Stream(NamedTuple):

@@ -8,9 +8,9 @@ from pydantic import PydanticUserError
 from eventspec._core.collector import collector_paused
 from eventspec._core.faults import FaultError, FaultLog
 from eventspec._core.text import Text
-from eventspec.software_events._checking import Run, runs_of_text, runs_of_values
 from eventspec.software_events._payloads import Models, event_model, event_models
-from eventspec.software_events.slips import MOST_NAMES, empty_log_note, misspellings
+from eventspec.software_events.checking import Run, runs_of_text, runs_of_values
+from eventspec.software_events.misspellings import MOST_NAMES, empty_log_note, misspellings
 
 
 def check_payload_type(payload: Any) -> None:

@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 from hypothesis import strategies as st
 
-from eventspec.iguazu._cells import as_json
-from eventspec.iguazu._columns import cells_of, frame_of
-from eventspec.iguazu._rules import COLUMNS
-from eventspec.iguazu._times import as_index, as_nanoseconds, common_zone
+from eventspec.iguazu.cells import as_json
+from eventspec.iguazu.columns import cells_of, frame_of
+from eventspec.iguazu.rules import COLUMNS
+from eventspec.iguazu.times import as_index, as_nanoseconds, common_zone
 from eventspec.strategies._broken_text import Breaker, one_of, removing, setting, text_breakers
 from eventspec.strategies._files import hdf5_content
 

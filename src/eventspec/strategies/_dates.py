@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from hypothesis.errors import InvalidArgument
 
 from eventspec._core.faults import Fault
-from eventspec.iguazu._times import NO_TIME, pandas_zone, read_time
+from eventspec.iguazu.times import NO_TIME, pandas_zone, read_time
 from eventspec.strategies._combining import composed
 from eventspec.strategies.lengths import LANDMARKS, draw_tied_steps
 

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from eventspec._core.jsontext import dump
 from eventspec._core.plain import to_plain
 from eventspec._core.rules import Format
-from eventspec.iguazu._reading import STANDARD_KEY
 from eventspec.iguazu.hdf5 import store_table
+from eventspec.iguazu.reading import STANDARD_KEY
 from eventspec.pprox import Pprox
 from eventspec.software_events.objects import rows_of
 from eventspec.strategies._iguazu import iguazu_frames, iguazu_tables

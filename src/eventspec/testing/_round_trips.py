@@ -15,7 +15,7 @@ from eventspec._core.errors import InvalidDataError, LossError
 from eventspec._core.faults import Steps, pointer
 from eventspec._core.jsontext import dump
 from eventspec._core.plain import to_plain
-from eventspec.software_events._lines import line_of
+from eventspec.software_events.lines import line_of
 from eventspec.software_events.objects import as_events, is_event_data
 from eventspec.testing._assertions import findings_of
 from eventspec.testing._events import is_frame
@@ -108,7 +108,7 @@ def _through_folder(session: software_events.Session) -> software_events.Session
 
 def _iguazu_trips(data: Any) -> tuple[Any, _Trips]:
     from eventspec import iguazu
-    from eventspec.iguazu._writing import has_index_of_its_own
+    from eventspec.iguazu.writing import has_index_of_its_own
 
     if is_frame(data):
         table = iguazu.IguazuEvents.from_frame(data)
@@ -141,7 +141,7 @@ _TRIPS = {"pprox": _pprox_trips, "software-events": _software_event_trips, "igua
 
 
 def _changes(before: Any, after: Any, path: Steps) -> Iterator[str]:
-    old, new = _parts(before), _parts(after)
+    old, new = _as_container(before), _as_container(after)
     place = pointer(path) or "the whole"
     if isinstance(old, dict) and isinstance(new, dict):
         for key in old | new:
@@ -159,18 +159,18 @@ def _changes(before: Any, after: Any, path: Steps) -> Iterator[str]:
         yield f"{place}: {short(before)} came back as {short(after)}"
 
 
-def _parts(value: Any) -> Any:
+def _as_container(value: Any) -> Any:
     """Return a container as a dict or a list, so that a model equals the dict of its fields."""
     if isinstance(value, BaseModel):
         fields = type(value).model_fields
         if type(value).__pydantic_root_model__:
-            return _parts(vars(value)["root"])
+            return _as_container(vars(value)["root"])
         names = {name: field.serialization_alias or name for name, field in fields.items()}
         known = {names[name]: getattr(value, name) for name in fields}
         extra = value.model_extra or {}
         if getattr(value, "__event_format__", None) == "iguazu":
             # A table can't tell an absent cell from None, and JSON has only text for a time.
-            from eventspec.iguazu._cells import as_json
+            from eventspec.iguazu.cells import as_json
 
             extra = {name: as_json(cell) for name, cell in extra.items() if cell is not None}
         return known | extra

@@ -3,8 +3,8 @@
 import re
 from typing import Any
 
-from eventspec._core.glimpse import HDF5_SUFFIXES, Glimpse, glimpse, is_hdf5, is_well_formed
 from eventspec._core.rules import Format
+from eventspec._core.sniffing import HDF5_SUFFIXES, Sniffed, is_hdf5, is_well_formed, sniff
 from eventspec._core.text import Text
 from eventspec.pprox import recognition as pprox
 from eventspec.software_events import recognition as software_events
@@ -20,7 +20,7 @@ def format_of_file(text: Text) -> tuple[Format | None, bool]:
     """Return a file's format, and whether it is damaged JSON that might have had one."""
     if text.suffix in HDF5_SUFFIXES or is_hdf5(text):
         return "iguazu", False
-    start = glimpse(text)
+    start = sniff(text)
     if text.suffix != ".pprox" and software_events.is_unmistakable(start):
         return "software-events", False
     if pprox.claims(text):
@@ -30,7 +30,7 @@ def format_of_file(text: Text) -> tuple[Format | None, bool]:
         return None, False
     is_unfinished = isinstance(start.value, dict) and not (start.is_all or start.is_one_line)
     if is_unfinished and not pprox.recognizes(start.value):
-        start = glimpse(text, whole=True)  # The telling key may come after much metadata.
+        start = sniff(text, whole=True)  # The telling key may come after much metadata.
     if found := format_of_value(start.value, text.stem, is_line=start.is_one_line):
         return found, False
     if software_events.is_faulty_log(start):
@@ -53,7 +53,7 @@ def format_of_value(value: Any, stem: str = "", *, is_line: bool = True) -> Form
     return "software-events" if software_events.recognizes(value, stem, is_line=is_line) else None
 
 
-def _suspected(start: Glimpse) -> Format | None:
+def _suspected(start: Sniffed) -> Format | None:
     if software_events.suspects(start):
         return "software-events"
     if pprox.suspects(start):

@@ -14,7 +14,7 @@ import pytest
 
 from eventspec import InvalidDataError, iguazu
 from eventspec._core import atomic
-from eventspec.iguazu.hdf5 import _store, _turns, store_table, table_keys
+from eventspec.iguazu.hdf5 import _locking, _store, store_table, table_keys
 from tests.iguazu.hdf5.frames import KEY, events
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX locks and signals")
@@ -194,7 +194,7 @@ def test_two_writers_without_flock_lose_no_table(path, locks):
 
 def test_no_two_of_many_threads_have_the_turn_at_once(path, no_locks):
     def count(_):
-        with _turns.taking_turns(path):
+        with _locking.taking_turns(path):
             seen = counter[0]
             time.sleep(0.001)
             counter[0] = seen + 1
@@ -209,7 +209,7 @@ def test_no_two_of_many_threads_have_the_turn_at_once(path, no_locks):
 def test_a_live_writer_is_waited_for_and_a_killed_one_is_not(
     path, monkeypatch, no_locks, locks, silence
 ):
-    monkeypatch.setattr(_turns, "_SILENCE_SECONDS", silence)
+    monkeypatch.setattr(_locking, "_SILENCE_SECONDS", silence)
     with (
         ThreadPoolExecutor(1) as pool,
         running(WITHOUT_FLOCK + HOLD_THE_TURN, path, "a", locks) as holder,

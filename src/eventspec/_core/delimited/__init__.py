@@ -15,7 +15,7 @@ These look at the whole column: one `31/01/2024` settles every `03/04/2024` besi
 b"onset,trial_type\\n-0.5,'=go\\n"
 
 Whatever can't be read with certainty raises `FaultError`, with the line of each fault, so call
-these inside `judging`. `find_roles` says which column holds what, for every reader alike.
+these inside `collecting_faults`. `find_roles` says which column holds what, for every reader alike.
 `read_rows` is for files without a header, such as Audacity's labels.
 """
 

@@ -21,8 +21,8 @@ from eventspec._core.delimited._rows import (
 )
 from eventspec._core.display import counted, listed, short
 from eventspec._core.faults import Fault, FaultError
-from eventspec._core.glimpse import HEAD_BYTES
 from eventspec._core.limits import TABLE_ROWS
+from eventspec._core.sniffing import HEAD_BYTES
 from eventspec._core.text import Text
 
 UNNAMED = ""

@@ -45,7 +45,7 @@ def times(column: Column, day_first: bool | None = None) -> list[str | None]:
         day_first, reason = _order_of(column)
 
     def convert(row: int, text: str) -> str | Fault:
-        if not (parts := _parts(text)):
+        if not (parts := _date_fields(text)):
             return column.fault(row, "wrong-type", _why_no_time(text))
         try:
             return _iso_text(parts, day_first)
@@ -77,7 +77,7 @@ def on_days(days: Column, clock: Column) -> Column:
     return clock._replace(cells=cells)
 
 
-def _parts(text: str) -> dict[str, str] | None:
+def _date_fields(text: str) -> dict[str, str] | None:
     text = text.replace("\u202f", " ").replace("\xa0", " ")
     for spelling in _SPELLINGS:
         if match := spelling.fullmatch(text):
@@ -89,7 +89,7 @@ def _order_of(column: Column) -> tuple[bool, str]:
     """Return whether the day comes first, and how that is known."""
     doubtful, is_dotted = None, True
     for row, text in column.filled():
-        if text[:4].isdigit() or not (parts := _parts(text)) or "first" not in parts:
+        if text[:4].isdigit() or not (parts := _date_fields(text)) or "first" not in parts:
             continue
         first, second = int(parts["first"]), int(parts["next"])
         may_start_with_year = len(parts["year"]) == 2 and len(parts["first"]) == 2

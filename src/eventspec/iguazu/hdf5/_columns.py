@@ -14,10 +14,10 @@ from pandas.api.types import infer_dtype
 
 from eventspec._core.display import short
 from eventspec._core.faults import Fault, FaultError
-from eventspec.iguazu._times import pandas_zone
 from eventspec.iguazu.hdf5._allowed import Frequency
 from eventspec.iguazu.hdf5._nodes import text_attribute
 from eventspec.iguazu.hdf5._zones import stored_zone
+from eventspec.iguazu.times import pandas_zone
 
 STEADY_FREQUENCIES = ("Day", "Hour", "Minute", "Second", "Milli", "Micro", "Nano")
 _SLOW_CODECS = ("idna", "punycode")  # Their time grows with the square of a text's length.

@@ -17,7 +17,7 @@ from typing import NoReturn
 import numpy as np
 
 from eventspec._core.limits import NESTING
-from eventspec.iguazu._cells import in_chunks
+from eventspec.iguazu.cells import in_chunks
 from eventspec.iguazu.hdf5._budget import BYTES_PER_VALUE, Budget
 from eventspec.iguazu.hdf5._columns import is_text_column
 

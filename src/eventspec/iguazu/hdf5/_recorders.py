@@ -9,8 +9,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
-from eventspec._core.glimpse import HDF5_SIGNATURE
-from eventspec.iguazu.hdf5._turns import NO_LOCKS
+from eventspec._core.sniffing import HDF5_SIGNATURE
+from eventspec.iguazu.hdf5._locking import NO_LOCKS
 
 MARKED_OPEN = (
     "is marked as open for writing; close it in the program that has it, "

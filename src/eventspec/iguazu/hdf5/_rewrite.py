@@ -58,7 +58,7 @@ def write_merged(image: bytes, key: str, old_stream: BinaryIO, stream: io.FileIO
     with reading(old_stream) as old:
         _check_key_is_free(old, key)
         table = find(old, key)
-        parts = _parts_of(table) if table is not None and is_table(table) else []
+        parts = _stored_paths(table) if table is not None and is_table(table) else []
         places = (_split(table, part) for part in parts)
         left_out = {(address(group), name) for group, name in places}
         rebuild = _can_rebuild(old, left_out)
@@ -120,7 +120,7 @@ def _split(group: h5py.Group, part: str) -> tuple[h5py.Group, str]:
     return find(group, parent), name
 
 
-def _parts_of(table: h5py.Group) -> list[str]:
+def _stored_paths(table: h5py.Group) -> list[str]:
     """Return the paths of what pandas stored for a table, as opposed to the key's children."""
     if text_attribute(table, "pandas_type") == "frame":
         names = filter(_FIXED_DATASET.fullmatch, link_names(table))

@@ -11,9 +11,9 @@ import pandas as pd
 from eventspec._core.atomic import remove_leftovers, replacing, write_atomically
 from eventspec._core.display import short
 from eventspec.iguazu.hdf5._image import table_image
+from eventspec.iguazu.hdf5._locking import taking_turns
 from eventspec.iguazu.hdf5._recorders import check_unchanged, undisturbed, version_of
 from eventspec.iguazu.hdf5._rewrite import write_merged, write_new
-from eventspec.iguazu.hdf5._turns import taking_turns
 
 # PyTables hides or refuses these, so pandas could not open the key.
 _RESERVED = re.compile(r"\.{0,2}|_[cfgvip]_.*|__members__")

@@ -28,13 +28,13 @@ from eventspec.conversion.columns import notes_of
 from eventspec.conversion.drivers import require_start
 from eventspec.conversion.flattening import flatten
 from eventspec.conversion.inputs import Convertible, Events
-from eventspec.conversion.notes import KEY, SheetLayout, TableNotes
+from eventspec.conversion.notes import KEY, FlatLayout, TableNotes
 from eventspec.conversion.timeline import NULL, Timeline, Track
 from eventspec.interop import tables
 from eventspec.interop._native import refuse_existing
 from eventspec.interop.adapter import Format, Options, Output, read_as, write_as
 from eventspec.interop.bids import _sidecars
-from eventspec.interop.sheets import notes_cells, zero_for_instants
+from eventspec.interop.flat_tables import notes_cells, zero_for_instants
 
 _MISSING = "n/a"
 _ROLES = {"time": "onset", "duration": "duration", "name": "trial_type", "id": "id"}
@@ -128,7 +128,7 @@ def _read(source: Source, options: Options) -> Timeline:
 
 def _with_exact_levels(
     sidecar: _sidecars.Sidecar, table: dict[str, Column], options: Options
-) -> SheetLayout:
+) -> FlatLayout:
     """A level such as 0.50 stays text, or it would be written as 0.5 and lose its HED tags."""
     kinds = dict(sidecar.layout.get("kinds", {}))
     for heading, entry in sidecar.entries().items():
@@ -200,12 +200,12 @@ def _write(timeline: Timeline, target: Source, options: Options) -> Output:
     }
     placed = {role: (heading, cells.get(role)) for role, heading in _ROLES.items()}
     reserved = _RESERVED | ({"responsetime"} if _has_odd_response_time(table) else set())
-    columns, sheet = tables.to_table(
+    columns, flat = tables.to_table(
         table, notes, placed, lambda name: delimited.folded(name) in reserved, _DIALECT, came
     )
-    columns |= notes_cells(sheet)
+    columns |= notes_cells(flat)
     old = _sidecars.for_writing(path)
-    sidecar = _sidecars.updated(old, header, columns, sheet.layout, timeline.losses)
+    sidecar = _sidecars.updated(old, header, columns, flat.layout, timeline.losses)
     blocks = delimited.table_blocks(
         list(columns), list(columns.values()), delimiter="\t", guarded=False, missing=_MISSING
     )

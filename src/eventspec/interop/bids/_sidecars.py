@@ -12,11 +12,11 @@ from eventspec._core.faults import Fault, FaultError
 from eventspec._core.jsontext import parse, parse_clean
 from eventspec._core.sources import AnyPath, name_of, split_name
 from eventspec._core.text import Text
-from eventspec._core.verdicts import judging
-from eventspec.conversion.notes import KEY, SheetLayout, json_text, json_value
+from eventspec._core.verdicts import collecting_faults
+from eventspec.conversion.notes import KEY, FlatLayout, json_text, json_value
 from eventspec.conversion.timeline import Timeline
 from eventspec.interop.bids._inheritance import shared_sidecars
-from eventspec.interop.sheets import are_sheet_notes, stored_on, unused
+from eventspec.interop.flat_tables import are_row_notes, stored_on, unused
 
 OWN_KEYS = ("StimulusPresentation", "VisionCorrection")
 """The keys that BIDS has a use for, which therefore can't describe a column."""
@@ -47,14 +47,14 @@ class Sidecar(NamedTuple):
     inherited: dict[str, Any]
     """Likewise, of those that it shares with other files."""
     header: dict[str, Any] | None
-    layout: SheetLayout
+    layout: FlatLayout
 
     def entries(self) -> dict[str, Any]:
         """A nearer entry replaces the whole of an inherited one."""
         return self.inherited | self.foreign
 
 
-NONE = Sidecar({}, {}, None, SheetLayout())
+NONE = Sidecar({}, {}, None, FlatLayout())
 _Path = TypeVar("_Path", bound=AnyPath)
 
 
@@ -73,7 +73,7 @@ def read(table: AnyPath, encoding: str | None = None, *, in_seconds: bool = True
     if not (path := path_beside(table)).exists():
         return NONE._replace(inherited=inherited)
     content = _load(path, encoding, in_seconds)
-    with judging(None, name_of(path)):
+    with collecting_faults(None, name_of(path)):
         header, layout = stored_on([_take_notes(content)])
     return Sidecar(_foreign(content, has_notes=False), inherited, header, layout)
 
@@ -102,7 +102,7 @@ def updated(
     old: Sidecar,
     header: dict[str, Any],
     columns: Collection[str],
-    layout: SheetLayout,
+    layout: FlatLayout,
     losses: list[str],
 ) -> dict[str, Any]:
     """Return the sidecar for a new table, with the entries of others in the file or the data."""
@@ -130,7 +130,7 @@ def updated(
 def _load(path: AnyPath, encoding: str | None, in_seconds: bool) -> dict[str, Any]:
     if not path.stat().st_size:
         return {}
-    with judging(None, name_of(path)) as verdict, path.open("rb") as file:
+    with collecting_faults(None, name_of(path)) as verdict, path.open("rb") as file:
         content, repeated_keys, _ = parse(Text(file, name_of(path), encoding).whole(verdict.log))
         verdict.log.extend(repeated_keys)
         if not isinstance(content, dict):
@@ -167,7 +167,7 @@ def _take_notes(content: dict[str, Any]) -> dict[str, Any]:
     notes = entry.pop("Notes", {}) if isinstance(entry, dict) else None
     with suppress(FaultError):
         notes = json_value(notes) if isinstance(notes, str) else notes
-    if not are_sheet_notes(notes):
+    if not are_row_notes(notes):
         message = (
             f"the entry {KEY!r} is damaged or from a newer release; "
             "restore it, or remove it to read the events as a plain table"

@@ -11,7 +11,7 @@ from eventspec._core.display import counted, listed
 from eventspec._core.faults import Steps
 from eventspec.conversion.metadata import renamed_around
 from eventspec.conversion.notes import KEY, NeoNotes, from_text
-from eventspec.interop.typed import plain_values
+from eventspec.interop.typed_columns import plain_values
 
 _ATTRIBUTES = ("name", "description", "file_origin", "file_datetime", "rec_datetime")
 _SIGNALS = ("analogsignals", "irregularlysampledsignals", "imagesequences")

@@ -30,7 +30,12 @@ from eventspec.interop.neo import _objects
 from eventspec.interop.neo._objects import Held, array_annotations, metadata_of, seconds
 from eventspec.interop.neo._units import bounds_of, offsets_of, units_of
 from eventspec.interop.neo._writing import label_of
-from eventspec.interop.typed import checked_durations, checked_times, from_arrays, from_table
+from eventspec.interop.typed_columns import (
+    checked_durations,
+    checked_times,
+    from_arrays,
+    from_table,
+)
 
 
 def to_timeline(neo: Any, obj: Any) -> Timeline:
@@ -44,9 +49,9 @@ def to_timeline(neo: Any, obj: Any) -> Timeline:
     held = _with_adopted(held, contexts)
     ours = sorted((one for one in held if one.is_our_process), key=_position)
     others = [one for one in held if not one.is_our_process]
-    trains = [one for one in others if isinstance(one.loaded, neo.SpikeTrain)]
+    spike_trains = [one for one in others if isinstance(one.loaded, neo.SpikeTrain)]
     tables = [one for one in others if not isinstance(one.loaded, neo.SpikeTrain)]
-    units = units_of(trains, groups := _objects.groups_of(neo, obj, block), losses)
+    units = units_of(spike_trains, groups := _objects.groups_of(neo, obj, block), losses)
     if header is not None:
         offsets = {k: own["offset"] for k, own in contexts.items() if is_seconds(own.get("offset"))}
     else:
@@ -64,8 +69,8 @@ def to_timeline(neo: Any, obj: Any) -> Timeline:
     for view in (view for track in timeline.tracks for view in track.views or ()):
         if view.zero and view.position is not None:  # Our trials may have been laid end to end.
             offsets.setdefault(ours[view.position].segment_id, to_seconds(view.zero))
-    if trains:
-        timeline.tracks += _their_units(trains, units, contexts, offsets, losses)
+    if spike_trains:
+        timeline.tracks += _their_units(spike_trains, units, contexts, offsets, losses)
         timeline.source = None
     timeline.tracks += _tables(tables, ours, contexts, offsets, losses)
     return timeline
@@ -203,7 +208,7 @@ def _own_process(one: Held, context: dict[str, Any], losses: list[str]) -> dict[
 
 
 def _their_units(
-    trains: list[Held],
+    spike_trains: list[Held],
     units: list[dict[str, Any]],
     contexts: dict[int, dict[str, Any]],
     offsets: dict[int, float],
@@ -213,7 +218,7 @@ def _their_units(
     processes = []
     of_tracks: dict[str, None] = {}
     hulls: dict[int, list[float]] = {}
-    for train, unit in zip(trains, units, strict=True):
+    for train, unit in zip(spike_trains, units, strict=True):
         key, own = train.segment_id, metadata_of(train.loaded, losses)
         if own.get(UNIT) == unit.get(UNIT):
             own.pop(UNIT, None)
@@ -229,7 +234,7 @@ def _their_units(
         hulls[key] = [min(start, hulls.get(key, bounds)[0]), max(stop, hulls.get(key, bounds)[1])]
     tracks = to_tracks(processes, {"trials": len(contexts) > 1, "of_tracks": list(of_tracks)})
     for view in (view for track in tracks for view in track.views or () if view.is_trial):
-        hull = hulls[trains[view.position or 0].segment_id]
+        hull = hulls[spike_trains[view.position or 0].segment_id]
         if hull != view.metadata["interval"] and view.stop is not None:
             view.observed, view.metadata["interval"] = [(view.start, view.stop)], hull
             view.start, view.stop = (view.zero + to_nanoseconds(time) for time in hull)

@@ -23,9 +23,11 @@ _IDS = ("id", "unit_id", "cluster_id", "channel", "channel_id")
 """The annotations by which neo's readers and spike sorters tell trains apart."""
 
 
-def units_of(trains: list[Held], groups: Iterable[Any], losses: list[str]) -> list[dict[str, Any]]:
+def units_of(
+    spike_trains: list[Held], groups: Iterable[Any], losses: list[str]
+) -> list[dict[str, Any]]:
     """Return what each train's point process says of its unit."""
-    by_id = {id(train.given): train for train in trains}
+    by_id = {id(train.given): train for train in spike_trains}
     grouped: dict[int, Any] = {}
     about: dict[int, dict[str, Any]] = defaultdict(dict)
     every = {id(group): group for outer in groups for group in outer.walk()}.values()
@@ -42,7 +44,7 @@ def units_of(trains: list[Held], groups: Iterable[Any], losses: list[str]) -> li
             about[id(train.given)] = said | about[id(train.given)]
     keys: list[tuple[str, Any, Any]] = []
     seen, is_guessed = Counter[Any](), False
-    for train in trains:
+    for train in spike_trains:
         if (group := grouped.get(id(train.given))) is not None:
             keys.append(("group", id(group), group.name))
             continue
@@ -61,11 +63,11 @@ def units_of(trains: list[Held], groups: Iterable[Any], losses: list[str]) -> li
     labels = {k: k[2] for k in distinct if k[2] is not None and names[k[2]] == 1}
     spare = (number for number in range(2 * len(distinct)) if number not in names)
     # With no unit, a name and durations would read as labelled intervals.
-    if len(distinct) > 1 or any("duration" in t.loaded.array_annotations for t in trains):
+    if len(distinct) > 1 or any("duration" in t.loaded.array_annotations for t in spike_trains):
         labels = {key: labels[key] if key in labels else next(spare) for key in distinct}
     return [
         about[id(train.given)] | ({UNIT: labels[key]} if key in labels else {})
-        for train, key in zip(trains, keys, strict=True)
+        for train, key in zip(spike_trains, keys, strict=True)
     ]
 
 
@@ -74,15 +76,17 @@ def offsets_of(segments: dict[int, Any], held: list[Held], *, must_place: bool) 
 
     Unless `must_place`, segments that each start their own clock are left so.
     """
-    of_trains = _hulls([one for one in held if hasattr(one.loaded, "t_stop")])
-    if len(segments) < 2 or (len(of_trains) == len(segments) and _follow(of_trains.values())):
+    of_spike_trains = _hulls([one for one in held if hasattr(one.loaded, "t_stop")])
+    if len(segments) < 2 or (
+        len(of_spike_trains) == len(segments) and _follow(of_spike_trains.values())
+    ):
         return {}
     dates = {key: getattr(segment, "rec_datetime", None) for key, segment in segments.items()}
     if None not in dates.values() and len(set(dates.values())) == len(dates):
         starts = {key: read_origin(date).value for key, date in dates.items()}
         return {key: to_seconds(start - min(starts.values())) for key, start in starts.items()}
-    hulls = _hulls(held) | of_trains
-    if _follow(hulls.values()) and not of_trains and len(hulls) > 1:
+    hulls = _hulls(held) | of_spike_trains
+    if _follow(hulls.values()) and not of_spike_trains and len(hulls) > 1:
         warn(
             "the segments' events are taken to be on one clock, as they follow each other; if "
             "each segment starts its own, give each a rec_datetime to place them"
@@ -120,10 +124,10 @@ def _follow(all_bounds: Iterable[Bounds]) -> bool:
     return spans.are_on_one_clock((to_nanoseconds(a), to_nanoseconds(b)) for a, b in all_bounds)
 
 
-def _are_one_unit(trains: list[Held]) -> bool:
+def _are_one_unit(spike_trains: list[Held]) -> bool:
     """Trains that were recorded at once are several units, such as those of one tetrode."""
     by_segment = defaultdict(list)
-    for train in trains:
+    for train in spike_trains:
         by_segment[train.segment_id].append(train.loaded)
     bounds = (sorted(filter(None, map(bounds_of, own))) for own in by_segment.values() if own[1:])
     return all(a != b and a[1] <= b[0] + 1e-6 for own in bounds for a, b in pairwise(own))

@@ -16,7 +16,7 @@ from eventspec.conversion.processes import OUTSIDE, UNIT, Process, to_processes
 from eventspec.conversion.timeline import Timeline, Track, groups
 from eventspec.conversion.trials import interval_of, observed_of, placing, rows_within
 from eventspec.interop.members import Member, members_of
-from eventspec.interop.typed import Arrays, to_arrays, to_table
+from eventspec.interop.typed_columns import Arrays, to_arrays, to_table
 
 _OF_ITS_PLACE = ("offset", "interval", UNIT, OUTSIDE)
 
@@ -33,7 +33,7 @@ def to_block(neo: Any, timeline: Timeline) -> Any:
 
     members = members_of(timeline, in_time_order=False)
     segments, homes = [], []
-    trains: dict[int, list[Any]] = {id(t): [] for t in timeline.tracks if t.kind == "spikes"}
+    spike_trains: dict[int, list[Any]] = {id(t): [] for t in timeline.tracks if t.kind == "spikes"}
     for index, held in enumerate(_by_segment(processes, members)):
         segment = neo.Segment(index=index)
         segment.annotations.update(alike([process.metadata for process, _ in held]))
@@ -41,7 +41,7 @@ def to_block(neo: Any, timeline: Timeline) -> Any:
             _process(neo, each, segment.annotations, light, position) for each, position in held
         ]
         for (process, _), one in zip(held, made, strict=True):
-            trains.get(id(process.track), []).append(one)
+            spike_trains.get(id(process.track), []).append(one)
         _add(neo, segment, made)
         segments.append(segment)
         homes.append((min(process.view.start for process, _ in held), segment))
@@ -58,7 +58,7 @@ def to_block(neo: Any, timeline: Timeline) -> Any:
             _add(neo, homes[place][1], [_table(neo, track.take(rows), light)])
     block.segments.extend(segments)
     names = {id(process.track): process.metadata.get(UNIT) for process in processes}
-    block.groups.extend([_group(neo, own, names[key]) for key, own in trains.items() if own])
+    block.groups.extend([_group(neo, own, names[key]) for key, own in spike_trains.items() if own])
     return block
 
 
@@ -170,9 +170,9 @@ def _add(neo: Any, segment: Any, made: list[Any]) -> None:
             getattr(segment, held).extend(own)
 
 
-def _group(neo: Any, trains: list[Any], name: object) -> Any:
+def _group(neo: Any, spike_trains: list[Any], name: object) -> Any:
     group = neo.Group(name=None if name is None else str(name))
-    group.spiketrains.extend(trains)
+    group.spiketrains.extend(spike_trains)
     return group
 
 

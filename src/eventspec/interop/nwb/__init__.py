@@ -8,7 +8,7 @@ from typing import Any, BinaryIO, cast
 
 from eventspec._core.extras import import_extra
 from eventspec._core.faults import Fault, FaultError
-from eventspec._core.glimpse import HDF5_SUFFIXES, HEAD_BYTES, is_hdf5
+from eventspec._core.sniffing import HDF5_SUFFIXES, HEAD_BYTES, is_hdf5
 from eventspec._core.sources import Source, name_of, opened, read_blocks
 from eventspec._core.text import within_document_limit
 from eventspec.conversion.clock import Origin
@@ -130,8 +130,7 @@ def _check_is_file(nwbfile: object) -> None:
 
 
 def _read(source: Source, options: Options) -> Timeline:
-    from eventspec.iguazu.hdf5._files import reading
-    from eventspec.iguazu.hdf5._nodes import refuse_all_outside
+    from eventspec.iguazu.hdf5 import reading, refuse_all_outside
 
     pynwb = import_extra("pynwb", "nwb")
     with opened(source) as stream:
@@ -147,7 +146,7 @@ def _read(source: Source, options: Options) -> Timeline:
 
 
 def _write(timeline: Timeline, _: Source, options: Options) -> Output:
-    from eventspec.iguazu.hdf5._files import new_file
+    from eventspec.iguazu.hdf5 import new_file
 
     pynwb = import_extra("pynwb", "nwb")
     nwbfile = add_timeline(pynwb, None, timeline)

@@ -30,7 +30,7 @@ class Contents:
 
 
 def contents_of(nwbfile: Any, select: str | int | None) -> Contents:
-    from eventspec.iguazu.hdf5._budget import Budget, check_rows, claimed_bytes
+    from eventspec.iguazu.hdf5 import Budget, check_rows, claimed_bytes
 
     children = [child for child in nwbfile.all_children() if child is not nwbfile]
     sources = {key_of(c): c for c in children if kind_of(c) or holds_events(c)}

@@ -14,13 +14,13 @@ from eventspec.conversion.headers import stored_timeline
 from eventspec.conversion.notes import Layout, MemberNotes, NwbMember, NwbRecord, NwbUnit
 from eventspec.conversion.timeline import Timeline, Track, View, kind_of
 from eventspec.conversion.trials import cut, trials_in
-from eventspec.iguazu._times import time_text
+from eventspec.iguazu.times import time_text
 from eventspec.interop import members, version_1
 from eventspec.interop.merging import merged, pin_offsets
 from eventspec.interop.nwb._contents import Contents
 from eventspec.interop.nwb._places import DESCRIPTIONS, TRIALS
 from eventspec.interop.nwb._tables import Table
-from eventspec.interop.typed import checked_durations, checked_times, from_table
+from eventspec.interop.typed_columns import checked_durations, checked_times, from_table
 
 
 def to_timeline(contents: Contents, select: str | int | None) -> Timeline:

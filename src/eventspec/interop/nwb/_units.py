@@ -19,7 +19,7 @@ from eventspec.conversion.timeline import Timeline, Track, repeated
 from eventspec.conversion.trials import split
 from eventspec.interop.nwb._columns import column_test, described, is_name, vectors
 from eventspec.interop.nwb._places import UNITS, key_of
-from eventspec.interop.typed import Arrays, free_name, shown_metadata, to_table
+from eventspec.interop.typed_columns import Arrays, free_name, shown_metadata, to_table
 
 _FINEST = 1e-9
 _TIMES = ("spike_times", "obs_intervals")

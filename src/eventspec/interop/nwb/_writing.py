@@ -17,7 +17,7 @@ from eventspec.conversion.headers import header_of
 from eventspec.conversion.notes import KEY, Layout, NwbMember, NwbRecord, json_text
 from eventspec.conversion.processes import unit_labels
 from eventspec.conversion.timeline import Timeline, Track, View, groups
-from eventspec.iguazu._times import time_text
+from eventspec.iguazu.times import time_text
 from eventspec.interop import members
 from eventspec.interop.nwb._columns import column_test, described, is_name, vectors
 from eventspec.interop.nwb._places import (
@@ -30,7 +30,7 @@ from eventspec.interop.nwb._places import (
     zero_of,
 )
 from eventspec.interop.nwb._units import add_units
-from eventspec.interop.typed import free_name, to_table
+from eventspec.interop.typed_columns import free_name, to_table
 
 _SPECIAL_INTERVALS = ("epochs", "invalid_times", "trials")
 _TRIALS = "The trials of spike trains. Their metadata's times count from their zero_time or offset."

@@ -17,8 +17,8 @@ from eventspec.conversion.notes import KEY, ParquetNotes, from_text, json_text
 from eventspec.conversion.timeline import Timeline, is_filled
 from eventspec.interop import tables
 from eventspec.interop.adapter import Format, Options, Output, Sample
+from eventspec.interop.flat_tables import to_flat_table
 from eventspec.interop.parquet import _arrow
-from eventspec.interop.sheets import to_sheet
 
 _ROLES = {"onset": "time", "begin": "time"} | {r: r for r in ("duration", "end", "name", "id")}
 """The role of each heading that we write."""
@@ -73,16 +73,16 @@ def _write(timeline: Timeline, _: Source, options: Options) -> Output:
     else:
         times, lengths = (pa.array(t, from_pandas=True) for t in onsets_and_durations(table, notes))
         first = {"onset": times, "duration": lengths, "name": None, "id": None}
-    sheet = to_sheet(table, notes, lambda name: delimited.folded(name) in _ROLES, str)
+    flat = to_flat_table(table, notes, lambda name: delimited.folded(name) in _ROLES, str)
     columns = first if is_filled(table.ids) else {h: first[h] for h in first if h != "id"}
     try:
-        for heading, values in ({"name": sheet.names} | sheet.cells).items():
+        for heading, values in ({"name": flat.names} | flat.cells).items():
             if (kind := _arrow.type_of(values)) is None:
-                sheet.layout.setdefault("kinds", {})[heading] = "json"
+                flat.layout.setdefault("kinds", {})[heading] = "json"
                 values, kind = [None if v is None else json_text(v) for v in values], pa.string()
             columns[heading] = pa.array(values, kind)
         rows = {str(row): own for row, own in notes.items() if own}
-        stored = {"header": header, "layout": sheet.layout, "rows": rows, "check": _checksum(times)}
+        stored = {"header": header, "layout": flat.layout, "rows": rows, "check": _checksum(times)}
         return [_arrow.dump(columns, {KEY: json_text(stored)})]
     except UnicodeEncodeError as error:
         message = f"the text {short(error.object)} is not valid Unicode"

@@ -22,7 +22,7 @@ from eventspec.conversion import clock
 from eventspec.conversion.clock import Times
 from eventspec.conversion.notes import CellKind, json_value
 from eventspec.conversion.timeline import MOST_COLUMNS, cells
-from eventspec.iguazu._times import NO_TIME, out_of_range
+from eventspec.iguazu.times import NO_TIME, out_of_range
 
 _DEEPEST = 8  # Readers of Parquet limit nesting, and nobody queries so far down.
 _PANDAS_INDEX = "__index_level_0__"

@@ -23,7 +23,12 @@ from eventspec.interop import members, version_1
 from eventspec.interop.merging import merged, shared_origin
 from eventspec.interop.nesting import packed
 from eventspec.interop.pynapple._writing import NOTES
-from eventspec.interop.typed import checked_durations, checked_times, from_table, plain_values
+from eventspec.interop.typed_columns import (
+    checked_durations,
+    checked_times,
+    from_table,
+    plain_values,
+)
 
 
 class _Member(NamedTuple):

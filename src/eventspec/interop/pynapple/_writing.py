@@ -22,7 +22,7 @@ from eventspec.conversion.processes import UNIT, unit_labels
 from eventspec.conversion.timeline import Timeline, Track, View, cells, repeated
 from eventspec.interop import members
 from eventspec.interop.members import Member
-from eventspec.interop.typed import free_name, shown_metadata, to_table
+from eventspec.interop.typed_columns import free_name, shown_metadata, to_table
 
 Noted: TypeAlias = tuple[Track, PynappleNotes]
 

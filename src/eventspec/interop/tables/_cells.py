@@ -1,4 +1,4 @@
-"""A sheet's values as the cells of delimited text, and back."""
+"""A flat table's values as the cells of delimited text, and back."""
 
 from math import isfinite
 from typing import Any
@@ -8,19 +8,19 @@ from eventspec._core.delimited import Column, DecimalMark
 from eventspec._core.faults import FaultError
 from eventspec._core.limits import EXACT_IN_A_FLOAT
 from eventspec.conversion.notes import CellKind, json_text, json_value
-from eventspec.iguazu._marker_data import read_data
-from eventspec.interop.sheets import Sheet, containers
+from eventspec.iguazu.marker_data import read_data
+from eventspec.interop.flat_tables import FlatTable, containers
 
 _JSON_WORDS = ("true", "false", "null", "nan", "infinity")
 
 
-def written_columns(sheet: Sheet, ids: str = "id") -> dict[str, list[Any]]:
+def written_columns(flat: FlatTable, ids: str = "id") -> dict[str, list[Any]]:
     """Return cells for `table_blocks`, and note the kind of a column that would be misread.
 
     `ids` is the heading that is read as text whatever it holds.
     """
     columns = {}
-    for name, values in sheet.cells.items():
+    for name, values in flat.cells.items():
         as_read = "id" if name == ids else name
         types = set(map(type, values)) - {type(None)}
         distinct = list(dict(zip(map(id, values), values, strict=True)).values())
@@ -35,7 +35,7 @@ def written_columns(sheet: Sheet, ids: str = "id") -> dict[str, list[Any]]:
         is_sure = kind == "number" and len(types) == 1 and as_read != "id"
         is_sure = is_sure and all(map(isfinite, filter(None, distinct)))
         if is_bare_json or not (is_sure or _reads_as_usual(as_read, shown, distinct)):
-            sheet.layout.setdefault("kinds", {})[name] = kind
+            flat.layout.setdefault("kinds", {})[name] = kind
         texts = dict(zip(map(id, distinct), shown, strict=True)) if kind == "json" else None
         columns[name] = values if texts is None else list(map(texts.__getitem__, map(id, values)))
     return columns

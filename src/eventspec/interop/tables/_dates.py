@@ -14,7 +14,7 @@ from eventspec._core.faults import Fault, FaultError
 from eventspec.conversion import clock
 from eventspec.conversion.clock import Times, from_integers
 from eventspec.conversion.timeline import Timeline
-from eventspec.iguazu._times import common_zone, read_time, time_text
+from eventspec.iguazu.times import common_zone, read_time, time_text
 
 _ISO = r"(?:1[7-9]|2[01])\d\d-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,9}+)?+"
 

@@ -17,15 +17,15 @@ from eventspec.conversion import clock
 from eventspec.conversion.clock import Rows
 from eventspec.conversion.columns import Notes, notes_of
 from eventspec.conversion.headers import stored_timeline
-from eventspec.conversion.notes import KEY, SheetLayout, TableNotes
+from eventspec.conversion.notes import KEY, FlatLayout, TableNotes
 from eventspec.conversion.timeline import Timeline, Track, is_filled
 from eventspec.conversion.unflattening import unflatten
 from eventspec.interop.adapter import Options
-from eventspec.interop.sheets import (
-    Sheet,
+from eventspec.interop.flat_tables import (
+    FlatTable,
     StandIn,
+    from_flat_table,
     from_instants,
-    from_sheet,
     payload_of,
     read_notes,
     stored_on,
@@ -51,7 +51,7 @@ class Stored(NamedTuple):
     """What we noted of a table when we wrote it. Somebody else's has none of it."""
 
     header: dict[str, Any] | None
-    layout: SheetLayout
+    layout: FlatLayout
     notes: Notes
 
     def roles(self, dialect: Dialect, headings: Iterable[str]) -> Roles | None:
@@ -74,7 +74,7 @@ def read_text(
 def stored_in(table: dict[str, Column]) -> Stored:
     """Take the `eventspec` column out of a table."""
     if (column := table.pop(KEY, None)) is None:
-        return Stored(None, SheetLayout(), notes_of(None))
+        return Stored(None, FlatLayout(), notes_of(None))
 
     def convert(row: int, text: str) -> dict[str, Any] | Fault:
         notes = read_notes(text)
@@ -128,28 +128,28 @@ def to_timeline(
         read_values(table.pop(roles["name"]), "text") if "name" in roles else [None] * len(lines)
     )
     own = _own_names(table, roles)
-    sheet = Sheet(names, {}, notes, _under_own_names(layout, own))
+    flat = FlatTable(names, {}, notes, _under_own_names(layout, own))
     for heading, column in table.items():
         kind = layout.get("kinds", {}).get(heading)
-        sheet.cells[own[heading]] = read_values(
+        flat.cells[own[heading]] = read_values(
             column._replace(name=own[heading]), kind, options.decimal
         )
-    payload = payload_of(sheet)
+    payload = payload_of(flat)
     if "id" in roles and ("id" in (options.columns or ()) or (header and "id" not in payload)):
         _check_ids(table[roles["id"]], notes)
     elif "id" in payload:
         timeline.roles.pop("id", None)
     if dialect.zero_is_instant and durations is not None:
-        track = from_instants(sheet, times, durations, dialect.stand_in)
+        track = from_instants(flat, times, durations, dialect.stand_in)
     else:
-        track = from_sheet(sheet, times, durations, dialect.stand_in)
+        track = from_flat_table(flat, times, durations, dialect.stand_in)
     track.lines = np.asarray(lines, np.intp)
     if dialect.name and is_theirs:
         kept = [h for h in headings if h in own or h in roles.values()]
         timeline.table = TableNotes(
             format=dialect.name, headings=kept, roles=timeline.roles, units=units
         )
-        _remember(timeline.table, own, sheet, track)
+        _remember(timeline.table, own, flat, track)
     if placeholders := [row for row, noted in notes.items() if noted.get("placeholder")]:
         track = track.take(np.delete(np.arange(len(track)), placeholders))
     return unflatten(track, timeline, header)
@@ -167,13 +167,13 @@ def canonical_order(table: Track) -> Rows:
     return order
 
 
-def _remember(came: TableNotes, own: dict[str, str], sheet: Sheet, track: Track) -> None:
+def _remember(came: TableNotes, own: dict[str, str], flat: FlatTable, track: Track) -> None:
     """Note what the events alone don't show of a table: other headings, and the rows' order."""
-    payload = payload_of(sheet)
+    payload = payload_of(flat)
     keys = {h: payload.get(name, name) for h, name in own.items() if h != came["roles"].get("id")}
     if renamed := {heading: key for heading, key in keys.items() if heading != key}:
         came["keys"] = renamed
-    if empty := [heading for heading in own if not is_filled(sheet.cells[own[heading]])]:
+    if empty := [heading for heading in own if not is_filled(flat.cells[own[heading]])]:
         came["empty"] = empty
     if ((order := canonical_order(track)) != np.arange(len(track))).any():
         came["order"] = np.argsort(order).tolist()
@@ -193,7 +193,7 @@ def _own_names(table: dict[str, Column], roles: Roles) -> dict[str, str]:
     return names
 
 
-def _under_own_names(layout: SheetLayout, own: dict[str, str]) -> SheetLayout:
+def _under_own_names(layout: FlatLayout, own: dict[str, str]) -> FlatLayout:
     if "payload" not in layout:
         return layout
     return layout | {"payload": {own.get(h, h): key for h, key in layout["payload"].items()}}

@@ -16,8 +16,8 @@ from eventspec.conversion.columns import NameTest, Notes
 from eventspec.conversion.flattening import numbered_ids
 from eventspec.conversion.notes import TableNotes
 from eventspec.conversion.timeline import Timeline, Track, is_filled
-from eventspec.iguazu._times import time_text
-from eventspec.interop.sheets import Sheet, to_sheet, unused
+from eventspec.iguazu.times import time_text
+from eventspec.interop.flat_tables import FlatTable, to_flat_table, unused
 from eventspec.interop.tables._cells import written_columns
 from eventspec.interop.tables._reading import Dialect, canonical_order
 
@@ -52,8 +52,8 @@ def to_table(
     is_reserved: NameTest,
     dialect: Dialect,
     came: TableNotes | None = None,
-) -> tuple[dict[str, Any], Sheet]:
-    """Return a table's columns by heading, but for its notes, and the sheet that has those.
+) -> tuple[dict[str, Any], FlatTable]:
+    """Return a table's columns by heading, but for its notes, and the flat table that has those.
 
     Args:
         table: The events.
@@ -65,10 +65,10 @@ def to_table(
     """
     if came is not None:
         return _in_its_layout(table, notes, placed, is_reserved, dialect, came)
-    sheet = to_sheet(table, notes, is_reserved, dialect.stand_in)
-    columns = written_columns(sheet)
-    filled = _with_names_and_ids(placed, table, sheet, columns).values()
-    return {heading: cells for heading, cells in filled if cells is not None} | columns, sheet
+    flat = to_flat_table(table, notes, is_reserved, dialect.stand_in)
+    columns = written_columns(flat)
+    filled = _with_names_and_ids(placed, table, flat, columns).values()
+    return {heading: cells for heading, cells in filled if cells is not None} | columns, flat
 
 
 def _in_its_layout(
@@ -78,7 +78,7 @@ def _in_its_layout(
     is_usually_reserved: NameTest,
     dialect: Dialect,
     came: TableNotes,
-) -> tuple[dict[str, Any], Sheet]:
+) -> tuple[dict[str, Any], FlatTable]:
     """Its own headings are free again, whatever they are. New columns go after them."""
     roles = came["roles"]
     keys = {h: came.get("keys", {}).get(h, h) for h in came["headings"] if h not in roles.values()}
@@ -87,26 +87,26 @@ def _in_its_layout(
     def is_reserved(name: str) -> bool:
         return name in roles.values() or (name not in keys and is_usually_reserved(name))
 
-    sheet = to_sheet(table, notes, is_reserved, dialect.stand_in, headings)
-    if keys.keys() >= sheet.cells.keys() and sheet.layout.get("payload") == {
-        h: keys[h] for h in sheet.cells
+    flat = to_flat_table(table, notes, is_reserved, dialect.stand_in, headings)
+    if keys.keys() >= flat.cells.keys() and flat.layout.get("payload") == {
+        h: keys[h] for h in flat.cells
     }:
-        del sheet.layout["payload"]  # Reading the table has found these keys once before.
-    columns = written_columns(sheet, next((h for h in keys if folded(h) == keys[h] == "id"), "id"))
-    for role, (heading, cells) in _with_names_and_ids(placed, table, sheet, columns).items():
+        del flat.layout["payload"]  # Reading the table has found these keys once before.
+    columns = written_columns(flat, next((h for h in keys if folded(h) == keys[h] == "id"), "id"))
+    for role, (heading, cells) in _with_names_and_ids(placed, table, flat, columns).items():
         if role not in roles and cells is not None and any(cells):
             roles[role] = unused(heading, columns)
         if role in roles and cells is not None:
             columns[roles[role]] = cells
     columns = {headings.get(n, n) if n in ("data", "parents") else n: c for n, c in columns.items()}
     kept = (h for h in came["headings"] if h in columns or h in came.get("empty", ()))
-    return {heading: [None] * len(table) for heading in kept} | columns, sheet
+    return {heading: [None] * len(table) for heading in kept} | columns, flat
 
 
 def _with_names_and_ids(
-    placed: Placed, table: Track, sheet: Sheet, columns: dict[str, Any]
+    placed: Placed, table: Track, flat: FlatTable, columns: dict[str, Any]
 ) -> Placed:
-    own = {"name": sheet.names, "id": columns.pop("id") if is_filled(table.ids) else None}
+    own = {"name": flat.names, "id": columns.pop("id") if is_filled(table.ids) else None}
     return {role: (heading, own.get(role, cells)) for role, (heading, cells) in placed.items()}
 
 

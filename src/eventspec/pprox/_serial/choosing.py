@@ -4,10 +4,10 @@ import re
 from typing import Literal, NamedTuple, TypeAlias
 
 from eventspec._core.faults import FaultError
-from eventspec._core.glimpse import HEAD_BYTES, LINE_SUFFIXES
 from eventspec._core.limits import LINE_BYTES
+from eventspec._core.sniffing import HEAD_BYTES, LINE_SUFFIXES
 from eventspec._core.text import BSON_START, Text
-from eventspec.pprox._rules import version_faults
+from eventspec.pprox.rules import version_faults
 
 Serialization: TypeAlias = Literal["json", "jsonl", "yaml", "edn", "bson"]
 

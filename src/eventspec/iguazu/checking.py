@@ -9,12 +9,12 @@ from eventspec._core.faults import Fault, FaultError, FaultLog
 from eventspec._core.items import item_type, models_in
 from eventspec._core.limits import TABLE_ROWS
 from eventspec._core.plain import non_finite_faults
-from eventspec.iguazu import _rules
+from eventspec.iguazu import rules
 from eventspec.iguazu._tables import Models as Models
 from eventspec.iguazu._tables import table_of_events
 from eventspec.iguazu._tables import table_of_frame as table_of_frame
-from eventspec.iguazu._times import read_time
 from eventspec.iguazu.models import IguazuEvent, IguazuEvents
+from eventspec.iguazu.times import read_time
 
 
 def models_for(payload: Any) -> Models:
@@ -40,7 +40,7 @@ def check_rows(
         raise FaultError(Fault("limit-exceeded", TABLE_ROWS.refusal("the table")))
     log.enforced |= models.enforced
     built = models.build_events(rows)
-    log.extend(fault for fault in built.faults if fault.code not in _rules.TABLE_CODES)
+    log.extend(fault for fault in built.faults if fault.code not in rules.TABLE_CODES)
     if non_finite:
         refused = {fault.path for fault in built.faults}
         log.extend(fault for fault in non_finite_faults(rows) if fault.path not in refused)
@@ -49,7 +49,7 @@ def check_rows(
     ids, begins, ends, parents = (
         [row.get(name) for row in fields] for name in ("id", "begin", "end", "parents")
     )
-    _rules.log_table_faults(ids, _rules.spans_of(begins, ends, log), parents, log)
+    rules.log_table_faults(ids, rules.spans_of(begins, ends, log), parents, log)
     return None if built.faults else table_of_events(built.value, models, log)
 
 

@@ -16,8 +16,6 @@ from eventspec._core.faults import Fault, FaultError, FaultLog
 from eventspec._core.limits import TABLE_ROWS
 from eventspec._core.sources import Source, name_of, opened
 from eventspec._core.text import Text
-from eventspec.iguazu._frames import columns_of
-from eventspec.iguazu._marker_data import read_data
 from eventspec.iguazu._marker_roles import (
     INDEXES,
     USUAL_TIMES,
@@ -27,9 +25,11 @@ from eventspec.iguazu._marker_roles import (
     time_headings,
     unit_since_1970,
 )
-from eventspec.iguazu._reading import STANDARD_KEY, hdf5_source
-from eventspec.iguazu._rules import zones_fault
-from eventspec.iguazu._times import NO_TIME, out_of_range, read_time
+from eventspec.iguazu.frames import columns_of
+from eventspec.iguazu.marker_data import read_data
+from eventspec.iguazu.reading import STANDARD_KEY, hdf5_source
+from eventspec.iguazu.rules import zones_fault
+from eventspec.iguazu.times import NO_TIME, out_of_range, read_time
 
 TIMEFLUX_KEY = "/events"
 

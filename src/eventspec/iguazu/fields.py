@@ -18,9 +18,9 @@ from eventspec._core.payloads import Payload, is_untyped
 from eventspec._core.plain import pydantic_form
 from eventspec._core.schemas import Schema, text_matching
 from eventspec._core.validators import checked, is_document, refuse
-from eventspec.iguazu._cells import as_json, is_time, plain_data
-from eventspec.iguazu._rules import data_fault
-from eventspec.iguazu._times import TIME_PATTERN, is_missing_value, read_time
+from eventspec.iguazu.cells import as_json, is_time, plain_data
+from eventspec.iguazu.rules import data_fault
+from eventspec.iguazu.times import TIME_PATTERN, is_missing_value, read_time
 
 T = TypeVar("T")
 

@@ -26,13 +26,13 @@ from eventspec._core.sources import (
     split_name,
 )
 from eventspec._core.text import Text
-from eventspec._core.verdicts import judging
-from eventspec.software_events._checking import Models, Run, runs_of_text
+from eventspec._core.verdicts import collecting_faults
 from eventspec.software_events._payloads import event_model, event_models, events_of, names_in
 from eventspec.software_events._upstream import EventLike
+from eventspec.software_events.checking import Models, Run, runs_of_text
 from eventspec.software_events.folders import logs_in, subfolders_with_logs
+from eventspec.software_events.misspellings import misspellings
 from eventspec.software_events.models import SoftwareEvent
-from eventspec.software_events.slips import misspellings
 
 OnError: TypeAlias = Literal["raise", "skip"]
 
@@ -176,7 +176,7 @@ def _stream(
     skip = on_error == "skip"
     with (
         opened(source) as file,
-        judging("software-events", name, strict=strict, skip=skip) as verdict,
+        collecting_faults("software-events", name, strict=strict, skip=skip) as verdict,
     ):
         for run in runs_of_text(Text(file, name, encoding), model, verdict.log):
             if refusals := verdict.refusals():
@@ -258,7 +258,7 @@ def read_all(
     skip = on_error == "skip"
     with (
         opened(source) as file,
-        judging("software-events", name, strict=strict, skip=skip) as verdict,
+        collecting_faults("software-events", name, strict=strict, skip=skip) as verdict,
         collector_paused(),
     ):
         runs = runs_of_text(Text(file, name, encoding), models, verdict.log, limited=True)

@@ -12,7 +12,11 @@ from eventspec._core.display import counted
 from eventspec._core.extras import import_extra
 from eventspec.conversion.inputs import Events
 from eventspec.plotting import _drawing
-from eventspec.plotting._groups import (
+from eventspec.plotting._lettering import set_literal
+from eventspec.plotting._raster import draw_raster
+from eventspec.plotting._rates import Bins, draw_rates
+from eventspec.plotting._timeline import Chart, chart_of, chart_of_names, draw_chart
+from eventspec.plotting.groups import (
     DEFAULT_KEY,
     Group,
     groups_by_track,
@@ -20,10 +24,6 @@ from eventspec.plotting._groups import (
     is_by_name,
     time_span,
 )
-from eventspec.plotting._lettering import set_literal
-from eventspec.plotting._raster import draw_raster
-from eventspec.plotting._rates import Bins, draw_rates
-from eventspec.plotting._timeline import Chart, chart_of, chart_of_names, draw_chart
 from eventspec.pprox import Pprox
 
 if TYPE_CHECKING:

@@ -14,13 +14,13 @@ from eventspec._core.faults import Fault, FaultError, FaultLog
 from eventspec._core.jsontext import dump
 from eventspec._core.limits import LINE_BYTES
 from eventspec._core.plain import non_finite_text, pydantic_form, to_plain
-from eventspec._core.records import Declared, declared_in, is_dumped_right, mended
-from eventspec._core.verdicts import judging
-from eventspec.software_events._batches import FIELDS
-from eventspec.software_events._checking import check_values
+from eventspec._core.records import Declared, declared_in, is_dumped_right, repaired
+from eventspec._core.verdicts import collecting_faults
 from eventspec.software_events._dialects import DataType, TimestampSource
 from eventspec.software_events._payloads import has_own_envelope, payloads_adapter
 from eventspec.software_events._upstream import EventLike, is_upstream, own_event
+from eventspec.software_events.batches import FIELDS
+from eventspec.software_events.checking import check_values
 from eventspec.software_events.models import SoftwareEvent
 
 _SHORT_LINE = 2**16
@@ -38,7 +38,7 @@ def line_of(event: EventLike[Any]) -> bytes:
             return line
     except Exception:  # Whatever it was, the full check will name it.
         pass
-    with judging("software-events") as verdict:
+    with collecting_faults("software-events") as verdict:
         row = checked_row(event, verdict.log)
         verdict.settle()
         line = dump(row)
@@ -121,7 +121,7 @@ def _checked_payload(
             return orjson.Fragment(text)
     (dumped,) = dump_keeping_nan(adapter.serializer, [data], mode="json")
     if not is_right:
-        dumped = mended(dumped, data, pydantic_form, declared)
+        dumped = repaired(dumped, data, pydantic_form, declared)
     payload = to_plain(dumped, non_finite_text, 1)
     adapter.validator.validate_json(dump([payload]))
     return payload

@@ -10,12 +10,12 @@ from typing import Any, TypeVar
 from pydantic import BaseModel
 
 from eventspec._core.faults import FaultLog
-from eventspec._core.verdicts import judging
-from eventspec.pprox._checking import Checker
-from eventspec.pprox._fields import mark_columns
-from eventspec.pprox._rules import marks_length_faults
-from eventspec.pprox._writing import checked_document, document_of
+from eventspec._core.verdicts import collecting_faults
+from eventspec.pprox.checking import Checker
+from eventspec.pprox.fields import mark_columns
 from eventspec.pprox.models import Pproc, Pprox
+from eventspec.pprox.rules import marks_length_faults
+from eventspec.pprox.writing import checked_document, document_of
 
 DataT = TypeVar("DataT", bound="Pproc[Any] | Pprox[Any]")
 CollectionT = TypeVar("CollectionT", bound="Pprox[Any]")
@@ -30,7 +30,7 @@ def require(value: object, *kinds: type) -> None:
 @contextmanager
 def checking() -> Iterator[FaultLog]:
     """Raise the faults that the block logs. NaN is no fault until it is written."""
-    with judging("pprox") as verdict:
+    with collecting_faults("pprox") as verdict:
         yield verdict.log
         verdict.log.take("nonstandard-number")
 

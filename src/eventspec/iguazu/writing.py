@@ -26,16 +26,16 @@ from eventspec._core.sources import (
     split_name,
     write_blocks,
 )
-from eventspec._core.verdicts import Verdict, judging
-from eventspec.iguazu._cells import as_json
-from eventspec.iguazu._checking import models_for
-from eventspec.iguazu._columns import standard_frame
-from eventspec.iguazu._frames import frame_of_events
+from eventspec._core.verdicts import Verdict, collecting_faults
 from eventspec.iguazu._layout import layout_of
-from eventspec.iguazu._reading import STANDARD_KEY
 from eventspec.iguazu._tables import Models, table_of_frame
-from eventspec.iguazu._times import counts_of
+from eventspec.iguazu.cells import as_json
+from eventspec.iguazu.checking import models_for
+from eventspec.iguazu.columns import standard_frame
+from eventspec.iguazu.frames import frame_of_events
 from eventspec.iguazu.models import IguazuEvent, IguazuEvents
+from eventspec.iguazu.reading import STANDARD_KEY
+from eventspec.iguazu.times import counts_of
 
 _OTHER_SUFFIXES = (".csv", ".tsv", ".txt", ".jsonl", ".nwb")
 
@@ -75,7 +75,7 @@ def write(
     suffix = split_name(name)[1]
     if suffix in _OTHER_SUFFIXES or (suffix != ".json" and str(name).lower().endswith(".gz")):
         raise ValueError(f"{name}: an Iguazu table is written as HDF5, .json or .json.gz")
-    with judging("iguazu", name) as verdict, collector_paused():
+    with collecting_faults("iguazu", name) as verdict, collector_paused():
         if not isinstance(events, pd.DataFrame | IguazuEvents):
             events = IguazuEvents.model_construct(
                 [events] if isinstance(events, IguazuEvent) else list(events)

@@ -15,11 +15,11 @@ from eventspec._core.display import short
 from eventspec._core.faults import Fault, FaultError, FaultLog
 from eventspec._core.plain import to_plain, without_arrays
 from eventspec.iguazu._bases import Row
-from eventspec.iguazu._cells import is_time, plain_cell
-from eventspec.iguazu._columns import cells_of, frame_of
 from eventspec.iguazu._layout import Layout
-from eventspec.iguazu._rules import COLUMNS
-from eventspec.iguazu._times import as_index, as_nanoseconds, common_zone, is_missing_value
+from eventspec.iguazu.cells import is_time, plain_cell
+from eventspec.iguazu.columns import cells_of, frame_of
+from eventspec.iguazu.rules import COLUMNS
+from eventspec.iguazu.times import as_index, as_nanoseconds, common_zone, is_missing_value
 
 if TYPE_CHECKING:
     from eventspec.iguazu.models import IguazuEvent
@@ -71,7 +71,7 @@ def frame_of_events(events: Sequence[IguazuEvent[Any]], layout: Layout | None) -
     names = dict.fromkeys([*dtypes, *COLUMNS, *(name for row in rows for name in row)])
     values: dict[str, list[Any]] = {name: [row.get(name) for row in rows] for name in names}
     columns = {
-        name: cells_of(cells) if name in COLUMNS else _extra_column(cells, dtypes.get(name))
+        name: cells_of(cells) if name in COLUMNS else extra_column(cells, dtypes.get(name))
         for name, cells in values.items()
     }
     times = values["begin"] + values["end"]
@@ -119,7 +119,7 @@ def _fields_of(event: IguazuEvent[Any], row: int) -> dict[str, Any]:
     return fields
 
 
-def _extra_column(cells: list[Any], dtype: Any) -> Any:
+def extra_column(cells: list[Any], dtype: Any) -> Any:
     """Return a column in its former dtype, or in the plainest one that changes no value."""
     objects = cells_of(cells)
     for candidate in (dtype, _plainest_dtype(cells)):

@@ -8,10 +8,10 @@ from typing import Any, TypeVar, overload
 from eventspec._core.collector import collector_paused
 from eventspec._core.sources import Source, name_of, opened
 from eventspec._core.text import Text
-from eventspec._core.verdicts import judging
-from eventspec.pprox._checking import Model, check_model
+from eventspec._core.verdicts import collecting_faults
 from eventspec.pprox._contents import Contents
 from eventspec.pprox._serial.choosing import for_reading, parse_media_type
+from eventspec.pprox.checking import Model, check_model
 from eventspec.pprox.models import Pproc, Pprox
 
 CollectionT = TypeVar("CollectionT", bound="Pprox[Any]")
@@ -78,7 +78,7 @@ def read(
     name = name_of(source)
     with (
         opened(source) as file,
-        judging("pprox", name, strict=strict) as verdict,
+        collecting_faults("pprox", name, strict=strict) as verdict,
         collector_paused(),
     ):
         text = Text(file, name, encoding or (media.charset if media else None))

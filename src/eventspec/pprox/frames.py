@@ -9,11 +9,11 @@ from eventspec._core.display import is_missing, listed, must_be
 from eventspec._core.faults import Fault, FaultError
 from eventspec._core.jsontext import repeated_key
 from eventspec._core.plain import to_plain
-from eventspec.pprox._checking import Model, check_document, check_model
-from eventspec.pprox._copies import CollectionT, checking, require
-from eventspec.pprox._writing import checked_document
+from eventspec.pprox.checking import Model, check_document, check_model
+from eventspec.pprox.copies import CollectionT, checking, require
 from eventspec.pprox.models import Pproc, Pprox
 from eventspec.pprox.objects import Document, as_model
+from eventspec.pprox.writing import checked_document
 
 if TYPE_CHECKING:
     import pandas

@@ -11,7 +11,7 @@ from pydantic import BaseModel
 from eventspec._core.display import listed, short
 from eventspec._core.faults import FaultError
 from eventspec._core.plain import to_plain
-from eventspec.pprox._copies import CollectionT, with_trials
+from eventspec.pprox.copies import CollectionT, with_trials
 from eventspec.pprox.models import Pprox
 from eventspec.pprox.objects import Document, as_model
 

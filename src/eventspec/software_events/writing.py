@@ -13,10 +13,10 @@ from eventspec._core.atomic import sync_file, sync_folder
 from eventspec._core.faults import Fault, FaultError
 from eventspec._core.sources import GZIP_MAGIC, StrPath, local_path, write_all
 from eventspec._core.text import LFS_FAULT, LFS_POINTER, wide_encoding
-from eventspec._core.verdicts import judging
-from eventspec.software_events._lines import line_of
-from eventspec.software_events._names import choose_stem
+from eventspec._core.verdicts import collecting_faults
 from eventspec.software_events._upstream import EventLike
+from eventspec.software_events.lines import line_of
+from eventspec.software_events.names import choose_stem
 from eventspec.software_events.recognition import refuse_other_layouts
 
 _MOST_OPEN_FILES = 128
@@ -127,7 +127,7 @@ def _opened_for_appending(path: Path) -> FileIO:
 
 
 def _check_appendable(path: Path, start: bytes) -> None:
-    with judging("software-events", str(path)):
+    with collecting_faults("software-events", str(path)):
         refuse_other_layouts(start)
         if start.startswith(LFS_POINTER):
             raise FaultError(LFS_FAULT)

@@ -10,16 +10,16 @@ import pandas as pd
 
 from eventspec._core.collector import collector_paused
 from eventspec._core.faults import Fault, FaultError, FaultLog
-from eventspec._core.glimpse import HDF5_SUFFIXES, is_hdf5
 from eventspec._core.jsontext import parse
 from eventspec._core.locating import add_lines
+from eventspec._core.sniffing import HDF5_SUFFIXES, is_hdf5
 from eventspec._core.sources import GZIP_MAGIC, Source, name_of, opened, path_of
 from eventspec._core.text import LFS_FAULT, LFS_POINTER, Text
-from eventspec._core.verdicts import judging
-from eventspec.iguazu._checking import check_rows, models_for
-from eventspec.iguazu._columns import cells_of, standard_frame
-from eventspec.iguazu._frames import frame_of_events
+from eventspec._core.verdicts import collecting_faults
 from eventspec.iguazu._tables import Models, checked_table
+from eventspec.iguazu.checking import check_rows, models_for
+from eventspec.iguazu.columns import cells_of, standard_frame
+from eventspec.iguazu.frames import frame_of_events
 from eventspec.iguazu.models import IguazuEvent, IguazuEvents
 
 STANDARD_KEY = "/iguazu/events/standard"
@@ -85,7 +85,7 @@ def read(
     'blink_1'
     """
     models, name = models_for(payload), name_of(source)
-    with opened(source) as file, judging("iguazu", name, strict=strict) as verdict:
+    with opened(source) as file, collecting_faults("iguazu", name, strict=strict) as verdict:
         text, log = Text(file, name, encoding), verdict.log
         if stored := hdf5_source(text, source, file):
             table = checked_table(frame_in(stored, key, log), models, log)
@@ -109,7 +109,7 @@ def read_frame(
     [None]
     """
     name = name_of(source)
-    with opened(source) as file, judging("iguazu", name, strict=strict) as verdict:
+    with opened(source) as file, collecting_faults("iguazu", name, strict=strict) as verdict:
         text, log = Text(file, name, encoding), verdict.log
         if stored := hdf5_source(text, source, file):
             with collector_paused():
@@ -153,7 +153,7 @@ def frame_in(stored: Any, key: str, log: FaultLog) -> pd.DataFrame:
 
 def _with_data_parsed(frame: pd.DataFrame, log: FaultLog) -> pd.DataFrame:
     """pandas' table format can't hold dicts, so people store them in it as JSON text."""
-    from eventspec.iguazu.hdf5._columns import is_text_column
+    from eventspec.iguazu.hdf5 import is_text_column
 
     if list(frame.columns).count("data") != 1 or not is_text_column(frame["data"].to_numpy()):
         return frame

@@ -24,7 +24,7 @@ from eventspec._core.plain import non_finite_text, pydantic_form, to_plain
 from eventspec._core.schemas import Schema
 from eventspec._core.validators import checked
 from eventspec.software_events._dialects import JSON_TYPES, OLDER_NAMES, DataType, TimestampSource
-from eventspec.software_events._rules import ENVELOPE
+from eventspec.software_events.rules import ENVELOPE
 
 T = TypeVar("T")
 

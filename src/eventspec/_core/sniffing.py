@@ -16,7 +16,7 @@ HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _FIRST_LINE = re.compile(rb"\s*([^\n]*)\n?\s*(\S?)")
 
 
-class Glimpse(NamedTuple):
+class Sniffed(NamedTuple):
     head: bytes
     """The start of the text."""
     is_all: bool
@@ -35,7 +35,7 @@ def is_hdf5(text: Text) -> bool:
     return any(head.startswith(HDF5_SIGNATURE, offset) for offset in offsets)
 
 
-def glimpse(text: Text, *, whole: bool = False) -> Glimpse:
+def sniff(text: Text, *, whole: bool = False) -> Sniffed:
     size = DOCUMENT_BYTES.value if whole else HEAD_BYTES
     head = text.head(size)
     is_all = len(head) < size
@@ -44,22 +44,22 @@ def glimpse(text: Text, *, whole: bool = False) -> Glimpse:
     start = _FIRST_LINE.match(head)
     line, following = start.groups() if start else (b"", b"")
     try:
-        return Glimpse(head, is_all, jiter.from_json(line), True, bool(following))
+        return Sniffed(head, is_all, jiter.from_json(line), True, bool(following))
     except ValueError:
         pass
     try:
         value = jiter.from_json(head, partial_mode=True)
     except ValueError:
         value = None
-    return Glimpse(head, is_all, value, False, bool(following))
+    return Sniffed(head, is_all, value, False, bool(following))
 
 
-def is_well_formed(start: Glimpse, text: Text) -> bool:
+def is_well_formed(start: Sniffed, text: Text) -> bool:
     """Tell whether a file is whole JSON, or starts as JSON Lines."""
     if start.is_one_line:
         return True
     try:
-        jiter.from_json((start if start.is_all else glimpse(text, whole=True)).head)
+        jiter.from_json((start if start.is_all else sniff(text, whole=True)).head)
     except ValueError:
         return False
     return True

@@ -19,7 +19,7 @@ from eventspec._core.schemas import Schema
 from eventspec._core.seconds import IN_SECONDS, as_floats, times_faults
 from eventspec._core.units import has_units, units_fault
 from eventspec._core.validators import DOCUMENT, checked, is_document, refuse
-from eventspec.pprox import _rules
+from eventspec.pprox import rules
 
 T = TypeVar("T")
 
@@ -85,7 +85,7 @@ class _Interval(FieldRule):
 
 def read_interval(value: object) -> tuple[float, float]:
     interval = _as_numbers(value)
-    refuse(_rules.interval_faults(interval), interval)
+    refuse(rules.interval_faults(interval), interval)
     return float(interval[0]), float(interval[1])
 
 
@@ -153,7 +153,7 @@ def _read_marks(value: object, as_declared: Callable[[Any], Any]) -> object:
     given: dict[str, Any] = {}
     if isinstance(value, dict):
         given = value
-        refuse(_rules.marks_type_faults(given) if given else [_rules.MARKS_EMPTY], given)
+        refuse(rules.marks_type_faults(given) if given else [rules.MARKS_EMPTY], given)
     marks = as_declared(value)
     if marks is None:
         return None
@@ -163,7 +163,7 @@ def _read_marks(value: object, as_declared: Callable[[Any], Any]) -> object:
     if not given.keys() <= columns.keys():
         _keep_unknown_marks(marks, given)
         columns = mark_columns(marks)
-    refuse(_rules.marks_type_faults(columns) if columns else [_rules.MARKS_EMPTY], columns)
+    refuse(rules.marks_type_faults(columns) if columns else [rules.MARKS_EMPTY], columns)
     return marks
 
 
@@ -216,9 +216,9 @@ Interval: TypeAlias = Annotated[
     Field(description="Start and end, in seconds after offset.", examples=[[0.0, 1.5]]),
 ]
 Uri: TypeAlias = Annotated[
-    str, Read(_unless(_rules.schema_faults), may_be_tag=True, pattern=_rules.URI_PATTERN)
+    str, Read(_unless(rules.schema_faults), may_be_tag=True, pattern=rules.URI_PATTERN)
 ]
 Version: TypeAlias = Annotated[
-    str, Read(_unless(_rules.version_faults), may_be_tag=True, pattern=_rules.VERSION_PATTERN)
+    str, Read(_unless(rules.version_faults), may_be_tag=True, pattern=rules.VERSION_PATTERN)
 ]
 Tracks: TypeAlias = Annotated[dict[str, dict[str, Any]], _Tracks()]

@@ -1,6 +1,6 @@
-"""A table of events as a sheet of named columns: what delimited text and MNE have in common.
+"""A table of events as a flat table of named columns: what delimited text and MNE have in common.
 
-A sheet is first read the usual way, as if a person had made it. Only where that would go wrong
+A flat table is first read the usual way, as if a person had made it. Only where that would go wrong
 does a writer store a layout for its columns, or a note on a row.
 """
 
@@ -17,7 +17,7 @@ from eventspec._core.faults import Fault, FaultError
 from eventspec.conversion import clock
 from eventspec.conversion.columns import Columns, NameTest, Notes, from_columns, to_columns
 from eventspec.conversion.headers import fullest_of, timeline_of
-from eventspec.conversion.notes import KEY, SheetLayout, SheetNotes, fits, json_text, json_value
+from eventspec.conversion.notes import KEY, FlatLayout, FlatRowNotes, fits, json_text, json_value
 from eventspec.conversion.timeline import Track, cells, emptied, kind_of
 
 UNKNOWN_DURATION = "duration_unknown"
@@ -31,23 +31,23 @@ _TEXT = {str, type(None)}
 
 
 @dataclass
-class Sheet:
+class FlatTable:
     """All but the times, which each target holds in its own way."""
 
     names: list[str | None]
     cells: dict[str, list[Any]]
     notes: Notes
-    layout: SheetLayout = field(default_factory=SheetLayout)
+    layout: FlatLayout = field(default_factory=FlatLayout)
 
 
-def to_sheet(
+def to_flat_table(
     table: Track,
     notes: Notes,
     is_reserved: NameTest,
     stand_in: StandIn,
     headings: dict[str, str] | None = None,
-) -> Sheet:
-    """Return a table as a sheet, given the notes on its rows that the caller has made so far.
+) -> FlatTable:
+    """Return a table as a flat table, given the notes on its rows that the caller has made so far.
 
     `headings` are those that the payload's keys had in the table that they came from.
     """
@@ -57,34 +57,34 @@ def to_sheet(
         return not name or is_reserved(name) or (is_odd_field and not name.startswith("data."))
 
     columns = _with_headings(to_columns(table, notes, is_taken), headings or {})
-    sheet = Sheet(table.names().tolist(), columns.cells, notes)
+    flat = FlatTable(table.names().tolist(), columns.cells, notes)
     if columns.payload != _usual_payload(columns.cells):
-        sheet.layout["payload"] = columns.payload
-    for row, text in _stand_ins(sheet.names, stand_in):
+        flat.layout["payload"] = columns.payload
+    for row, text in _stand_ins(flat.names, stand_in):
         notes[row]["name"] = text
     for column, values in columns.cells.items():
         for row, text in _stand_ins(values, stand_in):
             notes[row].setdefault("texts", {})[column] = text
-    return sheet
+    return flat
 
 
-def from_sheet(
-    sheet: Sheet, times: clock.Times, durations: clock.Times | None, stand_in: StandIn
+def from_flat_table(
+    flat: FlatTable, times: clock.Times, durations: clock.Times | None, stand_in: StandIn
 ) -> Track:
-    """Return the table of `to_sheet`. A cell that has been edited since wins over its note."""
-    for row, notes in sheet.notes.items():
-        if "name" in notes and stand_in(notes["name"]) == sheet.names[row]:
-            sheet.names[row] = notes["name"]
+    """Return the table of `to_flat_table`. A cell that has been edited since wins over its note."""
+    for row, notes in flat.notes.items():
+        if "name" in notes and stand_in(notes["name"]) == flat.names[row]:
+            flat.names[row] = notes["name"]
         for column, text in notes.get("texts", {}).items():
-            if column in sheet.cells and stand_in(text) == sheet.cells[column][row]:
-                sheet.cells[column][row] = text
-    table = Track(kind_of(durations), times, durations, labels=cells(sheet.names))
-    return from_columns(table, Columns(sheet.cells, payload_of(sheet)), sheet.notes)
+            if column in flat.cells and stand_in(text) == flat.cells[column][row]:
+                flat.cells[column][row] = text
+    table = Track(kind_of(durations), times, durations, labels=cells(flat.names))
+    return from_columns(table, Columns(flat.cells, payload_of(flat)), flat.notes)
 
 
-def payload_of(sheet: Sheet) -> dict[str, str]:
+def payload_of(flat: FlatTable) -> dict[str, str]:
     """Return the payload's keys, by column."""
-    return sheet.layout["payload"] if "payload" in sheet.layout else _usual_payload(sheet.cells)
+    return flat.layout["payload"] if "payload" in flat.layout else _usual_payload(flat.cells)
 
 
 def zero_for_instants(table: Track, notes: Notes) -> clock.Times:
@@ -101,12 +101,12 @@ def zero_for_instants(table: Track, notes: Notes) -> clock.Times:
 
 
 def from_instants(
-    sheet: Sheet, times: clock.Times, durations: clock.Times, stand_in: StandIn
+    flat: FlatTable, times: clock.Times, durations: clock.Times, stand_in: StandIn
 ) -> Track:
-    """Like `from_sheet`, for the durations of `zero_for_instants`."""
+    """Like `from_flat_table`, for the durations of `zero_for_instants`."""
     is_instant = np.asarray(durations == 0, bool)
-    is_instant[[row for row, notes in sheet.notes.items() if notes.get("span")]] = False
-    table = from_sheet(sheet, times, clock.without(durations, is_instant), stand_in)
+    is_instant[[row for row, notes in flat.notes.items() if notes.get("span")]] = False
+    table = from_flat_table(flat, times, clock.without(durations, is_instant), stand_in)
     if not (known := clock.is_known(durations)).all():
         table.fields[UNKNOWN_DURATION] = np.where(known, table.fields.get(UNKNOWN_DURATION), True)  # type: ignore[arg-type]
     return table
@@ -116,7 +116,7 @@ def read_notes(cell: object) -> dict[str, Any] | Fault:
     """Return the notes in a row's `eventspec` cell."""
     with suppress(FaultError):
         notes: Any = json_value(cell) if cell and isinstance(cell, str) else cell or {}
-        if are_sheet_notes(notes):
+        if are_row_notes(notes):
             return dict(notes)
     message = (
         f"{KEY!r} has {short(cell)}, which is damaged or from a newer release; "
@@ -125,23 +125,25 @@ def read_notes(cell: object) -> dict[str, Any] | Fault:
     return Fault("syntax", message)
 
 
-def are_sheet_notes(notes: Any) -> bool:
-    return fits(SheetNotes, notes) and ("header" not in notes or bool(timeline_of(notes["header"])))
+def are_row_notes(notes: Any) -> bool:
+    return fits(FlatRowNotes, notes) and (
+        "header" not in notes or bool(timeline_of(notes["header"]))
+    )
 
 
-def notes_cells(sheet: Sheet) -> dict[str, list[str | None]]:
+def notes_cells(flat: FlatTable) -> dict[str, list[str | None]]:
     """Return the `eventspec` column, if any row has need of it."""
-    texts: list[str | None] = [None] * len(sheet.names)
-    for row, notes in sheet.notes.items():
+    texts: list[str | None] = [None] * len(flat.names)
+    for row, notes in flat.notes.items():
         texts[row] = json_text(notes) if notes else None
-    return {KEY: texts} if any(sheet.notes.values()) else {}
+    return {KEY: texts} if any(flat.notes.values()) else {}
 
 
-def stored_on(all_notes: Iterable[dict[str, Any]]) -> tuple[dict[str, Any] | None, SheetLayout]:
+def stored_on(all_notes: Iterable[dict[str, Any]]) -> tuple[dict[str, Any] | None, FlatLayout]:
     """Return the header and the layout that the notes of some rows have."""
     headed = [notes for notes in all_notes if "header" in notes]
     if not headed:
-        return None, SheetLayout()
+        return None, FlatLayout()
     header, layout = fullest_of([notes["header"] for notes in headed]), headed[0].get("layout", {})
     origins = {notes["header"].get("origin") for notes in headed}
     if not header or len(origins) > 1 or any(n.get("layout", {}) != layout for n in headed):

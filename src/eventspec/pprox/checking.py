@@ -16,7 +16,7 @@ from eventspec._core.faults import Fault, FaultError, FaultLog, Steps
 from eventspec._core.items import adapter_of, classes_in, item_type, models_in
 from eventspec._core.plain import non_finite_faults
 from eventspec._core.seconds import as_floats, log_times_faults
-from eventspec.pprox import _rules
+from eventspec.pprox import rules
 from eventspec.pprox.models import Pproc, Pprox
 from eventspec.pprox.stimtrial import STIMTRIAL_URI, StimTrial, StimTrialPprox, is_stimtrial
 from eventspec.pprox.uris import meant_uri
@@ -89,7 +89,7 @@ def check_document(
     if is_lone(document) or (wants_trials and "pprox" not in document):
         return checker.lone(document, non_finite)
     if document.get("pprox") == [] and log.wants("collection-empty"):
-        log.add(_rules.COLLECTION_EMPTY)
+        log.add(rules.COLLECTION_EMPTY)
     return checker.collection(document, non_finite)
 
 
@@ -108,13 +108,13 @@ class Checker:
         self._is_stimtrial = self._knows_stimtrial or bool(meant_uri(schema_uri, [STIMTRIAL_URI]))
         self._is_near_miss = not is_stimtrial(schema_uri)
         log.enforced |= self.model.__enforced__ | self._trial_model.__enforced__
-        self._ids = _rules.TrialIds(None if "duplicate-trial" in log.enforced else ids_kept)
+        self._ids = rules.TrialIds(None if "duplicate-trial" in log.enforced else ids_kept)
         self._position = 0
 
     def collection(self, document: dict[str, Any], non_finite: bool) -> Pprox[Any] | None:
         _refuse_other_major_version(document.get("version"))
         if "$schema" not in document and self.log.wants("schema-missing"):
-            self.log.add(_rules.SCHEMA_MISSING)
+            self.log.add(rules.SCHEMA_MISSING)
         trials: _Trials = {("pprox", at): trial for at, trial in enumerate(_trials_of(document))}
         self._prepare(trials)
         built = self._build(self.model, StimTrialPprox, document)
@@ -144,11 +144,11 @@ class Checker:
         for path, trial in trials.items():
             if not isinstance(trial, dict):
                 continue
-            if "events" not in trial and (fault := next(_rules.legacy_faults(trial), None)):
+            if "events" not in trial and (fault := next(rules.legacy_faults(trial), None)):
                 raise FaultError(fault.under(*path))
             if trial.get("marks") == {}:
                 del trial["marks"]
-                self.log.add(_rules.MARKS_EMPTY.under(*path, "marks"))
+                self.log.add(rules.MARKS_EMPTY.under(*path, "marks"))
 
     def _build(self, model: Any, stimtrial_model: Any, value: object) -> Built:
         as_json = model not in OWN_MODELS
@@ -177,7 +177,7 @@ class Checker:
             own = list(self._repeats(trial))
             if isinstance(events := trial.get("events"), list):
                 if model_faults and isinstance(trial.get("marks"), dict):
-                    own += _rules.marks_length_faults(events, trial["marks"])
+                    own += rules.marks_length_faults(events, trial["marks"])
                 if (times := as_floats(events)) is not None:
                     own += self._time_warnings(times, trial.get("interval"))
                 elif model_faults:
@@ -195,10 +195,10 @@ class Checker:
 
     def _time_warnings(self, times: list[float], interval: Any) -> Iterator[Fault]:
         if self.log.wants("events-order"):
-            yield from _rules.order_faults(times)
+            yield from rules.order_faults(times)
         wants_interval = self._is_stimtrial and self.log.wants("outside-interval")
-        if wants_interval and not any(_rules.interval_faults(interval)):
-            yield from _rules.outside_faults(times, interval)
+        if wants_interval and not any(rules.interval_faults(interval)):
+            yield from rules.outside_faults(times, interval)
 
     def _log_non_finite(
         self, fields: dict[str, Any], path: Steps, skip: set[str], refused: set[Steps]
@@ -217,4 +217,4 @@ def _trials_of(document: object) -> list[Any]:
 def _refuse_other_major_version(version: object) -> None:
     """Stop at another version of the format, whose other faults would only be noise."""
     if isinstance(version, str) and re.fullmatch(r"(?!1\.)\d+\.\d+", version):
-        raise FaultError(next(_rules.version_faults(version)).under("version"))
+        raise FaultError(next(rules.version_faults(version)).under("version"))

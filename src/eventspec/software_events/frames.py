@@ -13,12 +13,12 @@ from eventspec._core.collector import collector_paused
 from eventspec._core.faults import Fault, FaultError
 from eventspec._core.jsoncolumns import Columns, columns_of
 from eventspec._core.sources import Source, as_path, is_location, name_of
-from eventspec._core.verdicts import judging
-from eventspec.software_events._batches import FIELDS, Batch
-from eventspec.software_events._checking import Run
+from eventspec._core.verdicts import collecting_faults
 from eventspec.software_events._chunks import Chunk, Repeated, distinct, packed, series_of
 from eventspec.software_events._payloads import event_models
-from eventspec.software_events._reading import (
+from eventspec.software_events.batches import FIELDS, Batch
+from eventspec.software_events.checking import Run
+from eventspec.software_events.reading import (
     OnError,
     check_payload,
     read_all,
@@ -65,18 +65,18 @@ def read_frame(
     path = as_path(source) if is_location(source) else None
     is_folder = path is not None and path.is_dir()
     table = _Table(flatten, is_typed=payload is not Any)
-    with collector_paused(), judging("software-events", name_of(source)):
+    with collector_paused(), collecting_faults("software-events", name_of(source)):
         if path and is_folder:
-            files = read_folder(path, models, table.parts_of, strict, encoding, on_error)
+            files = read_folder(path, models, table.blocks_of, strict, encoding, on_error)
             parts = [part for _, some in files for part in some]
         else:
-            parts = read_all(source, models, table.parts_of, strict, encoding, on_error)
+            parts = read_all(source, models, table.blocks_of, strict, encoding, on_error)
         warn_of_misspellings(models, distinct(_chunks(parts, "name")))
         frame = table.frame(parts)
     return frame.sort_index(kind="stable") if is_folder else frame
 
 
-class _Part(NamedTuple):
+class _Block(NamedTuple):
     length: int
     chunks: dict[_Column, Chunk]
 
@@ -90,7 +90,7 @@ class _Table:
         self._fields: dict[str, None] = dict.fromkeys(FIELDS)
         self._leaves: dict[_Keys, None] = {}
 
-    def parts_of(self, run: Run) -> list[_Part]:
+    def blocks_of(self, run: Run) -> list[_Block]:
         some = [_columns_of(batch) for batch, _ in run]
         lines = [batch.lines for batch, _ in run]
         self._fields |= dict.fromkeys(chain(*some))
@@ -104,13 +104,13 @@ class _Table:
                 self._leaves |= dict.fromkeys(leaves)
                 del chunks["data"]
                 chunks.update(leaves.items())
-        return [_Part(sum(map(len, lines)), chunks)]
+        return [_Block(sum(map(len, lines)), chunks)]
 
     def _is_too_wide(self) -> bool:
         # The first leaf takes the place of `data`, and the index is no column.
         return len(self._fields) + max(len(self._leaves) - 2, 0) > MOST_COLUMNS
 
-    def frame(self, parts: list[_Part]) -> pd.DataFrame:
+    def frame(self, parts: list[_Block]) -> pd.DataFrame:
         import pandas as pd
 
         if self._is_too_wide():
@@ -136,7 +136,7 @@ class _Table:
         return headings
 
 
-def _chunks(parts: list[_Part], column: _Column) -> list[Chunk]:
+def _chunks(parts: list[_Block], column: _Column) -> list[Chunk]:
     return [part.chunks.get(column, Repeated(None, part.length)) for part in parts]
 
 

@@ -11,10 +11,19 @@ from eventspec._core.jsonlines import Records
 from eventspec._core.plain import non_finite_faults
 from eventspec._core.seconds import as_floats
 from eventspec.software_events._dialects import JSON_TYPES, OLDER_NAMES, SPELLINGS
-from eventspec.software_events._rules import ENVELOPE
 from eventspec.software_events.models import SoftwareEvent
+from eventspec.software_events.rules import ENVELOPE
 
 FIELDS = tuple(SoftwareEvent.model_fields)
+OWN_KEYS = frozenset({*FIELDS, *OLDER_NAMES.values()})
+"""The keys that can't be those of an extra field."""
+
+
+def default_fields(data: Any) -> dict[str, Any]:
+    """Return what the fields of an event with this plain payload are, where it gives none."""
+    inferred = {"timestamp_source": "null", "data_type": JSON_TYPES[type(data)]}
+    return dict.fromkeys(FIELDS) | inferred
+
 
 _DEFAULTS = {name: field.default for name, field in SoftwareEvent.model_fields.items()}
 _NULL = type(None)
@@ -79,10 +88,10 @@ def batches_of(records: Records, log: FaultLog) -> list[Batch]:
             _batch(columns_of([rows[at] for at in alike]) or {}, [lines[at] for at in alike], log)
             for alike in _positions_by_keys(records, log)
         ]
-    spoilt = {lines[at] for at in records.spoilt}
+    faulty = {lines[at] for at in records.faulty}
     for batch in batches:
-        if spoilt:
-            batch.refused.update(at for at, line in enumerate(batch.lines) if line in spoilt)
+        if faulty:
+            batch.refused.update(at for at, line in enumerate(batch.lines) if line in faulty)
         if records.has_non_finite:
             _log_non_finite(batch, log)
     return batches

@@ -10,7 +10,7 @@ from eventspec._core.display import short
 from eventspec._core.faults import Fault, FaultError
 from eventspec._core.jsontext import parse
 from eventspec._core.plain import all_plain_and_finite, non_finite_faults
-from eventspec.iguazu._cells import read_data_cell
+from eventspec.iguazu.cells import read_data_cell
 
 _NOTHING = ("", "nan", "NaN", "null")
 _LONGEST_LITERAL = 2**16  # Python's parser needs hundreds of bytes for each one that it reads.

@@ -3,7 +3,7 @@ from math import inf, nan
 import pytest
 
 from eventspec._core.faults import FaultError
-from eventspec.interop.typed import from_cells, to_cells
+from eventspec.interop.typed_columns import from_cells, to_cells
 
 COLUMNS = [
     ([True, False], "boolean"),

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from eventspec._core.display import described, short
 from eventspec._core.faults import Fault, FaultError, Steps, pointer
 from eventspec._core.plain import is_array_like, to_plain
-from eventspec.iguazu._times import is_missing_value, time_text
+from eventspec.iguazu.times import is_missing_value, time_text
 
 _TIMES = (datetime.date, datetime.time, datetime.timedelta)
 _CELL_DEPTH = 2  # In JSON, a cell is within a row within the table.

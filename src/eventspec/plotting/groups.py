@@ -14,8 +14,8 @@ from eventspec._core.seconds import as_floats
 from eventspec.conversion.notes import KEY
 from eventspec.plotting._drawing import COLOURS, drawable_span
 from eventspec.pprox import Pproc, Pprox
-from eventspec.pprox._copies import require
-from eventspec.pprox._selecting import identity, values_at
+from eventspec.pprox.copies import require
+from eventspec.pprox.selecting import identity, values_at
 
 DEFAULT_KEY = "stimulus"
 

@@ -13,11 +13,11 @@ from eventspec._core.display import is_missing, short
 from eventspec._core.faults import Fault, FaultError, FaultLog, pointer
 from eventspec._core.limits import TABLE_ROWS
 from eventspec._core.plain import all_plain_and_finite, non_finite_faults
-from eventspec.iguazu import _rules
-from eventspec.iguazu._cells import in_chunks, read_data_cell
-from eventspec.iguazu._rules import COLUMNS, Spans, log_rows
+from eventspec.iguazu import rules
 from eventspec.iguazu._time_columns import in_nanoseconds, log_dtype, read_times
-from eventspec.iguazu._times import NO_TIME, counts_of, is_missing_value
+from eventspec.iguazu.cells import in_chunks, read_data_cell
+from eventspec.iguazu.rules import COLUMNS, Spans, log_rows
+from eventspec.iguazu.times import NO_TIME, counts_of, is_missing_value
 
 Cells = NDArray[np.object_]
 
@@ -44,7 +44,7 @@ def check_frame(frame: pd.DataFrame, log: FaultLog) -> dict[Any, Any]:
             columns[name] = column
     ids = columns["id"] if "id" in columns else [None] * len(frame)
     parents = frame["parents"].to_numpy(object) if "parents" in frame else ()
-    misplaced = _rules.log_table_faults(ids, spans, parents, log)  # type: ignore[arg-type]
+    misplaced = rules.log_table_faults(ids, spans, parents, log)  # type: ignore[arg-type]
     _check_index(frame.index, misplaced, log)
     return columns
 
@@ -118,7 +118,7 @@ def _read_text(column: "pd.Series[Any]", log: FaultLog) -> Cells:
             faulty = [row for row, cell in enumerate(cells) if not isinstance(cell, allowed)]
     # A column of numbers is one mistake, however many rows it has.
     rows = faulty[:1] if column.dtype.kind in "biufmM" else faulty
-    log_rows(rows, lambda row: _rules.text_fault(cells[row], name).under(name), log)
+    log_rows(rows, lambda row: rules.text_fault(cells[row], name).under(name), log)
     if faulty:
         cells[faulty] = None
     elif column.dtype != object:
@@ -135,7 +135,7 @@ def _read_data(column: "pd.Series[Any]", log: FaultLog) -> Cells:
             row for row, cell in enumerate(values) if not _is_right_data(cell, row, values, log)
         ]
         shown = rows[:1] if column.dtype.kind in "biufmM" else rows
-        log_rows(shown, lambda row: _rules.data_fault(cells[row]).under("data"), log)
+        log_rows(shown, lambda row: rules.data_fault(cells[row]).under("data"), log)
         cells, is_right = cells_of(values), not rows
     if is_right and column.dtype != object:
         log_dtype(column, "object", log)

@@ -12,9 +12,9 @@ from eventspec._core.jsontext import dump
 from eventspec._core.nan import NanPolicy, apply_nan_policy, check_nan_policy
 from eventspec._core.plain import to_plain
 from eventspec._core.sources import Source, name_of, split_name, write_blocks
-from eventspec._core.verdicts import judging
-from eventspec.pprox._checking import Model, check_document, is_lone, trial_model
+from eventspec._core.verdicts import collecting_faults
 from eventspec.pprox._serial.choosing import MEDIA_TYPE, Serialization, for_writing
+from eventspec.pprox.checking import Model, check_document, is_lone, trial_model
 from eventspec.pprox.models import Pproc, Pprox
 from eventspec.pprox.objects import Document, as_model
 from eventspec.pprox.stimtrial import StimTrial
@@ -55,7 +55,7 @@ def write(
     check_nan_policy(nan)
     name = name_of(target)
     serialization = for_writing(split_name(name)[1], media_type, default="json")
-    with judging("pprox", name) as verdict, collector_paused():
+    with collecting_faults("pprox", name) as verdict, collector_paused():
         document = checked_document(data, verdict.log)
         document, non_finite = apply_nan_policy(document, nan, verdict.log)
         verdict.settle()

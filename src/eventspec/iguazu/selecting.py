@@ -10,10 +10,10 @@ import pandas as pd
 from eventspec._core.collector import collector_paused
 from eventspec._core.display import listed, short
 from eventspec._core.faults import Fault
-from eventspec.iguazu._fields import TimeLike
 from eventspec.iguazu._layout import layout_of, set_layout
-from eventspec.iguazu._times import read_time
+from eventspec.iguazu.fields import TimeLike
 from eventspec.iguazu.models import IguazuEvent, IguazuEvents
+from eventspec.iguazu.times import read_time
 
 TableT = TypeVar("TableT", bound="IguazuEvents[Any]")
 

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple, TypeAlias
 from eventspec._core.faults import FaultLog
 from eventspec._core.jsonlines import Records, parse_lines
 from eventspec._core.text import Lines, Text
-from eventspec.software_events._batches import Batch, batches_of
 from eventspec.software_events._payloads import Model as Model
 from eventspec.software_events._payloads import Models as Models
 from eventspec.software_events._payloads import enforced_on, read_payloads
 from eventspec.software_events._sequence import SequenceChecker
+from eventspec.software_events.batches import Batch, batches_of
 from eventspec.software_events.models import SoftwareEvent
 from eventspec.software_events.recognition import refuse_other_layouts
 
