@@ -1,4 +1,5 @@
 site_name: eventspec
+use_directory_urls: false  # MkDocs does not adjust the paths in <img> tags.
 exclude_docs: |
   *.py
   __pycache__/
@@ -26,10 +27,10 @@ nav:
       - remote.md
   - Reference:
       - glossary.md
-      - strategies.md
       - rules.md
       - cli.md
       - api.md
+      - strategies.md
       - format-details.md
       - conversion-details.md
       - guarantees.md
