@@ -37,7 +37,7 @@ with h5py.File(path, "w", libver=libver, userblock_size=int(user_block)) as file
 
 WITHOUT_FLOCK = """
 import errno, fcntl, pathlib
-from eventspec.iguazu.hdf5 import _turns, load_table, store_table
+from eventspec.iguazu.hdf5 import _locking, load_table, store_table
 
 def missing(*_):
     raise OSError(errno.ENOSYS, "Function not implemented")
@@ -45,7 +45,7 @@ def missing(*_):
 path, name, locks = pathlib.Path(sys.argv[1]), sys.argv[2], sys.argv[3]
 fcntl.flock = missing if locks == "none" else lambda *_: None
 if locks == "local to each machine":
-    _turns._this_machine = lambda: name * 8
+    _locking._this_machine = lambda: name * 8
 """
 
 WRITE_TEN_KEYS = """
@@ -57,8 +57,8 @@ for number in range(10):
 """
 
 HOLD_THE_TURN = """
-_turns._HEARTBEAT_SECONDS = 0.02
-with _turns.taking_turns(path):
+_locking._HEARTBEAT_SECONDS = 0.02
+with _locking.taking_turns(path):
     print(flush=True)
     input()
 """
