@@ -61,6 +61,12 @@ def to_plain(
     return copy
 
 
+def is_frame(data: object) -> bool:
+    """Tell a pandas frame without importing pandas."""
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(data, pandas.DataFrame)
+
+
 class _TooDeepError(FaultError):
     """Passed up as it is, since a path of hundreds of steps helps nobody."""
 

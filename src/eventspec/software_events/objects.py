@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import ast
 import re
-import sys
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -12,7 +11,7 @@ from pydantic import BaseModel
 
 from eventspec._core.display import short
 from eventspec._core.faults import Fault, FaultError
-from eventspec._core.plain import non_finite_text, to_plain
+from eventspec._core.plain import is_frame, non_finite_text, to_plain
 from eventspec._core.verdicts import collecting_faults
 from eventspec.software_events._dialects import DataType
 from eventspec.software_events._upstream import is_upstream, own_event, upstream_row
@@ -59,8 +58,7 @@ def is_event(value: object) -> bool:
 
 def is_event_frame(value: Any) -> bool:
     """Tell a frame of software events from an Iguazu table, or from any other."""
-    pandas = sys.modules.get("pandas")
-    if pandas is None or not isinstance(value, pandas.DataFrame):
+    if not is_frame(value):
         return False
     if "name" not in value.columns or {"begin", "end"} <= set(value.columns):
         return False
@@ -98,11 +96,11 @@ def streams_with_events(value: object) -> Mapping[str, Any] | None:
 
 def rows_of(value: Any) -> list[Any]:
     """Return the plain events of a frame or a list. A fault's line is the event's position."""
-    is_frame = is_event_frame(value)
+    has_rows = is_event_frame(value)
     rows = []
-    for line, event in enumerate(_records(value) if is_frame else value, 1):
+    for line, event in enumerate(_records(value) if has_rows else value, 1):
         try:
-            rows.append(_row_of_record(event) if is_frame else _row(event))
+            rows.append(_row_of_record(event) if has_rows else _row(event))
         except FaultError as error:
             raise FaultError(error.faults[0]._replace(line=line)) from None
     return rows

@@ -5,7 +5,6 @@ from __future__ import annotations
 import io
 import json
 import os
-import sys
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import datetime
@@ -18,6 +17,7 @@ from pydantic import BaseModel, RootModel
 
 from eventspec import EventspecWarning, pprox, software_events
 from eventspec._core.display import short
+from eventspec._core.plain import is_frame
 from eventspec.software_events.objects import is_event_frame, rows_of
 from eventspec.testing._assertions import findings_of
 from eventspec.validation import validate
@@ -32,11 +32,6 @@ class Event(NamedTuple):
     is_dated: bool = False
     length: float | None = None
     """The seconds of an Iguazu event, which are infinite for an open end."""
-
-
-def is_frame(data: object) -> bool:
-    pandas = sys.modules.get("pandas")
-    return pandas is not None and isinstance(data, pandas.DataFrame)
 
 
 def events_of(data: Any) -> Iterator[Event]:

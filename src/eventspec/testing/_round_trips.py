@@ -14,11 +14,10 @@ from eventspec._core.display import counted, printable, short
 from eventspec._core.errors import InvalidDataError, LossError
 from eventspec._core.faults import Steps, pointer
 from eventspec._core.jsontext import dump
-from eventspec._core.plain import to_plain
+from eventspec._core.plain import is_frame, to_plain
 from eventspec.software_events.lines import line_of
 from eventspec.software_events.objects import as_events, is_event_data
 from eventspec.testing._assertions import findings_of
-from eventspec.testing._events import is_frame
 from eventspec.testing._running import scratch_folder
 from eventspec.validation import validate
 

@@ -12,8 +12,8 @@ from typing import Any
 from pydantic import BaseModel
 
 from eventspec._core.display import printable
+from eventspec._core.plain import is_frame
 from eventspec.software_events import SoftwareEvent
-from eventspec.testing._events import is_frame
 
 _MOST_ITEMS = 20
 _EDGE = 3

@@ -1,6 +1,5 @@
 """Validation of data in memory: a model, a frame, or plain values."""
 
-import sys
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 from eventspec._core.collector import collector_paused
 from eventspec._core.display import described
 from eventspec._core.faults import Fault, FaultError, FaultLog
+from eventspec._core.plain import is_frame
 from eventspec._core.report import Report
 from eventspec._core.rules import Format, check_format
 from eventspec.pprox import validating as pprox
@@ -49,11 +49,6 @@ def _check(format: Format, data: Any, options: Options, log: FaultLog) -> int:
     from eventspec.iguazu import validating as iguazu
 
     return iguazu.check_data(data, model, log)
-
-
-def is_frame(data: object) -> bool:
-    pandas = sys.modules.get("pandas")
-    return pandas is not None and isinstance(data, pandas.DataFrame)
 
 
 def _detect(data: Any) -> Format:
