@@ -30,7 +30,7 @@ else:
         ("iguazu", "interop", "plotting", "pprox", "software_events", "strategies", "testing"),
     )
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "DataType",

@@ -24,6 +24,7 @@ def store(data, folder):
     lines = (event.model_dump_json() for event in eventspec.convert(data, "software-events"))
     (folder / "log.jsonl").write_text("\n".join(lines), "utf-8")
     interop.write_csv(data, folder / "data.csv")
+    interop.write(data, folder / "data.parquet")
     interop.write_bids(data, folder / "task-a_events.tsv", origin=origin)
     interop.write_nwb(data, folder / "data.nwb", origin=origin)
     for tool in ("neo", "pynapple", "mne"):

@@ -45,8 +45,9 @@ def read(path, to):
         return getattr(interop, f"from_{path.stem}")(made)
     if path.suffix == ".nwb":
         pytest.importorskip("pynwb")
-    readers = {".csv": interop.read_csv, ".tsv": interop.read_bids, ".nwb": interop.read_nwb}
-    return readers[path.suffix](path) if path.suffix in readers else convert(path, to)
+    if path.suffix == ".parquet":
+        pytest.importorskip("pyarrow")
+    return convert(path, to) if path.suffix in (".pprox", ".h5") else interop.read(path)
 
 
 @pytest.mark.parametrize("name", list(stored_files()))
