@@ -17,6 +17,7 @@ INDEXES = (delimited.UNNAMED, "index")
 """What pandas calls a frame's index when it saves one."""
 USUAL_TIMES = ("time", "timestamp", "datetime", "date")
 
+_Choice = Callable[[str, Sequence[str]], str]
 _DATE_OR_CLOCK = re.compile(r"\d:\d\d|\d[-/. ]\w{1,9}[-/. ]\d")
 
 
@@ -29,7 +30,24 @@ def check_marker_roles(columns: Mapping[str, str] | None, time_unit: object) -> 
         )
 
 
-def named_roles(headings: Sequence[str], columns: Mapping[str, str] | None) -> delimited.Roles:
+def roles_in_text(
+    table: Mapping[str, Column],
+    columns: Mapping[str, str] | None,
+    choose: _Choice = delimited.chosen,
+) -> delimited.Roles:
+    """Return the headings of the times and of the labels."""
+    roles = named_roles(list(table), columns, choose)
+    free = [heading for heading in table if heading != roles["name"]]
+    if "time" not in roles:
+        if not (found := time_headings(free, lambda heading: holds_dates(table[heading]))):
+            raise FaultError(no_times(free))
+        roles["time"] = choose("time", found)
+    return {role: roles[role] for role in ("time", "name")}
+
+
+def named_roles(
+    headings: Sequence[str], columns: Mapping[str, str] | None, choose: _Choice = delimited.chosen
+) -> delimited.Roles:
     """Return the heading of the labels, and that of the times if the user named it."""
     roles = {role: delimited.heading_among(headings, h) for role, h in (columns or {}).items()}
     if "begin" in headings and "time" not in roles:
@@ -40,7 +58,7 @@ def named_roles(headings: Sequence[str], columns: Mapping[str, str] | None) -> d
     if "name" in roles or "label" in free:
         return {"name": "label"} | roles
     if found := delimited.candidates("name", free):
-        return roles | {"name": delimited.chosen("name", found)}
+        return roles | {"name": choose("name", found)}
     problem = f"{is_missing('label', headings, 'column')}; the columns are {listed(headings)}"
     example = option("columns", {"name": free[-1] if free else "HEADING"})
     message = advise(problem, "name the one with the labels, as with {}", example)

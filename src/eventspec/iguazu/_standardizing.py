@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from itertools import starmap
 from typing import Any, Literal
 
 import numpy as np
@@ -12,20 +11,27 @@ import pandas as pd
 
 from eventspec._core.collector import collector_paused
 from eventspec._core.delimited import TimeUnit, check_decimal
-from eventspec._core.display import short
-from eventspec._core.faults import Fault, FaultLog
+from eventspec._core.faults import FaultLog
 from eventspec._core.sources import Source, name_of
 from eventspec._core.verdicts import collecting_faults
 from eventspec.iguazu._layout import layout_of, set_layout
 from eventspec.iguazu._marker_roles import check_marker_roles
-from eventspec.iguazu._pairing import Spans, ids_of, pair, parents_of, with_known
 from eventspec.iguazu.checking import models_for, table_of_frame
 from eventspec.iguazu.columns import cells_of, frame_of
 from eventspec.iguazu.markers import Markers, markers_of_frame, read_markers, unused
 from eventspec.iguazu.models import IguazuEvents
+from eventspec.iguazu.pairing import (
+    OF_THE_END,
+    Spans,
+    data_of,
+    ids_of,
+    is_same,
+    pair,
+    parents_of,
+    unmatched_fault,
+    with_known,
+)
 from eventspec.iguazu.times import NO_TIME, as_index, as_nanoseconds, common_zone, counts_of
-
-_OF_THE_END = "end_"
 
 
 def standardize(
@@ -96,15 +102,10 @@ def standardize(
         if not isinstance(times, pd.DatetimeIndex):
             times = as_index(as_nanoseconds(times), common_zone(times))
         spans, unmatched = pair(raw.labels, counts_of(times).tolist(), conventions)
-        log.extend(_unmatched_fault(raw, row, unmatched[row]) for row in sorted(unmatched))
+        for row, problem in sorted(unmatched.items()):
+            fault = unmatched_fault(raw.labels[row], raw.times[row], problem)
+            log.add(fault._replace(path=(row, "label"), line=raw.lines[row] if raw.lines else None))
         return _table_of(raw, spans, times, parents, log)
-
-
-def _unmatched_fault(raw: Markers, row: int, problem: str) -> Fault:
-    message = f"the marker {short(raw.labels[row])} at {raw.times[row]} {problem}"
-    line = raw.lines[row] if raw.lines else None
-    repair = "This unmatched marker was kept as a point event."
-    return Fault("missing-field", message, (row, "label"), line, repair)
 
 
 def _table_of(
@@ -127,7 +128,7 @@ def _table_of(
         "name": cells_of(spans.names),
         "begin": begin.array,
         "end": as_index(ends, times.tz).array,
-        "data": cells_of(list(starmap(_of_both, _pairs(raw.data, spans)))),
+        "data": cells_of(data_of(spans, raw.data)),
     }
     if with_parents:
         parents = parents_of(spans, counts.tolist())
@@ -141,44 +142,17 @@ def _table_of(
     return table
 
 
-def _pairs(cells: list[Any], spans: Spans) -> Iterator[tuple[Any, Any]]:
-    """Yield the cells of each event's first and last marker."""
-    at = cells.__getitem__
-    return zip(map(at, spans.firsts), map(at, spans.lasts), strict=True)
-
-
-def _of_both(first: dict[str, Any] | None, last: dict[str, Any] | None) -> dict[str, Any] | None:
-    if first is None or last is None or first is last:
-        return last if first is None else first
-    both = first | {key: value for key, value in last.items() if key not in first}
-    for key, value in last.items():
-        if not _is_same(both[key], value):
-            both[unused(key, both, _OF_THE_END)] = value
-    return both
-
-
-def _is_same(one: Any, other: Any) -> bool:
-    """Compare as JSON does, in which true is not 1."""
-    if isinstance(one, dict) and isinstance(other, dict):
-        return one.keys() == other.keys() and all(_is_same(one[key], other[key]) for key in one)
-    if isinstance(one, list) and isinstance(other, list):
-        return len(one) == len(other) and all(map(_is_same, one, other))
-    return one is other or (one == other and isinstance(one, bool) == isinstance(other, bool))
-
-
 def _add_further_columns(columns: dict[str, Any], raw: Markers, spans: Spans) -> dict[str, Any]:
     """Add the markers' own columns under names that are free, and return their former dtypes."""
     taken = {*columns, *raw.columns}
     dtypes = {}
     for name, cells in raw.columns.items():
-        pairs = list(_pairs(cells, spans))
+        pairs = list(spans.pairs(cells))
         own = unused(name, taken) if name in columns else name
         added = {own: [last if first is None else first for first, last in pairs]}
-        closing = [
-            None if first is None or _is_same(first, last) else last for first, last in pairs
-        ]
+        closing = [None if first is None or is_same(first, last) else last for first, last in pairs]
         if any(cell is not None for cell in closing):
-            added[unused(_OF_THE_END + own, taken, _OF_THE_END)] = closing
+            added[unused(OF_THE_END + own, taken, OF_THE_END)] = closing
         for new_name, values in added.items():
             columns[new_name], dtypes[new_name] = cells_of(values), raw.dtypes.get(name)
             taken.add(new_name)

@@ -22,6 +22,7 @@ from eventspec.iguazu._marker_roles import (
     holds_dates,
     named_roles,
     no_times,
+    roles_in_text,
     time_headings,
     unit_since_1970,
 )
@@ -68,6 +69,22 @@ def is_marker_file(
             return False  # Whoever reads the file reports its damage.
 
 
+def marker_roles(
+    source: Source, encoding: str | None, columns: Mapping[str, str] | None
+) -> delimited.Roles:
+    """Return the headings by which `read_markers` reads a file, or none for HDF5."""
+    with opened(source) as file:
+        text = Text(file, name_of(source), encoding)
+        if hdf5_source(text, source, file):
+            return {}
+        table = delimited.first_columns(text, _KNOWN, _hints(columns))
+    return roles_in_text(table, columns, choose=lambda _, found: found[0])
+
+
+def _hints(columns: Mapping[str, str] | None) -> tuple[str, ...]:
+    return (*delimited.HEADINGS, *(columns or {}).values())
+
+
 def read_markers(
     source: Source,
     log: FaultLog,
@@ -83,14 +100,9 @@ def read_markers(
         text = Text(file, name_of(source), encoding)
         if stored := hdf5_source(text, source, file):
             return markers_of_frame(_load(stored, key), log, columns, time_unit)
-        hints = (*delimited.HEADINGS, *(columns or {}).values())
-        table = delimited.read_table(text, _KNOWN, hints=hints)
-    roles = named_roles(list(table), columns)
+        table = delimited.read_table(text, _KNOWN, hints=_hints(columns))
+    roles = roles_in_text(table, columns)
     cells: dict[str, list[Any]] = {roles["name"]: table.pop(roles["name"]).cells}
-    if "time" not in roles:
-        if not (found := time_headings(list(table), lambda name: holds_dates(table[name]))):
-            raise FaultError(no_times(list(table)))
-        roles["time"] = delimited.chosen("time", found)
     time = table.pop(roles["time"])
     if "date" in table and delimited.holds_times_of_day(time):
         time = delimited.on_days(table.pop("date"), time)
@@ -169,6 +181,8 @@ def _has_delimited_markers(text: Text, columns: Mapping[str, str]) -> bool:
     if "label" not in table or roles.pop("name", "label") != "label" or roles.keys() - {"time"}:
         return False
     if not table.keys().isdisjoint(_EVENT_COLUMNS):
+        return False
+    if "data" not in table and any(delimited.candidates(r, table) for r in ("end", "duration")):
         return False
     usual = [name for name in table if name in (*INDEXES, *USUAL_TIMES)]
     found = [*roles.values()] or time_headings(usual, lambda name: holds_dates(table[name]))

@@ -218,7 +218,7 @@ def _events(stream: _Stream, loaded: dict[str, Any], file: str | None) -> Track:
     place = ", ".join(filter(None, [file, f"stream {short(stream.name)}"]))
     if any("\ufffd" in value for own in samples for value in own if isinstance(value, str)):
         warn(f"{printable(place)}: some text is not UTF-8, and has \ufffd for each such byte")
-    return standardized(markers, place, data)
+    return standardized(markers, place, data or ())
 
 
 def _label(value: str | float) -> str | None:

@@ -2,10 +2,14 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import count
+from itertools import count, starmap
 from typing import Any, NamedTuple
 
 from eventspec._core.display import short
+from eventspec._core.faults import Fault
+from eventspec.iguazu.markers import unused
+
+OF_THE_END = "end_"
 
 _NAME = "{name}"
 _KNOWN_CONVENTIONS = (
@@ -27,6 +31,11 @@ class Spans(NamedTuple):
     def taken(self, order: list[int]) -> "Spans":
         columns: Any = self
         return Spans._make([column[at] for at in order] for column in columns)
+
+    def pairs(self, cells: Sequence[Any]) -> Iterator[tuple[Any, Any]]:
+        """Yield the cells of each event's first and last marker."""
+        at = cells.__getitem__
+        return zip(map(at, self.firsts), map(at, self.lasts), strict=True)
 
 
 class _Kind(NamedTuple):
@@ -87,6 +96,12 @@ def pair(
     return Spans(names, firsts, lasts).taken(starts), unmatched
 
 
+def unmatched_fault(label: str | None, time: object, problem: str) -> Fault:
+    message = f"the marker {short(label)} at {time} {problem}"
+    repair = "This unmatched marker was kept as a point event."
+    return Fault("missing-field", message, repair=repair)
+
+
 def _kinds(label: str | None, conventions: list[tuple[str, str]], side: int) -> Iterator[_Kind]:
     """Yield what a label can open (side 0) or close (side 1)."""
     if label is None:
@@ -137,3 +152,27 @@ def parents_of(spans: Spans, times: Sequence[int]) -> list[int | None]:
         if begins[position] != ends[position]:
             around.append(position)
     return parents
+
+
+def data_of(spans: Spans, data: Sequence[dict[str, Any] | None]) -> list[dict[str, Any] | None]:
+    """Return each event's data. A closing marker's `x` that differs is kept as `end_x`."""
+    return list(starmap(_of_both, spans.pairs(data)))
+
+
+def _of_both(first: dict[str, Any] | None, last: dict[str, Any] | None) -> dict[str, Any] | None:
+    if first is None or last is None or first is last:
+        return last if first is None else first
+    both = first | {key: value for key, value in last.items() if key not in first}
+    for key, value in last.items():
+        if not is_same(both[key], value):
+            both[unused(key, both, OF_THE_END)] = value
+    return both
+
+
+def is_same(one: Any, other: Any) -> bool:
+    """Compare as JSON does, in which true is not 1."""
+    if isinstance(one, dict) and isinstance(other, dict):
+        return one.keys() == other.keys() and all(is_same(one[key], other[key]) for key in one)
+    if isinstance(one, list) and isinstance(other, list):
+        return len(one) == len(other) and all(map(is_same, one, other))
+    return one is other or (one == other and isinstance(one, bool) == isinstance(other, bool))
