@@ -15,7 +15,8 @@ from pydantic import BaseModel
 from eventspec._core.captions import caption
 from eventspec._core.display import counted
 from eventspec.conversion.inputs import Events
-from eventspec.conversion.notes import KEY, Header, ProcessNotes, fits
+from eventspec.conversion.metadata import without
+from eventspec.conversion.notes import KEY, Header, ProcessNotes, RowNotes, fits
 from eventspec.iguazu import IguazuEvent, IguazuEvents
 from eventspec.iguazu.times import time_text
 from eventspec.plotting.groups import groups_of, is_by_name
@@ -103,7 +104,7 @@ def _pprox_sections(collection: Pprox[Any]) -> list[Section]:
     return [
         _section("Names", names, _event_count),
         _section("Stimuli", stimuli, _trial_counts),
-        _section("Marks", marks, _values),
+        _section("Marks", _without_notes(marks), _values),
         _columns("Trial metadata", own),
         _section("Metadata", metadata, caption),
     ]
@@ -135,7 +136,7 @@ def _table_sections(table: IguazuEvents[Any]) -> list[Section]:
     return [
         _section("Names", by_name, _rows_with_lengths),
         _columns("Data", [event.data or {} for event in table]),
-        _columns("Extra columns", [event.model_extra or {} for event in table]),
+        _columns("Extra columns", map(_extras, table)),
     ]
 
 
@@ -175,8 +176,21 @@ def _log_sections(events: list[SoftwareEvent[Any]]) -> list[Section]:
     return [
         _section("Names", Counter(event.name for event in events), lambda n: counted(n, "event")),
         _section("Data", payloads, _values),
-        _columns("Extra fields", [event.model_extra or {} for event in events]),
+        _columns("Extra fields", map(_extras, events)),
     ]
+
+
+def _extras(event: BaseModel) -> dict[str, Any]:
+    extras = event.model_extra or {}
+    return without(extras, [KEY]) if KEY in extras and _are_notes(extras[KEY]) else extras
+
+
+def _without_notes(marks: dict[str, list[Any]]) -> dict[str, list[Any]]:
+    return without(marks, [KEY]) if all(map(_are_notes, marks.get(KEY, ()))) else marks
+
+
+def _are_notes(value: object) -> bool:
+    return value is None or fits(RowNotes, value)
 
 
 def _section(title: str, items: Mapping[str, T], describe: Callable[[T], str]) -> Section:

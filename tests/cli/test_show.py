@@ -29,6 +29,7 @@ def test_raw_markers_are_named_as_such(cli, tmp_path):
         "time,label,data\n2026-03-02T09:30:00,rest_begins,\n2026-03-02T09:30:05,rest_ends,\n"
     )
     expected = {"Format raw markers, read as Iguazu", "rest 1 sequence of 5 s"}
+    expected |= {"Columns", "time time", "name label"}
     assert expected <= set(lines(cli("show", path)))
 
 
@@ -37,6 +38,13 @@ def test_a_table_is_counted_by_name_without_our_notes(cli, tmp_path):
     result = cli("show", tmp_path / "a.csv")
     assert {"lick 2 events", "cue 1 event"} <= set(lines(result))
     assert ("Trial" in result.out, "eventspec." in result.out, "{" in result.out) == (False,) * 3
+
+
+@pytest.mark.parametrize("target", ["a.pprox", "a.h5", "logs"])
+def test_notes_on_single_events_are_not_shown(cli, tmp_path, target):
+    (tmp_path / "a.csv").write_text("time_ns,event\n1700000000123456789,lick\n")
+    cli("convert", tmp_path / "a.csv", tmp_path / target, "--origin", "1970-01-01")
+    assert not [line for line in lines(cli("show", tmp_path / target))[1:] if "eventspec" in line]
 
 
 def test_text_from_the_file_cannot_drive_the_terminal(cli, tmp_path):

@@ -7,8 +7,7 @@ import typer
 
 from eventspec._core.display import printable
 from eventspec._core.sources import as_path, local_path
-from eventspec.cli._arguments import Encoding, Key
-from eventspec.cli._input import Columns, DayFirst, Decimal, From, Select, TimeUnit, reading
+from eventspec.cli._input import Reading, reads_a_file
 from eventspec.cli._printing import say
 
 
@@ -18,6 +17,7 @@ class Nan(StrEnum):
     KEEP = "keep"
 
 
+@reads_a_file
 def convert(
     source: Annotated[
         str, typer.Argument(metavar="IN", help="A file or a URL, or a folder of logs.")
@@ -25,7 +25,6 @@ def convert(
     target: Annotated[
         str, typer.Argument(metavar="OUT", help="A file, or a folder for software events.")
     ],
-    from_: From = None,
     to: Annotated[
         str | None,
         typer.Option(metavar="FORMAT", help="The output's format, if its name should not decide."),
@@ -39,16 +38,11 @@ def convert(
     ] = False,
     force: Annotated[bool, typer.Option("--force", help="Replace existing data.")] = False,
     nan: Annotated[Nan, typer.Option(help="What becomes of NaN in JSON output.")] = Nan.REFUSE,
-    key: Key = None,
     to_key: Annotated[
         str | None, typer.Option(metavar="KEY", help="The key of the output's table in HDF5.")
     ] = None,
-    encoding: Encoding = None,
-    day_first: DayFirst = None,
-    decimal: Decimal = None,
-    column: Columns = None,
-    time_unit: TimeUnit = None,
-    select: Select = None,
+    *,
+    reading: Reading,
 ) -> None:
     """Convert between formats. Raw markers are standardized on the way in."""
     from eventspec.conversion.clock import read_origin
@@ -58,17 +52,7 @@ def convert(
     format = formats.for_writing(out := local_path(target), to)
     if origin is not None:
         read_origin(origin)  # Before a long read.
-    options = reading(
-        column,
-        select,
-        time_unit=time_unit,
-        key=key,
-        encoding=encoding,
-        day_first=day_first,
-        decimal=decimal,
-        to=format.name,
-    )
-    _, data = files.load(as_path(source), from_, options)
+    _, data = files.load(as_path(source), reading.from_, reading.options(format.name))
     writing = Options(allow_loss=allow_loss, key=to_key, nan=nan.value, force=force)
     files.save(data, out, format, writing, origin)
     say(f"Wrote {printable(str(out))} ({format.name})")

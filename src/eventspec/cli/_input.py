@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Annotated, Any
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, get_type_hints
 
 import typer
 
 from eventspec._core.display import short
+from eventspec.cli._arguments import Encoding, Key
 
 if TYPE_CHECKING:
     from eventspec.interop.adapter import Options
@@ -50,16 +54,50 @@ Decimal = Annotated[
 ]
 
 
-def reading(column: list[str] | None, select: str | None, **others: Any) -> Options:
-    """Return the options for reading, from the flags of the same names."""
-    from eventspec.interop.adapter import Options
+class Reading(NamedTuple):
+    """The flags themselves, each of which `reads_a_file` gives to a command."""
 
-    columns: dict[str, str] = {}
-    for text in column or ():
-        role, is_paired, heading = text.partition("=")
-        if not is_paired or role.strip() in columns:
-            example = "once for each role, as in --column time=t0"
-            raise ValueError(f"--column takes ROLE=HEADING {example}, not {short(text)}")
-        columns[role.strip()] = heading
-    part = int(select) if select and select.isascii() and select.isdecimal() else select
-    return Options(columns=columns or None, select=part, **others)
+    from_: From = None
+    key: Key = None
+    encoding: Encoding = None
+    day_first: DayFirst = None
+    decimal: Decimal = None
+    column: Columns = None
+    time_unit: TimeUnit = None
+    select: Select = None
+
+    def options(self, to: str | None = None) -> Options:
+        from eventspec.interop.adapter import Options
+
+        columns: dict[str, str] = {}
+        for text in self.column or ():
+            role, is_paired, heading = text.partition("=")
+            if not is_paired or role.strip() in columns:
+                example = "once for each role, as in --column time=t0"
+                raise ValueError(f"--column takes ROLE=HEADING {example}, not {short(text)}")
+            columns[role.strip()] = heading
+        flags: dict[str, Any] = self._asdict() | {"columns": columns or None, "to": to}
+        del flags["from_"], flags["column"]
+        if self.select and self.select.isascii() and self.select.isdecimal():
+            flags["select"] = int(self.select)
+        return Options(**flags)
+
+
+def reading(column: list[str] | None, select: str | None, **others: Any) -> Options:
+    return Reading(column=column, select=select, **others).options()
+
+
+def reads_a_file(command: Callable[..., None]) -> Callable[..., None]:
+    """Show typer the fields of `Reading` in place of a command's last parameter, `reading`."""
+
+    @wraps(command)
+    def with_flags(**given: Any) -> None:
+        reading = Reading(*map(given.pop, Reading._fields))
+        command(**given, reading=reading)
+
+    *own, last = inspect.signature(command).parameters.values()
+    hints = get_type_hints(Reading, include_extras=True)
+    flags = [last.replace(name=name, annotation=hint, default=None) for name, hint in hints.items()]
+    with_flags.__annotations__ = {each.name: each.annotation for each in (*own, *flags)}
+    with_flags.__signature__ = inspect.Signature([*own, *flags])  # type: ignore[attr-defined]
+    return with_flags
