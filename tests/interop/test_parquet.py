@@ -121,8 +121,16 @@ def test_duckdb_counts_spikes_by_trial_and_what_it_writes_is_read(tmp_path):
 
 def test_notes_on_rows_are_not_put_on_other_rows_after_an_edit():
     log = [SoftwareEvent(name="x", timestamp=t, data=d) for t, d in [(1, {"a": None}), (2, None)]]
-    [event] = interop.read(saved(pq.read_table(written(log))[1:]))
+    with pytest.warns(EventspecWarning, match="notes on 1 row.*were left out"):
+        [event] = interop.read(saved(pq.read_table(written(log))[1:]))
     assert (event.timestamp, event.data) == (2, None)
+
+
+def test_notes_do_not_pass_between_rows_of_one_time_that_change_places():
+    log = [SoftwareEvent(name=n, timestamp=1, data=d) for n, d in [("a", {"x": None}), ("b", None)]]
+    with pytest.warns(EventspecWarning, match="no longer fit"):
+        events = interop.read(saved(pq.read_table(written(log)).take([1, 0])))
+    assert {event.name: event.data for event in events}["b"] is None
 
 
 @pytest.mark.parametrize(

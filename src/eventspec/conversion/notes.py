@@ -154,7 +154,7 @@ class ParquetNotes(TypedDict):
     header: Header
     layout: FlatLayout
     rows: dict[str, RowNotes]  # By number, for the few rows that have any.
-    check: int  # A checksum of the column of times. If it changes, `rows` is stale.
+    check: int  # A checksum of the times and the names. If it changes, `rows` is stale.
 
 
 @_exact

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from eventspec._core import delimited
-from eventspec._core.display import short
+from eventspec._core.display import counted, printable, short
+from eventspec._core.errors import warn
 from eventspec._core.faults import Fault, FaultError
-from eventspec._core.sources import Source
+from eventspec._core.sources import Source, name_of
 from eventspec.conversion.columns import ends_of, notes_of, onsets_and_durations
 from eventspec.conversion.flattening import flatten
 from eventspec.conversion.notes import KEY, ParquetNotes, from_text, json_text
@@ -33,7 +34,8 @@ def _read(source: Source, options: Options) -> Timeline:
     else:
         ours = {role: heading for heading, role in _ROLES.items() if heading in table}
         roles = delimited.with_named(ours, list(table), options.columns)
-        stored = _stored(from_text(ParquetNotes, text, (KEY,)), arrays.get(ours.get("time", KEY)))
+        notes = from_text(ParquetNotes, text, (KEY,))
+        stored = _stored(notes, arrays.get(ours.get("time", KEY)), arrays.get("name"), source)
     kinds = stored.layout.get("kinds", {}) if stored else {}
     losses = []
     for heading, array in arrays.items():
@@ -52,15 +54,26 @@ def _read(source: Source, options: Options) -> Timeline:
     return timeline
 
 
-def _stored(notes: Any, times: Any) -> tables.Stored:
-    is_fresh = times is not None and notes["check"] == _checksum(times)
-    rows = notes_of(map(notes["rows"].get, map(str, range(len(times)))) if is_fresh else None)
-    return tables.Stored(notes["header"], notes["layout"], rows)
+def _stored(notes: Any, times: Any, names: Any, source: Source) -> tables.Stored:
+    rows = notes["rows"]
+    if rows and (times is None or names is None or notes["check"] != _checksum(times, names)):
+        warn(
+            f"{printable(name_of(source) or 'the file')}: its rows were changed after it was "
+            f"written, so the notes on {counted(len(rows), 'row')}, such as last nanoseconds "
+            "and keys that are null, no longer fit and were left out"
+        )
+        rows = {}
+    own = notes_of(map(rows.get, map(str, range(len(times)))) if rows else None)
+    return tables.Stored(notes["header"], notes["layout"], own)
 
 
-def _checksum(times: Any) -> int:
+def _checksum(times: Any, names: Any) -> int:
+    """The names tell when rows of one time have changed places."""
     numbers = times.to_numpy(zero_copy_only=False)
-    return zlib.crc32(np.nan_to_num(numbers).tobytes()) if numbers.dtype.kind in "fM" else -1
+    if numbers.dtype.kind not in "fM":
+        return -1
+    text = "\n".join(_arrow.as_text("name", names).cells)
+    return zlib.crc32(np.nan_to_num(numbers).tobytes() + text.encode())
 
 
 def _write(timeline: Timeline, _: Source, options: Options) -> Output:
@@ -82,7 +95,8 @@ def _write(timeline: Timeline, _: Source, options: Options) -> Output:
                 values, kind = [None if v is None else json_text(v) for v in values], pa.string()
             columns[heading] = pa.array(values, kind)
         rows = {str(row): own for row, own in notes.items() if own}
-        stored = {"header": header, "layout": flat.layout, "rows": rows, "check": _checksum(times)}
+        check = _checksum(times, pa.chunked_array([columns["name"]]))
+        stored = {"header": header, "layout": flat.layout, "rows": rows, "check": check}
         return [_arrow.dump(columns, {KEY: json_text(stored)})]
     except UnicodeEncodeError as error:
         message = f"the text {short(error.object)} is not valid Unicode"
