@@ -87,3 +87,9 @@ def test_the_limit_counts_events_and_not_only_rows(monkeypatch):
 def test_a_plain_table_with_a_few_such_headings_stays_plain():
     content = "onset,name,trials.thisN,expName\n1,go,0,stroop\n"
     assert interop.read(as_file(content)) == interop.read_csv(as_file(content))
+
+
+@pytest.mark.parametrize("options", [{}, {"select": "cue"}, {"columns": {"time": "cue.started"}}])
+def test_a_total_below_the_table_is_pointed_out(options):
+    with pytest.warns(EventspecWarning, match="4.*has no 'expName', so it may be a total"):
+        spans(trials("1,2,a", "3,4,b") + "4,6,Total,\n", **options)

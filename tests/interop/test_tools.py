@@ -108,3 +108,9 @@ def test_real_files_are_recognized_and_give_their_known_events(corpus):
         total = sum(stop - start for _, start, stop in found if stop is not None)
         assert total == pytest.approx(case["total_duration"], abs=1e-5), case["file"]
         assert case["names"].keys() <= {name or "" for name, *_ in found}, case["file"]
+
+
+@pytest.mark.parametrize("format", ["raven", "openvibe"])
+def test_a_table_without_the_tools_times_is_not_told_to_rename_a_column(format):
+    with pytest.raises(InvalidDataError, match=r"times is missing.*columns=\{'time': 'time'\}"):
+        spans("time,name\n1,a\n", format=format)

@@ -62,7 +62,10 @@ def roles_of(table: Table, options: Options, **usual: str | None) -> Roles:
     if "end" in roles:
         roles.pop("duration", None)
     if "time" not in roles:
-        raise FaultError(delimited.no_times(table))
+        problem = f"the tool's column of times is missing; the columns are {listed(table, 20)}"
+        example = option("columns", {"time": next(filter(None, table), "HEADING")})
+        message = advise(problem, "name another as with {}", example)
+        raise FaultError(Fault("missing-field", message, line=1))
     return roles
 
 

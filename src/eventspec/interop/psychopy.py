@@ -21,7 +21,8 @@ from eventspec.interop.adapter import Format, Options, Sample
 from eventspec.interop.flat_tables import unused
 
 _STARTED, _STOPPED = ".started", ".stopped"
-_SIGNS = ("psychopyVersion", "expName", "frameRate", "thisRow.t")
+_OF_A_SESSION = ("psychopyVersion", "expName")
+_SIGNS = (*_OF_A_SESSION, "frameRate", "thisRow.t")
 _HINTS = (*_SIGNS, "participant")
 _ROLES = {"time": f"*{_STARTED}", "end": f"*{_STOPPED}"}
 
@@ -45,7 +46,7 @@ def _read(source: Source, options: Options) -> Timeline:
     table = tables.read_text(source, options, _HINTS, guarded=False)
     table = {h: column.without("None") for h, column in _tools.ungrouped(table).items()}
     if (options.columns or {}).keys() - {"name"}:
-        return _by_row(table, options)
+        return _by_row(table, options, source)
     if not (components := _components(list(table))):
         problem = f"no column ends in {_STARTED!r}, so the times of components were not saved"
         hint = option("columns", {"time": find(table, "thisRow.t") or "HEADING"})
@@ -54,7 +55,11 @@ def _read(source: Source, options: Options) -> Timeline:
         )
     if sum(sum(map(bool, table[h].cells)) for h in components.values()) > TABLE_ROWS.value:
         raise FaultError(Fault("limit-exceeded", TABLE_ROWS.refusal("the table of events")))
-    stops = {name: find(table, name + _STOPPED) for name in components}
+    spellings = {delimited.folded(heading): heading for heading in table}
+    stops = {
+        name: stop if (stop := name + _STOPPED) in table else spellings.get(delimited.folded(stop))
+        for name in components
+    }
     starts = {name: table.pop(heading) for name, heading in components.items()}
     ends = {name: table.pop(heading) for name, heading in stops.items() if heading in table}
     if options.select is not None:
@@ -68,6 +73,7 @@ def _read(source: Source, options: Options) -> Timeline:
     if options.select is None:
         doubts += _rows_without_events(table, set(rows.tolist()))
     _tools.announce(source, doubts)
+    _tools.announce(source, _rows_of_no_session(table, np.unique(rows).tolist()))
 
     roles = dict(_ROLES)
     if options.columns:
@@ -79,14 +85,16 @@ def _read(source: Source, options: Options) -> Timeline:
     return _tools.timeline_of(events.take(clock.time_order(events.times)), roles)
 
 
-def _by_row(table: Table, options: Options) -> Timeline:
+def _by_row(table: Table, options: Options, source: Source) -> Timeline:
     """Return an event for each row that has a time in the column which the user named."""
     if "time" not in (options.columns or ()) or options.select is not None:
         problem = "each component has its own times, so only the name can come from another column"
         hint = option("columns", {"time": next(iter(_components(list(table)).values()), "HEADING")})
         raise ValueError(advise(problem, "for one event a row, pass {} and select nothing", hint))
     roles = _tools.roles_of(table, options)
-    table = _tools.rows_of(table, [row for row, _ in table[roles["time"]].filled()])
+    rows = [row for row, _ in table[roles["time"]].filled()]
+    _tools.announce(source, _rows_of_no_session(table, rows))
+    table = _tools.rows_of(table, rows)
     return _tools.timeline_of(_tools.events_of(table, roles, options), roles)
 
 
@@ -117,6 +125,18 @@ def _shown(
     doubt(start, backward, "out-of-range", problem, "It was read as it stands.")
     payload = {"row": cells(rows.tolist())}
     return Track("intervals", times[rows], lengths[rows], name, payload=payload)
+
+
+def _rows_of_no_session(table: Table, rows: list[int]) -> Iterator[Fault]:
+    """PsychoPy names the experiment in each row but that of a trial which was broken off."""
+    signs = [table[heading] for name in _OF_A_SESSION if (heading := find(table, name))]
+    for row in rows:
+        if lacking := [sign for sign in signs if sign.cells[0] and not sign.cells[row]]:
+            message = (
+                f"this row has no {short(lacking[0].name)}, so it may be a total or unfinished"
+            )
+            repair = "Its times were read as events."
+            yield Fault("missing-field", message, line=lacking[0].lines[row], repair=repair)
 
 
 def _rows_without_events(table: Table, used: set[int]) -> Iterator[Fault]:
