@@ -221,3 +221,18 @@ def test_real_datasets_stay_the_same_to_pandas_and_the_validator(corpus, tmp_pat
         )
         assert beside(path).keys().isdisjoint(shared)
         assert set(validator_errors(root, [])) <= set(errors)
+
+
+@pytest.mark.parametrize("first", [0, 5])
+def test_a_column_that_pandas_named_goes_back_under_that_name(path, first):
+    text = f"Unnamed: 0\tonset\tduration\n{first}\t1\t0\n{first + 1}\t2\t0\n"
+    write_bids(read_bids(put(path, text)), path)
+    assert path.read_text() == text
+
+
+def test_a_list_of_two_numbers_is_no_decimal_beside_onsets_with_points(path):
+    text = "onset\tduration\tkeys\n1.5\t0\t1,2\n2\t0\t3\n"
+    events = read_bids(put(path, text))
+    assert events.pprox[0].marks["keys"] == ["1,2", "3"]
+    write_bids(events, path)
+    assert path.read_text() == text

@@ -48,6 +48,7 @@ def read_table(
     guarded: bool = True,
     multiline: bool = True,
     padded: bool = False,
+    verbatim: bool = False,
 ) -> dict[str, Column]:
     """Return a table's columns by name, in the file's order.
 
@@ -61,6 +62,7 @@ def read_table(
         guarded: Remove the guard against formulas that `table_blocks` adds.
         multiline: Whether a quoted cell may span lines. If not, a quote left open is text.
         padded: Whether a row may leave out its last cells, as some programs do with empty ones.
+        verbatim: Whether `Unnamed: 0` is a column like any other, and not pandas' index.
     """
     content, spellings = decoded(text), _spellings(known)
     header = _find_header(content, {*spellings, *map(folded, hints)})
@@ -73,7 +75,7 @@ def read_table(
     plain = plain_columns(content, header.delimiter, header.row.line)
     rows = [] if plain else rows_of(content, header.delimiter, header.row.line)
     top = Row(header.row.line, plain[0]) if plain else rows.pop(0) if rows else header.row
-    names = _names(list(map(unguard, top.cells)) if guarded else top.cells, spellings)
+    names = _names(list(map(unguard, top.cells)) if guarded else top.cells, spellings, verbatim)
     for row in rows if padded else ():
         row.cells.extend([""] * (len(top.cells) - len(row.cells)))
     if faults := [*_repeated_names(names, top.line), *_misshapen_rows(rows, top, len(names))]:
@@ -167,7 +169,7 @@ def _check_title(header: _Header) -> None:
             raise FaultError(Fault("syntax", message, line=row.line))
 
 
-def _names(cells: list[str], spellings: dict[str, str]) -> list[str]:
+def _names(cells: list[str], spellings: dict[str, str], verbatim: bool = False) -> list[str]:
     """Return the columns' names, without the empty ones at the end."""
     exact = set(cells)
     names = []
@@ -176,8 +178,8 @@ def _names(cells: list[str], spellings: dict[str, str]) -> list[str]:
         names.append(cell if known in exact else known)  # Beside name, Name is another column.
     while names and not names[-1]:
         names.pop()
-    if names[:1] == ["Unnamed: 0"]:  # pandas has read its own index back, and saved it again.
-        names[0] = UNNAMED
+    if names[:1] == ["Unnamed: 0"] and not verbatim:
+        names[0] = UNNAMED  # pandas has read its own index back, and saved it again.
     return names
 
 

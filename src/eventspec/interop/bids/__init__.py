@@ -39,6 +39,7 @@ from eventspec.interop.flat_tables import notes_cells, zero_for_instants
 _MISSING = "n/a"
 _ROLES = {"time": "onset", "duration": "duration", "name": "trial_type", "id": "id"}
 _RESERVED = frozenset(map(delimited.folded, (*_ROLES.values(), "data", KEY, *_sidecars.OWN_KEYS)))
+_LIST = re.compile(r"-?[0-9]+,[0-9]+")
 _CONTROL = re.compile(r"[\0-\x1f]")
 
 
@@ -110,13 +111,15 @@ _DIALECT = tables.Dialect("bids", _stand_in, zero_is_instant=True)
 
 
 def _read(source: Source, options: Options) -> Timeline:
-    table = tables.read_text(source, options, _ROLES.values(), guarded=False, multiline=False)
+    table = tables.read_text(
+        source, options, _ROLES.values(), guarded=False, multiline=False, verbatim=True
+    )
     table = {heading: column.without(_MISSING) for heading, column in table.items()}
     sidecar = _sidecars.NONE
     if is_location(source):
         in_seconds = options.time_unit is None
         sidecar = _sidecars.read(as_path(source), options.encoding, in_seconds=in_seconds)
-    layout = _with_exact_levels(sidecar, table, options)
+    layout = _with_exact_texts(sidecar, table, options)
     stored = tables.Stored(sidecar.header, layout, tables.stored_in(table).notes)
     roles = _roles(table, stored.roles(_DIALECT, table) or {}, options.columns)
     timeline = tables.to_timeline(table, roles, options, _DIALECT, stored)
@@ -126,11 +129,19 @@ def _read(source: Source, options: Options) -> Timeline:
     return timeline
 
 
-def _with_exact_levels(
+def _with_exact_texts(
     sidecar: _sidecars.Sidecar, table: dict[str, Column], options: Options
 ) -> FlatLayout:
-    """A level such as 0.50 stays text, or it would be written as 0.5 and lose its HED tags."""
+    """Keep as text what only looks like numbers.
+
+    A level such as 0.50 would be written as 0.5, and lose its HED tags. And where the onsets have
+    the decimal point that BIDS asks for, 1,2 is a list.
+    """
     kinds = dict(sidecar.layout.get("kinds", {}))
+    if options.decimal is None and "onset" in table and "." in "".join(table["onset"].cells):
+        for heading, column in table.items():
+            if any(map(_LIST.fullmatch, set(column.cells))):
+                kinds.setdefault(heading, "text")
     for heading, entry in sidecar.entries().items():
         is_open = heading in table and heading not in kinds and _sidecars.has_levels(entry)
         if is_open and tables.is_respelled(table[heading], options.decimal):
