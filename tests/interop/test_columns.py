@@ -220,3 +220,41 @@ def test_dates_of_one_spelling_are_read_as_those_of_several_are(zone):
     )
     with pytest.raises(InvalidDataError, match="no real time"):
         rows(f"time\n{cells[0]}\n{cells[1].replace('03-02', '02-30')}\n")
+
+
+@pytest.mark.parametrize(
+    "heading", ["ms", "Milliseconds", "latencyMs", "t.ms", "t/ms", "RT..ms.", "t_millis"]
+)
+def test_a_named_column_has_the_unit_that_its_heading_ends_in(heading):
+    assert rows(f"{heading},name\n1500,a\n", columns={"time": heading}) == [("a", 1.5, None, None)]
+
+
+@pytest.mark.parametrize("heading", ["items", "Status", "onsets", "RMS"])
+def test_the_last_letters_of_a_word_are_no_unit(heading):
+    assert rows(f"{heading},name\n15,a\n", columns={"time": heading}) == [("a", 15, None, None)]
+
+
+def test_frames_are_refused_however_the_heading_joins_its_words():
+    with pytest.raises(InvalidDataError, match="'onsetFrame' says frame"):
+        rows("onsetFrame,name\n30,a\n", columns={"time": "onsetFrame"})
+
+
+@pytest.mark.parametrize("start", ["onset", "time_s"])
+def test_an_end_in_milliseconds_since_1970_is_not_taken_for_seconds(start):
+    with pytest.raises(InvalidDataError, match=r"'end' has .* may be milliseconds since 1970"):
+        rows(f"{start},end\n1700000000,1700000000123\n")
+
+
+@pytest.mark.parametrize("length", ["end_time\n{},2026-03-02 09:31", "duration_ms\n{},60000"])
+def test_dated_labels_with_any_heading_of_ends_are_no_raw_markers(length):
+    text = "time,label," + length.format("2026-03-02 09:30,nap")
+    [nap] = interop.read(io.BytesIO(text.encode()))
+    assert nap.end - nap.begin == pd.Timedelta(minutes=1)
+
+
+def test_an_unconditioned_stimulus_is_not_taken_for_microseconds():
+    text = "onset_CS,onset_US\n10,12\n"
+    with pytest.raises(InvalidDataError, match="may or may not be microseconds"):
+        rows(text)
+    assert rows(text, time_unit="s")[0][1] == 12
+    assert rows("ONSET_US\n12\n")[0][1] == 12e-6

@@ -31,7 +31,8 @@ _UNITS = {
     }.items()
     for spelling in spellings
 }
-_UNIT_AT_THE_END = re.compile(rf"[\s_\-(\[]({'|'.join(_UNITS)})[)\]]?$")
+_UNIT_WORDS = _UNITS | {"millis": "ms", "micros": "us", "nanos": "ns"}
+_WORD_START = re.compile(r"(?<=[a-z])(?=[A-Z])")
 _STEMS = {  # Each is in order of preference.
     "time": (
         *("begin", "onset", "start", "begin_time", "onset_time", "start_time"),
@@ -146,7 +147,21 @@ def no_times(headings: Collection[str]) -> Fault:
 
 
 def unit_of(heading: str) -> str | None:
-    """Return the unit that a heading gives, as in `time_ms` or `Onset (s)`."""
-    if match := _UNIT_AT_THE_END.search(heading.strip().casefold()):
-        return _UNITS[match[1]]
+    """Return the unit that a heading gives, as in `time_ms`, `latencyMs` or `Onset (s)`."""
+    if may_be_a_stimulus(heading):
+        return None
+    if unit := _UNIT_WORDS.get(last_word(heading)):
+        return unit
     return next((s[folded(heading)] for s in _SPELLINGS.values() if folded(heading) in s), None)
+
+
+def last_word(heading: str) -> str:
+    """Return a heading's last word in lower case, however its words are joined."""
+    words = re.findall(r"[^\W_]+", _WORD_START.sub(" ", heading).casefold())
+    return words[-1] if words else ""
+
+
+def may_be_a_stimulus(heading: str) -> bool:
+    """In `onset_US`, the capitals are likelier an unconditioned stimulus than microseconds."""
+    is_set_off = heading == "US" or not heading.isupper()
+    return heading.endswith("US") and is_set_off and last_word(heading) == "us"

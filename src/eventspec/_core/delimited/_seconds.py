@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from eventspec._core.advice import advise, option
 from eventspec._core.delimited._columns import Column
 from eventspec._core.delimited._numbers import DecimalMark, exact_numbers, is_plain
-from eventspec._core.delimited._roles import POWERS, unit_of
+from eventspec._core.delimited._roles import POWERS, last_word, may_be_a_stimulus, unit_of
 from eventspec._core.delimited._tables import folded
 from eventspec._core.display import short
 from eventspec._core.faults import Fault, FaultError
@@ -21,10 +21,7 @@ _EXACT = Context(prec=500)  # More digits than a cell may have.
 _FINE = 2**21
 """Up to so many seconds, a float is right to a quarter of a nanosecond."""
 _ELAPSED = re.compile(r"(\d{1,6}):([0-5]\d):([0-5]\d)(?:[.,](\d+))?", re.ASCII)
-_OTHER_UNIT = re.compile(
-    r"(?<![a-z])(min|mins|minutes?|hrs?|hours?|(?<=[_(\[])h|days|frames?|samples?|ticks?)[)\]\s]*$",
-    re.IGNORECASE,
-)
+_OTHER_UNIT = re.compile(r"min|mins|minutes?|h|hrs?|hours?|days|frames?|samples?|ticks?")
 _SPREADSHEET_DAYS = range(36_526, 54_789)  # The years 2000 to 2049.
 _PREFIXES = {"ms": "milli", "us": "micro", "ns": "nano"}
 
@@ -63,9 +60,13 @@ def units_of(columns: dict[str, Column], time_unit: str | None) -> dict[str, str
     if time_unit and "time" in own and unit_of(columns["time"].name) not in (None, time_unit):
         raise FaultError(other_unit(columns["time"].name, time_unit))
     for role, column in () if time_unit else columns.items():
-        if not own[role] and (other := _OTHER_UNIT.search(column.name)):
-            problem = f"the heading {short(column.name)} says {other[1]}; turn them into seconds"
+        if not own[role] and (other := _OTHER_UNIT.fullmatch(last_word(column.name))):
+            problem = f"the heading {short(column.name)} says {other[0]}; turn them into seconds"
             message = advise(problem, "if they are seconds, pass {}", option("time_unit", "s"))
+            raise FaultError(Fault("syntax", message, (column.name,), line=1))
+        if not own[role] and may_be_a_stimulus(column.name):
+            problem = f"the US in the heading {short(column.name)} may or may not be microseconds"
+            message = advise(problem, "pass the unit, as {}", option("time_unit", "s"))
             raise FaultError(Fault("syntax", message, (column.name,), line=1))
     # A duration in milliseconds is usual beside times in seconds, so it casts no doubt on them.
     for marked, bare in (
@@ -93,7 +94,7 @@ def unit_since_1970(number: float) -> str | None:
     return next((u for u, p in POWERS.items() if 10**17 <= number * 10**p < 10**20), None)
 
 
-def check_are_seconds(column: Column, counts: NDArray[Any]) -> None:
+def check_are_seconds(column: Column, counts: NDArray[Any], *, may_be_days: bool) -> None:
     """Refuse to take numbers that no unit was given for as seconds, if they look like dates."""
     is_float = counts.dtype.kind == "f"
     rows = np.flatnonzero(~np.isnan(counts) if is_float else counts != _NO_TIME)
@@ -104,7 +105,7 @@ def check_are_seconds(column: Column, counts: NDArray[Any]) -> None:
     if (unit := unit_since_1970(high)) in _PREFIXES:
         what = f"{_PREFIXES[unit]}seconds since 1970: if so, add _{unit} to its heading"
         what = advise(what, "or pass the unit, as {}", option("time_unit", unit))
-    elif low in _SPREADSHEET_DAYS and high in _SPREADSHEET_DAYS:
+    elif may_be_days and low in _SPREADSHEET_DAYS and high in _SPREADSHEET_DAYS:
         if folded(column.name).startswith("onset"):  # Nobody heads dates so.
             return
         what = "a spreadsheet's count of days: if so, save the column formatted as dates"

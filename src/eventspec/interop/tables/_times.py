@@ -53,11 +53,9 @@ def times_of(
         }
     except FaultError as error:
         raise _with_advice(error, time, table, options) from None
-    is_said = (
-        is_ours or is_elapsed or options.time_unit or time.unit or delimited.unit_of(time.name)
-    )
-    if "time" in numbers and not is_said:
-        delimited.check_are_seconds(time, counts["time"])
+    for role, column in () if is_ours or is_elapsed or options.time_unit else numbers.items():
+        if role != "duration" and not (column.unit or delimited.unit_of(column.name)):
+            delimited.check_are_seconds(column, counts[role], may_be_days=role == "time")
     return counts["time"], _durations(columns, counts), found
 
 
