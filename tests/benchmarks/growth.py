@@ -1,5 +1,6 @@
 """How time and memory grow with the input."""
 
+import time
 import tracemalloc
 
 import eventspec
@@ -12,11 +13,12 @@ from tests.benchmarks.workloads import rig_events, write_json, write_lines
 def rows(folder):
     yield from time_rows(folder)
     yield from memory_rows(folder)
+    yield from reader_memory_rows(folder)
     yield from fault_rows(folder)
 
 
 def tenfold(work, call, small, large, events):
-    times = best_times(lambda: call(large), lambda: call(small), rounds=3)
+    times = best_times(lambda: call(large), lambda: call(small), rounds=3, clock=time.process_time)
     baseline = f"an event of {events:,}"
     return Row(
         f"{work}, an event of {10 * events:,}",
@@ -45,9 +47,10 @@ def time_rows(folder):
     yield tenfold("`iguazu.read_frame`", iguazu.read_frame, *frames, 200_000)
 
 
-def peak_memory(path):
+def peak_memory(path, call=lambda path: eventspec.validate(path).ok):
+    assert call(path) is not False  # What the first call imports is no part of the figure.
     tracemalloc.start()
-    assert eventspec.validate(path).ok
+    call(path)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak
@@ -74,11 +77,29 @@ def memory_rows(folder):
     )
 
 
+def reader_memory_rows(folder):
+    def compared(work, read, large, small):
+        peaks = peak_memory(large, read), 10 * peak_memory(small, read)
+        return Row(work, "ten times that of a tenth", *peaks, at_most=1.1, unit="MB")
+
+    units = [write_json(folder / f"{n}.json", workloads.unit(n)) for n in (2000, 200)]
+    yield compared("`pprox.read`, 1,000,000 events", pprox.read, *units)
+    logs = [write_lines(folder / str(n) / "Reward.json", rig_events(n)) for n in (200_000, 20_000)]
+    yield compared("`read_frame`, a log of 200,000 events", software_events.read_frame, *logs)
+    tables = {folder / f"{n}.h5": workloads.table(n) for n in (200_000, 20_000)}
+    for path, frame in tables.items():
+        iguazu.write(frame, path)
+    yield compared("`iguazu.read_frame`, 200,000 rows", iguazu.read_frame, *tables)
+
+
 def fault_rows(folder):
     def compared(work, faulty, clean):
         assert sum(eventspec.validate(faulty).omitted.values()) > 999_000
         times = best_times(
-            lambda: eventspec.validate(faulty), lambda: eventspec.validate(clean), rounds=3
+            lambda: eventspec.validate(faulty),
+            lambda: eventspec.validate(clean),
+            rounds=3,
+            clock=time.process_time,
         )
         return Row(f"`validate`, {work}", "the same without faults", *times, at_most=1.5)
 

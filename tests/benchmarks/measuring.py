@@ -49,16 +49,16 @@ class Row(NamedTuple):
         return f"| {' | '.join(cells)} |"
 
 
-def best_times(*calls, rounds=5):
+def best_times(*calls, rounds=5, clock=time.perf_counter):
     """Return each call's best time. They take turns, so that a busy moment favours none."""
     best = [float("inf")] * len(calls)
     for _ in range(rounds):
         for position, call in enumerate(calls):
             gc.collect()
-            start = time.perf_counter()
+            start = clock()
             result = call()
             gc.collect(0)  # A collection that a call has put off is still part of its cost.
-            best[position] = min(best[position], time.perf_counter() - start)
+            best[position] = min(best[position], clock() - start)
             del result
     return best
 
