@@ -7,6 +7,10 @@ from pathlib import Path
 import matplotlib
 import pytest
 
+from eventspec import interop, pprox
+from eventspec.plotting import figures
+from tests.plotting.drawn import boxes, ticks
+
 DATA = Path(__file__).parents[2] / "examples" / "data"
 
 
@@ -53,8 +57,56 @@ def test_tracks_are_never_pooled_by_an_anchors_payload(cli, tmp_path):
             "plot", tmp_path / "a.csv", "-o", tmp_path / "a.svg", *options, "--window", 0, 1
         )
     assert (result.status, result.err) == (0, "")
-    titles = re.findall(r">(\w+, \w+)<", (tmp_path / "a.svg").read_text(encoding="utf-8"))
+    titles = re.findall(r">(\w+, \w+)[:<]", (tmp_path / "a.svg").read_text(encoding="utf-8"))
     assert titles == ["lick, mint", "lick, lime", "poke, mint", "poke, lime"]
+
+
+@pytest.fixture
+def plotted(cli, tmp_path, monkeypatch):
+    """Run the command, and return the axes that it drew."""
+    made, figure_of = [], figures.figure_of
+    monkeypatch.setattr(figures, "figure_of", lambda *a: made.append(figure_of(*a)) or made[-1])
+
+    def run(*arguments):
+        result = cli("plot", *arguments, "-o", tmp_path / "plot.svg")
+        assert (result.status, result.err) == (0, "")
+        return made[-1].axes
+
+    return run
+
+
+@pytest.mark.parametrize("onset", ["{}", "2026-03-02T09:30:{:02}Z"])
+def test_a_state_that_began_earlier_has_a_bar_but_no_onset(plotted, tmp_path, onset):
+    rows = [(0, 50, "near"), (1, 2, "near"), (7, 2, "near"), (10, "", "cue"), (20, "", "cue")]
+    lines = [f"{onset.format(at)},{length},{name}" for at, length, name in [*rows, (21, 5, "near")]]
+    (tmp_path / "a.csv").write_text("\n".join(["onset,duration,name", *lines]))
+    above, below = plotted(tmp_path / "a.csv", "--on", "cue", "--window", -1, 2, "--bin", 1)
+    assert [bar[:2] for bar in boxes(above, "durations")] == [(-1, 2), (-1, 2), (1, 2)]
+    assert ticks(above) == [[1, 2]]
+    assert below.patches[0].get_data().values.tolist() == [0, 0, 0.5]
+    assert above.get_xlim() == pytest.approx((-1.03, 2.03))
+
+
+@pytest.mark.parametrize("options", [[], ["--by", "name"]])
+def test_each_panel_says_whose_it_is_and_why_it_is_empty(plotted, tmp_path, options):
+    (tmp_path / "a.csv").write_text("onset,name\n1,cue\n1.5,lick\n1.6,\n9,poke\n")
+    axes = plotted(tmp_path / "a.csv", "--on", "cue", "--window", 0, 1, *options)
+    titles = [ax.get_title("left") for ax in axes[::2]]
+    assert titles == ["lick", "(no name)", "poke: none in these trials"]
+
+
+def test_a_file_of_chosen_behaviours_draws_only_those(plotted, tmp_path):
+    scored = interop.read(DATA.parent / "exports" / "scored.csv")
+    pprox.write(pprox.select(scored, "name", lambda name: name != "rear"), tmp_path / "a.pprox")
+    above, _ = plotted(tmp_path / "a.pprox", "--on", "tone", "--window", -5, 10)
+    assert (above.get_title("left"), len(boxes(above, "durations"))) == ("freeze", 15)
+
+
+def test_a_real_state_that_spans_every_trial_fills_its_panel(plotted, corpus):
+    [path] = (corpus / "tools").rglob("Sample1_beh_BORIS.csv")
+    axes = plotted(path, "--on", "one sided interaction", "--window", -10, 20)
+    [together] = [ax for ax in axes if ax.get_title("left") == "together"]
+    assert [bar[:2] for bar in boxes(together, "durations")] == [(-10, 20)] * 34
 
 
 def test_it_needs_no_display_and_replaces_the_file(tmp_path):

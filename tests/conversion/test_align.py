@@ -45,6 +45,32 @@ def test_each_other_track_has_a_process_for_each_anchor_in_time_order():
     ]
 
 
+def test_a_trial_has_the_position_of_its_anchor_whichever_trials_are_left_out():
+    units = collection(
+        {"events": [], "unit": 1, "interval": [0, 30]},
+        {"events": [], "unit": 2, "interval": [0, 9]},
+    )
+    trials = align(units, [20, 40, 5], window=(0, 1))
+    assert fields(trials, "unit", "anchor_index", "offset") == [(1, 0, 20), (1, 2, 5), (2, 2, 5)]
+    assert validate(trials, strict=True).ok
+
+
+def test_an_earlier_anchor_index_is_not_taken_for_the_new_one():
+    once = align(Pproc(events=[1.5]), log(Cue=[(0, {"anchor_index": 9})]), window=(0, 5))
+    assert fields(once, "anchor_index", "data.anchor_index") == [(0, 9)]
+    assert fields(align(once, [1, 2], window=(0, 1)), "anchor_index") == [(0,), (1,)]
+
+
+def test_a_table_of_trials_has_each_event_once_and_its_duration_twice(tmp_path):
+    (tmp_path / "a.csv").write_text("onset,duration,name\n1,,cue\n2,,cue\n2.5,4,groom\n")
+    trials = align(interop.read(tmp_path / "a.csv"), "cue", window=(0, 2))
+    assert fields(trials, "events") == [([1.5],), ([0.5],)]
+    interop.write(trials, tmp_path / "b.csv")
+    rows = pd.read_csv(tmp_path / "b.csv").set_index("name")
+    assert rows.loc["groom", ["onset", "duration", "data.duration"]].tolist() == [2.5, 4, 4]
+    assert rows.loc["trial", "anchor_index"].tolist() == [0, 1]
+
+
 def test_payloads_are_marks_and_an_anchors_payload_is_metadata():
     cues = [(10, {"odor": "mint", "name": "a", "offset": 3, "unit": "ml"}), (20, 7)]
     events = log(Cue=cues, Lick=[(10.5, {"port": 2}), 10.75])
@@ -154,7 +180,7 @@ def test_a_folder_is_cut_into_a_valid_file_that_comes_back(tmp_path):
     assert [t.offset for t in trials.pprox if t.name == "Lick"] == [e.timestamp for e in rewards]
     for name in ("a.pprox", "a.csv"):
         interop.write(trials, tmp_path / name)
-        keys = ("name", "offset", "interval", "events")
+        keys = ("name", "offset", "interval", "anchor_index", "events")
         assert fields(interop.read(tmp_path / name), *keys) == fields(trials, *keys)
     assert validate(tmp_path / "a.pprox", strict=True).ok
 

@@ -47,7 +47,7 @@ def plot(
     select: Select = None,
 ) -> None:
     """Draw pprox as a raster with rates, and other events as a timeline or around one of them."""
-    from eventspec.conversion import align
+    from eventspec.conversion.alignment import trials_around
     from eventspec.conversion.drivers import imported
     from eventspec.interop import files
     from eventspec.plotting.figures import image_format, write_figure
@@ -66,7 +66,10 @@ def plot(
     )
     _, data = files.load(as_path(path), from_, options)
     events = imported(lambda: data, None, None, allow_loss=True)
-    if on is not None and not (events := align(events, on, window=window)).pprox:
-        raise ValueError(f"there is nothing to draw: no other events were observed at {short(on)}")
+    if on is not None:
+        events = trials_around(events, on, window, with_ongoing=True)
+        if not events.pprox:
+            cause = f"no other events were observed at {short(on)}"
+            raise ValueError(f"there is nothing to draw: {cause}")
     write_figure(events, out, by=None if by == "none" else by, width=width, anchor=on)
     say(f"Wrote {printable(str(out))}")

@@ -36,9 +36,9 @@ class Ticks(NamedTuple):
     colour: str = INK
 
 
-def tick_width(side_by_side: int) -> float:
+def tick_width(side_by_side: int, widest: float = 0.6) -> float:
     """Crowded ticks are finer, so that their density still shows."""
-    return min(0.6, max(0.08, round(120 / (side_by_side + 1), 2)))
+    return min(widest, max(0.08, round(120 / (side_by_side + 1), 2)))
 
 
 def axes_or_new(ax: Axes | None) -> Axes:
@@ -99,6 +99,11 @@ def drawable_span(first: float, last: float) -> tuple[float, float]:
     least = 1e-12 * max(abs(first), 1)
     room = 0 if last - first > least else max(0.5, least)
     return first - room, last + room
+
+
+def mark_anchor(ax: Axes, span: tuple[float, float]) -> None:
+    if span[0] < 0 < span[1]:
+        ax.axvline(0, color="0.35", linewidth=0.6, linestyle="--", gid="anchor")
 
 
 def say_empty(ax: Axes) -> None:

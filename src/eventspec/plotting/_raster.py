@@ -2,26 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from itertools import groupby, pairwise
+from collections.abc import Iterable, Iterator
+from itertools import accumulate, groupby, pairwise
 from math import ceil
 from typing import TYPE_CHECKING, Any
 
 from eventspec import pprox
+from eventspec.conversion.clock import is_duration
 from eventspec.plotting import _drawing
 from eventspec.plotting._lettering import label_rows
 from eventspec.plotting.groups import (
     Group,
+    are_aligned,
     groups_of,
     observed_periods,
+    period_of,
     stimulus_period,
     time_span,
 )
+from eventspec.pprox.fields import mark_columns
+from eventspec.pprox.rules import INTERVAL_TOLERANCE
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _ROWS_TOLD_APART = 300
+_HALF_HEIGHT = 0.35
 
 
 def raster(
@@ -34,7 +40,8 @@ def raster(
 
     Trials are grouped by the dotted metadata key `by`, or left in order if it is None. An object
     there stands for its `name`. `stimulus.interval` is shaded, and time outside a trial's own
-    `interval` is hatched.
+    `interval` is hatched. The trials of `align` are grouped by their name or unit first, with a
+    line at the anchor and a bar for each event that has a duration.
 
     >>> from matplotlib.figure import Figure
     >>> from eventspec import Pproc, Pprox, plotting
@@ -56,16 +63,26 @@ def draw_raster(ax: Axes, groups: list[Group], span: tuple[float, float]) -> Axe
     ax.set_ylim(max(len(trials), 1) + 0.5, 0.5)
     _drawing.draw_boxes(ax, _stacked(map(stimulus_period, trials)), "stimulus", **_drawing.STIMULUS)
     _drawing.draw_boxes(ax, _unrecorded(trials, span), "unrecorded", **_drawing.UNRECORDED)
+    is_aligned = are_aligned(trials)
     # One width for all, or a busy trial would look no darker than a quiet one.
     busiest = max((len(trial.events) for trial in trials), default=0)
-    width = _drawing.tick_width(busiest * ceil(len(trials) / _ROWS_TOLD_APART))
+    crowd = busiest * ceil(len(trials) / _ROWS_TOLD_APART)
+    # Several names in one pair of axes leave each a low row, where a fine tick would be lost.
+    width = _drawing.tick_width(crowd, 1.2 if is_aligned and len(groups) > 1 else 0.6)
     rows: list[_drawing.Ticks] = []
     middles = []
     for group in groups:
-        colour = group.colour if len(groups) > 1 else _drawing.INK
+        colour = group.colour if len(groups) > 1 and not is_aligned else _drawing.INK
         middles.append(len(rows) + (len(group.trials) + 1) / 2)
         for y, trial in enumerate(group.trials, len(rows) + 1):
-            rows.append(_drawing.Ticks(pprox.times(trial), y - 0.35, y + 0.35, width, colour))
+            low, high = y - _HALF_HEIGHT, y + _HALF_HEIGHT
+            times = pprox.times(trial)
+            if is_aligned:  # One that began earlier has a bar, but no onset here.
+                times = times[times >= (period_of(trial) or span)[0] - INTERVAL_TOLERANCE]
+            rows.append(_drawing.Ticks(times, low, high, width, colour))
+    if is_aligned:
+        _draw_durations(ax, groups, span)
+        _drawing.mark_anchor(ax, span)
     _drawing.draw_ticks(ax, rows)
     if len(groups) > 1:
         label_rows(ax, middles, [group.name or "" for group in groups])
@@ -77,6 +94,30 @@ def draw_raster(ax: Axes, groups: list[Group], span: tuple[float, float]) -> Axe
         ax.set_yticks([])
         _drawing.say_empty(ax)
     return ax
+
+
+def _draw_durations(ax: Axes, groups: list[Group], span: tuple[float, float]) -> None:
+    """Draw each group's bars in its colour, and a rule between it and the group above."""
+    firsts = accumulate((len(group.trials) for group in groups), initial=1)
+    for group, first in zip(groups, firsts, strict=False):
+        bars = [
+            (*bar, y - _HALF_HEIGHT, y + _HALF_HEIGHT)
+            for y, trial in enumerate(group.trials, first)
+            for bar in _bars(trial, *(period_of(trial) or span))
+        ]
+        _drawing.draw_boxes(ax, bars, "durations", facecolor=group.colour, linewidth=0, snap=False)
+        if first > 1:
+            ax.axhline(first - 0.5, color="0.8", linewidth=0.5, zorder=0)
+
+
+def _bars(trial: pprox.Pproc[Any], start: float, stop: float) -> Iterator[tuple[float, float]]:
+    """Yield the part from `start` to `stop` of each event that has a duration."""
+    lengths = mark_columns(trial.marks or {}).get("duration", ())
+    for onset, length in zip(trial.events, lengths, strict=False):
+        if is_duration(length) and (left := max(onset, start)) < (
+            right := min(onset + length, stop)
+        ):
+            yield left, right
 
 
 def _unrecorded(

@@ -15,6 +15,7 @@ from eventspec.plotting._drawing import Floats
 from eventspec.plotting._lettering import set_literal
 from eventspec.plotting.groups import (
     Group,
+    are_aligned,
     groups_of,
     observed_periods,
     stimulus_period,
@@ -99,6 +100,8 @@ def draw_rates(ax: Axes, groups: list[Group], span: tuple[float, float], bins: B
         _drawing.draw_boxes(ax, gaps, "unrecorded", transform=whole_height, **_drawing.UNRECORDED)
     peak = max((np.nan_to_num(rates).max() for rates, _ in histograms), default=0)
     _drawing.set_time_axis(ax, span)
+    if are_aligned(trials):
+        _drawing.mark_anchor(ax, span)
     ax.set(ylim=(0, 1.05 * peak or 1), ylabel="Rate (Hz)")
     if len(groups) > 1:
         # Given the names, a legend would drop those that begin with an underscore.

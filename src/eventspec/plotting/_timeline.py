@@ -18,6 +18,7 @@ from eventspec.conversion.inputs import Convertible, as_events
 from eventspec.iguazu import IguazuEvents
 from eventspec.plotting import _drawing
 from eventspec.plotting._lettering import label_rows
+from eventspec.plotting.groups import NO_NAME
 from eventspec.pprox import Pprox
 from eventspec.pprox.fields import mark_columns
 from eventspec.software_events import SoftwareEvent, TimestampSource
@@ -167,7 +168,7 @@ def draw_chart(ax: Axes, chart: Chart) -> Axes:
     _drawing.draw_boxes(ax, bands[1::2], "rows", transform=ax.get_yaxis_transform(), **_BAND_STYLE)
     _drawing.draw_boxes(ax, bars, "sequences", zorder=2, **_BAR_STYLE)
     _drawing.draw_ticks(ax, ticks)
-    label_rows(ax, list(counts), ["(no name)" if name is None else name for name in chart.rows])
+    label_rows(ax, list(counts), [NO_NAME if name is None else name for name in chart.rows])
     beside = {"transform": ax.get_yaxis_transform(), "va": "center", "size": "small"}
     for middle in ax.get_yticks():
         ax.text(1.015, middle, f"n = {counts[middle]:,}", beside, color="0.35")

@@ -19,7 +19,7 @@ from eventspec.plotting._timeline import Chart, chart_of, chart_of_names, draw_c
 from eventspec.plotting.groups import (
     DEFAULT_KEY,
     Group,
-    groups_by_track,
+    are_aligned,
     groups_of,
     is_by_name,
     time_span,
@@ -84,8 +84,7 @@ def figure_of(
     if isinstance(events, Pprox):
         if is_plain and is_by_name(events):
             return _timeline_figure(chart_of_names(events))
-        groups = groups_of(events, by) if anchor is None else groups_by_track(events, by)
-        return _trials_figure(groups, width, anchor)
+        return _trials_figure(groups_of(events, by), width, anchor)
     if not is_plain:
         problem = "groups and bins are for trials, and these events are drawn as a timeline"
         raise ValueError(advise(problem, "cut them into trials with {}", option("on")))
@@ -121,8 +120,6 @@ def _trials_figure(groups: list[Group], width: float | None, anchor: str | None)
         below.set_ylim(0, max(rates, default=1))
     for ax in axes:
         ax.label_outer()
-        if anchor is not None and span[0] < 0 < span[1]:
-            ax.axvline(0, color="0.5", linewidth=0.5, linestyle="--", gid="anchor")
     label = "Time (s)" if anchor is None else f"Time (s) from {anchor}"
     label += f", in bins of {_duration(bins.width)}" if groups else ""
     set_literal(axes[-1].set_xlabel(""), label, width=80)
@@ -138,7 +135,12 @@ def _raster_height(groups: list[Group], panels: int) -> float:
 def _title(groups: list[Group]) -> str | None:
     if len(groups) > 1:
         return f"{counted(len(groups), 'group')}, with the mean rate of all trials"
-    return groups[0].name if groups else None
+    if not groups:
+        return None
+    name, trials = groups[0].name, groups[0].trials
+    if name and are_aligned(trials) and not any(trial.events for trial in trials):
+        return f"{name}: none in these trials"
+    return name
 
 
 def _has_events(histogram: Axes) -> bool:

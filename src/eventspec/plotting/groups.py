@@ -5,19 +5,24 @@ from __future__ import annotations
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import cycle
-from typing import Any
+from typing import Any, TypeAlias
 
 from pydantic import BaseModel
 
 from eventspec._core.display import short
 from eventspec._core.seconds import as_floats
+from eventspec.conversion.alignment import ANCHOR_INDEX
 from eventspec.conversion.notes import KEY
+from eventspec.conversion.processes import UNIT
 from eventspec.plotting._drawing import COLOURS, drawable_span
 from eventspec.pprox import Pproc, Pprox
 from eventspec.pprox.copies import require
 from eventspec.pprox.selecting import identity, values_at
 
 DEFAULT_KEY = "stimulus"
+NO_NAME = "(no name)"
+
+_Named: TypeAlias = tuple[str | None, list[Pproc[Any]]]
 
 
 @dataclass(frozen=True)
@@ -33,9 +38,16 @@ def groups_of(data: Pprox[Any] | Pproc[Any], by: str | None) -> list[Group]:
     """Return groups in order of appearance, or of size if all that names them are numbers."""
     require(data, Pprox, Pproc)
     collection = data if isinstance(data, Pprox) else Pprox(pprox=[data])
+    if by is None or not are_aligned(collection.pprox):
+        return _coloured(_split_by_key(collection, by))
+    named = _split_by_key(collection, None if by in ("name", UNIT) else by)
+    return _coloured(_split_by_track(collection.pprox, named))
+
+
+def _split_by_key(collection: Pprox[Any], by: str | None) -> list[_Named]:
     trials = collection.pprox
     if by is None or (by == DEFAULT_KEY and all(_field(trial, by) is None for trial in trials)):
-        return [Group(None, trials, COLOURS[0])] if trials else []
+        return [(None, trials)] if trials else []
     try:
         values = values_at(collection, by)
     except KeyError as error:
@@ -48,7 +60,7 @@ def groups_of(data: Pprox[Any] | Pproc[Any], by: str | None) -> list[Group]:
     labelled = list(members.values())
     if as_floats([label for label, _ in labelled if label is not None]):
         labelled.sort(key=lambda pair: (pair[0] is None, pair[0]))
-    return _coloured([(_name(label, by), group) for label, group in labelled])
+    return [(_name(label, by), group) for label, group in labelled]
 
 
 def is_by_name(collection: Pprox[Any]) -> bool:
@@ -57,25 +69,33 @@ def is_by_name(collection: Pprox[Any]) -> bool:
     return bool(collection.pprox) and all(_field(n, "payload") is not None for n in all_notes)
 
 
-def groups_by_track(aligned: Pprox[Any], by: str | None) -> list[Group]:
-    """Return the groups of `align`'s trials, in which two tracks are never pooled."""
-    tracks: dict[int, str] = {}
-    for trial in aligned.pprox:
-        unit, name = _field(trial, "unit"), _field(trial, "name")
-        tracks[id(trial)] = f"unit {unit}" if unit is not None else str(name or "")
-    members: dict[str, dict[str | None, list[Pproc[Any]]]] = {name: {} for name in tracks.values()}
-    for group in groups_of(aligned, by):
-        for trial in group.trials:
-            members[tracks[id(trial)]].setdefault(group.name, []).append(trial)
-    named = [
-        (", ".join(filter(None, (track, name))) or None, trials)
+def are_aligned(trials: Sequence[Pproc[Any]]) -> bool:
+    """Tell whether these are trials that `align` has cut."""
+    return bool(trials) and all(type(_field(trial, ANCHOR_INDEX)) is int for trial in trials)
+
+
+def _split_by_track(trials: list[Pproc[Any]], named: Sequence[_Named]) -> list[_Named]:
+    """Return the groups of each name or unit, since those of two are not repeats of one thing."""
+    tracks = {id(trial): _track_of(trial) for trial in trials}
+    members: dict[str | None, dict[str | None, list[Pproc[Any]]]]
+    members = {track: {} for track in tracks.values()}
+    for name, group in named:
+        for trial in group:
+            members[tracks[id(trial)]].setdefault(name, []).append(trial)
+    unnamed = NO_NAME if len(members) > 1 else None
+    return [
+        (", ".join(filter(None, (track or unnamed, name))) or None, group)
         for track, own in members.items()
-        for name, trials in own.items()
+        for name, group in own.items()
     ]
-    return _coloured(named)
 
 
-def _coloured(named: Sequence[tuple[str | None, list[Pproc[Any]]]]) -> list[Group]:
+def _track_of(trial: Pproc[Any]) -> str | None:
+    unit, name = _field(trial, UNIT), _field(trial, "name")
+    return f"unit {unit}" if unit is not None else None if name is None else str(name)
+
+
+def _coloured(named: Sequence[_Named]) -> list[Group]:
     colours = COLOURS if len(named) <= len(COLOURS) else COLOURS[:2]
     return [Group(*group, colour) for group, colour in zip(named, cycle(colours))]
 
@@ -120,7 +140,9 @@ def time_span(groups: list[Group]) -> tuple[float, float]:
     for group in groups:
         for trial in group.trials:
             times += period_of(trial) or stimulus_period(trial) or ()
-            times += (min(trial.events), max(trial.events)) if trial.events else ()
+            # What began long before its window must not stretch the axis.
+            if trial.events and not (are_aligned([trial]) and period_of(trial)):
+                times += min(trial.events), max(trial.events)
     return drawable_span(min(times, default=0), max(times, default=1))
 
 

@@ -36,6 +36,8 @@ from eventspec.conversion.trials import (
 from eventspec.pprox import Pprox
 from eventspec.pprox.edges import slack
 
+ANCHOR_INDEX = "anchor_index"  # Not `index` or `trial`, which no two trials may share.
+
 _NO_ORIGIN = (
     "of the data and the anchors, one has dates and the other seconds with no origin; "
     "put them on one clock first, with convert(dated, 'pprox', origin=...)"
@@ -49,8 +51,9 @@ def align(
 
     The result has a point process for each anchor and each other track, track by track, empty ones
     included. Each has the track's `name` or `unit`, the anchor's time as `offset`, the window as
-    `interval`, and the anchor's payload as metadata. A trial that was not observed is left out,
-    and one that was partly observed has the shorter `interval`.
+    `interval`, the anchor's position from 0 as `anchor_index`, and its payload as metadata. An
+    event with a duration is in the trials in which it begins. A trial that was not observed is left
+    out, and one that was partly observed has the shorter `interval`.
 
     Args:
         data: Anything that `convert` takes.
@@ -69,6 +72,17 @@ def align(
     >>> trial.name, trial.odor, trial.offset, trial.events
     ('Lick', 'mint', 10.0, [-0.5, 0.25])
     """
+    return trials_around(data, on, window, with_ongoing=False)
+
+
+def trials_around(
+    data: Convertible,
+    on: str | Convertible | ArrayLike,
+    window: Iterable[float] | None,
+    *,
+    with_ongoing: bool,
+) -> Pprox[Any]:
+    """As `align`. For a plot, a trial can also hold the earlier events that last into it."""
     bounds = None if window is None else _checked_window(window)
     with collector_paused():
         timeline = as_timeline(data)
@@ -83,7 +97,7 @@ def align(
         edges = clock.from_integers(edge for trial in trials for edge in _edges(trial))
         metadata = {key: value for key, value in timeline.metadata.items() if key != "$schema"}
         result = replace(timeline, source=None, metadata=metadata, table=None)
-        result.tracks = [_cut(track, trials, edges) for track in tracks]
+        result.tracks = [_cut(track, trials, edges, with_ongoing) for track in tracks]
         return _pprox.from_timeline(result)
 
 
@@ -199,12 +213,12 @@ def _trials(anchors: Track, window: list[float] | None) -> list[View]:
         raise ValueError(f"{problem}; pass its start and stop, as {example}")
     names = anchors.names().tolist()
     has_several_names, trials = len(set(names)) > 1, []
-    for zero, offset, length, name, data in zip(
-        zeros, offsets, lengths, names, anchors.payloads(), strict=True
+    for index, (zero, offset, length, name, data) in enumerate(
+        zip(zeros, offsets, lengths, names, anchors.payloads(), strict=True)
     ):
         start, stop = window or (0.0, length)
         payload = data if isinstance(data, dict) else {} if data is None else {"value": data}
-        metadata = {"offset": offset, "interval": [start, stop]}
+        metadata = {"offset": offset, "interval": [start, stop], ANCHOR_INDEX: index}
         metadata |= {"anchor": name} if has_several_names else {}
         metadata |= renamed_around(payload, {*OF_A_PROCESS, *metadata, "name", UNIT, KEY})
         trials.append(
@@ -220,7 +234,7 @@ def _edges(trial: View) -> tuple[int, int]:
     return trial.start - near, (trial.stop or 0) - near
 
 
-def _cut(track: Track, trials: list[View], edges: Times) -> Track:
+def _cut(track: Track, trials: list[View], edges: Times, with_ongoing: bool) -> Track:
     """Return a track with a view for each trial in which it was observed."""
     marks = _marks(track)
     views = [empty_view(t.metadata, t.zero, t.start, t.stop) for t in trials]
@@ -239,9 +253,22 @@ def _cut(track: Track, trials: list[View], edges: Times) -> Track:
             low, high = np.searchsorted(counts, clock.from_integers(ends)).clip(low, high)
         view.rows, view.marks, view.observed = every[low:high], list(marks), None
         shown.append(view)
+    if with_ongoing:
+        _add_ongoing(track, shown)
     set_own_times(counts, shown)
     bare = replace(track, labels=None, data=None, ids=None, fields={}, notes=None)
     return replace(bare, payload=marks, views=shown, observed=spans.union(observed) or None)
+
+
+def _add_ongoing(track: Track, views: list[View]) -> None:
+    """Give each view the events that began before it and have not ended when it starts."""
+    onsets = clock.in_seconds(track.times)
+    ends = onsets + np.nan_to_num(clock.in_seconds(track.lengths()))
+    latest = np.maximum.accumulate(ends)
+    for view in views:
+        start = clock.to_seconds(view.start)
+        earlier = np.arange(np.searchsorted(latest, start), np.searchsorted(onsets, start))
+        view.rows = np.union1d(earlier[ends[earlier] > start], view.rows)
 
 
 def _marks(track: Track) -> dict[str, Cells]:
