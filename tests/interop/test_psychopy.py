@@ -90,6 +90,10 @@ def test_a_plain_table_with_a_few_such_headings_stays_plain():
 
 
 @pytest.mark.parametrize("options", [{}, {"select": "cue"}, {"columns": {"time": "cue.started"}}])
-def test_a_total_below_the_table_is_pointed_out(options):
-    with pytest.warns(EventspecWarning, match="4.*has no 'expName', so it may be a total"):
-        spans(trials("1,2,a", "3,4,b") + "4,6,Total,\n", **options)
+def test_a_total_below_the_table_is_refused(options):
+    line, message = fault(trials("1,2,a", "3,4,b") + "4,6,Total,\n", **options)
+    assert (line, "remove a row of totals" in message) == (4, True)
+
+
+def test_an_unfinished_trial_is_no_total():
+    assert spans(trials("1,2,a", "3,4,b") + "5,,c,\n")[2] == ("cue", 5, None)

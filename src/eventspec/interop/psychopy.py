@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from math import isclose
 
 import numpy as np
 
@@ -45,8 +46,9 @@ def _components(headings: list[str]) -> dict[str, str]:
 def _read(source: Source, options: Options) -> Timeline:
     table = tables.read_text(source, options, _HINTS, guarded=False)
     table = {h: column.without("None") for h, column in _tools.ungrouped(table).items()}
+    _refuse_totals(table, options)
     if (options.columns or {}).keys() - {"name"}:
-        return _by_row(table, options, source)
+        return _by_row(table, options)
     if not (components := _components(list(table))):
         problem = f"no column ends in {_STARTED!r}, so the times of components were not saved"
         hint = option("columns", {"time": find(table, "thisRow.t") or "HEADING"})
@@ -73,7 +75,6 @@ def _read(source: Source, options: Options) -> Timeline:
     if options.select is None:
         doubts += _rows_without_events(table, set(rows.tolist()))
     _tools.announce(source, doubts)
-    _tools.announce(source, _rows_of_no_session(table, np.unique(rows).tolist()))
 
     roles = dict(_ROLES)
     if options.columns:
@@ -85,16 +86,29 @@ def _read(source: Source, options: Options) -> Timeline:
     return _tools.timeline_of(events.take(clock.time_order(events.times)), roles)
 
 
-def _by_row(table: Table, options: Options, source: Source) -> Timeline:
+def _refuse_totals(table: Table, options: Options) -> None:
+    """A total lacks the experiment's name. So does an unfinished trial, but that is no sum."""
+    sign = find(table, *_OF_A_SESSION)
+    if not sign or "" not in table[sign].cells:
+        return
+    row = table[sign].cells.index("")
+    for column in map(table.__getitem__, _components(list(table)).values()):
+        if column.cells[row]:
+            *above, own = delimited.numbers(column, options.decimal)[: row + 1]
+            starts = list(filter(None, above))
+            if starts[1:] and own and isclose(own, sum(starts), rel_tol=1e-4):
+                problem = "which is the sum of the starts above it; remove a row of totals"
+                raise FaultError(column.fault(row, "invalid-value", problem))
+
+
+def _by_row(table: Table, options: Options) -> Timeline:
     """Return an event for each row that has a time in the column which the user named."""
     if "time" not in (options.columns or ()) or options.select is not None:
         problem = "each component has its own times, so only the name can come from another column"
         hint = option("columns", {"time": next(iter(_components(list(table)).values()), "HEADING")})
         raise ValueError(advise(problem, "for one event a row, pass {} and select nothing", hint))
     roles = _tools.roles_of(table, options)
-    rows = [row for row, _ in table[roles["time"]].filled()]
-    _tools.announce(source, _rows_of_no_session(table, rows))
-    table = _tools.rows_of(table, rows)
+    table = _tools.rows_of(table, [row for row, _ in table[roles["time"]].filled()])
     return _tools.timeline_of(_tools.events_of(table, roles, options), roles)
 
 
@@ -125,18 +139,6 @@ def _shown(
     doubt(start, backward, "out-of-range", problem, "It was read as it stands.")
     payload = {"row": cells(rows.tolist())}
     return Track("intervals", times[rows], lengths[rows], name, payload=payload)
-
-
-def _rows_of_no_session(table: Table, rows: list[int]) -> Iterator[Fault]:
-    """PsychoPy names the experiment in each row but that of a trial which was broken off."""
-    signs = [table[heading] for name in _OF_A_SESSION if (heading := find(table, name))]
-    for row in rows:
-        if lacking := [sign for sign in signs if sign.cells[0] and not sign.cells[row]]:
-            message = (
-                f"this row has no {short(lacking[0].name)}, so it may be a total or unfinished"
-            )
-            repair = "Its times were read as events."
-            yield Fault("missing-field", message, line=lacking[0].lines[row], repair=repair)
 
 
 def _rows_without_events(table: Table, used: set[int]) -> Iterator[Fault]:
