@@ -223,7 +223,19 @@ def test_dates_of_one_spelling_are_read_as_those_of_several_are(zone):
 
 
 @pytest.mark.parametrize(
-    "heading", ["ms", "Milliseconds", "latencyMs", "t.ms", "t/ms", "RT..ms.", "t_millis"]
+    "heading",
+    [
+        "ms",
+        "Milliseconds",
+        "latencyMs",
+        "t.ms",
+        "t/ms",
+        "RT..ms.",
+        "t_millis",
+        "Start (millis)",
+        "ms since start",
+        "Time (ms) from cue",
+    ],
 )
 def test_a_named_column_has_the_unit_that_its_heading_ends_in(heading):
     assert rows(f"{heading},name\n1500,a\n", columns={"time": heading}) == [("a", 1.5, None, None)]
@@ -258,3 +270,18 @@ def test_an_unconditioned_stimulus_is_not_taken_for_microseconds():
         rows(text)
     assert rows(text, time_unit="s")[0][1] == 12
     assert rows("ONSET_US\n12\n")[0][1] == 12e-6
+
+
+@pytest.mark.parametrize("title", ["", "Mouse 12,,\n\n", "Mouse 12,day 3,\n", "Mouse 12\n"])
+def test_unknown_headings_are_listed_below_a_title_with_the_likeliest_times(title):
+    text = f"{title}What,trial,t_on [msec]\ntone,1,10000\ngroom,2,10500\n"
+    with pytest.raises(InvalidDataError, match=r"are 'What', 'trial'.*'time': 't_on \[msec\]'"):
+        rows(text)
+    with pytest.raises(InvalidDataError, match=r"no column 't_on'; .*'What', 'trial'"):
+        rows(text, columns={"time": "t_on"})
+
+
+@pytest.mark.parametrize(("name", "start"), [("a.xlsx", b"PK\3\4"), ("a.xls", b"\xd0\xcf\x11\xe0")])
+def test_a_workbook_is_to_be_saved_as_csv(cli, tmp_path, name, start):
+    (tmp_path / name).write_bytes(start + bytes(range(256)))
+    assert "save the sheet as CSV" in cli("show", tmp_path / name).err

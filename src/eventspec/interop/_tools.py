@@ -63,7 +63,7 @@ def roles_of(table: Table, options: Options, **usual: str | None) -> Roles:
         roles.pop("duration", None)
     if "time" not in roles:
         problem = f"the tool's column of times is missing; the columns are {listed(table, 20)}"
-        example = option("columns", {"time": next(filter(None, table), "HEADING")})
+        example = option("columns", {"time": delimited.likeliest_times(table)})
         message = advise(problem, "name another as with {}", example)
         raise FaultError(Fault("missing-field", message, line=1))
     return roles

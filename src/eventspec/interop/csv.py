@@ -142,6 +142,8 @@ def _read(source: Source, options: Options) -> Timeline:
 
 def _has_header(sample: Sample) -> bool:
     """Under a name that says nothing, or that Audacity's labels have too."""
+    if sample.text.suffix in (".xlsx", ".xls", ".ods"):
+        return True  # Some programs name text so, and reading a real workbook says what to do.
     if sample.text.suffix not in ("", ".txt", ".tab", ".dat"):
         return False
     if sample.text.head(1024).lstrip()[:1] in (b"{", b"[", b"\x89"):

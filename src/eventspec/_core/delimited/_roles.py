@@ -3,9 +3,11 @@
 import re
 from collections.abc import Collection, Mapping, Sequence
 from difflib import get_close_matches
+from itertools import pairwise
 from typing import Literal, TypeAlias
 
 from eventspec._core.advice import advise, option
+from eventspec._core.delimited._columns import Column
 from eventspec._core.delimited._numbers import is_number
 from eventspec._core.delimited._tables import folded
 from eventspec._core.display import listed, short
@@ -32,6 +34,7 @@ _UNITS = {
     for spelling in spellings
 }
 _UNIT_WORDS = _UNITS | {"millis": "ms", "micros": "us", "nanos": "ns"}
+_OF_TIME = re.compile("time|onset|start|begin", re.IGNORECASE)
 _WORD_START = re.compile(r"(?<=[a-z])(?=[A-Z])")
 _STEMS = {  # Each is in order of preference.
     "time": (
@@ -132,15 +135,24 @@ def heading_among(headings: Sequence[str], wanted: str) -> str:
     raise FaultError(Fault("missing-field", message, (wanted,), line=1))
 
 
-def no_times(headings: Collection[str]) -> Fault:
-    if any(map(is_number, list(headings)[:2])):  # Naming it would make a header of the first event.
-        advice = f"put a line such as start,end,name above {listed(headings, 3)}"
+def likeliest_times(table: Mapping[str, Column]) -> str:
+    """Return a heading to suggest for the times, where none of the usual ones serves."""
+
+    def signs(heading: str) -> tuple[bool, bool]:
+        first = next(table[heading].filled(), (0, ""))[1]
+        return bool(re.match(r"-?\d", first)), bool(unit_of(heading) or _OF_TIME.search(heading))
+
+    return max(filter(None, table), key=signs, default="HEADING")
+
+
+def no_times(table: Mapping[str, Column]) -> Fault:
+    if any(map(is_number, list(table)[:2])):  # Naming it would make a header of the first event.
+        advice = f"put a line such as start,end,name above {listed(table, 3)}"
         return Fault("missing-field", f"the table has no header; {advice}", line=1)
-    example = next((heading for heading in headings if heading), "HEADING")
     message = advise(
-        f"no column holds the times: the columns are {listed(headings, 20)}",
+        f"no column holds the times: the columns are {listed(table, 20)}",
         "head one begin, onset, start, timestamp or time, or name it as with {}",
-        option("columns", {"time": example}),
+        option("columns", {"time": likeliest_times(table)}),
         otherwise="head one begin, onset, start, timestamp or time",
     )
     return Fault("missing-field", message, line=1)
@@ -150,18 +162,19 @@ def unit_of(heading: str) -> str | None:
     """Return the unit that a heading gives, as in `time_ms`, `latencyMs` or `Onset (s)`."""
     if may_be_a_stimulus(heading):
         return None
-    if unit := _UNIT_WORDS.get(last_word(heading)):
-        return unit
+    if units := [_UNIT_WORDS[word] for word in unit_words(heading) if word in _UNIT_WORDS]:
+        return units[0]
     return next((s[folded(heading)] for s in _SPELLINGS.values() if folded(heading) in s), None)
 
 
-def last_word(heading: str) -> str:
-    """Return a heading's last word in lower case, however its words are joined."""
+def unit_words(heading: str) -> list[str]:
+    """Return the words that stand where a unit would: last, or as in `ms since start`."""
     words = re.findall(r"[^\W_]+", _WORD_START.sub(" ", heading).casefold())
-    return words[-1] if words else ""
+    counted = [word for word, after in pairwise(words) if after in ("since", "from", "after")]
+    return words[-1:] + counted
 
 
 def may_be_a_stimulus(heading: str) -> bool:
     """In `onset_US`, the capitals are likelier an unconditioned stimulus than microseconds."""
     is_set_off = heading == "US" or not heading.isupper()
-    return heading.endswith("US") and is_set_off and last_word(heading) == "us"
+    return heading.endswith("US") and is_set_off and unit_words(heading) == ["us"]

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from eventspec._core.advice import advise, option
 from eventspec._core.delimited._columns import Column
 from eventspec._core.delimited._numbers import DecimalMark, exact_numbers, is_plain
-from eventspec._core.delimited._roles import POWERS, last_word, may_be_a_stimulus, unit_of
+from eventspec._core.delimited._roles import POWERS, may_be_a_stimulus, unit_of, unit_words
 from eventspec._core.delimited._tables import folded
 from eventspec._core.display import short
 from eventspec._core.faults import Fault, FaultError
@@ -60,7 +60,7 @@ def units_of(columns: dict[str, Column], time_unit: str | None) -> dict[str, str
     if time_unit and "time" in own and unit_of(columns["time"].name) not in (None, time_unit):
         raise FaultError(other_unit(columns["time"].name, time_unit))
     for role, column in () if time_unit else columns.items():
-        if not own[role] and (other := _OTHER_UNIT.fullmatch(last_word(column.name))):
+        if not own[role] and (other := [*filter(_OTHER_UNIT.fullmatch, unit_words(column.name))]):
             problem = f"the heading {short(column.name)} says {other[0]}; turn them into seconds"
             message = advise(problem, "if they are seconds, pass {}", option("time_unit", "s"))
             raise FaultError(Fault("syntax", message, (column.name,), line=1))

@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import islice, zip_longest
+from statistics import median_low
 from typing import NamedTuple
 
 from eventspec._core.delimited._columns import Column
@@ -129,17 +130,23 @@ def folded(name: str) -> str:
 
 
 def _find_header(content: str, known: set[str]) -> _Header | None:
-    """Take the first row with two known names, or else with one, or else the first of all."""
+    """Take the first row with two known names, or else with one, or else that is no title."""
     declared = _SEP_LINE.match(content)
-    best, best_rank = None, (-1, 0, 0, 0)
+    best, best_rank = None, (-1, False, 0, 0, 0)
     for delimiter in declared[1] if declared else _DELIMITERS:
         rows = _first_rows(content, delimiter)[1 if declared else 0 :]
+        usual_width = max(median_low(map(_width, rows)), 2) if rows else 0
         for position, row in enumerate(rows):
             matches = len(known.intersection(map(folded, row.cells)))
-            rank = (min(matches, 2), -row.line, matches, len(row.cells))
+            is_full = bool(matches) or _width(row) >= usual_width
+            rank = (min(matches, 2), is_full, -row.line, matches, len(row.cells))
             if rank > best_rank:
                 best, best_rank = _Header(row, delimiter, rows[:position]), rank
     return best
+
+
+def _width(row: Row) -> int:
+    return next((len(row.cells) - at for at, cell in enumerate(reversed(row.cells)) if cell), 0)
 
 
 def _first_rows(content: str, delimiter: str) -> list[Row]:

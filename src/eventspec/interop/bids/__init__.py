@@ -158,7 +158,9 @@ def _roles(table: dict[str, Column], stored: Roles, named: Mapping[str, str] | N
     roles = delimited.with_named(usual, list(table), stored)
     roles = delimited.with_named(roles, list(table), named)
     if "time" not in roles:
-        other = next((heading for heading in table if heading not in roles.values()), "HEADING")
+        other = delimited.likeliest_times(
+            {h: c for h, c in table.items() if h not in roles.values()}
+        )
         raise _missing(
             "onset", table, "name another as with {}", option("columns", {"time": other})
         )

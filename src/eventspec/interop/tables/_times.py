@@ -101,8 +101,7 @@ def _with_advice(
     if not options.time_unit and (_starts_with_number(time) or delimited.is_elapsed(time, "s")):
         message = advise(first.message, "to read it as seconds, pass {}", option("time_unit", "s"))
     elif others and "time" not in (options.columns or ()):
-        likeliest = max(others, key=lambda heading: _starts_with_number(others[heading]))
-        example = option("columns", {"time": likeliest})
+        example = option("columns", {"time": delimited.likeliest_times(others)})
         message = advise(first.message, "name another column of times as with {}", example)
     else:
         return error
