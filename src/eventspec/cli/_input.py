@@ -83,10 +83,6 @@ class Reading(NamedTuple):
         return Options(**flags)
 
 
-def reading(column: list[str] | None, select: str | None, **others: Any) -> Options:
-    return Reading(column=column, select=select, **others).options()
-
-
 def reads_a_file(command: Callable[..., None]) -> Callable[..., None]:
     """Show typer the fields of `Reading` in place of a command's last parameter, `reading`."""
 

@@ -7,11 +7,11 @@ import typer
 
 from eventspec._core.display import printable, short
 from eventspec._core.sources import as_path
-from eventspec.cli._arguments import Encoding, Key
-from eventspec.cli._input import Columns, DayFirst, Decimal, From, Select, TimeUnit, reading
+from eventspec.cli._input import Reading, reads_a_file
 from eventspec.cli._printing import say
 
 
+@reads_a_file
 def plot(
     path: Annotated[
         str, typer.Argument(metavar="PATH", help="A file or a URL, or a folder of logs.")
@@ -37,14 +37,8 @@ def plot(
         tuple[float, float] | None,
         typer.Option(metavar="START STOP", help="A trial's seconds, from each event of --on."),
     ] = None,
-    from_: From = None,
-    key: Key = None,
-    encoding: Encoding = None,
-    day_first: DayFirst = None,
-    decimal: Decimal = None,
-    column: Columns = None,
-    time_unit: TimeUnit = None,
-    select: Select = None,
+    *,
+    reading: Reading,
 ) -> None:
     """Draw pprox as a raster with rates, and other events as a timeline or around one of them."""
     from eventspec.conversion.alignment import trials_around
@@ -55,16 +49,7 @@ def plot(
     image_format(out)  # Before a long read.
     if window and on is None:
         raise ValueError("--window counts from some events; name them with --on")
-    options = reading(
-        column,
-        select,
-        time_unit=time_unit,
-        key=key,
-        encoding=encoding,
-        day_first=day_first,
-        decimal=decimal,
-    )
-    _, data = files.load(as_path(path), from_, options)
+    _, data = files.load(as_path(path), reading.from_, reading.options())
     events = imported(lambda: data, None, None, allow_loss=True)
     if on is not None:
         events = trials_around(events, on, window, with_ongoing=True)

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Set
 from dataclasses import replace
 from datetime import datetime
 from difflib import get_close_matches
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -109,12 +110,15 @@ def _checked_window(window: Iterable[float]) -> list[float]:
         or len(bounds) != 2
         or not all(map(is_seconds, bounds))
     ):
-        raise ValueError(
-            must_be("a start and a stop in seconds, such as (-1, 2)", window, "window")
-        )
+        expected = "a start and a stop in seconds, both finite, as in " + _example_window()
+        raise ValueError(f"the window must be {expected}, but it is {short(window)}")
     if bounds[1] <= bounds[0]:
         raise ValueError(f"the window must stop after it starts, but it is {short(window)}")
     return [float(bound) for bound in bounds]
+
+
+def _example_window() -> str:
+    return for_caller(python="window=(-1, 2)", command="--window -1 2")
 
 
 def _refuse_own_clocks(timeline: Timeline) -> None:
@@ -162,11 +166,15 @@ def _named(tracks: list[Track], name: str) -> Track:
 def _is_array(on: Any) -> bool:
     if isinstance(on, list | tuple):
         return not any(hasattr(anchor, "model_dump") for anchor in on[:1])
-    return isinstance(on, range) or (hasattr(on, "__array__") and not hasattr(on, "columns"))
+    if isinstance(on, range | Number | datetime | Set):  # `_given` says what the last three lack.
+        return True
+    return hasattr(on, "__array__") and not hasattr(on, "columns")
 
 
 def _given(on: Any, timeline: Timeline) -> Track:
     """Return an array of seconds or of dates as anchors, on the timeline's clock."""
+    if np.ma.is_masked(on):
+        raise ValueError("some anchors are masked; leave them out, as on.compressed() does")
     values = np.asarray(on)
     if values.ndim != 1 or has_units(on):
         raise TypeError(must_be("a name, event data, or a row of plain seconds or dates", on, "on"))
@@ -209,8 +217,7 @@ def _trials(anchors: Track, window: list[float] | None) -> list[View]:
     offsets, lengths = (clock.in_seconds(t).tolist() for t in (anchors.times, anchors.lengths()))
     if window is None and (instants := sum(length != length for length in lengths)):
         problem = f"{counted(instants, 'anchor')} with no end can't give a trial its length"
-        example = for_caller(python="window=(-1, 2)", command="--window -1 2")
-        raise ValueError(f"{problem}; pass its start and stop, as {example}")
+        raise ValueError(f"{problem}; pass its start and stop, as {_example_window()}")
     names = anchors.names().tolist()
     has_several_names, trials = len(set(names)) > 1, []
     for index, (zero, offset, length, name, data) in enumerate(
