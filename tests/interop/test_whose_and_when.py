@@ -1,5 +1,6 @@
 """Awkward recordings and edits in the other tool, in which units and times must stay right."""
 
+import io
 from datetime import UTC, datetime
 from math import nan
 
@@ -52,6 +53,7 @@ def nwb_with(*all_spikes, trials=(), **columns):
 
 
 def in_nwb(data):
+    interop.write_nwb(data, io.BytesIO(), origin=ORIGIN)  # pynwb refuses some things only then.
     return interop.to_nwb(data, origin=ORIGIN)
 
 
@@ -210,3 +212,9 @@ def test_observed_intervals_with_no_end_are_unknown():
     with pytest.warns(EventspecWarning, match="obs_intervals with no end"):
         data = interop.from_nwb(nwb_with([1.0], obs_intervals=[[0.0, nan]]))
     assert "obs_intervals" not in in_nwb(data).units.colnames
+
+
+@pytest.mark.parametrize("marks", [{}, {"uv": []}])
+def test_units_with_no_spikes_can_be_written(marks):
+    data = collection({"events": [], "unit": "a", "marks": marks}, trial(0, unit="b"))
+    assert spikes(data) == [[], []]

@@ -1,3 +1,4 @@
+import io
 import pickle
 from datetime import datetime
 from pathlib import Path
@@ -71,16 +72,22 @@ def path(image, tmp_path):
     return tmp_path / "licks.nwb"
 
 
-@settings(max_examples=20)
+def through_a_file(data):
+    interop.write_nwb(data, file := io.BytesIO(), origin=origin_for(data))
+    return interop.read_nwb(io.BytesIO(file.getvalue()))
+
+
+@settings(max_examples=settings().max_examples * 2 // 5)
 @given(ANY_DATA)
 def test_generated_data_comes_back(data):
-    assert_same(interop.from_nwb(interop.to_nwb(data, origin=origin_for(data))), data)
+    assert_same(through_a_file(data), data)
 
 
 @pytest.mark.parametrize("name", AWKWARD)
 def test_awkward_data_comes_back(name):
     data = AWKWARD[name]
     assert_same(interop.from_nwb(interop.to_nwb(data, origin=origin_for(data))), data)
+    assert_same(through_a_file(data), data)
 
 
 def test_published_data_comes_back(corpus):

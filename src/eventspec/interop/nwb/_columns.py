@@ -42,11 +42,16 @@ def described(column: str, layout: Layout, about: dict[str, Any]) -> str:
     return theirs if isinstance(theirs, str) and theirs else usual
 
 
+def storable(data: Any) -> Any:
+    """An empty list has no type that it could be written in."""
+    return data if len(data) else np.empty(0)
+
+
 def vectors(
     pynwb: Any, name: str, description: str, data: Any, sizes: Sequence[int] | None = None
 ) -> list[Any]:
     """Return a column, with the index that deals its values into lists of `sizes`, if given."""
-    column = pynwb.core.VectorData(name=name, description=description, data=data)
+    column = pynwb.core.VectorData(name=name, description=description, data=storable(data))
     if sizes is None:
         return [column]
     ends = np.cumsum(sizes, dtype=np.uint64).tolist()

@@ -19,7 +19,7 @@ from eventspec.conversion.processes import unit_labels
 from eventspec.conversion.timeline import Timeline, Track, View, groups
 from eventspec.iguazu.times import time_text
 from eventspec.interop import members
-from eventspec.interop.nwb._columns import column_test, described, is_name, vectors
+from eventspec.interop.nwb._columns import column_test, described, is_name, storable, vectors
 from eventspec.interop.nwb._places import (
     DESCRIPTIONS,
     NOTES,
@@ -133,7 +133,7 @@ class _Writer:
             columns += vectors(pynwb, "stop_time", "When it ended, in seconds.", ends.tolist())
         else:
             when = {"name": "timestamp", "description": "When it happened, in seconds."}
-            columns = [pynwb.event.TimestampVectorData(data=starts.tolist(), **when)]
+            columns = [pynwb.event.TimestampVectorData(data=storable(starts.tolist()), **when)]
             if clock.is_known(ends).any():
                 lasting = {"name": "duration", "description": "How long it lasted, in seconds."}
                 columns.append(pynwb.event.DurationVectorData(data=ends.tolist(), **lasting))
