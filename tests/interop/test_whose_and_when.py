@@ -214,7 +214,7 @@ def test_observed_intervals_with_no_end_are_unknown():
     assert "obs_intervals" not in in_nwb(data).units.colnames
 
 
-@pytest.mark.parametrize("marks", [{}, {"uv": []}])
+@pytest.mark.parametrize("marks", [None, {"uv": []}])
 def test_units_with_no_spikes_can_be_written(marks):
     data = collection({"events": [], "unit": "a", "marks": marks}, trial(0, unit="b"))
     assert spikes(data) == [[], []]
