@@ -265,6 +265,7 @@ def test_a_log_that_a_crash_cut_off_is_used_with_a_warning(cli, tmp_path):
     (tmp_path / "A.json").write_bytes(as_lines({"name": "A", "data": 1}, b'{"name": "A", "da'))
     result = cli("infer", tmp_path)
     assert ("SoftwareEvent[int]" in result.out, "truncated" in result.err) == (True, True)
+    assert "returned" not in result.err
 
 
 def test_a_folder_of_several_sessions_is_pointed_out(cli, tmp_path):
@@ -302,3 +303,42 @@ def test_a_folder_without_logs_is_refused(cli, tmp_path):
 def test_events_that_each_have_their_own_name_are_refused(cli, tmp_path):
     (tmp_path / "A.json").write_bytes(as_lines(*({"name": f"A{n}"} for n in range(1001))))
     assert "over 1,000 names" in cli("infer", tmp_path).err
+
+
+@pytest.mark.parametrize(
+    ("usual", "odd", "warning"),
+    [
+        (3, "3 ul", "/data: this is text in 1 of 20 values, but mostly a number"),
+        ({"ul": 3.5}, {"ul": True}, "/data/ul: this is true or false in 1 of 20"),
+        (["a"], [["a"]], "/data/*: this is an array in 1 of 20"),
+        ({"1": 3}, {"2": "3"}, "/data/*: this is text in 1 of 20"),
+        ({"length": 3}, {"lenght": 3}, "/data/lenght: this key, in 1 of 20 objects, may be a"),
+    ],
+)
+def test_what_looks_like_a_fault_is_pointed_out_with_its_line(cli, tmp_path, usual, odd, warning):
+    log(tmp_path, "Water", *[usual] * 3, odd, *[usual] * 16)
+    result = cli("infer", tmp_path)
+    assert (result.status, result.err.count("warning:")) == (0, 1)
+    assert f"Water.json:4: {warning}" in result.err
+
+
+@pytest.mark.parametrize(
+    "payloads",
+    [
+        [*[3] * 20, None, 2.5, "NaN"],
+        [3, "left"] * 10,
+        [{"port1": 1}, {"port2": 1}],
+        [{"lick": 1, "licks": 2}, {"lick": 1, "licks": 2}, {"other": 1}],
+    ],
+)
+def test_ordinary_variety_gets_no_warning(cli, tmp_path, payloads):
+    log(tmp_path, "Water", *payloads)
+    assert cli("infer", tmp_path).err == ""
+
+
+def test_a_stream_that_one_session_misspells_is_pointed_out(cli, tmp_path):
+    for day, name in [("a", "Licks"), ("b", "Lick"), ("c", "Lick")]:
+        log(tmp_path / day, name, True)
+    (warning,) = cli("infer", *sorted(tmp_path.iterdir())).err.splitlines()
+    assert "Licks.json: the stream 'Licks', in 1 of 3 sessions" in warning
+    assert "misspelling of 'Lick'" in warning

@@ -42,7 +42,7 @@ def parse_lines(
             records, cut = _records_one_by_one(first, texts, cut, log)
         yield records
     if cut and may_be_cut:
-        log.add(cut._replace(code="truncated-line", repair="Every whole event was returned."))
+        log.add(cut._replace(code="truncated-line", repair="Every whole event was read."))
     elif cut:
         log.add(cut)
 

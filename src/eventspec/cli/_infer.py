@@ -28,7 +28,7 @@ def infer(
     force: Annotated[bool, typer.Option("--force", help="Replace an existing file.")] = False,
 ) -> None:
     """Write a Session class, with payload models, from real logs of software events."""
-    from eventspec.schema.inference import Survey, check_class_name, source_of
+    from eventspec.schema.inference import Survey, check_class_name, doubts_about, source_of
 
     check_class_name(name)
     for folder in folders:
@@ -42,6 +42,8 @@ def infer(
             "if they are parts of one session, give the folder above them",
             "warning",
         )
+    for doubt in doubts_about(survey):
+        complain(printable(doubt), "warning")
     source = source_of(survey, name).encode()
     if out is None:
         sys.stdout.buffer.write(source)

@@ -20,7 +20,7 @@ def misspellings(typed: Collection[str], found: Iterable[str]) -> Iterator[str]:
     present = dict.fromkeys(islice(found, MOST_NAMES))
     unused = [name for name in typed if name not in present]
     for name in present:
-        if name not in typed and (meant := next((n for n in unused if _is_slip(n, name)), None)):
+        if name not in typed and (meant := next((n for n in unused if is_slip(n, name)), None)):
             yield (
                 f"The events named {short(name)} were left untyped, since the payload type is "
                 f"given for {short(meant)}. Names must match exactly."
@@ -30,19 +30,19 @@ def misspellings(typed: Collection[str], found: Iterable[str]) -> Iterator[str]:
 def nearest(name: str, candidates: Iterable[str]) -> str | None:
     """Return the best guess at `name`, for a message about a fault that is certain anyway."""
     by_letters = {_letters(c): c for c in candidates if len(c) <= _LONGEST_NAME}
-    slips = (candidate for candidate in by_letters.values() if _is_slip(name, candidate))
+    slips = (candidate for candidate in by_letters.values() if is_slip(name, candidate))
     close = get_close_matches(_letters(name[:_LONGEST_NAME]), by_letters, n=1, cutoff=0.75)
     return next(slips, by_letters[close[0]] if close else None)
 
 
-def _is_slip(one: str, other: str) -> bool:
+def is_slip(one: str, other: str) -> bool:
     """`Licks`, `lick` and `Lcik` are slips for `Lick`. `Lick2` and `LickOff` are other events."""
     first, second = _letters(str(one)), _letters(other)
     if first == second:
         return bool(first)
     if abs(len(first) - len(second)) > 2 or not 3 < len(first) <= _LONGEST_NAME:
         return False
-    if _LABEL.findall(one) != _LABEL.findall(other):
+    if len(set(first) ^ set(second)) > 4 or _LABEL.findall(one) != _LABEL.findall(other):
         return False
     edits = SequenceMatcher(None, first, second, autojunk=False).get_opcodes()
     cost = sum(max(a2 - a1, b2 - b1) for kind, a1, a2, b1, b2 in edits if kind != "equal")

@@ -77,7 +77,7 @@ def order_fault(timestamp: float, previous: float) -> Fault:
 
 def mixed_names_fault(name: str, first: str) -> Fault:
     message = f"{short(name)} events are in a file of {short(first)} events; write one file a name"
-    return Fault("mixed-names", message, ("name",), repair="All of them were returned.")
+    return Fault("mixed-names", message, ("name",), repair="All of them were read.")
 
 
 def file_name_fault(name: str, stem: str) -> Fault:

@@ -3,8 +3,6 @@
 Text from the data gets in only through `_names`, and so never into a comment or a docstring.
 """
 
-import re
-from collections import defaultdict
 from collections.abc import Iterator
 
 from eventspec.schema.inference._names import (
@@ -14,15 +12,14 @@ from eventspec.schema.inference._names import (
     quoted,
     unused,
 )
-from eventspec.schema.inference._survey import MOST_FIELDS, Shape, Survey
+from eventspec.schema.inference._shapes import Shape, fields_of, is_mapping, values_of
+from eventspec.schema.inference._survey import Survey
 
 _DOCSTRING = '''"""What a session must hold, as `eventspec infer` found it in real logs.
 
 Edit it freely: narrow the types, and give a default to streams that may never fire.
 """'''
 _WIDTH = 88
-_FEW_FIELDS = 20
-_IS_AN_ID = re.compile(r"[-+]?\d[\d\W_TZ]*|[0-9a-fA-F-]{32,}")
 
 
 def check_class_name(name: str) -> None:
@@ -82,9 +79,9 @@ class _Module:
         return " | ".join(members + ["None"] * ("NoneType" in kinds))
 
     def _object(self, shapes: list[Shape], names: list[str], owner: str) -> str:
-        fields = _fields_of(shapes)
-        if _is_mapping(shapes, fields):
-            values = _values_of(shapes)
+        fields = fields_of(shapes)
+        if is_mapping(shapes, fields):
+            values = values_of(shapes)
             return f"dict[str, {self.annotation(values, _for_items(names), owner)}]"
         objects, body = sum(shape.objects for shape in shapes), ""
         for key, attribute in field_names(fields).items():
@@ -127,33 +124,12 @@ def _scalars(kinds: set[str]) -> Iterator[str]:
         yield "str"
 
 
-def _fields_of(shapes: list[Shape]) -> dict[str, list[Shape]]:
-    fields = defaultdict(list)
-    for shape in shapes:
-        for key, field in shape.fields.items():
-            fields[key].append(field)
-    return fields
-
-
-def _values_of(shapes: list[Shape]) -> list[Shape]:
-    return [one for shape in shapes for one in (*shape.fields.values(), shape.other_fields) if one]
-
-
-def _is_mapping(shapes: list[Shape], fields: dict[str, list[Shape]]) -> bool:
-    """Tell whether objects' keys are data, such as ports or ids, and not the names of fields."""
-    if len(fields) > MOST_FIELDS or any(shape.other_fields for shape in shapes) or "" in fields:
-        return True
-    usual = sum(one.count for one in _values_of(shapes)) / sum(one.objects for one in shapes)
-    is_sparse = len(fields) > max(_FEW_FIELDS, 10 * usual)
-    return is_sparse or all(map(_IS_AN_ID.fullmatch, fields))
-
-
 def _attributes_within(shapes: list[Shape]) -> Iterator[str]:
     if items := [shape.items for shape in shapes if shape.items]:
         yield from _attributes_within(items)
-    fields = _fields_of(shapes)
-    if fields and _is_mapping(shapes, fields):
-        yield from _attributes_within(_values_of(shapes))
+    fields = fields_of(shapes)
+    if fields and is_mapping(shapes, fields):
+        yield from _attributes_within(values_of(shapes))
     else:
         yield from field_names(fields).values()
         for within in fields.values():

@@ -2,63 +2,23 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from itertools import chain
+from operator import itemgetter
 from typing import Any
 from urllib.parse import unquote
 
 from eventspec._core.display import printable, short
 from eventspec._core.errors import InvalidDataError, warn
-from eventspec._core.limits import EXACT_IN_A_FLOAT
-from eventspec._core.plain import NON_FINITE_TEXTS
 from eventspec._core.report import merged
-from eventspec._core.sources import AnyPath, Location, name_of, split_name
-from eventspec.software_events import iter_events
+from eventspec._core.sources import AnyPath, Location, name_of, opened, split_name
+from eventspec._core.text import Text
+from eventspec._core.verdicts import collecting_faults
+from eventspec.schema.inference._shapes import Shape
+from eventspec.software_events import SoftwareEvent
+from eventspec.software_events.checking import runs_of_text
 from eventspec.software_events.folders import logs_under
 
-MOST_FIELDS = 200
-"""An object with more keys than this, over all events, is a mapping and not a record."""
 MOST_STREAMS = 1000
-DEEPEST = 12
-"""Levels of a payload that get a type."""
-
-
-class Shape:
-    """The values met at one place of a payload."""
-
-    __slots__ = ("count", "fields", "items", "kinds", "objects", "other_fields")
-
-    def __init__(self) -> None:
-        self.count = 0
-        self.kinds: set[str] = set()
-        self.items: Shape | None = None
-        self.objects = 0
-        self.fields: dict[str, Shape] = {}
-        self.other_fields: Shape | None = None
-        """The values of all keys past the first `MOST_FIELDS`."""
-
-    def add(self, value: Any, depth: int = 0) -> None:
-        self.count += 1
-        kind = type(value).__name__
-        if kind == "str" and value in NON_FINITE_TEXTS:
-            kind = "quoted float"
-        elif kind == "int" and abs(value) > EXACT_IN_A_FLOAT:
-            kind = "large int"
-        elif kind in ("list", "dict") and depth == DEEPEST:
-            kind = "too deep"
-        elif kind == "list":
-            items = self.items = self.items or Shape()
-            for item in value:
-                items.add(item, depth + 1)
-        elif kind == "dict":
-            self.objects += 1
-            for key, item in value.items():
-                (self.fields.get(key) or self._new_field(key)).add(item, depth + 1)
-        self.kinds.add(kind)
-
-    def _new_field(self, key: str) -> "Shape":
-        if len(self.fields) < MOST_FIELDS:
-            return self.fields.setdefault(key, Shape())
-        self.other_fields = self.other_fields or Shape()
-        return self.other_fields
 
 
 class Survey:
@@ -68,6 +28,7 @@ class Survey:
         self.payloads: dict[str, Shape] = defaultdict(Shape)
         self.sessions = 0
         self.sessions_with: Counter[str] = Counter()
+        self.first_file: dict[str, str | None] = {}
 
     def add_session(self, folder: Location, encoding: str | None = None) -> None:
         """Take in the logs of a folder and its subfolders. Raise the faults of all together."""
@@ -97,11 +58,12 @@ class Survey:
     def _add_log(self, path: AnyPath, encoding: str | None) -> Iterator[str]:
         """Take in a log's payloads, and yield the name of each of its streams once."""
         shapes: dict[str, Shape] = {}
-        for event in iter_events(path, encoding=encoding):
-            if event.name not in shapes:
-                shapes[event.name] = self._shape_of(event.name, path)
-                yield event.name
-            shapes[event.name].add(event.data)
+        file = name_of(path)
+        for line, name, payload in _events(path, encoding):
+            if name not in shapes:
+                shapes[name] = self._shape_of(name, path)
+                yield name
+            shapes[name].add(payload, (file, line))
         if not shapes:
             self._shape_of(name := unquote(split_name(path.name)[0]), path)
             yield name
@@ -110,7 +72,16 @@ class Survey:
         if name not in self.payloads and len(self.payloads) >= MOST_STREAMS:
             problem = f"the events have over {MOST_STREAMS:,} names, such as {short(name)}"
             raise _refusal(path, f"{problem}; what varies belongs in their data")
+        self.first_file.setdefault(name, name_of(path))
         return self.payloads[name]
+
+
+def _events(path: AnyPath, encoding: str | None) -> Iterator[tuple[int, str, Any]]:
+    """Yield the line, the name and the payload of each event."""
+    with opened(path) as file, collecting_faults("software-events", name_of(path)) as verdict:
+        for run in runs_of_text(Text(file, name_of(path), encoding), SoftwareEvent, verdict.log):
+            rows = (zip(b.lines, b.columns["name"], b.columns["data"], strict=True) for b, _ in run)
+            yield from sorted(chain(*rows), key=itemgetter(0))
 
 
 def _refusal(place: Location, problem: str) -> ValueError:
