@@ -88,3 +88,12 @@ def test_an_old_schema_that_is_faulty_is_no_verdict(cli, tmp_path, text):
     (tmp_path / "old.json").write_text(text)
     result = cli("schema", "pproc", "--compatible-with", tmp_path / "old.json")
     assert (result.status, "old.json" in result.err) == (2, True)
+
+
+def test_a_change_that_fails_only_under_strict_says_so(cli, tmp_path):
+    schema = json.loads(cli("schema", "tests.software_events.rig:Task").out)
+    schema["$defs"]["Site"]["properties"]["width"] = {"type": "number"}
+    (tmp_path / "old.json").write_text(json.dumps(schema))
+    old = ["--compatible-with", tmp_path / "old.json"]
+    result = cli("schema", "tests.software_events.rig:Task", *old)
+    assert (result.status, "may now fail --strict" in result.out) == (0, True)

@@ -402,3 +402,41 @@ def test_for_ordinary_types_every_alarm_has_a_document_to_show_for_it(documents,
 def test_a_field_that_was_required_was_not_unknown():
     old = {"required": ["a"]}
     assert breaks(old, old | {"properties": {"a": {"const": 1}}}) == REFUSES
+
+
+def contract(payload=None, streams=("Water",), *, extra="ignore", enforce=()):
+    data = create_model("Data", __config__={"extra": extra}, **(payload or {"ml": (float, 0)}))
+    fields = dict.fromkeys(streams, (list[SoftwareEvent[list[data]]], []))
+    keywords = {"enforce": enforce}
+    return create_model("Task", __base__=software_events.Session, __cls_kwargs__=keywords, **fields)
+
+
+@pytest.mark.parametrize(
+    ("old", "path", "code"),
+    [
+        ({"payload": {"ml": (float, 0), "ms": (int, ...)}}, "/Water/*/data/*/ms", "unknown-field"),
+        ({"payload": {"ml": (float, 0), "ms": (int, 0)}}, "/Water/*/data/*/ms", "unknown-field"),
+        ({"extra": "allow"}, "/Water/*/data/*/*", "unknown-field"),
+        ({"streams": ("Water", "Milk")}, "/Milk", "unexpected-stream"),
+    ],
+)
+@pytest.mark.parametrize("is_enforced", [False, True])
+def test_what_a_contract_no_longer_declares_is_listed_with_its_rule(old, path, code, is_enforced):
+    enforce = {code} if is_enforced else ()
+    before, after = contract(**old, enforce=enforce), contract(enforce=enforce)
+    data = [{"name": "Water", "data": [{"ml": 1, "ms": 2}]}]
+    data = [{"name": "Milk", "data": []}] if "streams" in old else data
+    assert eventspec.validate(data, model=before, strict=True).ok
+    report = eventspec.validate(data, model=after)
+    assert [finding.code for finding in report.findings] == [code]
+
+    (change,) = schema_changes(before, after)
+    assert (change.path, code in change.message) == (path, True)
+    assert change.refuses_old_data == (not report.ok)
+    assert ("strict" in change.message) == report.ok
+    assert any(c.surprises_old_readers for c in schema_changes(after, before)) == is_enforced
+
+
+def test_a_key_that_a_payload_still_keeps_gets_no_warning():
+    before = contract({"ml": (float, 0), "ms": (int, 0)})
+    assert "unknown-field" not in str(said(before, contract(extra="allow")))

@@ -36,6 +36,10 @@ def enforced_in(schema: Schema) -> list[str]:
     return [code for code in unexpressed_in(schema) if RULES[code].kind == "warning"]
 
 
+def is_session(schema: Schema) -> bool:
+    return "mixed-names" in unexpressed_in(schema) and "properties" in schema
+
+
 def forbid_null(field: Schema) -> None:
     """Make the schema of an optional field say that it may be absent, but not null."""
     if field.get("default", 0) is None:

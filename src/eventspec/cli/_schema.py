@@ -115,12 +115,16 @@ def _model_named(name: str) -> Any:
 
 
 def _refuses_old_data(path: Path, current: dict[str, Any]) -> bool:
+    from eventspec.schema.changes import fails_strict
+
     changes = eventspec.schema_changes(path, current)
     for change in sorted(changes, key=lambda change: not change.refuses_old_data):
         say(str(change))
     shown = printable(str(path))
     if is_refused := any(change.refuses_old_data for change in changes):
         say(f"Not compatible with {shown}: some data that was valid no longer is.")
+    elif any(map(fails_strict, changes)):
+        say(f"Compatible with {shown}: data that was valid still is, but may now fail --strict.")
     else:
         say(f"Compatible with {shown}: data that was valid still is.")
     return is_refused

@@ -20,10 +20,11 @@ from eventspec.schema._forms import (
     tags_differ,
 )
 from eventspec.schema._keywords import VALUE_TYPES
-from eventspec.schema._wording import NOUNS, joined
+from eventspec.schema._wording import FAILS_STRICT, NOUNS, joined
 
 ANY = "*"
 _MOST_DIFFERENCES = 500
+_NEW_FIELD = "it is a new, optional field"
 _UNITS = {"string": "length", "array": "number of items", "object": "number of fields"}
 
 
@@ -177,23 +178,51 @@ class Comparison:
         for code in other.enforced:
             if code not in form.enforced:
                 yield Difference(f"the warning {code} is {now} an error")
+        undeclared = dict(self._undeclared(form, other))
         for name in other.required:
-            if name not in form.required:
+            if name not in form.required and name not in undeclared:
                 yield Difference(f"it is {now} required", (name,))
+        yield from undeclared.values()
         declared = dict.fromkeys(form.keys_of("properties"))
         may_gain_fields = self._source_is_old and self._source.document.is_self_contained
         for name in declared | dict.fromkeys(other.keys_of("properties")):
+            if name in undeclared:
+                continue
             source, target = form.field(name), other.field(name)
             is_known = name in declared or name in form.required or not form.is_open_to(name)
             was_unknown = may_gain_fields and not is_known
             if not was_unknown or not self._target.at(target):
                 yield from (one.under(name) for one in self._at(source, target))
             elif name not in other.required:
-                yield Difference("it is a new, optional field", (name,), "none")
+                yield Difference(_NEW_FIELD, (name,), "none")
         yield from (one.under(ANY) for one in self._between_other_fields(form, other))
         keys = (place_of([_TEXT, *one.all_of("propertyNames")]) for one in (form, other))
         for one in self._at(*keys):
             yield one._replace(message=f"as a key, {one.message}").under(ANY)
+
+    def _undeclared(self, form: Form, other: Form) -> Iterator[tuple[str | None, Difference]]:
+        """Yield the keys that only one side of a `Session` takes without a warning."""
+        sides = (self._source, form), (self._target, other)
+        (before, old), (after, new) = sides if self._source_is_old else sides[::-1]
+        had, has = (dict.fromkeys(one.keys_of("properties")) for one in (old, new))
+        if not self._source_is_old and before.enforces(before.warning_for_unknown(old)):
+            for name in (name for name in has if name not in had):
+                message = "it is now allowed" if name in new.required else _NEW_FIELD
+                yield name, Difference(message, (name,))
+            if _keeps_unknown(after, new):
+                yield None, Difference("an unknown field is now allowed", (ANY,))
+        if not (warning := after.warning_for_unknown(new)):
+            return
+        is_error = after.enforces(warning)
+        result = f"the error {warning}" if is_error else f"the warning {warning}, {FAILS_STRICT}"
+        for name in (name for name in had if name not in has):
+            # As an error it refuses old data. Else old readers may miss it, or meet any value.
+            is_loss = is_error == self._source_is_old or name in other.required
+            message = f"it is no longer declared, so old data may get {result}"
+            yield name, Difference(message, (name,), "loss" if is_loss else "none")
+        if self._source_is_old and _keeps_unknown(before, old):
+            message = f"other fields are no longer kept, so old data may get {result}"
+            yield None, Difference(message, (ANY,), "loss" if is_error else "none")
 
     def _between_other_fields(self, form: Form, other: Form) -> Iterator[Difference]:
         source, target = (place_of(one.all_of("additionalProperties")) for one in (form, other))
@@ -234,6 +263,10 @@ class Comparison:
 
 
 _TEXT = {"type": "string"}
+
+
+def _keeps_unknown(forms: Forms, form: Form) -> bool:
+    return not forms.warning_for_unknown(form) and False not in form.all_of("additionalProperties")
 
 
 def _for_pattern(part: dict[str, Any], pattern: str, may_match_others: bool) -> Any:

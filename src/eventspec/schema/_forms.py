@@ -9,7 +9,7 @@ from functools import cached_property
 from itertools import combinations
 from typing import Any, NamedTuple, TypeAlias
 
-from eventspec._core.schemas import Schema, enforced_in, unexpressed_in
+from eventspec._core.schemas import Schema, enforced_in, is_session, unexpressed_in
 from eventspec.schema._documents import TYPES, Document
 
 Place: TypeAlias = tuple[Any, ...]
@@ -140,11 +140,7 @@ class Form:
 
     def is_open_to(self, name: str) -> bool:
         """Tell whether any value would do for a field, or for a `Session`, any stream."""
-        of_sessions = [
-            part.get("additionalProperties")
-            for part in self.parts
-            if "mixed-names" in unexpressed_in(part) and "properties" in part
-        ]
+        of_sessions = [part.get("additionalProperties") for part in self.parts if is_session(part)]
         return all(schema and schema in of_sessions for schema in self.field(name))
 
     def item(self, position: int) -> Place:
@@ -204,6 +200,19 @@ class Forms:
             if all(values is not None for values in lists):
                 tags[name] = [value for values in lists for value in values or ()]
         return self._tags.setdefault(form, tags)
+
+    def warning_for_unknown(self, form: Form) -> str | None:
+        """Return the warning that a `Session` gives a key which this object does not declare."""
+        others = form.all_of("additionalProperties")
+        if not is_session(self.document.root) or False in others:
+            return None
+        if any(map(is_session, form.parts)):
+            return "unexpected-stream"
+        is_payload = form.all_of("properties") and not any(map(unexpressed_in, form.parts))
+        return "unknown-field" if is_payload and not others else None
+
+    def enforces(self, warning: str | None) -> bool:
+        return warning in enforced_in(self.document.root)
 
     def _narrowed(self, forms: list[Form], schema: Any) -> list[Form]:
         if not isinstance(schema, dict):

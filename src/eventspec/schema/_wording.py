@@ -5,6 +5,8 @@ from typing import Any
 
 from eventspec._core.display import short
 
+FAILS_STRICT = "which fails a strict validation"
+
 NOUNS = {
     "object": "an object",
     "array": "an array",

@@ -12,6 +12,7 @@ from eventspec.schema._comparing import Comparison, Difference
 from eventspec.schema._documents import Document
 from eventspec.schema._forms import Forms, TooComplexError
 from eventspec.schema._generating import is_type, json_schema
+from eventspec.schema._wording import FAILS_STRICT
 from eventspec.schema.files import load_schema, schema_name
 
 _UNDECIDED = Difference(
@@ -78,6 +79,11 @@ def schema_changes(old: Any, new: Any) -> list[SchemaChange]:
         SchemaChange(path=path, message=message, refuses_old_data=a, surprises_old_readers=b)
         for (path, message), (a, b) in sorted(effects.items())
     ]
+
+
+def fails_strict(change: SchemaChange) -> bool:
+    """Tell whether a change leaves old data valid, but gives it a warning."""
+    return change.message.endswith(FAILS_STRICT)
 
 
 def _document(source: Any) -> Document:
