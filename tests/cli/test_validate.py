@@ -217,3 +217,13 @@ def test_one_small_file_waits_for_nothing_that_it_does_not_need(tmp_path, conten
     loaded -= set(run_python("import sys, typer, pydantic.main; print(*sys.modules)").split())
     unneeded = {other_models, "eventspec.software_events.session", "eventspec.cli._convert"}
     assert loaded.isdisjoint({*unneeded, "msgspec", "numpy", "rich", "concurrent.futures"})
+
+
+def test_a_finding_on_many_lines_is_printed_once_with_all_of_them(cli, tmp_path):
+    times = ["x", "x", "x", "x", 1, "y", "x", "y"]
+    rows = (json.dumps({"name": "Lick", "timestamp": time}) + "\n" for time in times)
+    (tmp_path / "Lick.json").write_text("".join(rows))
+    out = cli("validate", tmp_path / "Lick.json").out
+    assert (out.count("'x'"), out.count("'y'")) == (1, 2)
+    assert "The same on lines 2-4, 7." in out
+    assert "7 errors" in out

@@ -3,7 +3,7 @@
 import json
 import os
 import sys
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from itertools import groupby
@@ -20,6 +20,7 @@ T = TypeVar("T")
 
 _COLOURS = {"error": "red", "warning": "yellow"}
 _FORMAT_NAMES = {"pprox": "pprox", "software-events": "software events", "iguazu": "Iguazu"}
+_REPEATS_IN_FULL = 3
 _SECONDS_BEFORE_PROGRESS = 1.0
 
 
@@ -41,11 +42,37 @@ def print_findings(report: Report, *, to_stderr: bool = False) -> None:
         findings = list(group)
         width = max(len(str(finding.line or "")) for finding in findings)
         lines = [typer.style(printable(file or "data"), bold=True)]
-        lines += (_finding_line(finding, width) for finding in findings)
+        for first, repeats in _with_repeats(findings):
+            lines.append(_finding_line(first, width))
+            if repeats:
+                lines.append(f"{' ' * (width + 18)}The same on lines {_ranges(repeats)}.")
         say("\n".join(lines) + "\n", to_stderr=to_stderr)
     for code, count in report.omitted.items():
         cap = f"a file lists {FINDINGS_PER_RULE} of each rule"
         say(f"Not listed: {count:,} more {code} ({cap})", to_stderr=to_stderr)
+
+
+def _with_repeats(findings: list[Finding]) -> Iterator[tuple[Finding, list[int]]]:
+    """Yield each finding, or the first of many that differ only in their lines, with the others."""
+
+    def kind(finding: Finding) -> object:
+        return finding.code, finding.severity, finding.path, finding.message, not finding.line
+
+    lines: dict[object, list[int]] = defaultdict(list)
+    for finding in findings:
+        lines[kind(finding)] += filter(None, [finding.line])
+    for finding in findings:
+        if len(alike := lines[kind(finding)]) <= _REPEATS_IN_FULL:
+            yield finding, []
+        elif finding.line == alike[0]:
+            yield finding, alike[1:]
+
+
+def _ranges(lines: list[int]) -> str:
+    """Return `2-5, 9` for 2, 3, 4, 5 and 9."""
+    steps = groupby(enumerate(lines), key=lambda numbered: numbered[1] - numbered[0])
+    runs = ([line for _, line in run] for _, run in steps)
+    return ", ".join(f"{run[0]}-{run[-1]}" if run[1:] else str(run[0]) for run in runs)
 
 
 def _finding_line(finding: Finding, width: int) -> str:
