@@ -2,10 +2,11 @@ import json
 import pickle
 
 import pytest
+from pandas.testing import assert_frame_equal
 
 import eventspec
 from eventspec import EventspecWarning, software_events
-from tests.software_events.rig import events, log
+from tests.software_events.rig import Task, events, good, log
 
 READERS = [software_events.read_directory, software_events.read_frame]
 
@@ -54,7 +55,7 @@ def test_an_event_that_never_fired_is_no_slip(tmp_path, typed, found):
 def test_logs_that_are_further_down_are_pointed_out(tmp_path, read, below):
     log(tmp_path / below, "Lick", True)
     (tmp_path / "rig.json").write_text('{"cameras": []}')
-    with pytest.warns(EventspecWarning, match="There are logs in .*SoftwareEvents"):
+    with pytest.warns(EventspecWarning, match=r"give one .*SoftwareEvents.*Session\.read\("):
         read(tmp_path)
     (note,) = eventspec.validate(tmp_path, model={"Lick": bool}).notes
     assert "SoftwareEvents" in note
@@ -98,3 +99,28 @@ def test_a_report_that_was_pickled_without_notes_has_none():
     older.model_fields_set.discard("notes")
     assert pickle.loads(pickle.dumps(older)) == report
     assert b"_core" not in pickle.dumps(report)
+
+
+@pytest.mark.parametrize("command", [["show"], ["convert", "out.csv"]])
+def test_a_command_says_once_which_subfolder_to_give(cli, tmp_path, monkeypatch, command):
+    monkeypatch.chdir(tmp_path)
+    log(tmp_path / "day" / "SoftwareEvents", "Lick", True)
+    result = cli(command[0], "day", *command[1:])
+    assert (result.status, result.err.count("SoftwareEvents")) == (1, 1)
+    assert ("give one" in result.err, "Session.read" in result.err) == (True, False)
+
+
+@pytest.mark.parametrize("flatten", [False, True])
+def test_a_session_gives_the_frame_of_its_logs(tmp_path, flatten):
+    log(good(tmp_path), "Lick", True, False)
+    frame = software_events.read_frame(Task.read(tmp_path), flatten=flatten)
+    expected = software_events.read_frame(tmp_path, flatten=flatten)
+    assert frame.index.is_monotonic_increasing
+    order = ["timestamp", "name"]
+    assert_frame_equal(frame.sort_values(order), expected.sort_values(order), check_like=True)
+
+
+@pytest.mark.parametrize("read", [software_events.read, eventspec.pprox.read])
+def test_a_session_is_not_taken_for_an_open_file(tmp_path, read):
+    with pytest.raises(TypeError, match="a path or an open binary file, not Task"):
+        read(Task.read(good(tmp_path)))

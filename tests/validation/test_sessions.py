@@ -1,6 +1,7 @@
 import dataclasses
 import io
 import json
+import sys
 import tracemalloc
 import uuid
 from concurrent.futures import ProcessPoolExecutor
@@ -446,3 +447,63 @@ def test_the_command_takes_a_session_for_each_folder(cli, archive):
     (finding,) = json.loads(result.out)["findings"]
     assert (result.status, finding["code"], finding["file"]) == (1, "missing-stream", "tuesday")
     assert "missing-stream" in cli("validate", "-", *model, stdin=as_lines(*SITES)).out
+
+
+@pytest.mark.parametrize(
+    ("row", "is_slip"),
+    [
+        ({"timestmap": 2}, True),
+        ({"Timestamp": 2}, True),
+        ({"timestamp": 2, "frame_idex": 7}, True),
+        ({"timestamp": 2, "timestamps": [2, 3]}, False),
+        ({"timestamp": 2, "frameIndex": 7, "rig": "B"}, False),
+    ],
+)
+def test_a_misspelt_field_of_an_event_is_unknown_only_to_a_session(tmp_path, row, is_slip):
+    rows = [*events("Reward", 3.0), {"name": "Reward", "data": 3.0} | row]
+    (good(tmp_path) / "Reward.json").write_bytes(as_lines(*rows))
+    found = [place for place in places(tmp_path, Task) if place[0] != "legacy-dialect"]
+    assert found == [("unknown-field", "Reward.json", 2)] * is_slip
+    assert eventspec.validate(tmp_path, strict=True, ignore="legacy-dialect").ok
+
+
+def test_an_event_class_may_require_a_time_and_declare_a_near_name():
+    class Dated(SoftwareEvent):
+        timestamp: float
+        date: str
+
+    class Diary(Session):
+        Note: list[Dated]
+
+    note = {"name": "Note", "date": "Monday"}
+    assert eventspec.validate([note | {"timestamp": 1}], model=Diary, strict=True).ok
+    assert errors([note], model=Diary) == [("missing-field", "/timestamp")]
+    assert errors([note | {"timestamp": None}], model=Diary) == [("wrong-type", "/timestamp")]
+
+
+def test_folders_that_share_a_stream_get_a_note_that_they_were_joined(tmp_path):
+    log(good(tmp_path / "monday"), "Note", "calm")
+    log(tmp_path / "tuesday", "Reward", 3.0, start=100)
+    log(tmp_path / "updates", "Threshold", 0.5)
+    report = eventspec.validate([tmp_path / "monday", tmp_path / "tuesday"], model=Task)
+    assert (report.ok, ["validate_many" in note for note in report.notes]) == (True, [True])
+    assert eventspec.validate([tmp_path / "monday", tmp_path / "updates"], model=Task).notes == []
+
+
+def test_the_command_says_how_to_give_the_parts_of_one_session(cli, tmp_path):
+    model = ["--model", "tests.software_events.rig:Task"]
+    log(tmp_path / "a", "Reward", 3.0)
+    log(tmp_path / "b", "ActiveSite", {"length": 20})
+    assert "the folder above" in cli("validate", tmp_path / "a", tmp_path / "b", *model).out
+    assert cli("validate", tmp_path, *model).status == 0
+    assert "note:" not in cli("validate", tmp_path / "a", good(tmp_path / "c"), *model).out
+
+
+def test_a_sessions_schema_file_is_refused_with_the_option_that_checks_logs(
+    cli, tmp_path, monkeypatch
+):
+    monkeypatch.setitem(sys.modules, "jsonschema", None)
+    for model in ("tests.software_events.rig:Task", "software-event", "iguazu-events"):
+        cli("schema", model, "--out", tmp_path / "s.json")
+        result = cli("validate", good(tmp_path / "day"), "--schema", tmp_path / "s.json")
+        assert (result.status, "pprox" in result.err, "--model" in result.err) == (2, True, True)

@@ -174,7 +174,7 @@ _RULES = (
          "A session has a stream that your Session does not name.",
          "It is kept, untyped. Under extra='forbid' this is an error.", _SESSION),
     Rule("unknown-field", "contract", "warning",
-         "A payload has a key that its class in your Session would drop.",
+         "A payload has a key that your Session would drop, or an event has a misspelt field.",
          "Add the field, or give the class extra='allow'. The key may be misspelt.", _SESSION),
     Rule("schema-violation", "contract", "error",
          "A document breaks the JSON Schema that its $schema names.",

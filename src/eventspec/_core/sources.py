@@ -120,7 +120,8 @@ def is_storage_fault(error: BaseException) -> bool:
 def binary_file(source: object, method: str) -> IO[bytes]:
     if isinstance(source, io.TextIOBase):
         raise TypeError("the file is open in text mode; open it in binary mode, or pass its path")
-    if not hasattr(source, method):
+    # A `Session` has `read` and `write` too.
+    if not hasattr(source, method) or hasattr(source, "__event_format__"):
         raise TypeError(f"expected a path or an open binary file, not {type(source).__name__}")
     return cast("IO[bytes]", source)
 

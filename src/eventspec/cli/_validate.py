@@ -3,6 +3,7 @@
 import sys
 from contextlib import AbstractContextManager, closing, nullcontext
 from enum import StrEnum
+from pathlib import PurePath
 from typing import Annotated, Any
 
 import typer
@@ -88,8 +89,21 @@ def validate(
         with closing(running), _printing.with_progress(running, len(work)) as done:
             reports += by_given_path(done, options)
     report = merged(reports, strict=strict)
+    if options.session and _look_like_one_session(reports):
+        report.notes.append(
+            "Each path was taken for a whole session. If they are parts of one, "
+            "give the folder above them."
+        )
     _print(report, output)
     raise typer.Exit(0 if report.ok else 1)
+
+
+def _look_like_one_session(reports: list[Report]) -> bool:
+    """Tell whether several sessions lack streams, and have no file's name in common."""
+    lacking = [r for r in reports if any(f.code == "missing-stream" for f in r.findings)]
+    names = [{PurePath(one.file or "").name for one in report.checked} for report in reports]
+    is_disjoint = all(names) and len(set().union(*names)) == sum(map(len, names))
+    return bool(lacking) and len(reports) > 1 and is_disjoint
 
 
 def _workers(jobs: int, scheduler: str | None) -> AbstractContextManager[tuple[Any, int | None]]:

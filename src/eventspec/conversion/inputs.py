@@ -19,6 +19,7 @@ from eventspec.pprox import Pproc, Pprox
 from eventspec.pprox import objects as pprox_objects
 from eventspec.software_events import Session, SoftwareEvent
 from eventspec.software_events import objects as log_objects
+from eventspec.software_events.folders import advice_on_subfolders, is_log
 from eventspec.validation.files import named_format
 
 Events: TypeAlias = "Pprox[Any] | list[SoftwareEvent[Any]] | IguazuEvents[Any]"
@@ -69,10 +70,13 @@ def read_events(
     if is_location(source) and (path := as_path(source)).is_dir():
         if format not in (None, "software-events"):
             raise ValueError(f"{path} is a folder, and only software events come as one")
-        if not (by_name := software_events.read_directory(path, encoding=encoding)):
+        if not any(is_log(file, encoding=encoding) for file in path.iterdir()):
+            problem = "the folder holds no software events"
+            if advice := advice_on_subfolders(path, encoding):
+                problem += f" of its own, and {advice}"
             with collecting_faults("software-events", name_of(path)):
-                raise FaultError(Fault("unknown-format", "the folder holds no software events"))
-        return as_events(by_name)
+                raise FaultError(Fault("unknown-format", problem))
+        return as_events(software_events.read_directory(path, encoding=encoding))
     if format is None:
         with opened(source) as file, collecting_faults(None, name_of(source)):
             start = 0 if is_location(source) else file.tell()

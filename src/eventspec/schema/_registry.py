@@ -8,7 +8,7 @@ from fractions import Fraction
 from functools import cache
 from itertools import islice
 from typing import Any
-from urllib.parse import urldefrag, urlsplit
+from urllib.parse import urldefrag
 
 import jsonschema
 from referencing import Registry, Resource
@@ -19,13 +19,12 @@ from eventspec._core.faults import Fault, FaultLog, Steps, pointer
 from eventspec._core.report import is_error
 from eventspec._core.schemas import Schema
 from eventspec.pprox.extensions import interval_faults
-from eventspec.pprox.models import PPROX_URI
 from eventspec.pprox.stimtrial import STIMTRIAL_URI
 from eventspec.pprox.uris import meant_uri
 from eventspec.schema._builtin import builtin_schemas
 from eventspec.schema._keywords import walk
 from eventspec.schema._violations import closest_errors, faults_of
-from eventspec.schema.files import DRAFTS, draft_of, unusable
+from eventspec.schema.files import DRAFTS, draft_of, id_of, unusable
 
 MOST_VIOLATIONS = 10_000
 """Of one document. Counting a million would take a minute, and tell nobody anything."""
@@ -78,7 +77,7 @@ def compile_schemas(named: list[tuple[str, Schema]]) -> dict[str, LabSchema]:
     for name, given in named:
         schema = given | {"$schema": draft_of(name, given)}
         _check_form(name, schema)
-        uri = _id_of(name, schema)
+        uri = id_of(name, schema)
         if schemas.setdefault(uri, schema) != schema:
             raise unusable(name, f"its $id, {uri!r}, is also that of {names[uri]}")
         names.setdefault(uri, name)
@@ -99,19 +98,6 @@ def _check_form(name: str, schema: Schema) -> None:
                 raise unusable(name, f"{pointer(fault.path)}: {fault.message}")
     except RecursionError:
         raise unusable(name, "it is nested too deeply") from None
-
-
-def _id_of(name: str, schema: Schema) -> str:
-    uri = schema.get("$id", schema.get("id"))
-    field = schema.get("properties", {}).get("$schema")
-    if uri is None and isinstance(field, dict):  # As in the schema of a lab's own model.
-        own = field.get("const", field.get("default"))
-        uri = None if meant_uri(own, [PPROX_URI, STIMTRIAL_URI]) else own
-    if not isinstance(uri, str) or not urlsplit(uri).scheme:
-        found = "it has no $id" if uri is None else f"its $id, {uri!r}, is not an absolute URI"
-        advice = "give it the URI that your documents have as their $schema"
-        raise unusable(name, f"{found}; {advice}")
-    return urldefrag(uri).url
 
 
 def _registry(schemas: dict[str, Schema]) -> Registry[Any]:

@@ -15,7 +15,7 @@ from eventspec.pprox.extensions import DocumentCheck
 from eventspec.pprox.models import PPROX_URI
 from eventspec.pprox.stimtrial import STIMTRIAL_URI
 from eventspec.pprox.uris import is_same, meant_uri
-from eventspec.schema.files import SchemaSource, load_schema, schema_name
+from eventspec.schema.files import SchemaSource, draft_of, id_of, load_schema, schema_name
 
 if TYPE_CHECKING:
     from eventspec.schema._registry import LabSchema
@@ -70,10 +70,14 @@ class LabSchemas:
 def _by_uri(texts: tuple[tuple[str, str], ...]) -> "dict[str, LabSchema]":
     if not texts:
         return {}
+    named = [(name, json.loads(text)) for name, text in texts]
+    for name, schema in named:  # Nobody should install the extra only to have a file refused.
+        draft_of(name, schema)
+        id_of(name, schema)
     import_extra("jsonschema", "schemas")
     from eventspec.schema._registry import compile_schemas
 
-    return compile_schemas([(name, json.loads(text)) for name, text in texts])
+    return compile_schemas(named)
 
 
 def _uris_of(model: Any) -> list[str]:

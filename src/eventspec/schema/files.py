@@ -2,16 +2,20 @@
 
 from collections.abc import Mapping
 from typing import Any, TypeAlias
+from urllib.parse import urldefrag, urlsplit
 
+from eventspec._core.advice import for_caller
 from eventspec._core.display import must_be, printable, short
 from eventspec._core.faults import FaultError, FaultLog
 from eventspec._core.jsontext import parse
 from eventspec._core.locating import add_lines
 from eventspec._core.plain import to_plain
 from eventspec._core.report import finding_of
-from eventspec._core.schemas import Schema
+from eventspec._core.schemas import Schema, is_session
 from eventspec._core.sources import Location, is_location, name_of, opened
 from eventspec._core.text import Text
+from eventspec.pprox.models import PPROX_URI
+from eventspec.pprox.stimtrial import STIMTRIAL_URI
 from eventspec.pprox.uris import meant_uri
 
 SchemaSource: TypeAlias = Location | Mapping[str, Any]
@@ -60,8 +64,29 @@ def draft_of(name: str, schema: Schema) -> str:
     return draft if draft in DRAFTS else DRAFTS[0]
 
 
+def id_of(name: str, schema: Schema) -> str:
+    """Return the URI by which pprox documents ask for a schema."""
+    uri, fields = schema.get("$id", schema.get("id")), schema.get("properties")
+    field = fields.get("$schema") if isinstance(fields, dict) else None
+    if uri is None and isinstance(field, dict):  # As in the schema of a lab's own model.
+        own = field.get("const", field.get("default"))
+        uri = None if meant_uri(own, [PPROX_URI, STIMTRIAL_URI]) else own
+    if isinstance(uri, str) and urlsplit(uri).scheme:
+        return urldefrag(uri).url
+    if is_session(schema):
+        raise unusable(name, f"schema files check only pprox; {advice_on_models()}")
+    found = "it has no $id" if uri is None else f"its $id, {uri!r}, is not an absolute URI"
+    advice = "give it the URI that your pprox documents have as their $schema"
+    raise unusable(name, f"{found}; {advice}, or {advice_on_models()}")
+
+
 def unusable(name: str, cause: str) -> ValueError:
     return ValueError(printable(f"{name} can't be used as a schema: {cause}"))
+
+
+def advice_on_models() -> str:
+    model = for_caller(python="model=YourClass", command="--model MODULE:CLASS")
+    return f"check logs and tables against their class, with {model}"
 
 
 def _read(path: Location, log: FaultLog) -> Any:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from array import array
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import repeat
 from operator import itemgetter
 from typing import Any
@@ -17,8 +18,9 @@ from eventspec._core.rules import RULES
 from eventspec._core.sources import AnyPath
 from eventspec.software_events._dropped import Dropped, dropped_keys, keeps_every_key
 from eventspec.software_events._payloads import events_of
+from eventspec.software_events.batches import FIELDS, Batch
 from eventspec.software_events.checking import Run
-from eventspec.software_events.misspellings import nearest
+from eventspec.software_events.misspellings import is_slip, nearest
 from eventspec.software_events.models import SoftwareEvent
 
 
@@ -34,7 +36,7 @@ class SessionFile:
     events: int = 0
     is_stopped: bool = False
     """Whether it has a fault that leaving out a line would not cure."""
-    _dropped: set[Steps] = field(default_factory=set)
+    _unknown: set[Steps] = field(default_factory=set)
 
     @property
     def has_bad_lines(self) -> bool:
@@ -45,8 +47,9 @@ class SessionFile:
         self.log.extend(faults)
         self.is_stopped = True
 
-    def log_dropped_keys(self, run: Run) -> None:
+    def log_unknown_fields(self, run: Run) -> None:
         for batch, model in run:
+            self._log_misspelt_fields(batch)
             if model is SoftwareEvent or not (plains := batch.given.get("data")):
                 continue
             payloads = [e.data for e in batch.events] if batch.events else batch.columns["data"]
@@ -57,23 +60,46 @@ class SessionFile:
                     for dropped in dropped_keys(plain, typed, ("data",)):
                         self._log_dropped(dropped, line)
 
+    def _log_misspelt_fields(self, batch: Batch) -> None:
+        """An event keeps any unknown key, but `timestmap` leaves it without a time."""
+        for key in batch.unknown:
+            if (meant := _field_like(key)) is None or meant in batch.keys:
+                continue
+            message = f"an event has no field {short(key)}; did you mean {meant!r}?"
+            for at, line in enumerate(batch.lines):
+                is_declared = batch.events and key not in (batch.events[at].model_extra or ())
+                if not is_declared and self._is_listed((key,)):
+                    self._log_unknown(message, (key,), line)
+
     def _log_dropped(self, dropped: Dropped, line: int) -> None:
-        # A key that is on every line must not hide another that comes once.
-        place = tuple(step for step in dropped.path if isinstance(step, str))
-        is_new = place not in self._dropped and len(self._dropped) < FINDINGS_PER_RULE
-        if not is_new and self.log.count_if_full("unknown-field"):
+        if not self._is_listed(dropped.path):
             return
         key = str(dropped.path[-1])
         near = nearest(key, dropped.fields)
         remedy = f"did you mean {short(near)}?" if near else "add it, or give it extra='allow'"
         message = f"{dropped.holder} has no field {short(key)}, so the value is dropped; {remedy}"
-        fault = Fault("unknown-field", message, dropped.path, line)
-        if is_new:
-            self._dropped.add(place)
+        self._log_unknown(message, dropped.path, line)
+
+    def _is_listed(self, path: Steps) -> bool:
+        """Tell whether an unknown key gets a finding. If not, it is counted."""
+        # A key that is on every line must not hide another that comes once.
+        place = tuple(step for step in path if isinstance(step, str))
+        if place not in self._unknown and len(self._unknown) < FINDINGS_PER_RULE:
+            self._unknown.add(place)
+            return True
+        return not self.log.count_if_full("unknown-field")
+
+    def _log_unknown(self, message: str, path: Steps, line: int) -> None:
+        fault = Fault("unknown-field", message, path, line)
         if self.log.is_full("unknown-field"):
             self.log.kept.append(fault)
         else:
             self.log.add(fault)
+
+
+@lru_cache(maxsize=1024)
+def _field_like(key: str) -> str | None:
+    return next((name for name in FIELDS if is_slip(name, key)), None)
 
 
 @dataclass

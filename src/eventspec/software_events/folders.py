@@ -1,13 +1,14 @@
 """Which files of a folder are logs."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from itertools import islice
 
+from eventspec._core.advice import for_caller
 from eventspec._core.faults import FaultError
 from eventspec._core.folders import walk
 from eventspec._core.sniffing import is_well_formed, sniff
-from eventspec._core.sources import AnyPath, Location, as_path, opened, split_name
+from eventspec._core.sources import AnyPath, Location, as_path, name_of, opened, split_name
 from eventspec._core.text import Text
 from eventspec.software_events import recognition
 
@@ -57,11 +58,17 @@ def logs_under(
             yield entry.path
 
 
-def subfolders_with_logs(folder: AnyPath, encoding: str | None = None) -> Iterable[AnyPath]:
+def advice_on_subfolders(folder: AnyPath, encoding: str | None = None) -> str | None:
+    """Say what to give in place of a folder whose logs are further down, if there are any."""
     found: dict[AnyPath, None] = {}
     with suppress(OSError):
         for path, is_passed_over, error in islice(walk(folder), _ENTRIES_SEARCHED):
             is_news = path.parent != folder and path.parent not in found
             if is_news and not (is_passed_over or error) and is_log(path, (), encoding):
                 found[path.parent] = None
-    return found
+    if not (below := [str(name_of(path)) for path in found]):
+        return None
+    where = ", ".join(below[:3]) + (", ..." if below[3:] else "")
+    whole = f"software_events.Session.read({name_of(folder)!r})"
+    also = for_caller(python=f", or read them all as one session with {whole}", command="")
+    return f"subfolders are not read; give one that has logs ({where}){also}"

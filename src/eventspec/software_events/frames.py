@@ -17,14 +17,18 @@ from eventspec._core.verdicts import collecting_faults
 from eventspec.software_events._chunks import Chunk, Repeated, distinct, packed, series_of
 from eventspec.software_events._payloads import event_models
 from eventspec.software_events.batches import FIELDS, Batch
-from eventspec.software_events.checking import Run
+from eventspec.software_events.checking import Models, Run, runs_of_values
+from eventspec.software_events.objects import rows_of
 from eventspec.software_events.reading import (
     OnError,
+    check_options,
     check_payload,
     read_all,
     read_folder,
     warn_of_misspellings,
 )
+from eventspec.software_events.session import Session
+from eventspec.software_events.streams import lists_by_name
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,7 +41,7 @@ _Column: TypeAlias = str | _Keys
 
 
 def read_frame(
-    source: Source,
+    source: Source | Session,
     payload: Any = Any,
     *,
     flatten: bool = False,
@@ -51,7 +55,7 @@ def read_frame(
     Timestamps are not for precise synchronization. The other arguments are those of `read`.
 
     Args:
-        source: A file or a folder.
+        source: A file, a folder without its subfolders, or a `Session`, which is merged too.
         payload: The type of `data`, or a mapping of such types by event name.
         flatten: Spread objects in `data` into columns such as `data.port.side`.
 
@@ -62,9 +66,12 @@ def read_frame(
     ['Reward', 'water']
     """
     models = event_models(check_payload(payload))
+    table = _Table(flatten, is_typed=payload is not Any)
+    if isinstance(source, Session):
+        check_options(strict, on_error)
+        return _frame_of_session(source, models, table, strict, skip=on_error == "skip")
     path = as_path(source) if is_location(source) else None
     is_folder = path is not None and path.is_dir()
-    table = _Table(flatten, is_typed=payload is not Any)
     with collector_paused(), collecting_faults("software-events", name_of(source)):
         if path and is_folder:
             files = read_folder(path, models, table.blocks_of, strict, encoding, on_error)
@@ -74,6 +81,20 @@ def read_frame(
         warn_of_misspellings(models, distinct(_chunks(parts, "name")))
         frame = table.frame(parts)
     return frame.sort_index(kind="stable") if is_folder else frame
+
+
+def _frame_of_session(
+    session: Session, models: Models, table: _Table, strict: bool, *, skip: bool
+) -> pd.DataFrame:
+    streams = lists_by_name(session)
+    parts: list[_Block] = []
+    for name, events in streams.items():
+        with collecting_faults("software-events", name, strict=strict, skip=skip) as verdict:
+            for run in runs_of_values(rows_of(events), models, verdict.log, one_file=False):
+                parts += table.blocks_of(run)
+    warn_of_misspellings(models, streams)
+    with collecting_faults("software-events"):
+        return table.frame(parts).sort_index(kind="stable")
 
 
 class _Block(NamedTuple):

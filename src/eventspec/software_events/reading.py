@@ -30,7 +30,7 @@ from eventspec._core.verdicts import collecting_faults
 from eventspec.software_events._payloads import event_model, event_models, events_of, names_in
 from eventspec.software_events._upstream import EventLike
 from eventspec.software_events.checking import Models, Run, runs_of_text
-from eventspec.software_events.folders import logs_in, subfolders_with_logs
+from eventspec.software_events.folders import advice_on_subfolders, logs_in
 from eventspec.software_events.misspellings import misspellings
 from eventspec.software_events.models import SoftwareEvent
 
@@ -300,7 +300,5 @@ def warn_of_misspellings(models: Models, names: Iterable[str]) -> None:
 
 
 def _warn_of_subfolders(folder: AnyPath, encoding: str | None) -> None:
-    if below := [str(name_of(found)) for found in subfolders_with_logs(folder, encoding)]:
-        where = ", ".join(below[:3]) + (", ..." if below[3:] else "")
-        problem = f"{name_of(folder)} has no events of its own, and subfolders are not read"
-        warn(printable(f"{problem}. There are logs in {where}."))
+    if advice := advice_on_subfolders(folder, encoding):
+        warn(printable(f"{name_of(folder)} has no events of its own, and {advice}"))

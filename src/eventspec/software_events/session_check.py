@@ -126,7 +126,7 @@ class SessionCheck:
         with collector_paused():
             for run in runs:
                 if part.log.wants("unknown-field"):
-                    part.log_dropped_keys(run)
+                    part.log_unknown_fields(run)
                 for stream, rows in rows_by_stream(run, stream_of, self._is_held).items():
                     part.events += len(rows)
                     if piece := self._piece(stream, part, rows[0][0]):
@@ -169,6 +169,7 @@ class SessionCheck:
         for name, pieces in self._pieces.items():
             for earlier, later in pairwise(pieces):
                 self._check_join(name, earlier, later)
+        self._note_joined_folders()
         for stream in streams_of(self._session):
             self._check_presence(stream, skip=skip)
         has_errors = any(part.is_stopped if skip else part.has_bad_lines for part in self.parts)
@@ -200,6 +201,17 @@ class SessionCheck:
                     f"where the same stream ends in {one.file}"
                 )
                 other.log.add(Fault("timestamp-order", message, ("timestamp",), line))
+
+    def _note_joined_folders(self) -> None:
+        for name, pieces in self._pieces.items():
+            for one, other in pairwise(piece.part for piece in pieces):
+                if one.given != other.given and one.folder != other.folder:
+                    self.whole.notes.append(
+                        f"The folders were taken for one session, though {short(name)} is in both "
+                        f"{one.file} and {other.file}. For a verdict on each, give them to "
+                        "validate_many."
+                    )
+                    return
 
     def _check_presence(self, stream: Stream, *, skip: bool) -> None:
         owner = self._session.__name__

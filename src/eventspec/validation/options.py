@@ -99,7 +99,10 @@ class Options:
         for code in self.ignore:
             log.take(code)
         if self.schemas and format not in (None, "pprox"):
-            log.notes.append(f"Schema files apply to pprox, so {format} was checked against none.")
+            from eventspec.schema.files import advice_on_models
+
+            unchecked = f"Schema files apply to pprox, so {format} was checked against none"
+            log.notes.append(f"{unchecked}; {advice_on_models()}.")
         return report_of(log, Checked(file=file, format=format, events=events), strict=self.strict)
 
 
