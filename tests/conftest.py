@@ -16,6 +16,16 @@ settings.register_profile("thorough", max_examples=2000, deadline=None)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "seeded"))
 
 
+@pytest.fixture(scope="session", autouse=True)
+def same_examples_in_any_order():
+    """Hypothesis also draws the literals of whichever modules have been imported so far."""
+    providers = sys.modules.get("hypothesis.internal.conjecture.providers")
+    with pytest.MonkeyPatch.context() as patch:
+        if hasattr(providers, "_get_local_constants"):
+            patch.setattr(providers, "_get_local_constants", lambda: providers._local_constants)
+        yield
+
+
 @pytest.fixture(scope="module", autouse=True)
 def modest_recordings(request):
     """A quick run leaves thousands of generated events to the tests of the strategies."""

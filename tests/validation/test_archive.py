@@ -110,6 +110,7 @@ def test_a_dask_cluster_gives_the_same_report(cli, paths, monkeypatch):
         "threads_per_worker": 2,
         "host": "127.0.0.1",
         "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
     }
     with distributed.LocalCluster(**options) as cluster:
         monkeypatch.chdir(paths[-1])  # The workers are elsewhere, as on a real cluster.

@@ -436,6 +436,7 @@ def test_a_class_of_a_notebook_reaches_the_workers_of_dask(archive, monkeypatch)
         Reward: list[SoftwareEvent[float]]
 
     cluster = {"host": "127.0.0.1", "dashboard_address": None, "n_workers": 1}
+    cluster["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with distributed.Client(threads_per_worker=1, **cluster) as client:
         assert verdicts(archive[:2], model=Local, executor=client.get_executor()) == EXPECTED[:2]
 

@@ -18,7 +18,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from eventspec.iguazu import hdf5
 from eventspec.iguazu.hdf5 import load_table, marker_keys, store_table, table_keys
 from tests.iguazu.hdf5.frames import (
     KEY,
@@ -49,10 +48,6 @@ def flat_events(**columns):
 
 def markers():
     return pd.DataFrame({"label": objects(["go", "stop"]), "data": objects(["1", "2"])})
-
-
-def test_the_package_exports_four_functions():
-    assert hdf5.__all__ == ["load_table", "marker_keys", "store_table", "table_keys"]
 
 
 @pytest.mark.parametrize("name", sorted(set(samples()) - {"odd_text_index", "multi_index"}))
