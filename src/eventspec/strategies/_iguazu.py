@@ -15,7 +15,7 @@ from eventspec.strategies import _models, _values
 from eventspec.strategies._combining import Strategy, composed, dicts, merged, optional
 from eventspec.strategies._dates import Bound, Clock, Zones, clocks
 from eventspec.strategies._refusals import Refusal
-from eventspec.strategies.lengths import Sizes, draw_rows, long_count, repeated
+from eventspec.strategies.lengths import IS_KEPT, Sizes, draw_rows, long_count, repeated
 
 # By code point, task_10 comes before task_2, and Z before a. The last three become "a" in a
 # producer that folds case or keeps only ASCII.
@@ -192,8 +192,8 @@ class _Rows:
         # An id that a subclass constrains may not be numbered to make it unique.
         self._has_own_ids = any(kind.has_own_id for kind in kinds)
         taken = {name for kind in kinds for name in _models.taken_names(kind.model)}
-        column = st.tuples(_values.unknown_keys(taken), st.sampled_from(_CELLS))
-        self._layouts = st.lists(column, max_size=2).map(dict).map(dicts)
+        column = st.tuples(_values.unknown_keys(taken), st.sampled_from(_CELLS), IS_KEPT)
+        self._layouts = st.lists(column, max_size=2).map(_extra_cells)
 
     def draw(self, draw: st.DrawFn) -> list[Any]:
         count, clock = long_count(draw, self._sizes), draw(self._clocks)
@@ -229,6 +229,13 @@ class _Rows:
                 id = f"{event.id}_{number}"
             by_id[id] = event if number == 1 else event.model_copy(update={"id": id})
         return list(by_id.values())
+
+
+def _extra_cells(columns: list[tuple[str, Strategy, bool]]) -> Strategy:
+    """A column that is not kept is still drawn, so that it can shrink away and leave the rest."""
+    kept = [name for name, _, is_kept in columns if is_kept]
+    cells = dicts({name: kind for name, kind, _ in columns})
+    return cells.map(lambda row: {name: row[name] for name in kept})
 
 
 def _moved(row: _models.Drawn, begin: pd.Timestamp, clock: Clock, position: int) -> Any:

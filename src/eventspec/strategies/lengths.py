@@ -31,8 +31,7 @@ _IS_ROOMY = st.sampled_from([False, False, False, True])
 # Hypothesis varies each example six times, so 100 of them hold only two dozen draws of these.
 _IS_LONG = st.sampled_from([False, False, False, True])
 _CEILINGS = st.sampled_from([10, 100, 256, 1025, 1025, 1025, 2500])
-_SIXTY_FOURTHS = st.sampled_from([*range(64), *[64] * 600])
-_IS_KEPT = st.sampled_from([False, *[True] * 9])
+IS_KEPT = st.sampled_from([False, *[True] * 9])
 _TIED_RUNS = st.sampled_from([0, 2, 20, 300, LANDMARKS[-1]])
 
 
@@ -90,10 +89,9 @@ def wanted_count(draw: st.DrawFn) -> int:
         return request.count
     if not draw(_IS_LONG):
         return SHORT
-    # Mostly the landmark itself, but by a choice that shrinks to any count below it.
+    # Mostly the landmark itself, but by one choice that shrinks to any count below it.
     ceiling = draw(_CEILINGS)
-    sixty_fourths, rest = draw(_SIXTY_FOURTHS), draw(st.integers(0, ceiling // 64))
-    return max(1, min(ceiling, sixty_fourths * ceiling // 64 + rest))
+    return min(ceiling, draw(st.sampled_from(range(1, 10 * ceiling))))
 
 
 def long_count(draw: st.DrawFn, sizes: Sizes, wanted: int | None = None) -> int:
@@ -115,7 +113,7 @@ def draw_rows(
     least, most = (1, inf) if count else sizes
     if not count and most > least + _FEW and not draw(_IS_ROOMY):
         most = least + _FEW
-    pairs = composed("rows", lambda draw: (draw(_IS_KEPT), row(draw)))
+    pairs = composed("rows", lambda draw: (draw(IS_KEPT), row(draw)))
     fewest, limit = (_PATTERN, _PATTERN) if count else (least, None if most == inf else int(most))
     with requested(SHORT):  # A recording in each row's payload would multiply the length.
         drawn = draw(st.lists(pairs, min_size=fewest, max_size=limit))
