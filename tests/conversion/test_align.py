@@ -233,3 +233,8 @@ def test_milliseconds_with_their_unit_are_not_taken_for_seconds():
         align(Pproc(events=[1]), [500] * ms, window=(0, 1))
     with pytest.raises(ValueError, match="in seconds"):
         align(Pproc(events=[1]), [1], window=[0, 500] * ms)
+
+
+def test_data_with_only_its_anchors_gets_a_warning():
+    with pytest.warns(EventspecWarning, match="no others to cut"):
+        assert align([SoftwareEvent(name="Cue", timestamp=1)], "Cue", window=(0, 1)).pprox == []

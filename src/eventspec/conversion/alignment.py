@@ -95,6 +95,8 @@ def trials_around(
         else:
             anchors = _given(on, timeline) if _is_array(on) else _of_other_data(on, timeline)
         trials = _trials(anchors, bounds)
+        if isinstance(on, str) and not tracks:
+            warn(f"all events are named {short(on)}, so there are no others to cut into trials")
         edges = clock.from_integers(edge for trial in trials for edge in _edges(trial))
         metadata = {key: value for key, value in timeline.metadata.items() if key != "$schema"}
         result = replace(timeline, source=None, metadata=metadata, table=None)
