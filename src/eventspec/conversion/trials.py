@@ -1,6 +1,7 @@
 """Trials as a view on a track: which events each one holds, and when anybody was looking."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -21,10 +22,21 @@ NO_ROWS: Rows = np.arange(0)
 
 def interval_of(metadata: dict[str, Any], zero: int = 0) -> Span | None:
     """Return the `interval` of a point process, whatever its schema, if it is one."""
-    interval = metadata.get("interval")
-    if interval is None or any(interval_faults(interval)):
-        return None
-    return zero + to_nanoseconds(interval[0]), zero + to_nanoseconds(interval[1])
+    match metadata.get("interval"):
+        case list([int() | float() as start, int() | float() as stop]) if span := _span(
+            start, stop
+        ):
+            return zero + span[0], zero + span[1]
+    return None
+
+
+@lru_cache(maxsize=64, typed=True)  # Most trials have the same interval.
+def _span(start: float, stop: float) -> Span | None:
+    return (
+        None
+        if any(interval_faults([start, stop]))
+        else (to_nanoseconds(start), to_nanoseconds(stop))
+    )
 
 
 def observed_of(metadata: dict[str, Any], zero: int) -> list[Span] | None:

@@ -32,6 +32,8 @@ from eventspec.conversion.timeline import Timeline, Track, View, cells, records,
 from eventspec.conversion.tracks import name_and_end
 
 NUMBER, ZERO = "trial_number", "zero_time"
+_FINE_ENOUGH = 2**20 * clock.SECOND
+"""Up to here, which is twelve days, a float of seconds holds every nanosecond."""
 
 
 class Member(NamedTuple):
@@ -136,13 +138,7 @@ def member_notes(member: Member, times: Times, *, has_positions: bool) -> Member
     bounds = [table[number - 1] for number in numbers if table and number]
     usual = iter(trials.rows_within(times, bounds))
     rest = trials.rows_outside(len(track), [view for view in track.views if view.is_trial])
-    stored = [replace(view, zero=to_nanoseconds(to_seconds(view.zero))) for view in track.views]
-    sizes = [len(view.rows) for view in stored]
-    read_back = trials.own_times(times, stored)
-    exact = np.concatenate([view.times for view in stored])
-    with np.errstate(over="ignore"):
-        is_off = np.abs(exact - read_back) > 1e-9
-    shortfalls = trials.split(clock.minus(exact, read_back), sizes) if is_off.any() else None
+    shortfalls = _shortfalls(track.views, times)
     odd = {}
     for place, (view, number) in enumerate(zip(track.views, numbers, strict=True)):
         own = ViewNotes()
@@ -282,6 +278,24 @@ def _agree(one: View | None, other: View) -> bool:
 def _bounds_tell(trial: View) -> bool:
     told = trials.bounds_as_metadata(trial.start, trial.stop)
     return all(trial.metadata.get(key) == told.get(key) for key in ("offset", "interval"))
+
+
+def _shortfalls(views: list[View], times: Times) -> list[Times] | None:
+    """Return what each view's times would be short by when read back, if any is over 1 ns off."""
+    sizes = [len(view.rows) for view in views]
+    reach = (
+        max(abs(time) for view in views for time in (view.zero, view.start, view.end))
+        if views
+        else 0
+    )
+    if reach < _FINE_ENOUGH and sum(sizes) == len(times):
+        return None
+    stored = [replace(view, zero=to_nanoseconds(to_seconds(view.zero))) for view in views]
+    read_back = trials.own_times(times, stored)
+    exact = np.concatenate([view.times for view in views])
+    with np.errstate(over="ignore"):
+        is_off = np.abs(exact - read_back) > 1e-9
+    return trials.split(clock.minus(exact, read_back), sizes) if is_off.any() else None
 
 
 def _beyond_its_trial(view: View, trial: View) -> ViewNotes:

@@ -164,7 +164,8 @@ class Checker:
 
     def _log_faults(self, trials: _Trials, model_faults: list[Fault], non_finite: bool) -> None:
         """Log the model's faults together with those of the plain values, each once."""
-        if not (model_faults or non_finite or any(map(self.log.wants, _TRIAL_WARNINGS))):
+        needs_times = model_faults or any(map(self.log.wants, _TRIAL_WARNINGS))
+        if not (needs_times or non_finite):
             self._position += len(trials)
             return
         faults: list[Fault] = []
@@ -175,7 +176,7 @@ class Checker:
             if not isinstance(trial, dict):
                 continue
             own = list(self._repeats(trial))
-            if isinstance(events := trial.get("events"), list):
+            if needs_times and isinstance(events := trial.get("events"), list):
                 if model_faults and isinstance(trial.get("marks"), dict):
                     own += rules.marks_length_faults(events, trial["marks"])
                 if (times := as_floats(events)) is not None:

@@ -134,8 +134,9 @@ def _group(nap: Any, held: list[Noted], bounds: list[float], timeline: Timeline)
 def _support(observed: list[Span], times: Times) -> list[list[float]]:
     """pynapple drops the events outside a time support, and the intervals that have no length."""
     pairs = np.array(spans.as_seconds(observed))
-    is_inside = times <= pairs[np.maximum(np.searchsorted(pairs[:, 0], times, "right") - 1, 0), 1]
-    strays = np.unique(times[~is_inside | (times < pairs[0, 0])]).tolist()
+    firsts, lasts = times.searchsorted(pairs[:, 0]), times.searchsorted(pairs[:, 1], "right")
+    between = zip([0, *lasts], [*firsts, len(times)], strict=True)
+    strays = {time for start, stop in between for time in times[start:stop].tolist()}
     merged: list[list[float]] = []
     for start, stop in sorted([*pairs.tolist(), *([time, time] for time in strays)]):
         stop = stop if stop > start else _after(start, _SLACK)
