@@ -112,7 +112,7 @@ def by_the_rules(data, payload):
         patch.setattr(ColumnParser, "parse", lambda *_: None)
         patch.setattr(batches, "_read_at_once", lambda *_: None)
         patch.setattr(_sequence, "is_constant", lambda _: False)
-        patch.setattr(frames, "packed", lambda cells: cells)
+        patch.setattr(frames, "packed", lambda cells, **_: cells)
         patch.setattr(frames, "_gather_leaves", frames._gather_row_by_row)
         return outcomes(data, payload)
 

@@ -1,8 +1,10 @@
 import io
+from typing import Annotated
 
+import numpy as np
 import pandas as pd
 import pytest
-from pydantic import BaseModel
+from pydantic import BaseModel, PlainValidator
 
 from eventspec import SoftwareEvent, software_events
 from tests.support import as_lines, refusal
@@ -116,3 +118,17 @@ def test_a_subclasss_fields_are_the_columns():
     assert frame_of({"port": "3"}, payload=Lick)[["port", "rig"]].to_numpy().tolist() == [
         [3, "left"]
     ]
+
+
+ArrayIfList = Annotated[object, PlainValidator(lambda v: np.array(v) if type(v) is list else v)]
+
+
+@pytest.mark.parametrize("flatten", [False, True])
+@pytest.mark.parametrize(
+    "payloads", [[None, [1, 2]], [None, [], None], ["a", ["a", "b"], "a"], ["a", ["a"], "a"]]
+)
+def test_a_payload_that_becomes_an_array_stays_one_beside_nulls_and_text(payloads, flatten):
+    rows = [{"data": data} for data in payloads]
+    cells = frame_of(*rows, payload=ArrayIfList, flatten=flatten)["data"].tolist()
+    assert isinstance(cells[1], np.ndarray)
+    assert [cells[0], cells[1].tolist(), *cells[2:]] == payloads

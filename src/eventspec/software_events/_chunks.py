@@ -26,16 +26,22 @@ Chunk: TypeAlias = "Repeated | NDArray[Any] | list[Any]"
 _NULL = type(None)
 
 
-def packed(cells: list[Any]) -> Chunk:
+def packed(cells: list[Any], *, is_plain: bool = False) -> Chunk:
+    """Unless `is_plain`, a cell may be a user's value, such as an array, whose `==` is no test."""
     import numpy as np
 
-    if is_constant(cells):
-        return Repeated(cells[0], len(cells))
-    kind = type(cells[0])
-    if kind in (int, float) and countOf(map(type, cells), kind) == len(cells):
+    first, kind = cells[0], type(cells[0])
+    can_compare = is_plain or (isinstance(first, str | None) and _are_all(kind, cells))
+    if can_compare and is_constant(cells):
+        return Repeated(first, len(cells))
+    if kind in (int, float) and _are_all(kind, cells):
         with suppress(OverflowError):
             return np.fromiter(cells, np.int64 if kind is int else np.float64, len(cells))
     return cells
+
+
+def _are_all(kind: type, cells: list[Any]) -> bool:
+    return countOf(map(type, cells), kind) == len(cells)
 
 
 def distinct(chunks: list[Chunk]) -> Iterator[Any]:

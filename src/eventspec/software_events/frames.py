@@ -118,7 +118,9 @@ class _Table:
         if self._is_too_wide() or not any(lines):
             return []
         columns = some[0] if len(run) == 1 else _interleaved(some, lines)
-        chunks: dict[_Column, Chunk] = {name: packed(cells) for name, cells in columns.items()}
+        chunks: dict[_Column, Chunk] = {
+            name: packed(cells, is_plain=not self._is_typed) for name, cells in columns.items()
+        }
         if self._flatten:
             payloads = _plain(columns["data"]) if self._is_typed else columns["data"]
             if leaves := _leaf_columns(payloads):
