@@ -96,4 +96,4 @@ def test_a_change_that_fails_only_under_strict_says_so(cli, tmp_path):
     (tmp_path / "old.json").write_text(json.dumps(schema))
     old = ["--compatible-with", tmp_path / "old.json"]
     result = cli("schema", "tests.software_events.rig:Task", *old)
-    assert (result.status, "may now fail --strict" in result.out) == (0, True)
+    assert (result.status, "may now fail a strict check" in result.out) == (0, True)

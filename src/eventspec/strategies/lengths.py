@@ -31,6 +31,7 @@ _IS_ROOMY = st.sampled_from([False, False, False, True])
 # Hypothesis varies each example six times, so 100 of them hold only two dozen draws of these.
 _IS_LONG = st.sampled_from([False, False, False, True])
 _CEILINGS = st.sampled_from([10, 100, 256, 1025, 1025, 1025, 2500])
+_COUNTS = st.integers(1, 2**128)  # So wide, since Hypothesis favours small numbers.
 IS_KEPT = st.sampled_from([False, *[True] * 9])
 _TIED_RUNS = st.sampled_from([0, 2, 20, 300, LANDMARKS[-1]])
 
@@ -91,7 +92,7 @@ def wanted_count(draw: st.DrawFn) -> int:
         return SHORT
     # Mostly the landmark itself, but by one choice that shrinks to any count below it.
     ceiling = draw(_CEILINGS)
-    return min(ceiling, draw(st.sampled_from(range(1, 10 * ceiling))))
+    return min(ceiling, draw(_COUNTS))
 
 
 def long_count(draw: st.DrawFn, sizes: Sizes, wanted: int | None = None) -> int:
