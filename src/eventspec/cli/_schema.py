@@ -124,9 +124,8 @@ def _refuses_old_data(path: Path, current: dict[str, Any]) -> bool:
     if is_refused := any(change.refuses_old_data for change in changes):
         say(f"Not compatible with {shown}: some data that was valid no longer is.")
     elif any(map(fails_strict, changes)):
-        say(
-            f"Compatible with {shown}: data that was valid still is, but may now fail a strict check."
-        )
+        still = "data that was valid still is, but may now fail a strict check"
+        say(f"Compatible with {shown}: {still}.")
     else:
         say(f"Compatible with {shown}: data that was valid still is.")
     return is_refused

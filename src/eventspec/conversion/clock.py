@@ -1,5 +1,6 @@
 """Arrays of times, in seconds or in whole nanoseconds, and the date that they count from."""
 
+import struct
 from collections.abc import Iterable, Sequence
 from datetime import date
 from math import modf
@@ -65,6 +66,13 @@ def from_integers(nanoseconds: Iterable[int | None]) -> Times:
         return np.array(counts, np.int64)
     except OverflowError:
         return np.array(counts, object)
+
+
+def from_floats(seconds: Sequence[float] | Times) -> NDArray[np.float64]:
+    """Return checked times as an array, not to be written to. numpy takes twice as long."""
+    if isinstance(seconds, np.ndarray):
+        return np.asarray(seconds, float)
+    return np.frombuffer(struct.pack(f"{len(seconds)}d", *seconds))
 
 
 def in_nanoseconds(times: Times) -> Times:

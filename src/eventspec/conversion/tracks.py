@@ -49,7 +49,7 @@ def to_tracks(processes: Sequence[dict[str, Any]], header: dict[str, Any]) -> li
     for position, process in enumerate(processes):
         metadata = without(process, ("events", "marks"))
         whose = _take_identity(metadata, are_spans or _is_labelled_spans(process))
-        times, marks = np.asarray(process["events"], float), process.get("marks") or {}
+        times, marks = clock.from_floats(process["events"]), process.get("marks") or {}
         zero = to_nanoseconds(metadata.get("offset") or 0)
         view = View(metadata, NO_ROWS, times, list(marks), zero, zero, zero, position=position)
         members.setdefault(whose, []).append((view, marks))

@@ -22,12 +22,14 @@ NO_ROWS: Rows = np.arange(0)
 
 def interval_of(metadata: dict[str, Any], zero: int = 0) -> Span | None:
     """Return the `interval` of a point process, whatever its schema, if it is one."""
-    match metadata.get("interval"):
-        case list([int() | float() as start, int() | float() as stop]) if span := _span(
-            start, stop
-        ):
-            return zero + span[0], zero + span[1]
-    return None
+    interval = metadata.get("interval")
+    if not isinstance(interval, list) or len(interval) != 2:
+        return None
+    try:
+        span = _span(*interval)
+    except TypeError:  # It can't be hashed, so it is no number.
+        return None
+    return span and (zero + span[0], zero + span[1])
 
 
 @lru_cache(maxsize=64, typed=True)  # Most trials have the same interval.
