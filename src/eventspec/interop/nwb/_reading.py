@@ -15,7 +15,7 @@ from eventspec.conversion.notes import Layout, MemberNotes, NwbMember, NwbRecord
 from eventspec.conversion.timeline import Timeline, Track, View, kind_of
 from eventspec.conversion.trials import cut, trials_in
 from eventspec.iguazu.times import time_text
-from eventspec.interop import members, version_1
+from eventspec.interop import restoring, version_1
 from eventspec.interop.merging import merged, pin_offsets
 from eventspec.interop.nwb._contents import Contents
 from eventspec.interop.nwb._places import DESCRIPTIONS, TRIALS
@@ -94,8 +94,8 @@ class _Reader:
                 track, shown = self._unit(table, id, entry["layout"])
             trials = self._numbered_trials(entry["trials"]) if "trials" in entry else None
             notes = _with_added_trials(entry, trials or {}, record)
-            track = members.restored(track, notes, trials, self.losses, table.place)
-            members.take_edits(track, timeline, shown)
+            track = restoring.restored(track, notes, trials, self.losses, table.place)
+            restoring.take_edits(track, timeline, shown)
             if id is not None and "trials" not in entry and timeline.source != "pprox":
                 track = cut(track, later) if (later := self._their_trials()) else track
             timeline.tracks.append(track)
@@ -147,7 +147,7 @@ class _Reader:
     def _numbered_trials(self, key: str) -> dict[int, View] | None:
         if key not in self._trials and key in self.contents.trials and key in self._layouts:
             track = self._events(self.contents.trials[key], self._layouts[key])
-            self._trials[key] = members.trials_of(track, self._layouts[key])
+            self._trials[key] = restoring.trials_of(track, self._layouts[key])
             self._taken.update([] if self._trials[key] is None else [(key, None)])
         return self._trials.get(key)
 
@@ -158,7 +158,7 @@ class _Reader:
 
     def _read_their_trials(self) -> list[View]:
         if numbered := self._numbered_trials(TRIALS):
-            return members.with_offsets(numbered)
+            return restoring.with_offsets(numbered)
         self._taken.add((TRIALS, None))
         table = self._events(self.contents.trials[TRIALS], self._layouts.get(TRIALS))
         if not (known := clock.is_known(table.times)).all():

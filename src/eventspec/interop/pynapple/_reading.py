@@ -19,7 +19,7 @@ from eventspec.conversion.headers import brief, stored_timeline
 from eventspec.conversion.notes import PynappleNotes, from_text, json_text
 from eventspec.conversion.timeline import Timeline, Track, View, concatenated, groups, repeated
 from eventspec.conversion.trials import cut, trials_in
-from eventspec.interop import members, version_1
+from eventspec.interop import restoring, version_1
 from eventspec.interop.merging import merged, shared_origin
 from eventspec.interop.nesting import packed
 from eventspec.interop.pynapple._writing import NOTES
@@ -75,7 +75,7 @@ def to_timeline(nap: Any, obj: Any) -> Timeline:
     units = [track for track in found.theirs if track.kind == "spikes"]
     if their_trials is None and units and len(own_trials) == 1:
         [(number, member)] = own_trials.items()
-        their_trials = members.with_offsets(_numbered(member, member.notes) or {})
+        their_trials = restoring.with_offsets(_numbered(member, member.notes) or {})
         used.update([number] if their_trials else [])
     theirs = Timeline([cut(unit, their_trials or ()) for unit in units])
     is_used = bool(their_trials) and (
@@ -93,7 +93,7 @@ def to_timeline(nap: Any, obj: Any) -> Timeline:
 def _numbered(trials: _Member, of_member: PynappleNotes) -> dict[int, View] | None:
     nested: Any = of_member["train"]["nested"] if "train" in of_member else {}  # Version 1.
     table = replace(trials.track, payload=packed(trials.track.payload, nested))
-    return members.trials_of(table, trials.notes["layout"])
+    return restoring.trials_of(table, trials.notes["layout"])
 
 
 def _restored(
@@ -112,9 +112,9 @@ def _restored(
         track.observed = None
     if not len(track) and not own.get("views") and own.get("track", {}).keys() <= {"kind", "id"}:
         return []  # It only carried the header.
-    track = members.restored(track, own, trials, losses, place)
+    track = restoring.restored(track, own, trials, losses, place)
     if track.kind == "spikes":
-        members.take_edits(track, timeline, shown)
+        restoring.take_edits(track, timeline, shown)
         is_uncut = not any(view.is_trial for view in track.views or ())
         return [cut(track, their_trials) if their_trials and is_uncut else track]
     if (name := shown.pop("name", None)) and name != track.name:
