@@ -117,6 +117,18 @@ def is_storage_fault(error: BaseException) -> bool:
     return is_lost or is_url(error.filename) or error.errno not in (None, *_ABOUT_THE_PATH)
 
 
+@contextmanager
+def kept_in_place(source: Source) -> Iterator[None]:
+    """An open file is left where it was."""
+    file = None if is_location(source) else binary_file(source, "read")
+    start = file.tell() if file else 0
+    try:
+        yield
+    finally:
+        if file:
+            file.seek(start)
+
+
 def binary_file(source: object, method: str) -> IO[bytes]:
     if isinstance(source, io.TextIOBase):
         raise TypeError("the file is open in text mode; open it in binary mode, or pass its path")

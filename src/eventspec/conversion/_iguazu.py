@@ -12,6 +12,7 @@ import pandas as pd
 from eventspec._core.advice import advise, option
 from eventspec._core.display import counted, short
 from eventspec._core.models import assemble
+from eventspec._core.nanoseconds import NO_TIME
 from eventspec._core.verdicts import collecting_faults
 from eventspec.conversion import clock
 from eventspec.conversion.columns import (
@@ -39,7 +40,7 @@ from eventspec.iguazu.cells import as_json, is_time
 from eventspec.iguazu.columns import frame_of
 from eventspec.iguazu.frames import columns_of, extra_column
 from eventspec.iguazu.rules import COLUMNS, log_faults_between
-from eventspec.iguazu.times import NO_TIME, as_index, counts_of
+from eventspec.iguazu.times import as_index, counts_of
 from eventspec.iguazu.writing import checked_frame, has_index_of_its_own
 
 _SCALARS = {str, int, float, bool, type(None)}

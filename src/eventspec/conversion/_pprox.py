@@ -19,7 +19,7 @@ from eventspec.conversion.columns import (
     notes_column,
     notes_of,
     onsets_and_durations,
-    to_columns,
+    to_marks,
 )
 from eventspec.conversion.headers import apply_notes, header_of, notes_on, timeline_of
 from eventspec.conversion.metadata import alike, renamed_around, without
@@ -128,10 +128,8 @@ def _lift(documents: list[dict[str, Any]], header: dict[str, Any], units: int) -
 
 def _process(table: Track) -> dict[str, Any]:
     notes = notes_of(table.notes)
-    onsets, durations = onsets_and_durations(table, notes)
-    marks, payload = to_columns(table, notes, "duration".__eq__, apart=False)
-    if clock.is_known(durations).any():
-        marks = {"duration": clock.with_none(durations)} | marks
+    onsets, _ = onsets_and_durations(table, notes)
+    marks, payload = to_marks(table, notes)
     marks |= notes_column(notes, len(table))
     own = ProcessNotes(kind=table.kind, payload=payload)
     if table.container is not None:

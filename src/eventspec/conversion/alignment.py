@@ -20,10 +20,10 @@ from eventspec._core.errors import warn
 from eventspec._core.units import has_units
 from eventspec.conversion import _pprox, clock, spans
 from eventspec.conversion.clock import Times, is_seconds, to_nanoseconds
-from eventspec.conversion.columns import notes_of, to_columns
+from eventspec.conversion.columns import notes_of, to_marks
 from eventspec.conversion.drivers import as_timeline
 from eventspec.conversion.inputs import Convertible
-from eventspec.conversion.metadata import renamed_around
+from eventspec.conversion.metadata import renamed_around, without
 from eventspec.conversion.notes import KEY
 from eventspec.conversion.processes import UNIT
 from eventspec.conversion.timeline import Cells, Timeline, Track, View, cells, concatenated
@@ -98,7 +98,7 @@ def trials_around(
         if isinstance(on, str) and not tracks:
             warn(f"all events are named {short(on)}, so there are no others to cut into trials")
         edges = clock.from_integers(edge for trial in trials for edge in _edges(trial))
-        metadata = {key: value for key, value in timeline.metadata.items() if key != "$schema"}
+        metadata = without(timeline.metadata, ["$schema"])
         result = replace(timeline, source=None, metadata=metadata, table=None)
         result.tracks = [_cut(track, trials, edges, with_ongoing) for track in tracks]
         return _pprox.from_timeline(result)
@@ -124,8 +124,7 @@ def _example_window() -> str:
 
 
 def _refuse_own_clocks(timeline: Timeline) -> None:
-    views = (view for track in timeline.tracks for view in track.views or ())
-    if any(view.zero and "offset" not in view.metadata for view in views):
+    if timeline.is_laid_end_to_end():
         raise ValueError(
             "these trials have no offsets, so each has a clock of its own; "
             "give each trial its offset, or cut them with pprox.window"
@@ -145,9 +144,7 @@ def _tracks_of(timeline: Timeline) -> Iterator[Track]:
             warn(f"{count} with no timestamp can be in no trial: {listed(dict.fromkeys(names))}")
         table = track.take(known)
         if track.views is not None:  # Its names and ends were made of these marks.
-            table.payload = {
-                k: c for k, c in table.payload.items() if k not in ("label", "duration")
-            }
+            table.payload = without(table.payload, ["label", "duration"])
         yield from table.by_name()
 
 
@@ -240,7 +237,7 @@ def _edges(trial: View) -> tuple[int, int]:
     """A time that only rounding keeps from an edge is on it."""
     start, stop = trial.metadata["interval"]
     near = to_nanoseconds(slack(stop - start, start, stop, trial.metadata["offset"]))
-    return trial.start - near, (trial.stop or 0) - near
+    return trial.start - near, trial.end - near
 
 
 def _cut(track: Track, trials: list[View], edges: Times, with_ongoing: bool) -> Track:
@@ -254,7 +251,7 @@ def _cut(track: Track, trials: list[View], edges: Times, with_ongoing: bool) -> 
     for view, low, high in zip(views, places[::2], places[1::2], strict=True):
         if view.observed == []:
             continue
-        observed += view.observed or [(view.start, view.stop or 0)]
+        observed += view.observed or [(view.start, view.end)]
         if view.observed:
             view.metadata = view.metadata | placing(view.observed, view.zero)
             # What was observed includes its own first and last moments.
@@ -283,8 +280,5 @@ def _add_ongoing(track: Track, views: list[View]) -> None:
 def _marks(track: Track) -> dict[str, Cells]:
     if track.kind == "spikes":
         return track.payload
-    marks = to_columns(track, notes_of(None), "duration".__eq__, apart=False).cells
-    lengths = clock.in_seconds(track.lengths())
-    if clock.is_known(lengths).any():
-        marks = {"duration": clock.with_none(lengths)} | marks
+    marks = to_marks(track, notes_of(None)).cells
     return {name: cells(values) for name, values in marks.items()}

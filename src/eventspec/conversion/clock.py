@@ -1,7 +1,7 @@
 """Arrays of times, in seconds or in whole nanoseconds, and the date that they count from."""
 
 import struct
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from datetime import date
 from math import modf
 from typing import Any, TypeAlias, TypeGuard
@@ -11,8 +11,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from eventspec._core.faults import Fault
+from eventspec._core.nanoseconds import NO_TIME
+from eventspec._core.nanoseconds import from_integers as from_integers
 from eventspec._core.seconds import seconds_fault
-from eventspec.iguazu.times import NO_TIME, read_time
+from eventspec.iguazu.times import read_time
 
 Times: TypeAlias = NDArray[Any]
 """Floats are seconds, with NaN for no time. Integers are nanoseconds, with `NO_TIME` for none.
@@ -58,14 +60,6 @@ def to_seconds(nanoseconds: int) -> float:
         return nanoseconds / SECOND
     except OverflowError:
         raise ValueError("an offset and a time add up to more than a float can hold") from None
-
-
-def from_integers(nanoseconds: Iterable[int | None]) -> Times:
-    counts = [NO_TIME if count is None else count for count in nanoseconds]
-    try:
-        return np.array(counts, np.int64)
-    except OverflowError:
-        return np.array(counts, object)
 
 
 def from_floats(seconds: Sequence[float] | Times) -> NDArray[np.float64]:

@@ -82,6 +82,15 @@ def to_columns(track: Track, notes: Notes, is_reserved: NameTest, *, apart: bool
     return columns
 
 
+def to_marks(track: Track, notes: Notes) -> Columns:
+    """Return a track's columns as the marks of a point process, with any durations first."""
+    marks, payload = to_columns(track, notes, "duration".__eq__, apart=False)
+    durations = clock.in_seconds(track.lengths())
+    if clock.is_known(durations).any():
+        marks = {"duration": clock.with_none(durations)} | marks
+    return Columns(marks, payload)
+
+
 def placed_fields(track: Track, notes: Notes, is_reserved: NameTest) -> dict[str, list[Any]]:
     """Return the fields that can be a table's cells, and move the others into `notes`.
 

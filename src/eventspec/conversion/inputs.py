@@ -10,7 +10,15 @@ import pandas as pd
 from eventspec import iguazu, pprox, software_events
 from eventspec._core.faults import Fault, FaultError
 from eventspec._core.rules import Format
-from eventspec._core.sources import Location, Source, as_path, is_location, name_of, opened
+from eventspec._core.sources import (
+    Location,
+    Source,
+    as_path,
+    is_location,
+    kept_in_place,
+    name_of,
+    opened,
+)
 from eventspec._core.text import Text
 from eventspec._core.verdicts import collecting_faults
 from eventspec.iguazu import IguazuEvent, IguazuEvents
@@ -78,11 +86,9 @@ def read_events(
                 raise FaultError(Fault("unknown-format", problem))
         return as_events(software_events.read_directory(path, encoding=encoding))
     if format is None:
-        with opened(source) as file, collecting_faults(None, name_of(source)):
-            start = 0 if is_location(source) else file.tell()
-            format = named_format(Text(file, name_of(source), encoding))
-            if not is_location(source):
-                file.seek(start)
+        name = name_of(source)
+        with kept_in_place(source), opened(source) as file, collecting_faults(None, name):
+            format = named_format(Text(file, name, encoding))
     if format == "pprox":
         return pprox.read(source, encoding=encoding)
     if format == "software-events":

@@ -180,6 +180,14 @@ class Timeline:
     def has_trials(self) -> bool:
         return any(view.is_trial for track in self.tracks for view in track.views or ())
 
+    def has_several_with_views(self) -> bool:
+        return sum(track.views is not None for track in self.tracks) > 1
+
+    def is_laid_end_to_end(self) -> bool:
+        """Tell whether trials that had no offsets have been given places on the clock."""
+        views = (view for track in self.tracks for view in track.views or ())
+        return any(view.zero and "offset" not in view.metadata for view in views)
+
     def recount(self, nanoseconds: int) -> None:
         """Move all tracks, with the offsets of their trials, so that their intervals stay true."""
         for track in self.tracks if nanoseconds else ():

@@ -12,6 +12,7 @@ import pandas as pd
 from eventspec._core.collector import collector_paused
 from eventspec._core.delimited import TimeUnit, check_decimal
 from eventspec._core.faults import FaultLog
+from eventspec._core.nanoseconds import NO_TIME
 from eventspec._core.sources import Source, name_of
 from eventspec._core.verdicts import collecting_faults
 from eventspec.iguazu._layout import layout_of, set_layout
@@ -31,7 +32,7 @@ from eventspec.iguazu.pairing import (
     unmatched_fault,
     with_known,
 )
-from eventspec.iguazu.times import NO_TIME, as_index, as_nanoseconds, common_zone, counts_of
+from eventspec.iguazu.times import as_index, as_nanoseconds, common_zone, counts_of
 
 
 def standardize(

@@ -7,15 +7,9 @@ import pandas as pd
 
 from eventspec._core.display import must_be
 from eventspec._core.faults import Fault, FaultLog
+from eventspec._core.nanoseconds import NO_TIME
 from eventspec.iguazu.rules import Spans, log_rows, spans_of, zones_fault
-from eventspec.iguazu.times import (
-    NO_TIME,
-    as_index,
-    counts_of,
-    is_missing_value,
-    out_of_range,
-    read_time,
-)
+from eventspec.iguazu.times import as_index, counts_of, is_missing_value, out_of_range, read_time
 
 _NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 

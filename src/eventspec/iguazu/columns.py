@@ -12,12 +12,13 @@ from pandas.arrays import NumpyExtensionArray
 from eventspec._core.display import is_missing, short
 from eventspec._core.faults import Fault, FaultError, FaultLog, pointer
 from eventspec._core.limits import TABLE_ROWS
+from eventspec._core.nanoseconds import NO_TIME
 from eventspec._core.plain import all_plain_and_finite, non_finite_faults
 from eventspec.iguazu import rules
 from eventspec.iguazu._time_columns import in_nanoseconds, log_dtype, read_times
 from eventspec.iguazu.cells import in_chunks, read_data_cell
 from eventspec.iguazu.rules import COLUMNS, Spans, log_rows
-from eventspec.iguazu.times import NO_TIME, counts_of, is_missing_value
+from eventspec.iguazu.times import counts_of, is_missing_value
 
 Cells = NDArray[np.object_]
 

@@ -14,6 +14,7 @@ from eventspec._core.delimited import POWERS
 from eventspec._core.display import listed, must_be, short
 from eventspec._core.faults import Fault, FaultError, FaultLog
 from eventspec._core.limits import TABLE_ROWS
+from eventspec._core.nanoseconds import NO_TIME
 from eventspec._core.sources import Source, name_of, opened
 from eventspec._core.text import Text
 from eventspec.iguazu._marker_roles import (
@@ -30,7 +31,7 @@ from eventspec.iguazu.frames import columns_of
 from eventspec.iguazu.marker_data import read_data
 from eventspec.iguazu.reading import STANDARD_KEY, hdf5_source
 from eventspec.iguazu.rules import zones_fault
-from eventspec.iguazu.times import NO_TIME, out_of_range, read_time
+from eventspec.iguazu.times import out_of_range, read_time
 
 TIMEFLUX_KEY = "/events"
 

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from eventspec._core.display import described, must_be, short
 from eventspec._core.faults import Fault, FaultLog
-from eventspec.iguazu.times import NO_TIME, as_nanoseconds, common_zone, time_text
+from eventspec._core.nanoseconds import NO_TIME
+from eventspec.iguazu.times import as_nanoseconds, common_zone, time_text
 
 COLUMNS = ("id", "name", "begin", "end", "data")
 TABLE_CODES = ("duplicate-id", "end-before-begin", "row-order", "mixed-timezones", "unknown-parent")

@@ -13,14 +13,13 @@ from numpy.typing import NDArray
 
 from eventspec._core.display import must_be, short
 from eventspec._core.faults import Fault
+from eventspec._core.nanoseconds import NO_TIME
 
 TIME_PATTERN = (
     r"^[0-9]{4}-(?:0[1-9]|1[0-2])-(?:0[1-9]|[12][0-9]|3[01])"
     r"[T ](?:[01][0-9]|2[0-3]):[0-5][0-9](?::[0-5][0-9](?:\.([0-9]{1,9}))?)?"
     r"(?:Z|[+-](?:[01][0-9]|2[0-3])(?:[0-5][0-9]|(?::[0-5][0-9]){0,2}))?$"
 )
-NO_TIME = int(np.iinfo(np.int64).min)
-"""NaT, as a count of nanoseconds."""
 
 _TIME = re.compile(TIME_PATTERN)
 _EXPECTED = "a date and time, such as 2024-03-01T10:00:00"

@@ -29,7 +29,7 @@ Table: TypeAlias = dict[str, Column]
 
 def headings_in(sample: Sample, hints: Iterable[str]) -> list[str]:
     """Return a file's headings, or none if it is JSON, HDF5 or a table that we wrote."""
-    if sample.text.head(1024).lstrip()[:1] in (b"{", b"[", b"\x89"):
+    if sample.is_json_or_hdf5():
         return []
     headings = delimited.header_of(sample.text, (), hints)
     return [] if KEY in headings else headings

@@ -50,6 +50,9 @@ class Sample(NamedTuple):
     text: Text
     options: Options
 
+    def is_json_or_hdf5(self) -> bool:
+        return self.text.head(1024).lstrip()[:1] in (b"{", b"[", b"\x89")
+
 
 class Format(NamedTuple):
     name: str

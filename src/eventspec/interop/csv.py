@@ -146,7 +146,7 @@ def _has_header(sample: Sample) -> bool:
         return True  # Some programs name text so, and reading a real workbook says what to do.
     if sample.text.suffix not in ("", ".txt", ".tab", ".dat"):
         return False
-    if sample.text.head(1024).lstrip()[:1] in (b"{", b"[", b"\x89"):
+    if sample.is_json_or_hdf5():
         return False
     named = (sample.options.columns or {}).values()
     headings = delimited.header_of(sample.text, named, delimited.HEADINGS)

@@ -13,8 +13,8 @@ from eventspec._core.sniffing import HEAD_BYTES
 from eventspec._core.sources import (
     Source,
     as_path,
-    binary_file,
     is_location,
+    kept_in_place,
     name_of,
     opened,
     split_name,
@@ -75,7 +75,7 @@ def for_reading(source: Source, name: str | None, options: Options) -> Format:
     with _text_of(source, options) as text, suppress(FaultError):
         text.head(HEAD_BYTES)  # It is kept, so that a URL is fetched once for all formats.
     for format in [_native.MARKERS] if given else FORMATS:
-        with suppress(FaultError), _kept_in_place(source):
+        with suppress(FaultError), kept_in_place(source):
             if format.recognizes and format.recognizes(Sample(source, text, options)):
                 return format
     if found := given or _by_suffix(name_of(source), FORMATS[len(NATIVE) :]):
@@ -106,17 +106,5 @@ def _by_suffix(name: str | None, formats: tuple[Format, ...]) -> Format | None:
 
 @contextmanager
 def _text_of(source: Source, options: Options) -> Iterator[Text]:
-    with _kept_in_place(source), opened(source) as file:
+    with kept_in_place(source), opened(source) as file:
         yield Text(file, name_of(source), options.encoding)
-
-
-@contextmanager
-def _kept_in_place(source: Source) -> Iterator[None]:
-    """An open file is left where it was."""
-    file = None if is_location(source) else binary_file(source, "read")
-    start = file.tell() if file else 0
-    try:
-        yield
-    finally:
-        if file:
-            file.seek(start)

@@ -14,6 +14,7 @@ from eventspec._core.display import counted, listed
 from eventspec._core.errors import warn
 from eventspec._core.extras import import_extra
 from eventspec._core.faults import Fault, FaultError
+from eventspec._core.nanoseconds import NO_TIME
 from eventspec._core.plain import to_plain
 from eventspec._core.seconds import seconds_fault
 from eventspec.conversion import clock
@@ -27,7 +28,7 @@ from eventspec.conversion.notes import KEY, FlatLayout, json_text
 from eventspec.conversion.timeline import Timeline, Track, cells, emptied, groups, records
 from eventspec.conversion.tracks import EVENT
 from eventspec.conversion.unflattening import unflatten
-from eventspec.iguazu.times import NO_TIME, read_time
+from eventspec.iguazu.times import read_time
 from eventspec.interop.flat_tables import (
     FlatTable,
     containers,

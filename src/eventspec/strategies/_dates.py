@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 from hypothesis.errors import InvalidArgument
 
 from eventspec._core.faults import Fault
-from eventspec.iguazu.times import NO_TIME, pandas_zone, read_time
+from eventspec._core.nanoseconds import NO_TIME
+from eventspec.iguazu.times import pandas_zone, read_time
 from eventspec.strategies._combining import composed
 from eventspec.strategies.lengths import LANDMARKS, draw_tied_steps
 

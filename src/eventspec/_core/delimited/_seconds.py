@@ -1,7 +1,6 @@
 """A column as times in a unit: right to the nanosecond, and never in a unit that is in doubt."""
 
 import re
-from collections.abc import Sequence
 from decimal import Context
 from typing import Any
 
@@ -15,8 +14,8 @@ from eventspec._core.delimited._roles import POWERS, may_be_a_stimulus, unit_of,
 from eventspec._core.delimited._tables import folded
 from eventspec._core.display import short
 from eventspec._core.faults import Fault, FaultError
+from eventspec._core.nanoseconds import NO_TIME, from_integers
 
-_NO_TIME = int(np.iinfo(np.int64).min)
 _EXACT = Context(prec=500)  # More digits than a cell may have.
 _FINE = 2**21
 """Up to so many seconds, a float is right to a quarter of a nanosecond."""
@@ -42,7 +41,7 @@ def time_counts(column: Column, unit: str, decimal: DecimalMark | None = None) -
                 return seconds
         parts = [cell.partition(".") for cell in column.cells]
         if all(len(fraction) <= power for _, _, fraction in parts):
-            return _array([int(a + b.ljust(power, "0")) if a else None for a, _, b in parts])
+            return from_integers([int(a + b.ljust(power, "0")) if a else None for a, _, b in parts])
     numbers = exact_numbers(column, decimal)
 
     def convert(row: int, _: str) -> int | Fault:
@@ -51,7 +50,7 @@ def time_counts(column: Column, unit: str, decimal: DecimalMark | None = None) -
             return column.fault(row, "not-finite", "but a time must be finite")
         return int(number.scaleb(power, _EXACT).to_integral_value(context=_EXACT))
 
-    return _array(column.converted(convert))
+    return from_integers(column.converted(convert))
 
 
 def units_of(columns: dict[str, Column], time_unit: str | None) -> dict[str, str]:
@@ -97,7 +96,7 @@ def unit_since_1970(number: float) -> str | None:
 def check_are_seconds(column: Column, counts: NDArray[Any], *, may_be_days: bool) -> None:
     """Refuse to take numbers that no unit was given for as seconds, if they look like dates."""
     is_float = counts.dtype.kind == "f"
-    rows = np.flatnonzero(~np.isnan(counts) if is_float else counts != _NO_TIME)
+    rows = np.flatnonzero(~np.isnan(counts) if is_float else counts != NO_TIME)
     if not len(rows):
         return
     seconds = counts[rows] if is_float else counts[rows] // 10**9
@@ -141,11 +140,3 @@ def _is_stopwatch(column: Column) -> bool:
     if unit_of(column.name) not in (None, "s") or not any(column.filled()):
         return False
     return all(_ELAPSED.fullmatch(text) for _, text in column.filled())
-
-
-def _array(counts: Sequence[int | None]) -> NDArray[Any]:
-    filled = [_NO_TIME if count is None else count for count in counts]
-    try:
-        return np.array(filled, np.int64)
-    except OverflowError:
-        return np.array(filled, object)

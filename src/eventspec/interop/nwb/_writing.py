@@ -41,7 +41,7 @@ def add_timeline(pynwb: Any, nwbfile: Any, timeline: Timeline) -> Any:
     """Add to a file, or to a new one if it is None, and return that."""
     nwbfile = _new_file(pynwb, timeline) if nwbfile is None else nwbfile
     views = [view for track in timeline.tracks for view in track.views or ()]
-    is_laid = any(view.zero and "offset" not in view.metadata for view in views)
+    is_laid = timeline.is_laid_end_to_end()
     shift = _shift(timeline, zero_of(nwbfile))
     for track in timeline.tracks:
         track.move(shift)
@@ -59,7 +59,7 @@ def add_timeline(pynwb: Any, nwbfile: Any, timeline: Timeline) -> Any:
         for track, (table, number, layout) in zip(tracks, added, strict=True):
             entries[id(track)] = NwbMember(table=table, id=number, layout=layout, notes={})
     record = NwbRecord(header=header_of(timeline), tables={}, members=[])
-    has_positions = sum(track.views is not None for track in timeline.tracks) > 1
+    has_positions = timeline.has_several_with_views()
     for member in all_members:
         entry = entries.get(id(member.track)) or writer.add_events(member.track)
         times = clock.in_seconds(member.track.times)

@@ -15,6 +15,7 @@ from eventspec._core.display import listed, printable, short
 from eventspec._core.extras import import_extra
 from eventspec._core.faults import Fault, FaultError
 from eventspec._core.limits import DOCUMENT_BYTES, EXACT_IN_A_FLOAT, TABLE_ROWS
+from eventspec._core.nanoseconds import NO_TIME
 from eventspec._core.plain import to_plain
 from eventspec._core.sources import GZIP_MAGIC, Source, is_storage_fault, opened, read_blocks
 from eventspec._core.text import within_document_limit
@@ -22,7 +23,7 @@ from eventspec.conversion import clock
 from eventspec.conversion.clock import Times
 from eventspec.conversion.notes import CellKind, json_value
 from eventspec.conversion.timeline import MOST_COLUMNS, cells
-from eventspec.iguazu.times import NO_TIME, out_of_range
+from eventspec.iguazu.times import out_of_range
 
 _DEEPEST = 8  # Readers of Parquet limit nesting, and nobody queries so far down.
 _PANDAS_INDEX = "__index_level_0__"

@@ -35,7 +35,7 @@ def to_objects(nap: Any, timeline: Timeline) -> dict[str, Any]:
     header = header_of(timeline)
     # With no events, something still has to carry the header.
     empty = Track("spikes" if timeline.source == "pprox" else "instants", np.empty(0))
-    has_positions = sum(track.views is not None for track in timeline.tracks) > 1
+    has_positions = timeline.has_several_with_views()
     by_group: dict[str, list[Noted]] = {"units": [], "events": []}
     intervals: list[Noted] = []
     trials: dict[int, Noted] = {}

@@ -158,10 +158,8 @@ def to_timeline(
 def canonical_order(table: Track) -> Rows:
     """Return the rows in an order that does not depend on the formats that they went through."""
     order = clock.time_order(table.times)
-    if (
-        clock.in_nanoseconds(table.times[order][1:])
-        == clock.in_nanoseconds(table.times[order][:-1])
-    ).any():
+    counts = clock.in_nanoseconds(table.times[order])
+    if (counts[1:] == counts[:-1]).any():
         codes = pd.factorize(table.names(), sort=True)[0].astype(np.int64)
         order = clock.time_order(*map(clock.in_nanoseconds, (table.times, table.lengths(), codes)))
     return order
