@@ -208,6 +208,14 @@ def test_a_long_text_that_repeats_is_not_unpacked_for_each_row():
     assert {len(text) for text in process.marks["note"]} == {50_000}
 
 
+def footer_start(whole):
+    return len(whole) - 8 - int.from_bytes(whole[-8:-4], "little")
+
+
+def flipped(whole, at):
+    return io.BytesIO(whole[:at] + bytes([whole[at] ^ 2]) + whole[at + 1 :])
+
+
 def test_a_damaged_file_gives_data_or_says_so():
     whole, chance, refused = written(LICKS).getvalue(), random.Random(3), 0
     for _ in range(300):
@@ -220,6 +228,19 @@ def test_a_damaged_file_gives_data_or_says_so():
     assert refused > 30
     with pytest.raises(InvalidDataError, match="not a whole Parquet file"):
         interop.read(io.BytesIO(whole[:-9]))
+
+
+def test_no_damaged_byte_of_a_footer_ends_the_interpreter():
+    file = io.BytesIO()
+    columns = {"time": [1.0, 2.0], "name": ["a", None], "tags": [[], [2, 3]]}
+    pq.write_table(pa.table(columns), file, row_group_size=1, store_schema=False)
+    whole, refused = file.getvalue(), 0
+    for at in range(footer_start(whole), len(whole)):
+        try:
+            interop.read(flipped(whole, at), format="parquet")
+        except (InvalidDataError, LossError):
+            refused += 1
+    assert refused > 100
 
 
 @pytest.mark.parametrize("name", ["a.parquet", "a.parquet.gz"])

@@ -47,7 +47,7 @@ def load(source: Source, key: str) -> tuple[dict[str, Any], str | None]:
             file = io.BytesIO(b"".join(within_document_limit(read_blocks(file))))
         try:
             reader = parquet.ParquetFile(file)
-            _check_size(reader.metadata)
+            _check_size(reader)
             # A text that repeats is stored once, and unpacking it for each row could fill memory.
             texts = [field.name for field in reader.schema_arrow if _is_text(field)]
             reader = parquet.ParquetFile(file, metadata=reader.metadata, read_dictionary=texts)
@@ -154,14 +154,24 @@ def as_column(
     return column._replace(values=values)
 
 
-def _check_size(footer: Any) -> None:
+def _check_size(reader: Any) -> None:
     """The footer tells, before anything is unpacked. A value that repeats takes no bytes there."""
+    footer = reader.metadata
     if footer.num_rows > TABLE_ROWS.value:
         raise FaultError(Fault("limit-exceeded", TABLE_ROWS.refusal("the table")))
-    groups = map(footer.row_group, range(footer.num_row_groups))
-    chunks = (group.column(at) for group in groups for at in range(group.num_columns))
-    if sum(max(c.total_uncompressed_size, c.num_values) for c in chunks) > DOCUMENT_BYTES.value:
+    groups = [footer.row_group(at) for at in range(footer.num_row_groups)]
+    size = sum(max(g.total_byte_size, g.num_rows * g.num_columns) for g in groups)
+    if size > DOCUMENT_BYTES.value or _items_in_lists(reader, groups) > DOCUMENT_BYTES.value:
         raise FaultError(Fault("limit-exceeded", DOCUMENT_BYTES.refusal("the unpacked table")))
+
+
+def _items_in_lists(reader: Any, groups: list[Any]) -> int:
+    columns = map(reader.schema.column, range(len(reader.schema)))
+    paths = {at: column.path for at, column in enumerate(columns) if column.max_repetition_level}
+    if paths:
+        # On a damaged entry `group.column` aborts Python, where a scan raises and keeps nothing.
+        reader.scan_contents(list(paths.values()))
+    return sum(group.column(at).num_values for group in groups for at in paths)
 
 
 def _plain_values(heading: str, array: Any, *, keeps_nan: bool) -> list[Any]:
