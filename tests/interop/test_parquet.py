@@ -2,6 +2,7 @@ import datetime
 import io
 import json
 import random
+import struct
 from decimal import Decimal
 
 import pandas as pd
@@ -228,6 +229,13 @@ def test_a_damaged_file_gives_data_or_says_so():
     assert refused > 30
     with pytest.raises(InvalidDataError, match="not a whole Parquet file"):
         interop.read(io.BytesIO(whole[:-9]))
+
+
+def test_a_damaged_time_in_our_file_is_not_read_as_another():
+    whole = written(LICKS).getvalue()
+    at = whole.index(struct.pack("<d", LICKS[0].timestamp))
+    with pytest.raises(InvalidDataError, match="checksum"):
+        interop.read(flipped(whole, at), format="parquet")
 
 
 def test_no_damaged_byte_of_a_footer_ends_the_interpreter():

@@ -50,7 +50,12 @@ def load(source: Source, key: str) -> tuple[dict[str, Any], str | None]:
             _check_size(reader)
             # A text that repeats is stored once, and unpacking it for each row could fill memory.
             texts = [field.name for field in reader.schema_arrow if _is_text(field)]
-            reader = parquet.ParquetFile(file, metadata=reader.metadata, read_dictionary=texts)
+            reader = parquet.ParquetFile(
+                file,
+                metadata=reader.metadata,
+                read_dictionary=texts,
+                page_checksum_verification=True,
+            )
             # Threads that read from a Python file can abort the interpreter as it exits.
             table = reader.read(use_threads=False)
             table.validate(full=True)
@@ -70,7 +75,7 @@ def load(source: Source, key: str) -> tuple[dict[str, Any], str | None]:
 
 def dump(arrays: dict[str, Any], metadata: dict[str, str]) -> bytes:
     file, table = io.BytesIO(), arrow().table(arrays, metadata=metadata)
-    import_extra("pyarrow.parquet", "parquet").write_table(table, file)
+    import_extra("pyarrow.parquet", "parquet").write_table(table, file, write_page_checksum=True)
     return file.getvalue()
 
 
