@@ -197,6 +197,8 @@ def test_a_table_past_a_limit_is_refused(monkeypatch):
     monkeypatch.setenv("EVENTSPEC_MAX_DOCUMENT_BYTES", "100000")
     with pytest.raises(InvalidDataError, match="EVENTSPEC_MAX_DOCUMENT_BYTES"):
         rows({"time": [1], "zeros": [[0] * 200_000]})
+    with pytest.raises(InvalidDataError, match="EVENTSPEC_MAX_DOCUMENT_BYTES"):
+        rows({"time": [1], "zeros": [[0] * 60_000], "bytes": [[b"x" * 60_000]]})
 
 
 def test_a_long_text_that_repeats_is_not_unpacked_for_each_row():

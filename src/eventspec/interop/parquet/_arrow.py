@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 from collections import Counter
+from collections.abc import Iterable
 from datetime import UTC, tzinfo
 from itertools import chain
 from typing import Any
@@ -160,23 +161,21 @@ def as_column(
 
 
 def _check_size(reader: Any) -> None:
-    """The footer tells, before anything is unpacked. A value that repeats takes no bytes there."""
+    """The footer tells, before anything is kept. A value that repeats takes no bytes there."""
     footer = reader.metadata
     if footer.num_rows > TABLE_ROWS.value:
         raise FaultError(Fault("limit-exceeded", TABLE_ROWS.refusal("the table")))
     groups = [footer.row_group(at) for at in range(footer.num_row_groups)]
-    size = sum(max(g.total_byte_size, g.num_rows * g.num_columns) for g in groups)
-    if size > DOCUMENT_BYTES.value or _items_in_lists(reader, groups) > DOCUMENT_BYTES.value:
+    _check_total(max(g.total_byte_size, g.num_rows * g.num_columns) for g in groups)
+    # On a damaged entry `group.column` aborts Python, where a scan raises and keeps nothing.
+    reader.scan_contents()
+    chunks = (group.column(at) for group in groups for at in range(group.num_columns))
+    _check_total(max(c.total_uncompressed_size, c.num_values) for c in chunks)
+
+
+def _check_total(sizes: Iterable[int]) -> None:
+    if sum(sizes) > DOCUMENT_BYTES.value:
         raise FaultError(Fault("limit-exceeded", DOCUMENT_BYTES.refusal("the unpacked table")))
-
-
-def _items_in_lists(reader: Any, groups: list[Any]) -> int:
-    columns = map(reader.schema.column, range(len(reader.schema)))
-    paths = {at: column.path for at, column in enumerate(columns) if column.max_repetition_level}
-    if paths:
-        # On a damaged entry `group.column` aborts Python, where a scan raises and keeps nothing.
-        reader.scan_contents(list(paths.values()))
-    return sum(group.column(at).num_values for group in groups for at in paths)
 
 
 def _plain_values(heading: str, array: Any, *, keeps_nan: bool) -> list[Any]:
