@@ -18,10 +18,7 @@ from eventspec.conversion import clock, spans, trials
 from eventspec.conversion.clock import Times, to_nanoseconds, to_seconds
 from eventspec.conversion.headers import checksum, notes_on
 from eventspec.conversion.metadata import alike, is_same, without
-from eventspec.conversion.notes import (
-    MemberNotes,
-    ViewNotes,
-)
+from eventspec.conversion.notes import MemberNotes, ViewNotes
 from eventspec.conversion.timeline import Timeline, Track, View, cells, set_payloads
 
 NUMBER, ZERO = "trial_number", "zero_time"

@@ -14,12 +14,7 @@ from eventspec.conversion.clock import to_nanoseconds, to_seconds
 from eventspec.conversion.columns import ends_of
 from eventspec.conversion.headers import apply_notes, checksum
 from eventspec.conversion.metadata import renamed_around, without
-from eventspec.conversion.notes import (
-    Layout,
-    MemberNotes,
-    ViewNotes,
-    damaged,
-)
+from eventspec.conversion.notes import Layout, MemberNotes, ViewNotes, damaged
 from eventspec.conversion.processes import UNIT
 from eventspec.conversion.timeline import Timeline, Track, View, cells, records
 from eventspec.conversion.tracks import name_and_end
