@@ -240,6 +240,13 @@ def test_a_damaged_time_in_our_file_is_not_read_as_another():
         interop.read(flipped(whole, at), format="parquet")
 
 
+@pytest.mark.parametrize("columns", [None, {"time": "t"}])
+def test_a_file_with_no_columns_is_said_to_have_none(tmp_path, columns):
+    pq.write_table(pa.table({}), tmp_path / "a.parquet")
+    with pytest.raises(InvalidDataError, match="the columns are none"):
+        interop.read(tmp_path / "a.parquet", columns=columns)
+
+
 def test_no_damaged_byte_of_a_footer_ends_the_interpreter():
     file = io.BytesIO()
     columns = {"time": [1.0, 2.0], "name": ["a", None], "tags": [[], [2, 3]]}

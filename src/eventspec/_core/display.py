@@ -61,9 +61,9 @@ def counted(count: int, noun: str) -> str:
 
 
 def listed(values: Iterable[object], most: int = 8) -> str:
-    """Return the first few of `values`, quoted and separated by commas."""
+    """Return the first few of `values`, quoted and separated by commas, or "none"."""
     first = [short(value) for value in islice(values, most + 1)]
-    return ", ".join(first[:most]) + (", ..." if len(first) > most else "")
+    return ", ".join(first[:most]) + (", ..." if len(first) > most else "") or "none"
 
 
 def printable(text: str) -> str:

@@ -161,7 +161,7 @@ def _stream(id: int, header: bytes) -> _Stream:
 
 
 def _no_markers(streams: list[_Stream], select: str | int | None) -> FaultError:
-    names = listed((stream.name for stream in streams), 20) or "none"
+    names = listed((stream.name for stream in streams), 20)
     which = "" if select is None else f" called {short(select)}"
     problem = f"there is no stream of markers{which}; the streams are {names}"
     usable = next((stream.name for stream in streams if not stream.is_signal), None)

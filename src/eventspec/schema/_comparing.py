@@ -240,8 +240,7 @@ class Comparison:
     def _named_rules(self, form: Form, other: Form, keyword: str) -> Iterator[Difference]:
         own, others = form.all_of(keyword), other.all_of(keyword)
         if form.kind == "string" and not set(own) >= set(others):
-            texts = (listed(one) or "none" for one in (own, others))
-            yield Difference(self._was_and_is(f"the {keyword}", *texts))
+            yield Difference(self._was_and_is(f"the {keyword}", listed(own), listed(others)))
 
     def _opaque_differences(self, form: Form, other: Form) -> Iterator[Difference]:
         own = list(form.opaque_rules(self._source.document))

@@ -97,5 +97,4 @@ def _in_words(children: list[Any]) -> str:
 def _choices(sources: dict[str, Any]) -> str:
     units = (source for source in sources.values() if kind_of(source) == "units")
     ids = [id for table in units for id in plain_cells(table.id.data[:])]
-    tables = listed(sorted(sources), 20) or "none"
-    return f"its tables are {tables}, and its units {listed(ids) or 'none'}"
+    return f"its tables are {listed(sorted(sources), 20)}, and its units {listed(ids)}"
