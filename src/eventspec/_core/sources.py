@@ -154,6 +154,12 @@ def opened(source: Source) -> Iterator[IO[bytes]]:
         yield binary_file(source, "read")
 
 
+def starts_as_gzip(file: IO[bytes]) -> bool:
+    """Look at the next bytes of a file that can seek, and leave it where it was."""
+    with kept_in_place(file):
+        return file.read(len(GZIP_MAGIC)) == GZIP_MAGIC
+
+
 def read_blocks(file: IO[bytes]) -> Iterator[bytes]:
     """Yield a file's content as it arrives, unzipped if it is gzip."""
     read: Callable[[int], bytes] = getattr(file, "read1", file.read)

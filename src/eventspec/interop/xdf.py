@@ -25,7 +25,7 @@ from eventspec._core.errors import warn
 from eventspec._core.extras import import_extra
 from eventspec._core.faults import Fault, FaultError
 from eventspec._core.limits import DOCUMENT_BYTES, TABLE_ROWS
-from eventspec._core.sources import GZIP_MAGIC, Source, kept_in_place, name_of, opened
+from eventspec._core.sources import Source, name_of, opened, starts_as_gzip
 from eventspec.conversion.timeline import Timeline, Track, cells, concatenated, repeated
 from eventspec.interop import _tools
 from eventspec.interop._markers import standardized
@@ -64,9 +64,7 @@ def _read(source: Source, options: Options) -> Timeline:
     streams: dict[int, _Stream] = {}
     kept = io.BytesIO()
     with opened(source) as file:
-        with kept_in_place(file):
-            is_zipped = file.read(len(GZIP_MAGIC)) == GZIP_MAGIC
-        content: Any = gzip.GzipFile(fileobj=file) if is_zipped else file
+        content: Any = gzip.GzipFile(fileobj=file) if starts_as_gzip(file) else file
         try:
             _tools.announce(source, _copy_markers(content, kept, streams, options.select))
         except (gzip.BadGzipFile, zlib.error) as error:

@@ -18,7 +18,7 @@ from eventspec._core.faults import Fault, FaultError
 from eventspec._core.limits import DOCUMENT_BYTES, EXACT_IN_A_FLOAT, TABLE_ROWS
 from eventspec._core.nanoseconds import NO_TIME
 from eventspec._core.plain import to_plain
-from eventspec._core.sources import GZIP_MAGIC, Source, is_storage_fault, opened, read_blocks
+from eventspec._core.sources import Source, is_storage_fault, opened, read_blocks, starts_as_gzip
 from eventspec._core.text import within_document_limit
 from eventspec.conversion import clock
 from eventspec.conversion.clock import Times
@@ -42,9 +42,7 @@ def load(source: Source, key: str) -> tuple[dict[str, Any], str | None]:
     """Return a file's arrays by heading, and the text of one key of its metadata."""
     pa, parquet = arrow(), import_extra("pyarrow.parquet", "parquet")
     with opened(source) as file:
-        start = file.tell()
-        if file.read(len(GZIP_MAGIC)) == GZIP_MAGIC:
-            file.seek(start)
+        if starts_as_gzip(file):
             file = io.BytesIO(b"".join(within_document_limit(read_blocks(file))))
         try:
             reader = parquet.ParquetFile(file)
