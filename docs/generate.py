@@ -10,8 +10,8 @@ from typing import get_args
 
 import typer
 
-from eventspec._core.rules import KINDS, RULES
-from eventspec.cli._app import app_with
+from eventspec._core.findings.rules import KINDS, RULES
+from eventspec.cli.app import app_with
 
 MODULES = [
     "",

@@ -16,8 +16,8 @@ import types
 import pytest
 
 import eventspec
-from eventspec._core.extras import MissingExtraError
-from eventspec.interop.formats import FORMATS
+from eventspec._core.lazy import MissingExtraError
+from eventspec.interop.registry import FORMATS
 from tests.support import ROOT, SAMPLES
 
 # The examples in api.md are the docstrings'.
@@ -33,7 +33,7 @@ def workplace(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "Agg")
     # How far a failure shrinks must not depend on how busy the machine is.
-    monkeypatch.setattr("eventspec.testing._search.clock", time.process_time)
+    monkeypatch.setattr("eventspec.testing.search.clock", time.process_time)
 
 
 def run_doctest(test):

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import eventspec
-from eventspec._core.rules import RULES
+from eventspec._core.findings.rules import RULES
 from tests.support import ROOT
 
 reference = runpy.run_path(str(ROOT / "docs" / "generate.py"))

@@ -1,7 +1,7 @@
 import pytest
 
 from eventspec import IguazuEvents, Pproc, Pprox, SoftwareEvent
-from eventspec._summary import MOST_ROWS, summarize
+from eventspec.summary import MOST_ROWS, summarize
 
 
 def sections(events):

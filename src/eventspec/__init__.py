@@ -6,7 +6,7 @@ from eventspec._core.lazy import on_first_use
 
 if TYPE_CHECKING:
     from eventspec import iguazu, pprox, software_events
-    from eventspec._core.errors import EventspecWarning, InvalidDataError, LossError
+    from eventspec._core.findings.errors import EventspecWarning, InvalidDataError, LossError
     from eventspec._core.report import Finding, Report
     from eventspec.conversion import align, convert
     from eventspec.iguazu import IguazuEvent, IguazuEvents, IguazuSequence
@@ -18,7 +18,7 @@ else:
     __getattr__, __dir__ = on_first_use(
         __name__,
         {
-            "_core.errors": ("EventspecWarning", "InvalidDataError", "LossError"),
+            "_core.findings.errors": ("EventspecWarning", "InvalidDataError", "LossError"),
             "_core.report": ("Finding", "Report"),
             "conversion": ("align", "convert"),
             "iguazu": ("IguazuEvent", "IguazuEvents", "IguazuSequence"),

@@ -3,8 +3,8 @@ import os
 
 import pytest
 
-from eventspec._core.rules import FORMATS, RULES
-from eventspec.strategies._violations import violations_by_code
+from eventspec._core.findings.rules import FORMATS, RULES
+from eventspec.strategies.invalid import violations_by_code
 from tests.support import run_python
 
 

@@ -8,9 +8,9 @@ import sys
 import pytest
 
 from eventspec import Finding, Report
-from eventspec._core.sniffing import HDF5_SUFFIXES
-from eventspec.cli._printing import print_annotations
-from eventspec.pprox._serial.choosing import BY_SUFFIX
+from eventspec._core.io.sniffing import HDF5_SUFFIXES
+from eventspec.cli.printing import print_annotations
+from eventspec.pprox.serializations.media import BY_SUFFIX
 from eventspec.validation.workers import workers
 from tests.support import ROOT
 

@@ -8,7 +8,7 @@ import sys
 import pytest
 
 import eventspec
-from eventspec._core.rules import RULES
+from eventspec._core.findings.rules import RULES
 from tests.support import ROOT, SAMPLES, posix_only, run_python
 
 HOSTILE = "\x1b[31m\x9b\u202e[red]\n::set-env name=x::%0A"
@@ -148,7 +148,7 @@ def test_a_terminal_gets_colour_unless_it_asks_for_none(folder):
 @posix_only
 def test_a_long_run_shows_a_progress_bar():
     script = (
-        "import time; from eventspec.cli._printing import with_progress\n"
+        "import time; from eventspec.cli.printing import with_progress\n"
         "with with_progress(range(3), 3) as steps: [time.sleep(0.6) for _ in steps]"
     )
     assert "/3" in in_a_terminal(script)
@@ -215,7 +215,11 @@ def test_one_small_file_waits_for_nothing_that_it_does_not_need(tmp_path, conten
     assert "OK:" in loaded
     # Their older releases import more by themselves.
     loaded -= set(run_python("import sys, typer, pydantic.main; print(*sys.modules)").split())
-    unneeded = {other_models, "eventspec.software_events.session", "eventspec.cli._convert"}
+    unneeded = {
+        other_models,
+        "eventspec.software_events.session.models",
+        "eventspec.cli.converting",
+    }
     assert loaded.isdisjoint({*unneeded, "msgspec", "numpy", "rich", "concurrent.futures"})
 
 

@@ -22,7 +22,7 @@ def is_collecting():
     first.itself = first
     watch = weakref.ref(first)
     del first
-    for _ in range(OBJECTS_A_PAUSE + 1):
+    for _ in range(OBJECTS_A_PAUSE + 100):  # Python does not count the 80 lists that it reuses.
         cycle = []
         cycle.append(cycle)
     return watch() is None

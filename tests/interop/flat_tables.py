@@ -3,7 +3,7 @@
 from math import inf, nan
 
 from eventspec import IguazuEvents, SoftwareEvent, iguazu, pprox
-from eventspec._core.plain import to_plain
+from eventspec._core.models.plain import to_plain
 from tests.interop import round_trips
 from tests.interop.round_trips import table
 

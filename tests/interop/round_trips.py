@@ -14,7 +14,7 @@ from eventspec import (
     software_events,
     strategies,
 )
-from eventspec._core.plain import to_plain
+from eventspec._core.models.plain import to_plain
 
 ORIGIN = "2026-03-02T09:30:00Z"
 

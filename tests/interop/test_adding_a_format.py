@@ -14,8 +14,8 @@ def test_the_manuals_one_file_and_one_line_make_a_format(tmp_path):
         r"```py\n(.*?)```", (ROOT / "docs/contributing.md").read_text("utf-8"), re.S
     )
     copy = shutil.copytree(Path(eventspec.__file__).parent, tmp_path / "eventspec")
-    (copy / "interop/lickometer.py").write_text(source, "utf-8")
-    formats = copy / "interop/formats.py"
+    (copy / "interop/formats/lickometer.py").write_text(source, "utf-8")
+    formats = copy / "interop/registry.py"
     line = '    _defined_in("lickometer"),\n'
     formats.write_text(
         formats.read_text("utf-8").replace("    csv.CSV,\n", f"{line}    csv.CSV,\n")

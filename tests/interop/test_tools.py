@@ -14,7 +14,13 @@ from hypothesis import strategies as st
 
 import eventspec
 from eventspec import EventspecWarning, InvalidDataError, LossError, interop
-from tests.interop import test_boris, test_openvibe, test_psychopy, test_raven, test_textgrid
+from tests.interop.formats import (
+    test_boris,
+    test_openvibe,
+    test_psychopy,
+    test_raven,
+    test_textgrid,
+)
 from tests.interop.tools import ORIGIN, as_file, payloads, spans, stream, xdf
 
 TABLES = {

@@ -2,7 +2,7 @@ from math import inf, nan
 
 import pytest
 
-from eventspec._core.faults import FaultError
+from eventspec._core.findings.faults import FaultError
 from eventspec.interop.typed_columns import from_cells, to_cells
 
 COLUMNS = [

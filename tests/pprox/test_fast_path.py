@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import eventspec
 from eventspec import InvalidDataError, Pproc, StimTrial, pprox
-from eventspec.pprox._serial import times
+from eventspec.pprox.serializations import times
 from tests.support import AWKWARD_JSON
 
 MARK = str(times._MARK)

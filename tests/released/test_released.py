@@ -8,7 +8,7 @@ from pydantic import ConfigDict
 from typing_extensions import is_typeddict
 
 from eventspec import IguazuEvents, SoftwareEvent, convert, interop
-from eventspec.conversion import notes
+from eventspec.timeline import notes
 from tests.interop.flat_tables import assert_same, format_of
 from tests.released import objects
 from tests.released.samples import SAMPLES

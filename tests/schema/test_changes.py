@@ -12,7 +12,7 @@ from pydantic import BaseModel, Field, create_model
 
 import eventspec
 from eventspec import Pproc, Pprox, SoftwareEvent, StimTrialPprox, schema_changes, software_events
-from eventspec.schema._keywords import walk
+from eventspec.schema.keywords import walk
 
 REFUSES, SURPRISES, BOTH, NEITHER = (True, False), (False, True), (True, True), (False, False)
 

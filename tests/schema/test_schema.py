@@ -20,7 +20,7 @@ from eventspec import (
     StimTrialPprox,
     strategies,
 )
-from eventspec._core.building import faults_of
+from eventspec._core.models.validators import faults_of
 from tests.schema.ajv import ajv_verdicts
 from tests.schema.models import LabTrial, LabUnit, Outcome, Shape, Water
 

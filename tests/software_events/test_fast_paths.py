@@ -13,11 +13,12 @@ from pydantic import BaseModel, TypeAdapter
 
 import eventspec
 from eventspec import InvalidDataError, SoftwareEvent, software_events
-from eventspec._core import jsoncolumns, sources
-from eventspec._core.jsoncolumns import ColumnParser, columns_of
-from eventspec._core.jsontext import parse_clean
-from eventspec.software_events import _sequence, batches, frames
-from eventspec.software_events._dropped import dropped_keys, keeps_every_key
+from eventspec._core.io import sources
+from eventspec._core.json import columns as jsoncolumns
+from eventspec._core.json.columns import ColumnParser, columns_of
+from eventspec._core.json.parsing import parse_clean
+from eventspec.software_events import batches, checking, frames
+from eventspec.software_events.session.tally import dropped_keys, keeps_every_key
 from tests.support import AWKWARD_JSON
 
 FIELDS = {
@@ -111,7 +112,7 @@ def by_the_rules(data, payload):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(ColumnParser, "parse", lambda *_: None)
         patch.setattr(batches, "_read_at_once", lambda *_: None)
-        patch.setattr(_sequence, "is_constant", lambda _: False)
+        patch.setattr(checking, "is_constant", lambda _: False)
         patch.setattr(frames, "packed", lambda cells, **_: cells)
         patch.setattr(frames, "_gather_leaves", frames._gather_row_by_row)
         return outcomes(data, payload)

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from eventspec import SoftwareEvent, TimestampSource, software_events
-from eventspec.software_events.lines import line_of
+from eventspec.software_events.writing import line_of
 from eventspec.strategies import software_events as events
 from tests.support import errors
 

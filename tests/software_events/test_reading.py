@@ -14,8 +14,8 @@ from pydantic import BaseModel, Field, ValidationError
 
 import eventspec
 from eventspec import EventspecWarning, SoftwareEvent, software_events
-from eventspec._core.building import faults_of
-from eventspec._core.faults import pointer
+from eventspec._core.findings.faults import pointer
+from eventspec._core.models.validators import faults_of
 from tests.support import as_lines, lines_of, refusal
 
 

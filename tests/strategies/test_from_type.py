@@ -47,8 +47,8 @@ from eventspec import (
 from eventspec.pprox import Pulse, Stimulus
 from eventspec.pprox.stimtrial import Interval
 from eventspec.strategies import iguazu_tables, pprox_collections, software_event_logs
-from eventspec.strategies._schema_nodes import node_of
-from eventspec.strategies._types import inputs_at
+from eventspec.strategies.schema_nodes import node_of
+from eventspec.strategies.types import inputs_at
 from eventspec.testing import assert_round_trip
 from tests.strategies.search import examples
 from tests.support import run_python

@@ -24,7 +24,7 @@ from pydantic import (
 
 import eventspec
 from eventspec import IguazuEvent, Pproc, SoftwareEvent
-from eventspec.strategies import _types, iguazu_events, pprocs, software_event_logs, software_events
+from eventspec.strategies import iguazu_events, pprocs, software_event_logs, software_events, types
 from eventspec.testing import assert_round_trip, check_producer
 from tests.strategies.search import examples, smallest
 
@@ -112,8 +112,8 @@ LINKS = {
 
 @pytest.mark.parametrize("link", LINKS)
 def test_setting_up_grows_with_the_models_and_not_the_paths(link, monkeypatch):
-    made, add = [], _types._Graph.add
-    monkeypatch.setattr(_types._Graph, "add", lambda *args: made.append(1) or add(*args))
+    made, add = [], types._Graph.add
+    monkeypatch.setattr(types._Graph, "add", lambda *args: made.append(1) or add(*args))
     model = layered(25, LINKS[link])
     assert {type(payload) for payload in payloads(model)} == {model}
     assert 25 < len(made) < 25 * 20

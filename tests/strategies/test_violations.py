@@ -2,9 +2,9 @@ import pandas as pd
 import pytest
 
 import eventspec
-from eventspec._core.rules import FORMATS, RULES
+from eventspec._core.findings.rules import FORMATS, RULES
 from eventspec.strategies import violations
-from eventspec.strategies._violations import ways_to_break
+from eventspec.strategies.invalid import ways_to_break
 from tests.strategies.search import examples, smallest
 
 WAYS = [(format, way) for format in FORMATS for way in ways_to_break(format)]

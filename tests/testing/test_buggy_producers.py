@@ -11,7 +11,7 @@ import pytest
 from hypothesis import strategies as st
 
 from eventspec import SoftwareEvent, software_events
-from eventspec._core.rules import RULES
+from eventspec._core.findings.rules import RULES
 from eventspec.strategies import iguazu_frames, pprocs
 from eventspec.testing import check_producer
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from eventspec import EventspecWarning, iguazu, pprox, software_events
-from eventspec._core.rules import RULES
+from eventspec._core.findings.rules import RULES
 from eventspec.testing import check_consumer
 
 

@@ -14,7 +14,7 @@ from hypothesis.errors import InvalidArgument
 
 from eventspec import SoftwareEvent
 from eventspec.strategies import iguazu_frames, pprocs, software_event_logs
-from eventspec.testing import _search, assert_no_event_lost, assert_times_kept, check_producer
+from eventspec.testing import assert_no_event_lost, assert_times_kept, check_producer, search
 from tests.benchmarks.planted import BUGS
 from tests.testing.test_producers import as_given, failure_of, times
 
@@ -186,7 +186,7 @@ def test_shrinking_ends_on_time_with_the_smallest_failure_by_then(seconds, monke
         verdicts.append(frame["end"].nunique() > 2)
         return {"events": [None] * verdicts[-1]}
 
-    monkeypatch.setattr(_search, "clock", lambda: len(verdicts))  # Each call takes a second.
+    monkeypatch.setattr(search, "clock", lambda: len(verdicts))  # Each call takes a second.
     failure = failure_of(slow, iguazu_frames(), shrink_seconds=seconds)
     assert len(verdicts) - verdicts.index(True) - 1 == seconds
     assert "raise shrink_seconds" in notes_of(failure)[0]

@@ -1,8 +1,13 @@
-"""A package's names, imported on first use, so that a program pays only for what it needs."""
+"""A package's names, imported on first use, so that a program pays only for what it needs.
 
+Optional libraries, imported on use.
+"""
+
+import importlib
 import sys
 from collections.abc import Callable
 from importlib import import_module
+from typing import Any
 
 
 def on_first_use(
@@ -21,3 +26,19 @@ def on_first_use(
         return found
 
     return find, lambda: sorted({*homes, *modules, *vars(sys.modules[package])})
+
+
+class MissingExtraError(ImportError):
+    """A feature was called without the extra that provides it."""
+
+
+def import_extra(module: str, extra: str) -> Any:
+    """Import `module`, or say which extra installs it."""
+    try:
+        return importlib.import_module(module)
+    except ModuleNotFoundError as error:
+        raise MissingExtraError(
+            f"the module {module} is not installed; install eventspec again with its "
+            f"'{extra}' extra, as in: pip install '.[{extra}]' in a clone",
+            name=module,
+        ) from error

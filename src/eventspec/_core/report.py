@@ -6,10 +6,10 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, computed_field
 
-from eventspec._core.display import counted, printable
-from eventspec._core.faults import Fault, FaultLog, pointer
+from eventspec._core.findings.faults import Fault, FaultLog, pointer
+from eventspec._core.findings.messages import counted, printable
+from eventspec._core.findings.rules import RULES, Format
 from eventspec._core.pickling import exported_by
-from eventspec._core.rules import RULES, Format
 
 
 @exported_by("eventspec")

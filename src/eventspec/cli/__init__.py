@@ -15,6 +15,6 @@ def main() -> NoReturn:
     # take a fifth of a short run.
     atexit.register(gc.freeze)
     with collector_paused():
-        from eventspec.cli._app import run
+        from eventspec.cli.app import run
 
         run()

@@ -4,7 +4,7 @@ A timeline is a few tracks of arrays on one clock. What a target has no place fo
 notes, under the key `eventspec`. Of this package, only `convert` and `align` are for users.
 """
 
-from eventspec.conversion._convert import convert
 from eventspec.conversion.alignment import align
+from eventspec.conversion.drivers import convert
 
 __all__ = ["align", "convert"]

@@ -13,29 +13,22 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from eventspec._core.advice import for_caller
 from eventspec._core.collector import collector_paused
-from eventspec._core.display import counted, listed, must_be, short
-from eventspec._core.errors import warn
-from eventspec._core.units import has_units
-from eventspec.conversion import _pprox, clock, spans
-from eventspec.conversion.clock import Times, is_seconds, to_nanoseconds
-from eventspec.conversion.columns import notes_of, to_marks
-from eventspec.conversion.drivers import as_timeline
-from eventspec.conversion.inputs import Convertible
-from eventspec.conversion.metadata import renamed_around, without
-from eventspec.conversion.notes import KEY
+from eventspec._core.findings.errors import warn
+from eventspec._core.findings.messages import counted, for_caller, listed, must_be, short
+from eventspec._core.times import has_units
+from eventspec.conversion import pprox
+from eventspec.conversion.drivers import Convertible, as_timeline
 from eventspec.conversion.processes import UNIT
-from eventspec.conversion.timeline import Cells, Timeline, Track, View, cells, concatenated
-from eventspec.conversion.trials import (
-    OF_A_PROCESS,
-    empty_view,
-    narrow,
-    placing,
-    set_own_times,
-)
 from eventspec.pprox import Pprox
-from eventspec.pprox.edges import slack
+from eventspec.pprox.rules import slack
+from eventspec.timeline import clocks, spans
+from eventspec.timeline.clocks import Times, is_seconds, to_nanoseconds
+from eventspec.timeline.columns import notes_of, to_marks
+from eventspec.timeline.headers import renamed_around, without
+from eventspec.timeline.notes import KEY
+from eventspec.timeline.tracks import Cells, Timeline, Track, View, cells, concatenated
+from eventspec.timeline.trials import OF_A_PROCESS, empty_view, narrow, placing, set_own_times
 
 ANCHOR_INDEX = "anchor_index"  # Not `index` or `trial`, which no two trials may share.
 
@@ -97,11 +90,11 @@ def trials_around(
         trials = _trials(anchors, bounds)
         if isinstance(on, str) and not tracks:
             warn(f"all events are named {short(on)}, so there are no others to cut into trials")
-        edges = clock.from_integers(edge for trial in trials for edge in _edges(trial))
+        edges = clocks.from_integers(edge for trial in trials for edge in _edges(trial))
         metadata = without(timeline.metadata, ["$schema"])
         result = replace(timeline, source=None, metadata=metadata, table=None)
         result.tracks = [_cut(track, trials, edges, with_ongoing) for track in tracks]
-        return _pprox.from_timeline(result)
+        return pprox.from_timeline(result)
 
 
 def _checked_window(window: Iterable[float]) -> list[float]:
@@ -137,7 +130,7 @@ def _tracks_of(timeline: Timeline) -> Iterator[Track]:
         if track.kind == "spikes":
             yield track
             continue
-        known = clock.is_known(track.times)
+        known = clocks.is_known(track.times)
         if not known.all():
             names = track.names()[~known]
             count = counted(len(names), "event")
@@ -182,14 +175,14 @@ def _given(on: Any, timeline: Timeline) -> Track:
         if timeline.origin is None:
             raise ValueError(_NO_ORIGIN)
         _check_zones(dates, timeline.origin)
-        times = clock.plus(dates.asi8, -timeline.origin.value)
+        times = clocks.plus(dates.asi8, -timeline.origin.value)
     elif values.dtype.kind not in "iuf":
         raise TypeError(must_be("seconds or dates", values[0], "an anchor"))
     elif len(values) and timeline.is_absolute and timeline.is_origin_arbitrary:
         raise ValueError(_NO_ORIGIN)
     else:
         times = np.where(np.isfinite(values), values, np.nan)
-    if not (known := clock.is_known(times)).all():
+    if not (known := clocks.is_known(times)).all():
         raise ValueError(f"the anchor at position {known.argmin()} is {values[known.argmin()]}")
     return Track("instants", times)
 
@@ -212,8 +205,8 @@ def _check_zones(anchors: pd.Timestamp | pd.DatetimeIndex, origin: pd.Timestamp)
 
 
 def _trials(anchors: Track, window: list[float] | None) -> list[View]:
-    zeros = clock.in_nanoseconds(anchors.times).tolist()
-    offsets, lengths = (clock.in_seconds(t).tolist() for t in (anchors.times, anchors.lengths()))
+    zeros = clocks.in_nanoseconds(anchors.times).tolist()
+    offsets, lengths = (clocks.in_seconds(t).tolist() for t in (anchors.times, anchors.lengths()))
     if window is None and (instants := sum(length != length for length in lengths)):
         problem = f"{counted(instants, 'anchor')} with no end can't give a trial its length"
         raise ValueError(f"{problem}; pass its start and stop, as {_example_window()}")
@@ -245,7 +238,7 @@ def _cut(track: Track, trials: list[View], edges: Times, with_ongoing: bool) -> 
     marks = _marks(track)
     views = [empty_view(t.metadata, t.zero, t.start, t.stop) for t in trials]
     narrow(views, track.observed)
-    counts = clock.in_nanoseconds(track.times)
+    counts = clocks.in_nanoseconds(track.times)
     places = np.searchsorted(counts, edges).tolist()
     every, shown, observed = np.arange(len(track)), [], []
     for view, low, high in zip(views, places[::2], places[1::2], strict=True):
@@ -256,7 +249,7 @@ def _cut(track: Track, trials: list[View], edges: Times, with_ongoing: bool) -> 
             view.metadata = view.metadata | placing(view.observed, view.zero)
             # What was observed includes its own first and last moments.
             ends = view.observed[0][0] - 1, view.observed[-1][1] + 2
-            low, high = np.searchsorted(counts, clock.from_integers(ends)).clip(low, high)
+            low, high = np.searchsorted(counts, clocks.from_integers(ends)).clip(low, high)
         view.rows, view.marks, view.observed = every[low:high], list(marks), None
         shown.append(view)
     if with_ongoing:
@@ -268,11 +261,11 @@ def _cut(track: Track, trials: list[View], edges: Times, with_ongoing: bool) -> 
 
 def _add_ongoing(track: Track, views: list[View]) -> None:
     """Give each view the events that began before it and have not ended when it starts."""
-    onsets = clock.in_seconds(track.times)
-    ends = onsets + np.nan_to_num(clock.in_seconds(track.lengths()))
+    onsets = clocks.in_seconds(track.times)
+    ends = onsets + np.nan_to_num(clocks.in_seconds(track.lengths()))
     latest = np.maximum.accumulate(ends)
     for view in views:
-        start = clock.to_seconds(view.start)
+        start = clocks.to_seconds(view.start)
         earlier = np.arange(np.searchsorted(latest, start), np.searchsorted(onsets, start))
         view.rows = np.union1d(earlier[ends[earlier] > start], view.rows)
 

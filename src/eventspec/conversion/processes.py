@@ -2,22 +2,39 @@
 
 A unit has a process for each trial in which it was observed. What says whose it is, and when it
 was observed, is ordinary metadata: `unit`, `name`, `interval` and `observed`.
+
+Point processes as tracks: whose they are, which clock they are on, and each event once.
 """
 
 from __future__ import annotations
 
 import zlib
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import chain
 from math import inf
 from typing import Any, NamedTuple
 
-from eventspec.conversion import spans
-from eventspec.conversion.clock import to_seconds
-from eventspec.conversion.metadata import renamed_around, without
-from eventspec.conversion.notes import KEY, TrackNotes, json_text
-from eventspec.conversion.timeline import NULL, Timeline, Track, View
-from eventspec.conversion.trials import OF_A_PROCESS, interval_of, observed_by, placing
+import numpy as np
+import pandas as pd
+
+from eventspec.timeline import clocks, spans
+from eventspec.timeline.clocks import SECOND, Rows, Times, is_duration, to_nanoseconds, to_seconds
+from eventspec.timeline.headers import alike, renamed_around, without
+from eventspec.timeline.notes import KEY, ProcessNotes, TrackKind, TrackNotes, fitting, json_text
+from eventspec.timeline.tracks import NULL, Timeline, Track, View, cells
+from eventspec.timeline.trials import (
+    NO_ROWS,
+    OF_A_PROCESS,
+    empty_view,
+    interval_of,
+    observed_by,
+    observed_of,
+    placing,
+    set_span,
+    split,
+    view_of_rest,
+)
 
 UNIT, OUTSIDE = "unit", "outside_trials"
 _LONGEST_REPEATED = 200  # Characters of JSON.
@@ -188,3 +205,247 @@ def _track_notes(
     if notes.keys() & {"observed", "intervals", "unobserved"}:
         notes["check"], notes["start"] = layout_of([process.metadata for process in processes])
     return notes
+
+
+EVENT = "event"
+_OF_A_TRIAL = frozenset({"interval", "stimulus", "trial", "index"})
+_SAME_SPIKE = 1
+"""Nanoseconds: two trials round its time and their offsets each in their own way."""
+
+
+class _Whose(NamedTuple):
+    kind: TrackKind
+    unit: str | int | None = None
+    name: str | None = None
+    container: str | None = None
+
+
+def to_tracks(processes: Sequence[dict[str, Any]], header: dict[str, Any]) -> list[Track]:
+    """Return the tracks of valid point processes, given any header that came with them."""
+    members: dict[_Whose, list[tuple[View, dict[str, Any]]]] = {}
+    are_spans = all(_is_labelled_spans(p) for p in processes if len(p["events"]) or "marks" in p)
+    are_spans = are_spans and any("marks" in process for process in processes)
+    for position, process in enumerate(processes):
+        metadata = without(process, ("events", "marks"))
+        whose = _take_identity(metadata, are_spans or _is_labelled_spans(process))
+        times, marks = clocks.from_floats(process["events"]), process.get("marks") or {}
+        zero = to_nanoseconds(metadata.get("offset") or 0)
+        view = View(metadata, NO_ROWS, times, list(marks), zero, zero, zero, position=position)
+        members.setdefault(whose, []).append((view, marks))
+    noted = {
+        _Whose(n.get("kind", "spikes"), n.get("unit"), n.get("name"), _container_of(n)): n
+        for n in header.get("tracks", ())
+    }
+    tracks = [
+        Track(w.kind, np.empty(0), name=w.name, container=w.container, id=w.unit, views=[])
+        for w in members
+    ]
+    for track, own in zip(tracks, members.values(), strict=True):
+        track.views = [view for view, _ in own]
+        _find_trials(track.views, header.get("trials"))
+    layouts = [
+        layout_of([view.metadata for view, _ in own]) if whose in noted else None
+        for whose, own in members.items()
+    ]
+    _take_own_metadata(tracks, header.get("of_tracks"))
+    _place(tracks)
+    for place, (whose, own) in enumerate(members.items()):
+        track = tracks[place]
+        _gather_events(track, [marks for _, marks in own], is_cut="trials" in header)
+        track.observed = observed_by(track.views or [])
+        _apply(track, noted.get(whose, {}), layouts[place])
+        if "trials" in header and sum(not view.is_trial for view, _ in own) > 1:
+            track.views = [view for view in track.views or () if view.is_trial]
+            track.views.append(view_of_rest(track, track.views))  # neo had one for each gap.
+    return tracks
+
+
+def name_and_end(track: Track) -> None:
+    """The marks `label` and `duration` also give an event its name and its end."""
+    usual = EVENT if track.name is None else track.name
+    if (labels := track.payload.get("label")) is not None:
+        track.labels = cells([label if isinstance(label, str) else usual for label in labels])
+    if (lengths := track.payload.get("duration")) is not None:
+        track.durations = np.array([d if is_duration(d) else np.nan for d in lengths], float)
+
+
+def _container_of(notes: TrackNotes) -> str | None:
+    return None if notes.get("kind", "spikes") == "spikes" else notes.get("container")
+
+
+def _is_labelled_spans(process: dict[str, Any]) -> bool:
+    marks = process.get("marks") or {}
+    is_labelled = "label" in marks or isinstance(process.get("name"), str)
+    return is_labelled and "duration" in marks and all(map(is_duration, marks["duration"]))
+
+
+def _take_identity(metadata: dict[str, Any], is_spans: bool) -> _Whose:
+    notes = fitting(ProcessNotes, metadata[KEY]) if KEY in metadata else None
+    if notes and notes.get("kind") in ("instants", "intervals") and "payload" not in notes:
+        del metadata[KEY]
+        return _Whose(notes["kind"], None, _take_name(metadata), notes.get("container"))
+    if type(metadata.get(UNIT)) in (str, int):
+        return _Whose("spikes", metadata.pop(UNIT))
+    return _Whose("intervals", name=_take_name(metadata)) if is_spans else _Whose("spikes")
+
+
+def _take_name(metadata: dict[str, Any]) -> str | None:
+    return metadata.pop("name") if isinstance(metadata.get("name"), str) else None
+
+
+def _find_trials(views: list[View], are_trials: bool | None) -> None:
+    """A lone process is all of its track, unless it has something that only a trial has."""
+    for view in views:
+        if are_trials is None:
+            view.is_trial = len(views) > 1 or not _OF_A_TRIAL.isdisjoint(view.metadata)
+        if are_trials is False or view.metadata.get(OUTSIDE) is True:
+            view.is_trial = False
+            if are_trials:
+                del view.metadata[OUTSIDE]
+
+
+def _take_own_metadata(tracks: list[Track], keys: list[str] | None) -> None:
+    """Move what describes a whole track, such as a unit's depth, out of its trials."""
+    all_own = [alike([view.metadata for view in track.views or ()]) for track in tracks]
+    # What all tracks say alike may as well be of their trials.
+    common = alike(all_own) if all_own else {}
+    for track, own in zip(tracks, all_own, strict=True):
+        views = track.views or []
+        if keys is not None:
+            own = without(own, own.keys() - keys)
+        else:
+            has_trials = any(view.is_trial for view in views)
+            own = without(own, {*OF_A_PROCESS, *_OF_A_TRIAL, *(common if has_trials else ())})
+        track.metadata = own
+        for view in views if own else ():
+            view.metadata = without(view.metadata, own)
+
+
+def _place(tracks: list[Track]) -> None:
+    """Give each view its span. Only trials that each start their own clock are laid end to end."""
+    for view in chain.from_iterable(track.views or () for track in tracks):
+        set_span(view)
+    all_trials = [[view for view in track.views or () if view.is_trial] for track in tracks]
+    every = list(chain.from_iterable(all_trials))
+    if any("offset" in trial.metadata for trial in every) or all(map(_follow, all_trials)):
+        return
+    first = -(min(trial.start for trial in every) // SECOND) * SECOND
+    period = first + (max(trial.end for trial in every) // SECOND + 1) * SECOND
+    for trials, numbers in zip(all_trials, _numbers(all_trials), strict=True):
+        for number, trial in zip(numbers, trials, strict=True):
+            trial.zero = first + number * period
+            trial.start, trial.stop = trial.start + trial.zero, trial.end + trial.zero
+
+
+def _follow(trials: list[View]) -> bool:
+    intervals = list(filter(None, (interval_of(trial.metadata) for trial in trials)))
+    return len(trials) < 2 or (len(intervals) == len(trials) and spans.are_on_one_clock(intervals))
+
+
+def _numbers(all_trials: list[list[View]]) -> list[Sequence[int]]:
+    """Return each trial's place. Units share a trial by its number, or else by its position."""
+    for key in ("trial", "index"):
+        given = [[trial.metadata.get(key) for trial in trials] for trials in all_trials]
+        every: list[Any] = list(chain.from_iterable(given))
+        if set(map(type, every)) == {int} and all(len(set(own)) == len(own) for own in given):
+            places = {number: place for place, number in enumerate(sorted(set(every)))}
+            if len(places) < len(every):
+                return [[places[number] for number in own] for own in given]
+    return [range(len(trials)) for trials in all_trials]
+
+
+def _gather_events(track: Track, all_marks: list[dict[str, Any]], *, is_cut: bool) -> None:
+    """Give a track the events of its views in time order, and each view its rows among them."""
+    views = track.views or []
+    sizes = [len(view.times) for view in views]
+    times = np.concatenate([view.times for view in views])
+    if any(view.zero for view in views):
+        times = clocks.plus(times, clocks.from_integers(view.zero for view in views).repeat(sizes))
+    pairs = list(zip(all_marks, sizes, strict=True))
+    payload = {
+        name: cells(list(chain.from_iterable(m.get(name) or [None] * size for m, size in pairs)))
+        for name in dict.fromkeys(name for marks in all_marks for name in marks)
+    }
+    rows = np.arange(len(times))
+    overlapping = _overlapping(views, is_cut)
+    if overlapping.any() or (times[1:] < times[:-1]).any():
+        order = np.argsort(times, kind="stable")
+        events = rows.copy()
+        if overlapping.any():
+            owners = np.arange(len(views)).repeat(sizes)[order]
+            about = cells([repr((view.metadata.get("name"), view.marks)) for view in views])[owners]
+            columns = [about, *(column[order] for column in payload.values())]
+            events = _distinct(times[order], owners, overlapping[owners], columns)
+        rows[order] = events
+        kept = order[np.unique(events, return_index=True)[1]]
+        times, payload = times[kept], {name: column[kept] for name, column in payload.items()}
+    track.times, track.payload = times, payload
+    for view, own in zip(views, split(rows, sizes), strict=True):
+        view.rows = own
+    name_and_end(track)
+
+
+def _overlapping(views: list[View], is_cut: bool) -> np.ndarray[Any, np.dtype[np.bool_]]:
+    """Tell which trials may share events. Processes of one same span may be of two neurons."""
+    counts = Counter((view.start, view.stop) for view in views)
+    places = [
+        place
+        for place, view in enumerate(views)
+        if "interval" in view.metadata and (is_cut or counts[view.start, view.stop] == 1)
+    ]
+    places.sort(key=lambda place: views[place].start)
+    found = np.zeros(len(views), bool)
+    reach = None
+    for place in places:
+        if reach is not None and views[place].start <= views[reach].end:
+            found[[place, reach]] = True
+        if reach is None or views[place].end > views[reach].end:
+            reach = place
+    return found
+
+
+def _distinct(times: Times, owners: Rows, may_repeat: Any, columns: list[Any]) -> Rows:
+    """Number sorted events, so that one which several trials hold has one number."""
+    counts = clocks.in_nanoseconds(times)
+    moments = np.concatenate([[0], np.cumsum(counts[1:] > counts[:-1] + _SAME_SPIKE)])
+    moments = moments[: len(times)]
+    firsts = np.arange(len(times))
+    ties = np.flatnonzero(may_repeat & (np.bincount(moments)[moments] > 1))
+    if len(ties):
+        keys = [moments[ties], *([repr(cell) for cell in column[ties]] for column in columns)]
+        rows = pd.Series(ties)
+        turn = rows.groupby([*map(np.asarray, keys), owners[ties]]).cumcount().to_numpy()
+        firsts[ties] = rows.groupby([*map(np.asarray, keys), turn]).transform("first").to_numpy()
+    numbers: Rows = np.unique(firsts, return_inverse=True)[1]
+    return numbers
+
+
+def _apply(track: Track, notes: TrackNotes, layout: tuple[int, float] | None) -> None:
+    track.container, track.id = notes.get("container", track.container), notes.get("id", track.id)
+    track.metadata = notes.get("metadata", {}) | track.metadata
+    if layout is None or notes.get("check") != layout[0] or track.views is None:
+        return
+    shift = layout[1] - notes.get("start", layout[1])
+
+    def shifted(pair: Any) -> Any:
+        return (
+            [time + shift for time in pair] if shift and interval_of({"interval": pair}) else pair
+        )
+
+    if "observed" in notes:
+        pairs = notes["observed"]
+        track.observed = None if pairs is None else spans.from_seconds(map(shifted, pairs))
+    for place, view in enumerate(track.views):
+        whole = {"interval": shifted(notes.get("intervals", {}).get(str(place)))}
+        if span := interval_of(whole, view.zero):
+            view.observed = observed_of(view.metadata, view.zero) or [(view.start, view.end)]
+            view.metadata = without(view.metadata, ["observed"]) | whole
+            view.start, view.stop = span
+    for metadata in notes.get("unobserved", ()):
+        if "interval" in metadata:
+            metadata = metadata | {"interval": shifted(metadata["interval"])}
+        offset = metadata.get("offset", 0)
+        zero = to_nanoseconds(offset) if clocks.is_seconds(offset) else 0
+        start, stop = interval_of(metadata, zero) or (zero, None)
+        track.views.append(empty_view(metadata, zero, start, stop))
+        track.views[-1].observed = []

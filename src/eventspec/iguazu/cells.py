@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from eventspec._core.display import described, short
-from eventspec._core.faults import Fault, FaultError, Steps, pointer
-from eventspec._core.plain import is_array_like, to_plain
+from eventspec._core.findings.faults import Fault, FaultError, Steps, pointer
+from eventspec._core.findings.messages import described, short
+from eventspec._core.models.plain import is_array_like, to_plain
 from eventspec.iguazu.times import is_missing_value, time_text
 
 _TIMES = (datetime.date, datetime.time, datetime.timedelta)

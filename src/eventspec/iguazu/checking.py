@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from typing import Any
 
-from eventspec._core.display import must_be
-from eventspec._core.faults import Fault, FaultError, FaultLog
-from eventspec._core.items import item_type, models_in
-from eventspec._core.limits import TABLE_ROWS
-from eventspec._core.plain import non_finite_faults
+from eventspec._core.findings.faults import Fault, FaultError, FaultLog
+from eventspec._core.findings.limits import TABLE_ROWS
+from eventspec._core.findings.messages import must_be
+from eventspec._core.models.inspecting import item_type, models_in
+from eventspec._core.models.plain import non_finite_faults
 from eventspec.iguazu import rules
-from eventspec.iguazu._tables import Models as Models
-from eventspec.iguazu._tables import table_of_events
-from eventspec.iguazu._tables import table_of_frame as table_of_frame
+from eventspec.iguazu.frames import Models as Models
+from eventspec.iguazu.frames import table_of_events
+from eventspec.iguazu.frames import table_of_frame as table_of_frame
 from eventspec.iguazu.models import IguazuEvent, IguazuEvents
 from eventspec.iguazu.times import read_time
 

@@ -10,14 +10,12 @@ from pydantic import GetCoreSchemaHandler, PlainSerializer, ValidationInfo, Wrap
 from pydantic.fields import FieldInfo
 from pydantic_core import core_schema
 
-from eventspec._core.core_schemas import says_how_to_dump
-from eventspec._core.faults import Fault
-from eventspec._core.fields import AnyJson, FieldRule
-from eventspec._core.items import members_of
-from eventspec._core.payloads import Payload, is_untyped
-from eventspec._core.plain import pydantic_form
-from eventspec._core.schemas import Schema, text_matching
-from eventspec._core.validators import checked, is_document, refuse
+from eventspec._core.findings.faults import Fault
+from eventspec._core.models.fields import AnyJson, FieldRule, Payload, is_untyped
+from eventspec._core.models.inspecting import members_of, says_how_to_dump
+from eventspec._core.models.plain import pydantic_form
+from eventspec._core.models.schemas import Schema, text_matching
+from eventspec._core.models.validators import checked, is_document, refuse
 from eventspec.iguazu.cells import as_json, is_time, plain_data
 from eventspec.iguazu.rules import data_fault
 from eventspec.iguazu.times import TIME_PATTERN, is_missing_value, read_time

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any, Generic, Self
 import pandas as pd
 from pydantic import Field
 
-from eventspec._core.faults import Fault
-from eventspec._core.fields import Items, Text
-from eventspec._core.models import rule
-from eventspec.iguazu import _tables, rules
-from eventspec.iguazu._bases import DataT, Row, Table
+from eventspec._core.findings.faults import Fault
+from eventspec._core.models.base import rule
+from eventspec._core.models.fields import Items, Text
+from eventspec.iguazu import frames, rules
+from eventspec.iguazu.bases import DataT, Row, Table
 from eventspec.iguazu.fields import Cell, Data, OrEmpty, Time, TimeLike
 
 
@@ -113,7 +113,7 @@ class IguazuEvents(Table[DataT], Generic[DataT], format="iguazu"):
         >>> [event.id for event in IguazuEvents.from_unsorted([late, early])]
         ['a', 'b']
         """
-        return cls(_tables.in_order(events, cls))
+        return cls(frames.in_order(events, cls))
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, *, strict: bool = False) -> Self:
@@ -126,7 +126,7 @@ class IguazuEvents(Table[DataT], Generic[DataT], format="iguazu"):
         >>> IguazuEvents.from_frame(table.to_frame()) == table
         True
         """
-        return _tables.from_frame(frame, cls, strict)  # type: ignore[no-any-return]
+        return frames.from_frame(frame, cls, strict)  # type: ignore[no-any-return]
 
     def to_frame(self) -> pd.DataFrame:
         """Return the specification's frame, with `data` as dicts.
@@ -137,7 +137,7 @@ class IguazuEvents(Table[DataT], Generic[DataT], format="iguazu"):
         >>> IguazuEvents([{"id": "a", "begin": "2026-03-02T09:00:00"}]).to_frame().dtypes["end"]
         dtype('<M8[ns]')
         """
-        return _tables.to_frame(self)
+        return frames.to_frame(self)
 
     if TYPE_CHECKING:
 

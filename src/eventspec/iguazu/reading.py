@@ -9,17 +9,16 @@ from typing import IO, Any, TypeVar, overload
 import pandas as pd
 
 from eventspec._core.collector import collector_paused
-from eventspec._core.faults import Fault, FaultError, FaultLog
-from eventspec._core.jsontext import parse
-from eventspec._core.locating import add_lines
-from eventspec._core.sniffing import HDF5_SUFFIXES, is_hdf5
-from eventspec._core.sources import GZIP_MAGIC, Source, name_of, opened, path_of
-from eventspec._core.text import LFS_FAULT, LFS_POINTER, Text
-from eventspec._core.verdicts import collecting_faults
-from eventspec.iguazu._tables import Models, checked_table
+from eventspec._core.findings.errors import collecting_faults
+from eventspec._core.findings.faults import Fault, FaultError, FaultLog
+from eventspec._core.io.sniffing import HDF5_SUFFIXES, is_hdf5
+from eventspec._core.io.sources import GZIP_MAGIC, Source, name_of, opened, path_of
+from eventspec._core.io.text import LFS_FAULT, LFS_POINTER, Text
+from eventspec._core.json.locating import add_lines
+from eventspec._core.json.parsing import parse
 from eventspec.iguazu.checking import check_rows, models_for
 from eventspec.iguazu.columns import cells_of, standard_frame
-from eventspec.iguazu.frames import frame_of_events
+from eventspec.iguazu.frames import Models, checked_table, frame_of_events
 from eventspec.iguazu.models import IguazuEvent, IguazuEvents
 
 STANDARD_KEY = "/iguazu/events/standard"

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from eventspec._core.display import described, must_be, short
-from eventspec._core.faults import Fault, FaultLog
-from eventspec._core.nanoseconds import NO_TIME
+from eventspec._core.findings.faults import Fault, FaultLog
+from eventspec._core.findings.messages import described, must_be, short
+from eventspec._core.times import NO_TIME
 from eventspec.iguazu.times import as_nanoseconds, common_zone, time_text
 
 COLUMNS = ("id", "name", "begin", "end", "data")

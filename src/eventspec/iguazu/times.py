@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from eventspec._core.display import must_be, short
-from eventspec._core.faults import Fault
-from eventspec._core.nanoseconds import NO_TIME
+from eventspec._core.findings.faults import Fault
+from eventspec._core.findings.messages import must_be, short
+from eventspec._core.times import NO_TIME
 
 TIME_PATTERN = (
     r"^[0-9]{4}-(?:0[1-9]|1[0-2])-(?:0[1-9]|[12][0-9]|3[01])"

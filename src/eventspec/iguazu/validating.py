@@ -6,14 +6,14 @@ from typing import IO, Any
 import pandas as pd
 
 from eventspec._core.collector import collector_paused
-from eventspec._core.faults import FaultLog
-from eventspec._core.plain import to_plain
-from eventspec._core.sources import Source
-from eventspec._core.text import Text
-from eventspec.iguazu._tables import checked_table
+from eventspec._core.findings.faults import FaultLog
+from eventspec._core.io.sources import Source
+from eventspec._core.io.text import Text
+from eventspec._core.models.plain import to_plain
 from eventspec.iguazu.cells import plain_cell
 from eventspec.iguazu.checking import check_rows, models_for
 from eventspec.iguazu.columns import check_frame
+from eventspec.iguazu.frames import checked_table
 from eventspec.iguazu.models import IguazuEvent, IguazuEvents
 from eventspec.iguazu.reading import STANDARD_KEY, frame_in, hdf5_source, read_json
 from eventspec.iguazu.writing import checked_frame

@@ -7,17 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from eventspec._core.advice import for_caller
-from eventspec._core.building import build
 from eventspec._core.collector import collector_paused
-from eventspec._core.display import short
-from eventspec._core.errors import LossError
-from eventspec._core.faults import FaultLog
-from eventspec._core.jsontext import dump
-from eventspec._core.nan import NanPolicy, apply_nan_policy, check_nan_policy
-from eventspec._core.plain import non_finite_faults, to_plain
-from eventspec._core.report import has_refusals
-from eventspec._core.sources import (
+from eventspec._core.findings.errors import LossError, Verdict, collecting_faults
+from eventspec._core.findings.faults import FaultLog
+from eventspec._core.findings.messages import for_caller, short
+from eventspec._core.io.sources import (
     Source,
     binary_file,
     is_location,
@@ -26,13 +20,21 @@ from eventspec._core.sources import (
     split_name,
     write_blocks,
 )
-from eventspec._core.verdicts import Verdict, collecting_faults
+from eventspec._core.json.parsing import dump
+from eventspec._core.models.plain import (
+    NanPolicy,
+    apply_nan_policy,
+    check_nan_policy,
+    non_finite_faults,
+    to_plain,
+)
+from eventspec._core.models.validators import build
+from eventspec._core.report import has_refusals
 from eventspec.iguazu._layout import layout_of
-from eventspec.iguazu._tables import Models, table_of_frame
 from eventspec.iguazu.cells import as_json
 from eventspec.iguazu.checking import models_for
 from eventspec.iguazu.columns import standard_frame
-from eventspec.iguazu.frames import frame_of_events
+from eventspec.iguazu.frames import Models, frame_of_events, table_of_frame
 from eventspec.iguazu.models import IguazuEvent, IguazuEvents
 from eventspec.iguazu.reading import STANDARD_KEY
 from eventspec.iguazu.times import counts_of

@@ -4,15 +4,15 @@ Each takes data of any of the three formats, and refuses by name what its target
 unless given `allow_loss=True`. A target's library is imported only when it is used.
 """
 
-from eventspec.interop.audacity import read_audacity, write_audacity
-from eventspec.interop.bids import read_bids, write_bids
-from eventspec.interop.csv import read_csv, read_tsv, write_csv, write_tsv
 from eventspec.interop.files import read, write
-from eventspec.interop.mne import from_mne, to_mne
-from eventspec.interop.neo import from_neo, to_neo
-from eventspec.interop.nwb import from_nwb, read_nwb, to_nwb, write_nwb
-from eventspec.interop.pynapple import from_pynapple, to_pynapple
-from eventspec.interop.toelis import read_toelis, write_toelis
+from eventspec.interop.formats.audacity import read_audacity, write_audacity
+from eventspec.interop.formats.bids import read_bids, write_bids
+from eventspec.interop.formats.csv import read_csv, read_tsv, write_csv, write_tsv
+from eventspec.interop.formats.mne import from_mne, to_mne
+from eventspec.interop.formats.neo import from_neo, to_neo
+from eventspec.interop.formats.nwb import from_nwb, read_nwb, to_nwb, write_nwb
+from eventspec.interop.formats.pynapple import from_pynapple, to_pynapple
+from eventspec.interop.formats.toelis import read_toelis, write_toelis
 
 __all__ = [
     "from_mne",

@@ -8,14 +8,13 @@ from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
 from eventspec._core.delimited import DecimalMark, TimeUnit, check_decimal, check_roles
-from eventspec._core.nan import NanPolicy
-from eventspec._core.sources import Source, name_of, write_blocks
-from eventspec._core.text import Text
-from eventspec._core.verdicts import collecting_faults
-from eventspec.conversion.clock import Origin
-from eventspec.conversion.drivers import exported, imported
-from eventspec.conversion.inputs import Convertible, Events
-from eventspec.conversion.timeline import Timeline
+from eventspec._core.findings.errors import collecting_faults
+from eventspec._core.io.sources import Source, name_of, write_blocks
+from eventspec._core.io.text import Text
+from eventspec._core.models.plain import NanPolicy
+from eventspec.conversion.drivers import Convertible, Events, exported, imported
+from eventspec.timeline.clocks import Origin
+from eventspec.timeline.tracks import Timeline
 
 Output: TypeAlias = Iterable[bytes] | Callable[[], None]
 """A file's content, or else what writes it. Nothing is written until any loss has been settled."""

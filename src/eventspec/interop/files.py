@@ -7,10 +7,11 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from eventspec._core.advice import option
 from eventspec._core.delimited import DecimalMark, TimeUnit
-from eventspec._core.faults import FaultError
-from eventspec._core.sources import (
+from eventspec._core.findings.errors import collecting_faults
+from eventspec._core.findings.faults import FaultError
+from eventspec._core.findings.messages import option
+from eventspec._core.io.sources import (
     BLOCK_BYTES,
     Source,
     binary_file,
@@ -19,14 +20,14 @@ from eventspec._core.sources import (
     name_of,
     split_name,
 )
-from eventspec._core.text import within_document_limit
-from eventspec._core.verdicts import collecting_faults
-from eventspec.conversion.clock import Origin, read_origin
-from eventspec.conversion.inputs import Convertible, Events, as_events, format_of_events
-from eventspec.conversion.timeline import Timeline
+from eventspec._core.io.text import within_document_limit
+from eventspec.conversion.drivers import Convertible, Events, as_events, format_of_events
 from eventspec.iguazu.reading import STANDARD_KEY
-from eventspec.interop import _native, formats
+from eventspec.interop import registry
 from eventspec.interop.adapter import Format, Options, put, read_as, write_as
+from eventspec.interop.formats import native
+from eventspec.timeline.clocks import Origin, read_origin
+from eventspec.timeline.tracks import Timeline
 
 
 def read(
@@ -95,7 +96,7 @@ def write(
     >>> interop.read("unit.csv").pprox[0].events
     [0.25, 1.5]
     """
-    chosen = formats.for_writing(target, format)
+    chosen = registry.for_writing(target, format)
     save(as_events(data), target, chosen, Options(allow_loss=allow_loss), origin)
 
 
@@ -113,10 +114,10 @@ def save(
     assert format.write is not None
     if origin is not None:
         read_origin(origin)  # A wrong one is a mistake even where none is needed.
-    if is_location(target) and not options.force and format is not _native.SOFTWARE_EVENTS:
+    if is_location(target) and not options.force and format is not native.SOFTWARE_EVENTS:
         path = local_path(target)
-        if format is not _native.IGUAZU or not _has_room(path, options.key or STANDARD_KEY):
-            _native.refuse_existing(path)
+        if format is not native.IGUAZU or not _has_room(path, options.key or STANDARD_KEY):
+            native.refuse_existing(path)
     if not isinstance(data, Timeline) and format_of_events(data) == format.name:
         put(format.write(data, target, options), target)
     else:
@@ -124,10 +125,10 @@ def save(
 
 
 def _told(source: Source, name: str | None, options: Options) -> Format:
-    format = formats.for_reading(source, name, options)
+    format = registry.for_reading(source, name, options)
     for keyword in ("columns", "time_unit", "select"):
         if getattr(options, keyword) is not None and keyword not in format.options:
-            takers = ", ".join(each.name for each in formats.FORMATS if keyword in each.options)
+            takers = ", ".join(each.name for each in registry.FORMATS if keyword in each.options)
             raise ValueError(
                 f"{name_of(source) or 'the file'} is read as {format.title}, which has no use for "
                 f"{option(keyword)}; that is for {takers}"

@@ -13,16 +13,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eventspec._core.errors import warn
-from eventspec.conversion import clock, spans, trials
-from eventspec.conversion.clock import Times, to_nanoseconds, to_seconds
-from eventspec.conversion.headers import checksum, notes_on
-from eventspec.conversion.metadata import alike, is_same, without
-from eventspec.conversion.notes import MemberNotes, ViewNotes
-from eventspec.conversion.timeline import Timeline, Track, View, cells, set_payloads
+from eventspec._core.findings.errors import warn
+from eventspec.timeline import clocks, spans, trials
+from eventspec.timeline.clocks import Times, to_nanoseconds, to_seconds
+from eventspec.timeline.headers import alike, checksum, is_same, notes_on, without
+from eventspec.timeline.notes import MemberNotes, ViewNotes
+from eventspec.timeline.tracks import Timeline, Track, View, cells, set_payloads
 
 NUMBER, ZERO = "trial_number", "zero_time"
-_FINE_ENOUGH = 2**20 * clock.SECOND
+_FINE_ENOUGH = 2**20 * clocks.SECOND
 """Up to here, which is twelve days, a float of seconds holds every nanosecond."""
 
 
@@ -71,9 +70,9 @@ def members_of(timeline: Timeline, *, in_time_order: bool = True) -> list[Member
 
 def trials_track(table: list[View], *, implied: bool = False) -> tuple[Track, list[str]]:
     """Return a table of trials as a track, and which keys it leaves to its bounds to tell."""
-    starts = clock.from_integers(trial.start for trial in table)
+    starts = clocks.from_integers(trial.start for trial in table)
     track = Track("intervals", starts, name="trials")
-    track.durations = clock.minus(clock.from_integers(trial.stop for trial in table), starts)
+    track.durations = clocks.minus(clocks.from_integers(trial.stop for trial in table), starts)
     is_implied = implied and all(_bounds_tell(trial) for trial in table)
     left = ["offset", "interval"] if is_implied else []
     set_payloads(track, [without(trial.metadata, left) or None for trial in table])
@@ -126,7 +125,7 @@ def member_notes(member: Member, times: Times, *, has_positions: bool) -> Member
 
 def _by_name_and_kind(track: Track) -> Iterator[Track]:
     for part in track.by_name():
-        known = clock.is_known(part.lengths())
+        known = clocks.is_known(part.lengths())
         if known.all() or not known.any() or part.container is not None:
             yield part
             continue
@@ -186,7 +185,7 @@ def _shortfalls(views: list[View], times: Times) -> list[Times] | None:
     exact = np.concatenate([view.times for view in views])
     with np.errstate(over="ignore"):
         is_off = np.abs(exact - read_back) > 1e-9
-    return trials.split(clock.minus(exact, read_back), sizes) if is_off.any() else None
+    return trials.split(clocks.minus(exact, read_back), sizes) if is_off.any() else None
 
 
 def _beyond_its_trial(view: View, trial: View) -> ViewNotes:

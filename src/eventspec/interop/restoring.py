@@ -1,4 +1,9 @@
-"""The way back from a container's members to tracks. What was edited there wins over our notes."""
+"""The way back from a container's members to tracks. What was edited there wins over our notes.
+
+What several conversions and other tools have put in one container, as one timeline.
+
+The notes that 0.1.0 left on a unit in NWB or pynapple, in today's form.
+"""
 
 from __future__ import annotations
 
@@ -6,25 +11,32 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from eventspec._core.display import counted
-from eventspec._core.faults import Steps
-from eventspec.conversion import clock, spans, trials
-from eventspec.conversion.clock import to_nanoseconds, to_seconds
-from eventspec.conversion.columns import ends_of
-from eventspec.conversion.headers import apply_notes, checksum
-from eventspec.conversion.metadata import renamed_around, without
-from eventspec.conversion.notes import Layout, MemberNotes, ViewNotes, damaged
-from eventspec.conversion.processes import UNIT
-from eventspec.conversion.timeline import Timeline, Track, View, cells, records
-from eventspec.conversion.tracks import name_and_end
+from eventspec._core.findings.faults import Steps
+from eventspec._core.findings.messages import counted
+from eventspec.conversion.processes import UNIT, name_and_end
 from eventspec.interop.members import NUMBER, ZERO, as_if_whole
+from eventspec.timeline import clocks, spans, trials
+from eventspec.timeline.clocks import Times, to_nanoseconds, to_seconds
+from eventspec.timeline.columns import ends_of, notes_of
+from eventspec.timeline.headers import alike, apply_notes, checksum, renamed_around, without
+from eventspec.timeline.notes import (
+    Layout,
+    MemberNotes,
+    StoredColumn,
+    TrackNotes,
+    TrainNotes,
+    ViewNotes,
+    damaged,
+)
+from eventspec.timeline.tracks import Timeline, Track, View, cells, records, repeated
 
 
 def trials_of(table: Track, layout: Layout) -> dict[int, View] | None:
     """Undo `trials_track`, by the trials' numbers. Return None if these are no longer usable."""
     fields, found = records(table.fields, len(table)), {}
-    bounds = clock.in_nanoseconds(table.times).tolist(), clock.with_none(ends_of(table))
+    bounds = clocks.in_nanoseconds(table.times).tolist(), clocks.with_none(ends_of(table))
     for row, (own, data, start, stop) in enumerate(
         zip(fields, table.payloads(), *bounds, strict=True)
     ):
@@ -36,7 +48,7 @@ def trials_of(table: Track, layout: Layout) -> dict[int, View] | None:
         if layout.get("implied"):
             metadata = trials.bounds_as_metadata(start, stop) | metadata
         zero = metadata.get("offset", 0) if zero is None else zero
-        if type(place) is not int or not clock.is_seconds(zero):
+        if type(place) is not int or not clocks.is_seconds(zero):
             return None
         found[place] = trials.empty_view(metadata, to_nanoseconds(zero), start, stop)
     return found
@@ -73,7 +85,7 @@ def restored(
     track.payload |= {k: c for k, c in track.fields.items() if k not in track.payload}
     added, track.fields, track.ids = list(track.fields), {}, None
     is_intact = notes.get("check") == checksum(track.times)
-    track = track.take(clock.time_order(track.times))
+    track = track.take(clocks.time_order(track.times))
     if (table is None and any(notes["views"])) or (not notes["views"] and len(track)):
         track.observed = observed
         return trials.cut(track)
@@ -138,9 +150,9 @@ def _take_edited_ends(track: Track) -> None:
     if now is None or (marks := track.payload.get("duration")) is None:
         return
     name_and_end(track)
-    seconds = clock.in_seconds(now)
-    margin = 2e-6 + 4 * np.spacing(np.abs(clock.in_seconds(track.times)) + np.abs(seconds))
-    is_moved = np.abs(seconds - clock.in_seconds(track.lengths())) > margin
+    seconds = clocks.in_seconds(now)
+    margin = 2e-6 + 4 * np.spacing(np.abs(clocks.in_seconds(track.times)) + np.abs(seconds))
+    is_moved = np.abs(seconds - clocks.in_seconds(track.lengths())) > margin
     track.payload["duration"] = np.where(is_moved, seconds, marks)
 
 
@@ -160,7 +172,9 @@ def _with_views(track: Track, views: list[View], all_notes: list[Any], losses: l
     trials.set_own_times(track.times, views)
     for view, notes in pairs:
         if "ns" in notes:
-            view.times = clock.in_seconds(clock.plus(view.times, clock.from_integers(notes["ns"])))
+            view.times = clocks.in_seconds(
+                clocks.plus(view.times, clocks.from_integers(notes["ns"]))
+            )
         if view.observed != []:
             trials.set_span(view)
     if len(rest):
@@ -172,3 +186,108 @@ def _with_views(track: Track, views: list[View], all_notes: list[Any], losses: l
             view.rows = np.searchsorted(kept, view.rows)
     track.views = views
     return track
+
+
+def shared_origin(origins: list[pd.Timestamp | None]) -> pd.Timestamp | None:
+    """Return the one origin of objects that have no clock in common but that."""
+    known = {origin for origin in origins if origin is not None}
+    if len(known) > 1:
+        raise ValueError(
+            f"these objects count from different origins, {' and '.join(sorted(map(str, known)))}; "
+            "convert them one at a time"
+        )
+    return next(iter(known), None)
+
+
+def merged(timelines: list[Timeline], origin: pd.Timestamp | None, losses: list[str]) -> Timeline:
+    """Return timelines whose tracks all count from `origin` as one."""
+    if len(timelines) == 1:
+        whole = timelines[0]
+    else:
+        sources = {timeline.source for timeline in timelines}
+        whole = Timeline([], sources.pop() if len(sources) == 1 else None)
+        ids: set[str] = set()
+        for timeline in timelines:
+            _share_metadata(timeline, timelines, whole)
+            for track in timeline.tracks:
+                _forget_places(track)
+                whole.tracks.append(_with_new_ids(track, ids))
+            ids.update(id for t in timeline.tracks if t.ids is not None for id in t.ids if id)
+    whole.is_origin_arbitrary = any(t.is_origin_arbitrary and t.origin == origin for t in timelines)
+    whole.origin, whole.is_absolute, whole.losses = origin, origin is not None, losses
+    return whole
+
+
+def pin_offsets(timeline: Timeline) -> None:
+    """Make the offsets count on the clock that the tracks are on, and not on their first."""
+    for track in timeline.tracks:
+        for view in track.views or ():
+            view.metadata = view.metadata | {"offset": to_seconds(view.zero)}
+
+
+def _share_metadata(timeline: Timeline, timelines: list[Timeline], whole: Timeline) -> None:
+    """What all collections say alike stays the whole's, and the rest goes to each one's units."""
+    units = [each for each in timelines if each.has_views()]
+    own = dict(timeline.metadata)
+    if timeline.has_views() and len(units) > 1:
+        own = alike([own, *(each.metadata for each in units)])
+        apart = without(timeline.metadata, [*own, "$schema"])
+        for track in timeline.tracks:
+            track.metadata = apart | track.metadata
+    differing = {key for key, value in whole.metadata.items() if own.get(key, value) != value}
+    whole.metadata |= renamed_around(own, {*whole.metadata} - {*own} | differing)
+
+
+def _forget_places(track: Track) -> None:
+    """They were places among one part's rows or processes."""
+    for view in track.views or ():
+        view.position = None
+    if track.notes is not None:
+        notes = notes_of(track.notes)
+        rows = (notes.get(row, {}) for row in range(len(track)))
+        track.notes = cells([without(own, ["order"]) or None for own in rows])
+
+
+def _with_new_ids(track: Track, taken: set[str]) -> Track:
+    rows = [] if track.ids is None else [row for row, id in enumerate(track.ids) if id in taken]
+    if track.ids is None or not rows:
+        return track
+    ids, former = track.ids.copy(), repeated(None, len(track))
+    former[rows], ids[rows] = ids[rows], None
+    return replace(track, ids=ids, fields={"original_id": former} | track.fields)
+
+
+def layout_of(marks: dict[str, StoredColumn]) -> Layout:
+    return Layout(name=None, payload={name: name for name, _ in marks.values()}, columns=marks)
+
+
+def member_notes(train: TrainNotes, times: Times, table: dict[int, View] | None) -> MemberNotes:
+    """A spike then was in one trial only."""
+    whose = TrackNotes(kind="spikes", id=train.get("unit"))
+    if table is None:
+        return MemberNotes(track=whose, views=[1])
+    noted: dict[float, list[dict[str, int]]] = {}
+    for time, note in train["spikes"]:
+        noted.setdefault(time, []).append(note)
+    by_start = sorted(table, key=lambda number: (table[number].start, number))
+    starts = clocks.from_integers(table[number].start for number in by_start)
+    counts = clocks.in_nanoseconds(times)
+    members: dict[int | None, list[tuple[int, int, int, int]]] = {}
+    for row, (time, count) in enumerate(zip(times.tolist(), counts.tolist(), strict=True)):
+        note = noted[time].pop(0) if noted.get(time) else {}
+        count += note.get("ns", 0)
+        last = int(np.searchsorted(starts, count, "right")) - 1
+        is_inside = last >= 0 and count <= table[by_start[last]].end
+        number = note.get("trial") or (by_start[last] if is_inside else None)
+        members.setdefault(number, []).append((note.get("order", 0), count, row, note.get("ns", 0)))
+    notes = MemberNotes(track=whose, check=checksum(times), views=[*sorted(table)], odd={})
+    for place, number in enumerate(sorted(table)):
+        spikes, trial = sorted(members.get(number, [])), table[number]
+        own = ViewNotes(rows=[s[2] for s in spikes], marks=train["marks"].get(str(number), []))
+        own["span"] = [to_seconds(time - trial.zero) for time in (trial.start, trial.end)]
+        if any(shortfalls := [s[3] for s in spikes]):
+            own["ns"] = shortfalls
+        notes["odd"][str(place)] = own
+    if len(train.get("positions", ())) == len(table):
+        notes["positions"] = train.get("positions", [])
+    return notes

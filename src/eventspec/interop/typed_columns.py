@@ -1,4 +1,7 @@
-"""A track as arrays of one type each, for the libraries whose tables are typed, and back."""
+"""A track as arrays of one type each, for the libraries whose tables are typed, and back.
+
+Nested objects as flat columns, such as `stimulus_name`, and back.
+"""
 
 from __future__ import annotations
 
@@ -7,19 +10,19 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import chain, count
 from math import nan
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from eventspec._core.display import must_be, short
-from eventspec._core.faults import Fault, FaultError, Steps
-from eventspec._core.limits import EXACT_IN_A_FLOAT
-from eventspec._core.plain import to_plain
-from eventspec._core.seconds import seconds_fault
-from eventspec.conversion import clock
-from eventspec.conversion.clock import Times
-from eventspec.conversion.columns import (
+from eventspec._core.findings.faults import Fault, FaultError, Steps
+from eventspec._core.findings.limits import EXACT_IN_A_FLOAT
+from eventspec._core.findings.messages import must_be, short
+from eventspec._core.models.plain import to_plain
+from eventspec._core.times import seconds_fault
+from eventspec.timeline import clocks
+from eventspec.timeline.clocks import Times
+from eventspec.timeline.columns import (
     Columns,
     NameTest,
     Notes,
@@ -28,10 +31,18 @@ from eventspec.conversion.columns import (
     notes_of,
     to_columns,
 )
-from eventspec.conversion.headers import checksum
-from eventspec.conversion.notes import CellKind, Layout, StoredColumn, json_text, json_value
-from eventspec.conversion.timeline import Track, cells
-from eventspec.interop.nesting import packed, unpacked
+from eventspec.timeline.headers import checksum
+from eventspec.timeline.notes import CellKind, Layout, StoredColumn, json_text, json_value
+from eventspec.timeline.tracks import (
+    MOST_COLUMNS,
+    NULL,
+    Cells,
+    Track,
+    cells,
+    columns_of,
+    is_filled,
+    repeated,
+)
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -185,8 +196,8 @@ def checked_times(values: Any, place: Steps, *, may_be_unknown: bool = False) ->
 def checked_durations(starts: Times, ends: Any, place: Steps, *, are_stops: bool = False) -> Times:
     """Return another tool's durations, or those of its stop times. NaN is none."""
     given = checked_times(ends, place, may_be_unknown=True)
-    durations = clock.minus(given, starts) if are_stops else given
-    if (is_bad := clock.is_known(durations) & (durations < 0)).any():
+    durations = clocks.minus(given, starts) if are_stops else given
+    if (is_bad := clocks.is_known(durations) & (durations < 0)).any():
         row = int(is_bad.argmax())
         ending = f"stops at {given[row]} s" if are_stops else f"lasts {given[row]} s"
         message = f"this starts at {starts[row]} s and {ending}, so it ends before it starts"
@@ -253,3 +264,85 @@ def _value(kind: CellKind, cell: Any) -> Any:
         case "integer" | "number", int() | float():
             return cell if cell == cell else None
     raise FaultError(Fault("wrong-type", must_be(f"of the stored type {kind!r}", cell, "the cell")))
+
+
+Paths: TypeAlias = dict[str, list[str | None]]
+"""The keys that lead to each new column's values. None stands for each item of an array."""
+
+
+def unpacked(payload: dict[str, Cells]) -> tuple[dict[str, Cells], Paths]:
+    """Give each key of an object a column. An array of like objects gets an array for each key."""
+    columns: dict[str, Cells] = {}
+    paths: Paths = {}
+    taken = set(payload)
+
+    def add(name: str, path: list[str | None], column: Cells) -> None:
+        for step, objects in _objects_in(column):
+            inner = columns_of(objects)
+            names = {f"{name}_{key}": key for key in inner}
+            if len(taken) + len(names) <= MOST_COLUMNS and taken.isdisjoint(names):
+                taken.update(names)
+                column = column.copy()
+                column[[row for row, own in enumerate(objects) if own]] = None
+                for new, key in names.items():
+                    add(new, [*path, *step, key], inner[key])
+        if is_filled(column) or not any(p[: len(path)] == path for p in paths.values()):
+            columns[name] = column
+            paths.update({name: path} if path[1:] else {})
+
+    for key, column in payload.items():
+        add(key, [key], column)
+    return columns, paths
+
+
+def packed(columns: dict[str, Cells], paths: Paths) -> dict[str, Cells]:
+    """Undo `unpacked`."""
+    payload: dict[str, Cells] = {}
+    for name, column in columns.items():
+        key, *steps = paths.get(name, [name])
+        whole = payload.setdefault(str(key), repeated(None, len(column))) if paths else column
+        payload[str(key)] = whole
+        for row, cell in enumerate(column.tolist()) if paths else ():
+            if cell is not None:
+                whole[row] = (
+                    _with(whole[row], steps, None if cell is NULL else cell) if steps else cell
+                )
+    return payload
+
+
+def _objects_in(column: Cells) -> list[tuple[list[str | None], list[dict[str, Any] | None]]]:
+    """Return a column's objects, and its arrays of objects turned into objects of arrays."""
+    if {dict, list}.isdisjoint(map(type, column)):
+        return []
+    objects = [cell if cell and type(cell) is dict else None for cell in column]
+    turned = [
+        {key: [item[key] for item in cell] for key in cell[0]} if _are_alike(cell) else None
+        for cell in column
+    ]
+    return [(step, own) for step, own in (([], objects), ([None], turned)) if any(own)]  # type: ignore[misc]
+
+
+def _are_alike(cell: Any) -> bool:
+    if type(cell) is not list or not cell or type(cell[0]) is not dict or not cell[0]:
+        return False
+    return all(type(item) is dict and item.keys() == cell[0].keys() for item in cell)
+
+
+def _with(holder: Any, steps: list[str | None], value: Any) -> Any:
+    """Return `holder` with `value` at the end of `steps`."""
+    if not steps:
+        return value
+    step, *rest = steps
+    if step is not None:
+        record = holder if isinstance(holder, dict) else {}
+        return record | {step: _with(record.get(step), rest, value)}
+    values = value if isinstance(value, list) else [value]
+    items = holder if isinstance(holder, list) else []
+    items = items + [None] * (len(values) - len(items))
+    # Only the first of these steps has been taken through this array.
+    return [_with(item, _inward(rest), own) for item, own in zip(items, values, strict=False)]
+
+
+def _inward(steps: list[str | None]) -> list[str | None]:
+    """An array of objects within an array is turned twice, but each item has only one object."""
+    return [step for step in steps if step is not None]

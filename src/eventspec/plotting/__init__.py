@@ -4,8 +4,8 @@ Each function draws on the axes `ax`, or on those of a new pyplot figure, and re
 None changes matplotlib's settings or its backend.
 """
 
-from eventspec.plotting._raster import raster
-from eventspec.plotting._rates import rate_histogram
-from eventspec.plotting._timeline import timeline
+from eventspec.plotting.histograms import rate_histogram
+from eventspec.plotting.rasters import raster
+from eventspec.plotting.timelines import timeline
 
 __all__ = ["raster", "rate_histogram", "timeline"]

@@ -6,16 +6,12 @@ import io
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from eventspec._core.advice import advise, option
-from eventspec._core.atomic import write_atomically
-from eventspec._core.display import counted
-from eventspec._core.extras import import_extra
-from eventspec.conversion.inputs import Events
-from eventspec.plotting import _drawing
-from eventspec.plotting._lettering import set_literal
-from eventspec.plotting._raster import draw_raster
-from eventspec.plotting._rates import Bins, draw_rates
-from eventspec.plotting._timeline import Chart, chart_of, chart_of_names, draw_chart
+from eventspec._core.findings.messages import advise, counted, option
+from eventspec._core.io.atomic import write_atomically
+from eventspec._core.lazy import import_extra
+from eventspec.conversion.drivers import Events
+from eventspec.plotting import drawing
+from eventspec.plotting.drawing import set_literal
 from eventspec.plotting.groups import (
     DEFAULT_KEY,
     Group,
@@ -24,6 +20,9 @@ from eventspec.plotting.groups import (
     is_by_name,
     time_span,
 )
+from eventspec.plotting.histograms import Bins, draw_rates
+from eventspec.plotting.rasters import draw_raster
+from eventspec.plotting.timelines import Chart, chart_of, chart_of_names, draw_chart
 from eventspec.pprox import Pprox
 
 if TYPE_CHECKING:
@@ -101,7 +100,7 @@ def _trials_figure(groups: list[Group], width: float | None, anchor: str | None)
     """Give each group a raster with a histogram under it, or share one pair among many."""
     span = time_span(groups)
     bins = Bins.covering(span, width)
-    is_few = 0 < len(groups) <= len(_drawing.COLOURS)
+    is_few = 0 < len(groups) <= len(drawing.COLOURS)
     panels = [[group] for group in groups] if is_few else [groups]
     histogram = _HISTOGRAM * (2 if len(panels) == 1 else 1)
     heights = [h for panel in panels for h in (_raster_height(panel, len(panels)), histogram)]
@@ -161,7 +160,7 @@ def _stack(heights: list[float], margins: float) -> list[Axes]:
     # Labels are thinned before the layout is made, so the axes start near their final size.
     grid = {"height_ratios": heights, "bottom": margins / total, "top": 1, "hspace": 0}
     axes = figure.subplots(len(heights), sharex=True, squeeze=False, gridspec_kw=grid)
-    return [_drawing.axes_or_new(ax) for ax in axes[:, 0]]
+    return [drawing.axes_or_new(ax) for ax in axes[:, 0]]
 
 
 def _widened_for_labels(ax: Axes) -> Figure:

@@ -5,27 +5,25 @@ from typing import TYPE_CHECKING
 from eventspec._core.lazy import on_first_use
 
 if TYPE_CHECKING:
-    from eventspec.pprox._joining import concat
-    from eventspec.pprox._streams import PprocStream, iter_pprocs, write_stream
-    from eventspec.pprox._timing import bin_counts, shift, sort, times, window
-    from eventspec.pprox._upgrading import Upgraded, upgrade
     from eventspec.pprox.frames import from_frames, to_frame, trials_frame
     from eventspec.pprox.models import Pproc, Pprox
+    from eventspec.pprox.operations import concat, group, select
     from eventspec.pprox.reading import loads, read
-    from eventspec.pprox.selecting import group, select
     from eventspec.pprox.stimtrial import Pulse, StimTrial, StimTrialPprox, Stimulus
+    from eventspec.pprox.streams import PprocStream, iter_pprocs, write_stream
+    from eventspec.pprox.timing import bin_counts, shift, sort, times, window
+    from eventspec.pprox.upgrading import Upgraded, upgrade
     from eventspec.pprox.writing import dumps, write
 else:
     __getattr__, __dir__ = on_first_use(
         __name__,
         {
             "frames": ("from_frames", "to_frame", "trials_frame"),
-            "_joining": ("concat",),
             "reading": ("loads", "read"),
-            "selecting": ("group", "select"),
-            "_streams": ("PprocStream", "iter_pprocs", "write_stream"),
-            "_timing": ("bin_counts", "shift", "sort", "times", "window"),
-            "_upgrading": ("Upgraded", "upgrade"),
+            "operations": ("concat", "group", "select"),
+            "streams": ("PprocStream", "iter_pprocs", "write_stream"),
+            "timing": ("bin_counts", "shift", "sort", "times", "window"),
+            "upgrading": ("Upgraded", "upgrade"),
             "writing": ("dumps", "write"),
             "models": ("Pproc", "Pprox"),
             "stimtrial": ("Pulse", "StimTrial", "StimTrialPprox", "Stimulus"),

@@ -2,24 +2,31 @@
 
 A model stops at its first layer of errors: it can't compare marks with events that it has
 refused. So where a model fails, or warnings are wanted, the rules also run on the plain values.
+
+pprox as labs hold it in memory: our models, or the plain dict that `json.load` gives.
+
+What a checker of labs' own schemas needs from pprox.
 """
 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
-from typing import Any, TypeAlias, TypeGuard
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, Protocol, TypeAlias, TypeGuard
 
-from eventspec._core.building import Built, build
-from eventspec._core.display import must_be
-from eventspec._core.faults import Fault, FaultError, FaultLog, Steps
-from eventspec._core.items import adapter_of, classes_in, item_type, models_in
-from eventspec._core.plain import non_finite_faults
-from eventspec._core.seconds import as_floats, log_times_faults
+from eventspec._core.collector import collector_paused
+from eventspec._core.findings.errors import collecting_faults
+from eventspec._core.findings.faults import Fault, FaultError, FaultLog, Steps
+from eventspec._core.findings.messages import must_be
+from eventspec._core.models.inspecting import adapter_of, classes_in, item_type, models_in
+from eventspec._core.models.plain import non_finite_faults, to_plain
+from eventspec._core.models.validators import Built, build
+from eventspec._core.times import as_floats, log_times_faults
 from eventspec.pprox import rules
 from eventspec.pprox.models import Pproc, Pprox
+from eventspec.pprox.rules import meant_uri
+from eventspec.pprox.serializations import Record
 from eventspec.pprox.stimtrial import STIMTRIAL_URI, StimTrial, StimTrialPprox, is_stimtrial
-from eventspec.pprox.uris import meant_uri
 
 Model: TypeAlias = "type[Pprox[Any]] | type[Pproc[Any]] | None"
 _Trials: TypeAlias = dict[Steps, Any]
@@ -219,3 +226,99 @@ def _refuse_other_major_version(version: object) -> None:
     """Stop at another version of the format, whose other faults would only be noise."""
     if isinstance(version, str) and re.fullmatch(r"(?!1\.)\d+\.\d+", version):
         raise FaultError(next(rules.version_faults(version)).under("version"))
+
+
+Document: TypeAlias = Mapping[str, Any]
+"""A collection or a point process in plain values, with lists or arrays for its events."""
+
+
+def is_pprox_data(value: object) -> bool:
+    """Tell a model, or a dict that is meant as one. A software event may have `events` too."""
+    if isinstance(value, Mapping):
+        return "pprox" in value or ("events" in value and "timestamp_source" not in value)
+    return isinstance(value, Pprox | Pproc)
+
+
+def as_model(value: object, *kinds: type) -> Any:
+    """Return a model as it is, and a dict as the `Pprox` or lone `Pproc` that a reader would give.
+
+    Raises:
+        InvalidDataError: The dict breaks a rule.
+        TypeError: The result is not of `kinds`, which by default are both.
+    """
+    kinds = kinds or (Pproc, Pprox)
+    model = _model_of(value) if isinstance(value, Mapping) else value
+    if not isinstance(model, kinds):
+        expected = " or ".join(f"a {kind.__name__}" for kind in kinds)
+        given = type(model).__name__ if model is value else f"the dict of a {type(model).__name__}"
+        raise TypeError(f"expected {expected}, not {given}")
+    return model
+
+
+def _model_of(value: Document) -> Pprox[Any] | Pproc[Any]:
+    with collecting_faults("pprox") as verdict, collector_paused():
+        document = to_plain(value)
+        collection = check_document(document, None, verdict.log)
+        verdict.log.take("nonstandard-number")  # NaN is no fault until it is written.
+    assert collection is not None  # Its faults have been raised.
+    return collection.pprox[0] if is_lone(document) else collection
+
+
+DocumentCheck: TypeAlias = Callable[[Any], Iterator[Fault]]
+"""Yields further faults of a whole document."""
+
+
+class Extensions(Protocol):
+    """Schemas that extend pprox. They are false if there are none."""
+
+    def check_for(self, uri: object, model: Any, log: FaultLog) -> DocumentCheck | None: ...
+
+
+def log_further_faults(
+    check: DocumentCheck, first: Record, trials: list[Record], log: FaultLog, is_stream: bool
+) -> None:
+    """Run `check` on the document that records make up, and log its faults with their lines."""
+    document = first.value
+    if is_stream and not (trials and trials[0] is first):
+        document = document | {"pprox": [trial.value for trial in trials]}
+    elif len(trials) > 1:  # Point processes with no metadata before them are each a document.
+        for trial in trials:
+            if isinstance(trial.value, dict) and trial.value.get("$schema") == document["$schema"]:
+                log_further_faults(check, trial, [], log, is_stream=False)
+        return
+    found = FaultLog()
+    found.extend(check(document))
+    log.omitted.update(found.omitted)
+    of_first = FaultLog()
+    for fault in found.kept:
+        match fault.path:
+            case ("pprox", int(position), *within) if document is not first.value:
+                of_trial = FaultLog()
+                of_trial.add(fault._replace(path=tuple(within)))
+                trials[position].add_lines(of_trial)
+                log.extend(of_trial.kept)
+            case _:
+                of_first.add(fault)
+    first.add_lines(of_first)
+    log.extend(of_first.kept)
+
+
+def interval_faults(document: dict[str, Any]) -> Iterator[Fault]:
+    """Yield the faults against stimtrial that a JSON Schema can't find."""
+    trials = document.get("pprox")
+    for position, trial in enumerate(trials if isinstance(trials, list) else ()):
+        if isinstance(trial, dict):
+            yield from (fault.under("pprox", position) for fault in _interval_faults(trial))
+
+
+def _interval_faults(trial: dict[str, Any]) -> Iterator[Fault]:
+    pulses = trial["aux"] if isinstance(trial.get("aux"), list) else []
+    holders: dict[tuple[str | int, ...], Any] = {(): trial, ("stimulus",): trial.get("stimulus")}
+    holders |= {("aux", position): pulse for position, pulse in enumerate(pulses)}
+    for path, holder in holders.items():
+        faults = rules.interval_faults(holder.get("interval")) if isinstance(holder, dict) else ()
+        yield from (f.under(*path, "interval") for f in faults if f.code == "interval-order")
+    events, interval = trial.get("events"), trial.get("interval")
+    has_times = isinstance(events, list) and set(map(type, events)) <= {int, float}
+    if has_times and not any(rules.interval_faults(interval)):
+        yield from rules.outside_faults(trial["events"], trial["interval"])

@@ -8,17 +8,15 @@ from typing import Annotated, Any, TypeAlias, TypeVar
 from pydantic import BaseModel, Field, GetCoreSchemaHandler, SerializationInfo, ValidationInfo
 from pydantic_core import core_schema, to_json
 
-from eventspec._core.core_schemas import kinds_in
-from eventspec._core.display import listed, must_be
-from eventspec._core.faults import Fault
-from eventspec._core.fields import FieldRule, Read, untyped
-from eventspec._core.limits import FINDINGS_PER_RULE
-from eventspec._core.payloads import Payload, is_untyped, tidier
-from eventspec._core.plain import without_arrays
-from eventspec._core.schemas import Schema
-from eventspec._core.seconds import IN_SECONDS, as_floats, times_faults
-from eventspec._core.units import has_units, units_fault
-from eventspec._core.validators import DOCUMENT, checked, is_document, refuse
+from eventspec._core.findings.faults import Fault
+from eventspec._core.findings.limits import FINDINGS_PER_RULE
+from eventspec._core.findings.messages import listed, must_be
+from eventspec._core.models.fields import FieldRule, Payload, Read, is_untyped, tidier, untyped
+from eventspec._core.models.inspecting import kinds_in
+from eventspec._core.models.plain import without_arrays
+from eventspec._core.models.schemas import Schema
+from eventspec._core.models.validators import DOCUMENT, checked, is_document, refuse
+from eventspec._core.times import IN_SECONDS, as_floats, has_units, times_faults, units_fault
 from eventspec.pprox import rules
 
 T = TypeVar("T")

@@ -5,14 +5,13 @@ from __future__ import annotations
 from collections import Counter
 from typing import TYPE_CHECKING, Any, TypeVar, overload
 
-from eventspec._core.display import is_missing, listed, must_be
-from eventspec._core.faults import Fault, FaultError
-from eventspec._core.jsontext import repeated_key
-from eventspec._core.plain import to_plain
-from eventspec.pprox.checking import Model, check_document, check_model
-from eventspec.pprox.copies import CollectionT, checking, require
+from eventspec._core.findings.faults import Fault, FaultError
+from eventspec._core.findings.messages import is_missing, listed, must_be
+from eventspec._core.json.parsing import repeated_key
+from eventspec._core.models.plain import to_plain
+from eventspec.pprox.checking import Document, Model, as_model, check_document, check_model
 from eventspec.pprox.models import Pproc, Pprox
-from eventspec.pprox.objects import Document, as_model
+from eventspec.pprox.operations import CollectionT, checking, require
 from eventspec.pprox.writing import checked_document
 
 if TYPE_CHECKING:

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any, Generic
 from pydantic import Field
 from typing_extensions import TypeVar
 
-from eventspec._core.faults import Fault
-from eventspec._core.fields import Items, Metadata, Omissible, Seconds
-from eventspec._core.models import RuleModel, rule
+from eventspec._core.findings.faults import Fault
+from eventspec._core.models.base import RuleModel, rule
+from eventspec._core.models.fields import Items, Metadata, Omissible, Seconds
 from eventspec.pprox import rules
-from eventspec.pprox._collection import Collection
+from eventspec.pprox.bases import Collection
 from eventspec.pprox.fields import Marks, Times, Uri, Version, mark_columns
 
 if TYPE_CHECKING:

@@ -1,18 +1,40 @@
-"""Reading pprox from files and from bytes."""
+"""Reading pprox from files and from bytes.
+
+The checked contents of a file in any serialization: a whole collection, or a stream.
+"""
 
 from __future__ import annotations
 
 import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import chain, tee
 from typing import Any, TypeVar, overload
 
 from eventspec._core.collector import collector_paused
-from eventspec._core.sources import Source, name_of, opened
-from eventspec._core.text import Text
-from eventspec._core.verdicts import collecting_faults
-from eventspec.pprox._contents import Contents
-from eventspec.pprox._serial.choosing import for_reading, parse_media_type
-from eventspec.pprox.checking import Model, check_model
+from eventspec._core.findings.errors import collecting_faults
+from eventspec._core.findings.faults import Fault, FaultError, FaultLog
+from eventspec._core.findings.messages import is_missing
+from eventspec._core.io.sources import Source, name_of, opened
+from eventspec._core.io.text import Text
+from eventspec._core.report import has_refusals
+from eventspec._core.times import known_as_times
+from eventspec.pprox.checking import (
+    OWN_MODELS,
+    Checker,
+    DocumentCheck,
+    Model,
+    check_document,
+    check_model,
+    count_events,
+    is_lone,
+    log_further_faults,
+)
+from eventspec.pprox.detection import recognizes
 from eventspec.pprox.models import Pproc, Pprox
+from eventspec.pprox.rules import COLLECTION_EMPTY
+from eventspec.pprox.serializations import Record, json
+from eventspec.pprox.serializations.media import Serialization, for_reading, parse_media_type
 
 CollectionT = TypeVar("CollectionT", bound="Pprox[Any]")
 TrialT = TypeVar("TrialT", bound="Pproc[Any]")
@@ -133,3 +155,165 @@ def loads(
     encoding = "utf-8" if isinstance(data, str) else None
     file = io.BytesIO(data.encode(errors="surrogatepass") if isinstance(data, str) else data)
     return read(file, model, strict=strict, encoding=encoding, media_type=media_type)
+
+
+IDS_KEPT = 5000
+"""How far back a stream is searched for a repeated trial id, unless its ids count up."""
+
+_EMPTY = Fault("syntax", "the file is empty", line=1)
+
+
+class Contents:
+    """A file whose first value has been read. `trials` reads the rest."""
+
+    def __init__(
+        self,
+        text: Text,
+        serialization: Serialization,
+        model: Model,
+        log: FaultLog,
+        limited: bool,
+        has_check: bool = False,
+    ) -> None:
+        """With `limited`, a stream counts as one document, since it is going to be kept.
+
+        `has_check` says that `finish` will be given one.
+        """
+        self.metadata: dict[str, Any] = {}
+        self.collection: Pprox[Any] | None = None
+        """The collection, if the first value is a whole one without errors."""
+        self.events = 0
+        self._model = model
+        self._log = log
+        # A user's model or schema must see an integer among the times as it was written.
+        float_times = model in (None, *OWN_MODELS) and not has_check
+        self._records = _records(text, serialization, log, limited, float_times)
+        first = next(self._records, None)
+        if first is None:
+            raise FaultError(log.kept.pop() if has_refusals(log) else _EMPTY)  # To end the reading.
+        self._first = first
+        value = first.value
+        self.is_stream = (
+            serialization != "json" and isinstance(value, dict) and value.get("pprox", []) == []
+        )
+        self.schema_uri: object = value.get("$schema") if isinstance(value, dict) else None
+        with _within(first, log):
+            if self.is_stream:
+                self._start_stream()
+            else:
+                self._read_whole()
+
+    def _read_whole(self) -> None:
+        document, non_finite = self._first[:2]
+        self.events = count_events(document)
+        with known_as_times(self._first.times):
+            self.collection = check_document(
+                document, self._model, self._log, non_finite=non_finite
+            )
+        if "pprox" in document:
+            self.metadata = {key: value for key, value in document.items() if key != "pprox"}
+
+    def _start_stream(self) -> None:
+        header = self._first.value
+        self._checker = Checker(self._model, header.get("$schema"), self._log, IDS_KEPT)
+        if has_header := not is_lone(header):
+            self.metadata = {key: value for key, value in header.items() if key != "pprox"}
+        else:
+            self._records = chain([self._first], self._records)
+        faults = metadata_faults(self.metadata, self._checker.model, self._log)
+        self._log.extend(f for f in faults if has_header or f.code != "schema-missing")
+
+    def trials(self) -> Iterator[tuple[Any, Pproc[Any] | None]]:
+        """Yield each further point process, plain and as a model, once its faults are logged."""
+        log, is_empty = self._log, True
+        for record in self._records:
+            is_empty = False
+            with _within(record, log):
+                if not self.is_stream:
+                    raise FaultError(Fault("syntax", "another value follows a whole collection"))
+                trial = self._checker.trial(record.value, record.non_finite)
+            self.events += count_events({"pprox": [record.value]})
+            yield record.value, trial
+        if is_empty and self.is_stream and not log.has("syntax"):
+            with _within(self._first, log):
+                log.extend(self._faults_of_no_trials())
+
+    def _faults_of_no_trials(self) -> Iterator[Fault]:
+        """Metadata alone is an empty stream, or else a collection that has lost its trials."""
+        header = self._first.value
+        is_misnamed = any(isinstance(item, list) and recognizes(item) for item in header.values())
+        if "pprox" not in header and (is_misnamed or not self._first.is_framed):
+            yield Fault("missing-field", is_missing("pprox", header), ("pprox",))
+        elif self._log.wants("collection-empty"):
+            yield COLLECTION_EMPTY
+
+    def finish(self, check: DocumentCheck | None) -> None:
+        """Read to the end. A further `check` needs the whole document, so a stream is kept."""
+        kept: Iterator[Record] = iter(())
+        if check:
+            self._records, kept = tee(self._records)
+        for _ in self.trials():
+            pass
+        if check:
+            log_further_faults(check, self._first, list(kept), self._log, self.is_stream)
+
+    def whole(self) -> Pprox[Any] | None:
+        """Read to the end, and return the collection, or None if it has errors."""
+        trials = [plain for plain, _ in self.trials()]
+        if not self.is_stream or has_refusals(self._log):
+            return self.collection
+        # A user's collection may have rules that span its trials.
+        spanning = FaultLog(warnings=False)
+        collection = check_document(
+            self.metadata | {"pprox": trials}, self._checker.model, spanning
+        )
+        if collection is None:
+            self._log.extend(fault for fault in spanning.kept if not fault.repair)
+        return collection
+
+
+def metadata_faults(metadata: dict[str, Any], model: Model, log: FaultLog) -> Iterator[Fault]:
+    """Yield the faults of a stream's metadata, but none that its trials, to come, may mend."""
+    own = FaultLog(warnings=log.wants("schema-missing"))
+    Checker(model, metadata.get("$schema"), own).collection(metadata | {"pprox": []}, True)
+    for fault in own.kept:
+        if fault.code == "schema-missing" or fault.path[:1] not in ((), ("pprox",)):
+            yield fault
+
+
+@contextmanager
+def _within(record: Record, log: FaultLog) -> Iterator[None]:
+    """Give the faults that the block logs or raises their lines in `record`."""
+    try:
+        yield
+    except FaultError as error:
+        raised = FaultLog()
+        raised.extend(error.faults)
+        record.add_lines(raised)
+        raise FaultError(*raised.kept) from None
+    finally:
+        if log.kept and log.kept[-1].line is None:
+            record.add_lines(log)
+
+
+def _records(
+    text: Text, serialization: Serialization, log: FaultLog, limited: bool, float_times: bool
+) -> Iterator[Record]:
+    # Most programs read only JSON, and should not wait for the other modules to load.
+    match serialization:
+        case "json":
+            return json.document(text, log, float_times=float_times)
+        case "jsonl":
+            return json.lines(text, log, limited=limited)
+        case "yaml":
+            from eventspec.pprox.serializations import yaml
+
+            return yaml.documents(text, log, limited=limited)
+        case "edn":
+            from eventspec.pprox.serializations import edn
+
+            return edn.forms(text, log)
+        case "bson":
+            from eventspec.pprox.serializations import bson
+
+            return bson.documents(text.raw(), log)

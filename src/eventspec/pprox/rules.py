@@ -1,14 +1,21 @@
-"""The rules of pprox, as functions of plain values. Models and readers share them."""
+"""The rules of pprox, as functions of plain values. Models and readers share them.
 
+When a time that has been rounded still counts as on the edge of a bin, a window or a trial.
+
+The URIs in `$schema`, as people really write them.
+"""
+
+import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import compress, count, islice
 from operator import gt
 from typing import Any
+from urllib.parse import unquote
 
-from eventspec._core.display import counted, described, must_be, short
-from eventspec._core.faults import Fault
-from eventspec._core.seconds import times_faults
+from eventspec._core.findings.faults import Fault
+from eventspec._core.findings.messages import counted, described, must_be, short
+from eventspec._core.times import times_faults
 
 URI_PATTERN = r"^[A-Za-z][A-Za-z0-9+.-]*:([A-Za-z0-9._~:/?#\[\]@!$&'()*+,;=-]|%[0-9A-Fa-f]{2})*$"
 VERSION_PATTERN = r"^1\.(0|[1-9][0-9]*)$"
@@ -131,3 +138,40 @@ class TrialIds:
         if self._most and len(self._positions) >= 2 * self._most:
             self._positions = dict(islice(self._positions.items(), self._most, None))
         return self._positions.setdefault((key, repr(value)), position)
+
+
+_NANOSECOND = 1e-9
+_MICROSECOND = 1e-6
+
+
+def slack(width: float, *operands: float) -> float:
+    """Return how far before a bin's edge a time still counts as on it.
+
+    `operands` are the times whose sum or difference gave the edge.
+    """
+    rounding = min(2 * math.ulp(max(map(abs, operands))), _MICROSECOND)
+    return min(max(_NANOSECOND, rounding), width / 100)
+
+
+_OPTIONAL_PARTS = re.compile(r"^(https?://)?(www\.)?|(\.schema)?(\.json)?/?#?/?$")
+
+
+def is_same(uri: object, other: str) -> bool:
+    """Tell whether two URIs are equal but for a closing `#`."""
+    return isinstance(uri, str) and uri.removesuffix("#") == other.removesuffix("#")
+
+
+def meant_uri(uri: object, known: Iterable[str]) -> str | None:
+    """Return the known URI that `uri` is, or else the only one that it nearly is.
+
+    A near miss differs in case, `http` or `https`, `www.`, `.json` or a closing `/`.
+    """
+    if not isinstance(uri, str):
+        return None
+    alike = [other for other in known if _essence(other) == _essence(uri)]
+    exact = next((other for other in alike if is_same(uri, other)), None)
+    return exact or (alike[0] if len(alike) == 1 else None)
+
+
+def _essence(uri: str) -> str:
+    return _OPTIONAL_PARTS.sub("", unquote(uri).lower())

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any, Generic
 from pydantic import Field, SerializeAsAny
 from typing_extensions import TypeVar
 
-from eventspec._core.faults import Fault
-from eventspec._core.fields import Metadata, Omissible, Text
-from eventspec._core.models import RuleModel, rule
+from eventspec._core.findings.faults import Fault
+from eventspec._core.models.base import RuleModel, rule
+from eventspec._core.models.fields import Metadata, Omissible, Text
 from eventspec.pprox import rules
 from eventspec.pprox.fields import Interval, Tracks, Uri
 from eventspec.pprox.models import MarksT, Pproc, Pprox

@@ -3,15 +3,14 @@
 from typing import Any
 
 from eventspec._core.collector import collector_paused
-from eventspec._core.extras import MissingExtraError
-from eventspec._core.faults import Fault, FaultError, FaultLog
-from eventspec._core.plain import to_plain
-from eventspec._core.text import Text
-from eventspec.pprox._contents import Contents
-from eventspec.pprox._serial.choosing import for_reading
-from eventspec.pprox.checking import Model, check_document, count_events
-from eventspec.pprox.extensions import Extensions
+from eventspec._core.findings.faults import Fault, FaultError, FaultLog
+from eventspec._core.io.text import Text
+from eventspec._core.lazy import MissingExtraError
+from eventspec._core.models.plain import to_plain
+from eventspec.pprox.checking import Extensions, Model, check_document, count_events
 from eventspec.pprox.models import Pproc, Pprox
+from eventspec.pprox.reading import Contents
+from eventspec.pprox.serializations.media import for_reading
 
 
 def check_text(text: Text, model: Model, schemas: Extensions, log: FaultLog) -> int:

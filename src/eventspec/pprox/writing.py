@@ -5,18 +5,16 @@ from __future__ import annotations
 import io
 from typing import Any
 
-from eventspec._core.building import build
 from eventspec._core.collector import collector_paused
-from eventspec._core.faults import Fault, FaultError, FaultLog
-from eventspec._core.jsontext import dump
-from eventspec._core.nan import NanPolicy, apply_nan_policy, check_nan_policy
-from eventspec._core.plain import to_plain
-from eventspec._core.sources import Source, name_of, split_name, write_blocks
-from eventspec._core.verdicts import collecting_faults
-from eventspec.pprox._serial.choosing import MEDIA_TYPE, Serialization, for_writing
-from eventspec.pprox.checking import Model, check_document, is_lone, trial_model
+from eventspec._core.findings.errors import collecting_faults
+from eventspec._core.findings.faults import Fault, FaultError, FaultLog
+from eventspec._core.io.sources import Source, name_of, split_name, write_blocks
+from eventspec._core.json.parsing import dump
+from eventspec._core.models.plain import NanPolicy, apply_nan_policy, check_nan_policy, to_plain
+from eventspec._core.models.validators import build
+from eventspec.pprox.checking import Document, Model, as_model, check_document, is_lone, trial_model
 from eventspec.pprox.models import Pproc, Pprox
-from eventspec.pprox.objects import Document, as_model
+from eventspec.pprox.serializations.media import MEDIA_TYPE, Serialization, for_writing
 from eventspec.pprox.stimtrial import StimTrial
 
 _TRIAL_DEPTH = 2  # A trial is within an array within the collection.
@@ -102,11 +100,11 @@ def encoded(
     """Return one top-level value. It is `framed` if it is part of a stream."""
     if serialization in ("json", "jsonl"):
         return dump(value, non_finite=non_finite, indent=indent)
-    from eventspec.pprox._serial import bson, edn, yaml_writing
+    from eventspec.pprox.serializations import bson, edn, yaml
 
     try:
         if serialization == "yaml":
-            return yaml_writing.dump(value, framed=framed)
+            return yaml.dump(value, framed=framed)
         return edn.dump(value) if serialization == "edn" else bson.dump(value)
     except ValueError as error:  # Half a surrogate pair, or an integer of thousands of digits.
         raise FaultError(Fault("wrong-type", f"a value can't be written: {error}")) from None

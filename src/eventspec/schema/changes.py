@@ -5,15 +5,13 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from eventspec._core.display import printable
-from eventspec._core.faults import pointer
-from eventspec.schema._builtin import embed_builtin
-from eventspec.schema._comparing import Comparison, Difference
-from eventspec.schema._documents import Document
-from eventspec.schema._forms import Forms, TooComplexError
-from eventspec.schema._generating import is_type, json_schema
-from eventspec.schema._wording import FAILS_STRICT
-from eventspec.schema.files import load_schema, schema_name
+from eventspec._core.findings.faults import pointer
+from eventspec._core.findings.messages import printable
+from eventspec.schema.comparing import Comparison, Difference
+from eventspec.schema.documents import Document, load_schema, schema_name
+from eventspec.schema.forms import Forms, TooComplexError
+from eventspec.schema.generating import embed_builtin, is_type, json_schema
+from eventspec.schema.keywords import FAILS_STRICT
 
 _UNDECIDED = Difference(
     "the schemas differ, and are too intricate to decide with what effect", effect="undecided"

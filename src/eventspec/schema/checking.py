@@ -7,18 +7,18 @@ from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Any, Self
 
-from eventspec._core.advice import advise, option
-from eventspec._core.extras import import_extra
-from eventspec._core.faults import FaultLog
-from eventspec._core.sources import is_location
-from eventspec.pprox.extensions import DocumentCheck
+from eventspec._core.findings.faults import FaultLog
+from eventspec._core.findings.messages import advise, option
+from eventspec._core.io.sources import is_location
+from eventspec._core.lazy import import_extra
+from eventspec.pprox.checking import DocumentCheck
 from eventspec.pprox.models import PPROX_URI
+from eventspec.pprox.rules import is_same, meant_uri
 from eventspec.pprox.stimtrial import STIMTRIAL_URI
-from eventspec.pprox.uris import is_same, meant_uri
-from eventspec.schema.files import SchemaSource, draft_of, id_of, load_schema, schema_name
+from eventspec.schema.documents import SchemaSource, draft_of, id_of, load_schema, schema_name
 
 if TYPE_CHECKING:
-    from eventspec.schema._registry import LabSchema
+    from eventspec.schema.registry import LabSchema
 
 _BUILT_IN = (PPROX_URI, STIMTRIAL_URI)
 _LONGEST_URI_SHOWN = 200
@@ -75,7 +75,7 @@ def _by_uri(texts: tuple[tuple[str, str], ...]) -> "dict[str, LabSchema]":
         draft_of(name, schema)
         id_of(name, schema)
     import_extra("jsonschema", "schemas")
-    from eventspec.schema._registry import compile_schemas
+    from eventspec.schema.registry import compile_schemas
 
     return compile_schemas(named)
 

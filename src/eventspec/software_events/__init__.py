@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from eventspec.software_events.frames import read_frame
     from eventspec.software_events.models import SoftwareEvent
     from eventspec.software_events.reading import iter_events, read, read_directory
-    from eventspec.software_events.session import Session
+    from eventspec.software_events.session.models import Session
     from eventspec.software_events.writing import Writer
 else:
     __getattr__, __dir__ = on_first_use(
@@ -20,7 +20,7 @@ else:
             "reading": ("iter_events", "read", "read_directory"),
             "writing": ("Writer",),
             "models": ("SoftwareEvent",),
-            "session": ("Session",),
+            "session.models": ("Session",),
         },
     )
 

@@ -4,12 +4,12 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from eventspec._core.display import is_missing, must_be
-from eventspec._core.faults import Fault, FaultLog
-from eventspec._core.jsoncolumns import Columns, columns_of
-from eventspec._core.jsonlines import Records
-from eventspec._core.plain import non_finite_faults
-from eventspec._core.seconds import as_floats
+from eventspec._core.findings.faults import Fault, FaultLog
+from eventspec._core.findings.messages import is_missing, must_be
+from eventspec._core.json.columns import Columns, columns_of
+from eventspec._core.json.lines import Records
+from eventspec._core.models.plain import non_finite_faults
+from eventspec._core.times import as_floats
 from eventspec.software_events._dialects import JSON_TYPES, OLDER_NAMES, SPELLINGS
 from eventspec.software_events.models import SoftwareEvent
 from eventspec.software_events.rules import ENVELOPE

@@ -15,14 +15,13 @@ from pydantic import (
 from pydantic.fields import FieldInfo
 from pydantic_core import PydanticUndefined
 
-from eventspec._core.core_schemas import admits_none
-from eventspec._core.dumping import KEEPS_NAN
-from eventspec._core.fields import Metadata, Read
-from eventspec._core.models import RuleModel
-from eventspec._core.payloads import Payload
-from eventspec._core.plain import non_finite_text, pydantic_form, to_plain
-from eventspec._core.schemas import Schema
-from eventspec._core.validators import checked
+from eventspec._core.models.base import RuleModel
+from eventspec._core.models.dumping import KEEPS_NAN
+from eventspec._core.models.fields import Metadata, Payload, Read
+from eventspec._core.models.inspecting import admits_none
+from eventspec._core.models.plain import non_finite_text, pydantic_form, to_plain
+from eventspec._core.models.schemas import Schema
+from eventspec._core.models.validators import checked
 from eventspec.software_events._dialects import JSON_TYPES, OLDER_NAMES, DataType, TimestampSource
 from eventspec.software_events.rules import ENVELOPE
 

@@ -1,24 +1,29 @@
-"""Software events as a pandas frame."""
+"""Software events as a pandas frame.
+
+A frame's column, gathered a chunk at a time in the form that takes the least memory.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cache
 from itertools import chain, repeat
+from operator import countOf
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from pydantic import TypeAdapter
 
 from eventspec._core.collector import collector_paused
-from eventspec._core.faults import Fault, FaultError
-from eventspec._core.jsoncolumns import Columns, columns_of
-from eventspec._core.sources import Source, as_path, is_location, name_of
-from eventspec._core.verdicts import collecting_faults
-from eventspec.software_events._chunks import Chunk, Repeated, distinct, packed, series_of
-from eventspec.software_events._payloads import event_models
-from eventspec.software_events.batches import FIELDS, Batch
+from eventspec._core.findings.errors import collecting_faults
+from eventspec._core.findings.faults import Fault, FaultError
+from eventspec._core.findings.limits import EXACT_IN_A_FLOAT
+from eventspec._core.io.sources import Source, as_path, is_location, name_of
+from eventspec._core.json.columns import Columns, columns_of
+from eventspec.software_events.batches import FIELDS, Batch, is_constant
 from eventspec.software_events.checking import Models, Run, runs_of_values
 from eventspec.software_events.objects import rows_of
+from eventspec.software_events.payloads import event_models
 from eventspec.software_events.reading import (
     OnError,
     check_options,
@@ -27,11 +32,13 @@ from eventspec.software_events.reading import (
     read_folder,
     warn_of_misspellings,
 )
-from eventspec.software_events.session import Session
+from eventspec.software_events.session.models import Session
 from eventspec.software_events.streams import lists_by_name
 
 if TYPE_CHECKING:
     import pandas as pd
+    from numpy.typing import NDArray
+
 
 MOST_COLUMNS = 2_000
 
@@ -246,3 +253,76 @@ def _free_name(path: _Keys, taken: set[str]) -> str:
     while name in taken:
         name += "_"
     return name
+
+
+class Repeated(NamedTuple):
+    value: str | None
+    times: int
+
+
+Chunk: TypeAlias = "Repeated | NDArray[Any] | list[Any]"
+
+_NULL = type(None)
+
+
+def packed(cells: list[Any], *, is_plain: bool = False) -> Chunk:
+    """Unless `is_plain`, a cell may be a user's value, such as an array, whose `==` is no test."""
+    import numpy as np
+
+    first, kind = cells[0], type(cells[0])
+    can_compare = is_plain or (isinstance(first, str | None) and _are_all(kind, cells))
+    if can_compare and is_constant(cells):
+        return Repeated(first, len(cells))
+    if kind in (int, float) and _are_all(kind, cells):
+        with suppress(OverflowError):
+            return np.fromiter(cells, np.int64 if kind is int else np.float64, len(cells))
+    return cells
+
+
+def _are_all(kind: type, cells: list[Any]) -> bool:
+    return countOf(map(type, cells), kind) == len(cells)
+
+
+def distinct(chunks: list[Chunk]) -> Iterator[Any]:
+    """Yield every value at least once."""
+    for chunk in chunks:
+        yield from [chunk.value] if isinstance(chunk, Repeated) else chunk
+
+
+def series_of(chunks: list[Chunk]) -> pd.Series[Any]:
+    """Return the same series, however its cells were cut into chunks."""
+    import numpy as np
+    import pandas as pd
+
+    repeats = [chunk for chunk in chunks if isinstance(chunk, Repeated)]
+    if repeats and len(repeats) == len(chunks):
+        values = _series([chunk.value for chunk in repeats])
+        cells = values.array.repeat([chunk.times for chunk in repeats])
+        return pd.Series(cells, dtype=values.dtype, copy=False)
+    arrays = [chunk for chunk in chunks if isinstance(chunk, np.ndarray)]
+    if len(arrays) == len(chunks) and len({array.dtype for array in arrays}) == 1:
+        return pd.Series(np.concatenate(arrays), copy=False)
+    return _series(list(chain.from_iterable(map(_unpacked, chunks))))
+
+
+def _unpacked(chunk: Chunk) -> list[Any]:
+    if isinstance(chunk, Repeated):
+        return [chunk.value] * chunk.times
+    return chunk if isinstance(chunk, list) else list(chunk.tolist())
+
+
+def _series(cells: list[Any]) -> pd.Series[Any]:
+    """Let pandas choose a dtype, except where its choice would change a value."""
+    import numpy as np
+    import pandas as pd
+
+    is_object = bool(cells) and isinstance(cells[0], dict | list)  # No need to look at the rest.
+    kinds = set() if is_object else set(map(type, cells)) - {_NULL}
+    if kinds and kinds <= {int, float}:
+        is_safe = all(abs(cell) <= EXACT_IN_A_FLOAT for cell in cells if type(cell) is int)
+        is_safe = is_safe or (kinds == {int} and None not in cells)
+    else:
+        is_safe = kinds == {bool} or (bool(kinds) and all(issubclass(k, str) for k in kinds))
+    if is_safe:
+        return pd.Series(cells)
+    return pd.Series(np.fromiter(cells, object, len(cells)), dtype=object, copy=False)

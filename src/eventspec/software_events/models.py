@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any, Generic, cast
 from pydantic import ConfigDict, Field
 from typing_extensions import TypeVar
 
-from eventspec._core.faults import Fault
-from eventspec._core.fields import Seconds
-from eventspec._core.models import rule
-from eventspec._core.plain import pydantic_form
-from eventspec._core.validators import checked
+from eventspec._core.findings.faults import Fault
+from eventspec._core.models.base import rule
+from eventspec._core.models.fields import Seconds
+from eventspec._core.models.plain import pydantic_form
+from eventspec._core.models.validators import checked
 from eventspec.software_events import rules
 from eventspec.software_events._dialects import DataType, TimestampSource
 from eventspec.software_events.fields import (

@@ -9,18 +9,18 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from eventspec._core.display import short
-from eventspec._core.faults import Fault, FaultError
-from eventspec._core.plain import is_frame, non_finite_text, to_plain
-from eventspec._core.verdicts import collecting_faults
+from eventspec._core.findings.errors import collecting_faults
+from eventspec._core.findings.faults import Fault, FaultError
+from eventspec._core.findings.messages import short
+from eventspec._core.models.plain import is_frame, non_finite_text, to_plain
 from eventspec.software_events._dialects import DataType
-from eventspec.software_events._upstream import is_upstream, own_event, upstream_row
-from eventspec.software_events._upstream import own_class as own_class
 from eventspec.software_events.checking import runs_of_values
-from eventspec.software_events.lines import row_of
 from eventspec.software_events.models import SoftwareEvent
 from eventspec.software_events.reading import events_in
 from eventspec.software_events.streams import lists_by_name
+from eventspec.software_events.upstream import is_upstream, own_event, upstream_row
+from eventspec.software_events.upstream import own_class as own_class
+from eventspec.software_events.writing import row_of
 
 _QUOTED_KEY = re.compile(r"""\[('(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")\]""")
 _QUOTED_PATH = re.compile(rf"data(?:{_QUOTED_KEY.pattern})+_*")

@@ -11,11 +11,9 @@ from operator import itemgetter
 from typing import Any, Literal, TypeAlias, TypeVar, overload
 
 from eventspec._core.collector import collector_paused
-from eventspec._core.display import printable
-from eventspec._core.errors import InvalidDataError, warn
-from eventspec._core.models import RuleModel
-from eventspec._core.report import merged
-from eventspec._core.sources import (
+from eventspec._core.findings.errors import InvalidDataError, collecting_faults, warn
+from eventspec._core.findings.messages import printable
+from eventspec._core.io.sources import (
     AnyPath,
     Location,
     Source,
@@ -25,14 +23,15 @@ from eventspec._core.sources import (
     opened,
     split_name,
 )
-from eventspec._core.text import Text
-from eventspec._core.verdicts import collecting_faults
-from eventspec.software_events._payloads import event_model, event_models, events_of, names_in
-from eventspec.software_events._upstream import EventLike
+from eventspec._core.io.text import Text
+from eventspec._core.models.base import RuleModel
+from eventspec._core.report import merged
 from eventspec.software_events.checking import Models, Run, runs_of_text
-from eventspec.software_events.folders import advice_on_subfolders, logs_in
-from eventspec.software_events.misspellings import misspellings
+from eventspec.software_events.detection import advice_on_subfolders, logs_in
 from eventspec.software_events.models import SoftwareEvent
+from eventspec.software_events.payloads import event_model, event_models, events_of, names_in
+from eventspec.software_events.rules import misspellings
+from eventspec.software_events.upstream import EventLike
 
 OnError: TypeAlias = Literal["raise", "skip"]
 

@@ -11,12 +11,12 @@ from typing import Annotated, Any, NamedTuple, Union, get_args, get_origin
 from pydantic import AfterValidator, AliasChoices, BaseModel
 from pydantic.fields import FieldInfo
 
-from eventspec._core.display import short
-from eventspec._core.faults import Fault
-from eventspec._core.items import members_of, models_in
-from eventspec.software_events._upstream import own_class
-from eventspec.software_events.misspellings import nearest
+from eventspec._core.findings.faults import Fault
+from eventspec._core.findings.messages import short
+from eventspec._core.models.inspecting import members_of, models_in
 from eventspec.software_events.models import SoftwareEvent
+from eventspec.software_events.rules import nearest
+from eventspec.software_events.upstream import own_class
 
 
 class Stream(NamedTuple):

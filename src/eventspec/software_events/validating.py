@@ -6,11 +6,11 @@ from typing import Any
 from pydantic import PydanticUserError
 
 from eventspec._core.collector import collector_paused
-from eventspec._core.faults import FaultError, FaultLog
-from eventspec._core.text import Text
-from eventspec.software_events._payloads import Models, event_model, event_models
+from eventspec._core.findings.faults import FaultError, FaultLog
+from eventspec._core.io.text import Text
 from eventspec.software_events.checking import Run, runs_of_text, runs_of_values
-from eventspec.software_events.misspellings import MOST_NAMES, empty_log_note, misspellings
+from eventspec.software_events.payloads import Models, event_model, event_models
+from eventspec.software_events.rules import MOST_NAMES, empty_log_note, misspellings
 
 
 def check_payload_type(payload: Any) -> None:
@@ -58,7 +58,7 @@ def check_data(data: Any, payload: Any, log: FaultLog) -> int:
 
 
 def _check_stream(name: str, events: Any, payload: Any, log: FaultLog) -> int:
-    from eventspec.software_events.session_check import under_stream
+    from eventspec.software_events.session.checking import under_stream
 
     own = FaultLog()
     count = check_data(events, payload, own)

@@ -5,16 +5,15 @@
 
 # ruff: noqa: E402
 
-from eventspec._core.extras import import_extra as _import_extra
+from eventspec._core.lazy import import_extra as _import_extra
 
 _import_extra("hypothesis", "testing")
 
-from eventspec.strategies import _instances  # noqa: F401  It lets a payload hold our models.
-from eventspec.strategies._iguazu import iguazu_events, iguazu_frames, iguazu_tables
-from eventspec.strategies._markers import marker_frames
-from eventspec.strategies._pprox import pprocs, pprox_collections, stimtrial_collections
-from eventspec.strategies._software_events import software_event_logs, software_events
-from eventspec.strategies._violations import Violation, violations
+from eventspec.strategies import for_checks  # noqa: F401  It lets a payload hold our models.
+from eventspec.strategies.invalid import Violation, violations
+from eventspec.strategies.logs import software_event_logs, software_events
+from eventspec.strategies.processes import pprocs, pprox_collections, stimtrial_collections
+from eventspec.strategies.tables import iguazu_events, iguazu_frames, iguazu_tables, marker_frames
 
 __all__ = [
     "Violation",

@@ -1,17 +1,25 @@
-"""What `eventspec.testing` and the Hypothesis plugin draw from. None of it is public."""
+"""What `eventspec.testing` and the Hypothesis plugin draw from. None of it is public.
+
+The strategy behind `st.from_type`, for each model.
+"""
 
 from typing import Any, get_args, get_origin
 
 from hypothesis import strategies as st
 
-from eventspec.strategies._combining import Strategy, composed, copied
-from eventspec.strategies._files import ValidFile, valid_files
-from eventspec.strategies._instances import instances
-from eventspec.strategies._models import instances_of_type
-from eventspec.strategies._schema_nodes import list_adapter
-from eventspec.strategies._types import inputs_for
-from eventspec.strategies._violations import violations_by_code, ways_to_break
+from eventspec.iguazu import IguazuEvent, IguazuEvents
+from eventspec.pprox import Pproc, Pprox, Pulse, Stimulus
+from eventspec.software_events import Session, SoftwareEvent
+from eventspec.strategies.combining import Strategy, composed, copied
+from eventspec.strategies.files import ValidFile, valid_files
+from eventspec.strategies.invalid import violations_by_code, ways_to_break
 from eventspec.strategies.lengths import Sizes, draw_rows, long_count, repeated
+from eventspec.strategies.logs import sessions, software_events
+from eventspec.strategies.models import instances_of_type
+from eventspec.strategies.processes import named_intervals, pprocs, pprox_collections
+from eventspec.strategies.schema_nodes import list_adapter
+from eventspec.strategies.tables import iguazu_events, iguazu_tables
+from eventspec.strategies.types import OWN_MODELS, inputs_for, instances
 
 __all__ = [
     "ValidFile",
@@ -39,3 +47,17 @@ def producer_inputs(inputs: Any) -> Strategy:
         return adapter.validate_python(copied(rows), strict=False)
 
     return composed("lists", recording)
+
+
+OWN_MODELS.update(
+    {
+        Pproc: pprocs,
+        Pprox: pprox_collections,
+        Stimulus: named_intervals,
+        Pulse: named_intervals,
+        SoftwareEvent: software_events,
+        Session: sessions,
+        IguazuEvent: iguazu_events,
+        IguazuEvents: iguazu_tables,
+    }
+)

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, TypeVar
 from hypothesis import strategies as st
 from hypothesis.errors import InvalidArgument
 
-from eventspec.strategies._combining import composed
+from eventspec.strategies.combining import composed
 
 T = TypeVar("T")
 

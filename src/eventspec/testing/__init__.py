@@ -3,15 +3,14 @@
 They raise `AssertionError`, and so work with any test runner. The two checks need Hypothesis.
 """
 
-from eventspec.testing._assertions import assert_conforms
-from eventspec.testing._comparisons import (
+from eventspec.testing.assertions import assert_conforms, assert_round_trip
+from eventspec.testing.comparisons import (
     assert_marks_follow,
     assert_no_event_lost,
     assert_times_kept,
 )
-from eventspec.testing._consumers import check_consumer
-from eventspec.testing._producers import check_producer
-from eventspec.testing._round_trips import assert_round_trip
+from eventspec.testing.consumers import check_consumer
+from eventspec.testing.producers import check_producer
 
 __all__ = [
     "assert_conforms",

@@ -1,5 +1,5 @@
 """Validation of files, folders and data in any of the three formats."""
 
-from eventspec.validation._entry import validate, validate_many
+from eventspec.validation.entry import validate, validate_many
 
 __all__ = ["validate", "validate_many"]

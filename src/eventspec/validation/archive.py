@@ -8,12 +8,11 @@ from collections.abc import Generator, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from eventspec._core.faults import FaultLog
+from eventspec._core.findings.faults import FaultLog
+from eventspec._core.io.sources import AnyPath, Source, name_of
 from eventspec._core.report import Finding, Report, merged
-from eventspec._core.sources import AnyPath, Source, name_of
 from eventspec.validation.files import file_report, unreadable
-from eventspec.validation.jobs import Job
-from eventspec.validation.options import Options
+from eventspec.validation.options import Job, Options
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor, Future
@@ -49,7 +48,7 @@ def run_jobs(
 def open_file_report(file: Source, options: Options) -> Report:
     if not options.session:
         return file_report(file, options)
-    from eventspec.validation._sessions import stream_report
+    from eventspec.validation.sessions import stream_report
 
     return stream_report(file, options)
 
@@ -122,7 +121,7 @@ def _report_on(job: Job, options: Options, here: str) -> Report:
         if job.error:
             raise job.error
         if job.kind == "session":
-            from eventspec.validation._sessions import folders_report
+            from eventspec.validation.sessions import folders_report
 
             return folders_report(job, options, here, _report_on)
         is_named = job.kind == "named"

@@ -1,19 +1,23 @@
-"""What a validation was asked to do. No format is imported unless an option concerns it."""
+"""What a validation was asked to do. No format is imported unless an option concerns it.
+
+The user's paths, as the files and sessions that there are to report on.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
 
-from eventspec._core.faults import Fault, FaultError, FaultLog
-from eventspec._core.items import models_in
-from eventspec._core.limits import DOCUMENT_BYTES, LINE_BYTES, TABLE_ROWS
-from eventspec._core.remote import is_url
+from eventspec._core.findings.faults import Fault, FaultError, FaultLog
+from eventspec._core.findings.limits import DOCUMENT_BYTES, LINE_BYTES, TABLE_ROWS
+from eventspec._core.findings.rules import Format, check_code, check_format
+from eventspec._core.io.remote import is_url
+from eventspec._core.io.sources import AnyPath, Location, as_path, is_storage_fault, walk
+from eventspec._core.io.text import check_encoding
+from eventspec._core.models.inspecting import models_in
 from eventspec._core.report import Checked, Report, report_of
-from eventspec._core.rules import Format, check_code, check_format
-from eventspec._core.sources import is_storage_fault
-from eventspec._core.text import check_encoding
 
 if TYPE_CHECKING:
     from eventspec.schema.checking import LabSchemas
@@ -69,7 +73,7 @@ class Options:
         """Whether the model is of a whole session, and not of one file."""
         if self.model is None:
             return False
-        from eventspec.software_events.session import is_session_class
+        from eventspec.software_events.session.models import is_session_class
 
         return is_session_class(self.model)
 
@@ -99,7 +103,7 @@ class Options:
         for code in self.ignore:
             log.take(code)
         if self.schemas and format not in (None, "pprox"):
-            from eventspec.schema.files import advice_on_models
+            from eventspec.schema.documents import advice_on_models
 
             unchecked = f"Schema files apply to pprox, so {format} was checked against none"
             log.notes.append(f"{unchecked}; {advice_on_models()}.")
@@ -110,7 +114,7 @@ _HAVE_PAYLOADS = ("software-events", "iguazu")
 
 
 def _check_model(model: Any, own: Format | None) -> None:
-    from eventspec.software_events.session import is_session_class
+    from eventspec.software_events.session.models import is_session_class
     from eventspec.software_events.streams import streams_of
     from eventspec.software_events.validating import check_payload_type
 
@@ -136,3 +140,74 @@ def format_of_model(model: object) -> Format | None:
 
     models = models_in(own_class(model))
     return models[0].__event_format__ if models else None
+
+
+Given: TypeAlias = Location | Sequence[Location]
+"""A path, or the several folders of one session."""
+
+
+class Job(NamedTuple):
+    """One entry to report on."""
+
+    path: AnyPath
+    kind: Literal["named", "found", "passed over", "end of folder", "session"]
+    size: int = 0
+    is_given: bool = False
+    """Whether it is one of the user's paths, and not part of a folder."""
+    error: OSError | None = None
+    """What went wrong already, in looking for it."""
+    members: tuple[tuple[Job, ...], ...] = ()
+    """A session's files, for each of the paths that it was given as."""
+
+    def path_from(self, here: str) -> AnyPath:
+        """A cluster's workers have working directories of their own."""
+        return Path(here, self.path) if isinstance(self.path, Path) else self.path
+
+
+def jobs_for(paths: Iterable[Given], options: Options, *, named: bool = True) -> Iterator[Job]:
+    """Yield the files of `paths` in a stable order. A folder's are followed by its end."""
+    for given in paths:
+        if options.session:
+            yield _session_job(given, options)
+        elif isinstance(given, list | tuple):
+            raise TypeError("several folders count as one only where the model is a Session")
+        else:
+            yield from _jobs_of(as_path(given), options, named)  # type: ignore[arg-type]
+
+
+def _session_job(given: Given, options: Options) -> Job:
+    several: Any = given if isinstance(given, list | tuple) else [given]
+    paths = list(map(as_path, several))
+    if not paths:
+        raise ValueError("a session needs at least one folder")
+    members = tuple(tuple(_jobs_of(path, options, named=True)) for path in paths)
+    size = sum(job.size for jobs in members for job in jobs)
+    return Job(paths[0], "session", size, is_given=True, members=members)
+
+
+def _jobs_of(path: AnyPath, options: Options, named: bool) -> Iterator[Job]:
+    is_folder = False
+    try:
+        if not (is_folder := path.is_dir()):
+            yield Job(path, "named" if named else "found", _size(path), is_given=True)
+            return
+        for entry in walk(path):
+            if entry.is_passed_over:
+                yield Job(entry.path, "passed over")
+            else:
+                yield Job(entry.path, "found", _size(entry.path), error=entry.error)
+    except OSError as error:
+        if options.stops_at(error):
+            raise
+        yield Job(path, "named", is_given=not is_folder, error=error)
+    if is_folder:
+        yield Job(path, "end of folder")
+
+
+def _size(path: AnyPath) -> int:
+    try:
+        return path.stat().st_size
+    except (OSError, ValueError) as error:
+        if is_storage_fault(error) and not isinstance(path, Path):
+            raise
+        return 0

@@ -7,8 +7,8 @@ from concurrent.futures import Executor, Future
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from eventspec._core.advice import command_flags, in_command
-from eventspec._core.extras import import_extra
+from eventspec._core.findings.messages import command_flags, in_command
+from eventspec._core.lazy import import_extra
 
 T = TypeVar("T")
 

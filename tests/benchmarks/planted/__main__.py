@@ -9,7 +9,7 @@ import sys
 import time
 import warnings
 
-from eventspec.testing import _search
+from eventspec.testing import search
 from tests.benchmarks.planted import BUGS
 
 SMALL = 3
@@ -39,7 +39,7 @@ def main():
     if unknown := set(arguments.names) - {bug.name for bug in BUGS}:
         parser.error(f"unknown bugs {sorted(unknown)}")
     warnings.simplefilter("ignore")
-    _search.clock = time.process_time
+    search.clock = time.process_time
     print("| Bug | Least | Shrunk to | Slowest report | Correct twin | Targets |")
     print("|---|---|---|---|---|---|")
     verdicts = []

@@ -14,8 +14,8 @@ from eventspec._core.delimited import (
     times,
     values,
 )
-from eventspec._core.faults import FaultError
-from eventspec._core.text import Text
+from eventspec._core.findings.faults import FaultError
+from eventspec._core.io.text import Text
 
 
 def column(*cells):

@@ -15,8 +15,8 @@ from eventspec._core.delimited import (
     table_blocks,
     values,
 )
-from eventspec._core.faults import FaultError
-from eventspec._core.text import Text
+from eventspec._core.findings.faults import FaultError
+from eventspec._core.io.text import Text
 
 KNOWN = ["onset", "trial_type"]
 CLEAN = "onset,trial_type,Cage\n1,NA,007\n2,go,café\n"

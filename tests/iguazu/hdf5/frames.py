@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from eventspec._core.faults import FaultError
+from eventspec._core.findings.faults import FaultError
 
 KEY = "/iguazu/events/standard"
 

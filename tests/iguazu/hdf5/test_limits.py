@@ -15,7 +15,7 @@ from tests.iguazu.hdf5.frames import KEY, Call, column_pickle, events, put_pickl
 
 READ_UNDER_A_CAP = """
 import json, pathlib, resource, sys
-from eventspec._core.faults import FaultError
+from eventspec._core.findings.faults import FaultError
 from eventspec.iguazu.hdf5 import load_table
 
 used = int(pathlib.Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()

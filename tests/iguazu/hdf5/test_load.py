@@ -161,7 +161,7 @@ def test_rows_may_share_one_dict(path):
 
 
 def test_plain_cells_take_the_fast_way_in_numpys_pickles_and_in_ours(path, monkeypatch):
-    monkeypatch.delattr("eventspec.iguazu.hdf5._datasets.unpickle")
+    monkeypatch.delattr("eventspec.iguazu.hdf5.datasets.unpickle")
     cells = ({"numpy": "dtype", "at": (row, 0.5), "note": "x" * (row % 300)} for row in range(9000))
     frame = events(9000, data=objects(cells))
     assert_same(load_table(to_hdf(frame, path), KEY)[0], frame)

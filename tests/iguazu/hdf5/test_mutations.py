@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from eventspec._core.faults import FaultError
+from eventspec._core.findings.faults import FaultError
 from eventspec.iguazu.hdf5 import load_table, store_table
 from tests.iguazu.hdf5.frames import KEY, events, objects, samples, to_hdf
 

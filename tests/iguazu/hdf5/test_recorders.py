@@ -13,8 +13,8 @@ import numpy as np
 import pytest
 
 from eventspec import InvalidDataError, iguazu
-from eventspec._core import atomic
-from eventspec.iguazu.hdf5 import _locking, _store, store_table, table_keys
+from eventspec._core.io import atomic
+from eventspec.iguazu.hdf5 import locking, store_table, storing, table_keys
 from tests.iguazu.hdf5.frames import KEY, events
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX locks and signals")
@@ -37,7 +37,7 @@ with h5py.File(path, "w", libver=libver, userblock_size=int(user_block)) as file
 
 WITHOUT_FLOCK = """
 import errno, fcntl, pathlib
-from eventspec.iguazu.hdf5 import _locking, load_table, store_table
+from eventspec.iguazu.hdf5 import locking, load_table, store_table
 
 def missing(*_):
     raise OSError(errno.ENOSYS, "Function not implemented")
@@ -45,7 +45,7 @@ def missing(*_):
 path, name, locks = pathlib.Path(sys.argv[1]), sys.argv[2], sys.argv[3]
 fcntl.flock = missing if locks == "none" else lambda *_: None
 if locks == "local to each machine":
-    _locking._this_machine = lambda: name * 8
+    locking._this_machine = lambda: name * 8
 """
 
 WRITE_TEN_KEYS = """
@@ -57,8 +57,8 @@ for number in range(10):
 """
 
 HOLD_THE_TURN = """
-_locking._HEARTBEAT_SECONDS = 0.02
-with _locking.taking_turns(path):
+locking._HEARTBEAT_SECONDS = 0.02
+with locking.taking_turns(path):
     print(flush=True)
     input()
 """
@@ -161,11 +161,11 @@ def test_a_program_that_comes_during_the_copy_keeps_its_work(
 
 
 def test_a_file_that_is_cut_during_the_copy_is_called_changed_and_not_damaged(path, monkeypatch):
-    def cut_first(*arguments, write=_store.write_merged):
+    def cut_first(*arguments, write=storing.write_merged):
         os.truncate(path, 900)
         write(*arguments)
 
-    monkeypatch.setattr(_store, "write_merged", cut_first)
+    monkeypatch.setattr(storing, "write_merged", cut_first)
     with pytest.raises(OSError, match="was changed"):
         store_table(events(), path, KEY)
 
@@ -174,7 +174,7 @@ def test_a_mandatory_lock_is_named_as_such(path, monkeypatch):
     def locked(_):
         raise PermissionError(errno.EACCES, "Permission denied")
 
-    monkeypatch.setattr("eventspec.iguazu.hdf5._recorders.is_marked_open", locked)
+    monkeypatch.setattr("eventspec.iguazu.hdf5.locking.is_marked_open", locked)
     with pytest.raises(OSError, match="open for writing elsewhere"):
         store_table(events(), path, KEY)
 
@@ -194,7 +194,7 @@ def test_two_writers_without_flock_lose_no_table(path, locks):
 
 def test_no_two_of_many_threads_have_the_turn_at_once(path, no_locks):
     def count(_):
-        with _locking.taking_turns(path):
+        with locking.taking_turns(path):
             seen = counter[0]
             time.sleep(0.001)
             counter[0] = seen + 1
@@ -209,7 +209,7 @@ def test_no_two_of_many_threads_have_the_turn_at_once(path, no_locks):
 def test_a_live_writer_is_waited_for_and_a_killed_one_is_not(
     path, monkeypatch, no_locks, locks, silence
 ):
-    monkeypatch.setattr(_locking, "_SILENCE_SECONDS", silence)
+    monkeypatch.setattr(locking, "_SILENCE_SECONDS", silence)
     with (
         ThreadPoolExecutor(1) as pool,
         running(WITHOUT_FLOCK + HOLD_THE_TURN, path, "a", locks) as holder,

@@ -6,7 +6,7 @@ is, with `numbers`, `time_counts`, `times`, `booleans` or, for one that it doesn
 These look at the whole column: one `31/01/2024` settles every `03/04/2024` beside it.
 
 >>> import io
->>> from eventspec._core.text import Text
+>>> from eventspec._core.io.text import Text
 >>> saved = b"Day 2\\r\\n\\r\\nOnset ;Trial Type;Cage\\r\\n0,5;NA;007\\r\\n1,250;'=go;012\\r\\n"
 >>> table = read_table(Text(io.BytesIO(saved), "day2.csv"), known=["onset", "trial_type"])
 >>> numbers(table["onset"]), table["trial_type"].cells, values(table["Cage"])
@@ -19,15 +19,39 @@ these inside `collecting_faults`. `find_roles` says which column holds what, for
 `read_rows` is for files without a header, such as Audacity's labels.
 """
 
-from eventspec._core.delimited._columns import Column
-from eventspec._core.delimited._numbers import (
+from eventspec._core.delimited.columns import Column
+from eventspec._core.delimited.dates import (
+    check_are_seconds,
+    elapsed_as_seconds,
+    holds_dates,
+    holds_times_of_day,
+    is_elapsed,
+    on_days,
+    other_unit,
+    time_counts,
+    times,
+    unit_since_1970,
+    units_of,
+)
+from eventspec._core.delimited.numbers import (
     DecimalMark,
+    booleans,
     check_decimal,
     exact_numbers,
     is_number,
     numbers,
+    values,
 )
-from eventspec._core.delimited._roles import (
+from eventspec._core.delimited.reading import (
+    UNNAMED,
+    Row,
+    first_columns,
+    folded,
+    header_of,
+    read_rows,
+    read_table,
+)
+from eventspec._core.delimited.roles import (
     HEADINGS,
     POWERS,
     Roles,
@@ -42,20 +66,7 @@ from eventspec._core.delimited._roles import (
     unit_of,
     with_named,
 )
-from eventspec._core.delimited._rows import Row, read_rows
-from eventspec._core.delimited._seconds import (
-    check_are_seconds,
-    elapsed_as_seconds,
-    is_elapsed,
-    other_unit,
-    time_counts,
-    unit_since_1970,
-    units_of,
-)
-from eventspec._core.delimited._tables import UNNAMED, first_columns, folded, header_of, read_table
-from eventspec._core.delimited._times import holds_dates, holds_times_of_day, on_days, times
-from eventspec._core.delimited._values import booleans, values
-from eventspec._core.delimited._writing import Numerals, table_blocks
+from eventspec._core.delimited.writing import Numerals, table_blocks
 
 __all__ = [
     "HEADINGS",

@@ -4,8 +4,8 @@
 track, and `to_table` turns a track into columns again.
 """
 
-from eventspec.interop.tables._cells import is_respelled
-from eventspec.interop.tables._reading import (
+from eventspec.interop.tables.cells import is_respelled
+from eventspec.interop.tables.reading import (
     Dialect,
     Stored,
     read_text,
@@ -13,8 +13,8 @@ from eventspec.interop.tables._reading import (
     stored_in,
     to_timeline,
 )
-from eventspec.interop.tables._times import times_of
-from eventspec.interop.tables._writing import (
+from eventspec.interop.tables.times import times_of
+from eventspec.interop.tables.writing import (
     Placed,
     as_it_came,
     date_cells,

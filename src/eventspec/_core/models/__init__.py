@@ -1,0 +1,1 @@
+"""What the models of all formats share: their base class, fields, dumping and inspection."""

@@ -1,0 +1,210 @@
+"""What validators share: where their input came from, and faults as pydantic's errors.
+
+Plain values to models, with pydantic's errors turned into faults.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple, TypeVar
+
+from pydantic import BaseModel, ValidationError, ValidationInfo
+from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError, to_json
+
+from eventspec._core.findings.faults import Fault, FaultError, FaultLog, Steps
+from eventspec._core.findings.messages import described, is_missing, must_be
+from eventspec._core.findings.rules import RULES
+from eventspec._core.models.plain import NON_FINITE_TEXTS
+
+DOCUMENT = {"eventspec": "document"}
+"""The context in which plain values count as a document, so that None is a written null.
+
+It is only for models that have no user's type in them. Those are given JSON, and no context.
+"""
+
+T = TypeVar("T")
+
+
+def is_document(info: ValidationInfo) -> bool:
+    """Tell whether the input was parsed from a document, and not written in Python."""
+    return info.mode == "json" or info.context is DOCUMENT
+
+
+def checked(function: Callable[[Any], T], value: Any) -> T:
+    """Call `function` from a validator, so that its faults become pydantic's errors."""
+    try:
+        return function(value)
+    except FaultError as error:
+        raise validation_error(error.faults, value) from None
+
+
+def refuse(faults: Iterable[Fault], value: object, title: str = "eventspec") -> None:
+    """From a validator, raise any `faults` of `value` as errors whose type is their code."""
+    if found := list(faults):
+        log = FaultLog()
+        log.extend(found)
+        raise validation_error(log.kept, value, title)
+
+
+def validation_error(
+    faults: Iterable[Fault], value: object, title: str = "eventspec"
+) -> ValidationError:
+    errors = [
+        InitErrorDetails(
+            type=PydanticCustomError(fault.code, fault.message),
+            loc=fault.path,
+            input=_value_at(value, fault.path),
+        )
+        for fault in faults
+    ]
+    return ValidationError.from_exception_data(title, errors)
+
+
+def _value_at(value: Any, path: Iterable[str | int]) -> object:
+    for step in path:
+        if isinstance(value, BaseModel) and isinstance(step, str):
+            value = dict(value)
+        try:
+            value = value[step]
+        except (LookupError, TypeError):
+            break
+    return value
+
+
+_EXPECTED = {
+    **dict.fromkeys(["model_type", "dict_type", "dataclass_type"], "an object"),
+    **dict.fromkeys(["model_attributes_type", "mapping_type"], "an object"),
+    **dict.fromkeys(["list_type", "tuple_type", "set_type"], "an array"),
+    **dict.fromkeys(["float_type", "float_parsing"], "a number"),
+    **dict.fromkeys(["int_type", "int_parsing", "int_from_float"], "a whole number"),
+    **dict.fromkeys(["bool_type", "bool_parsing"], "true or false"),
+    "string_type": "text",
+    "none_required": "null",
+}
+_OUT_OF_RANGE = ("greater_than", "less_than", "too_", "string_too_", "multiple_of")
+_CHOICES = ("enum", "literal_error", "union_tag_invalid")
+
+
+class Built(NamedTuple):
+    value: Any
+    """None if there are faults."""
+    faults: list[Fault]
+
+
+def build(validator: Any, plain: Any, *, as_json: bool, context: object = DOCUMENT) -> Built:
+    """Validate plain values with a model's or an adapter's validator.
+
+    Users' types need `as_json`: only then does a strict date or enum read from its JSON form.
+    Without it, `context` must be None wherever a user's validator may run.
+    """
+    try:
+        if not as_json:
+            return Built(validator.validate_python(plain, context=context), [])
+        text = to_json(plain, inf_nan_mode="constants")
+        return Built(validator.validate_json(text), [])
+    except ValidationError as error:
+        errors = error.errors(include_url=False)
+    except Exception as error:  # A user's validator may raise anything on data it didn't expect.
+        message = f"your model raised {type(error).__name__}: {error}"
+        return Built(None, [Fault("invalid-value", message)])
+    # A strict float refuses the text that stands for NaN in a software event.
+    quoted = [e for e in errors if e["type"] == "float_type" and e["input"] in NON_FINITE_TEXTS]
+    patched = plain
+    for details in quoted:
+        patched = _replaced(patched, _split(details, plain)[0], float(details["input"]))
+    if quoted and patched != plain:
+        return build(validator, patched, as_json=as_json, context=context)
+    return Built(None, list(faults_of(errors, plain)))
+
+
+def faults_of(errors: Iterable[ErrorDetails], plain: Any) -> Iterator[Fault]:
+    """Yield one fault for each thing wrong, though a union has an error for each member."""
+    unions: dict[Steps, dict[str | int, list[Fault]]] = defaultdict(lambda: defaultdict(list))
+    for error in errors:
+        path, union = _split(error, plain)
+        fault = _fault_of(error, path)
+        if union is None:
+            yield fault
+        else:
+            unions[path[: union[0]]][union[1]].append(fault)
+    for path, members in unions.items():
+        near = [faults for faults in members.values() if any(f.path != path for f in faults)]
+        near = near or [faults for faults in members.values() if faults[0].code != "wrong-type"]
+        if near or len(members) == 1:
+            closest = min(near or members.values(), key=len)
+            yield from {fault.path: fault for fault in closest}.values()
+        else:
+            value = described(_get(plain, path))
+            yield Fault("wrong-type", f"{value} fits none of the types allowed here", path)
+
+
+def _split(error: ErrorDetails, value: Any) -> tuple[Steps, tuple[int, str | int] | None]:
+    """Return an error's path in `value`, and the depth and member of the first union on it."""
+    location = error["loc"]
+    missing = location[-1:] if error["type"].startswith("missing") else ()
+    path: list[str | int] = []
+    union = None
+    for step in location[: len(location) - len(missing)]:
+        in_list = isinstance(value, list) and isinstance(step, int) and step < len(value)
+        if in_list or (isinstance(value, dict) and step in value):
+            path.append(step)
+            value = value[step]
+        elif union is None:
+            union = len(path), step
+    return (*path, *missing), union
+
+
+def _fault_of(error: ErrorDetails, path: Steps) -> Fault:
+    kind, message, value = error["type"], error["msg"], error["input"]
+    if kind in RULES:
+        return Fault(kind, message, path, is_enforced=RULES[kind].kind == "warning")
+    if kind.startswith("missing") and path and isinstance(path[-1], int):
+        return Fault("missing-field", f"the array is too short: it has no item {path[-1]}", path)
+    if kind.startswith("missing") and path:
+        present = value if isinstance(value, dict) else ()
+        return Fault("missing-field", is_missing(str(path[-1]), present), path)
+    if kind.startswith("union_tag_") and (fault := _tag_fault(error, path)):
+        return fault
+    subject = repr(path[-1]) if path and isinstance(path[-1], str) else "the value"
+    if kind in _EXPECTED:
+        return Fault("wrong-type", must_be(_EXPECTED[kind], value, subject), path)
+    if kind in ("value_error", "assertion_error"):
+        return Fault("invalid-value", message.partition(", ")[2] or message, path)
+    if kind.startswith(_OUT_OF_RANGE) or kind in _CHOICES:
+        code = "out-of-range"
+    elif kind.endswith(("_type", "_parsing")):
+        code = "wrong-type"
+    else:
+        code = {"finite_number": "not-finite", "union_tag_not_found": "missing-field"}.get(
+            kind, "invalid-value"
+        )
+    message = message.replace("Input should", f"{subject} must", 1)
+    start = message[:1].lower() if message[1:2].islower() else message[:1]
+    return Fault(code, f"{start}{message[1:]}; it is {described(value)}", path)
+
+
+def _tag_fault(error: ErrorDetails, path: Steps) -> Fault | None:
+    """Blame the field that should choose a union's member, unless a function chooses."""
+    details, value = error.get("ctx", {}), error["input"]
+    keys = re.findall(r"'([^']*)'", details.get("discriminator", ""))
+    if not keys or not isinstance(value, dict):
+        return None
+    key = keys[-1]  # After the field's name comes its alias, if it has one.
+    if key not in value:
+        return Fault("missing-field", is_missing(key, value), (*path, key))
+    message = must_be(f"one of {details.get('expected_tags')}", value[key], repr(key))
+    return Fault("out-of-range", message, (*path, key))
+
+
+def _get(value: Any, path: Steps) -> Any:
+    for step in path:
+        value = value[step]
+    return value
+
+
+def _replaced(value: Any, path: Steps, new: object) -> Any:
+    if not path:
+        return new if isinstance(value, str) else value
+    copy = value.copy()
+    copy[path[0]] = _replaced(value[path[0]], path[1:], new)
+    return copy

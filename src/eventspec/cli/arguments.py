@@ -1,0 +1,64 @@
+"""Arguments that several commands share."""
+
+import errno
+import importlib
+import os
+import sys
+from enum import StrEnum
+from functools import reduce
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from eventspec._core.io.sources import as_path
+
+
+class FormatName(StrEnum):
+    PPROX = "pprox"
+    SOFTWARE_EVENTS = "software-events"
+    IGUAZU = "iguazu"
+
+
+Key = Annotated[
+    str | None,
+    typer.Option("--key", metavar="KEY", help="The table's key in HDF5, if not the standard one."),
+]
+Encoding = Annotated[
+    str | None,
+    typer.Option(
+        "--encoding", metavar="NAME", help="The encoding of text that is not UTF-8 and has no mark."
+    ),
+]
+
+
+def require_path(path: str | Path) -> None:
+    place = as_path(path)
+    if not (os.path.lexists(place) if isinstance(place, Path) else place.exists()):
+        raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), str(place))
+
+
+def load_model(reference: str) -> Any:
+    """Import `package.module:Class`, looking in the current folder too."""
+    module_name, _, attribute = reference.partition(":")
+    if not module_name or not attribute or module_name.endswith(".py"):
+        raise ValueError(
+            f"a model is named as package.module:Class, not {reference!r}; "
+            "for the class Task in this folder's task.py, give task:Task"
+        )
+    if str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))
+    try:
+        module = importlib.import_module(module_name)
+    except Exception as error:  # The user's module may raise anything.
+        raise ValueError(f"can't import {module_name}: {type(error).__name__}: {error}") from None
+    try:
+        model = reduce(getattr, attribute.split("."), module)
+    except AttributeError:
+        raise ValueError(f"the module {module_name} has no {attribute}") from None
+    if not isinstance(model, type | dict) and type(model).__module__ not in _TYPE_MODULES:
+        raise ValueError(f"{reference} is not a model or a type")
+    return model
+
+
+_TYPE_MODULES = ("typing", "types", "typing_extensions")

@@ -1,0 +1,152 @@
+"""`eventspec validate`.
+
+`eventspec rules`.
+"""
+
+import sys
+import textwrap
+from contextlib import AbstractContextManager, closing, nullcontext
+from enum import StrEnum
+from itertools import groupby
+from pathlib import PurePath
+from typing import Annotated, Any
+
+import typer
+
+from eventspec._core.findings.rules import KINDS, RULES, check_code
+from eventspec._core.report import Report, merged
+from eventspec.cli import printing
+from eventspec.cli.arguments import Encoding, FormatName, Key, load_model, require_path
+from eventspec.cli.printing import say
+
+
+class Output(StrEnum):
+    TEXT = "text"
+    JSON = "json"
+    GITHUB = "github"
+
+
+def validate(
+    paths: Annotated[
+        list[str],
+        typer.Argument(metavar="PATH...", help="Files, folders, URLs, or - for standard input."),
+    ],
+    strict: Annotated[bool, typer.Option("--strict", help="Fail on warnings too.")] = False,
+    ignore: Annotated[
+        list[str] | None, typer.Option(metavar="CODE", help="Leave out a rule. May be repeated.")
+    ] = None,
+    format: Annotated[
+        FormatName | None, typer.Option(help="The format, if the content should not decide.")
+    ] = None,
+    model: Annotated[
+        str | None,
+        typer.Option(
+            metavar="MODULE:CLASS",
+            help="Your own model, a Session for each folder, or the type of the payloads.",
+        ),
+    ] = None,
+    schema: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="FILE",
+            help="Your JSON Schema, for the pprox whose $schema is its $id. May be repeated.",
+        ),
+    ] = None,
+    key: Key = None,
+    encoding: Encoding = None,
+    skip_other: Annotated[
+        bool,
+        typer.Option(
+            "--skip-other", help="Skip named files that hold no event data, as in a folder."
+        ),
+    ] = False,
+    output: Annotated[Output, typer.Option(help="The form of the report.")] = Output.TEXT,
+    jobs: Annotated[
+        int, typer.Option("--jobs", "-j", min=1, metavar="N", help="Use this many processes.")
+    ] = 1,
+    scheduler: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Use a Dask cluster that shares the file system."),
+    ] = None,
+) -> None:
+    """Report every fault of files and folders."""
+    from eventspec.validation.archive import by_given_path, open_file_report, run_jobs
+    from eventspec.validation.options import Options, jobs_for
+
+    codes = [code.strip() for given in ignore or () for code in given.split(",")]
+    options = Options.checked(
+        model and load_model(model),
+        format and format.value,
+        strict,
+        codes,
+        key,
+        encoding,
+        schema or (),
+    )
+    if scheduler and jobs > 1:
+        raise ValueError("give --jobs or --scheduler, not both")
+    files = [path for path in paths if path != "-"]
+    for path in files:
+        require_path(path)
+    reports = [open_file_report(sys.stdin.buffer, options)] if "-" in paths else []
+    work = list(jobs_for(files, options, named=not skip_other))
+    with _workers(jobs, scheduler) as (executor, in_flight):
+        running = run_jobs(work, options, executor, in_flight)
+        with closing(running), printing.with_progress(running, len(work)) as done:
+            reports += by_given_path(done, options)
+    report = merged(reports, strict=strict)
+    if options.session and _look_like_one_session(reports):
+        report.notes.append(
+            "Each path was taken for a whole session. If they are parts of one, "
+            "give the folder above them."
+        )
+    _print(report, output)
+    raise typer.Exit(0 if report.ok else 1)
+
+
+def _look_like_one_session(reports: list[Report]) -> bool:
+    """Tell whether several sessions lack streams, and have no file's name in common."""
+    lacking = [r for r in reports if any(f.code == "missing-stream" for f in r.findings)]
+    names = [{PurePath(one.file or "").name for one in report.checked} for report in reports]
+    is_disjoint = all(names) and len(set().union(*names)) == sum(map(len, names))
+    return bool(lacking) and len(reports) > 1 and is_disjoint
+
+
+def _workers(jobs: int, scheduler: str | None) -> AbstractContextManager[tuple[Any, int | None]]:
+    if jobs == 1 and not scheduler:
+        return nullcontext((None, None))
+    from eventspec.validation.workers import workers
+
+    return workers(jobs, scheduler)
+
+
+def _print(report: Report, output: Output) -> None:
+    if output is Output.JSON:
+        printing.print_json(report)
+        return
+    if output is Output.GITHUB:
+        printing.print_annotations(report)
+    else:
+        printing.print_findings(report)
+        printing.print_notes(report)
+    printing.print_summary(report)
+
+
+def rules(
+    code: Annotated[str | None, typer.Argument(help="The rule to explain.")] = None,
+) -> None:
+    """List the rules, or explain one and say where it comes from."""
+    if code is not None:
+        rule = check_code(code)
+        scope = "your own contract" if rule.scope == "contract" else f"{rule.scope} format"
+        say(f"{typer.style(rule.code, bold=True)} ({rule.kind}, {scope})\n")
+        for paragraph in (f"{rule.summary} {rule.advice}", KINDS[rule.kind]):
+            say(textwrap.fill(paragraph, 88) + "\n")
+        say(f"Source: {rule.source}")
+        return
+    for heading, group in groupby(RULES.values(), key=lambda rule: rule.scope):
+        say(typer.style("any format" if heading == "any" else heading, bold=True))
+        for rule in group:
+            say(f"  {rule.code:<21}{rule.kind:<13}{rule.summary}")
+        say()
+    say("`eventspec rules CODE` explains one.")

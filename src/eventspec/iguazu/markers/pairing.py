@@ -1,0 +1,178 @@
+"""Which markers open and close a sequence, and what the events are called."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import count, starmap
+from typing import Any, NamedTuple
+
+from eventspec._core.findings.faults import Fault
+from eventspec._core.findings.messages import short
+from eventspec.iguazu.markers.reading import unused
+
+OF_THE_END = "end_"
+
+_NAME = "{name}"
+_KNOWN_CONVENTIONS = (
+    ("begin-{name}", "end-{name}"),
+    ("{name}_begins", "{name}_ends"),
+    ("{name}_starts", "{name}_stops"),
+    ("start", "end"),
+)
+_UNLABELLED = "marker"
+
+
+class Spans(NamedTuple):
+    """Events, as the rows of their markers. A point's two rows are the same."""
+
+    names: list[str | None]
+    firsts: list[int]
+    lasts: list[int]
+
+    def taken(self, order: list[int]) -> "Spans":
+        columns: Any = self
+        return Spans._make([column[at] for at in order] for column in columns)
+
+    def pairs(self, cells: Sequence[Any]) -> Iterator[tuple[Any, Any]]:
+        """Yield the cells of each event's first and last marker."""
+        at = cells.__getitem__
+        return zip(map(at, self.firsts), map(at, self.lasts), strict=True)
+
+
+class _Kind(NamedTuple):
+    """The sequences that nest in one another."""
+
+    opening: str
+    name: str
+
+
+def with_known(conventions: Iterable[tuple[str, str]]) -> list[tuple[str, str]]:
+    """Check a user's conventions, and return them ahead of the known ones."""
+    own = list(conventions)
+    for pair in own:
+        is_pair = isinstance(pair, tuple | list) and len(pair) == 2
+        if not is_pair or not all(isinstance(label, str) and label for label in pair):
+            example = '[("{name}_on", "{name}_off")]'
+            raise TypeError(f"conventions are pairs of labels, as in {example}, not {short(pair)}")
+        if tuple(label.count(_NAME) for label in pair) not in ((0, 0), (1, 1)):
+            raise ValueError(f"{_NAME} must be in both labels once, or in neither: {short(pair)}")
+        if any("{}" in label for label in pair):
+            raise ValueError(f"write {_NAME} where the name goes: {short(pair)}")
+    return [*own, *_KNOWN_CONVENTIONS]
+
+
+def pair(
+    labels: Sequence[str | None], times: Sequence[int], conventions: list[tuple[str, str]]
+) -> tuple[Spans, dict[int, str]]:
+    """Return the events, and by row why a marker that should have a partner has none."""
+    open_rows: defaultdict[_Kind, list[int]] = defaultdict(list)
+    # For each label, the stacks of open rows that it may take from, and the one that it adds to.
+    roles = {
+        label: (
+            [(kind.name, open_rows[kind]) for kind in _kinds(label, conventions, side=1)],
+            next((open_rows[kind] for kind in _kinds(label, conventions, side=0)), None),
+        )
+        for label in set(labels)
+    }
+    names, firsts = list(labels), list(range(len(labels)))
+    lasts, unmatched = firsts.copy(), {}
+    for row, label in enumerate(labels):
+        closes, opens = roles[label]
+        for name, stack in closes:
+            if stack:
+                first = stack.pop()
+                if times[first] <= times[row]:
+                    names[first], lasts[first], firsts[row] = name, row, first
+                else:
+                    unmatched[first] = "is closed by a marker with an earlier time"
+                    unmatched[row] = "is earlier than the marker that it closes"
+                break
+        else:
+            if opens is not None:
+                opens.append(row)
+            elif closes:
+                unmatched[row] = "closes nothing"
+    unmatched |= {row: "is never closed" for rows in open_rows.values() for row in rows}
+    starts = [row for row, first in enumerate(firsts) if first == row]
+    return Spans(names, firsts, lasts).taken(starts), unmatched
+
+
+def unmatched_fault(label: str | None, time: object, problem: str) -> Fault:
+    message = f"the marker {short(label)} at {time} {problem}"
+    repair = "This unmatched marker was kept as a point event."
+    return Fault("missing-field", message, repair=repair)
+
+
+def _kinds(label: str | None, conventions: list[tuple[str, str]], side: int) -> Iterator[_Kind]:
+    """Yield what a label can open (side 0) or close (side 1)."""
+    if label is None:
+        return
+    for convention in conventions:
+        before, slot, after = convention[side].partition(_NAME)
+        if not slot:
+            if label == before:
+                yield _Kind(convention[0], convention[0])
+        elif (
+            len(label) > len(before + after) and label.startswith(before) and label.endswith(after)
+        ):
+            yield _Kind(convention[0], label[len(before) : len(label) - len(after)])
+
+
+def ids_of(spans: Spans) -> list[str]:
+    """Number the events of each name in order. A name's only event is bare if it is a sequence."""
+    names = [name or _UNLABELLED for name in spans.names]
+    totals = Counter(names)
+    numbers = {name: count(1) for name in totals}
+    ids = [f"{name}_{next(numbers[name])}" for name in names]
+    single = {name for name, total in totals.items() if total == 1}
+    alone = [
+        at
+        for at, name in enumerate(names)
+        if name in single and spans.firsts[at] != spans.lasts[at]
+    ]
+    # Numbered ids can't collide, but the name task_1 can with the first task. It then stays
+    # task_1_1, which may be a longer name, so the short ones go first.
+    taken = set(ids if alone else ())
+    for position in sorted(alone, key=lambda position: len(names[position])):
+        if names[position] not in taken:
+            taken.remove(ids[position])
+            ids[position] = names[position]
+    return ids
+
+
+def parents_of(spans: Spans, times: Sequence[int]) -> list[int | None]:
+    """Return the position of the innermost sequence around each event. Row order breaks ties."""
+    begins = [(times[row], row) for row in spans.firsts]
+    ends = [(times[row], row) for row in spans.lasts]
+    parents: list[int | None] = [None] * len(begins)
+    around: list[int] = []
+    for position in sorted(range(len(begins)), key=begins.__getitem__):
+        while around and ends[around[-1]] < ends[position]:
+            around.pop()
+        parents[position] = around[-1] if around else None
+        if begins[position] != ends[position]:
+            around.append(position)
+    return parents
+
+
+def data_of(spans: Spans, data: Sequence[dict[str, Any] | None]) -> list[dict[str, Any] | None]:
+    """Return each event's data. A closing marker's `x` that differs is kept as `end_x`."""
+    return list(starmap(_of_both, spans.pairs(data)))
+
+
+def _of_both(first: dict[str, Any] | None, last: dict[str, Any] | None) -> dict[str, Any] | None:
+    if first is None or last is None or first is last:
+        return last if first is None else first
+    both = first | {key: value for key, value in last.items() if key not in first}
+    for key, value in last.items():
+        if not is_same(both[key], value):
+            both[unused(key, both, OF_THE_END)] = value
+    return both
+
+
+def is_same(one: Any, other: Any) -> bool:
+    """Compare as JSON does, in which true is not 1."""
+    if isinstance(one, dict) and isinstance(other, dict):
+        return one.keys() == other.keys() and all(is_same(one[key], other[key]) for key in one)
+    if isinstance(one, list) and isinstance(other, list):
+        return len(one) == len(other) and all(map(is_same, one, other))
+    return one is other or (one == other and isinstance(one, bool) == isinstance(other, bool))

@@ -1,0 +1,120 @@
+"""The three formats, and raw markers, as files among all others."""
+
+from __future__ import annotations
+
+import tempfile
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from eventspec import iguazu, pprox, software_events
+from eventspec._core.findings.messages import advise, option
+from eventspec._core.findings.rules import Format as Native
+from eventspec._core.io.atomic import write_atomically
+from eventspec._core.io.sniffing import HDF5_SUFFIXES
+from eventspec._core.io.sources import (
+    Source,
+    is_location,
+    local_path,
+    name_of,
+    split_name,
+    write_blocks,
+)
+from eventspec.conversion.drivers import Events, as_models, read_events, to_frame
+from eventspec.iguazu.markers.reading import is_marker_file
+from eventspec.iguazu.reading import STANDARD_KEY
+from eventspec.interop.adapter import Format, Options, Output, Sample
+from eventspec.timeline.tracks import Timeline
+
+
+def refuse_existing(*paths: Path) -> None:
+    for path in paths:
+        if path.exists() and (path.is_dir() or path.stat().st_size):
+            problem = f"{path} holds data already"
+            raise FileExistsError(advise(problem, "pass {} to replace it", option("force", True)))
+
+
+def _read(format: Native, source: Source, options: Options) -> Events:
+    return read_events(source, format, options.key, options.encoding)
+
+
+def _read_markers(source: Source, options: Options) -> Events:
+    return iguazu.standardize(
+        source,
+        columns=options.columns,
+        time_unit=options.time_unit,
+        key=options.key,
+        encoding=options.encoding,
+        day_first=options.day_first,
+        decimal=options.decimal,
+    )
+
+
+def _holds_markers(sample: Sample) -> bool:
+    options = sample.options
+    return is_marker_file(sample.source, options.key, options.encoding, options.columns)
+
+
+def _write_pprox(data: Timeline | Events, target: Source, options: Options) -> Output:
+    collection: Any = as_models(data, "pprox")
+    return partial(pprox.write, collection, target, nan=options.nan)
+
+
+def _write_iguazu(data: Timeline | Events, target: Source, options: Options) -> Output:
+    is_json = split_name(name_of(target))[1] == ".json"
+    table: Any = (
+        to_frame(data) if isinstance(data, Timeline) and not is_json else as_models(data, "iguazu")
+    )
+    return partial(iguazu.write, table, target, key=options.key or STANDARD_KEY, nan=options.nan)
+
+
+def _write_logs(data: Timeline | Events, target: Source, options: Options) -> Output:
+    events: Any = as_models(data, "software-events")
+    return partial(_replace_logs, events, target, options.force)
+
+
+def _replace_logs(events: list[Any], target: Source, force: bool) -> None:
+    """The writer appends, so it fills a scratch folder, and each file then replaces its target."""
+    path = local_path(target) if is_location(target) else None
+    with tempfile.TemporaryDirectory() as scratch:
+        with software_events.Writer(scratch) as log:
+            for event in events:
+                log.write(event)
+        files = sorted(Path(scratch).iterdir())
+        if path is None or (split_name(path.name)[1] in (".json", ".jsonl") and not path.is_dir()):
+            if len(files) > 1:
+                raise ValueError(
+                    f"the events have {len(files)} names, and a file holds one; "
+                    f"give a folder instead of {path or 'an open file'}"
+                )
+            if path and not force:
+                refuse_existing(path)
+            write_blocks(target, [file.read_bytes() for file in files])
+            return
+        if not force:
+            refuse_existing(*(path / file.name for file in files))
+        path.mkdir(parents=True, exist_ok=True)
+        for file in files:
+            write_atomically(path / file.name, [file.read_bytes()])
+
+
+_PPROX_SUFFIXES = (".pprox", ".json", ".yaml", ".yml", ".edn", ".bson")
+
+PPROX = Format("pprox", "pprox", _PPROX_SUFFIXES, partial(_read, "pprox"), _write_pprox)
+IGUAZU = Format("iguazu", "Iguazu", HDF5_SUFFIXES, partial(_read, "iguazu"), _write_iguazu)
+SOFTWARE_EVENTS = Format(
+    "software-events",
+    "software events",
+    (),
+    partial(_read, "software-events"),
+    _write_logs,
+    holds_untimed=True,
+)
+MARKERS = Format(
+    "markers",
+    "raw markers",
+    (),
+    _read_markers,
+    recognizes=_holds_markers,
+    options=("columns", "time_unit"),
+)

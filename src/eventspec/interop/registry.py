@@ -1,0 +1,109 @@
+"""Every file format, and how to tell which one a file is of."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from importlib import import_module
+
+from eventspec._core.findings.errors import collecting_faults
+from eventspec._core.findings.faults import FaultError
+from eventspec._core.findings.messages import advise, option, short
+from eventspec._core.io.sniffing import HEAD_BYTES
+from eventspec._core.io.sources import (
+    Source,
+    as_path,
+    is_location,
+    kept_in_place,
+    name_of,
+    opened,
+    split_name,
+)
+from eventspec._core.io.text import Text
+from eventspec.interop.adapter import Format, Options, Sample
+from eventspec.interop.formats import csv, native
+from eventspec.validation.files import named_format
+
+
+def _defined_in(module: str) -> Format:
+    format: Format = import_module(f"eventspec.interop.formats.{module}").FORMAT
+    return format
+
+
+FORMATS = (
+    native.PPROX,
+    native.SOFTWARE_EVENTS,
+    native.IGUAZU,
+    _defined_in("nwb"),
+    _defined_in("parquet"),
+    _defined_in("xdf"),
+    _defined_in("textgrid"),
+    _defined_in("raven"),
+    _defined_in("boris"),
+    _defined_in("psychopy"),
+    _defined_in("openvibe"),
+    native.MARKERS,
+    _defined_in("bids"),
+    csv.CSV,
+    csv.TSV,
+    _defined_in("toelis"),
+    _defined_in("audacity"),
+)
+"""Of those that recognize a file, the first is taken. Failing that, the first with its suffix."""
+
+NATIVE = FORMATS[:3]
+
+
+def named(name: str) -> Format:
+    for format in FORMATS:
+        if format.name == name:
+            return format
+    names = ", ".join(format.name for format in FORMATS)
+    raise ValueError(f"unknown format {short(name)}; the formats are {names}")
+
+
+def for_reading(source: Source, name: str | None, options: Options) -> Format:
+    """Return the format that the user named, or else the one that content and suffix tell."""
+    given = None if name is None else named(name)
+    if is_location(source) and as_path(source).is_dir():
+        return given or native.SOFTWARE_EVENTS
+    may_be_raw = name in ("iguazu", "csv", "tsv")
+    if given and not may_be_raw:
+        return given
+    # Whoever reads a damaged file says what is wrong with it.
+    with _text_of(source, options) as text, suppress(FaultError):
+        text.head(HEAD_BYTES)  # It is kept, so that a URL is fetched once for all formats.
+    for format in [native.MARKERS] if given else FORMATS:
+        with suppress(FaultError), kept_in_place(source):
+            if format.recognizes and format.recognizes(Sample(source, text, options)):
+                return format
+    if found := given or _by_suffix(name_of(source), FORMATS[len(NATIVE) :]):
+        return found
+    with _text_of(source, options) as text, collecting_faults(None, name_of(source)):
+        return named(named_format(text))
+
+
+def for_writing(target: Source, name: str | None) -> Format:
+    """Return the format that the user named, or else the one that the target's name stands for."""
+    is_folder = is_location(target) and (
+        as_path(target).is_dir() or not split_name(name_of(target))[1]
+    )
+    format = named(name) if name else native.SOFTWARE_EVENTS if is_folder else None
+    if (format := format or _by_suffix(name_of(target), FORMATS)) is None:
+        problem = f"the name {short(name_of(target) or '')} does not tell the format"
+        raise ValueError(advise(problem, "give it with {}", option("to") or option("format")))
+    if format.write is None:
+        written = ", ".join(each.name for each in FORMATS if each.write)
+        raise ValueError(f"{format.title} can be read, but not written; these can: {written}")
+    return format
+
+
+def _by_suffix(name: str | None, formats: tuple[Format, ...]) -> Format | None:
+    ending = "".join(split_name(name)).lower()
+    return next((format for format in formats if ending.endswith(format.suffixes)), None)
+
+
+@contextmanager
+def _text_of(source: Source, options: Options) -> Iterator[Text]:
+    with kept_in_place(source), opened(source) as file:
+        yield Text(file, name_of(source), options.encoding)

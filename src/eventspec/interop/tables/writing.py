@@ -1,0 +1,152 @@
+"""A table of events as columns of delimited text."""
+
+from __future__ import annotations
+
+from decimal import Context, Decimal
+from typing import Any, TypeAlias
+
+import numpy as np
+import orjson
+import pandas as pd
+
+from eventspec._core.delimited import POWERS, Numerals, folded
+from eventspec.conversion.flattening import numbered_ids
+from eventspec.iguazu.times import time_text
+from eventspec.interop.flat_tables import FlatTable, to_flat_table, unused
+from eventspec.interop.tables.cells import written_columns
+from eventspec.interop.tables.reading import Dialect, canonical_order
+from eventspec.timeline import clocks
+from eventspec.timeline.clocks import Times
+from eventspec.timeline.columns import NameTest, Notes
+from eventspec.timeline.notes import TableNotes
+from eventspec.timeline.tracks import Timeline, Track, is_filled
+
+Placed: TypeAlias = dict[str, tuple[str, Any]]
+"""A heading and cells for each role."""
+
+_EXACT = Context(prec=500)
+
+
+def as_it_came(
+    table: Track, header: dict[str, Any], dialect: Dialect
+) -> tuple[Track, TableNotes | None]:
+    """Return a table's rows as they were, and its `TableNotes`, if it came from this dialect."""
+    came = header.get("table", {})
+    if came.get("format") != dialect.name:
+        return table, None
+    if "id" not in came["roles"] and table.ids is not None:
+        is_numbered = sorted(numbered_ids(table.names())) == sorted(map(str, table.ids))
+        table.ids = None if is_numbered else table.ids  # An Iguazu table had to have some.
+    order = came.get("order", [])
+    table = table.take(canonical_order(table))
+    header["table"] = {key: value for key, value in came.items() if key != "order"}
+    header["table"]["roles"] = dict(came["roles"])  # A writer adds to them.
+    is_whole = order and sorted(order) == list(range(len(table)))
+    return table.take(np.array(order)) if is_whole else table, header["table"]
+
+
+def to_table(
+    table: Track,
+    notes: Notes,
+    placed: Placed,
+    is_reserved: NameTest,
+    dialect: Dialect,
+    came: TableNotes | None = None,
+) -> tuple[dict[str, Any], FlatTable]:
+    """Return a table's columns by heading, but for its notes, and the flat table that has those.
+
+    Args:
+        table: The events.
+        notes: Those that the caller has made so far.
+        placed: The first columns, whose cells for `name` and `id` are filled in here.
+        is_reserved: Whether a heading would be misread, in a table of our own layout.
+        dialect: The format's ways.
+        came: How the table was laid out before, to be followed in place of `placed`'s order.
+    """
+    if came is not None:
+        return _in_its_layout(table, notes, placed, is_reserved, dialect, came)
+    flat = to_flat_table(table, notes, is_reserved, dialect.stand_in)
+    columns = written_columns(flat)
+    filled = _with_names_and_ids(placed, table, flat, columns).values()
+    return {heading: cells for heading, cells in filled if cells is not None} | columns, flat
+
+
+def _in_its_layout(
+    table: Track,
+    notes: Notes,
+    placed: Placed,
+    is_usually_reserved: NameTest,
+    dialect: Dialect,
+    came: TableNotes,
+) -> tuple[dict[str, Any], FlatTable]:
+    """Its own headings are free again, whatever they are. New columns go after them."""
+    roles = came["roles"]
+    keys = {h: came.get("keys", {}).get(h, h) for h in came["headings"] if h not in roles.values()}
+    headings = {key: heading for heading, key in keys.items()}
+
+    def is_reserved(name: str) -> bool:
+        return name in roles.values() or (name not in keys and is_usually_reserved(name))
+
+    flat = to_flat_table(table, notes, is_reserved, dialect.stand_in, headings)
+    if keys.keys() >= flat.cells.keys() and flat.layout.get("payload") == {
+        h: keys[h] for h in flat.cells
+    }:
+        del flat.layout["payload"]  # Reading the table has found these keys once before.
+    columns = written_columns(flat, next((h for h in keys if folded(h) == keys[h] == "id"), "id"))
+    for role, (heading, cells) in _with_names_and_ids(placed, table, flat, columns).items():
+        if role not in roles and cells is not None and any(cells):
+            roles[role] = unused(heading, columns)
+        if role in roles and cells is not None:
+            columns[roles[role]] = cells
+    columns = {headings.get(n, n) if n in ("data", "parents") else n: c for n, c in columns.items()}
+    kept = (h for h in came["headings"] if h in columns or h in came.get("empty", ()))
+    return {heading: [None] * len(table) for heading in kept} | columns, flat
+
+
+def _with_names_and_ids(
+    placed: Placed, table: Track, flat: FlatTable, columns: dict[str, Any]
+) -> Placed:
+    own = {"name": flat.names, "id": columns.pop("id") if is_filled(table.ids) else None}
+    return {role: (heading, own.get(role, cells)) for role, (heading, cells) in placed.items()}
+
+
+def is_logged(table: Track, timeline: Timeline) -> bool:
+    """Tell whether times are a log's floats, whose own digits no sum with a duration needs."""
+    return timeline.source == "software-events" and not clocks.is_known(table.lengths()).any()
+
+
+def numerals(times: Times, unit: str = "s", *, shortest: bool = False) -> Numerals:
+    """Spell times with all their nanoseconds, and without an exponent.
+
+    With `shortest`, a float keeps the digits that it had: 3800000000.123, and not ...122999907.
+    """
+    counts = clocks.in_nanoseconds(times)
+    known = clocks.is_known(counts)
+    if not known.any():
+        return Numerals([""] * len(times))
+    # A float's shortest spelling is exact up to 15 digits, and has no exponent from 0.001 on.
+    size = np.abs(np.where(known, counts, 0))
+    is_easy = known & ((size == 0) | ((size >= 10 ** max(POWERS[unit] - 3, 0)) & (size < 10**15)))
+    floats = np.where(is_easy, counts, 0).astype(float) / 10 ** POWERS[unit]
+    text = orjson.dumps(floats, option=orjson.OPT_SERIALIZE_NUMPY).decode()
+    cells = Numerals(f"{text[1:-1]},".replace(".0,", ",").split(",")[:-1])
+    for row in np.flatnonzero(~is_easy).tolist():
+        cells[row] = _numeral(int(counts[row]), unit, shortest) if known[row] else ""
+    return cells
+
+
+def date_cells(times: Times, origin: pd.Timestamp | None) -> list[str | None]:
+    # With ISO's T, a spreadsheet keeps the text, and doesn't save it again without its seconds.
+    counts = clocks.plus(times, origin.value if origin else 0)
+    zone = origin.tzinfo if origin else None
+    return [
+        time_text(pd.Timestamp(count, tz=zone)) if is_known else None
+        for count, is_known in zip(counts.tolist(), clocks.is_known(counts).tolist(), strict=True)
+    ]
+
+
+def _numeral(count: int, unit: str, shortest: bool) -> str:
+    number = Decimal(count).scaleb(-POWERS[unit], _EXACT)
+    if shortest and unit == "s" and clocks.to_nanoseconds(clocks.to_seconds(count)) == count:
+        number = Decimal(repr(clocks.to_seconds(count)))
+    return format(number.normalize(_EXACT), "f")

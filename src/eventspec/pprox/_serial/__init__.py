@@ -1,1 +1,0 @@
-"""The serializations of pprox, each between bytes and plain values."""

@@ -1,0 +1,311 @@
+"""A session's logs, one after another, against the class that says what they must hold.
+
+Running a session's own validators, whose refusals may name the events at fault.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from itertools import pairwise
+from typing import Any
+from urllib.parse import unquote
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from eventspec._core.collector import collector_paused
+from eventspec._core.findings.faults import Fault, FaultError, FaultLog
+from eventspec._core.findings.messages import counted, short
+from eventspec._core.io.sniffing import sniff
+from eventspec._core.io.sources import AnyPath, Source, as_path, is_location, opened, split_name
+from eventspec._core.io.text import Text
+from eventspec._core.models.base import RuleModel
+from eventspec._core.models.validators import Built, faults_of
+from eventspec.software_events.checking import Run, runs_of_text, runs_of_values
+from eventspec.software_events.detection import is_file_of
+from eventspec.software_events.models import SoftwareEvent
+from eventspec.software_events.payloads import event_model
+from eventspec.software_events.rules import MOST_NAMES, empty_log_note, nearest
+from eventspec.software_events.session.tally import Piece, SessionFile, rows_by_stream
+from eventspec.software_events.streams import Stream, misplaced_fault, streams_of, unexpected_fault
+
+
+class SessionCheck:
+    """Give it each log, with `file` or `values`, and then call `finish`.
+
+    The faults are then in `parts`, but for those of no one part, which are in `whole`.
+
+    Args:
+        session: The user's class.
+        held: The fields whose events its validators need, or None for all. Of the others, no more
+            than a count is remembered.
+        warnings: Whether anybody will see the warnings.
+    """
+
+    def __init__(
+        self, session: type[RuleModel], held: set[str] | None, *, warnings: bool = True
+    ) -> None:
+        self._session = session
+        self._held = held
+        self._warnings = warnings
+        self._is_closed = (
+            session.model_config.get("extra") == "forbid"
+            or "unexpected-stream" in session.__enforced__
+        )
+        self._streams = {name: stream for stream in streams_of(session) for name in stream.names}
+        self._models = {name: event_model(s.event) for name, s in self._streams.items()}
+        self._pieces: dict[str, list[Piece]] = {}
+        self._seen: set[tuple[AnyPath, str]] = set()
+        self.parts: list[SessionFile] = []
+        self.whole = self._log()
+        self.has_unseen_files = False
+        """Whether a folder could not be listed, so that no stream can be called missing."""
+        self.owes_validators = False
+        """Whether errors kept the class's own validators from being run."""
+        self.overlaps: list[str] = []
+        """A sentence for each stream that was joined from files that overlap in time."""
+
+    @property
+    def names(self) -> Collection[str]:
+        return self._streams.keys()
+
+    def file(self, source: Source, name: str | None, given: int, encoding: str | None) -> None:
+        """Check a log that was found under the user's path number `given`."""
+        part, first = SessionFile(name, self._log(), given), None
+        if is_location(source):
+            path = as_path(source)
+            part.folder = path.parent.resolve()
+            if (part.folder, path.name) in self._seen:
+                return
+            self._seen.add((part.folder, path.name))
+        self.parts.append(part)
+        try:
+            with opened(source) as file:
+                text = Text(file, name, encoding)
+                first = sniff(text).value
+                limited = self._held is None
+                self._take(runs_of_text(text, self._models, part.log, limited=limited), part)
+        except FaultError as error:
+            part.stop(*error.faults)
+        except OSError:
+            part.stop()
+            raise
+        finally:
+            if not part.events:
+                self._take_without_events(part, first, split_name(name)[0])
+
+    def values(self, rows: list[Any], stream: str | None = None) -> SessionFile:
+        """Check plain events, numbered as lines: those of one stream, or else of any."""
+        part = SessionFile(None, self._log())
+        self.parts.append(part)
+        if stream is not None:
+            stream = self._stream_of(stream)
+            self._piece(stream, part, None)
+        for line, row in enumerate(rows, 1):
+            if not isinstance(row, dict) or not isinstance(name := row.get("name"), str):
+                continue
+            if stream is None:
+                self._piece(self._stream_of(name), part, line)
+            elif self._stream_of(name) != stream:
+                part.log.add(misplaced_fault(name, stream)._replace(line=line))
+        models = self._models if stream is None else self._models.get(stream, SoftwareEvent)
+        self._take(runs_of_values(rows, models, part.log, one_file=False), part, stream)
+        return part
+
+    def _log(self) -> FaultLog:
+        log = FaultLog(warnings=self._warnings)
+        log.enforced = self._session.__enforced__
+        if self._is_closed:
+            log.enforced |= {"unexpected-stream"}
+        return log
+
+    def _stream_of(self, name: str) -> str:
+        return self._streams[name].name if name in self._streams else name
+
+    def _is_held(self, stream: str) -> bool:
+        if stream not in self._streams:
+            return self._held is None and not self._is_closed
+        return self._held is None or self._streams[stream].field in self._held
+
+    def _take(self, runs: Iterable[Run], part: SessionFile, only: str | None = None) -> None:
+        stream_of = self._stream_of if only is None else lambda _: only
+        with collector_paused():
+            for run in runs:
+                if part.log.wants("unknown-field"):
+                    part.log_unknown_fields(run)
+                for stream, rows in rows_by_stream(run, stream_of, self._is_held).items():
+                    part.events += len(rows)
+                    if piece := self._piece(stream, part, rows[0][0]):
+                        piece.add(rows)
+
+    def _take_without_events(self, part: SessionFile, first: object, stem: str) -> None:
+        """A stream whose events are all faulty, or whose file is empty, is not missing."""
+        name = first.get("name") if isinstance(first, dict) else None
+        by_file = next((known for known in self._streams if is_file_of(known, stem)), None)
+        is_empty = not part.is_stopped and all(
+            fault.code == "byte-order-mark" for fault in part.log.kept
+        )
+        if part.has_bad_lines and isinstance(name, str) and (name in self._streams or not by_file):
+            self._piece(self._stream_of(name), part, 1)
+        elif by_file is not None or (stem and not part.has_bad_lines):
+            self._piece(unquote(stem) if by_file is None else self._stream_of(by_file), part, None)
+        if is_empty:
+            part.log.notes.append(empty_log_note(part.file))
+
+    def _piece(self, stream: str, part: SessionFile, line: int | None) -> Piece | None:
+        """Return what `part` has of a stream, which starts at `line` if it is new."""
+        pieces = self._pieces.get(stream, [])
+        if pieces and pieces[-1].part is part:
+            return pieces[-1]
+        if stream not in self._streams:
+            is_contract = self._streams or self._is_closed
+            if is_contract and not part.log.count_if_full("unexpected-stream"):
+                part.log.add(unexpected_fault(stream, self._session)._replace(line=line))
+            if len(self._pieces) > MOST_NAMES and not self._is_held(stream):
+                return None
+        self._pieces[stream] = pieces
+        pieces.append(Piece(part, self._is_held(stream)))
+        return pieces[-1]
+
+    def finish(self, *, skip: bool = False) -> Any:
+        """Check what spans the files, and return the session if it is whole and all is held.
+
+        With `skip`, the session is made of the good lines.
+        """
+        for name, pieces in self._pieces.items():
+            for earlier, later in pairwise(pieces):
+                self._check_join(name, earlier, later)
+        self._note_joined_folders()
+        for stream in streams_of(self._session):
+            self._check_presence(stream, skip=skip)
+        has_errors = any(part.is_stopped if skip else part.has_bad_lines for part in self.parts)
+        if self._held == set():
+            return None
+        self.owes_validators = has_errors or bool(self.whole.kept) or self.has_unseen_files
+        return None if self.owes_validators else self._build()
+
+    def _check_join(self, name: str, earlier: Piece, later: Piece) -> None:
+        one, other = earlier.part, later.part
+        is_telling = name in self._streams or not self._streams
+        if is_telling and one.given == other.given and one.folder != other.folder:
+            message = (
+                f"the stream {short(name)} is also in {one.file}; "
+                "if these are two sessions, give the folder of each"
+            )
+            other.stop(Fault("unexpected-stream", message, is_enforced=True))
+        elif later.first_time and earlier.last_time is not None:
+            line, time = later.first_time
+            if time <= earlier.last_time:
+                self.overlaps.append(
+                    f"The stream {short(name)} was joined from {one.file} and {other.file}, "
+                    "which overlap in time. One may be a copy of the other."
+                )
+                self.whole.notes.append(self.overlaps[-1])
+            if time < earlier.last_time:
+                message = (
+                    f"time runs backward: {time!r} comes after {earlier.last_time!r}, "
+                    f"where the same stream ends in {one.file}"
+                )
+                other.log.add(Fault("timestamp-order", message, ("timestamp",), line))
+
+    def _note_joined_folders(self) -> None:
+        for name, pieces in self._pieces.items():
+            for one, other in pairwise(piece.part for piece in pieces):
+                if one.given != other.given and one.folder != other.folder:
+                    self.whole.notes.append(
+                        f"The folders were taken for one session, though {short(name)} is in both "
+                        f"{one.file} and {other.file}. For a verdict on each, give them to "
+                        "validate_many."
+                    )
+                    return
+
+    def _check_presence(self, stream: Stream, *, skip: bool) -> None:
+        owner = self._session.__name__
+        if not (pieces := self._pieces.get(stream.name)):
+            if stream.is_required and not self.has_unseen_files:
+                message = f"the stream {short(stream.name)}, which {owner} requires, is missing"
+                if near := nearest(stream.name, (n for n in self._pieces if n not in self.names)):
+                    message += f"; there is {short(near)}, but names must match exactly"
+                self.whole.add(Fault("missing-stream", message))
+            return
+        count = sum(piece.count for piece in pieces)
+        has = f"the stream {short(stream.name)} has {counted(count, 'event')}, but {owner}"
+        if stream.most is not None and count > stream.most:
+            message = f"{has} allows at most {stream.most:,}"
+        elif count < stream.fewest and (skip or not any(p.part.has_bad_lines for p in pieces)):
+            message = f"{has} needs at least {stream.fewest:,}"
+        else:
+            return
+        pieces[-1].part.stop(Fault("out-of-range", message))
+
+    def _build(self) -> Any:
+        streams = {
+            name: [event for piece in pieces for event in piece.events]
+            for name, pieces in self._pieces.items()
+            if name in self._streams or self._is_held(name)
+        }
+        with collector_paused():
+            built = build_session(self._session, streams)
+        is_disorder_known = any(part.log.has("timestamp-order") for part in self.parts)
+        for fault in built.faults:
+            if is_disorder_known and fault.code == "timestamp-order":
+                continue
+            name = str(fault.path[0]) if fault.path else ""
+            name = next((s.name for s in self._streams.values() if s.field == name), name)
+            if name not in self._pieces:
+                self.whole.add(fault)
+            elif self._is_held(name):
+                part, placed = _placed(fault, self._pieces[name])
+                part.stop(placed)
+        return built.value
+
+
+def under_stream(log: FaultLog, stream: str | None) -> Iterator[Fault]:
+    """Yield a list's faults for the log of what holds it, with paths for lines if it has a key."""
+    for fault in log.kept:
+        fault = fault._replace(is_enforced=fault.is_enforced or fault.code in log.enforced)
+        if stream is not None:
+            steps = (stream, fault.line - 1) if fault.line else (stream,)
+            fault = fault.under(*steps)._replace(line=None)
+        yield fault
+
+
+def _placed(fault: Fault, pieces: list[Piece]) -> tuple[SessionFile, Fault]:
+    """Turn a path that starts with a stream, and perhaps a position, into a file and a line."""
+    if fault.path[1:] and isinstance(position := fault.path[1], int):
+        for piece in pieces:
+            if position < piece.count:
+                return piece.part, fault._replace(path=fault.path[2:], line=piece.lines[position])
+            position -= piece.count
+    return pieces[0].part, fault._replace(path=())
+
+
+def build_session(session: type[BaseModel], streams: Mapping[str, Any]) -> Built:
+    """Validate lists of events by their names, which must not be taken for those of fields."""
+    try:
+        return Built(session.__pydantic_validator__.validate_python(streams, by_name=False), [])
+    except ValidationError as error:
+        errors = error.errors(include_url=False)
+    except Exception as error:  # A user's validator may raise anything.
+        message = f"your model raised {type(error).__name__}: {error}"
+        return Built(None, [Fault("invalid-value", message)])
+    placed = (one for details in errors for one in _at_blamed_events(details, streams))
+    return Built(None, list(faults_of(placed, streams)))
+
+
+def _at_blamed_events(details: ErrorDetails, streams: Mapping[str, Any]) -> Iterator[ErrorDetails]:
+    """Turn `ValueError(message, *events)` into one error at each of those events."""
+    message, *events = getattr(details.get("ctx", {}).get("error"), "args", None) or [""]
+    if not events or not all(isinstance(event, SoftwareEvent) for event in events):
+        yield details
+        return
+    # By identity, since two events may be equal.
+    blamed = set(map(id, events))
+    places: list[tuple[int | str, ...]] = [
+        (name, position)
+        for name, stream in streams.items()
+        for position, event in enumerate(stream)
+        if id(event) in blamed
+    ]
+    for place in places or [details["loc"]]:
+        yield {**details, "loc": place, "msg": f"Value error, {message}"}

@@ -1,0 +1,164 @@
+"""A whole session of software events, as one model."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self, TypeGuard
+
+from pydantic import ConfigDict, GetCoreSchemaHandler
+from pydantic_core import CoreSchema, core_schema
+
+from eventspec._core.findings.faults import Fault
+from eventspec._core.io.sources import Location
+from eventspec._core.models.base import RuleModel, rule
+from eventspec._core.models.schemas import Schema
+from eventspec._core.models.validators import checked
+from eventspec._core.pickling import exported_by
+from eventspec.software_events.models import SoftwareEvent
+from eventspec.software_events.objects import is_event_frame, rows_of
+from eventspec.software_events.reading import OnError
+from eventspec.software_events.rules import order_fault
+from eventspec.software_events.session.files import read_session, write_session
+from eventspec.software_events.streams import (
+    Plumbing,
+    lists_by_name,
+    misplaced_fault,
+    streams_of,
+    unexpected_fault,
+)
+from eventspec.software_events.upstream import is_upstream, own_class, upstream_fields
+
+_OWN_WARNINGS = frozenset({"unexpected-stream", "unknown-field"})
+
+
+class _TakesTheirObjects(Plumbing):
+    """Lets a stream be declared with the upstream class, and be given its events or a frame."""
+
+    def __get_pydantic_core_schema__(
+        self, source: Any, handler: GetCoreSchemaHandler
+    ) -> CoreSchema:
+        schema = handler(own_class(source, in_containers=True))
+        from_python = core_schema.no_info_before_validator_function(_as_ours, schema)
+        return core_schema.json_or_python_schema(schema, from_python)
+
+
+def _as_ours(events: Any) -> Any:
+    if is_event_frame(events):
+        return checked(rows_of, events)
+    if isinstance(events, list | tuple) and any(map(is_upstream, set(map(type, events)))):
+        return [upstream_fields(e) if is_upstream(type(e)) else e for e in events]
+    return events
+
+
+@exported_by("eventspec.software_events")
+class Session(
+    RuleModel,
+    format="software-events",
+    unknown=Annotated[list[SoftwareEvent[Any]], _TakesTheirObjects()],
+):
+    """The streams of software events that one session of a task leaves, by name.
+
+    Subclass it, with a field for each stream. A field without a default must have a file, if only
+    an empty one. Give a field an `alias` where its events have another name. A stream that you do
+    not declare is kept in `model_extra`, unless the class has `extra="forbid"`.
+
+    A validator may compare streams. If it raises `ValueError(message, *events)`, each of those
+    events is reported with its file and line.
+
+    >>> from eventspec import SoftwareEvent, software_events
+    >>> class Task(software_events.Session):
+    ...     Reward: list[SoftwareEvent[float]]
+    ...     Note: list[SoftwareEvent[str]] = []
+    >>> Task(Reward=[SoftwareEvent(name="Reward", data=2.5)]).write("session-042")
+    >>> session = Task.read("session-042")
+    >>> session.Reward[0].data, session.Note
+    (2.5, [])
+    """
+
+    model_config = ConfigDict(extra="allow", validate_by_name=True, ser_json_inf_nan="strings")
+
+    @classmethod
+    def read(
+        cls,
+        folder: Location,
+        *folders: Location,
+        strict: bool = False,
+        encoding: str | None = None,
+        on_error: OnError = "raise",
+    ) -> Self:
+        """Read the logs in some folders, and in their subfolders, as one session.
+
+        Events go to their stream by their name. An empty file goes by its own. The other arguments
+        are those of `software_events.read`.
+
+        Raises:
+            InvalidDataError: A stream is missing, a file breaks a rule, or a validator of the
+                class refuses the session. The error's `report` has every finding.
+        """
+        session: Self = read_session(cls, [folder, *folders], strict, encoding, on_error)
+        return session
+
+    def write(self, folder: Location, *, suffix: Literal[".json", ".jsonl"] = ".json") -> None:
+        """Write one file a stream. No file is replaced until all of them have been written.
+
+        Raises:
+            FileExistsError: The folder or a subfolder has another log, which would be read back
+                as part of this session.
+            InvalidDataError: The session was changed into something invalid.
+        """
+        write_session(self, folder, suffix)
+
+    @rule("mixed-names")
+    def _events_are_in_their_streams(self) -> Iterator[Fault]:
+        declared = {stream.name: stream.names for stream in streams_of(type(self))}
+        for stream, events in lists_by_name(self).items():
+            names = declared.get(stream, (stream,))
+            for at, event in enumerate(events):
+                if event.name not in names:
+                    yield misplaced_fault(event.name, stream).under(stream, at)
+
+    @rule("timestamp-order")
+    def _time_runs_forward(self) -> Iterator[Fault]:
+        for stream, events in lists_by_name(self).items():
+            timed = [(at, e.timestamp) for at, e in enumerate(events) if e.timestamp is not None]
+            for (_, earlier), (at, time) in pairwise(timed):
+                if time < earlier:
+                    yield order_fault(time, earlier).under(stream, at)
+
+    @rule("unexpected-stream")
+    def _streams_are_declared(self) -> Iterator[Fault]:
+        for name in self.model_extra or ():
+            yield unexpected_fault(name, type(self)).under(name)
+
+    def __init_subclass__(cls, *, enforce: Iterable[str] = (), **settings: Any) -> None:
+        codes = {enforce} if isinstance(enforce, str) else set(enforce)
+        super().__init_subclass__(enforce=codes - _OWN_WARNINGS, **settings)
+        cls.__enforced__ |= codes
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **settings: Any) -> None:
+        super().__pydantic_init_subclass__(**settings)
+        if cls.__pydantic_complete__:
+            streams_of(cls)  # A field that is no stream is refused where it is written.
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
+        for field in cls.__pydantic_fields__.values():
+            if not any(isinstance(marker, _TakesTheirObjects) for marker in field.metadata):
+                field.metadata = [*field.metadata, _TakesTheirObjects()]
+        return super().__get_pydantic_core_schema__(source, handler)
+
+    @classmethod
+    def _refine_schema(cls, properties: dict[str, Schema]) -> None:
+        for stream in streams_of(cls):
+            names = {"const": stream.name} if stream.names[1:] == () else {"enum": [*stream.names]}
+            declared = properties.get(stream.name, {})
+            for option in declared.get("anyOf", [declared]):
+                if "items" in option:
+                    named = {"type": "object", "properties": {"name": names}}
+                    option["items"] = {"allOf": [option["items"], named]}
+
+
+def is_session_class(model: object) -> TypeGuard[type[Session]]:
+    return isinstance(model, type) and issubclass(model, Session)

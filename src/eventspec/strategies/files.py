@@ -1,0 +1,80 @@
+"""Documents as the files that a consumer is handed."""
+
+from __future__ import annotations
+
+import io
+from typing import Any, NamedTuple
+
+import pandas as pd
+from hypothesis import strategies as st
+
+from eventspec._core.findings.rules import Format
+from eventspec._core.json.parsing import dump
+from eventspec._core.models.plain import to_plain
+from eventspec.iguazu.hdf5 import store_table
+from eventspec.iguazu.reading import STANDARD_KEY
+from eventspec.pprox import Pprox
+from eventspec.software_events.objects import rows_of
+from eventspec.strategies.logs import software_event_logs
+from eventspec.strategies.processes import pprox_collections, stimtrial_collections
+from eventspec.strategies.tables import iguazu_frames, iguazu_tables
+
+PPROX_FILE = "unit.pprox"
+HDF5_FILE = "events.h5"
+JSON_TABLE_FILE = "events.json"
+LOG_NAMES = st.sampled_from(["a", "Lick", "GiveReward", "Trial Start", "Größe", "報酬"])
+"""A log is named after its events, and not every file system takes every character."""
+
+
+class ValidFile(NamedTuple):
+    document: Any
+    format: Format
+    file_name: str
+
+    @property
+    def content(self) -> bytes:
+        return content_of(self.document, self.format)
+
+
+def valid_files(format: Format) -> list[st.SearchStrategy[ValidFile]]:
+    """Return a strategy for each kind of file that a format has."""
+    if format == "pprox":
+        return [
+            collections.map(lambda unit: ValidFile(document_of(unit), format, PPROX_FILE))
+            for collections in (pprox_collections(), stimtrial_collections())
+        ]
+    if format == "software-events":
+        logs = software_event_logs(name=LOG_NAMES).map(rows_of)
+        return [logs.map(lambda rows: ValidFile(rows, format, log_file_name(rows)))]
+    tables = iguazu_tables().map(lambda table: table.model_dump(mode="json"))
+    return [
+        iguazu_frames().map(lambda frame: ValidFile(frame, format, HDF5_FILE)),
+        tables.map(lambda rows: ValidFile(rows, format, JSON_TABLE_FILE)),
+    ]
+
+
+def document_of(unit: Pprox[Any]) -> dict[str, Any]:
+    """Return plain values, with the trials last, so that a file's head shows its metadata."""
+    document: dict[str, Any] = to_plain(unit)
+    document["pprox"] = document.pop("pprox")
+    return document
+
+
+def log_file_name(rows: list[dict[str, Any]]) -> str:
+    return f"{rows[0]['name'] if rows else 'Empty'}.json"
+
+
+def content_of(document: Any, format: Format) -> bytes:
+    """Return the bytes of a document, unchecked: our writers would refuse a faulty one."""
+    if isinstance(document, bytes):
+        return document
+    if isinstance(document, pd.DataFrame):
+        return hdf5_content(document)
+    values = document if format == "software-events" else [document]
+    return b"".join(dump(value, non_finite=True) for value in values)
+
+
+def hdf5_content(frame: pd.DataFrame, key: str = STANDARD_KEY) -> bytes:
+    stream = io.BytesIO()
+    store_table(frame, stream, key)
+    return stream.getvalue()

@@ -1,0 +1,214 @@
+"""`check_consumer`.
+
+A folder of generated files with their verdicts, for readers in other languages.
+"""
+
+from __future__ import annotations
+
+import errno
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from hashlib import sha256
+from itertools import cycle, islice
+from pathlib import Path
+from random import Random
+from typing import TYPE_CHECKING, Any
+
+import eventspec
+from eventspec._core.findings.messages import printable
+from eventspec._core.findings.rules import RULES, Format, check_code, check_format
+from eventspec._core.json.parsing import dump
+from eventspec.testing.running import (
+    SHRINK_SECONDS,
+    check_examples,
+    hypothesis_without_traces,
+    scratch_folder,
+)
+
+if TYPE_CHECKING:
+    from hypothesis.strategies import SearchStrategy
+
+    from eventspec.strategies import Violation
+    from eventspec.strategies.for_checks import ValidFile
+
+
+__tracebackhide__ = True
+
+_LONGEST_SHOWN = 600
+# These speak of the consumer's code, not of the file.
+_UNRELATED_WARNINGS = (
+    DeprecationWarning,
+    PendingDeprecationWarning,
+    FutureWarning,
+    ResourceWarning,
+)
+
+
+def check_consumer(
+    consumer: Callable[[Path], object],
+    format: Format,
+    *,
+    ignore: Iterable[str] = (),
+    max_examples: int = 50,
+    seed: int = 0,
+) -> None:
+    """Fail unless `consumer` takes valid files, and refuses those that break a rule.
+
+    To refuse a file is to raise any exception. Where the error is recoverable, the consumer may
+    instead read the file and issue a warning; it may not stay silent. The failure lists each
+    rule that was missed, with a small file that shows it.
+
+    Args:
+        consumer: Takes the path of one file: JSON, or for Iguazu HDF5. If it returns an
+            iterator, that is run to its end.
+        format: `"pprox"`, `"software-events"` or `"iguazu"`.
+        ignore: Codes of rules that the consumer does not claim to check.
+        max_examples: How many valid files to try. Each way to break a rule gets a tenth as many.
+        seed: The same seed tries the same files.
+
+    >>> from eventspec import pprox
+    >>> from eventspec.testing import check_consumer
+    >>> check_consumer(pprox.read, "pprox", max_examples=10)
+    """
+    if not callable(consumer):
+        raise TypeError(f"consumer must be a function, not {consumer!r}")
+    check_format(format)
+    check_examples(max_examples)
+    ignored = {check_code(code).code for code in ([ignore] if isinstance(ignore, str) else ignore)}
+    name = getattr(consumer, "__name__", "the consumer")
+
+    def take(file: ValidFile) -> AssertionError | None:
+        error, _ = _hand_over(file, consumer)
+        if error is None:
+            return None
+        failure = AssertionError(
+            f"{name} refuses a valid file, with {type(error).__name__}: {error}\n{_shown(file)}"
+        )
+        failure.__cause__ = error
+        return failure
+
+    def refuse(violation: Violation) -> AssertionError | None:
+        error, has_warned = _hand_over(violation, consumer)
+        rule = RULES[violation.code]
+        if error is not None or (has_warned and rule.kind == "recoverable"):
+            return None
+        return AssertionError(f"{rule.summary} [{rule.code}]\n{_shown(violation)}")
+
+    with hypothesis_without_traces():
+        from hypothesis.strategies import one_of
+
+        from eventspec.strategies.for_checks import valid_files, ways_to_break
+        from eventspec.testing.search import Search
+
+        # The specification of Iguazu knows only HDF5; the JSON form is eventspec's own.
+        kinds = valid_files(format)[:1] if format == "iguazu" else valid_files(format)
+        if found := Search(one_of(kinds), take, SHRINK_SECONDS).run(max_examples, seed):
+            raise found.failure
+        missed: dict[str, AssertionError] = {}
+        for way in ways_to_break(format):
+            if way.code in ignored | missed.keys() or (format == "iguazu" and not way.is_hdf5):
+                continue
+            # Many rules may be missed, and a violation is small from the start.
+            search = Search(way.violations, refuse, SHRINK_SECONDS / 10)
+            if found := search.run(max(max_examples // 10, 1), seed):
+                missed[way.code] = found.failure
+    if missed:
+        details = "\n".join(map(str, missed.values()))
+        raise AssertionError(f"{name} takes files that break {', '.join(missed)}:\n{details}")
+
+
+def _hand_over(
+    file: ValidFile | Violation, consumer: Callable[[Path], object]
+) -> tuple[Exception | None, bool]:
+    """Return what the consumer raised, and whether it warned."""
+    with scratch_folder() as folder:
+        path = folder / file.file_name
+        path.write_bytes(file.content)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            try:
+                if isinstance(result := consumer(path), Iterator):
+                    deque(result, maxlen=0)
+            except Exception as error:
+                return error, False
+    return None, any(not issubclass(w.category, _UNRELATED_WARNINGS) for w in caught)
+
+
+def _shown(file: ValidFile | Violation) -> str:
+    document: Any = file.document
+    if hasattr(document, "to_string"):
+        text = document.to_string()
+    elif file.file_name.endswith((".h5", ".gz")):
+        text = f"({len(document):,} bytes)"
+    else:
+        text = file.content.decode(errors="backslashreplace").rstrip("\n") or "(empty)"
+    text = text if len(text) <= _LONGEST_SHOWN else f"{text[:_LONGEST_SHOWN]}..."
+    return "\n".join(f"    {printable(line)}" for line in [f"{file.file_name}:", *text.split("\n")])
+
+
+MANIFEST = "manifest.json"
+
+_RANDOM_BYTES = 2**14
+
+
+def write_corpus(folder: Path, format: Format, count: int, seed: int, *, invalid: bool) -> None:
+    """Write `count` different files, and lastly the manifest, to a new or empty folder."""
+    if folder.exists() and any(folder.iterdir()):
+        raise FileExistsError(errno.EEXIST, "the folder is not empty; name a new one", str(folder))
+    entries = []
+    with hypothesis_without_traces():
+        for number, (file, content) in enumerate(islice(_files(format, seed, invalid), count), 1):
+            # A log is named after its events, so each file has a folder of its own.
+            name = f"{number:04}/{file.file_name}"
+            (folder / name).parent.mkdir(parents=True)
+            (folder / name).write_bytes(content)
+            code = file.code if invalid else None
+            is_recoverable = code is not None and RULES[code].kind == "recoverable"
+            entries.append(
+                {"file": name, "valid": not invalid, "code": code, "recoverable": is_recoverable}
+            )
+    manifest = {
+        "eventspec": eventspec.__version__,
+        "format": format,
+        "seed": seed,
+        "files": entries,
+    }
+    with (folder / MANIFEST).open("xb") as target:
+        target.write(dump(manifest, indent=True))
+
+
+def _files(format: Format, seed: int, invalid: bool) -> Iterator[tuple[Any, bytes]]:
+    """Yield files without end and without repeats, taking each rule or kind of file in turn."""
+    from eventspec.strategies.for_checks import valid_files, violations_by_code
+
+    kinds: list[Any] = list(violations_by_code(format).values()) if invalid else valid_files(format)
+    streams = [_examples(kind, Random(f"{seed} {at}")) for at, kind in enumerate(kinds)]
+    seen: set[bytes] = set()
+    for stream in cycle(streams):
+        for file in stream:
+            content = file.content
+            if (digest := sha256(content).digest()) not in seen:
+                seen.add(digest)
+                yield file, content
+                break
+
+
+def _examples(strategy: SearchStrategy[Any], random: Random) -> Iterator[Any]:
+    """Yield examples that follow from `random` alone.
+
+    A seeded Hypothesis run would not do: it mixes in the literals of whichever modules are loaded.
+    """
+    from hypothesis import given, settings
+
+    drawn: list[Any] = []
+
+    @settings(database=None, deadline=None)
+    @given(strategy)
+    def collect(example: Any) -> None:
+        drawn.append(example)
+
+    while True:
+        collect.hypothesis.fuzz_one_input(random.randbytes(_RANDOM_BYTES))  # type: ignore[attr-defined]
+        if drawn:
+            yield drawn.pop()

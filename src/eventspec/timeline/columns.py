@@ -1,0 +1,250 @@
+"""A track as flat columns, for every target that is a table, and the notes on its odd rows."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eventspec.timeline import clocks
+from eventspec.timeline.clocks import Rows, Times
+from eventspec.timeline.notes import FOR_THE_SOURCE, KEY, RowNotes, fits
+from eventspec.timeline.tracks import (
+    NULL,
+    Track,
+    cells,
+    filled_rows,
+    is_filled,
+    repeated,
+    set_payloads,
+)
+
+Notes: TypeAlias = defaultdict[int, dict[str, Any]]
+"""By row, for the rows that have any."""
+NameTest: TypeAlias = Callable[[str], bool]
+
+
+class Columns(NamedTuple):
+    cells: dict[str, list[Any]]
+    """`id`, the payload, `data` and the fields. None is an empty cell."""
+    payload: dict[str, str]
+    """The payload's keys, by column."""
+
+
+def notes_of(column: Iterable[dict[str, Any] | None] | None) -> Notes:
+    """Return copies of the notes in a column, to add to."""
+    rows = () if column is None else enumerate(column)
+    return defaultdict(dict, {row: dict(notes) for row, notes in rows if notes})
+
+
+def notes_column(notes: Notes, count: int) -> dict[str, list[Any]]:
+    """Return the column `eventspec`, if any row has need of it."""
+    return {KEY: [notes.get(row) or None for row in range(count)]} if any(notes.values()) else {}
+
+
+def to_columns(track: Track, notes: Notes, is_reserved: NameTest, *, apart: bool = True) -> Columns:
+    """Return all of a track but its names and times, which the caller places.
+
+    Args:
+        track: The rows.
+        notes: Added to.
+        is_reserved: Whether the caller has its own use for a column's name.
+        apart: Whether objects get a column a key, even beside payloads that are not objects.
+    """
+
+    def is_taken(name: str) -> bool:
+        return name in ("id", "data") or is_reserved(name)
+
+    fields = placed_fields(track, notes, is_taken)
+    whole = [] if track.data is None else track.data.tolist()
+    keys = track.payload
+    if not apart and any(data is not None and data != {} for data in whole):
+        keys, whole = {}, track.payloads()
+    columns = Columns({} if track.ids is None else {"id": track.ids.tolist()}, {})
+    for key, column in keys.items():
+        values = column.tolist()
+        nulls = [row for row, cell in enumerate(values) if cell is NULL]
+        for row in nulls:
+            values[row] = None
+            notes[row].setdefault("nulls", []).append(key)
+        if not nulls or is_filled(values):
+            name = key
+            while name == KEY or is_taken(name) or name in fields or name in columns.cells:
+                name = f"data.{name}"
+            columns.cells[name], columns.payload[name] = values, key
+    for row, data in enumerate(whole if keys else ()):
+        if data == {}:
+            whole[row], notes[row]["nulls"] = None, []
+    columns.cells.update(({"data": whole} if is_filled(whole) else {}) | fields)
+    if not is_filled(columns.cells.get("id")):
+        columns.cells.pop("id", None)
+    return columns
+
+
+def to_marks(track: Track, notes: Notes) -> Columns:
+    """Return a track's columns as the marks of a point process, with any durations first."""
+    marks, payload = to_columns(track, notes, "duration".__eq__, apart=False)
+    durations = clocks.in_seconds(track.lengths())
+    if clocks.is_known(durations).any():
+        marks = {"duration": clocks.with_none(durations)} | marks
+    return Columns(marks, payload)
+
+
+def placed_fields(track: Track, notes: Notes, is_reserved: NameTest) -> dict[str, list[Any]]:
+    """Return the fields that can be a table's cells, and move the others into `notes`.
+
+    A table can't tell null or NaN from an empty cell.
+    """
+    placed = {}
+    for name, column in track.fields.items():
+        values = column.tolist()
+        if name == KEY or is_reserved(name):
+            odd = filled_rows(values)
+        elif set(map(type, values)).isdisjoint((float, object)):
+            odd = []
+        else:
+            odd = [row for row, cell in enumerate(values) if cell is NULL or cell != cell]
+        for row in odd:
+            notes[row].setdefault("fields", {})[name] = None if values[row] is NULL else values[row]
+            values[row] = None
+        if is_filled(values):
+            placed[name] = values
+    return placed
+
+
+def from_columns(track: Track, columns: Columns, notes: Notes | None = None) -> Track:
+    """Give a track of names and times its columns. One that is not the payload's is a field."""
+    rest = dict(columns.cells)
+    track.payload = {
+        key: cells(rest.pop(name)) for name, key in columns.payload.items() if name in rest
+    }
+    if notes is None and KEY in rest and are_notes(rest[KEY]):
+        notes = notes_of(rest.pop(KEY))
+    if "id" in rest and set(map(type, rest["id"])) <= {str, type(None)}:
+        track.ids = cells(rest.pop("id"))
+    whole = filled_rows(rest.get("data"))
+    if whole and not any(is_filled(column[whole]) for column in track.payload.values()):
+        track.data = cells(rest.pop("data"))
+        if not track.payload:
+            set_payloads(track, track.data.tolist())
+    track.fields = {name: cells(values) for name, values in rest.items()}
+    return restore(track, notes or {})
+
+
+def are_notes(column: Iterable[Any]) -> bool:
+    """Tell our column of notes from somebody's own of that name."""
+    last = None
+    for notes in column:
+        if notes is not None and notes != last:
+            if not fits(RowNotes, notes):
+                return False
+            last = notes
+    return True
+
+
+def restore(track: Track, all_notes: Mapping[int, dict[str, Any]]) -> Track:
+    """Undo what was done to fit a track's rows into a format, as their stored notes say."""
+    odd = {row: notes for row, notes in all_notes.items() if notes.keys() - {"header"}}
+    keys = {key for notes in odd.values() for key in notes}
+    if "unnamed" in keys:
+        track.labels = track.names()
+        track.labels[[row for row, notes in odd.items() if notes.get("unnamed")]] = None
+    if keys & {"wrapped", "nulls"}:
+        payloads = track.payloads()
+        for row, notes in odd.items():
+            payloads[row] = _payload(payloads[row], notes)
+        headings = track.payload
+        set_payloads(track, payloads)
+        track.payload = {k: c for k, c in headings.items() if not is_filled(c)} | track.payload
+    for row, notes in odd.items() if "fields" in keys else ():
+        for name, value in notes.get("fields", {}).items():
+            if name not in track.fields:
+                track.fields[name] = repeated(None, len(track))
+            if track.fields[name][row] is None:
+                track.fields[name][row] = NULL if value is None else value
+    if keys & {"begin_ns", "end_ns"}:
+        early, late = (
+            clocks.from_integers(odd.get(row, {}).get(key, 0) for row in range(len(track)))
+            for key in ("begin_ns", "end_ns")
+        )
+        track.times = clocks.plus(track.times, early)
+        durations = clocks.plus(track.lengths(), clocks.minus(late, early))
+        track.durations = np.where(clocks.is_known(durations) & (durations < 0), 0, durations)
+    if "open" in keys:
+        is_open = np.array([odd.get(row, {}).get("open", False) for row in range(len(track))])
+        track.durations = clocks.without(track.lengths(), is_open)
+    if not keys.isdisjoint(FOR_THE_SOURCE):
+        track.notes = repeated(None, len(track))
+        for row, notes in odd.items():
+            track.notes[row] = {key: notes[key] for key in FOR_THE_SOURCE if key in notes} or None
+    return track
+
+
+def _payload(data: Any, notes: dict[str, Any]) -> Any:
+    if notes.get("wrapped") and isinstance(data, dict) and data.keys() == {"value"}:
+        data = data["value"]
+    if "nulls" in notes and isinstance(data, dict | None):
+        data = dict.fromkeys(notes["nulls"]) | (data or {})
+    return data
+
+
+def onsets_and_durations(track: Track, notes: Notes) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Return a track's times as seconds, and note any nanoseconds that the floats drop."""
+    onsets, durations = clocks.in_seconds(track.times), clocks.in_seconds(track.lengths())
+    if onsets is not track.times or (
+        track.durations is not None and track.durations is not durations
+    ):
+        _note_rest(notes, "begin_ns", track.times, onsets)
+        _note_rest(notes, "end_ns", ends_of(track), clocks.plus(onsets, durations))
+    return onsets, durations
+
+
+def starts_and_stops(track: Track, notes: Notes) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Like `onsets_and_durations`, for a target that stores where an interval ends."""
+    starts, stops = clocks.in_seconds(track.times), clocks.in_seconds(ends_of(track))
+    note_rest(track, notes, starts, stops)
+    return starts, stops
+
+
+def note_rest(track: Track, notes: Notes, starts: Times, stops: Times) -> None:
+    _note_rest(notes, "begin_ns", track.times, starts)
+    _note_rest(notes, "end_ns", ends_of(track), stops)
+
+
+def ends_of(track: Track) -> Times:
+    return clocks.plus(track.times, track.lengths())
+
+
+def _note_rest(notes: Notes, key: str, exact: Times, stored: Times) -> None:
+    rest = clocks.minus(exact, stored)
+    for row in np.flatnonzero(clocks.is_known(rest) & (rest != 0)).tolist():
+        notes[row][key] = int(rest[row])
+
+
+def note_order(track: Track) -> None:
+    """Note as little as `noted_order` needs to put these rows back as they are."""
+    notes = notes_of(track.notes)
+    for row, note in order_notes(track.times).items():
+        notes[row] |= note
+    track.notes = cells(notes_column(notes, len(track))[KEY]) if notes else None
+
+
+def order_notes(times: Times) -> dict[int, dict[str, int]]:
+    counts = clocks.in_nanoseconds(times)
+    if not clocks.is_known(counts).all() or (times[1:] < times[:-1]).any():
+        return {row: {"order": row} for row in range(len(times))}
+    notes: dict[int, dict[str, int]] = {}
+    for row in np.flatnonzero(counts[1:] == counts[:-1]).tolist():
+        notes[row + 1] = {"tie": notes.get(row, {}).get("tie", 0) + 1}
+    return notes
+
+
+def noted_order(times: Times, column: NDArray[np.object_] | None) -> Rows:
+    if column is None:
+        return clocks.time_order(times)
+    all_notes = [notes or {} for notes in column.tolist()]
+    order = clocks.time_order(times, clocks.from_integers(n.get("tie", 0) for n in all_notes))
+    if all("order" in notes for notes in all_notes):
+        order = order[clocks.time_order(clocks.from_integers(all_notes[r]["order"] for r in order))]
+    return order

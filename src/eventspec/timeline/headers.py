@@ -1,0 +1,146 @@
+"""What is known of a whole timeline or a whole track, as notes and back.
+
+Free-form metadata: what several holders say alike, and names that must not collide.
+"""
+
+import zlib
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from eventspec._core.findings.faults import Fault
+from eventspec._core.findings.messages import short
+from eventspec.iguazu.times import pandas_zone, read_time, time_text
+from eventspec.timeline import spans
+from eventspec.timeline.clocks import Times, in_seconds
+from eventspec.timeline.columns import are_notes
+from eventspec.timeline.notes import BULKY, VERSION, Header, TrackNotes, damaged, fitting
+from eventspec.timeline.tracks import Timeline, Track, repeated
+
+
+def header_of(timeline: Timeline) -> dict[str, Any]:
+    """Return what a target should keep with its free-form metadata."""
+    origin = timeline.origin
+    zone = origin and (getattr(origin.tzinfo, "key", None) or getattr(origin.tzinfo, "zone", None))
+    header = {
+        "source": timeline.source,
+        "origin": origin and time_text(origin),
+        "zone": zone,
+        "arbitrary": timeline.is_origin_arbitrary,
+        "metadata": timeline.metadata,
+        "table": timeline.table,
+    }
+    return {"version": VERSION} | {name: value for name, value in header.items() if value}
+
+
+def brief(header: dict[str, Any]) -> dict[str, Any]:
+    return without(header, BULKY)
+
+
+def timeline_of(stored: object) -> Timeline | None:
+    """Return the timeline of a stored header, with no tracks yet, or None if it is not ours."""
+    if (header := fitting(Header, stored)) is None:
+        return None
+    origin = read_time(header["origin"], "origin") if "origin" in header else None
+    if isinstance(origin, Fault):
+        return None
+    if origin is not None and origin.tzinfo and "zone" in header:
+        with suppress(LookupError, ValueError, OSError):  # The offset still gives the instant.
+            origin = origin.tz_convert(pandas_zone(ZoneInfo(header["zone"])))
+    timeline = Timeline([], header.get("source"), origin, dict(header.get("metadata", {})))
+    timeline.is_origin_arbitrary, timeline.table = "arbitrary" in header, header.get("table")
+    return timeline
+
+
+def stored_timeline(header: object) -> Timeline:
+    """Like `timeline_of`, for a place that is ours alone."""
+    if (timeline := timeline_of(header)) is None:
+        raise damaged(short(header))
+    return timeline
+
+
+def gathered(column: list[Any]) -> dict[str, Any] | None:
+    """Return the one header in a column of notes, or None if its rows don't share a clock."""
+    if not are_notes(column):
+        return None
+    headers = [notes["header"] for notes in column if notes and "header" in notes]
+    if len({header.get("origin") for header in headers}) != 1:
+        return None
+    if (fullest := fullest_of(headers)) is not None:
+        return fullest
+    # Several conversions have been merged, so no one source can be rebuilt.
+    clock = ("version", "origin", "zone", "arbitrary")
+    merged = {key: value for key, value in max(headers, key=len).items() if key in clock}
+    metadata = [header["metadata"] for header in headers if "metadata" in header]
+    return merged | ({"metadata": {"merged": metadata}} if metadata else {})
+
+
+def fullest_of(headers: list[dict[str, Any]]) -> dict[str, Any] | None:
+    """Return the header of which all others are a part, if there is one."""
+    fullest = max(headers, key=len)
+    parts = ((header | {"version": fullest["version"]}).items() for header in headers)
+    return fullest if all(part <= fullest.items() for part in parts) else None
+
+
+def notes_on(track: Track) -> TrackNotes:
+    """Return whose a track is, and when it was observed."""
+    notes = TrackNotes(kind=track.kind)
+    if track.name is not None:
+        notes["name"] = track.name
+    if track.container is not None:
+        notes["container"] = track.container
+    if track.id is not None:
+        notes["id"] = track.id
+    if track.observed is not None:
+        notes["observed"] = spans.as_seconds(track.observed)
+    if track.metadata:
+        notes["metadata"] = track.metadata
+    return notes
+
+
+def apply_notes(track: Track, notes: TrackNotes) -> Track:
+    """Undo `notes_on`. What the track says of itself wins."""
+    track.kind, track.container = notes.get("kind", track.kind), notes.get("container")
+    track.name = notes.get("name") if track.name is None else track.name
+    track.id, track.metadata = notes.get("id"), notes.get("metadata", {}) | track.metadata
+    if track.observed is None and (observed := notes.get("observed")) is not None:
+        track.observed = spans.from_seconds(observed)
+    for key in notes.get("empty", ()):
+        track.payload.setdefault(key, repeated(None, len(track)))
+    return track
+
+
+def checksum(times: Times) -> int:
+    """Notes that go by position hold only as long as the times that they were made for."""
+    return zlib.crc32((in_seconds(times) + 0.0).astype("<f8", copy=False).data)  # No -0.0.
+
+
+def is_same(one: object, other: object) -> bool:
+    return one is other or repr(one) == repr(other)  # To `==`, true is 1 and NaN is not NaN.
+
+
+def alike(all_metadata: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    """Return the keys that have the same value in each."""
+    first, *others = all_metadata
+    return {
+        key: value
+        for key, value in first.items()
+        if all(key in other and is_same(other[key], value) for other in others)
+    }
+
+
+def without(metadata: dict[str, Any], keys: Iterable[str]) -> dict[str, Any]:
+    left_out = set(keys)
+    return {key: value for key, value in metadata.items() if key not in left_out}
+
+
+def renamed_around(values: dict[str, Any], reserved: Iterable[str]) -> dict[str, Any]:
+    """Return `values` with `data.` before each name that has a meaning of its own."""
+    taken, renamed = set(reserved), {}
+    for name, value in values.items():
+        if name in taken:
+            while name in taken or name in values:
+                name = f"data.{name}"
+        renamed[name] = value
+    return renamed

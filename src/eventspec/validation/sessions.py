@@ -1,0 +1,123 @@
+"""Validation of a whole session against the user's `Session`, as one verdict."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from eventspec._core.findings.faults import Fault, FaultError
+from eventspec._core.findings.messages import must_be
+from eventspec._core.io.sources import Source, name_of
+from eventspec._core.report import Report, merged
+from eventspec.software_events import Session
+from eventspec.software_events.detection import is_log
+from eventspec.software_events.objects import by_stream, is_event, is_event_frame, rows_of
+from eventspec.software_events.session.checking import SessionCheck, under_stream
+from eventspec.software_events.streams import fields_to_hold, streams_of
+from eventspec.validation.files import unreadable
+from eventspec.validation.options import Job, Options
+
+
+def folders_report(
+    job: Job, options: Options, here: str, other_report: Callable[[Job, Options, str], Report]
+) -> Report:
+    """Validate a session's files. Those of other formats are checked as in any folder."""
+    check, others = _start(options), []
+    for given, members in enumerate(job.members):
+        for member in members:
+            if member.kind == "end of folder":
+                continue
+            check.has_unseen_files |= member.error is not None
+            if not _is_log(member, check, options, here):
+                others.append(other_report(member, replace(options, model=None), here))
+                continue
+            try:
+                check.file(member.path_from(here), name_of(member.path), given, options.encoding)
+            except OSError as error:
+                if options.stops_at(error):
+                    raise
+                check.has_unseen_files |= member.is_given
+                check.parts[-1].stop(unreadable(error))
+    name = name_of(job.path)
+    if all(member.is_given for members in job.members for member in members):
+        _note_lone_file(check, name)
+    elif not check.parts:
+        check.whole.notes.append(f"{name} holds no software events.")
+    return merged([_finish(check, name, options), *others], strict=options.strict)
+
+
+def stream_report(file: Source, options: Options) -> Report:
+    """Validate an open file as a session that has no other."""
+    check = _start(options)
+    check.file(file, name_of(file), 0, options.encoding)
+    return _finish(check, name_of(file), options)
+
+
+def session_value_report(data: Any, options: Options) -> Report:
+    """Validate a session in memory: a model, streams by name, or all its events together."""
+    check = _start(options)
+    streams = by_stream(data) if isinstance(data, Session) else data
+    if is_event(data) or (isinstance(data, Mapping) and isinstance(data.get("name"), str)):
+        streams = [data]
+    places = []
+    for key, events in streams.items() if isinstance(streams, Mapping) else [(None, streams)]:
+        if events is not None or key is None:
+            key = None if key is None else str(key)
+            _take(check, events, key, options)
+            places.append((check.parts[-1].log, key))
+    _conclude(check, options)
+    for log, key in places:
+        check.whole.extend(under_stream(log, key))
+        check.whole.omitted.update(log.omitted)
+    events = sum(part.events for part in check.parts)
+    return options.report(check.whole, None, "software-events", events)
+
+
+def _take(check: SessionCheck, events: Any, key: str | None, options: Options) -> None:
+    faults: tuple[Fault, ...] = ()
+    try:
+        if not (isinstance(events, list | tuple) or is_event_frame(events)):
+            subject = "a session" if key is None else "a stream"
+            raise FaultError(Fault("wrong-type", must_be("a list of events", events, subject)))
+        rows = rows_of(events)
+    except FaultError as error:
+        rows, faults = [], error.faults
+    is_name = any(isinstance(row, dict) and row.get("name") == key for row in rows)
+    if key not in check.names and not is_name:  # As in the class, a field's name will do.
+        key = next((s.name for s in streams_of(options.model) if s.field == key), key)
+    part = check.values(rows, key)
+    if faults:
+        part.stop(*faults)
+
+
+def _start(options: Options) -> SessionCheck:
+    return SessionCheck(options.model, fields_to_hold(options.model, Session))
+
+
+def _is_log(job: Job, check: SessionCheck, options: Options, here: str) -> bool:
+    if job.error or job.kind != "found":
+        return job.kind == "named" and not job.error
+    try:
+        return is_log(job.path_from(here), check.names, options.encoding)
+    except OSError:
+        return True  # Opening it will fail too, and say why.
+
+
+def _note_lone_file(check: SessionCheck, name: str | None) -> None:
+    if len(check.parts) == 1 and not check.parts[0].is_stopped:
+        check.whole.notes.append(f"{name} was taken for a whole session. Give its folder instead.")
+
+
+def _conclude(check: SessionCheck, options: Options) -> None:
+    check.finish()
+    if check.owes_validators:
+        check.whole.notes.append(
+            f"The validators of {options.model.__name__} were not run on a session "
+            "whose streams have errors."
+        )
+
+
+def _finish(check: SessionCheck, name: str | None, options: Options) -> Report:
+    _conclude(check, options)
+    whole = options.report(check.whole, name, "software-events", 0)
+    parts = [options.report(p.log, p.file, "software-events", p.events) for p in check.parts]
+    return merged([whole.model_copy(update={"checked": []}), *parts], strict=options.strict)
