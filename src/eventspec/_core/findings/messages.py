@@ -22,6 +22,8 @@ from typing import TypeVar
 
 from pydantic import BaseModel
 
+from eventspec._core.names import nearest
+
 
 class _ShortRepr(reprlib.Repr):
     def repr_int(self, x: int, level: int) -> str:
@@ -71,6 +73,12 @@ def is_missing(field: str, present: Iterable[object], noun: str = "field") -> st
         if isinstance(name, str) and name.strip().lower().rstrip("s") == field.lower().rstrip("s"):
             return f"{message}; there is {short(name)}, but names must match exactly"
     return message
+
+
+def did_you_mean(name: str, candidates: Iterable[str]) -> str:
+    """Return `did you mean 'Lick'?`, or empty text if none of `candidates` is near `name`."""
+    near = nearest(name, candidates)
+    return "" if near is None else f"did you mean {short(near)}?"
 
 
 def counted(count: int, noun: str) -> str:

@@ -2,6 +2,8 @@
 
 from typing import Literal, NamedTuple, TypeAlias, get_args
 
+from eventspec._core.findings.messages import did_you_mean
+
 Format: TypeAlias = Literal["pprox", "software-events", "iguazu"]
 FORMATS: tuple[Format, ...] = get_args(Format)
 
@@ -201,8 +203,5 @@ def check_code(code: str) -> Rule:
     """Return the rule with this code, and raise `ValueError` if there is none."""
     if code in RULES:
         return RULES[code]
-    from difflib import get_close_matches
-
-    close = get_close_matches(str(code), RULES, n=1)
-    advice = f"did you mean {close[0]!r}?" if close else "`eventspec rules` lists them"
+    advice = did_you_mean(str(code), RULES) or "`eventspec rules` lists them"
     raise ValueError(f"no rule has the code {code!r}; {advice}")
