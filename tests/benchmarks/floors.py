@@ -45,7 +45,7 @@ def each_line(*paths, parse=orjson.loads):
 def pprox_rows(folder):
     path = workloads.write_json(folder / "unit.json", workloads.unit())
     ours, theirs = partial(pprox.read, path), lambda: orjson.loads(path.read_bytes())
-    yield row("`pprox.read`, 2,000 trials of 500 events", "`orjson.loads`", ours, theirs, 1.3)
+    yield row("`pprox.read`, 2,000 trials of 500 events", "`orjson.loads`", ours, theirs, 1.5)
 
 
 def log_rows(folder):

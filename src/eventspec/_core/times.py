@@ -5,9 +5,7 @@ Values with units, from quantities, pint, astropy or unyt. No format has a place
 Arrays of whole nanoseconds, in which a time may be missing.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Iterable, Iterator
 from math import isfinite
 from operator import countOf
 from typing import TYPE_CHECKING, Any
@@ -21,7 +19,6 @@ if TYPE_CHECKING:
 IN_SECONDS = "times are plain seconds, so convert it and pass its magnitude"
 
 _NUMBERS = frozenset({float, int})
-_KNOWN_TIMES: ContextVar[frozenset[int]] = ContextVar("known_times", default=frozenset())
 
 
 def seconds_fault(value: object) -> Fault | None:
@@ -46,8 +43,6 @@ def read_seconds(value: Any) -> float | Fault | None:
 
 def as_floats(values: list[Any]) -> list[float] | None:
     """Return `values` as floats if all are times, or None. A list of floats is not copied."""
-    if id(values) in _KNOWN_TIMES.get():
-        return values
     floats = values
     if values and type(values[0]) not in _NUMBERS:
         return None
@@ -60,16 +55,6 @@ def as_floats(values: list[Any]) -> list[float] | None:
             return None
     # The sum is the quickest test, but huge finite times can overflow it.
     return floats if isfinite(sum(floats)) or all(map(isfinite, floats)) else None
-
-
-@contextmanager
-def known_as_times(arrays: Sequence[list[float]]) -> Iterator[None]:
-    """Within the block, take these very lists for finite floats, as a parser has proved them."""
-    token = _KNOWN_TIMES.set(frozenset(map(id, arrays)))
-    try:
-        yield
-    finally:
-        _KNOWN_TIMES.reset(token)
 
 
 def times_faults(values: list[Any]) -> Iterator[Fault]:

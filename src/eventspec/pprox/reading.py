@@ -18,9 +18,7 @@ from eventspec._core.findings.messages import is_missing
 from eventspec._core.io.sources import Source, name_of, opened
 from eventspec._core.io.text import Text
 from eventspec._core.report import has_refusals
-from eventspec._core.times import known_as_times
 from eventspec.pprox.checking import (
-    OWN_MODELS,
     Checker,
     DocumentCheck,
     Model,
@@ -172,22 +170,17 @@ class Contents:
         serialization: Serialization,
         model: Model,
         log: FaultLog,
+        *,
         limited: bool,
-        has_check: bool = False,
     ) -> None:
-        """With `limited`, a stream counts as one document, since it is going to be kept.
-
-        `has_check` says that `finish` will be given one.
-        """
+        """With `limited`, a stream counts as one document, since it is going to be kept."""
         self.metadata: dict[str, Any] = {}
         self.collection: Pprox[Any] | None = None
         """The collection, if the first value is a whole one without errors."""
         self.events = 0
         self._model = model
         self._log = log
-        # A user's model or schema must see an integer among the times as it was written.
-        float_times = model in (None, *OWN_MODELS) and not has_check
-        self._records = _records(text, serialization, log, limited, float_times)
+        self._records = _records(text, serialization, log, limited)
         first = next(self._records, None)
         if first is None:
             raise FaultError(log.kept.pop() if has_refusals(log) else _EMPTY)  # To end the reading.
@@ -206,10 +199,7 @@ class Contents:
     def _read_whole(self) -> None:
         document, non_finite = self._first[:2]
         self.events = count_events(document)
-        with known_as_times(self._first.times):
-            self.collection = check_document(
-                document, self._model, self._log, non_finite=non_finite
-            )
+        self.collection = check_document(document, self._model, self._log, non_finite=non_finite)
         if "pprox" in document:
             self.metadata = {key: value for key, value in document.items() if key != "pprox"}
 
@@ -297,12 +287,12 @@ def _within(record: Record, log: FaultLog) -> Iterator[None]:
 
 
 def _records(
-    text: Text, serialization: Serialization, log: FaultLog, limited: bool, float_times: bool
+    text: Text, serialization: Serialization, log: FaultLog, limited: bool
 ) -> Iterator[Record]:
     # Most programs read only JSON, and should not wait for the other modules to load.
     match serialization:
         case "json":
-            return json.document(text, log, float_times=float_times)
+            return json.document(text, log)
         case "jsonl":
             return json.lines(text, log, limited=limited)
         case "yaml":

@@ -15,10 +15,9 @@ from eventspec.pprox.serializations.media import for_reading
 
 def check_text(text: Text, model: Model, schemas: Extensions, log: FaultLog) -> int:
     """A stream takes constant memory, unless there are schemas, which need it whole."""
-    has_check = bool(schemas)
     try:
         with collector_paused():
-            contents = Contents(text, for_reading(text), model, log, has_check, has_check)
+            contents = Contents(text, for_reading(text), model, log, limited=bool(schemas))
     except MissingExtraError as error:
         raise FaultError(Fault("unreadable", f"it can't be checked: {error}")) from None
     contents.finish(schemas.check_for(contents.schema_uri, model, log))

@@ -1,9 +1,10 @@
 """The serializations of pprox, each between bytes and plain values.
 
-What every serialization parses into: plain values, and the lines that they came from.
+Every one parses into `Record`s: plain values, with a way to find the line of any place in them.
+So the rules are checked in one way, whatever the file was written in.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from eventspec._core.findings.faults import Fault, FaultError, FaultLog, Steps
@@ -20,8 +21,6 @@ class Record(NamedTuple):
     """Gives a line to each fault that has none, taking its path to lead into this value."""
     is_framed: bool = False
     """Whether it was written as part of a stream, even if nothing follows."""
-    times: Sequence[list[float]] = ()
-    """Arrays within the value that are sure to hold finite floats and nothing else."""
 
 
 class Places:

@@ -9,15 +9,10 @@ from eventspec._core.json.lines import parse_lines
 from eventspec._core.json.locating import add_lines
 from eventspec._core.json.parsing import parse
 from eventspec.pprox.serializations import Places, Record
-from eventspec.pprox.serializations.times import parse_with_times
 
 
-def document(text: Text, log: FaultLog, *, float_times: bool) -> Iterator[Record]:
-    """With `float_times`, a time that is written as an integer may come as a float."""
+def document(text: Text, log: FaultLog) -> Iterator[Record]:
     data = text.whole(log)
-    if float_times and (found := parse_with_times(data)):
-        yield Record(found.document, False, partial(add_lines, data), times=found.times)
-        return
     value, repeated_keys, non_finite = parse(data)
     log.extend(repeated_keys)
     yield Record(value, non_finite, partial(add_lines, data))
