@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Set
 from dataclasses import replace
 from datetime import datetime
-from difflib import get_close_matches
 from numbers import Number
 from typing import Any
 
@@ -15,7 +14,14 @@ from numpy.typing import ArrayLike
 
 from eventspec._core.collector import collector_paused
 from eventspec._core.findings.errors import warn
-from eventspec._core.findings.messages import counted, for_caller, listed, must_be, short
+from eventspec._core.findings.messages import (
+    counted,
+    did_you_mean,
+    for_caller,
+    listed,
+    must_be,
+    short,
+)
 from eventspec._core.times import has_units
 from eventspec.conversion import pprox
 from eventspec.conversion.drivers import Convertible, as_timeline
@@ -150,9 +156,7 @@ def _named(tracks: list[Track], name: str) -> Track:
         return concatenated(found).in_time_order()
     names = list(dict.fromkeys(own for own in map(_name_of, tracks) if isinstance(own, str)))
     hint = f"the names are {listed(names, 20)}" if names else "these events have no names"
-    if near := get_close_matches(name, names, 1):
-        hint = f"did you mean {short(near[0])}?"
-    raise ValueError(f"no events are named {short(name)}; {hint}")
+    raise ValueError(f"no events are named {short(name)}; {did_you_mean(name, names) or hint}")
 
 
 def _is_array(on: Any) -> bool:

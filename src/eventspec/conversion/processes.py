@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from eventspec._core.names import free_name
 from eventspec.timeline import clocks, spans
 from eventspec.timeline.clocks import SECOND, Rows, Times, is_duration, to_nanoseconds, to_seconds
 from eventspec.timeline.headers import alike, renamed_around, without
@@ -101,8 +102,7 @@ def unit_labels(tracks: list[Track]) -> list[str | int | None]:
         if counts[label] > 1:
             parts = (track.container, number if label is None else label)
             label = "/".join(str(part).rpartition("/")[2] for part in parts if part is not None)
-            while label in taken:
-                label = f"{label}_{number}"
+            label = free_name(label, taken.__contains__, suffix=f"_{number}")
             taken.add(label)
         labels[id(track)] = label
     return [labels.get(id(track)) for track in tracks]

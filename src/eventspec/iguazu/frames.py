@@ -18,6 +18,7 @@ import pandas as pd
 from pydantic.fields import FieldInfo
 
 from eventspec._core.collector import collector_paused
+from eventspec._core.equality import is_same
 from eventspec._core.findings.errors import collecting_faults
 from eventspec._core.findings.faults import Fault, FaultError, FaultLog
 from eventspec._core.findings.messages import short
@@ -146,13 +147,16 @@ def extra_column(cells: list[Any], dtype: Any) -> Any:
             column = pd.Series(objects, dtype=object).astype(candidate)
         except (ValueError, TypeError, OverflowError):
             continue
-        if all(map(_is_same, column.tolist(), cells)):
+        if all(map(_is_unchanged, column.tolist(), cells)):
             return column.array
     return objects
 
 
-def _is_same(stored: object, cell: object) -> bool:
-    return is_missing_value(stored) if is_missing_value(cell) else stored == cell
+def _is_unchanged(stored: object, cell: object) -> bool:
+    """A column has one way to spell a gap, and holds a time as a time, where JSON has text."""
+    if is_missing_value(cell) or is_missing_value(stored):
+        return is_missing_value(cell) and is_missing_value(stored)
+    return stored == cell if is_time(stored) or is_time(cell) else is_same(stored, cell)
 
 
 def _plainest_dtype(cells: list[Any]) -> Any:

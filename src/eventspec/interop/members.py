@@ -13,10 +13,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from eventspec._core.equality import is_same
 from eventspec._core.findings.errors import warn
 from eventspec.timeline import clocks, spans, trials
 from eventspec.timeline.clocks import Times, to_nanoseconds, to_seconds
-from eventspec.timeline.headers import alike, checksum, is_same, notes_on, without
+from eventspec.timeline.headers import alike, checksum, notes_on, without
 from eventspec.timeline.notes import MemberNotes, ViewNotes
 from eventspec.timeline.tracks import Timeline, Track, View, cells, set_payloads
 

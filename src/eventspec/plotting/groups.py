@@ -9,13 +9,14 @@ from typing import Any, TypeAlias
 
 from pydantic import BaseModel
 
+from eventspec._core.equality import identity
 from eventspec._core.findings.messages import short
 from eventspec._core.times import as_floats
 from eventspec.conversion.alignment import ANCHOR_INDEX
 from eventspec.conversion.processes import UNIT
 from eventspec.plotting.drawing import COLOURS, drawable_span
 from eventspec.pprox import Pproc, Pprox
-from eventspec.pprox.operations import identity, require, values_at
+from eventspec.pprox.operations import require, values_at
 from eventspec.timeline.notes import KEY
 
 DEFAULT_KEY = "stimulus"

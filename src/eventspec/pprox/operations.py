@@ -15,9 +15,10 @@ from typing import Any, Literal, TypeAlias, TypeVar, get_args, overload
 
 from pydantic import BaseModel
 
+from eventspec._core.equality import identity
 from eventspec._core.findings.errors import LossError, collecting_faults
 from eventspec._core.findings.faults import FaultError, FaultLog
-from eventspec._core.findings.messages import listed, short
+from eventspec._core.findings.messages import did_you_mean, listed, short
 from eventspec._core.models.plain import to_plain
 from eventspec.pprox.checking import Checker, Document, as_model, check_document
 from eventspec.pprox.fields import mark_columns
@@ -180,19 +181,6 @@ def group(collection: Any, key: str) -> dict[Any, Any]:
     return groups
 
 
-def identity(value: object) -> Hashable:
-    """Return what is equal for values that a file would hold as equal, NaN included."""
-    return _identity(to_plain(value))
-
-
-def _identity(plain: Any) -> Hashable:
-    if isinstance(plain, dict):
-        return frozenset((key, _identity(item)) for key, item in plain.items())
-    if isinstance(plain, list):
-        return tuple(map(_identity, plain))
-    return repr(plain).encode() if isinstance(plain, bool) or plain != plain else plain
-
-
 def _label(value: Any) -> Hashable:
     if isinstance(value, Mapping):
         return tuple((key, _label(value[key])) for key in sorted(value, key=str))
@@ -210,11 +198,8 @@ def values_at(collection: Pprox[Any], key: str) -> list[Any]:
         raise TypeError(f"key must be text, not {type(key).__name__}")
     values = [_find(trial, key) for trial in collection.pprox]
     if values and all(value is _ABSENT for value in values):
-        from difflib import get_close_matches
-
         known = dict.fromkeys(name for trial in collection.pprox for name in _key_paths(trial))
-        close = get_close_matches(key, known, n=1)
-        advice = f"did you mean {close[0]!r}?" if close else f"they have {listed(known, 20)}"
+        advice = did_you_mean(key, known) or f"they have {listed(known, 20)}"
         raise KeyError(f"no trial has the key {key!r}; {advice}")
     return [None if value is _ABSENT else value for value in values]
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from eventspec._core.names import free_name
 from eventspec.timeline import clocks
 from eventspec.timeline.clocks import Rows, Times
 from eventspec.timeline.notes import FOR_THE_SOURCE, KEY, RowNotes, fits
@@ -62,6 +63,10 @@ def to_columns(track: Track, notes: Notes, is_reserved: NameTest, *, apart: bool
     if not apart and any(data is not None and data != {} for data in whole):
         keys, whole = {}, track.payloads()
     columns = Columns({} if track.ids is None else {"id": track.ids.tolist()}, {})
+
+    def is_used(name: str) -> bool:
+        return name == KEY or is_taken(name) or name in fields or name in columns.cells
+
     for key, column in keys.items():
         values = column.tolist()
         nulls = [row for row, cell in enumerate(values) if cell is NULL]
@@ -69,9 +74,7 @@ def to_columns(track: Track, notes: Notes, is_reserved: NameTest, *, apart: bool
             values[row] = None
             notes[row].setdefault("nulls", []).append(key)
         if not nulls or is_filled(values):
-            name = key
-            while name == KEY or is_taken(name) or name in fields or name in columns.cells:
-                name = f"data.{name}"
+            name = free_name(key, is_used, prefix="data.")
             columns.cells[name], columns.payload[name] = values, key
     for row, data in enumerate(whole if keys else ()):
         if data == {}:

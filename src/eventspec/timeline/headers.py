@@ -9,8 +9,10 @@ from contextlib import suppress
 from typing import Any
 from zoneinfo import ZoneInfo
 
+from eventspec._core.equality import is_same
 from eventspec._core.findings.faults import Fault
 from eventspec._core.findings.messages import short
+from eventspec._core.names import free_name
 from eventspec.iguazu.times import pandas_zone, read_time, time_text
 from eventspec.timeline import spans
 from eventspec.timeline.clocks import Times, in_seconds
@@ -116,10 +118,6 @@ def checksum(times: Times) -> int:
     return zlib.crc32((in_seconds(times) + 0.0).astype("<f8", copy=False).data)  # No -0.0.
 
 
-def is_same(one: object, other: object) -> bool:
-    return one is other or repr(one) == repr(other)  # To `==`, true is 1 and NaN is not NaN.
-
-
 def alike(all_metadata: Sequence[dict[str, Any]]) -> dict[str, Any]:
     """Return the keys that have the same value in each."""
     first, *others = all_metadata
@@ -140,7 +138,6 @@ def renamed_around(values: dict[str, Any], reserved: Iterable[str]) -> dict[str,
     taken, renamed = set(reserved), {}
     for name, value in values.items():
         if name in taken:
-            while name in taken or name in values:
-                name = f"data.{name}"
+            name = free_name(name, taken | values.keys(), prefix="data.")
         renamed[name] = value
     return renamed

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from eventspec._core.equality import is_same
 from eventspec.conversion.processes import EVENT, UNIT, to_tracks
 from eventspec.interop.formats.neo import objects
 from eventspec.interop.formats.neo.objects import (
@@ -32,7 +33,6 @@ from eventspec.timeline.clocks import is_seconds, read_origin, to_nanoseconds, t
 from eventspec.timeline.headers import (
     apply_notes,
     fullest_of,
-    is_same,
     renamed_around,
     stored_timeline,
     without,
