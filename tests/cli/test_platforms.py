@@ -8,9 +8,8 @@ import sys
 import pytest
 
 from eventspec import Finding, Report
-from eventspec._core.io.sniffing import HDF5_SUFFIXES
+from eventspec._core.io.names import SUFFIXES
 from eventspec.cli.printing import print_annotations
-from eventspec.pprox.serializations.media import BY_SUFFIX
 from eventspec.validation.workers import workers
 from tests.support import ROOT
 
@@ -20,9 +19,11 @@ def hook():
     return pytest.importorskip("yaml").safe_load((ROOT / ".pre-commit-hooks.yaml").read_text())[0]
 
 
-@pytest.mark.parametrize("suffix", [".pprox", *BY_SUFFIX, *HDF5_SUFFIXES])
-def test_the_hook_takes_every_suffix_that_validate_knows(hook, suffix):
-    assert all(re.search(hook["files"], f"a{end}") for end in (suffix, f"{suffix.upper()}.gz"))
+def test_the_hook_takes_just_the_suffixes_that_validate_knows(hook):
+    known = {end for format in ("pprox", "software-events", "iguazu") for end in SUFFIXES[format]}
+    assert {f".{end}" for end in re.findall(r"[(|](\w+)", hook["files"])} == known
+    for suffix in known:
+        assert all(re.search(hook["files"], f"a{end}") for end in (suffix, f"{suffix.upper()}.gz"))
 
 
 def test_the_hook_fails_bad_yaml_events_and_passes_a_repositorys_own_yaml(hook, cli, tmp_path):

@@ -18,6 +18,7 @@ from eventspec._core.findings.errors import LossError, collecting_faults, warn
 from eventspec._core.findings.faults import Fault, FaultError
 from eventspec._core.findings.messages import advise, option
 from eventspec._core.findings.rules import Format, check_format
+from eventspec._core.io.sniffing import is_log, named_format
 from eventspec._core.io.sources import (
     Location,
     Source,
@@ -39,10 +40,9 @@ from eventspec.pprox import Pproc, Pprox
 from eventspec.pprox import checking as pprox_objects
 from eventspec.software_events import Session, SoftwareEvent
 from eventspec.software_events import objects as log_objects
-from eventspec.software_events.detection import advice_on_subfolders, is_log
+from eventspec.software_events.reading import advice_on_subfolders
 from eventspec.timeline.clocks import Origin, read_origin
 from eventspec.timeline.tracks import Timeline
-from eventspec.validation.files import named_format
 
 T = TypeVar("T")
 

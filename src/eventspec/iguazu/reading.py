@@ -11,7 +11,8 @@ import pandas as pd
 from eventspec._core.collector import collector_paused
 from eventspec._core.findings.errors import collecting_faults
 from eventspec._core.findings.faults import Fault, FaultError, FaultLog
-from eventspec._core.io.sniffing import HDF5_SUFFIXES, is_hdf5
+from eventspec._core.io.names import HDF5_SUFFIXES
+from eventspec._core.io.sniffing import is_hdf5
 from eventspec._core.io.sources import GZIP_MAGIC, Source, name_of, opened, path_of
 from eventspec._core.io.text import LFS_FAULT, LFS_POINTER, Text
 from eventspec._core.json.locating import add_lines

@@ -11,6 +11,7 @@ from eventspec._core.collector import collector_paused
 from eventspec._core.findings.errors import LossError, Verdict, collecting_faults
 from eventspec._core.findings.faults import FaultLog
 from eventspec._core.findings.messages import for_caller, short
+from eventspec._core.io.names import refuse_other_suffix
 from eventspec._core.io.sources import (
     Source,
     binary_file,
@@ -38,8 +39,6 @@ from eventspec.iguazu.frames import Models, frame_of_events, table_of_frame
 from eventspec.iguazu.models import IguazuEvent, IguazuEvents
 from eventspec.iguazu.reading import STANDARD_KEY
 from eventspec.iguazu.times import counts_of
-
-_OTHER_SUFFIXES = (".csv", ".tsv", ".txt", ".jsonl", ".nwb")
 
 
 def write(
@@ -75,7 +74,8 @@ def write(
     check_nan_policy(nan)
     name = name_of(target)
     suffix = split_name(name)[1]
-    if suffix in _OTHER_SUFFIXES or (suffix != ".json" and str(name).lower().endswith(".gz")):
+    refuse_other_suffix(name, "iguazu")
+    if suffix != ".json" and str(name).lower().endswith(".gz"):
         raise ValueError(f"{name}: an Iguazu table is written as HDF5, .json or .json.gz")
     with collecting_faults("iguazu", name) as verdict, collector_paused():
         if not isinstance(events, pd.DataFrame | IguazuEvents):

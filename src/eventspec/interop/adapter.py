@@ -9,7 +9,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 from eventspec._core.delimited import DecimalMark, TimeUnit, check_decimal, check_roles
 from eventspec._core.findings.errors import collecting_faults
-from eventspec._core.io.sources import Source, name_of, write_blocks
+from eventspec._core.io.names import refuse_other_suffix
+from eventspec._core.io.sources import Source, is_location, local_path, name_of, write_blocks
 from eventspec._core.io.text import Text
 from eventspec._core.models.plain import NanPolicy
 from eventspec.conversion.drivers import Convertible, Events, exported, imported
@@ -83,8 +84,15 @@ def write_as(
         assert format.write is not None
         return format.write(timeline, target, options)
 
+    check_target(format, target)
     name, untimed = name_of(target), format.holds_untimed
     put(exported(data, build, origin, options.allow_loss, name, holds_untimed=untimed), target)
+
+
+def check_target(format: Format, target: Source) -> None:
+    """Refuse a name that stands for another format. A folder that is there may have any."""
+    if not (is_location(target) and local_path(target).is_dir()):
+        refuse_other_suffix(name_of(target), format.name)
 
 
 def put(output: Output, target: Source) -> None:

@@ -9,7 +9,7 @@ from importlib import import_module
 from eventspec._core.findings.errors import collecting_faults
 from eventspec._core.findings.faults import FaultError
 from eventspec._core.findings.messages import advise, option, short
-from eventspec._core.io.sniffing import HEAD_BYTES
+from eventspec._core.io.sniffing import HEAD_BYTES, named_format
 from eventspec._core.io.sources import (
     Source,
     as_path,
@@ -20,9 +20,8 @@ from eventspec._core.io.sources import (
     split_name,
 )
 from eventspec._core.io.text import Text
-from eventspec.interop.adapter import Format, Options, Sample
+from eventspec.interop.adapter import Format, Options, Sample, check_target
 from eventspec.interop.formats import csv, native
-from eventspec.validation.files import named_format
 
 
 def _defined_in(module: str) -> Format:
@@ -95,6 +94,7 @@ def for_writing(target: Source, name: str | None) -> Format:
     if format.write is None:
         written = ", ".join(each.name for each in FORMATS if each.write)
         raise ValueError(f"{format.title} can be read, but not written; these can: {written}")
+    check_target(format, target)
     return format
 
 

@@ -15,6 +15,8 @@ from eventspec._core.collector import collector_paused
 from eventspec._core.findings.errors import collecting_faults
 from eventspec._core.findings.faults import Fault, FaultError, FaultLog
 from eventspec._core.findings.messages import is_missing
+from eventspec._core.io.names import Serialization
+from eventspec._core.io.sniffing import is_pprox_value, serialization_of
 from eventspec._core.io.sources import Source, name_of, opened
 from eventspec._core.io.text import Text
 from eventspec._core.report import has_refusals
@@ -28,11 +30,10 @@ from eventspec.pprox.checking import (
     is_lone,
     log_further_faults,
 )
-from eventspec.pprox.detection import recognizes
 from eventspec.pprox.models import Pproc, Pprox
 from eventspec.pprox.rules import COLLECTION_EMPTY
 from eventspec.pprox.serializations import Record, json
-from eventspec.pprox.serializations.media import Serialization, for_reading, parse_media_type
+from eventspec.pprox.serializations.media import parse_media_type
 
 CollectionT = TypeVar("CollectionT", bound="Pprox[Any]")
 TrialT = TypeVar("TrialT", bound="Pproc[Any]")
@@ -102,7 +103,7 @@ def read(
         collector_paused(),
     ):
         text = Text(file, name, encoding or (media.charset if media else None))
-        serialization = media.readable() if media else for_reading(text)
+        serialization = media.readable() if media else serialization_of(text)
         collection = Contents(text, serialization, model, verdict.log, limited=True).whole()
     assert collection is not None  # Its faults have been raised.
     return collection
@@ -231,7 +232,9 @@ class Contents:
     def _faults_of_no_trials(self) -> Iterator[Fault]:
         """Metadata alone is an empty stream, or else a collection that has lost its trials."""
         header = self._first.value
-        is_misnamed = any(isinstance(item, list) and recognizes(item) for item in header.values())
+        is_misnamed = any(
+            isinstance(item, list) and is_pprox_value(item) for item in header.values()
+        )
         if "pprox" not in header and (is_misnamed or not self._first.is_framed):
             yield Fault("missing-field", is_missing("pprox", header), ("pprox",))
         elif self._log.wants("collection-empty"):

@@ -7,13 +7,14 @@ from typing import Any, Generic, Self, TypeVar, overload
 
 from eventspec._core.findings.errors import Verdict, collecting_faults
 from eventspec._core.findings.faults import FaultError
+from eventspec._core.io.names import Serialization
+from eventspec._core.io.sniffing import serialization_of_stream
 from eventspec._core.io.sources import (
     Source,
     as_path,
     is_location,
     name_of,
     opened,
-    split_name,
     write_blocks,
 )
 from eventspec._core.io.text import Text
@@ -21,13 +22,7 @@ from eventspec._core.models.plain import NanPolicy, apply_nan_policy, check_nan_
 from eventspec.pprox.checking import Checker, Document, Model, as_model, check_model
 from eventspec.pprox.models import PPROX_URI, Pproc, Pprox
 from eventspec.pprox.reading import IDS_KEPT, Contents, metadata_faults
-from eventspec.pprox.serializations.media import (
-    Media,
-    Serialization,
-    for_streaming,
-    for_writing,
-    parse_media_type,
-)
+from eventspec.pprox.serializations.media import Media, for_writing, parse_media_type
 from eventspec.pprox.writing import document_of, encoded, header_of, metadata_of
 
 TrialT = TypeVar("TrialT", bound="Pproc[Any]")
@@ -125,7 +120,7 @@ def _metadata_then_trials(
     name = name_of(source)
     with opened(source) as file, collecting_faults("pprox", name, strict=strict) as verdict:
         text = Text(file, name, encoding or (media.charset if media else None))
-        serialization = media.readable() if media else for_streaming(text)
+        serialization = media.readable() if media else serialization_of_stream(text)
         contents = Contents(text, serialization, model, verdict.log, limited=False)
         verdict.settle()
         yield contents.metadata
@@ -164,7 +159,7 @@ def write_stream(
     """
     check_nan_policy(nan)
     name = name_of(target)
-    serialization = for_writing(split_name(name)[1], media_type, default="jsonl")
+    serialization = for_writing(name, media_type, default="jsonl")
     if serialization not in ("jsonl", "yaml"):
         raise ValueError(f"a stream is JSON Lines (.jsonl) or YAML (.yaml), not {serialization}")
     if isinstance(pprocs, Mapping):

@@ -4,20 +4,20 @@ from typing import Any
 
 from eventspec._core.collector import collector_paused
 from eventspec._core.findings.faults import Fault, FaultError, FaultLog
+from eventspec._core.io.sniffing import serialization_of
 from eventspec._core.io.text import Text
 from eventspec._core.lazy import MissingExtraError
 from eventspec._core.models.plain import to_plain
 from eventspec.pprox.checking import Extensions, Model, check_document, count_events
 from eventspec.pprox.models import Pproc, Pprox
 from eventspec.pprox.reading import Contents
-from eventspec.pprox.serializations.media import for_reading
 
 
 def check_text(text: Text, model: Model, schemas: Extensions, log: FaultLog) -> int:
     """A stream takes constant memory, unless there are schemas, which need it whole."""
     try:
         with collector_paused():
-            contents = Contents(text, for_reading(text), model, log, limited=bool(schemas))
+            contents = Contents(text, serialization_of(text), model, log, limited=bool(schemas))
     except MissingExtraError as error:
         raise FaultError(Fault("unreadable", f"it can't be checked: {error}")) from None
     contents.finish(schemas.check_for(contents.schema_uri, model, log))

@@ -8,13 +8,14 @@ from typing import Any
 from eventspec._core.collector import collector_paused
 from eventspec._core.findings.errors import collecting_faults
 from eventspec._core.findings.faults import Fault, FaultError, FaultLog
-from eventspec._core.io.sources import Source, name_of, split_name, write_blocks
+from eventspec._core.io.names import Serialization
+from eventspec._core.io.sources import Source, name_of, write_blocks
 from eventspec._core.json.parsing import dump
 from eventspec._core.models.plain import NanPolicy, apply_nan_policy, check_nan_policy, to_plain
 from eventspec._core.models.validators import build
 from eventspec.pprox.checking import Document, Model, as_model, check_document, is_lone, trial_model
 from eventspec.pprox.models import Pproc, Pprox
-from eventspec.pprox.serializations.media import MEDIA_TYPE, Serialization, for_writing
+from eventspec.pprox.serializations.media import MEDIA_TYPE, for_writing
 from eventspec.pprox.stimtrial import StimTrial
 
 _TRIAL_DEPTH = 2  # A trial is within an array within the collection.
@@ -52,7 +53,7 @@ def write(
     data = as_model(collection, Pprox, Pproc)
     check_nan_policy(nan)
     name = name_of(target)
-    serialization = for_writing(split_name(name)[1], media_type, default="json")
+    serialization = for_writing(name, media_type, default="json")
     with collecting_faults("pprox", name) as verdict, collector_paused():
         document = checked_document(data, verdict.log)
         document, non_finite = apply_nan_policy(document, nan, verdict.log)

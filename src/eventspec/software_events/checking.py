@@ -10,12 +10,13 @@ from typing import Any, NamedTuple, TypeAlias
 
 from eventspec._core.findings.faults import FaultLog
 from eventspec._core.findings.limits import FINDINGS_PER_RULE
+from eventspec._core.io.names import is_file_of
+from eventspec._core.io.sniffing import refuse_other_layouts
 from eventspec._core.io.text import Lines, Text
 from eventspec._core.json.lines import Records, parse_lines
 from eventspec.software_events import rules
 from eventspec.software_events._dialects import SPELLINGS, DataType, is_older_value
 from eventspec.software_events.batches import Batch, batches_of, is_constant
-from eventspec.software_events.detection import is_file_of, refuse_other_layouts
 from eventspec.software_events.models import SoftwareEvent
 from eventspec.software_events.payloads import Model as Model
 from eventspec.software_events.payloads import Models as Models

@@ -5,14 +5,16 @@ Timestamps are taken in software, so they are not for precise synchronization.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from itertools import chain
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from contextlib import suppress
+from itertools import chain, islice
 from operator import itemgetter
 from typing import Any, Literal, TypeAlias, TypeVar, overload
 
 from eventspec._core.collector import collector_paused
 from eventspec._core.findings.errors import InvalidDataError, collecting_faults, warn
-from eventspec._core.findings.messages import printable
+from eventspec._core.findings.messages import for_caller, printable
+from eventspec._core.io.sniffing import is_log
 from eventspec._core.io.sources import (
     AnyPath,
     Location,
@@ -22,12 +24,12 @@ from eventspec._core.io.sources import (
     name_of,
     opened,
     split_name,
+    walk,
 )
 from eventspec._core.io.text import Text
 from eventspec._core.models.base import RuleModel
 from eventspec._core.report import merged
 from eventspec.software_events.checking import Models, Run, runs_of_text
-from eventspec.software_events.detection import advice_on_subfolders, logs_in
 from eventspec.software_events.models import SoftwareEvent
 from eventspec.software_events.payloads import event_model, event_models, events_of, names_in
 from eventspec.software_events.rules import misspellings
@@ -37,6 +39,9 @@ OnError: TypeAlias = Literal["raise", "skip"]
 
 T = TypeVar("T")
 EventT = TypeVar("EventT", bound="SoftwareEvent[Any]")
+
+# Looking for the right folder is a courtesy, which must not search a whole disk.
+_ENTRIES_SEARCHED = 2_000
 
 
 @overload
@@ -301,3 +306,41 @@ def warn_of_misspellings(models: Models, names: Iterable[str]) -> None:
 def _warn_of_subfolders(folder: AnyPath, encoding: str | None) -> None:
     if advice := advice_on_subfolders(folder, encoding):
         warn(printable(f"{name_of(folder)} has no events of its own, and {advice}"))
+
+
+def logs_in(
+    folder: AnyPath, names: Collection[str] = (), encoding: str | None = None
+) -> list[AnyPath]:
+    """Return the logs of one folder, without those of its subfolders."""
+    paths: list[AnyPath] = sorted(folder.iterdir())
+    return [path for path in paths if is_log(path, names, encoding)]
+
+
+def logs_under(
+    location: Location, names: Collection[str] = (), encoding: str | None = None
+) -> Iterator[AnyPath]:
+    """Yield the logs of a folder and its subfolders, as a session has them. A file is its own."""
+    if not (folder := as_path(location)).is_dir():
+        yield folder
+        return
+    for entry in walk(folder):
+        if entry.error:
+            raise entry.error
+        if not entry.is_passed_over and is_log(entry.path, names, encoding):
+            yield entry.path
+
+
+def advice_on_subfolders(folder: AnyPath, encoding: str | None = None) -> str | None:
+    """Say what to give in place of a folder whose logs are further down, if there are any."""
+    found: dict[AnyPath, None] = {}
+    with suppress(OSError):
+        for path, is_passed_over, error in islice(walk(folder), _ENTRIES_SEARCHED):
+            is_news = path.parent != folder and path.parent not in found
+            if is_news and not (is_passed_over or error) and is_log(path, (), encoding):
+                found[path.parent] = None
+    if not (below := [str(name_of(path)) for path in found]):
+        return None
+    where = ", ".join(below[:3]) + (", ..." if below[3:] else "")
+    whole = f"software_events.Session.read({name_of(folder)!r})"
+    also = for_caller(python=f", or read them all as one session with {whole}", command="")
+    return f"subfolders are not read; give one that has logs ({where}){also}"

@@ -21,6 +21,8 @@ from eventspec._core.findings.errors import collecting_faults
 from eventspec._core.findings.faults import Fault, FaultError, FaultLog
 from eventspec._core.findings.limits import LINE_BYTES
 from eventspec._core.io.atomic import sync_file, sync_folder
+from eventspec._core.io.names import choose_stem
+from eventspec._core.io.sniffing import refuse_other_layouts
 from eventspec._core.io.sources import GZIP_MAGIC, StrPath, local_path, write_all
 from eventspec._core.io.text import LFS_FAULT, LFS_POINTER, wide_encoding
 from eventspec._core.json.parsing import dump
@@ -36,7 +38,6 @@ from eventspec._core.models.plain import non_finite_text, pydantic_form, to_plai
 from eventspec.software_events._dialects import DataType, TimestampSource
 from eventspec.software_events.batches import FIELDS
 from eventspec.software_events.checking import check_values
-from eventspec.software_events.detection import choose_stem, refuse_other_layouts
 from eventspec.software_events.models import SoftwareEvent
 from eventspec.software_events.payloads import has_own_envelope, payloads_adapter
 from eventspec.software_events.upstream import EventLike, is_upstream, own_event

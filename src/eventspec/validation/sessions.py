@@ -6,10 +6,10 @@ from typing import Any
 
 from eventspec._core.findings.faults import Fault, FaultError
 from eventspec._core.findings.messages import must_be
+from eventspec._core.io.sniffing import is_log
 from eventspec._core.io.sources import Source, name_of
 from eventspec._core.report import Report, merged
 from eventspec.software_events import Session
-from eventspec.software_events.detection import is_log
 from eventspec.software_events.objects import by_stream, is_event, is_event_frame, rows_of
 from eventspec.software_events.session.checking import SessionCheck, under_stream
 from eventspec.software_events.streams import fields_to_hold, streams_of

@@ -8,13 +8,13 @@ from eventspec._core.collector import collector_paused
 from eventspec._core.findings.faults import Fault, FaultError, FaultLog
 from eventspec._core.findings.messages import described
 from eventspec._core.findings.rules import Format, check_format
+from eventspec._core.io.sniffing import format_of_value
 from eventspec._core.models.plain import is_frame
 from eventspec._core.report import Report
 from eventspec.pprox import validating as pprox
 from eventspec.software_events import Session
 from eventspec.software_events import validating as software_events
 from eventspec.software_events.objects import is_event, is_event_frame, streams_with_events
-from eventspec.validation.files import format_of_value
 from eventspec.validation.options import Options
 from eventspec.validation.sessions import session_value_report
 

@@ -1,13 +1,17 @@
 """JSON Lines to plain values, a batch at a time."""
 
+from __future__ import annotations
+
 import codecs
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from eventspec._core.findings.faults import Fault, FaultError, FaultLog
-from eventspec._core.io.text import Lines
 from eventspec._core.json.columns import ColumnParser, Columns
 from eventspec._core.json.parsing import CutOffError, is_malformed, parse, parse_clean
+
+if TYPE_CHECKING:
+    from eventspec._core.io.text import Lines
 
 _BLANK = b" \t\r"
 _CUT = "the line is cut off in the middle of a value, as a crash leaves it"

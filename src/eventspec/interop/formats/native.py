@@ -11,7 +11,7 @@ from eventspec import iguazu, pprox, software_events
 from eventspec._core.findings.messages import advise, option
 from eventspec._core.findings.rules import Format as Native
 from eventspec._core.io.atomic import write_atomically
-from eventspec._core.io.sniffing import HDF5_SUFFIXES
+from eventspec._core.io.names import HDF5_SUFFIXES, formats_named_by
 from eventspec._core.io.sources import (
     Source,
     is_location,
@@ -76,12 +76,13 @@ def _write_logs(data: Timeline | Events, target: Source, options: Options) -> Ou
 def _replace_logs(events: list[Any], target: Source, force: bool) -> None:
     """The writer appends, so it fills a scratch folder, and each file then replaces its target."""
     path = local_path(target) if is_location(target) else None
+    is_named_as_log = "software-events" in formats_named_by(name_of(target))
     with tempfile.TemporaryDirectory() as scratch:
         with software_events.Writer(scratch) as log:
             for event in events:
                 log.write(event)
         files = sorted(Path(scratch).iterdir())
-        if path is None or (split_name(path.name)[1] in (".json", ".jsonl") and not path.is_dir()):
+        if path is None or (is_named_as_log and not path.is_dir()):
             if len(files) > 1:
                 raise ValueError(
                     f"the events have {len(files)} names, and a file holds one; "

@@ -24,7 +24,7 @@ from eventspec._core.report import merged
 from eventspec.schema.keywords import NOUNS
 from eventspec.software_events import SoftwareEvent
 from eventspec.software_events.checking import runs_of_text
-from eventspec.software_events.detection import logs_under
+from eventspec.software_events.reading import logs_under
 from eventspec.software_events.rules import is_slip
 
 MOST_FIELDS = 200

@@ -12,12 +12,12 @@ from eventspec._core.findings.errors import InvalidDataError, Verdict, collectin
 from eventspec._core.findings.faults import Fault, FaultError, pointer
 from eventspec._core.findings.messages import must_be
 from eventspec._core.io.atomic import replacing
+from eventspec._core.io.names import choose_stem
 from eventspec._core.io.sources import Location, local_path, name_of, split_name
 from eventspec._core.models.base import RuleModel
 from eventspec._core.report import merged
-from eventspec.software_events.detection import choose_stem, logs_under
 from eventspec.software_events.objects import is_event
-from eventspec.software_events.reading import OnError, check_options
+from eventspec.software_events.reading import OnError, check_options, logs_under
 from eventspec.software_events.session.checking import SessionCheck, build_session
 from eventspec.software_events.streams import lists_by_name
 from eventspec.software_events.writing import line_of

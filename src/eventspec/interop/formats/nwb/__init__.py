@@ -7,7 +7,8 @@ from functools import partial
 from typing import Any, BinaryIO, cast
 
 from eventspec._core.findings.faults import Fault, FaultError
-from eventspec._core.io.sniffing import HDF5_SUFFIXES, HEAD_BYTES, is_hdf5
+from eventspec._core.io.names import HDF5_SUFFIXES
+from eventspec._core.io.sniffing import HEAD_BYTES, is_hdf5
 from eventspec._core.io.sources import Source, name_of, opened, read_blocks
 from eventspec._core.io.text import within_document_limit
 from eventspec._core.lazy import import_extra

@@ -1,0 +1,112 @@
+"""What a file's name says: its format by the suffix, and in a folder of logs, its events' name.
+
+`SUFFIXES` is the one list for readers and writers. A reader takes a suffix as a sign of the format,
+so every writer calls `refuse_other_suffix`. `sniffing` tells a format from the content.
+"""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from typing import Literal, TypeAlias
+
+from eventspec._core.io.sources import split_name
+
+Serialization: TypeAlias = Literal["json", "jsonl", "yaml", "edn", "bson"]
+
+LINE_SUFFIXES = (".jsonl", ".ndjson")
+HDF5_SUFFIXES = (".h5", ".hdf5", ".hdf", ".he5")
+TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".txt")
+SERIALIZATIONS: dict[str, Serialization] = {
+    ".json": "json",
+    **dict.fromkeys(LINE_SUFFIXES, "jsonl"),
+    ".yaml": "yaml",
+    ".yml": "yaml",
+    ".edn": "edn",
+    ".bson": "bson",
+}
+"""Those of pprox, by suffix."""
+
+SUFFIXES: dict[str, tuple[str, ...]] = {
+    "pprox": (".pprox", *SERIALIZATIONS),
+    "software-events": (".json", *LINE_SUFFIXES),
+    "iguazu": (*HDF5_SUFFIXES, ".json"),
+    "nwb": (".nwb",),
+    "parquet": (".parquet", ".pq"),
+    "xdf": (".xdf", ".xdfz"),
+    "textgrid": (".textgrid",),
+    "bids": ("_events.tsv",),
+    "csv": (".csv",),
+    "tsv": (".tsv",),
+    "toelis": (".toe_lis", ".toe"),
+    "audacity": (".txt",),
+}
+"""How the names of each format's files end. One that is not here is told by its content alone."""
+
+_ALSO_TRUE_OF = {
+    "nwb": HDF5_SUFFIXES,
+    **dict.fromkeys(("pprox", "software-events", "toelis"), (".txt",)),
+    **dict.fromkeys(("bids", "csv", "tsv", "audacity"), TABLE_SUFFIXES),
+}
+"""Suffixes that stand for another format, but describe these files too."""
+
+_FORBIDDEN = re.compile(r'[<>:"/\\|?*%~\x00-\x1f\x7f-\x9f]|\A[. ]|[. ]\Z')
+_WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[\d¹²³]) *(\.|\Z)", re.I)
+_LONGEST_STEM_BYTES = 120
+
+
+def formats_named_by(name: str | None) -> list[str]:
+    """Return the formats whose files have such a name, with the usual one first."""
+    ending = "".join(split_name(name)).lower()
+    return [format for format, suffixes in SUFFIXES.items() if ending.endswith(suffixes)]
+
+
+def refuse_other_suffix(name: str | None, format: str) -> None:
+    """Refuse to write a format under a name by which it would be taken for another."""
+    named, suffix = formats_named_by(name), split_name(name)[1]
+    if named and format not in named and suffix not in _ALSO_TRUE_OF.get(format, ()):
+        own = " or ".join(SUFFIXES.get(format, ())[:2]) or "something else"
+        raise ValueError(
+            f"{name}: a {suffix} file is taken for {named[-1]}, so {format} is not written "
+            f"under that name; end it in {own}"
+        )
+
+
+def choose_stem(name: str, taken: Iterable[str]) -> str:
+    """Return the stem for `name` in a folder that has files with the stems `taken`.
+
+    Names that differ only in case or in accent encoding are one file on Windows and macOS, so
+    all but the first get a tag.
+    """
+    plain, tagged = _plain_stem(name), _tagged_stem(name)
+    stems = set(taken)
+    if plain in stems:
+        return plain
+    return tagged if tagged in stems or _folded(plain) in map(_folded, stems) else plain
+
+
+def is_file_of(name: str, stem: str) -> bool:
+    spellings = (name, _plain_stem(name), _tagged_stem(name))
+    return unicodedata.normalize("NFC", stem) in (
+        unicodedata.normalize("NFC", s) for s in spellings
+    )
+
+
+def _plain_stem(name: str) -> str:
+    stem = _escaped(name)
+    return stem if 0 < len(stem.encode()) <= _LONGEST_STEM_BYTES else _tagged_stem(name)
+
+
+def _tagged_stem(name: str) -> str:
+    from hashlib import sha256
+
+    start = _escaped(name).encode()[:_LONGEST_STEM_BYTES].decode(errors="ignore")
+    return f"{start}~{sha256(name.encode()).hexdigest()[:12]}"
+
+
+def _escaped(name: str) -> str:
+    stem = _FORBIDDEN.sub(lambda match: f"%{ord(match[0]):02X}", name)
+    return f"%{ord(stem[0]):02X}{stem[1:]}" if _WINDOWS_DEVICE.match(stem) else stem
+
+
+def _folded(stem: str) -> str:
+    return unicodedata.normalize("NFC", stem).upper().casefold()
