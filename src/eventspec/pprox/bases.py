@@ -12,7 +12,7 @@ from pydantic_core import CoreSchema, core_schema
 
 from eventspec._core.findings.messages import counted, listed, view
 from eventspec._core.models.base import RuleModel
-from eventspec._core.models.inspecting import item_type
+from eventspec._core.models.inspecting import input_key, item_type
 from eventspec.pprox.fields import mark_columns
 
 if TYPE_CHECKING:
@@ -50,9 +50,7 @@ class Collection(RuleModel):
             if is_kept.get(when) or not isinstance(value, origin or cls):
                 return value
             known = type(value).model_fields
-            fields = {
-                _input_key(known[n], n): item for n, item in vars(value).items() if n in known
-            }
+            fields = {input_key(n, known[n]): item for n, item in vars(value).items() if n in known}
             return fields | (value.model_extra or {})
 
         inner: Any = dict(handler.resolve_ref_schema(schema))
@@ -63,10 +61,6 @@ class Collection(RuleModel):
     def _repr_html_(self: Any) -> str:
 
         return collection_html(self)
-
-
-def _input_key(field: Any, name: str) -> str:
-    return field.validation_alias if isinstance(field.validation_alias, str) else name
 
 
 def _check_trial_type(trial: object) -> None:

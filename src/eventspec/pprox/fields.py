@@ -12,7 +12,13 @@ from eventspec._core.findings.faults import Fault
 from eventspec._core.findings.limits import FINDINGS_PER_RULE
 from eventspec._core.findings.messages import listed, must_be
 from eventspec._core.models.fields import FieldRule, Payload, Read, is_untyped, tidier, untyped
-from eventspec._core.models.inspecting import kinds_in
+from eventspec._core.models.inspecting import (
+    fields_of,
+    is_record,
+    kinds_in,
+    known_keys,
+    values_by_key,
+)
 from eventspec._core.models.plain import without_arrays
 from eventspec._core.models.schemas import Schema
 from eventspec._core.models.validators import DOCUMENT, checked, is_document, refuse
@@ -167,7 +173,9 @@ def _read_marks(value: object, as_declared: Callable[[Any], Any]) -> object:
 
 def _keep_unknown_marks(marks: Any, given: dict[str, Any]) -> None:
     """Put back the marks that a user's type dropped for not knowing them."""
-    known = mark_columns(marks).keys() | _wire_names(marks).keys()
+    known, kind = set(mark_columns(marks)), type(marks)
+    if is_record(kind):
+        known.update(fields_of(kind), (key for key, name in known_keys(kind).items() if name))
     unknown = checked(untyped, {name: given[name] for name in given if name not in known})
     if not unknown:
         return
@@ -184,18 +192,8 @@ def mark_columns(marks: Any) -> dict[str, Any]:
     """Return marks of any type as a dict, under their names in a document."""
     if isinstance(marks, Mapping):
         return dict(marks)
-    names = _wire_names(marks)
-    fields = dict(marks) if isinstance(marks, BaseModel) else {n: getattr(marks, n) for n in names}
-    return {names.get(name, name): values for name, values in fields.items() if values is not None}
-
-
-def _wire_names(marks: Any) -> dict[str, str]:
-    if isinstance(marks, BaseModel):
-        fields = type(marks).__pydantic_fields__
-        return {name: field.serialization_alias or name for name, field in fields.items()}
-    if dataclasses.is_dataclass(marks):
-        return {field.name: field.name for field in dataclasses.fields(marks)}
-    return {}
+    columns = values_by_key(marks) if is_record(type(marks)) else {}
+    return {name: values for name, values in columns.items() if values is not None}
 
 
 def _unless(faults: Callable[[Any], Iterator[Fault]]) -> Callable[[Any], Any]:

@@ -5,15 +5,15 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable, Sequence
 from functools import lru_cache
-from types import NoneType, UnionType
-from typing import Annotated, Any, NamedTuple, Union, get_args, get_origin
+from types import NoneType
+from typing import Any, NamedTuple, get_args, get_origin
 
-from pydantic import AfterValidator, AliasChoices, BaseModel
+from pydantic import AfterValidator, BaseModel
 from pydantic.fields import FieldInfo
 
 from eventspec._core.findings.faults import Fault
 from eventspec._core.findings.messages import short
-from eventspec._core.models.inspecting import members_of, models_in
+from eventspec._core.models.inspecting import bare_type, members_of, models_in, read_keys
 from eventspec.software_events.models import SoftwareEvent
 from eventspec.software_events.rules import nearest
 from eventspec.software_events.upstream import own_class
@@ -38,7 +38,7 @@ class Stream(NamedTuple):
         return self.names[0]
 
 
-class Plumbing:
+class OwnAnnotation:
     """Marks an annotation of our own, which asks nothing of a stream."""
 
 
@@ -67,11 +67,11 @@ def _stream(session: type, field: str, info: FieldInfo) -> Stream:
     if field in ("read", "write"):
         raise TypeError(f"{subject} would hide a method; rename it, and give it alias={field!r}")
     annotations = list(info.metadata)
-    container = _bare(info.annotation, annotations)
+    container = bare_type(info.annotation, annotations)
     origin, items = get_origin(container), get_args(container)
     is_sequence = origin in (list, Sequence) or (origin is tuple and items[1:] == (...,))
     of_items: list[object] = []
-    event = _bare(own_class(items[0]), of_items, may_be_none=False) if is_sequence else None
+    event = bare_type(own_class(items[0]), of_items, may_be_none=False) if is_sequence else None
     if not any(issubclass(model, SoftwareEvent) for model in models_in(event)):
         raise TypeError(
             f"{subject} must be a list of events, as in list[SoftwareEvent[float]], "
@@ -93,30 +93,13 @@ def _stream(session: type, field: str, info: FieldInfo) -> Stream:
     )
 
 
-def _bare(annotation: Any, found: list[object], *, may_be_none: bool = True) -> Any:
-    """Return a type without `Annotated`, an alias or `| None`, and gather its annotations."""
-    origin, arguments = get_origin(annotation), get_args(annotation)
-    if origin is Annotated:
-        for extra in arguments[1:]:
-            found += extra.metadata if isinstance(extra, FieldInfo) else filter(None, [extra])
-        inner = arguments[0]
-    elif hasattr(annotation, "__value__"):
-        inner = annotation.__value__[arguments] if arguments else annotation.__value__
-    elif may_be_none and origin in (Union, UnionType) and len({*arguments} - {NoneType}) == 1:
-        (inner,) = {*arguments} - {NoneType}
-    else:
-        return annotation
-    return _bare(inner, found, may_be_none=may_be_none)
-
-
 def _is_counted_or_ours(annotation: object) -> bool:
     is_length = hasattr(annotation, "min_length") or hasattr(annotation, "max_length")
-    return is_length or isinstance(annotation, Plumbing | str)
+    return is_length or isinstance(annotation, OwnAnnotation | str)
 
 
 def _names(subject: str, field: str, info: FieldInfo) -> tuple[str, ...]:
-    alias = field if info.validation_alias is None else info.validation_alias
-    choices = alias.choices if isinstance(alias, AliasChoices) else [alias]
+    choices = read_keys(field, info)
     if not all(isinstance(choice, str) for choice in choices):
         raise TypeError(f"the alias of {subject} must be the name of its events, not a path")
     return tuple(map(str, choices))

@@ -12,7 +12,7 @@ from typing import Any
 from hypothesis import strategies as st
 from hypothesis.errors import InvalidArgument
 
-from eventspec._core.models.inspecting import models_in, names_of
+from eventspec._core.models.inspecting import annotation_of, models_in, names_of
 from eventspec.software_events import SoftwareEvent, TimestampSource
 from eventspec.software_events.objects import own_class
 from eventspec.software_events.streams import streams_of
@@ -125,7 +125,7 @@ def _names(model: Any, name: str | Strategy | None) -> Strategy:
     if name is not None:
         return st.just(name) if isinstance(name, str) else models.values_for(name, "name")
     if models.is_changed(model, SoftwareEvent, "name"):
-        declared = models.annotation_of(model, "name")
+        declared = annotation_of(model, "name")
         return models.values_for(declared, "name", f"{model.__name__}.name")
     field = model.model_fields["name"]
     return scalars.names if field.is_required() else st.just(field.get_default())

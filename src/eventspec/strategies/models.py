@@ -8,11 +8,16 @@ from hypothesis import reject
 from hypothesis import strategies as st
 from hypothesis.errors import InvalidArgument
 from pydantic import BaseModel
-from pydantic.fields import FieldInfo
 
 from eventspec._core.collector import collector_paused
 from eventspec._core.findings.rules import RULES
-from eventspec._core.models.inspecting import models_in
+from eventspec._core.models.inspecting import (
+    annotation_of,
+    input_key,
+    known_keys,
+    models_in,
+    written_keys,
+)
 from eventspec._core.models.plain import to_plain
 from eventspec.strategies import scalars
 from eventspec.strategies.combining import (
@@ -120,18 +125,7 @@ def _as_fields(value: object) -> dict[str, Any]:
 
 
 def taken_names(model: type[BaseModel]) -> set[str]:
-    fields = model.model_fields
-    aliases = {input_name(name, field) for name, field in fields.items()}
-    return {*fields, *aliases, *model.model_computed_fields}
-
-
-def input_name(name: str, field: FieldInfo) -> str:
-    aliases = getattr(field.validation_alias, "choices", [field.validation_alias])
-    return next((alias for alias in aliases if isinstance(alias, str)), name)
-
-
-def annotation_of(model: type[BaseModel], name: str) -> Any:
-    return model.model_fields[name].rebuild_annotation()
+    return {*model.model_fields, *known_keys(model), *written_keys(model).values()}
 
 
 def field_node(model: type[BaseModel], name: str) -> Node:
@@ -156,7 +150,7 @@ def own_fields(
     required: dict[str, Callable[[st.DrawFn], Any]] = {}
     optional: dict[str, Callable[[st.DrawFn], Any]] = {}
     for field_name, field in model.model_fields.items():
-        key = input_name(field_name, field)
+        key = input_key(field_name, field)
         if field_name in but or key in given or not is_changed(model, base, field_name):
             continue
         place, argument = f"{model.__name__}.{field_name}", f"in `{name}={{{key!r}: ...}}`"

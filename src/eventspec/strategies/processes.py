@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 from hypothesis import strategies as st
 from hypothesis.errors import InvalidArgument
 
-from eventspec._core.models.inspecting import item_type, models_in
+from eventspec._core.models.inspecting import annotation_of, item_type, models_in
 from eventspec.pprox import Pproc, Pprox, Pulse, StimTrial, StimTrialPprox, Stimulus
 from eventspec.strategies import models, scalars
 from eventspec.strategies import seconds as _seconds
@@ -29,7 +29,7 @@ from eventspec.strategies.lengths import (
     repeated,
     wanted_count,
 )
-from eventspec.strategies.models import annotation_of, is_changed, is_type, values_for
+from eventspec.strategies.models import is_changed, is_type, values_for
 from eventspec.strategies.schema_nodes import Node, node_of
 from eventspec.strategies.types import inputs_at
 

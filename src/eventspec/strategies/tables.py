@@ -14,7 +14,7 @@ import pandas as pd
 from hypothesis import strategies as st
 from hypothesis.errors import InvalidArgument
 
-from eventspec._core.models.inspecting import item_type, models_in
+from eventspec._core.models.inspecting import annotation_of, item_type, models_in
 from eventspec.iguazu import IguazuEvent, IguazuEvents
 from eventspec.strategies import models, scalars
 from eventspec.strategies.combining import Refusal, Strategy, composed, dicts, merged, optional
@@ -161,7 +161,7 @@ class _Events:
         self.has_own_id = models.is_changed(model, IguazuEvent, "id")
         if payload is None and models.field_node(model, "data").choices()[-1].kind == "any":
             payload = optional(scalars.json_objects)
-        ids = models.annotation_of(model, "id") if self.has_own_id else _IDS
+        ids = annotation_of(model, "id") if self.has_own_id else _IDS
         fields = {
             "id": models.values_for(ids, "metadata", f"{model.__name__}.id"),
             "name": st.none() | scalars.names,

@@ -3,7 +3,6 @@
 `assert_round_trip`.
 """
 
-import dataclasses
 import io
 import os
 import re
@@ -12,7 +11,7 @@ from datetime import UTC, datetime
 from itertools import islice
 from typing import Any
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, RootModel, ValidationError
 
 from eventspec import pprox, software_events
 from eventspec._core.findings.errors import InvalidDataError, LossError
@@ -20,6 +19,7 @@ from eventspec._core.findings.faults import Steps, pointer
 from eventspec._core.findings.messages import counted, printable, short
 from eventspec._core.findings.rules import Format
 from eventspec._core.json.parsing import dump
+from eventspec._core.models.inspecting import is_record, values_by_key
 from eventspec._core.models.plain import is_frame, to_plain
 from eventspec._core.report import Report, listing
 from eventspec.software_events.objects import as_events, is_event_data
@@ -212,24 +212,21 @@ def _changes(before: Any, after: Any, path: Steps) -> Iterator[str]:
 
 def _as_container(value: Any) -> Any:
     """Return a container as a dict or a list, so that a model equals the dict of its fields."""
-    if isinstance(value, BaseModel):
-        fields = type(value).model_fields
-        if type(value).__pydantic_root_model__:
-            return _as_container(vars(value)["root"])
-        names = {name: field.serialization_alias or name for name, field in fields.items()}
-        known = {names[name]: getattr(value, name) for name in fields}
-        extra = value.model_extra or {}
-        if getattr(value, "__event_format__", None) == "iguazu":
-            # A table can't tell an absent cell from None, and JSON has only text for a time.
-            from eventspec.iguazu.cells import as_json
+    if isinstance(value, RootModel):
+        return _as_container(value.root)
+    if not is_record(type(value)):
+        if isinstance(value, Mapping):
+            return dict(value)
+        return list(value) if isinstance(value, tuple) else value
+    fields = values_by_key(value)
+    if getattr(value, "__event_format__", None) == "iguazu":
+        from eventspec.iguazu.cells import as_json
 
-            extra = {name: as_json(cell) for name, cell in extra.items() if cell is not None}
-        return known | extra
-    if dataclasses.is_dataclass(value):
-        return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-    if isinstance(value, Mapping):
-        return dict(value)
-    return list(value) if isinstance(value, tuple) else value
+        # A table can't tell an absent cell from None, and JSON has only text for a time.
+        for name in value.model_extra or ():
+            if (cell := fields.pop(name)) is not None:
+                fields[name] = as_json(cell)
+    return fields
 
 
 def _is_same(before: Any, after: Any) -> bool:

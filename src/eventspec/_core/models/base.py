@@ -23,9 +23,8 @@ from pydantic_core import CoreSchema
 from eventspec._core.findings.faults import Fault
 from eventspec._core.findings.rules import RULES, Format, check_code
 from eventspec._core.json.parsing import repeated_keys
-from eventspec._core.models.dumping import computed_keys
 from eventspec._core.models.fields import HoldsItems, inherit, rules_of
-from eventspec._core.models.inspecting import fields_schema, type_unknown_fields
+from eventspec._core.models.inspecting import computed_keys, fields_schema, type_unknown_fields
 from eventspec._core.models.schemas import Schema, describe
 from eventspec._core.models.validators import refuse
 from eventspec._core.pickling import ModelType
@@ -133,7 +132,7 @@ class RuleModel(BaseModel, metaclass=ModelType):
         model = type(self)
         if model.__pydantic_computed_fields__ and self.__pydantic_extra__:
             # A document has the computed fields, which are no metadata and would be dumped twice.
-            for key in computed_keys(model):
+            for key in computed_keys(model).values():
                 self.__pydantic_extra__.pop(key, None)
         enforced = model.__enforced__
         faults: list[Fault] = []

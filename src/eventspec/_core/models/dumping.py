@@ -1,32 +1,37 @@
-"""pydantic's dump of a user's value, with what pydantic would lose put back.
+"""Users' models and dataclasses, written whole and so that their own types read them again.
 
-Users' models and dataclasses, written whole and so that their own types read them again.
-
-pydantic dumps a nested object as the class that its field declares, which drops the fields of a
-subclass. It also dumps computed fields, which a class that forbids other keys then refuses.
+pydantic's dump is taken first, and what it loses is put back. It dumps a nested object as the class
+that its field declares, which drops the fields of a subclass. It also dumps computed fields, which
+a class that forbids other keys then refuses. Its JSON mode loses NaN and nanoseconds.
 """
 
-import dataclasses
 import re
 from collections import deque
-from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Collection, Mapping
 from contextvars import ContextVar
 from datetime import date, datetime, timedelta
 from enum import Enum
 from functools import lru_cache
 from itertools import repeat
 from math import isfinite
-from typing import Annotated, Any, Literal, NamedTuple, TypeVar, get_args, get_origin
+from typing import Any, NamedTuple
 
-from pydantic import BaseModel, Json, PlainSerializer, SerializeAsAny, WrapSerializer
+from pydantic import BaseModel, Json, SerializeAsAny
 from pydantic.fields import FieldInfo
 from pydantic_core import SchemaSerializer, core_schema, to_json
-from typing_extensions import get_type_hints, is_typeddict
 
 from eventspec._core.findings.errors import warn
 from eventspec._core.findings.messages import listed
-from eventspec._core.models.inspecting import members_of
+from eventspec._core.models.inspecting import (
+    computed_keys,
+    config_of,
+    fields_of,
+    fields_with_serializers,
+    is_record,
+    members_of,
+    parts_of,
+    written_keys,
+)
 
 BY_OWN_TYPE = SchemaSerializer(core_schema.any_schema(), {"ser_json_inf_nan": "constants"})
 """Dumps each value as its own type, not as a declared one, which keeps a subclass's fields."""
@@ -121,11 +126,6 @@ class _Shape(NamedTuple):
 _UNDECLARED = Declared()
 
 
-def computed_keys(kind: type) -> frozenset[str]:
-    shape = _shape(kind)
-    return shape.computed if shape else frozenset()
-
-
 def declared_in(model: type, field: str) -> Declared:
     shape = _shape(model)
     return shape.holders.get(field, _UNDECLARED) if shape else _UNDECLARED
@@ -217,35 +217,22 @@ def _base(kind: type, declared: Declared) -> _Shape | None:
     return next((_shape(base) for base in kind.__mro__ if base in declared.classes), None)
 
 
-def is_record(kind: object) -> bool:
-    return isinstance(kind, type) and (
-        issubclass(kind, BaseModel) or dataclasses.is_dataclass(kind)
-    )
-
-
 @lru_cache(maxsize=1024)
 def _shape(kind: Any) -> _Shape | None:
     if not is_record(kind):
         return None
-    if not hasattr(kind, "__pydantic_fields__"):
-        hints = _hints(kind)
-        keys = {field.name: field.name for field in dataclasses.fields(kind)}
-        return _Shape(keys, _holders({n: hints.get(n, Any) for n in keys}))
     if issubclass(kind, BaseModel):
         kind.model_rebuild(raise_errors=False)  # Its fields may still be forward references.
-    fields, decorators = kind.__pydantic_fields__, kind.__pydantic_decorators__
+    keys = written_keys(kind)
     # Where the user has said how to dump a field, that stands.
-    custom = {name for found in decorators.field_serializers.values() for name in found.info.fields}
-    computed = {n: found.info for n, found in decorators.computed_fields.items()}
-    computed |= getattr(kind, "__pydantic_computed_fields__", {})
-    keys = {name: field.serialization_alias or name for name, field in fields.items()}
-    config = getattr(kind, "model_config", None) or getattr(kind, "__pydantic_config__", {})
+    custom = fields_with_serializers(kind)
+    fields = {n: field for n, field in fields_of(kind).items() if n in keys and n not in custom}
     return _Shape(
         keys,
-        _holders({n: f.rebuild_annotation() for n, f in fields.items() if n not in custom}),
-        frozenset(info.alias or name for name, info in computed.items()),
-        config.get("extra") == "forbid",
-        tuple(keys[n] for n, field in fields.items() if n not in custom and _is_json_text(field)),
+        _holders({name: field.rebuild_annotation() for name, field in fields.items()}),
+        frozenset(computed_keys(kind).values()),
+        config_of(kind).get("extra") == "forbid",
+        tuple(keys[name] for name, field in fields.items() if _is_json_text(field)),
     )
 
 
@@ -257,7 +244,7 @@ def _is_json_text(field: FieldInfo) -> bool:
 def _holders(annotations: Mapping[str, Any]) -> dict[str, Declared]:
     holders = {}
     for name, annotation in annotations.items():
-        parts = list(_classes_in(annotation, []))
+        parts = list(parts_of(annotation))
         classes = {part for part in parts if isinstance(part, type)}
         if any(map(_may_hold_records, classes)):
             markers = [part for part in parts if not isinstance(part, type)]
@@ -288,33 +275,3 @@ def _dumps_whole(marker: object, annotation: Any) -> bool:
     if hasattr(marker, "dumps_subclasses"):  # A payload does so for itself, not for its items.
         return all(is_record(kind) or kind is type(None) for kind in members_of(annotation))
     return isinstance(marker, SerializeAsAny)  # type: ignore[misc]
-
-
-def _classes_in(annotation: Any, seen: list[Any]) -> Iterator[Any]:
-    """Yield the classes and the markers in an annotation. `object` stands for any class."""
-    origin, inner = get_origin(annotation), get_args(annotation)
-    if origin is Literal or annotation is Ellipsis or annotation in seen:
-        return
-    if origin is Annotated:
-        if any(isinstance(marker, PlainSerializer | WrapSerializer) for marker in inner):
-            return
-        yield from inner[1:]
-        inner = inner[:1]
-    elif isinstance(annotation, TypeVar):
-        inner = (annotation.__bound__ or object,)
-    elif is_typeddict(annotation) or hasattr(annotation, "_field_defaults"):
-        inner = tuple(_hints(annotation).values()) or (object,)
-    elif hasattr(annotation, "__value__"):  # A `type` alias.
-        inner = (*inner, annotation.__value__)
-    elif not inner:
-        yield annotation if isinstance(annotation, type) else object
-    elif is_record(origin):
-        yield origin
-    for part in inner:
-        yield from _classes_in(part, [*seen, annotation])
-
-
-def _hints(kind: type) -> dict[str, Any]:
-    with suppress(NameError):  # It names a class that is local to some function.
-        return get_type_hints(kind, include_extras=True)
-    return {}

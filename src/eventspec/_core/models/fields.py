@@ -28,8 +28,14 @@ from pydantic_core import CoreSchema, core_schema
 
 from eventspec._core.findings.faults import Fault
 from eventspec._core.findings.messages import must_be
-from eventspec._core.models.dumping import BY_OWN_TYPE, KEEPS_NAN, is_record, with_losses_undone
-from eventspec._core.models.inspecting import kinds_in, leave_out_none, members_of, says_how_to_dump
+from eventspec._core.models.dumping import BY_OWN_TYPE, KEEPS_NAN, with_losses_undone
+from eventspec._core.models.inspecting import (
+    is_record,
+    kinds_in,
+    leave_out_none,
+    members_of,
+    says_how_to_dump,
+)
 from eventspec._core.models.plain import NON_FINITE_TEXTS, Keeping, to_plain, without_arrays
 from eventspec._core.models.schemas import Schema, forbid_null, text_matching
 from eventspec._core.models.validators import (

@@ -1,17 +1,154 @@
-"""The models that a type stands for, however a user has declared it.
+"""What a user's class declares: its fields, their keys in a document, and the types within them.
 
-Reading and changing the schemas that pydantic builds for pydantic-core.
+A record is a pydantic model or a dataclass, be it pydantic's or the standard library's. Each keeps
+its fields elsewhere, and a field may be read by several keys and written by yet another. Whoever
+needs to know asks here, so that a reader, a writer and a test agree on one class.
+
+>>> from pydantic import BaseModel, Field
+>>> class Call(BaseModel):
+...     peak: float | None = Field(alias="Peak")
+>>> written_keys(Call), members_of(annotation_of(Call, "peak"))
+({'peak': 'Peak'}, [<class 'float'>, <class 'NoneType'>])
+
+The first part asks about records, and the second about annotations. The third reads and changes the
+schemas that pydantic builds for pydantic-core, for the hooks that run before a class is complete.
 """
 
-from collections.abc import Callable, Iterator
+import dataclasses
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from functools import lru_cache
-from types import UnionType
-from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
+from types import NoneType, UnionType
+from typing import Annotated, Any, ClassVar, Literal, TypeVar, Union, get_args, get_origin
 
-from pydantic import VERSION, BaseModel, GetCoreSchemaHandler, TypeAdapter
+from pydantic import (
+    VERSION,
+    AliasChoices,
+    AliasPath,
+    BaseModel,
+    GetCoreSchemaHandler,
+    PlainSerializer,
+    TypeAdapter,
+    WrapSerializer,
+)
+from pydantic.fields import FieldInfo
 from pydantic_core import core_schema
+from typing_extensions import get_type_hints, is_typeddict
 
 T = TypeVar("T")
+
+_IS_PYDANTIC_2_11 = VERSION.startswith("2.11.")
+"""It has no `exclude_if`, and on the way to JSON text it ignores the type of unknown fields."""
+
+_WRAPPERS = ("default", "function-before", "function-after", "function-wrap")
+_NO_SCHEMAS = ("metadata", "serialization", "default", "expected", "config", "computed_fields")
+
+
+def is_record(kind: object) -> bool:
+    return isinstance(kind, type) and (
+        issubclass(kind, BaseModel) or dataclasses.is_dataclass(kind)
+    )
+
+
+def fields_of(record: Any) -> Mapping[str, FieldInfo]:
+    """Return the fields of a record's class by name, with those that only its `__init__` takes."""
+    fields = getattr(record, "__pydantic_fields__", None)
+    return _dataclass_fields(record) if fields is None else fields
+
+
+@lru_cache(maxsize=1024)
+def _dataclass_fields(record: Any) -> dict[str, FieldInfo]:
+    hints = _hints(record)
+    return {
+        name: FieldInfo.from_annotated_attribute(
+            hints.get(name, Any), field.default if isinstance(field.default, FieldInfo) else field
+        )
+        for name, field in record.__dataclass_fields__.items()
+        if get_origin(hints.get(name)) is not ClassVar
+    }
+
+
+def _hints(kind: type) -> dict[str, Any]:
+    with suppress(NameError):  # It names a class that is local to some function.
+        return get_type_hints(kind, include_extras=True)
+    return {}
+
+
+def config_of(record: type) -> Mapping[str, Any]:
+    return getattr(record, "model_config", None) or getattr(record, "__pydantic_config__", {})
+
+
+def annotation_of(record: type, name: str) -> Any:
+    """Return the type of a field, with its constraints and validators."""
+    return fields_of(record)[name].rebuild_annotation()
+
+
+def written_keys(record: type) -> dict[str, str]:
+    """Return the key that each field is written by, under the field's name."""
+    fields = fields_of(record)
+    if dataclasses.is_dataclass(record):  # An `InitVar` is read, but not kept.
+        fields = {field.name: fields[field.name] for field in dataclasses.fields(record)}
+    return {name: field.serialization_alias or name for name, field in fields.items()}
+
+
+def values_by_key(instance: Any) -> dict[str, Any]:
+    """Return what a record holds, undumped, under the keys that it is written by."""
+    stored = getattr(instance, "__dict__", {})  # As an attribute, a deprecated field would warn.
+    known = {
+        key: stored[name] if name in stored else getattr(instance, name, None)
+        for name, key in written_keys(type(instance)).items()
+    }
+    return known | (getattr(instance, "__pydantic_extra__", None) or {})
+
+
+def computed_keys(record: type) -> dict[str, str]:
+    """Return the key that each computed field is written by, under the field's name."""
+    computed = {name: found.info for name, found in _decorated(record, "computed_fields").items()}
+    computed |= getattr(record, "__pydantic_computed_fields__", {})
+    return {name: info.alias or name for name, info in computed.items()}
+
+
+def read_keys(name: str, field: FieldInfo) -> list[str | AliasPath]:
+    """Return where a field is looked for in a document, in the order in which pydantic looks."""
+    alias = name if field.validation_alias is None else field.validation_alias
+    return list(alias.choices) if isinstance(alias, AliasChoices) else [alias]
+
+
+def input_key(name: str, field: FieldInfo) -> str:
+    """Return the key by which to give a field its value."""
+    return next((key for key in read_keys(name, field) if isinstance(key, str)), name)
+
+
+def known_keys(record: type) -> dict[str, str | None]:
+    """Return each key that a record reads, with the field that gets its whole value, if any."""
+    config = config_of(record)
+    by_name = config.get("validate_by_name") or config.get("populate_by_name")
+    known: dict[str, str | None] = {}
+    # A computed field is written, and worked out again when it is read.
+    for name, written in computed_keys(record).items():
+        known[written] = known[name] = None
+    for name, field in fields_of(record).items():
+        for key in read_keys(name, field) + ([name] if by_name else []):
+            if isinstance(key, AliasPath):
+                known.setdefault(str(key.path[0]), None)
+            else:
+                known[key] = name
+    return known
+
+
+def fields_with_serializers(record: type) -> set[str]:
+    serializers = _decorated(record, "field_serializers").values()
+    return {name for found in serializers for name in found.info.fields}
+
+
+def rewrites_input(record: type) -> bool:
+    """Tell whether a record's own code sees an object first, as to rename an older key."""
+    validators = _decorated(record, "model_validators").values()
+    return any(found.info.mode != "after" for found in validators)
+
+
+def _decorated(record: type, kind: str) -> Mapping[str, Any]:
+    return getattr(getattr(record, "__pydantic_decorators__", None), kind, {})
 
 
 def members_of(annotation: Any) -> list[Any]:
@@ -23,6 +160,49 @@ def members_of(annotation: Any) -> list[Any]:
     if type(annotation).__name__ == "TypeAliasType":  # typing's, or its backport.
         return members_of(annotation.__value__)
     return [annotation]
+
+
+def bare_type(annotation: Any, found: list[object], *, may_be_none: bool = True) -> Any:
+    """Return a type without `Annotated`, an alias or `| None`, and gather its annotations."""
+    origin, arguments = get_origin(annotation), get_args(annotation)
+    if origin is Annotated:
+        for extra in arguments[1:]:
+            found += extra.metadata if isinstance(extra, FieldInfo) else filter(None, [extra])
+        inner = arguments[0]
+    elif hasattr(annotation, "__value__"):
+        inner = annotation.__value__[arguments] if arguments else annotation.__value__
+    elif may_be_none and origin in (Union, UnionType) and len({*arguments} - {NoneType}) == 1:
+        (inner,) = {*arguments} - {NoneType}
+    else:
+        return annotation
+    return bare_type(inner, found, may_be_none=may_be_none)
+
+
+def parts_of(annotation: Any, seen: tuple[Any, ...] = ()) -> Iterator[Any]:
+    """Yield the classes and the markers in an annotation. `object` stands for any class.
+
+    It looks into a TypedDict and a named tuple, but not into a record, nor past a serializer.
+    """
+    origin, inner = get_origin(annotation), get_args(annotation)
+    if origin is Literal or annotation is Ellipsis or annotation in seen:
+        return
+    if origin is Annotated:
+        if any(isinstance(marker, PlainSerializer | WrapSerializer) for marker in inner):
+            return
+        yield from inner[1:]
+        inner = inner[:1]
+    elif isinstance(annotation, TypeVar):
+        inner = (annotation.__bound__ or object,)
+    elif is_typeddict(annotation) or hasattr(annotation, "_field_defaults"):
+        inner = tuple(_hints(annotation).values()) or (object,)
+    elif hasattr(annotation, "__value__"):  # A `type` alias.
+        inner = (*inner, annotation.__value__)
+    elif not inner:
+        yield annotation if isinstance(annotation, type) else object
+    elif is_record(origin):
+        yield origin
+    for part in inner:
+        yield from parts_of(part, (*seen, annotation))
 
 
 def models_in(annotation: Any) -> list[Any]:
@@ -66,13 +246,6 @@ def classes_in(annotation: Any, base: type[T]) -> list[type[T]]:
 @lru_cache(maxsize=256)
 def adapter_of(annotation: Any) -> TypeAdapter[Any]:
     return TypeAdapter(annotation)
-
-
-_IS_PYDANTIC_2_11 = VERSION.startswith("2.11.")
-"""It has no `exclude_if`, and on the way to JSON text it ignores the type of unknown fields."""
-
-_WRAPPERS = ("default", "function-before", "function-after", "function-wrap")
-_NO_SCHEMAS = ("metadata", "serialization", "default", "expected", "config", "computed_fields")
 
 
 def fields_schema(model: Any) -> Any:

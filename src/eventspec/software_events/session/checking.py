@@ -26,7 +26,7 @@ from eventspec.software_events.detection import is_file_of
 from eventspec.software_events.models import SoftwareEvent
 from eventspec.software_events.payloads import event_model
 from eventspec.software_events.rules import MOST_NAMES, empty_log_note, nearest
-from eventspec.software_events.session.tally import Piece, SessionFile, rows_by_stream
+from eventspec.software_events.session.tally import SessionFile, Tally, rows_by_stream
 from eventspec.software_events.streams import Stream, misplaced_fault, streams_of, unexpected_fault
 
 
@@ -54,7 +54,7 @@ class SessionCheck:
         )
         self._streams = {name: stream for stream in streams_of(session) for name in stream.names}
         self._models = {name: event_model(s.event) for name, s in self._streams.items()}
-        self._pieces: dict[str, list[Piece]] = {}
+        self._tallies: dict[str, list[Tally]] = {}
         self._seen: set[tuple[AnyPath, str]] = set()
         self.parts: list[SessionFile] = []
         self.whole = self._log()
@@ -100,12 +100,12 @@ class SessionCheck:
         self.parts.append(part)
         if stream is not None:
             stream = self._stream_of(stream)
-            self._piece(stream, part, None)
+            self._tally(stream, part, None)
         for line, row in enumerate(rows, 1):
             if not isinstance(row, dict) or not isinstance(name := row.get("name"), str):
                 continue
             if stream is None:
-                self._piece(self._stream_of(name), part, line)
+                self._tally(self._stream_of(name), part, line)
             elif self._stream_of(name) != stream:
                 part.log.add(misplaced_fault(name, stream)._replace(line=line))
         models = self._models if stream is None else self._models.get(stream, SoftwareEvent)
@@ -135,8 +135,8 @@ class SessionCheck:
                     part.log_unknown_fields(run)
                 for stream, rows in rows_by_stream(run, stream_of, self._is_held).items():
                     part.events += len(rows)
-                    if piece := self._piece(stream, part, rows[0][0]):
-                        piece.add(rows)
+                    if tally := self._tally(stream, part, rows[0][0]):
+                        tally.add(rows)
 
     def _take_without_events(self, part: SessionFile, first: object, stem: str) -> None:
         """A stream whose events are all faulty, or whose file is empty, is not missing."""
@@ -146,34 +146,34 @@ class SessionCheck:
             fault.code == "byte-order-mark" for fault in part.log.kept
         )
         if part.has_bad_lines and isinstance(name, str) and (name in self._streams or not by_file):
-            self._piece(self._stream_of(name), part, 1)
+            self._tally(self._stream_of(name), part, 1)
         elif by_file is not None or (stem and not part.has_bad_lines):
-            self._piece(unquote(stem) if by_file is None else self._stream_of(by_file), part, None)
+            self._tally(unquote(stem) if by_file is None else self._stream_of(by_file), part, None)
         if is_empty:
             part.log.notes.append(empty_log_note(part.file))
 
-    def _piece(self, stream: str, part: SessionFile, line: int | None) -> Piece | None:
+    def _tally(self, stream: str, part: SessionFile, line: int | None) -> Tally | None:
         """Return what `part` has of a stream, which starts at `line` if it is new."""
-        pieces = self._pieces.get(stream, [])
-        if pieces and pieces[-1].part is part:
-            return pieces[-1]
+        tallies = self._tallies.get(stream, [])
+        if tallies and tallies[-1].part is part:
+            return tallies[-1]
         if stream not in self._streams:
             is_contract = self._streams or self._is_closed
             if is_contract and not part.log.count_if_full("unexpected-stream"):
                 part.log.add(unexpected_fault(stream, self._session)._replace(line=line))
-            if len(self._pieces) > MOST_NAMES and not self._is_held(stream):
+            if len(self._tallies) > MOST_NAMES and not self._is_held(stream):
                 return None
-        self._pieces[stream] = pieces
-        pieces.append(Piece(part, self._is_held(stream)))
-        return pieces[-1]
+        self._tallies[stream] = tallies
+        tallies.append(Tally(part, self._is_held(stream)))
+        return tallies[-1]
 
     def finish(self, *, skip: bool = False) -> Any:
         """Check what spans the files, and return the session if it is whole and all is held.
 
         With `skip`, the session is made of the good lines.
         """
-        for name, pieces in self._pieces.items():
-            for earlier, later in pairwise(pieces):
+        for name, tallies in self._tallies.items():
+            for earlier, later in pairwise(tallies):
                 self._check_join(name, earlier, later)
         self._note_joined_folders()
         for stream in streams_of(self._session):
@@ -184,7 +184,7 @@ class SessionCheck:
         self.owes_validators = has_errors or bool(self.whole.kept) or self.has_unseen_files
         return None if self.owes_validators else self._build()
 
-    def _check_join(self, name: str, earlier: Piece, later: Piece) -> None:
+    def _check_join(self, name: str, earlier: Tally, later: Tally) -> None:
         one, other = earlier.part, later.part
         is_telling = name in self._streams or not self._streams
         if is_telling and one.given == other.given and one.folder != other.folder:
@@ -209,8 +209,8 @@ class SessionCheck:
                 other.log.add(Fault("timestamp-order", message, ("timestamp",), line))
 
     def _note_joined_folders(self) -> None:
-        for name, pieces in self._pieces.items():
-            for one, other in pairwise(piece.part for piece in pieces):
+        for name, tallies in self._tallies.items():
+            for one, other in pairwise(tally.part for tally in tallies):
                 if one.given != other.given and one.folder != other.folder:
                     self.whole.notes.append(
                         f"The folders were taken for one session, though {short(name)} is in both "
@@ -221,27 +221,27 @@ class SessionCheck:
 
     def _check_presence(self, stream: Stream, *, skip: bool) -> None:
         owner = self._session.__name__
-        if not (pieces := self._pieces.get(stream.name)):
+        if not (tallies := self._tallies.get(stream.name)):
             if stream.is_required and not self.has_unseen_files:
                 message = f"the stream {short(stream.name)}, which {owner} requires, is missing"
-                if near := nearest(stream.name, (n for n in self._pieces if n not in self.names)):
+                if near := nearest(stream.name, (n for n in self._tallies if n not in self.names)):
                     message += f"; there is {short(near)}, but names must match exactly"
                 self.whole.add(Fault("missing-stream", message))
             return
-        count = sum(piece.count for piece in pieces)
+        count = sum(tally.count for tally in tallies)
         has = f"the stream {short(stream.name)} has {counted(count, 'event')}, but {owner}"
         if stream.most is not None and count > stream.most:
             message = f"{has} allows at most {stream.most:,}"
-        elif count < stream.fewest and (skip or not any(p.part.has_bad_lines for p in pieces)):
+        elif count < stream.fewest and (skip or not any(p.part.has_bad_lines for p in tallies)):
             message = f"{has} needs at least {stream.fewest:,}"
         else:
             return
-        pieces[-1].part.stop(Fault("out-of-range", message))
+        tallies[-1].part.stop(Fault("out-of-range", message))
 
     def _build(self) -> Any:
         streams = {
-            name: [event for piece in pieces for event in piece.events]
-            for name, pieces in self._pieces.items()
+            name: [event for tally in tallies for event in tally.events]
+            for name, tallies in self._tallies.items()
             if name in self._streams or self._is_held(name)
         }
         with collector_paused():
@@ -252,10 +252,10 @@ class SessionCheck:
                 continue
             name = str(fault.path[0]) if fault.path else ""
             name = next((s.name for s in self._streams.values() if s.field == name), name)
-            if name not in self._pieces:
+            if name not in self._tallies:
                 self.whole.add(fault)
             elif self._is_held(name):
-                part, placed = _placed(fault, self._pieces[name])
+                part, placed = _placed(fault, self._tallies[name])
                 part.stop(placed)
         return built.value
 
@@ -270,14 +270,14 @@ def under_stream(log: FaultLog, stream: str | None) -> Iterator[Fault]:
         yield fault
 
 
-def _placed(fault: Fault, pieces: list[Piece]) -> tuple[SessionFile, Fault]:
+def _placed(fault: Fault, tallies: list[Tally]) -> tuple[SessionFile, Fault]:
     """Turn a path that starts with a stream, and perhaps a position, into a file and a line."""
     if fault.path[1:] and isinstance(position := fault.path[1], int):
-        for piece in pieces:
-            if position < piece.count:
-                return piece.part, fault._replace(path=fault.path[2:], line=piece.lines[position])
-            position -= piece.count
-    return pieces[0].part, fault._replace(path=())
+        for tally in tallies:
+            if position < tally.count:
+                return tally.part, fault._replace(path=fault.path[2:], line=tally.lines[position])
+            position -= tally.count
+    return tallies[0].part, fault._replace(path=())
 
 
 def build_session(session: type[BaseModel], streams: Mapping[str, Any]) -> Built:

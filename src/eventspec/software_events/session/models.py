@@ -21,7 +21,7 @@ from eventspec.software_events.reading import OnError
 from eventspec.software_events.rules import order_fault
 from eventspec.software_events.session.files import read_session, write_session
 from eventspec.software_events.streams import (
-    Plumbing,
+    OwnAnnotation,
     lists_by_name,
     misplaced_fault,
     streams_of,
@@ -32,7 +32,7 @@ from eventspec.software_events.upstream import is_upstream, own_class, upstream_
 _OWN_WARNINGS = frozenset({"unexpected-stream", "unknown-field"})
 
 
-class _TakesTheirObjects(Plumbing):
+class _TakesTheirObjects(OwnAnnotation):
     """Lets a stream be declared with the upstream class, and be given its events or a frame."""
 
     def __get_pydantic_core_schema__(

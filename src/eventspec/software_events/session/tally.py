@@ -1,11 +1,15 @@
-"""What one file of a session holds of each stream.
+"""What each file of a session holds of each stream, and which of its keys nobody reads.
 
-The keys of a payload that its class drops, found by walking it beside what it was read as.
+A stream may be spread over several files, and a file may hold several streams. A `Tally` counts one
+stream in one `SessionFile`, so that a session is checked without its events being kept.
+
+pydantic drops a key that a payload's class does not know, and says nothing. Those are found by
+walking the plain payload beside what it was read as: `{"side": 1, "sied": 2}` beside
+`Choice(side=1)` gives `sied`.
 """
 
 from __future__ import annotations
 
-import dataclasses
 from array import array
 from collections import defaultdict, deque
 from collections.abc import Callable, Mapping
@@ -15,14 +19,14 @@ from itertools import chain, repeat, starmap
 from operator import itemgetter
 from typing import Any, NamedTuple
 
-from pydantic import AliasChoices, AliasPath, BaseModel, RootModel, TypeAdapter
-from pydantic.fields import FieldInfo
+from pydantic import BaseModel, RootModel, TypeAdapter
 
 from eventspec._core.findings.faults import Fault, FaultLog, Steps
 from eventspec._core.findings.limits import FINDINGS_PER_RULE
 from eventspec._core.findings.messages import short
 from eventspec._core.findings.rules import RULES
 from eventspec._core.io.sources import AnyPath
+from eventspec._core.models.inspecting import config_of, is_record, known_keys, rewrites_input
 from eventspec._core.models.validators import build
 from eventspec._core.report import is_refusal
 from eventspec.software_events.batches import FIELDS, Batch
@@ -30,6 +34,12 @@ from eventspec.software_events.checking import Run
 from eventspec.software_events.models import SoftwareEvent
 from eventspec.software_events.payloads import events_of
 from eventspec.software_events.rules import is_slip, nearest
+
+_CONTAINERS = (dict, list)
+_MOST_KEYS_TRIED = 100  # Each try validates the object again.
+
+Row = tuple[int, float | None, Any]
+"""An event's line, its timestamp, and the event itself if it is wanted."""
 
 
 @dataclass(eq=False)
@@ -111,8 +121,8 @@ def _field_like(key: str) -> str | None:
 
 
 @dataclass
-class Piece:
-    """What one part holds of one stream."""
+class Tally:
+    """What one file holds of one stream."""
 
     part: SessionFile
     is_held: bool
@@ -131,10 +141,6 @@ class Piece:
         if self.is_held:
             self.lines.extend(map(itemgetter(0), rows))
             self.events.extend(map(itemgetter(2), rows))
-
-
-Row = tuple[int, float | None, Any]
-"""An event's line, its timestamp, and the event itself if it is wanted."""
 
 
 def rows_by_stream(
@@ -157,10 +163,6 @@ def rows_by_stream(
         for some in found.values():
             some.sort(key=itemgetter(0))
     return found
-
-
-_CONTAINERS = (dict, list)
-_MOST_KEYS_TRIED = 100  # Each try validates the object again.
 
 
 class Dropped(NamedTuple):
@@ -215,10 +217,10 @@ def keeps_every_key(plains: list[Any], typeds: list[Any]) -> bool:
 
 
 @lru_cache(maxsize=1024)
-def _walk_for(kind: type) -> Callable[[Any, Any, Steps], list[Dropped]] | None:
+def _walk_for(kind: Any) -> Callable[[Any, Any, Steps], list[Dropped]] | None:
     if issubclass(kind, RootModel):
         return lambda plain, typed, path: dropped_keys(plain, typed.root, path)
-    if issubclass(kind, BaseModel) or dataclasses.is_dataclass(kind):
+    if is_record(kind):
         return partial(_in_object, _layout(kind))
     if issubclass(kind, Mapping):
         return _in_mapping
@@ -290,28 +292,5 @@ def _given_state(value: Any) -> Any:
 
 @lru_cache(maxsize=1024)
 def _layout(kind: type) -> _Layout:
-    config = getattr(kind, "model_config", None) or getattr(kind, "__pydantic_config__", {})
-    fields: dict[str, FieldInfo] | None = getattr(kind, "__pydantic_fields__", None)
-    if fields is None:
-        fields = {
-            name: field.default if isinstance(field.default, FieldInfo) else FieldInfo()
-            for name, field in kind.__dataclass_fields__.items()  # type: ignore[attr-defined]
-        }
-    by_name = config.get("validate_by_name") or config.get("populate_by_name")
-    decorators = getattr(kind, "__pydantic_decorators__", None)
-    attributes: dict[str, str | None] = {}
-    # A computed field is written, and worked out again when it is read.
-    for name, computed in decorators.computed_fields.items() if decorators else ():
-        attributes[computed.info.alias or name] = attributes[name] = None
-    for name, info in fields.items():
-        alias = info.validation_alias or name
-        choices = alias.choices if isinstance(alias, AliasChoices) else [alias]
-        for choice in [*choices, name] if by_name else choices:
-            if isinstance(choice, AliasPath):
-                attributes.setdefault(str(choice.path[0]), None)
-            else:
-                attributes[choice] = name
-    validators = decorators.model_validators.values() if decorators else ()
-    rewrites = any(found.info.mode != "after" for found in validators)
-    validator = TypeAdapter(kind).validator if rewrites else None
-    return _Layout(attributes, config.get("extra") == "allow", validator)
+    validator = TypeAdapter(kind).validator if rewrites_input(kind) else None
+    return _Layout(known_keys(kind), config_of(kind).get("extra") == "allow", validator)
