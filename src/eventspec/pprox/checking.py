@@ -1,39 +1,48 @@
 """Plain documents to collections, with every fault logged.
 
-A model stops at its first layer of errors: it can't compare marks with events that it has
-refused. So where a model fails, or warnings are wanted, the rules also run on the plain values.
+A document comes from a file, or is the dict that a lab holds in memory, as `json.load` gives it.
 
-pprox as labs hold it in memory: our models, or the plain dict that `json.load` gives.
-
-What a checker of labs' own schemas needs from pprox.
+The rules are listed once, as the `@rule` methods of the models. But a model stops at its first
+layer of errors: it can't compare marks with events that it has refused. So where a model fails, or
+warnings are wanted, the same methods are also run on a `_Draft`, which stands in for the model and
+has those of its fields that can be read. In `{"events": [2, 1], "offset": "5"}` the model refuses
+`offset`, and the draft finds that the events are not sorted.
 """
 
 from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any, Protocol, TypeAlias, TypeGuard
+from contextlib import suppress
+from functools import cache
+from itertools import count
+from typing import Any, NoReturn, TypeAlias, TypeGuard
+
+from pydantic import TypeAdapter
 
 from eventspec._core.collector import collector_paused
 from eventspec._core.findings.errors import collecting_faults
 from eventspec._core.findings.faults import Fault, FaultError, FaultLog, Steps
 from eventspec._core.findings.messages import must_be
+from eventspec._core.findings.rules import RULES
+from eventspec._core.models.base import RuleModel
 from eventspec._core.models.inspecting import adapter_of, classes_in, item_type, models_in
 from eventspec._core.models.plain import non_finite_faults, to_plain
 from eventspec._core.models.validators import Built, build
 from eventspec._core.times import as_floats, log_times_faults
 from eventspec.pprox import rules
 from eventspec.pprox.models import Pproc, Pprox
-from eventspec.pprox.rules import meant_uri
-from eventspec.pprox.serializations import Record
 from eventspec.pprox.stimtrial import STIMTRIAL_URI, StimTrial, StimTrialPprox, is_stimtrial
 
 Model: TypeAlias = "type[Pprox[Any]] | type[Pproc[Any]] | None"
+Document: TypeAlias = Mapping[str, Any]
+"""A collection or a point process in plain values, with lists or arrays for its events."""
+DocumentCheck: TypeAlias = Callable[[Any], Iterator[Fault]]
+"""Yields further faults of a whole document, such as those against a lab's own schema."""
 _Trials: TypeAlias = dict[Steps, Any]
 
-OWN_MODELS = (Pproc, Pprox, StimTrial, StimTrialPprox)
+_OWN_MODELS = (Pproc, Pprox, StimTrial, StimTrialPprox)
 _TRIAL_KEYS = {"events", "event", "offset", "marks"}
-_TRIAL_WARNINGS = ("duplicate-trial", "events-order", "outside-interval")
 _NEAR_MISS = "Its $schema is nearly that of stimtrial, which has this rule. It was taken as pprox."
 
 
@@ -51,7 +60,7 @@ def _is_collection(model: object) -> TypeGuard[type[Pprox[Any]]]:
     return isinstance(model, type) and issubclass(model, Pprox)
 
 
-def collection_model(model: Model, schema_uri: object) -> type[Pprox[Any]]:
+def _collection_model(model: Model, schema_uri: object) -> type[Pprox[Any]]:
     """Return the model for a collection: the user's, or else the one that `$schema` names."""
     if model is None or model is Pproc:
         return StimTrialPprox if is_stimtrial(schema_uri) else Pprox
@@ -95,8 +104,6 @@ def check_document(
     wants_trials = model is not None and not _is_collection(model)
     if is_lone(document) or (wants_trials and "pprox" not in document):
         return checker.lone(document, non_finite)
-    if document.get("pprox") == [] and log.wants("collection-empty"):
-        log.add(rules.COLLECTION_EMPTY)
     return checker.collection(document, non_finite)
 
 
@@ -106,17 +113,20 @@ class Checker:
     def __init__(
         self, model: Model, schema_uri: object, log: FaultLog, ids_kept: int | None = None
     ) -> None:
-        self.model = collection_model(model, schema_uri)
+        self.model = _collection_model(model, schema_uri)
         self.log = log
         self._item_type = item_type(self.model, "pprox")
         self._trial_model = trial_model(self.model)
         self._knows_stimtrial = issubclass(self._trial_model, StimTrial)
         # The document makes this claim itself, whatever model the user reads it with.
-        self._is_stimtrial = self._knows_stimtrial or bool(meant_uri(schema_uri, [STIMTRIAL_URI]))
+        self._is_stimtrial = self._knows_stimtrial or bool(
+            rules.meant_uri(schema_uri, [STIMTRIAL_URI])
+        )
         self._is_near_miss = not is_stimtrial(schema_uri)
         log.enforced |= self.model.__enforced__ | self._trial_model.__enforced__
         self._ids = rules.TrialIds(None if "duplicate-trial" in log.enforced else ids_kept)
-        self._position = 0
+        self._positions = count()
+        self._trial_specification = StimTrial if self._is_stimtrial else Pproc
 
     def collection(self, document: dict[str, Any], non_finite: bool) -> Pprox[Any] | None:
         _refuse_other_major_version(document.get("version"))
@@ -125,7 +135,8 @@ class Checker:
         trials: _Trials = {("pprox", at): trial for at, trial in enumerate(_trials_of(document))}
         self._prepare(trials)
         built = self._build(self.model, StimTrialPprox, document)
-        self._log_faults(trials, built.faults, non_finite)
+        own = list(_Draft(Pprox, document).faults(self._wanted(built.faults)))
+        self._log_faults(trials, own, built.faults, non_finite)
         if non_finite:
             self._log_non_finite(document, (), {"pprox"}, {f.path for f in built.faults})
         return built.value  # type: ignore[no-any-return]
@@ -137,14 +148,18 @@ class Checker:
         faults = [
             f._replace(path=f.path[2:]) if f.path[:1] == ("pprox",) else f for f in built.faults
         ]
-        self._log_faults({(): trial}, faults, non_finite)
+        self._log_faults({(): trial}, [], faults, non_finite)
         return built.value  # type: ignore[no-any-return]
 
     def trial(self, trial: Any, non_finite: bool) -> Pproc[Any] | None:
         """Check the next point process of a stream. Paths lead into the point process."""
         self._prepare({(): trial})
         built = self._build(self._item_type, StimTrial, trial)
-        self._log_faults({(): trial}, built.faults, non_finite)
+        # A stream is never whole, so the rule between its trials is kept as they go by.
+        position = next(self._positions)
+        wants_repeats = isinstance(trial, dict) and self.log.wants("duplicate-trial")
+        repeats = list(self._ids.repeats(trial, position)) if wants_repeats else []
+        self._log_faults({(): trial}, repeats, built.faults, non_finite)
         return built.value  # type: ignore[no-any-return]
 
     def _prepare(self, trials: _Trials) -> None:
@@ -158,7 +173,7 @@ class Checker:
                 self.log.add(rules.MARKS_EMPTY.under(*path, "marks"))
 
     def _build(self, model: Any, stimtrial_model: Any, value: object) -> Built:
-        as_json = model not in OWN_MODELS
+        as_json = model not in _OWN_MODELS
         built = build(adapter_of(model).validator, value, as_json=as_json)
         if self._knows_stimtrial or not self._is_stimtrial:
             return built
@@ -169,44 +184,32 @@ class Checker:
             return Built(built.value, built.faults + [f._replace(repair=_NEAR_MISS) for f in more])
         return Built(None, built.faults + claimed.faults) if claimed.faults else built
 
-    def _log_faults(self, trials: _Trials, model_faults: list[Fault], non_finite: bool) -> None:
-        """Log the model's faults together with those of the plain values, each once."""
-        needs_times = model_faults or any(map(self.log.wants, _TRIAL_WARNINGS))
-        if not (needs_times or non_finite):
-            self._position += len(trials)
-            return
-        faults: list[Fault] = []
+    def _wanted(self, model_faults: list[Fault]) -> Callable[[str], bool]:
+        """Return which rules to run on drafts. A model that was built has kept all its errors."""
+        return lambda code: (
+            self.log.wants(code) if RULES[code].kind == "warning" else bool(model_faults)
+        )
+
+    def _log_faults(
+        self, trials: _Trials, faults: list[Fault], model_faults: list[Fault], non_finite: bool
+    ) -> None:
+        """Log the `faults` found so far, those of the trials' drafts and the model's, each once."""
+        specification, is_wanted = self._trial_specification, self._wanted(model_faults)
+        has_rules = any(is_wanted(code) for rule in specification.__rules__ for code in rule.codes)
         logged_times: set[Steps] = set()
         refused = {fault.path for fault in model_faults}
-        for path, trial in trials.items():
-            self._position += 1
+        for path, trial in trials.items() if has_rules or model_faults or non_finite else ():
             if not isinstance(trial, dict):
                 continue
-            own = list(self._repeats(trial))
-            if needs_times and isinstance(events := trial.get("events"), list):
-                if model_faults and isinstance(trial.get("marks"), dict):
-                    own += rules.marks_length_faults(events, trial["marks"])
-                if (times := as_floats(events)) is not None:
-                    own += self._time_warnings(times, trial.get("interval"))
-                elif model_faults:
-                    log_times_faults(events, (*path, "events"), self.log)
-                    logged_times.add((*path, "events"))
-            faults += (fault.under(*path) for fault in own)
+            draft = _Draft(specification, trial)
+            faults += (fault.under(*path) for fault in draft.faults(is_wanted))
+            if model_faults and draft.has_faulty_times:
+                log_times_faults(trial["events"], (*path, "events"), self.log)
+                logged_times.add((*path, "events"))
             if non_finite:
                 self._log_non_finite(trial, path, {"events", "offset"}, refused)
         faults += (fault for fault in model_faults if fault.path[:-1] not in logged_times)
         self.log.extend({(fault.code, fault.path): fault for fault in faults}.values())
-
-    def _repeats(self, trial: dict[str, Any]) -> Iterator[Fault]:
-        if self.log.wants("duplicate-trial"):
-            yield from self._ids.repeats(trial, self._position - 1)
-
-    def _time_warnings(self, times: list[float], interval: Any) -> Iterator[Fault]:
-        if self.log.wants("events-order"):
-            yield from rules.order_faults(times)
-        wants_interval = self._is_stimtrial and self.log.wants("outside-interval")
-        if wants_interval and not any(rules.interval_faults(interval)):
-            yield from rules.outside_faults(times, interval)
 
     def _log_non_finite(
         self, fields: dict[str, Any], path: Steps, skip: set[str], refused: set[Steps]
@@ -215,6 +218,81 @@ class Checker:
             if key not in skip and isinstance(value, float | list | dict):
                 faults = non_finite_faults(value, (*path, key))
                 self.log.extend(fault for fault in faults if fault.path not in refused)
+
+
+class _UnreadableError(Exception):
+    """A rule has asked for a value that has a fault of its own, which the model reports."""
+
+
+class _Draft:
+    """Plain fields in the place of a model, so that its rules can run though it can't be built.
+
+    A field is read when a rule first asks for it, and a rule that asks for a faulty one is passed
+    over. So a rule is written for valid fields alone.
+    """
+
+    def __init__(self, model: type[RuleModel], fields: dict[str, Any]) -> None:
+        self._model = model
+        self._fields = fields
+
+    def faults(self, is_wanted: Callable[[str], bool]) -> Iterator[Fault]:
+        for rule in self._model.__rules__:
+            if any(map(is_wanted, rule.codes)):
+                with suppress(_UnreadableError):
+                    yield from rule.check(self)
+
+    @property
+    def has_faulty_times(self) -> bool:
+        is_array = isinstance(self._fields.get("events"), list)
+        return is_array and isinstance(self.events, _FaultyTimes)
+
+    def __iter__(self) -> Iterator[tuple[str, Any]]:
+        return iter(self._fields.items())
+
+    def __getattr__(self, name: str) -> Any:
+        if (field := self._model.__pydantic_fields__.get(name)) is None:
+            raise AttributeError(name)
+        if (key := field.serialization_alias or name) in self._fields:
+            value = self._read(name, self._fields[key])
+        elif field.is_required():
+            raise _UnreadableError
+        else:
+            value = field.default
+        setattr(self, name, value)
+        return value
+
+    def _read(self, name: str, value: object) -> Any:
+        # One faulty time, mark or trial must not hide the faults of the others.
+        match name, value:
+            case "events", list(values):
+                times = as_floats(values)
+                return _FaultyTimes(len(values)) if times is None else times
+            case "marks", dict():
+                return value
+            case "pprox", list(trials):
+                return [_Draft(Pproc, trial if isinstance(trial, dict) else {}) for trial in trials]
+        built = build(_field_validator(self._model, name), value, as_json=False)
+        if built.faults:
+            raise _UnreadableError
+        return built.value
+
+
+class _FaultyTimes:
+    """Events that are not all times. A rule can count them, but not look at them."""
+
+    def __init__(self, length: int) -> None:
+        self._length = length
+
+    def __len__(self) -> int:
+        return self._length
+
+    def __getitem__(self, position: object) -> NoReturn:
+        raise _UnreadableError
+
+
+@cache
+def _field_validator(model: type[RuleModel], name: str) -> Any:
+    return TypeAdapter(model.__pydantic_fields__[name].rebuild_annotation()).validator
 
 
 def _trials_of(document: object) -> list[Any]:
@@ -226,10 +304,6 @@ def _refuse_other_major_version(version: object) -> None:
     """Stop at another version of the format, whose other faults would only be noise."""
     if isinstance(version, str) and re.fullmatch(r"(?!1\.)\d+\.\d+", version):
         raise FaultError(next(rules.version_faults(version)).under("version"))
-
-
-Document: TypeAlias = Mapping[str, Any]
-"""A collection or a point process in plain values, with lists or arrays for its events."""
 
 
 def is_pprox_data(value: object) -> bool:
@@ -264,61 +338,12 @@ def _model_of(value: Document) -> Pprox[Any] | Pproc[Any]:
     return collection.pprox[0] if is_lone(document) else collection
 
 
-DocumentCheck: TypeAlias = Callable[[Any], Iterator[Fault]]
-"""Yields further faults of a whole document."""
-
-
-class Extensions(Protocol):
-    """Schemas that extend pprox. They are false if there are none."""
-
-    def check_for(self, uri: object, model: Any, log: FaultLog) -> DocumentCheck | None: ...
-
-
-def log_further_faults(
-    check: DocumentCheck, first: Record, trials: list[Record], log: FaultLog, is_stream: bool
-) -> None:
-    """Run `check` on the document that records make up, and log its faults with their lines."""
-    document = first.value
-    if is_stream and not (trials and trials[0] is first):
-        document = document | {"pprox": [trial.value for trial in trials]}
-    elif len(trials) > 1:  # Point processes with no metadata before them are each a document.
-        for trial in trials:
-            if isinstance(trial.value, dict) and trial.value.get("$schema") == document["$schema"]:
-                log_further_faults(check, trial, [], log, is_stream=False)
-        return
-    found = FaultLog()
-    found.extend(check(document))
-    log.omitted.update(found.omitted)
-    of_first = FaultLog()
-    for fault in found.kept:
-        match fault.path:
-            case ("pprox", int(position), *within) if document is not first.value:
-                of_trial = FaultLog()
-                of_trial.add(fault._replace(path=tuple(within)))
-                trials[position].add_lines(of_trial)
-                log.extend(of_trial.kept)
-            case _:
-                of_first.add(fault)
-    first.add_lines(of_first)
-    log.extend(of_first.kept)
-
-
 def interval_faults(document: dict[str, Any]) -> Iterator[Fault]:
-    """Yield the faults against stimtrial that a JSON Schema can't find."""
-    trials = document.get("pprox")
-    for position, trial in enumerate(trials if isinstance(trials, list) else ()):
+    """Yield the faults against stimtrial that a lab's JSON Schema, which extends it, can't find."""
+    of_any_trial = {code for rule in Pproc.__rules__ for code in rule.codes}
+    for position, trial in enumerate(_trials_of(document)):
         if isinstance(trial, dict):
-            yield from (fault.under("pprox", position) for fault in _interval_faults(trial))
-
-
-def _interval_faults(trial: dict[str, Any]) -> Iterator[Fault]:
-    pulses = trial["aux"] if isinstance(trial.get("aux"), list) else []
-    holders: dict[tuple[str | int, ...], Any] = {(): trial, ("stimulus",): trial.get("stimulus")}
-    holders |= {("aux", position): pulse for position, pulse in enumerate(pulses)}
-    for path, holder in holders.items():
-        faults = rules.interval_faults(holder.get("interval")) if isinstance(holder, dict) else ()
-        yield from (f.under(*path, "interval") for f in faults if f.code == "interval-order")
-    events, interval = trial.get("events"), trial.get("interval")
-    has_times = isinstance(events, list) and set(map(type, events)) <= {int, float}
-    if has_times and not any(rules.interval_faults(interval)):
-        yield from rules.outside_faults(trial["events"], trial["interval"])
+            refused = build(StimTrial.__pydantic_validator__, trial, as_json=False).faults
+            faults = [fault for fault in refused if fault.code == "interval-order"]
+            faults += _Draft(StimTrial, trial).faults(lambda code: code not in of_any_trial)
+            yield from (fault.under("pprox", position) for fault in faults)

@@ -1,6 +1,8 @@
 """Reading pprox from files and from bytes.
 
-The checked contents of a file in any serialization: a whole collection, or a stream.
+In any serialization, a file is a run of top-level values. The first is a whole collection, or else
+it starts a stream of point processes. `Contents` reads and checks either kind, for `read`,
+`iter_pprocs` and `validate` alike, and gives each fault its line.
 """
 
 from __future__ import annotations
@@ -8,6 +10,7 @@ from __future__ import annotations
 import io
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from itertools import chain, tee
 from typing import Any, TypeVar, overload
 
@@ -18,7 +21,10 @@ from eventspec._core.findings.messages import is_missing
 from eventspec._core.io.names import Serialization
 from eventspec._core.io.sniffing import is_pprox_value, serialization_of
 from eventspec._core.io.sources import Source, name_of, opened
-from eventspec._core.io.text import Text
+from eventspec._core.io.text import Lines, Text
+from eventspec._core.json.lines import parse_lines
+from eventspec._core.json.locating import add_lines
+from eventspec._core.json.parsing import parse
 from eventspec._core.report import has_refusals
 from eventspec.pprox.checking import (
     Checker,
@@ -28,15 +34,19 @@ from eventspec.pprox.checking import (
     check_model,
     count_events,
     is_lone,
-    log_further_faults,
 )
 from eventspec.pprox.models import Pproc, Pprox
 from eventspec.pprox.rules import COLLECTION_EMPTY
-from eventspec.pprox.serializations import Record, json
+from eventspec.pprox.serializations import Places, Record
 from eventspec.pprox.serializations.media import parse_media_type
 
 CollectionT = TypeVar("CollectionT", bound="Pprox[Any]")
 TrialT = TypeVar("TrialT", bound="Pproc[Any]")
+
+IDS_KEPT = 5000
+"""How far back a stream is searched for a repeated trial id, unless its ids count up."""
+
+_EMPTY = Fault("syntax", "the file is empty", line=1)
 
 
 @overload
@@ -156,12 +166,6 @@ def loads(
     return read(file, model, strict=strict, encoding=encoding, media_type=media_type)
 
 
-IDS_KEPT = 5000
-"""How far back a stream is searched for a repeated trial id, unless its ids count up."""
-
-_EMPTY = Fault("syntax", "the file is empty", line=1)
-
-
 class Contents:
     """A file whose first value has been read. `trials` reads the rest."""
 
@@ -248,7 +252,7 @@ class Contents:
         for _ in self.trials():
             pass
         if check:
-            log_further_faults(check, self._first, list(kept), self._log, self.is_stream)
+            _log_further_faults(check, self._first, list(kept), self._log, self.is_stream)
 
     def whole(self) -> Pprox[Any] | None:
         """Read to the end, and return the collection, or None if it has errors."""
@@ -274,6 +278,35 @@ def metadata_faults(metadata: dict[str, Any], model: Model, log: FaultLog) -> It
             yield fault
 
 
+def _log_further_faults(
+    check: DocumentCheck, first: Record, trials: list[Record], log: FaultLog, is_stream: bool
+) -> None:
+    """Run `check` on the document that records make up, and log its faults with their lines."""
+    document = first.value
+    if is_stream and not (trials and trials[0] is first):
+        document = document | {"pprox": [trial.value for trial in trials]}
+    elif len(trials) > 1:  # Point processes with no metadata before them are each a document.
+        for trial in trials:
+            if isinstance(trial.value, dict) and trial.value.get("$schema") == document["$schema"]:
+                _log_further_faults(check, trial, [], log, is_stream=False)
+        return
+    found = FaultLog()
+    found.extend(check(document))
+    log.omitted.update(found.omitted)
+    of_first = FaultLog()
+    for fault in found.kept:
+        match fault.path:
+            case ("pprox", int(position), *within) if document is not first.value:
+                of_trial = FaultLog()
+                of_trial.add(fault._replace(path=tuple(within)))
+                trials[position].add_lines(of_trial)
+                log.extend(of_trial.kept)
+            case _:
+                of_first.add(fault)
+    first.add_lines(of_first)
+    log.extend(of_first.kept)
+
+
 @contextmanager
 def _within(record: Record, log: FaultLog) -> Iterator[None]:
     """Give the faults that the block logs or raises their lines in `record`."""
@@ -295,9 +328,9 @@ def _records(
     # Most programs read only JSON, and should not wait for the other modules to load.
     match serialization:
         case "json":
-            return json.document(text, log)
+            return _json_document(text, log)
         case "jsonl":
-            return json.lines(text, log, limited=limited)
+            return _json_lines(text, log, limited=limited)
         case "yaml":
             from eventspec.pprox.serializations import yaml
 
@@ -310,3 +343,22 @@ def _records(
             from eventspec.pprox.serializations import bson
 
             return bson.documents(text.raw(), log)
+
+
+def _json_document(text: Text, log: FaultLog) -> Iterator[Record]:
+    data = text.whole(log)
+    value, repeated_keys, non_finite = parse(data)
+    log.extend(repeated_keys)
+    yield Record(value, non_finite, partial(add_lines, data))
+
+
+def _json_lines(text: Text, log: FaultLog, *, limited: bool) -> Iterator[Record]:
+    # One at a time, so that no line's fault holds back the good lines before it.
+    singly = (
+        Lines(number, [line])
+        for first, batch in text.lines(log, limited=limited)
+        for number, line in enumerate(batch, first)
+    )
+    for parsed in parse_lines(singly, log):
+        for value, number in zip(parsed.values, parsed.lines, strict=True):
+            yield Record(value, parsed.has_non_finite, Places(number).add_lines, is_framed=True)

@@ -1,8 +1,9 @@
-"""The rules of pprox, as functions of plain values. Models and readers share them.
+"""The rules of pprox, as functions of plain values that yield faults.
 
-When a time that has been rounded still counts as on the edge of a bin, a window or a trial.
-
-The URIs in `$schema`, as people really write them.
+The models say which rule holds where: in the type of a field, or in a method under `@rule`. Two
+kinds of tolerance belong to the rules too. `slack` says when a time that has been rounded still
+counts as on the edge of a bin, a window or a trial. `meant_uri` knows the URIs in `$schema` as
+people really write them.
 """
 
 import math
@@ -29,6 +30,10 @@ MARKS_EMPTY = Fault(
 )
 SCHEMA_MISSING = Fault("schema-missing", "the collection does not name its $schema")
 COLLECTION_EMPTY = Fault("collection-empty", "the collection holds no point process", ("pprox",))
+
+_NANOSECOND = 1e-9
+_MICROSECOND = 1e-6
+_OPTIONAL_PARTS = re.compile(r"^(https?://)?(www\.)?|(\.schema)?(\.json)?/?#?/?$")
 
 
 def marks_type_faults(marks: Mapping[str, object]) -> Iterator[Fault]:
@@ -140,10 +145,6 @@ class TrialIds:
         return self._positions.setdefault((key, repr(value)), position)
 
 
-_NANOSECOND = 1e-9
-_MICROSECOND = 1e-6
-
-
 def slack(width: float, *operands: float) -> float:
     """Return how far before a bin's edge a time still counts as on it.
 
@@ -151,9 +152,6 @@ def slack(width: float, *operands: float) -> float:
     """
     rounding = min(2 * math.ulp(max(map(abs, operands))), _MICROSECOND)
     return min(max(_NANOSECOND, rounding), width / 100)
-
-
-_OPTIONAL_PARTS = re.compile(r"^(https?://)?(www\.)?|(\.schema)?(\.json)?/?#?/?$")
 
 
 def is_same(uri: object, other: str) -> bool:

@@ -114,4 +114,4 @@ class StimTrialPprox(Pprox[StimTrialT], Generic[StimTrialT]):
 
 
 def is_stimtrial(uri: object) -> bool:
-    return isinstance(uri, str) and uri.removesuffix("#") == STIMTRIAL_URI.removesuffix("#")
+    return rules.is_same(uri, STIMTRIAL_URI)

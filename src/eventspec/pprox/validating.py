@@ -1,6 +1,6 @@
 """What `validate` asks of pprox: to log the faults of a file or of data, and count its events."""
 
-from typing import Any
+from typing import Any, Protocol
 
 from eventspec._core.collector import collector_paused
 from eventspec._core.findings.faults import Fault, FaultError, FaultLog
@@ -8,9 +8,15 @@ from eventspec._core.io.sniffing import serialization_of
 from eventspec._core.io.text import Text
 from eventspec._core.lazy import MissingExtraError
 from eventspec._core.models.plain import to_plain
-from eventspec.pprox.checking import Extensions, Model, check_document, count_events
+from eventspec.pprox.checking import DocumentCheck, Model, check_document, count_events
 from eventspec.pprox.models import Pproc, Pprox
 from eventspec.pprox.reading import Contents
+
+
+class Extensions(Protocol):
+    """Schemas that extend pprox. They are false if there are none."""
+
+    def check_for(self, uri: object, model: Any, log: FaultLog) -> DocumentCheck | None: ...
 
 
 def check_text(text: Text, model: Model, schemas: Extensions, log: FaultLog) -> int:
