@@ -1,9 +1,8 @@
-"""A package's names, imported on first use, so that a program pays only for what it needs.
+"""Imports that wait until they are needed, so that a program pays only for what it uses.
 
-Optional libraries, imported on use.
+That goes for the names of our own packages, and for the optional libraries of an extra.
 """
 
-import importlib
 import sys
 from collections.abc import Callable
 from importlib import import_module
@@ -35,7 +34,7 @@ class MissingExtraError(ImportError):
 def import_extra(module: str, extra: str) -> Any:
     """Import `module`, or say which extra installs it."""
     try:
-        return importlib.import_module(module)
+        return import_module(module)
     except ModuleNotFoundError as error:
         raise MissingExtraError(
             f"the module {module} is not installed; install eventspec again with its "

@@ -1,11 +1,13 @@
-"""Times in seconds: finite numbers, and nothing that merely converts to one.
+"""Times as numbers: seconds, nanoseconds and other units.
 
-Values with units, from quantities, pint, astropy or unyt. No format has a place for a unit.
-
-Arrays of whole nanoseconds, in which a time may be missing.
+A time in seconds is a finite number, and nothing that merely converts to one. A value with units,
+from quantities, pint, astropy or unyt, is refused, since no format has a place for a unit. Exact
+times are arrays of whole nanoseconds, in which a time may be missing. From one unit to another,
+`scaled` moves the decimal point, so that no digit changes.
 """
 
 from collections.abc import Iterable, Iterator
+from decimal import ROUND_HALF_EVEN, Context, Decimal
 from math import isfinite
 from operator import countOf
 from typing import TYPE_CHECKING, Any
@@ -17,6 +19,15 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 IN_SECONDS = "times are plain seconds, so convert it and pass its magnitude"
+
+NO_TIME = -(2**63)
+"""The count that pandas has for NaT."""
+
+EXACT = Context(prec=500, rounding=ROUND_HALF_EVEN, Emin=-999_999, Emax=999_999, clamp=0, traps=[])
+"""For all arithmetic on decimals, with more digits than a cell may have.
+
+Operators use the thread's context instead, which a user may have made coarse.
+"""
 
 _NUMBERS = frozenset({float, int})
 
@@ -97,8 +108,15 @@ def units_fault(
     return Fault("wrong-type", f"this value has units ({unit}), which would be lost; {advice}")
 
 
-NO_TIME = -(2**63)
-"""The count that pandas has for NaT."""
+def scaled(number: float | Decimal, power: int) -> Decimal:
+    """Return `number` times ten to the `power`, with the digits that it was written with.
+
+    Moving the point gives 0.0041 for 4.1 ms, where dividing gives 0.0040999999999999995.
+
+    >>> float(scaled(4.1, -3)), round(scaled(1772443800.25, 9))
+    (0.0041, 1772443800250000000)
+    """
+    return EXACT.scaleb(Decimal(str(number)) if isinstance(number, float) else number, power)
 
 
 def from_integers(nanoseconds: Iterable[int | None]) -> "NDArray[Any]":

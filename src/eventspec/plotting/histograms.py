@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from eventspec import pprox
+from eventspec._core.times import EXACT
 from eventspec.plotting import drawing
 from eventspec.plotting.drawing import Floats, set_literal
 from eventspec.plotting.groups import (
@@ -50,7 +51,7 @@ class Bins:
         # The spare bin at each end takes the events that are right on the span's edge.
         steps = range(floor(span[0] / width) - 1, floor(span[1] / width) + 3)
         exact = Decimal(repr(width))
-        return cls(width, np.array([float(step * exact) for step in steps]))
+        return cls(width, np.array([float(EXACT.multiply(step, exact)) for step in steps]))
 
 
 def rate_histogram(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from decimal import Decimal
 from typing import Any, Literal, NamedTuple
 
 from eventspec._core.findings.errors import collecting_faults
@@ -14,6 +13,7 @@ from eventspec._core.io.text import Text
 from eventspec._core.json.parsing import parse
 from eventspec._core.models.plain import to_plain
 from eventspec._core.pickling import exported_by
+from eventspec._core.times import scaled
 from eventspec.pprox.checking import Model, check_document, check_model, is_lone
 from eventspec.pprox.models import Pprox
 
@@ -112,8 +112,7 @@ class _Fields:
             return value
         is_rescaled = is_milliseconds and name in self._chosen
         (self.rescaled if is_rescaled else self.left)[name] = None
-        # Moving the decimal point gives 0.0041 for 4.1, where dividing gives 0.0040999999999999995.
-        return float(Decimal(repr(value)).scaleb(-3)) if is_rescaled else value
+        return float(scaled(value, -3)) if is_rescaled else value
 
 
 def _convert(document: Any, units: str | None, fields: _Fields, log: FaultLog) -> None:

@@ -1,10 +1,10 @@
 """What has changed between two schemas, and whom it breaks."""
 
-import json
 from typing import Any
 
 from pydantic import BaseModel
 
+from eventspec._core.equality import is_same
 from eventspec._core.findings.faults import pointer
 from eventspec._core.findings.messages import printable
 from eventspec.schema.comparing import Comparison, Difference
@@ -92,7 +92,7 @@ def _document(source: Any) -> Document:
 
 
 def _differences(old: Document, new: Document) -> tuple[list[Difference], list[Difference]]:
-    if json.dumps(old.root, sort_keys=True) == json.dumps(new.root, sort_keys=True):
+    if is_same(old.root, new.root):
         return [], []
     if not (old.has_plain_references and new.has_plain_references):
         return [_UNDECIDED], []

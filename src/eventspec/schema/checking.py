@@ -1,6 +1,5 @@
 """Which of a lab's schemas applies to a document, and what to say where none does."""
 
-import difflib
 import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -11,6 +10,7 @@ from eventspec._core.findings.faults import FaultLog
 from eventspec._core.findings.messages import advise, option
 from eventspec._core.io.sources import is_location
 from eventspec._core.lazy import import_extra
+from eventspec._core.names import nearest
 from eventspec.pprox.checking import DocumentCheck
 from eventspec.pprox.models import PPROX_URI
 from eventspec.pprox.rules import is_same, meant_uri
@@ -90,8 +90,8 @@ def _uris_of(model: Any) -> list[str]:
 def _not_checked(uri: str, known: list[str]) -> str:
     note = f"The $schema {_shown(uri)} was not checked, since nothing is fetched"
     note = advise(note, "pass {} with the file that has this $id.", option("schemas"))
-    if similar := difflib.get_close_matches(uri[:_LONGEST_URI_SHOWN], known, 1, cutoff=0.9):
-        note += f" It is close to {_shown(similar[0])}."
+    if similar := nearest(uri, known, likeness=0.9):
+        note += f" It is close to {_shown(similar)}."
     return note
 
 

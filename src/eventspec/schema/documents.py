@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from typing import Any, TypeAlias
 from urllib.parse import urldefrag, urljoin, urlsplit
 
+from eventspec._core.equality import identity
 from eventspec._core.findings.faults import FaultError, FaultLog, pointer
 from eventspec._core.findings.messages import described, for_caller, must_be, printable, short
 from eventspec._core.io.sources import Location, is_location, name_of, opened
@@ -220,5 +221,5 @@ def _rules_and_schemas(schema: Any, document: Document) -> tuple[Any, dict[objec
         elif keyword in keywords.HOLD_A_SCHEMA:
             inner[keyword] = value
         elif keyword in keywords.VALUE_TYPES:
-            rules[keyword] = repr(value)  # In Python, true equals 1.
+            rules[keyword] = identity(value)
     return rules, inner

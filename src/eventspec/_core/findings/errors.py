@@ -1,6 +1,7 @@
-"""What readers and writers raise and warn.
+"""What readers and writers raise and warn, and how they decide to.
 
-How a reader or writer acts on its faults: raise, warn, or stay silent.
+They run in a `collecting_faults` block. Its `Verdict` acts on each fault in the log: it raises
+`InvalidDataError` for a refusal, warns of a repair or of a line left out, and is otherwise silent.
 """
 
 import sys

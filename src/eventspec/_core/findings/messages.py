@@ -1,12 +1,12 @@
-"""Values from users' files as short, harmless text for messages.
+"""The words that users read: their own values as short, harmless text, and advice.
 
-Users' values as one short line, for a summary, a plot or a notebook.
+A value from a file may be huge, or hold characters that a terminal acts on. `short` and `described`
+put it in a message, and `caption` on one line of a summary, a plot or a notebook. `view` is the
+notebook's table of a long sequence, bounded in size and with all text escaped.
 
-Advice in words that the caller can type: keywords in Python, and flags in a command.
-
-Call these when the fault is found, not in a module's constant, since the caller is not known then.
-
-The notebook view of a long sequence: bounded in size, and with all text escaped.
+Advice is in words that the caller can type: keywords in Python, and flags in a command. Call
+`option` and `for_caller` when the fault is found, not in a module's constant, since the caller is
+not known then.
 """
 
 import reprlib
@@ -23,6 +23,25 @@ from typing import TypeVar
 from pydantic import BaseModel
 
 from eventspec._core.names import nearest
+
+T = TypeVar("T")
+
+_ROWS_AT_EACH_END = 5
+_MOST_COLUMNS = 10
+_MOST_METADATA = 12
+# Notebooks would otherwise typeset whatever stands between two dollar signs.
+_NO_MATH = "tex2jax_ignore mathjax_ignore"
+
+# Any other keyword is its own flag, with hyphens. Of several, the command's own is taken.
+_FLAGS = {
+    "columns": ("--column",),
+    "format": ("--format", "--from"),
+    "payload": ("--model",),
+    "schemas": ("--schema",),
+}
+_NEGATIONS = {"--day-first": "--month-first"}
+
+_command_flags: ContextVar[frozenset[str] | None] = ContextVar("command_flags", default=None)
 
 
 class _ShortRepr(reprlib.Repr):
@@ -114,18 +133,6 @@ def _clipped(text: str, width: int) -> str:
     return text if len(text) <= width else f"{text[: width - tail - 3]}...{text[-tail:]}"
 
 
-# Any other keyword is its own flag, with hyphens. Of several, the command's own is taken.
-_FLAGS = {
-    "columns": ("--column",),
-    "format": ("--format", "--from"),
-    "payload": ("--model",),
-    "schemas": ("--schema",),
-}
-_NEGATIONS = {"--day-first": "--month-first"}
-
-_command_flags: ContextVar[frozenset[str] | None] = ContextVar("command_flags", default=None)
-
-
 @contextmanager
 def in_command(flags: frozenset[str] | None) -> Iterator[None]:
     """Within the block, the caller is a command with these flags. None stands for Python."""
@@ -183,15 +190,6 @@ def _takes(keyword: str) -> bool:
     if code.co_qualname not in getattr(package, "__all__", ()):
         return True
     return keyword in code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
-
-
-T = TypeVar("T")
-
-_ROWS_AT_EACH_END = 5
-_MOST_COLUMNS = 10
-_MOST_METADATA = 12
-# Notebooks would otherwise typeset whatever stands between two dollar signs.
-_NO_MATH = "tex2jax_ignore mathjax_ignore"
 
 
 def view(

@@ -1,6 +1,7 @@
 """Whole-file writes that leave either the old file or the new one, never a mixture.
 
-Who may use a file, carried over to the file that replaces it. Each system keeps it elsewhere.
+The content goes to a hidden file beside the target, which is synced and then renamed. Who may use
+the old file is carried over to the one that replaces it, though each system keeps that elsewhere.
 """
 
 import errno
@@ -19,6 +20,10 @@ _OUT_OF_SPACE = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
 _UNSUPPORTED = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOTTY)
 # Windows refuses a rename while a reader or a virus scanner has either file open.
 _RENAME_PAUSES = (0.01, 0.05, 0.1, 0.25, 0.5, 1.0, 2.0) if sys.platform == "win32" else ()
+
+_LINUX_ACL = "system.posix_acl_access"
+_COPYFILE_ACL, _COPYFILE_XATTR = 1, 4
+_DACL_SECURITY_INFORMATION = 4
 
 
 def write_atomically(path: Path, chunks: Iterable[bytes]) -> None:
@@ -146,11 +151,6 @@ def _rename(temporary: Path, real: Path, last_check: Callable[[], None]) -> None
         time.sleep(pause)
     last_check()
     temporary.replace(real)
-
-
-_LINUX_ACL = "system.posix_acl_access"
-_COPYFILE_ACL, _COPYFILE_XATTR = 1, 4
-_DACL_SECURITY_INFORMATION = 4
 
 
 def copy_access(old: Path, new: Path) -> None:

@@ -1,4 +1,4 @@
-"""Lines of JSON objects straight to columns, where that is provably what `jsontext` would read.
+"""Lines of JSON objects straight to columns, where that is provably what `parsing` would read.
 
 Told which keys to expect, msgspec parses a line in half the time that a dict takes. But it lets a
 repeated key pass, and has other limits than ours, so both are ruled out here.
@@ -73,11 +73,11 @@ def _layouts_of(texts: list[bytes]) -> Iterator[_Layout]:
     except ValueError:
         return
     if samples and len(samples) <= _MOST_KEYS:
-        loose = tuple((key, None) for key in samples)
-        exact = tuple((key, _text_of(some) or _layout_of(some)) for key, some in samples.items())
-        if exact != loose and _members(exact) <= _MOST_KEYS:
-            yield exact
-        yield loose
+        keys_only = tuple((key, None) for key in samples)
+        detailed = tuple((key, _text_of(some) or _layout_of(some)) for key, some in samples.items())
+        if detailed != keys_only and _members(detailed) <= _MOST_KEYS:
+            yield detailed
+        yield keys_only
 
 
 def _is_within_limits(texts: list[bytes], text: bytes) -> bool:

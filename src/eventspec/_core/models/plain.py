@@ -1,6 +1,11 @@
 """Python values as the plain ones that JSON has: dict, list, str, int, float, bool and None.
 
-What a writer does with NaN and the infinities, which JSON can't hold.
+`to_plain` goes all the way, for a check or a writer. `without_arrays` only undoes numpy's and
+pandas' types, for a model's field. NaN and the infinities stay floats, though JSON can't hold them:
+`non_finite_faults` finds them, and a writer's `NanPolicy` says what becomes of them.
+
+>>> to_plain({"day": datetime.date(2026, 3, 2), "ports": (1, 2)})
+{'day': '2026-03-02', 'ports': [1, 2]}
 """
 
 import dataclasses
@@ -31,48 +36,17 @@ from eventspec._core.models.dumping import (
 )
 from eventspec._core.times import has_units, units_fault
 
-_EXACT: frozenset[type] = frozenset({str, int, bool, type(None)})
-_SCALARS = _EXACT | {float}
+NanPolicy: TypeAlias = Literal["refuse", "null", "keep"]
+
+NON_FINITE_TEXTS = ("NaN", "Infinity", "-Infinity")
+
+_ALWAYS_PLAIN: frozenset[type] = frozenset({str, int, bool, type(None)})
+_SCALARS = _ALWAYS_PLAIN | {float}
 _PLAIN = _SCALARS | {dict, list}
 _TEXT_LIKE = (datetime.date, datetime.time, datetime.timedelta, Decimal, PurePath, UUID)
 
-
-def to_plain(
-    value: Any, non_finite: Callable[[float], object] | None = None, depth: int = 0
-) -> Any:
-    """Return a plain copy of `value`, or raise `FaultError` at the first thing that has none.
-
-    `non_finite` replaces NaN and the infinities, which otherwise stay as they are.
-    """
-    kind = type(value)
-    if kind in _EXACT:
-        return value
-    if kind is float:
-        return value if non_finite is None or isfinite(value) else non_finite(value)
-    if depth >= NESTING:
-        raise _TooDeepError(TOO_DEEP)
-    if kind is not dict and kind is not list:
-        return to_plain(_plainer(value), non_finite, depth)
-    if kind is list and (_EXACT if non_finite else _SCALARS).issuperset(map(type, value)):
-        return value.copy()
-    copy = value.copy()
-    for step, item in value.items() if kind is dict else enumerate(value):
-        if kind is dict and type(step) is not str:
-            return to_plain(_with_text_keys(value), non_finite, depth)
-        if type(item) not in _EXACT:
-            try:
-                copy[step] = to_plain(item, non_finite, depth + 1)
-            except _TooDeepError:
-                raise
-            except FaultError as error:
-                raise FaultError(error.faults[0].under(step)) from None
-    return copy
-
-
-def is_frame(data: object) -> bool:
-    """Tell a pandas frame without importing pandas."""
-    pandas = sys.modules.get("pandas")
-    return pandas is not None and isinstance(data, pandas.DataFrame)
+_NAN_CODE = "nonstandard-number"
+_NAN_ADVICE = "pass {} to write null, or {} to write it all the same"
 
 
 class _TooDeepError(FaultError):
@@ -91,6 +65,38 @@ class Keeping(NamedTuple):
 
 
 _UNTYPED = Keeping()
+
+
+def to_plain(
+    value: Any, non_finite: Callable[[float], object] | None = None, depth: int = 0
+) -> Any:
+    """Return a plain copy of `value`, or raise `FaultError` at the first thing that has none.
+
+    `non_finite` replaces NaN and the infinities, which otherwise stay as they are.
+    """
+    kind = type(value)
+    if kind in _ALWAYS_PLAIN:
+        return value
+    if kind is float:
+        return value if non_finite is None or isfinite(value) else non_finite(value)
+    if depth >= NESTING:
+        raise _TooDeepError(TOO_DEEP)
+    if kind is not dict and kind is not list:
+        return to_plain(_plainer(value), non_finite, depth)
+    if kind is list and (_ALWAYS_PLAIN if non_finite else _SCALARS).issuperset(map(type, value)):
+        return value.copy()
+    copy = value.copy()
+    for step, item in value.items() if kind is dict else enumerate(value):
+        if kind is dict and type(step) is not str:
+            return to_plain(_with_text_keys(value), non_finite, depth)
+        if type(item) not in _ALWAYS_PLAIN:
+            try:
+                copy[step] = to_plain(item, non_finite, depth + 1)
+            except _TooDeepError:
+                raise
+            except FaultError as error:
+                raise FaultError(error.faults[0].under(step)) from None
+    return copy
 
 
 def without_arrays(value: Any, depth: int = 0, keep: Keeping = _UNTYPED) -> Any:
@@ -131,6 +137,12 @@ def _item_without_arrays(item: object, step: Any, depth: int, keep: Keeping) -> 
 
 def _plain_key(key: object) -> object:
     return _from_array_library(key) if is_array_like(key) else key
+
+
+def is_frame(data: object) -> bool:
+    """Tell a pandas frame without importing pandas."""
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(data, pandas.DataFrame)
 
 
 def is_array_like(value: object) -> bool:
@@ -271,21 +283,12 @@ def non_finite_faults(value: Any, path: Steps = ()) -> Iterator[Fault]:
         if len(value) > 32 and all_plain_and_finite([value]):
             return
         for step, item in value.items() if type(value) is dict else enumerate(value):
-            if type(item) not in _EXACT:
+            if type(item) not in _ALWAYS_PLAIN:
                 yield from non_finite_faults(item, (*path, step))
-
-
-NON_FINITE_TEXTS = ("NaN", "Infinity", "-Infinity")
 
 
 def non_finite_text(number: float) -> str:
     return "NaN" if number != number else "Infinity" if number > 0 else "-Infinity"
-
-
-NanPolicy: TypeAlias = Literal["refuse", "null", "keep"]
-
-_CODE = "nonstandard-number"
-_ADVICE = "pass {} to write null, or {} to write it all the same"
 
 
 def check_nan_policy(nan: str) -> None:
@@ -295,11 +298,13 @@ def check_nan_policy(nan: str) -> None:
 
 def apply_nan_policy(document: Any, nan: NanPolicy, log: FaultLog) -> tuple[Any, bool]:
     """Act on the NaN that `log` has found. Return the document, and whether it still has any."""
-    if not log.has(_CODE):
+    if not log.has(_NAN_CODE):
         return document, False
-    found = log.take(_CODE)
+    found = log.take(_NAN_CODE)
     if nan == "refuse":
         choices = option("nan", "null"), option("nan", "keep")
         for fault in found:
-            log.add(fault._replace(message=advise(fault.message, _ADVICE, *choices), repair=None))
+            log.add(
+                fault._replace(message=advise(fault.message, _NAN_ADVICE, *choices), repair=None)
+            )
     return (to_plain(document, lambda _: None), False) if nan == "null" else (document, True)

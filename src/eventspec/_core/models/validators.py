@@ -1,6 +1,8 @@
-"""What validators share: where their input came from, and faults as pydantic's errors.
+"""The border between our faults and pydantic's errors, which is crossed in both directions.
 
-Plain values to models, with pydantic's errors turned into faults.
+Within a validator, `checked` and `refuse` raise faults as pydantic's errors, whose type is the
+rule's code, and `is_document` tells whether the input was parsed or written in Python. From
+outside, `build` makes a model of plain values, and turns pydantic's errors back into faults.
 """
 
 import re
@@ -23,6 +25,19 @@ It is only for models that have no user's type in them. Those are given JSON, an
 """
 
 T = TypeVar("T")
+
+_EXPECTED = {
+    **dict.fromkeys(["model_type", "dict_type", "dataclass_type"], "an object"),
+    **dict.fromkeys(["model_attributes_type", "mapping_type"], "an object"),
+    **dict.fromkeys(["list_type", "tuple_type", "set_type"], "an array"),
+    **dict.fromkeys(["float_type", "float_parsing"], "a number"),
+    **dict.fromkeys(["int_type", "int_parsing", "int_from_float"], "a whole number"),
+    **dict.fromkeys(["bool_type", "bool_parsing"], "true or false"),
+    "string_type": "text",
+    "none_required": "null",
+}
+_OUT_OF_RANGE = ("greater_than", "less_than", "too_", "string_too_", "multiple_of")
+_CHOICES = ("enum", "literal_error", "union_tag_invalid")
 
 
 def is_document(info: ValidationInfo) -> bool:
@@ -69,20 +84,6 @@ def _value_at(value: Any, path: Iterable[str | int]) -> object:
         except (LookupError, TypeError):
             break
     return value
-
-
-_EXPECTED = {
-    **dict.fromkeys(["model_type", "dict_type", "dataclass_type"], "an object"),
-    **dict.fromkeys(["model_attributes_type", "mapping_type"], "an object"),
-    **dict.fromkeys(["list_type", "tuple_type", "set_type"], "an array"),
-    **dict.fromkeys(["float_type", "float_parsing"], "a number"),
-    **dict.fromkeys(["int_type", "int_parsing", "int_from_float"], "a whole number"),
-    **dict.fromkeys(["bool_type", "bool_parsing"], "true or false"),
-    "string_type": "text",
-    "none_required": "null",
-}
-_OUT_OF_RANGE = ("greater_than", "less_than", "too_", "string_too_", "multiple_of")
-_CHOICES = ("enum", "literal_error", "union_tag_invalid")
 
 
 class Built(NamedTuple):
@@ -134,7 +135,7 @@ def faults_of(errors: Iterable[ErrorDetails], plain: Any) -> Iterator[Fault]:
             closest = min(near or members.values(), key=len)
             yield from {fault.path: fault for fault in closest}.values()
         else:
-            value = described(_get(plain, path))
+            value = described(_value_at(plain, path))
             yield Fault("wrong-type", f"{value} fits none of the types allowed here", path)
 
 
@@ -194,12 +195,6 @@ def _tag_fault(error: ErrorDetails, path: Steps) -> Fault | None:
         return Fault("missing-field", is_missing(key, value), (*path, key))
     message = must_be(f"one of {details.get('expected_tags')}", value[key], repr(key))
     return Fault("out-of-range", message, (*path, key))
-
-
-def _get(value: Any, path: Steps) -> Any:
-    for step in path:
-        value = value[step]
-    return value
 
 
 def _replaced(value: Any, path: Steps, new: object) -> Any:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import io
 from collections.abc import Iterator
-from decimal import Context, Decimal
 from math import isfinite
 from typing import Any
 
@@ -14,14 +13,13 @@ from eventspec._core.findings.messages import counted, listed, short
 from eventspec._core.io.sources import Source, name_of, opened
 from eventspec._core.io.text import Text
 from eventspec._core.lazy import import_extra
+from eventspec._core.times import scaled
 from eventspec.conversion.drivers import Convertible, Events, to_document
 from eventspec.conversion.processes import UNIT, to_tracks
 from eventspec.interop.adapter import Format, Options, Output, read_as, write_as
 from eventspec.timeline.clocks import Origin
 from eventspec.timeline.notes import KEY
 from eventspec.timeline.tracks import Timeline, groups
-
-_EXACT = Context(prec=20)  # Not the thread's context, which a user may have made coarse.
 
 
 def read_toelis(
@@ -82,7 +80,7 @@ def _read(source: Source, options: Options) -> Timeline:
     _check_layout(lines)
     units = toelis.read(lines)
     trials = [
-        {"events": [_scaled(time, -3) for time in times.tolist()]}
+        {"events": [float(scaled(time, -3)) for time in times.tolist()]}
         | ({UNIT: number} if len(units) > 1 else {})
         for number, unit in enumerate(units)
         for times in unit
@@ -117,20 +115,15 @@ def _write(timeline: Timeline, _: Source, options: Options) -> Output:
     return [text.getvalue().encode()]
 
 
-def _scaled(value: float, power: int) -> float:
-    """Move the decimal point, which unlike a product leaves the digits as they are."""
-    return float(Decimal(repr(value)).scaleb(power, _EXACT))
-
-
 def _milliseconds(times: list[float]) -> list[float]:
-    scaled = [_scaled(time, 3) for time in times]
-    if not all(map(isfinite, scaled)):
+    milliseconds = [float(scaled(time, 3)) for time in times]
+    if not all(map(isfinite, milliseconds)):
         raise ValueError("a time in milliseconds is more than a float can hold")
-    return scaled
+    return milliseconds
 
 
 def _is_blurred(time: float) -> bool:
-    return abs(time) > 1e6 and abs(_scaled(_scaled(time, 3), -3) - time) > 1e-9
+    return abs(time) > 1e6 and abs(float(scaled(float(scaled(time, 3)), -3)) - time) > 1e-9
 
 
 def _beyond_times(

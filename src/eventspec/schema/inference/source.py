@@ -10,8 +10,9 @@ import re
 import unicodedata
 from collections.abc import Collection, Container, Iterator
 from functools import cache
-from itertools import chain, count
+from itertools import filterfalse
 
+from eventspec._core.names import free_name
 from eventspec.schema.inference.survey import Shape, Survey, fields_of, is_mapping, values_of
 from eventspec.software_events import Session
 
@@ -92,7 +93,7 @@ class _Module:
                 annotation += " | None"
             body += self.field(attribute, key, annotation, "None" if is_optional else None)
         if body not in self.classes:
-            self.classes[body] = unused(names, self.taken)
+            self.classes[body] = _first_free(names, self.taken)
             self.taken.add(self.classes[body])
         return self.classes[body]
 
@@ -161,7 +162,7 @@ def field_names(keys: Collection[str]) -> dict[str, str]:
             name = f"field_{name}"
         if is_reserved(name):
             name += "_"
-        names[key] = name if name == key else unused([name], taken, "_")
+        names[key] = name if name == key else _first_free([name], taken, "_")
         taken.add(names[key])
     return names
 
@@ -171,10 +172,16 @@ def class_name(text: str) -> str:
     return name if name[:1].isalpha() else f"Item{name}"
 
 
-def unused(choices: list[str], taken: Container[str], separator: str = "") -> str:
+def _first_free(choices: list[str], taken: Container[str], separator: str = "") -> str:
     """Return the first choice that is free, or else the last with a number."""
-    numbered = (f"{choices[-1].rstrip('_')}{separator}{number}" for number in count(2))
-    return next(n for n in chain(choices, numbered) if n not in taken and not is_reserved(n))
+
+    def is_taken(name: str) -> bool:
+        return name in taken or is_reserved(name)
+
+    stem = choices[-1].rstrip("_")
+    return next(filterfalse(is_taken, choices), None) or free_name(
+        stem, lambda name: name == stem or is_taken(name), suffix=separator, numbered=True
+    )
 
 
 def is_reserved(name: str) -> bool:

@@ -20,12 +20,12 @@ from eventspec._core.findings.messages import printable, short
 from eventspec._core.io.sources import AnyPath, Location, name_of, opened, split_name
 from eventspec._core.io.text import Text
 from eventspec._core.models.plain import NON_FINITE_TEXTS
+from eventspec._core.names import is_slip
 from eventspec._core.report import merged
 from eventspec.schema.keywords import NOUNS
 from eventspec.software_events import SoftwareEvent
 from eventspec.software_events.checking import runs_of_text
 from eventspec.software_events.reading import logs_under
-from eventspec.software_events.rules import is_slip
 
 MOST_FIELDS = 200
 """An object with more keys than this, over all events, is a mapping and not a record."""
