@@ -1,6 +1,6 @@
 """Iguazu event tables: events and sequences in a pandas frame, stored in HDF5."""
 
-from eventspec.iguazu.markers.standardizing import standardize
+from eventspec.iguazu.markers import standardize
 from eventspec.iguazu.models import IguazuEvent, IguazuEvents, IguazuSequence
 from eventspec.iguazu.operations import merge, select, window
 from eventspec.iguazu.reading import read, read_frame

@@ -1,7 +1,14 @@
-"""The cells of `data` and of extra columns, as plain values."""
+"""The cells of `data` and of extra columns as plain values, in whatever form they were stored.
 
+A frame's cell may hold numpy's types or times, which get their JSON form. A raw marker's `data` may
+also be text: JSON, or a dict as Python prints it.
+"""
+
+import ast
 import datetime
+import warnings
 from collections.abc import Iterator, Mapping
+from math import isfinite
 from typing import Any
 
 import numpy as np
@@ -10,13 +17,21 @@ from numpy.typing import NDArray
 
 from eventspec._core.findings.faults import Fault, FaultError, Steps, pointer
 from eventspec._core.findings.messages import described, short
-from eventspec._core.models.plain import is_array_like, to_plain
+from eventspec._core.json.parsing import parse
+from eventspec._core.models.plain import (
+    all_plain_and_finite,
+    is_array_like,
+    non_finite_faults,
+    to_plain,
+)
 from eventspec.iguazu.times import is_missing_value, time_text
 
 _TIMES = (datetime.date, datetime.time, datetime.timedelta)
 _CELL_DEPTH = 2  # In JSON, a cell is within a row within the table.
 _CELLS_A_CHUNK = 2048
 _REPAIR = "It was turned into its JSON form."
+_NOTHING = ("", "nan", "NaN", "null")
+_LONGEST_LITERAL = 2**16  # Python's parser needs hundreds of bytes for each one that it reads.
 
 
 def in_chunks(cells: NDArray[Any]) -> Iterator[list[Any]]:
@@ -65,6 +80,46 @@ def read_data_cell(cell: Mapping[Any, Any]) -> tuple[Any, Fault | None]:
     return plain, next(
         (fault for fault in faults if not fault.repair), faults[0] if faults else None
     )
+
+
+def read_marker_data(cell: object) -> tuple[dict[str, Any] | None, Fault | None]:
+    """Return a cell's data and its gravest fault. What is no object goes under the key `value`."""
+    if cell is None or (isinstance(cell, str) and cell.strip() in _NOTHING):
+        return None, None
+    if isinstance(cell, str):
+        text, cell = cell, _parsed(cell)
+        if cell is text and text.lstrip().startswith("{"):
+            message = f"data is {short(text)}, which is not a whole JSON object with unique keys"
+            repair = "It was kept as text, under the key 'value'."
+            return {"value": text}, Fault("syntax", message, repair=repair)
+    data = cell if isinstance(cell, Mapping) else {"value": cell}
+    if type(data) is dict and all_plain_and_finite([data]):
+        return data, None
+    plain, fault = read_data_cell(data)
+    return plain, fault or next(non_finite_faults(plain), None)
+
+
+def _parsed(text: str) -> object:
+    """Return the value that `text` spells, or else `text` itself."""
+    try:
+        value, repeated_keys, _ = parse(text.encode())
+    except (FaultError, UnicodeEncodeError):
+        return _python_dict(text) if text.startswith("{") else text
+    return text if repeated_keys or (isinstance(value, float) and not isfinite(value)) else value
+
+
+def _python_dict(text: str) -> object:
+    """`DataFrame.to_csv` writes a dict as Python prints it. Only literals are read."""
+    if len(text) > _LONGEST_LITERAL:
+        return text
+    try:
+        with warnings.catch_warnings(action="ignore"):  # Of escapes that Python doesn't know.
+            value = ast.literal_eval(text)
+    except (ValueError, SyntaxError, TypeError, OverflowError, RecursionError, MemoryError):
+        return text
+    # What prints differently was not printed by Python, and may have lost a repeated key.
+    is_exact = isinstance(value, dict) and all_plain_and_finite([value]) and repr(value) == text
+    return value if is_exact else text
 
 
 def _foreign_values(value: Any, path: Steps) -> Iterator[Fault]:

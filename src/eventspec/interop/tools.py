@@ -7,7 +7,6 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
-from difflib import get_close_matches
 from typing import TypeAlias
 
 import numpy as np
@@ -16,17 +15,17 @@ from eventspec._core import delimited
 from eventspec._core.delimited import Column, Roles
 from eventspec._core.findings.errors import collecting_faults
 from eventspec._core.findings.faults import Fault, FaultError
-from eventspec._core.findings.messages import advise, listed, option, short
+from eventspec._core.findings.messages import advise, did_you_mean, listed, option, short
 from eventspec._core.io.sources import Source, name_of
+from eventspec.iguazu.cells import read_marker_data
 from eventspec.iguazu.markers import pairing
-from eventspec.iguazu.markers.reading import read_data
 from eventspec.interop import tables
 from eventspec.interop.adapter import Options, Sample
 from eventspec.interop.flat_tables import UNKNOWN_DURATION, containers, unused
 from eventspec.timeline import clocks
 from eventspec.timeline.clocks import Rows
 from eventspec.timeline.notes import KEY
-from eventspec.timeline.tracks import Cells, Timeline, Track, cells, columns_of, is_filled, kind_of
+from eventspec.timeline.tracks import Cells, Timeline, Track, cells, columns_of, kind_of
 
 Table: TypeAlias = dict[str, Column]
 
@@ -123,11 +122,9 @@ def paired(markers: Track, firsts: Rows, lasts: Rows) -> Track:
     lengths = clocks.without(clocks.minus(closing.times, events.times), firsts == lasts)
     events.durations = np.where(firsts == lasts, clocks.in_nanoseconds(events.lengths()), lengths)
     for key, last in closing.payload.items():
-        both = zip(events.payload[key], last, strict=True)
-        events.payload[key] = first = cells([b if a is None else a for a, b in both])
-        other = cells([None if a is b or a == b else b for a, b in zip(first, last, strict=True)])
-        if is_filled(other):
-            events.payload[unused(f"end_{key}", events.payload)] = other
+        pairs = zip(events.payload[key], last, strict=True)
+        for name, values in pairing.columns_of_both(key, pairs, events.payload).items():
+            events.payload[name] = cells(values)
     return events
 
 
@@ -151,8 +148,7 @@ def selected(part: str, select: str | int, names: Iterable[str]) -> str:
     padded = [name for name in names if name.lstrip("0") == str(select)]
     if isinstance(select, int) and len(padded) == 1:  # A command passes 007 on as a number.
         return padded[0]
-    near = get_close_matches(str(select), names, 1)
-    hint = f"did you mean {short(near[0])}? " if near else ""
+    hint = f"{guess} " if (guess := did_you_mean(str(select), names)) else ""
     choice = advise("", "{} takes", option("select"), otherwise="there are")
     choices = f"{choice} {listed(names, 20)}" if names else "the file has none"
     raise FaultError(Fault("missing-key", f"there is no {part} {short(select)}; {hint}{choices}"))
@@ -178,7 +174,7 @@ def standardized(markers: Track, place: str | None, data: Sequence[object] = ())
         raise FaultError(placed(Fault("out-of-range", message), row))
     counts = clocks.in_nanoseconds(markers.times).tolist()
     spans, unmatched = pairing.pair(labels, counts, pairing.with_known(()))
-    parsed = list(map(read_data, data))
+    parsed = list(map(read_marker_data, data))
     with collecting_faults(None, place) as verdict:
         verdict.log.extend(placed(fault, row) for row, (_, fault) in enumerate(parsed) if fault)
         for row, problem in sorted(unmatched.items()):

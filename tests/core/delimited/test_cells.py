@@ -8,12 +8,11 @@ from hypothesis import strategies as st
 from eventspec._core.delimited import (
     Column,
     booleans,
-    exact_numbers,
     numbers,
     read_table,
-    times,
     values,
 )
+from eventspec._core.delimited.cells import exact_numbers
 from eventspec._core.findings.faults import FaultError
 from eventspec._core.io.text import Text
 
@@ -95,54 +94,3 @@ def test_an_unknown_column_is_text_unless_every_cell_agrees(cells, expected):
 def test_booleans_take_any_letter_case_and_digits():
     assert booleans(column("tRue", "0", "faux")) == [True, False, False]
     assert only_fault(booleans, column("maybe")).code == "wrong-type"
-
-
-@pytest.mark.parametrize(
-    ("cell", "expected"),
-    [
-        ("2024-03-04T10:00:00.123456789+0530", "2024-03-04T10:00:00.123456789+05:30"),
-        ("2024/3/4 9:05 UTC", "2024-03-04T09:05:00+00:00"),
-        ("2024-03-04", "2024-03-04T00:00:00"),
-        ("04.03.2024 10:00:00,250", "2024-03-04T10:00:00.25"),
-        ("3/15/24 12:30 AM", "2024-03-15T00:30:00"),
-        ("3/3/2024 12:30:01\u202fPM", "2024-03-03T12:30:01"),
-        ("04-Mar-24 1:00 pm", "2024-03-04T13:00:00"),
-        ("September 4, 2024, 10:00-05", "2024-09-04T10:00:00-05:00"),
-        ("NaT", None),
-    ],
-)
-def test_times_are_read_in_a_spreadsheets_spellings(cell, expected):
-    assert times(column(cell)) == [expected]
-
-
-@pytest.mark.parametrize("cell", ["03/04/2024", "24/03/04"])
-def test_a_doubtful_date_names_its_line_and_the_option(cell):
-    fault = only_fault(times, column("", cell))
-    assert fault.line == 3
-    assert all(word in fault.message for word in (cell, "day_first=True", "day_first=False"))
-
-
-def test_an_option_or_another_row_settles_day_and_month():
-    april, march = "2024-04-03T00:00:00", "2024-03-04T00:00:00"
-    assert times(column("03/04/2024"), True) == [april]
-    assert times(column("03/04/2024"), False) == [march]
-    assert times(column("03/04/2024", "13/04/2024"))[0] == april
-    assert times(column("03/04/2024", "03/14/2024"))[0] == march
-
-
-@pytest.mark.parametrize(
-    ("cell", "words"),
-    [
-        ("04/13/2024", "as in '13/04/2024' on line 2"),
-        ("2024-02-30", "no real time"),
-        ("2024-02-03 13:00 PM", "1..12"),
-        ("2024-02-03 10:00:00.1234567891", "nanosecond"),
-        ("2024-02-03 10:00 CET", "not a date and time"),
-        ("00:01.5", "has no date"),
-        ("45355.4", "neither unit nor origin"),
-    ],
-)
-def test_what_is_not_a_time_is_a_fault_with_its_cause(cell, words):
-    fault = only_fault(times, column("13/04/2024", cell))
-    assert fault.line == 3
-    assert words in fault.message

@@ -1,6 +1,7 @@
 import csv
 import gzip
 import io
+from unittest import mock
 
 import pytest
 from hypothesis import example, given
@@ -12,6 +13,7 @@ from eventspec._core.delimited import (
     numbers,
     read_rows,
     read_table,
+    reading,
     table_blocks,
     values,
 )
@@ -161,3 +163,36 @@ def test_only_text_is_guarded_and_so_it_stays_text():
 def test_text_that_is_not_unicode_is_a_fault_when_written():
     with pytest.raises(FaultError, match="not valid Unicode"):
         list(table_blocks(["note"], [["\ud800"]], guarded=False))
+
+
+def outcome(content, **how):
+    try:
+        table = read_table(text_of(content), KNOWN, **how)
+    except FaultError as error:
+        return error.faults
+    return {name: column._replace(lines=list(column.lines)) for name, column in table.items()}
+
+
+PLAIN_CELLS = st.sampled_from(["1", "0.5", "go", "a b", "é", "'=x", "NA"])
+ODD_CELLS = st.sampled_from(["onset", "1,5"]) | st.text(' ,;\t"\r\n\xa0\x0c\0a', max_size=2)
+
+
+@given(
+    st.lists(st.lists(PLAIN_CELLS, min_size=3, max_size=3), min_size=1, max_size=4),
+    st.lists(st.tuples(st.integers(0, 4), st.integers(0, 2), ODD_CELLS), max_size=2),
+    st.sampled_from(",;\t"),
+    st.sampled_from(["\n", "\r\n"]),
+    st.sampled_from(["", "Day 2\n", "Day 2\r\n\r\n", "Day 2\r"]),
+    st.fixed_dictionaries(dict.fromkeys(["padded", "multiline"], st.booleans())),
+)
+def test_plain_columns_are_those_that_reading_row_by_row_gives(
+    rows, oddities, delimiter, end, title, how
+):
+    rows = [["onset", "trial_type", "Cage"], *rows]
+    for row, at, cell in oddities:
+        rows[row % len(rows)][at] = cell
+    body = "".join(delimiter.join(row) + end for row in rows)
+    assert oddities or reading._plain_columns(body, delimiter, 1)
+    quick = outcome(title + body, **how)
+    with mock.patch.object(reading, "_plain_columns", return_value=None):
+        assert quick == outcome(title + body, **how)

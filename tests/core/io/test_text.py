@@ -9,7 +9,7 @@ import pytest
 
 import eventspec
 from eventspec import EventspecWarning, iguazu, pprox, software_events
-from eventspec._core.findings.faults import FaultLog
+from eventspec._core.findings.faults import FaultError, FaultLog
 from eventspec._core.io.text import Text
 from tests.support import PPROX_URI, errors, lines_of, refusal
 
@@ -110,3 +110,28 @@ def test_a_damaged_container_is_named_and_never_skipped(tmp_path, read, spoil, c
 def test_a_stray_byte_does_not_garble_the_utf8_around_it():
     data = '{"events": [], "site": "côté?"}'.encode().replace(b"?", b"\xe9")
     assert lines_of(refusal(pprox.read, io.BytesIO(data))) == [("encoding", 1)]
+
+
+@pytest.mark.parametrize("word", ["НАЧАЛО", "Да", "ДА", "ΑΒΓ", "आरंभ", "เวลา", "时间"])
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"])
+def test_wide_text_in_any_alphabet_is_not_taken_for_bson(word, encoding):
+    content = f"{word},name\n0.5,lick\n"
+    marked = Text(io.BytesIO(f"\ufeff{content}".encode(encoding)), None)
+    declared = Text(io.BytesIO(content.encode(encoding)), None, encoding)
+    assert marked.decoded() == declared.decoded() == content
+
+
+@pytest.mark.parametrize("length", [0xFEFF, 0xFFFE, 0x1FEFF])
+def test_bson_whose_length_spells_a_byte_order_mark_is_left_as_it_is(length):
+    bson = pytest.importorskip("bson")
+    document = {"$schema": PPROX_URI, "pprox": [], "pad": ""}
+    data = bson.encode(document | {"pad": "x" * (length - len(bson.encode(document)))})
+    assert len(data) == length
+    assert Text(io.BytesIO(data), None).raw() == data
+
+
+@pytest.mark.parametrize("read", [Text.decoded, lambda text: list(text.decoded_lines())])
+def test_a_table_in_another_code_page_is_refused_whole_or_by_lines(read):
+    with pytest.raises(FaultError) as caught:
+        read(Text(io.BytesIO("time,name\n0.5,Начало\n".encode("cp1251")), None))
+    assert [(fault.code, fault.line) for fault in caught.value.faults] == [("encoding", 2)]

@@ -2,7 +2,7 @@
 
 Reading has two steps. `read_table` finds the encoding, the delimiter and the header, and returns
 columns of text, so that `007` and `NA` stay what they are. The caller then says what each column
-is, with `numbers`, `time_counts`, `times`, `booleans` or, for one that it doesn't know, `values`.
+is, with `numbers`, `time_counts`, `dates`, `booleans` or, for one that it doesn't know, `values`.
 These look at the whole column: one `31/01/2024` settles every `03/04/2024` beside it.
 
 >>> import io
@@ -19,25 +19,11 @@ these inside `collecting_faults`. `find_roles` says which column holds what, for
 `read_rows` is for files without a header, such as Audacity's labels.
 """
 
-from eventspec._core.delimited.columns import Column
-from eventspec._core.delimited.dates import (
-    check_are_seconds,
-    elapsed_as_seconds,
-    holds_dates,
-    holds_times_of_day,
-    is_elapsed,
-    on_days,
-    other_unit,
-    time_counts,
-    times,
-    unit_since_1970,
-    units_of,
-)
-from eventspec._core.delimited.numbers import (
+from eventspec._core.delimited.cells import (
+    Column,
     DecimalMark,
     booleans,
     check_decimal,
-    exact_numbers,
     is_number,
     numbers,
     values,
@@ -50,6 +36,7 @@ from eventspec._core.delimited.reading import (
     header_of,
     read_rows,
     read_table,
+    repeated_names,
 )
 from eventspec._core.delimited.roles import (
     HEADINGS,
@@ -65,6 +52,19 @@ from eventspec._core.delimited.roles import (
     no_times,
     unit_of,
     with_named,
+)
+from eventspec._core.delimited.times import (
+    check_are_seconds,
+    dates,
+    elapsed_as_seconds,
+    holds_dates,
+    holds_times_of_day,
+    is_elapsed,
+    on_their_days,
+    since_1970,
+    starts_with_date,
+    time_counts,
+    units_of,
 )
 from eventspec._core.delimited.writing import Numerals, table_blocks
 
@@ -84,8 +84,8 @@ __all__ = [
     "check_decimal",
     "check_roles",
     "chosen",
+    "dates",
     "elapsed_as_seconds",
-    "exact_numbers",
     "find_roles",
     "first_columns",
     "folded",
@@ -98,15 +98,15 @@ __all__ = [
     "likeliest_times",
     "no_times",
     "numbers",
-    "on_days",
-    "other_unit",
+    "on_their_days",
     "read_rows",
     "read_table",
+    "repeated_names",
+    "since_1970",
+    "starts_with_date",
     "table_blocks",
     "time_counts",
-    "times",
     "unit_of",
-    "unit_since_1970",
     "units_of",
     "values",
     "with_named",

@@ -1,8 +1,8 @@
-"""A table's bytes as text. Excel on Windows saves Windows-1252, so that needs no warning.
+"""Delimited text as named columns: finding its delimiter and its header, and splitting its rows.
 
-Text split into rows of cells, each with the line on which it starts.
-
-Finding a table's delimiter and header, and arranging its rows as named columns.
+The header is the first row with names that the caller knows, and the delimiter is the one under
+which that row is found. What stands above it is a title. The rows are then split by the csv module,
+each with the line on which it starts, unless the table is so plain that `str.split` serves.
 """
 
 import csv
@@ -17,198 +17,13 @@ from statistics import median_low
 from typing import NamedTuple
 
 from eventspec._core.collector import collector_paused
-from eventspec._core.delimited.columns import Column
+from eventspec._core.delimited.cells import Column
 from eventspec._core.delimited.writing import unguard
-from eventspec._core.findings.faults import Fault, FaultError, FaultLog
+from eventspec._core.findings.faults import Fault, FaultError
 from eventspec._core.findings.limits import TABLE_ROWS
-from eventspec._core.findings.messages import advise, counted, listed, option, short
+from eventspec._core.findings.messages import counted, listed, short
 from eventspec._core.io.sniffing import HEAD_BYTES
-from eventspec._core.io.text import Text
-
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_BEYOND_ASCII = re.compile(r"[^\0-\x7f]+")
-_WESTERN_PUNCTUATION = frozenset("\u2018\u2019\u201c\u201d\u201e\u2013\u2014\xa0…«»¡¿°µ±€²³")
-
-
-def decoded(text: Text) -> str:
-    """Return the whole file, or raise `FaultError` if its encoding is in doubt."""
-    if text.head(4) in _WORKBOOKS:
-        message = "this is a workbook or an archive, not delimited text; save the sheet as CSV"
-        raise FaultError(Fault("unreadable", message))
-    log = FaultLog(warnings=False)
-    try:
-        data = text.whole(log)
-        content = data.decode()
-    except FaultError as error:
-        raise FaultError(*map(_with_advice, error.faults)) from None
-    except UnicodeDecodeError as error:
-        line = line_at(data[: error.start].decode(), error.start)
-        message = f"the line ends in half a character, so it is cut off or not UTF-8; {_advice()}"
-        raise FaultError(Fault("encoding", message, line=line)) from None
-    if log.has("encoding"):
-        _check_western(content)
-    if content.endswith("\0"):
-        message = "the file ends in zero bytes or half a character, so it was probably cut off"
-        raise FaultError(Fault("syntax", message, line=line_at(content, len(content))))
-    return content
-
-
-def line_at(content: str, position: int) -> int:
-    feeds, returns, both = (content.count(end, 0, position) for end in ("\n", "\r", "\r\n"))
-    return 1 + feeds + returns - both
-
-
-def _advice() -> str:
-    remedy = "save it as UTF-8, or name its encoding with {}"
-    return advise("", remedy, option("encoding"), otherwise="save it as UTF-8")
-
-
-def _with_advice(fault: Fault) -> Fault:
-    if fault.code != "encoding":
-        return fault
-    return fault._replace(message=f"{fault.message.partition(';')[0]}; {_advice()}")
-
-
-def _check_western(content: str) -> None:
-    """Nearly any bytes decode as Windows-1252, but other code pages give no Western words."""
-    for run in _BEYOND_ASCII.finditer(content):
-        start, end = run.span()
-        if not _is_western(content[start - 1 : start], run[0], content[end : end + 1]):
-            message = (
-                f"the text is not UTF-8, and as Windows-1252 it would read {short(run[0])}; "
-                f"{_advice()}"
-            )
-            raise FaultError(Fault("encoding", message, line=line_at(content, start)))
-
-
-def _is_western(before: str, run: str, after: str) -> bool:
-    rest = "".join(char for char in run if char not in _WESTERN_PUNCTUATION)
-    if run[0].isupper() and (before.islower() or (before.isupper() and after.islower())):
-        return False
-    if len(run) == 1:
-        return not (rest and not rest.isalpha() and before.isalpha() and after.isalpha())
-    is_in_word = before.isalpha() or after.isalpha()
-    is_one_case = rest.islower() or rest.isupper() or rest.istitle()
-    return not rest or (len(rest) <= 2 and rest.isalpha() and is_in_word and is_one_case)
-
-
-_FIELD_LIMIT_LOCK = threading.Lock()
-
-
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
-
-
-def read_rows(text: Text, delimiter: str, *, quoted: bool = True) -> list[Row]:
-    """Return the rows that are not empty, of any lengths, from a file that has no header.
-
-    Without `quoted`, quotes and spaces are characters like any other.
-    """
-    content = decoded(text)
-    check_row_count(content, delimiter, 0, multiline=quoted)
-    return rows_of(content, delimiter, quoted=quoted)
-
-
-def check_row_count(content: str, delimiter: str, header_line: int, *, multiline: bool) -> None:
-    """Refuse a table that is past the limit before it is parsed, which would take gigabytes."""
-    limit = TABLE_ROWS.value + header_line
-    if max(content.count("\n"), content.count("\r")) < limit:
-        return
-    cell = r'(?:[^"\r\n]++|"[^"]*+"|")' if multiline else r"[^\r\n]"
-    blank = rf"[{re.escape(delimiter)}\s]*+"
-    # The pattern counts, so that no object is made for each row.
-    filled_row = re.compile(rf"(?:{blank}{cell}++){{{min(limit + 1, 2**31)}}}+")
-    if past := filled_row.match(content):
-        line = line_at(content, past.end())
-        raise FaultError(Fault("limit-exceeded", TABLE_ROWS.refusal("the table"), line=line))
-
-
-def plain_columns(
-    content: str, delimiter: str, first_line: int
-) -> tuple[list[str], list[list[str]]] | None:
-    """Return the header and the columns of a table that has no oddity at all, and otherwise None.
-
-    Splitting the whole text at once is several times as quick as reading it row by row.
-    """
-    body = content.replace("\r\n", "\n") if "\r" in content else content
-    if '"' in body or "\r" in body:
-        return None
-    body = body.split("\n", first_line - 1)[-1].rstrip("\n")
-    edges = (f" {delimiter}", f"{delimiter} ", " \n", "\n ")
-    if " " in body and (body != body.strip(" ") or any(edge in body for edge in edges)):
-        return None
-    width, rows = body.partition("\n")[0].count(delimiter) + 1, body.count("\n")
-    cells = body.replace("\n", f"{delimiter}\n{delimiter}").split(delimiter)
-    if len(cells) != width + rows * (width + 1) or cells[width :: width + 1].count("\n") != rows:
-        return None
-    header, columns = cells[:width], [cells[width + 1 + at :: width + 1] for at in range(width)]
-    is_blank = not all(map(str.strip, columns[0]))
-    return None if is_blank or header[0] in columns[0] else (header, columns)
-
-
-def rows_of(content: str, delimiter: str, first_line: int = 1, *, quoted: bool = True) -> list[Row]:
-    """Return the rows from `first_line` on. Spaces around a cell count only inside its quotes."""
-    lines = io.StringIO(_without_padding(content, delimiter) if quoted else content, newline="")
-    for _ in range(first_line - 1):
-        lines.readline()
-    reader = csv.reader(
-        lines,
-        delimiter=delimiter,
-        strict=True,
-        skipinitialspace=quoted,
-        quoting=csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE,
-    )
-    rows: list[Row] = []
-    line = first_line
-    try:
-        with cells_up_to(len(content)), collector_paused():
-            for cells in reader:
-                if "".join(cells).strip():
-                    rows.append(Row(line, cells))
-                line = first_line + reader.line_num
-    except csv.Error:
-        message = (
-            "a quote that opens a cell in this row is not closed at the cell's end; "
-            'close it, and write a quote inside a quoted cell as ""'
-        )
-        raise FaultError(Fault("syntax", message, line=line)) from None
-    return rows
-
-
-def with_stray_quotes_escaped(content: str, delimiter: str) -> str:
-    """Make text of each quote that opens a cell, but doesn't close it on the same line."""
-    ends = rf"{re.escape(delimiter)}\r\n"
-    closed = rf'"(?:[^"\r\n]|"")*+" *+(?![^{ends}])'
-    stray = rf'"[^{ends}]*+(?!\Z)'  # At the very end, it is the sign of a file that was cut off.
-
-    def escaped(match: re.Match[str]) -> str:
-        return '"{}"'.format(match[1].rstrip(" ").replace('"', '""')) if match[1] else match[0]
-
-    return re.sub(rf"(?<![^{ends}]) *+(?:{closed}|({stray}))", escaped, content)
-
-
-@contextmanager
-def cells_up_to(length: int) -> Iterator[None]:
-    """Lift the csv module's limit on a cell, which it keeps for the whole process, for a while."""
-    with _FIELD_LIMIT_LOCK:
-        former = csv.field_size_limit()
-        csv.field_size_limit(max(former, min(length, 2**31 - 1)))  # A C long, on Windows too.
-        try:
-            yield
-        finally:
-            csv.field_size_limit(former)
-
-
-def _without_padding(content: str, delimiter: str) -> str:
-    """The csv module drops the spaces before a cell, but not those after it."""
-    ends = rf"{re.escape(delimiter)}\r\n"
-    padding = rf"(?<! ) ++(?![^{ends}])"
-    if not re.search(rf" (?![^{ends}])", content):
-        return content
-    quoted_cell = rf'(?<![^{ends}]) *+"[^"]*+(?:""[^"]*+)*+"'
-    return re.sub(f"({quoted_cell})|{padding}", r"\1", content)
-
+from eventspec._core.io.text import Text, line_at
 
 UNNAMED = ""
 """The name of a first column that has none, which is how pandas writes an index."""
@@ -217,6 +32,13 @@ _DELIMITERS = ",\t;"
 _ROWS_SEARCHED = 100
 _SEP_LINE = re.compile(r'"?sep=([^\w"\r\n ])"?[,;\t ]*(?=[\r\n])', re.IGNORECASE)
 _DECIMAL_COMMA_CELL = re.compile(r"(?<![^\t\r\n])-?[0-9.]++,[0-9]++(?![^\t\r\n])")
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_FIELD_LIMIT_LOCK = threading.Lock()
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
 
 
 class _Header(NamedTuple):
@@ -249,21 +71,24 @@ def read_table(
         padded: Whether a row may leave out its last cells, as some programs do with empty ones.
         verbatim: Whether `Unnamed: 0` is a column like any other, and not pandas' index.
     """
-    content, spellings = decoded(text), _spellings(known)
+    content, spellings = _content(text), _spellings(known)
     header = _find_header(content, {*spellings, *map(folded, hints)})
     if header is None:
         raise FaultError(Fault("syntax", "the file is empty; a table needs a header", line=1))
     _check_title(header)
-    check_row_count(content, header.delimiter, header.row.line, multiline=multiline)
+    _check_row_count(content, header.delimiter, header.row.line, multiline=multiline)
     if not multiline and '"' in content:
-        content = with_stray_quotes_escaped(content, header.delimiter)
-    plain = plain_columns(content, header.delimiter, header.row.line)
-    rows = [] if plain else rows_of(content, header.delimiter, header.row.line)
+        content = _with_stray_quotes_escaped(content, header.delimiter)
+    plain = _plain_columns(content, header.delimiter, header.row.line)
+    rows = [] if plain else _rows_of(content, header.delimiter, header.row.line)
     top = Row(header.row.line, plain[0]) if plain else rows.pop(0) if rows else header.row
     names = _names(list(map(unguard, top.cells)) if guarded else top.cells, spellings, verbatim)
     for row in rows if padded else ():
         row.cells.extend([""] * (len(top.cells) - len(row.cells)))
-    if faults := [*_repeated_names(names, top.line), *_misshapen_rows(rows, top, len(names))]:
+    if faults := [
+        *repeated_names(filter(None, names), top.line),
+        *_misshapen_rows(rows, top, len(names)),
+    ]:
         raise FaultError(*faults)
 
     all_cells = plain[1] if plain else [[row.cells[at] for row in rows] for at in range(len(names))]
@@ -304,13 +129,37 @@ def first_columns(text: Text, known: Iterable[str], hints: Iterable[str] = ()) -
     }
 
 
-def _spellings(known: Iterable[str]) -> dict[str, str]:
-    return {folded(name): name for name in known}
+def read_rows(text: Text, delimiter: str, *, quoted: bool = True) -> list[Row]:
+    """Return the rows that are not empty, of any lengths, from a file that has no header.
+
+    Without `quoted`, quotes and spaces are characters like any other.
+    """
+    content = _content(text)
+    _check_row_count(content, delimiter, 0, multiline=quoted)
+    return _rows_of(content, delimiter, quoted=quoted)
 
 
 def folded(name: str) -> str:
     """Return a heading without its letter case, spaces, hyphens and underscores."""
     return re.sub(r"[\s_\-\ufeff]+", "", name).casefold()
+
+
+def repeated_names(names: Iterable[object], line: int | None = None) -> Iterator[Fault]:
+    for name, count in Counter(names).items():
+        if count > 1:
+            message = f"the column {short(name)} occurs more than once; remove or rename one"
+            yield Fault("duplicate-key", message, (str(name),), line)
+
+
+def _content(text: Text) -> str:
+    if text.head(4) in _WORKBOOKS:
+        message = "this is a workbook or an archive, not delimited text; save the sheet as CSV"
+        raise FaultError(Fault("unreadable", message))
+    return text.decoded()
+
+
+def _spellings(known: Iterable[str]) -> dict[str, str]:
+    return {folded(name): name for name in known}
 
 
 def _find_header(content: str, known: set[str]) -> _Header | None:
@@ -345,7 +194,7 @@ def _first_rows(content: str, delimiter: str) -> list[Row]:
                 yield Row(line, [cell.strip() for cell in cells])
             line = reader.line_num + 1
 
-    with cells_up_to(len(content)):
+    with _cells_up_to(len(content)):
         return list(islice(rows(), _ROWS_SEARCHED))
 
 
@@ -360,6 +209,108 @@ def _check_title(header: _Header) -> None:
             raise FaultError(Fault("syntax", message, line=row.line))
 
 
+def _check_row_count(content: str, delimiter: str, header_line: int, *, multiline: bool) -> None:
+    """Refuse a table that is past the limit before it is parsed, which would take gigabytes."""
+    limit = TABLE_ROWS.value + header_line
+    if max(content.count("\n"), content.count("\r")) < limit:
+        return
+    cell = r'(?:[^"\r\n]++|"[^"]*+"|")' if multiline else r"[^\r\n]"
+    blank = rf"[{re.escape(delimiter)}\s]*+"
+    # The pattern counts, so that no object is made for each row.
+    filled_row = re.compile(rf"(?:{blank}{cell}++){{{min(limit + 1, 2**31)}}}+")
+    if past := filled_row.match(content):
+        line = line_at(content, past.end())
+        raise FaultError(Fault("limit-exceeded", TABLE_ROWS.refusal("the table"), line=line))
+
+
+def _plain_columns(
+    content: str, delimiter: str, first_line: int
+) -> tuple[list[str], list[list[str]]] | None:
+    """Return the header and the columns of a table that has no oddity at all, and otherwise None.
+
+    Splitting the whole text at once is several times as quick as reading it row by row.
+    """
+    body = content.replace("\r\n", "\n") if "\r" in content else content
+    if '"' in body or "\r" in body:
+        return None
+    body = body.split("\n", first_line - 1)[-1].rstrip("\n")
+    edges = (f" {delimiter}", f"{delimiter} ", " \n", "\n ")
+    if " " in body and (body != body.strip(" ") or any(edge in body for edge in edges)):
+        return None
+    width, rows = body.partition("\n")[0].count(delimiter) + 1, body.count("\n")
+    cells = body.replace("\n", f"{delimiter}\n{delimiter}").split(delimiter)
+    if len(cells) != width + rows * (width + 1) or cells[width :: width + 1].count("\n") != rows:
+        return None
+    header, columns = cells[:width], [cells[width + 1 + at :: width + 1] for at in range(width)]
+    is_blank = not all(map(str.strip, columns[0]))
+    return None if is_blank or header[0] in columns[0] else (header, columns)
+
+
+def _rows_of(
+    content: str, delimiter: str, first_line: int = 1, *, quoted: bool = True
+) -> list[Row]:
+    """Return the rows from `first_line` on. Spaces around a cell count only inside its quotes."""
+    lines = io.StringIO(_without_padding(content, delimiter) if quoted else content, newline="")
+    for _ in range(first_line - 1):
+        lines.readline()
+    reader = csv.reader(
+        lines,
+        delimiter=delimiter,
+        strict=True,
+        skipinitialspace=quoted,
+        quoting=csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE,
+    )
+    rows: list[Row] = []
+    line = first_line
+    try:
+        with _cells_up_to(len(content)), collector_paused():
+            for cells in reader:
+                if "".join(cells).strip():
+                    rows.append(Row(line, cells))
+                line = first_line + reader.line_num
+    except csv.Error:
+        message = (
+            "a quote that opens a cell in this row is not closed at the cell's end; "
+            'close it, and write a quote inside a quoted cell as ""'
+        )
+        raise FaultError(Fault("syntax", message, line=line)) from None
+    return rows
+
+
+def _with_stray_quotes_escaped(content: str, delimiter: str) -> str:
+    """Make text of each quote that opens a cell, but doesn't close it on the same line."""
+    ends = rf"{re.escape(delimiter)}\r\n"
+    closed = rf'"(?:[^"\r\n]|"")*+" *+(?![^{ends}])'
+    stray = rf'"[^{ends}]*+(?!\Z)'  # At the very end, it is the sign of a file that was cut off.
+
+    def escaped(match: re.Match[str]) -> str:
+        return '"{}"'.format(match[1].rstrip(" ").replace('"', '""')) if match[1] else match[0]
+
+    return re.sub(rf"(?<![^{ends}]) *+(?:{closed}|({stray}))", escaped, content)
+
+
+@contextmanager
+def _cells_up_to(length: int) -> Iterator[None]:
+    """Lift the csv module's limit on a cell, which it keeps for the whole process, for a while."""
+    with _FIELD_LIMIT_LOCK:
+        former = csv.field_size_limit()
+        csv.field_size_limit(max(former, min(length, 2**31 - 1)))  # A C long, on Windows too.
+        try:
+            yield
+        finally:
+            csv.field_size_limit(former)
+
+
+def _without_padding(content: str, delimiter: str) -> str:
+    """The csv module drops the spaces before a cell, but not those after it."""
+    ends = rf"{re.escape(delimiter)}\r\n"
+    padding = rf"(?<! ) ++(?![^{ends}])"
+    if not re.search(rf" (?![^{ends}])", content):
+        return content
+    quoted_cell = rf'(?<![^{ends}]) *+"[^"]*+(?:""[^"]*+)*+"'
+    return re.sub(f"({quoted_cell})|{padding}", r"\1", content)
+
+
 def _names(cells: list[str], spellings: dict[str, str], verbatim: bool = False) -> list[str]:
     """Return the columns' names, without the empty ones at the end."""
     exact = set(cells)
@@ -372,13 +323,6 @@ def _names(cells: list[str], spellings: dict[str, str], verbatim: bool = False) 
     if names[:1] == ["Unnamed: 0"] and not verbatim:
         names[0] = UNNAMED  # pandas has read its own index back, and saved it again.
     return names
-
-
-def _repeated_names(names: list[str], line: int) -> Iterator[Fault]:
-    for name, count in Counter(filter(None, names)).items():
-        if count > 1:
-            message = f"the column {short(name)} occurs more than once; remove or rename one"
-            yield Fault("duplicate-key", message, (name,), line)
 
 
 def _misshapen_rows(rows: list[Row], header: Row, width: int) -> Iterator[Fault]:

@@ -1,23 +1,28 @@
-"""Which of a table's columns hold the times, the names and the ids, as people head them."""
+"""Which of a table's columns hold the times, the names and the ids, as people head them.
+
+Each role has its usual headings in order of preference, which match in any letter case and with a
+unit after them. A heading that the user names wins, and a choice between two gets a warning.
+
+>>> find_roles(["Trial Type", "Onset (ms)", "Offset (ms)", "cage"]), unit_of("Onset (ms)")
+({'time': 'Onset (ms)', 'end': 'Offset (ms)', 'name': 'Trial Type'}, 'ms')
+"""
 
 import re
 from collections.abc import Collection, Mapping, Sequence
-from difflib import get_close_matches
 from itertools import pairwise
 from typing import Literal, TypeAlias
 
-from eventspec._core.delimited.columns import Column
-from eventspec._core.delimited.numbers import is_number
+from eventspec._core.delimited.cells import Column, is_number
 from eventspec._core.delimited.reading import folded
 from eventspec._core.findings.errors import warn
 from eventspec._core.findings.faults import Fault, FaultError
-from eventspec._core.findings.messages import advise, listed, option, short
+from eventspec._core.findings.messages import advise, did_you_mean, listed, option, short
 
 TimeUnit: TypeAlias = Literal["s", "ms", "us", "ns"]
 Roles: TypeAlias = dict[str, str]
 """The heading of each role that has one."""
 
-ROLES = ("time", "end", "duration", "name", "id")
+_ROLES = ("time", "end", "duration", "name", "id")
 POWERS = {"s": 9, "ms": 6, "us": 3, "ns": 0}
 """The power of ten that turns each unit into nanoseconds."""
 
@@ -72,8 +77,8 @@ def check_roles(columns: Mapping[str, str] | None, time_unit: object = None) -> 
         raise TypeError(
             f"columns maps roles to headings, as {{'time': 't0'}}, not {short(columns)}"
         )
-    if unknown := [role for role in columns if role not in ROLES]:
-        raise ValueError(f"{short(unknown[0])} is not a role; the roles are {listed(ROLES)}")
+    if unknown := [role for role in columns if role not in _ROLES]:
+        raise ValueError(f"{short(unknown[0])} is not a role; the roles are {listed(_ROLES)}")
     if "end" in columns and "duration" in columns:
         raise ValueError("name the column of ends or that of durations, but not both")
     if len(set(columns.values())) < len(columns):
@@ -92,7 +97,7 @@ def find_roles(
 ) -> Roles:
     """Return the roles that the user named, and for the others the headings that suggest them."""
     roles = with_named({}, headings, columns)
-    for role in ROLES:
+    for role in _ROLES:
         if role in roles or (role in _LENGTHS and roles.keys() & _LENGTHS):
             continue
         free = [heading for heading in headings if heading not in roles.values()]
@@ -128,8 +133,7 @@ def heading_among(headings: Sequence[str], wanted: str) -> str:
     alike = [heading for heading in headings if folded(heading) == folded(wanted)]
     if wanted in headings or len(alike) == 1:
         return wanted if wanted in headings else alike[0]
-    near = alike or get_close_matches(wanted, headings, 1)
-    hint = f"did you mean {short(near[0])}? The" if near else "the"
+    hint = f"{guess} The" if (guess := did_you_mean(wanted, alike[:1] or headings)) else "the"
     message = f"there is no column {short(wanted)}; {hint} columns are {listed(headings, 20)}"
     raise FaultError(Fault("missing-field", message, (wanted,), line=1))
 
@@ -138,8 +142,8 @@ def likeliest_times(table: Mapping[str, Column]) -> str:
     """Return a heading to suggest for the times, where none of the usual ones serves."""
 
     def signs(heading: str) -> tuple[bool, bool]:
-        first = next(table[heading].filled(), (0, ""))[1]
-        return bool(re.match(r"-?\d", first)), bool(unit_of(heading) or _OF_TIME.search(heading))
+        is_numeric = bool(re.match(r"-?\d", table[heading].first()))
+        return is_numeric, bool(unit_of(heading) or _OF_TIME.search(heading))
 
     return max(filter(None, table), key=signs, default="HEADING")
 

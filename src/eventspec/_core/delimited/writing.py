@@ -1,6 +1,6 @@
 """Rows as UTF-8 delimited text, which `read_table` reads back unchanged.
 
-The apostrophe that keeps a spreadsheet from running text as a formula.
+Text that a spreadsheet would run as a formula gets an apostrophe before it: the guard.
 """
 
 import re
@@ -11,9 +11,12 @@ from typing import TypeAlias
 from eventspec._core.findings.faults import Fault, FaultError
 from eventspec._core.findings.messages import short
 
-Cell: TypeAlias = str | bool | int | float | None
+_Cell: TypeAlias = str | bool | int | float | None
 
 _ROWS_A_BLOCK = 2048
+# Apostrophes before a formula get one more, so that removing one is always right. Others, as in
+# 'tis, are left alone both ways, and so files from other programs keep theirs.
+_FORMULA = re.compile(r"'*+[ \n]*+[=+\-@\t\r\uff1d\uff0b\uff0d\uff20]")
 
 
 class Numerals(list[str]):
@@ -22,7 +25,7 @@ class Numerals(list[str]):
 
 def table_blocks(
     names: Sequence[str],
-    columns: Sequence[Sequence[Cell]],
+    columns: Sequence[Sequence[_Cell]],
     *,
     delimiter: str = ",",
     guarded: bool,
@@ -42,15 +45,15 @@ def table_blocks(
     splitting = r"\t" if delimiter == "\t" else r",;\t"
     needs_quotes = re.compile(rf'[{splitting}"\r\n]|\A[ \ufeff]| \Z').search
 
-    def written(cell: Cell) -> str:
+    def written(cell: _Cell) -> str:
         if cell is None:
             return missing
         if not isinstance(cell, str):
             return str(cell).lower() if isinstance(cell, bool) else str(cell)
-        text = guard(cell) if guarded else cell
+        text = _guard(cell) if guarded else cell
         return '"{}"'.format(text.replace('"', '""')) if needs_quotes(text) else text
 
-    def texts(column: Sequence[Cell]) -> Iterable[str]:
+    def texts(column: Sequence[_Cell]) -> Iterable[str]:
         if isinstance(column, Numerals):
             return (cell or missing for cell in column) if missing else column
         if set(map(type, column)) <= {str, type(None)}:  # Text mostly repeats.
@@ -68,12 +71,7 @@ def table_blocks(
             raise FaultError(Fault("encoding", f"the text {near} is not valid Unicode")) from None
 
 
-# Apostrophes before a formula get one more, so that removing one is always right. Others, as in
-# 'tis, are left alone both ways, and so files from other programs keep theirs.
-_FORMULA = re.compile(r"'*+[ \n]*+[=+\-@\t\r\uff1d\uff0b\uff0d\uff20]")
-
-
-def guard(text: str) -> str:
+def _guard(text: str) -> str:
     return f"'{text}" if _FORMULA.match(text) else text
 
 

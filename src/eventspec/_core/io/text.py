@@ -1,4 +1,15 @@
-"""Text as people save it, turned into UTF-8: as a whole, or in batches of lines."""
+"""Text as people save it, turned into UTF-8: as a whole, or in batches of lines.
+
+Every reader of text gets it from `Text`. The encoding is that of a byte-order mark, or else the one
+that the user names, or else UTF-16 or UTF-32 if the zero bytes show it, or else UTF-8. A line that
+is not UTF-8 is read as Windows-1252, and `whole` and `lines` log a warning about that.
+
+Excel on Windows saves Windows-1252, so in a table it needs no warning. `decoded` and
+`decoded_lines` give none, and instead refuse what does not read as Western words.
+
+>>> Text(io.BytesIO("café".encode("cp1252")), "menu.csv").decoded()
+'café'
+"""
 
 import codecs
 import io
@@ -9,7 +20,7 @@ from typing import IO, NamedTuple
 
 from eventspec._core.findings.faults import Fault, FaultError, FaultLog
 from eventspec._core.findings.limits import DOCUMENT_BYTES, LINE_BYTES
-from eventspec._core.findings.messages import advise, option
+from eventspec._core.findings.messages import advise, option, short
 from eventspec._core.io.sources import peek, read_blocks, split_name
 
 # UTF-32 comes first, because its little-endian mark starts with UTF-16's.
@@ -27,7 +38,13 @@ _ZERO_PATTERNS = {
     (False, True, False, True): "utf-16-le",
     (True, False, True, False): "utf-16-be",
 }
-BSON_START = re.compile(rb"(?s)...[\0-\x1f][\x01-\x12][^\0]{1,255}\0")
+_BEYOND_ASCII = re.compile(r"[^\0-\x7f]+")
+_WESTERN_PUNCTUATION = frozenset("\u2018\u2019\u201c\u201d\u201e\u2013\u2014\xa0…«»¡¿°µ±€²³")
+# BSON starts with its length, a type and a key. In UTF-16, most alphabets have a control character
+# in every other byte, which no key has. A length may equal a mark, but then the key must be a word.
+BSON_START = re.compile(
+    rb"(?s)(?:(?!\xff\xfe|\xfe\xff)|(?=.{5}[$\w-]{2}))...[\0-\x1f][\x01-\x12][^\0-\x1f]{1,255}\0"
+)
 LFS_POINTER = b"version https://git-lfs"
 LFS_FAULT = Fault(
     "unreadable", "this is a Git LFS pointer, not the data itself; run `git lfs pull` to fetch it"
@@ -97,6 +114,33 @@ class Text:
         if unfinished:
             yield Lines(number, [self._as_utf8(bytes(unfinished), number, log, drop=True)])
 
+    def decoded(self) -> str:
+        """Return a whole table, or raise `FaultError` if its encoding is in doubt."""
+        log = FaultLog(warnings=False)
+        try:
+            data = self.whole(log)
+            content = data.decode()
+        except UnicodeDecodeError as error:
+            line = line_at(data[: error.start].decode(), error.start)
+            problem = "the line ends in half a character, so it is cut off or not UTF-8"
+            raise FaultError(_encoding_fault(problem, line)) from None
+        if log.has("encoding"):
+            _check_western(content, 1)
+        if content.endswith("\0"):
+            message = "the file ends in zero bytes or half a character, so it was probably cut off"
+            raise FaultError(Fault("syntax", message, line=line_at(content, len(content))))
+        return content
+
+    def decoded_lines(self) -> Iterator[Lines]:
+        """Yield the lines of a table that is too large for `decoded`, in UTF-8."""
+        log = FaultLog(warnings=False)
+        for batch in self.lines(log):
+            if undecoded := [fault for fault in log.kept if not fault.repair]:
+                raise FaultError(*undecoded)
+            if log.has("encoding"):
+                _check_western(b"".join(batch.texts).decode(errors="replace"), batch.first)
+            yield batch
+
     def _started(self, log: FaultLog) -> Iterator[bytes]:
         first, blocks = peek(self._blocks, 1)
         if first.startswith(LFS_POINTER):
@@ -107,7 +151,8 @@ class Text:
 
     def _transcoded(self, blocks: Iterator[bytes]) -> Iterator[bytes]:
         start, blocks = peek(blocks, 4)
-        if self.suffix == ".bson" or BSON_START.match(start):
+        is_wide = (self._declared or "").startswith(("utf-16", "utf-32"))
+        if self.suffix == ".bson" or (not is_wide and BSON_START.match(start)):
             yield from blocks  # BSON starts with its length, whose zeros are no sign of UTF-32.
             return
         encoding = self._declared
@@ -126,7 +171,7 @@ class Text:
         if encoding in (None, "utf-8", "utf-8-sig"):
             yield from blocks
         else:
-            yield from _decoded(blocks, str(encoding))
+            yield from _as_utf8_blocks(blocks, str(encoding))
 
     def _as_utf8(self, data: bytes, number: int, log: FaultLog, *, drop: bool = False) -> bytes:
         """With `drop`, a line that can't be decoded is logged and blanked instead of raised."""
@@ -147,22 +192,16 @@ class Text:
 
     def _from_windows(self, text: bytes, line: int, log: FaultLog) -> bytes:
         if self._declared:
-            raise FaultError(Fault("encoding", "the text should be UTF-8, but it is not", (), line))
-        message = advise(
-            "the text is not UTF-8",
-            "save it as UTF-8, or give its encoding with {}",
-            option("encoding"),
-            otherwise="save it as UTF-8",
-        )
+            raise FaultError(_encoding_fault("the text should be UTF-8, but it is not", line))
+        fault = _encoding_fault("the text is not UTF-8", line)
         if not text.decode(errors="ignore").isascii():
-            # Part of it is UTF-8, which Windows-1252 would garble.
-            raise FaultError(Fault("encoding", message, line=line))
+            raise FaultError(fault)  # Part of it is UTF-8, which Windows-1252 would garble.
         try:
             decoded = text.decode("cp1252")
         except UnicodeDecodeError:
-            raise FaultError(Fault("encoding", message, line=line)) from None
+            raise FaultError(fault) from None
         if not log.has("encoding"):
-            log.add(Fault("encoding", message, line=line, repair="It was read as Windows-1252."))
+            log.add(fault._replace(repair="It was read as Windows-1252."))
         return decoded.encode()
 
 
@@ -180,6 +219,11 @@ def wide_encoding(start: bytes) -> str | None:
     marked = next((_MARKS[mark] for mark in _MARKS if start.startswith(mark)), "utf-8")
     zeros = tuple(byte == 0 for byte in start[:4])
     return marked if marked != "utf-8" else _ZERO_PATTERNS.get(zeros)  # type: ignore[arg-type]
+
+
+def line_at(content: str, position: int) -> int:
+    feeds, returns, both = (content.count(end, 0, position) for end in ("\n", "\r", "\r\n"))
+    return 1 + feeds + returns - both
 
 
 def within_document_limit(blocks: Iterator[bytes]) -> Iterator[bytes]:
@@ -204,6 +248,32 @@ def _check_lengths(first: int, texts: Sequence[bytes | bytearray], limit: int) -
             raise FaultError(Fault("limit-exceeded", LINE_BYTES.refusal("the line"), line=number))
 
 
+def _encoding_fault(problem: str, line: int) -> Fault:
+    remedy = "save it as UTF-8, or give its encoding with {}"
+    message = advise(problem, remedy, option("encoding"), otherwise="save it as UTF-8")
+    return Fault("encoding", message, line=line)
+
+
+def _check_western(content: str, first_line: int) -> None:
+    """Nearly any bytes decode as Windows-1252, but other code pages give no Western words."""
+    for run in _BEYOND_ASCII.finditer(content):
+        start, end = run.span()
+        if not _is_western(content[start - 1 : start], run[0], content[end : end + 1]):
+            problem = f"the text is not UTF-8, and as Windows-1252 it would read {short(run[0])}"
+            raise FaultError(_encoding_fault(problem, first_line - 1 + line_at(content, start)))
+
+
+def _is_western(before: str, run: str, after: str) -> bool:
+    rest = "".join(char for char in run if char not in _WESTERN_PUNCTUATION)
+    if run[0].isupper() and (before.islower() or (before.isupper() and after.islower())):
+        return False
+    if len(run) == 1:
+        return not (rest and not rest.isalpha() and before.isalpha() and after.isalpha())
+    is_in_word = before.isalpha() or after.isalpha()
+    is_one_case = rest.islower() or rest.isupper() or rest.istitle()
+    return not rest or (len(rest) <= 2 and rest.isalpha() and is_in_word and is_one_case)
+
+
 def _is_cut_json(data: bytes) -> bool:
     """Half a character at the end of JSON shows a cut, not another encoding."""
     written = data[-4096:].rstrip(b"\0\r\n")
@@ -221,7 +291,7 @@ def _is_utf8(data: bytes, *, is_whole: bool = True) -> bool:
     return True
 
 
-def _decoded(blocks: Iterator[bytes], encoding: str) -> Iterator[bytes]:
+def _as_utf8_blocks(blocks: Iterator[bytes], encoding: str) -> Iterator[bytes]:
     decoder = codecs.getincrementaldecoder(encoding)()
     line = 1
     for block in blocks:
@@ -231,8 +301,8 @@ def _decoded(blocks: Iterator[bytes], encoding: str) -> Iterator[bytes]:
         except UnicodeError as error:
             if isinstance(error, UnicodeDecodeError):
                 line += error.object[: error.start].decode(encoding, "replace").count("\n")
-            message = f"the text is not valid {encoding.upper()}"
-            raise FaultError(Fault("encoding", message, line=line)) from None
+            problem = f"the text is not valid {encoding.upper()}"
+            raise FaultError(_encoding_fault(problem, line)) from None
         line += text.count("\n")
     if decoder.getstate()[0]:
         yield b"\0"  # Half a character is left: show the parser that the file was cut.

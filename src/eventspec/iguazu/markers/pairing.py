@@ -1,15 +1,22 @@
-"""Which markers open and close a sequence, and what the events are called."""
+"""Which markers open and close a sequence, what the events are called, and what they hold.
+
+A convention is an opening and a closing label. Each kind of sequence has a stack of the rows that
+are still open, so sequences nest, and a marker that closes takes the latest. A sequence holds the
+values of both its markers: where they differ, the closing marker's `x` is kept as `end_x`.
+
+>>> pair(["nap_starts", "snore", "nap_stops", "end"], [0, 1, 2, 3], with_known([]))
+(Spans(names=['nap', 'snore', 'end'], firsts=[0, 1, 3], lasts=[2, 1, 3]), {3: 'closes nothing'})
+"""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from itertools import count, starmap
 from typing import Any, NamedTuple
 
+from eventspec._core.equality import is_same
 from eventspec._core.findings.faults import Fault
 from eventspec._core.findings.messages import short
-from eventspec.iguazu.markers.reading import unused
-
-OF_THE_END = "end_"
+from eventspec._core.names import free_name
 
 _NAME = "{name}"
 _KNOWN_CONVENTIONS = (
@@ -102,21 +109,6 @@ def unmatched_fault(label: str | None, time: object, problem: str) -> Fault:
     return Fault("missing-field", message, repair=repair)
 
 
-def _kinds(label: str | None, conventions: list[tuple[str, str]], side: int) -> Iterator[_Kind]:
-    """Yield what a label can open (side 0) or close (side 1)."""
-    if label is None:
-        return
-    for convention in conventions:
-        before, slot, after = convention[side].partition(_NAME)
-        if not slot:
-            if label == before:
-                yield _Kind(convention[0], convention[0])
-        elif (
-            len(label) > len(before + after) and label.startswith(before) and label.endswith(after)
-        ):
-            yield _Kind(convention[0], label[len(before) : len(label) - len(after)])
-
-
 def ids_of(spans: Spans) -> list[str]:
     """Number the events of each name in order. A name's only event is bare if it is a sequence."""
     names = [name or _UNLABELLED for name in spans.names]
@@ -155,8 +147,38 @@ def parents_of(spans: Spans, times: Sequence[int]) -> list[int | None]:
 
 
 def data_of(spans: Spans, data: Sequence[dict[str, Any] | None]) -> list[dict[str, Any] | None]:
-    """Return each event's data. A closing marker's `x` that differs is kept as `end_x`."""
+    """Return each event's data, with the keys of both its markers."""
     return list(starmap(_of_both, spans.pairs(data)))
+
+
+def columns_of_both(
+    name: str, pairs: Iterable[tuple[Any, Any]], taken: Container[str]
+) -> dict[str, list[Any]]:
+    """Return a column from each event's first and last cell, and one more if any of them differ."""
+    pairs = list(pairs)
+    columns = {name: [last if first is None else first for first, last in pairs]}
+    closing = [
+        None if first is None or last is None or is_same(first, last) else last
+        for first, last in pairs
+    ]
+    if any(cell is not None for cell in closing):
+        columns[_of_the_end(name, taken)] = closing
+    return columns
+
+
+def _kinds(label: str | None, conventions: list[tuple[str, str]], side: int) -> Iterator[_Kind]:
+    """Yield what a label can open (side 0) or close (side 1)."""
+    if label is None:
+        return
+    for convention in conventions:
+        before, slot, after = convention[side].partition(_NAME)
+        if not slot:
+            if label == before:
+                yield _Kind(convention[0], convention[0])
+        elif (
+            len(label) > len(before + after) and label.startswith(before) and label.endswith(after)
+        ):
+            yield _Kind(convention[0], label[len(before) : len(label) - len(after)])
 
 
 def _of_both(first: dict[str, Any] | None, last: dict[str, Any] | None) -> dict[str, Any] | None:
@@ -165,14 +187,9 @@ def _of_both(first: dict[str, Any] | None, last: dict[str, Any] | None) -> dict[
     both = first | {key: value for key, value in last.items() if key not in first}
     for key, value in last.items():
         if not is_same(both[key], value):
-            both[unused(key, both, OF_THE_END)] = value
+            both[_of_the_end(key, both)] = value
     return both
 
 
-def is_same(one: Any, other: Any) -> bool:
-    """Compare as JSON does, in which true is not 1."""
-    if isinstance(one, dict) and isinstance(other, dict):
-        return one.keys() == other.keys() and all(is_same(one[key], other[key]) for key in one)
-    if isinstance(one, list) and isinstance(other, list):
-        return len(one) == len(other) and all(map(is_same, one, other))
-    return one is other or (one == other and isinstance(one, bool) == isinstance(other, bool))
+def _of_the_end(name: str, taken: Container[str]) -> str:
+    return free_name(f"end_{name}", taken, prefix="end_")

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 
-from eventspec._core.findings.faults import FaultError, FaultLog
+from eventspec._core.findings.faults import FaultError
 from eventspec._core.findings.messages import counted, short
 from eventspec._core.io.sources import Source, name_of, opened
 from eventspec._core.io.text import Text, within_document_limit
@@ -56,10 +56,8 @@ def _read(source: Source, options: Options) -> Timeline:
 
 def _without_samples(text: Text) -> Iterator[bytes]:
     """Yield the file with a blank line for each row without a stimulation, as nearly all are."""
-    log, delimiter, before = FaultLog(warnings=False), b"", 0
-    for batch in text.lines(log):
-        if undecoded := [fault for fault in log.kept if not fault.repair]:
-            raise FaultError(*undecoded)
+    delimiter, before = b"", 0
+    for batch in text.decoded_lines():
         lines = b"".join(batch.texts).splitlines()
         for at, line in enumerate(lines):
             if not delimiter:

@@ -13,7 +13,6 @@ from eventspec.interop.tables.reading import (
     stored_in,
     to_timeline,
 )
-from eventspec.interop.tables.times import times_of
 from eventspec.interop.tables.writing import (
     Placed,
     as_it_came,
@@ -35,7 +34,6 @@ __all__ = [
     "read_text",
     "roles_of",
     "stored_in",
-    "times_of",
     "to_table",
     "to_timeline",
 ]

@@ -7,7 +7,7 @@ from eventspec._core import delimited
 from eventspec._core.delimited import Column, DecimalMark
 from eventspec._core.findings.faults import FaultError
 from eventspec._core.findings.limits import EXACT_IN_A_FLOAT
-from eventspec.iguazu.markers.reading import read_data
+from eventspec.iguazu.cells import read_marker_data
 from eventspec.interop.flat_tables import FlatTable, containers
 from eventspec.timeline.notes import CellKind, json_text, json_value
 
@@ -99,7 +99,7 @@ def _printed_dicts(texts: list[str | None]) -> list[Any] | None:
     """pandas saves a frame's `data` as Python prints it."""
     if not all(text is None or text.startswith("{") for text in texts):
         return None
-    found = list(map(read_data, texts))
+    found = list(map(read_marker_data, texts))
     return None if any(fault for _, fault in found) else [data for data, _ in found]
 
 

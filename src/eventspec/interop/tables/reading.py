@@ -1,4 +1,9 @@
-"""Columns of text, with their roles, as a timeline."""
+"""Columns of text, with their roles, as a timeline.
+
+The columns of times, ends and durations become arrays, in whatever way they are written, and dates
+become nanoseconds after the timeline's origin. The other columns become the payload. A table that
+somebody else made has its headings and order noted, so that it can be written back as it was.
+"""
 
 from __future__ import annotations
 
@@ -11,6 +16,7 @@ import pandas as pd
 from eventspec._core import delimited
 from eventspec._core.delimited import UNNAMED, Column, Roles
 from eventspec._core.findings.faults import Fault, FaultError
+from eventspec._core.findings.messages import advise, option, short
 from eventspec._core.io.sources import Source, name_of, opened
 from eventspec._core.io.text import Text
 from eventspec.conversion.flattening import unflatten
@@ -26,15 +32,16 @@ from eventspec.interop.flat_tables import (
     unused,
 )
 from eventspec.interop.tables.cells import read_values
-from eventspec.interop.tables.times import times_of
 from eventspec.timeline import clocks
-from eventspec.timeline.clocks import Rows
+from eventspec.timeline.clocks import Rows, Times
 from eventspec.timeline.columns import Notes, notes_of
 from eventspec.timeline.headers import stored_timeline
 from eventspec.timeline.notes import KEY, FlatLayout, TableNotes
 from eventspec.timeline.tracks import Timeline, Track, is_filled
 
 _OWN = ("data", "parents", KEY)
+_OF_TIMES: tuple[str, ...] = ("time", "end", "duration")
+_NAN = ("nan", "NaN", "NAN", "Nan")  # It is how MATLAB and numpy save that an event has no end.
 
 
 class Dialect(NamedTuple):
@@ -120,7 +127,7 @@ def to_timeline(
         raise FaultError(delimited.no_times(table))
     lines = table[roles["time"]].lines
     known_units = came["units"] if header and is_theirs and not options.time_unit else {}
-    times, durations, units = times_of(table, roles, options, timeline, known_units, bool(header))
+    times, durations, units = _times_of(table, roles, options, timeline, known_units, bool(header))
     timeline.source = "iguazu" if timeline.is_absolute and not header else timeline.source
     timeline.natural = None if timeline.source else "pprox"
 
@@ -165,6 +172,113 @@ def canonical_order(table: Track) -> Rows:
             *map(clocks.in_nanoseconds, (table.times, table.lengths(), codes))
         )
     return order
+
+
+def _times_of(
+    table: dict[str, Column],
+    roles: Roles,
+    options: Options,
+    timeline: Timeline,
+    units: dict[str, str],
+    is_ours: bool,
+) -> tuple[Times, Times | None, dict[str, str]]:
+    """Take the times out of a table. Return them, the durations, and the units of their roles.
+
+    Dates make the timeline absolute. A time of day gets the date that stands beside it.
+    """
+    columns = _taken_from(table, roles)
+    is_elapsed = not is_ours and delimited.is_elapsed(columns["time"], options.time_unit)
+    elapsed = {}
+    for role in list(columns) if is_elapsed else columns.keys() & {"duration"}:
+        if respelled := delimited.elapsed_as_seconds(columns[role], options.decimal):
+            columns[role], elapsed[role] = respelled, "s"
+    time = columns["time"]
+    counts: dict[str, Any] = {}
+    try:
+        if delimited.holds_dates(time, options.time_unit):
+            counts["time"], counts["end"] = _dated(
+                timeline, time, columns.get("end"), options.day_first
+            )
+        numbers = {role: column for role, column in columns.items() if role not in counts}
+        found = (units or delimited.units_of(numbers, options.time_unit)) | elapsed
+        found = {role: found.get(role, "s") for role in numbers}
+        counts |= {
+            r: delimited.time_counts(c, found[r], options.decimal) for r, c in numbers.items()
+        }
+    except FaultError as error:
+        raise _with_advice(error, time, table, options) from None
+    for role, column in () if is_ours or is_elapsed or options.time_unit else numbers.items():
+        if role != "duration" and not (column.unit or delimited.unit_of(column.name)):
+            delimited.check_are_seconds(column, counts[role], may_be_days=role == "time")
+    return counts["time"], _durations(columns, counts), found
+
+
+def _taken_from(table: dict[str, Column], roles: Roles) -> dict[str, Column]:
+    columns = {role: table.pop(roles[role]) for role in _OF_TIMES if role in roles}
+    columns |= {role: columns[role].without(*_NAN) for role in columns.keys() - {"time"}}
+    if UNNAMED in table and table[UNNAMED].cells == columns["time"].cells:
+        del table[UNNAMED]  # pandas has saved the index of a frame that was indexed by its times.
+    return delimited.on_their_days(columns, table)
+
+
+def _durations(columns: dict[str, Column], counts: dict[str, Times]) -> Times | None:
+    durations = counts.get("duration")
+    role, code, problem = "duration", "out-of-range", "but a duration can't be negative"
+    if "end" in columns:
+        durations = clocks.minus(counts["end"], counts["time"])
+        role, code, problem = "end", "end-before-begin", "which is before the event begins"
+    if durations is not None:
+        backward = np.flatnonzero(clocks.is_known(durations) & (durations < 0)).tolist()
+        if backward:
+            raise FaultError(*(columns[role].fault(row, code, problem) for row in backward))
+    return durations
+
+
+def _with_advice(
+    error: FaultError, time: Column, others: dict[str, Column], options: Options
+) -> FaultError:
+    """Where no cell at all is a time, the column was misunderstood or is the wrong one."""
+    first, *rest = error.faults
+    rows = [f.path[0] for f in error.faults if f.code == "wrong-type" and time.name in f.path[1:]]
+    if not rows or rows != [row for row, _ in time.filled()]:
+        return error
+    if not options.time_unit and (
+        delimited.is_number(time.first()) or delimited.is_elapsed(time, "s")
+    ):
+        message = advise(first.message, "to read it as seconds, pass {}", option("time_unit", "s"))
+    elif others and "time" not in (options.columns or ()):
+        example = option("columns", {"time": delimited.likeliest_times(others)})
+        message = advise(first.message, "name another column of times as with {}", example)
+    else:
+        return error
+    return FaultError(first._replace(message=message), *rest)
+
+
+def _dated(
+    timeline: Timeline, begin: Column, end: Column | None, day_first: bool | None
+) -> tuple[Times, Times | None]:
+    """Return begins and ends. The timeline's origin becomes the first event, if it has none."""
+    # As one column, since an end on the 31st also settles the order of the begins.
+    lines = [*begin.lines] * 2
+    both = begin._replace(cells=begin.cells + end.cells, lines=lines) if end else begin
+    rows = len(begin.cells)
+    try:
+        counts, zone = delimited.dates(both, day_first, timeline.origin)
+    except FaultError as error:
+        raise FaultError(*(_in_its_column(f, begin, end) for f in error.faults)) from None
+    timeline.is_absolute = True
+    if timeline.origin is None and len(begins := counts[:rows][clocks.is_known(counts[:rows])]):
+        timeline.origin, timeline.is_origin_arbitrary = pd.Timestamp(begins.min(), tz=zone), True
+    counts = clocks.plus(counts, -timeline.origin.value if timeline.origin else 0)
+    return counts[:rows], counts[rows:] if end else None
+
+
+def _in_its_column(fault: Fault, begin: Column, end: Column | None) -> Fault:
+    row = int(fault.path[0]) - len(begin.cells)
+    if row < 0 or end is None:
+        return fault
+    message = fault.message.replace(short(begin.name), short(end.name), 1)
+    return fault._replace(message=message, path=(row, end.name))
 
 
 def _remember(came: TableNotes, own: dict[str, str], flat: FlatTable, track: Track) -> None:

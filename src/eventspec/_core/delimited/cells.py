@@ -1,20 +1,26 @@
-"""A column as numbers, with a decimal point or a decimal comma.
+"""A column of text, and its cells as numbers, as booleans, or as whatever all of them are.
 
-A column as booleans, or as whatever all of its cells are.
+A column knows the line of each cell, so that a fault has a place. It is read as a whole: `1,250`
+may be either of two numbers, but not beside `0,5`, which shows that the comma is the decimal mark.
+
+>>> numbers(Column("dose", ["1,250", "n/a", "0,5"], lines=[2, 3, 4]))
+[1.25, None, 0.5]
 """
 
 import math
 import re
+from collections.abc import Callable, Iterator, Sequence
 from decimal import Context, Decimal
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar
 
-from eventspec._core.delimited.columns import Column
 from eventspec._core.findings.faults import Fault, FaultError
 from eventspec._core.findings.limits import EXACT_IN_A_FLOAT
 from eventspec._core.findings.messages import advise, option, short
 
 DecimalMark: TypeAlias = Literal[".", ","]
 
+_T = TypeVar("_T")
+_MISSING = frozenset({"", "n/a", "na", "#n/a", "<na>", "nat", "null", "none"})
 _MARKS: dict[DecimalMark, str] = {".": "point", ",": "comma"}
 _LONGEST = 400  # No float needs more, and Python refuses integers of thousands of digits.
 _NOT_FINITE = re.compile(r"[+-]?(?:nan|inf|infinity)", re.IGNORECASE | re.ASCII)
@@ -29,6 +35,65 @@ _PATTERNS = {
     )
     for mark, other in (".,", ",.")
 }
+# Excel saves booleans in its own language, in capitals. In lower case they are ordinary words.
+_TRUE = ("TRUE", "True", "true", "WAHR", "VRAI", "VERDADERO", "VERDADEIRO", "VERO", "WAAR")
+_FALSE = ("FALSE", "False", "false", "FALSCH", "FAUX", "FALSO", "ONWAAR")
+_BOOLEANS = dict.fromkeys(_TRUE, True) | dict.fromkeys(_FALSE, False)
+# 007 and +4930123 are codes, and 10.120.130.140 and 100,200,300 may be anything.
+_CODE = re.compile(r"-?0[0-9].*|\+[0-9]+|[0-9]+([.,])[0-9]+(?:\1[0-9]+)+")
+_DIGITS_OF_A_FLOAT = 15
+
+
+class Column(NamedTuple):
+    name: str
+    cells: list[str]
+    """The text of each row, which is empty for an empty cell."""
+    lines: Sequence[int]
+    """The line on which each row starts."""
+    may_group_with_points: bool = False
+    """Whether the file looks like one from a region where 1.234 is over a thousand."""
+    was_guarded: bool = False
+    """Whether a cell had the guard against formulas, which only text is given."""
+    unit: str | None = None
+    """The unit of its numbers, where the file gives it elsewhere than in the heading."""
+    values: Any = None
+    """What a typed file holds, to be taken in place of the text. Times are an array of floats."""
+
+    def fault(self, row: int, code: str, problem: str) -> Fault:
+        """Return a fault that reads: the column 'x' has 'y', and then `problem`."""
+        column = f"the column {short(self.name)}" if self.name else "the first column"
+        message = f"{column} has {short(self.cells[row])}, {problem}"
+        return Fault(code, message, (row, self.name), self.lines[row])
+
+    def filled(self) -> Iterator[tuple[int, str]]:
+        """Yield each row and its text, but for empty cells and spellings of them such as n/a."""
+        for row, cell in enumerate(self.cells):
+            if (text := cell.strip()).lower() not in _MISSING:
+                yield row, text
+
+    def first(self) -> str:
+        """Return the first text of `filled`, or the empty text."""
+        return next(self.filled(), (0, ""))[1]
+
+    def without(self, *missing: str) -> "Column":
+        """Return the column with empty cells in place of these spellings of one."""
+        if set(missing).isdisjoint(self.cells):
+            return self
+        return self._replace(cells=["" if cell in missing else cell for cell in self.cells])
+
+    def converted(self, convert: Callable[[int, str], _T | Fault]) -> list[_T | None]:
+        """Convert each filled cell, and raise the faults of all that can't be."""
+        results: list[_T | None] = [None] * len(self.cells)
+        faults = []
+        for row, text in self.filled():
+            result = convert(row, text)
+            if isinstance(result, Fault):
+                faults.append(result)
+            else:
+                results[row] = result
+        if faults:
+            raise FaultError(*faults)
+        return results
 
 
 def numbers(column: Column, decimal: DecimalMark | None = None) -> list[int | float | None]:
@@ -45,6 +110,39 @@ def numbers(column: Column, decimal: DecimalMark | None = None) -> list[int | fl
 def exact_numbers(column: Column, decimal: DecimalMark | None = None) -> list[Decimal | None]:
     """Return `numbers` with every digit kept, for seconds that must be right to the nanosecond."""
     return [None if text is None else Decimal(text) for text in _plain_texts(column, decimal)]
+
+
+def booleans(column: Column) -> list[bool | None]:
+    """Return a column's booleans, with None for an empty cell or n/a."""
+
+    def convert(row: int, text: str) -> bool | Fault:
+        value = _BOOLEANS.get(text.upper(), {"1": True, "0": False}.get(text))
+        if value is None:
+            return column.fault(row, "wrong-type", "which is neither true nor false")
+        return value
+
+    return column.converted(convert)
+
+
+def values(column: Column, decimal: DecimalMark | None = None) -> list[Any]:
+    """Return booleans or numbers if that is what every filled cell holds, and otherwise the text.
+
+    An empty cell is None. `NA` is None among booleans or numbers, and text elsewhere.
+    """
+    distinct = column._replace(cells=list(dict.fromkeys(column.cells)))
+    texts = {text for _, text in distinct.filled()}
+    if texts and not column.was_guarded:
+        if texts <= _BOOLEANS.keys():
+            return booleans(column)
+        if is_plain(distinct, decimal):
+            long = (t for t in texts if len(t) > _DIGITS_OF_A_FLOAT and t != repr(float(t)))
+            if all(_keeps_its_digits(Decimal(text)) for text in long):
+                return _of_one_type(numbers(column, decimal))
+        elif _are_numbers(texts, decimal):
+            exact = exact_numbers(column, decimal)
+            if all(map(_keeps_its_digits, filter(None, exact))):
+                return _of_one_type(numbers(column, decimal))
+    return [cell or None for cell in column.cells]
 
 
 def is_plain(column: Column, decimal: DecimalMark | None = None) -> bool:
@@ -120,48 +218,6 @@ def _mark_of(column: Column) -> tuple[DecimalMark, str]:
         problem = advise(problem, "give {} or {}", option("decimal", "."), option("decimal", ","))
         raise FaultError(column.fault(doubtful, "syntax", problem))
     return ".", "the usual one"
-
-
-# Excel saves booleans in its own language, in capitals. In lower case they are ordinary words.
-_TRUE = ("TRUE", "True", "true", "WAHR", "VRAI", "VERDADERO", "VERDADEIRO", "VERO", "WAAR")
-_FALSE = ("FALSE", "False", "false", "FALSCH", "FAUX", "FALSO", "ONWAAR")
-_BOOLEANS = dict.fromkeys(_TRUE, True) | dict.fromkeys(_FALSE, False)
-# 007 and +4930123 are codes, and 10.120.130.140 and 100,200,300 may be anything.
-_CODE = re.compile(r"-?0[0-9].*|\+[0-9]+|[0-9]+([.,])[0-9]+(?:\1[0-9]+)+")
-_DIGITS_OF_A_FLOAT = 15
-
-
-def booleans(column: Column) -> list[bool | None]:
-    """Return a column's booleans, with None for an empty cell or n/a."""
-
-    def convert(row: int, text: str) -> bool | Fault:
-        value = _BOOLEANS.get(text.upper(), {"1": True, "0": False}.get(text))
-        if value is None:
-            return column.fault(row, "wrong-type", "which is neither true nor false")
-        return value
-
-    return column.converted(convert)
-
-
-def values(column: Column, decimal: DecimalMark | None = None) -> list[Any]:
-    """Return booleans or numbers if that is what every filled cell holds, and otherwise the text.
-
-    An empty cell is None. `NA` is None among booleans or numbers, and text elsewhere.
-    """
-    distinct = column._replace(cells=list(dict.fromkeys(column.cells)))
-    texts = {text for _, text in distinct.filled()}
-    if texts and not column.was_guarded:
-        if texts <= _BOOLEANS.keys():
-            return booleans(column)
-        if is_plain(distinct, decimal):
-            long = (t for t in texts if len(t) > _DIGITS_OF_A_FLOAT and t != repr(float(t)))
-            if all(_keeps_its_digits(Decimal(text)) for text in long):
-                return _of_one_type(numbers(column, decimal))
-        elif _are_numbers(texts, decimal):
-            exact = exact_numbers(column, decimal)
-            if all(map(_keeps_its_digits, filter(None, exact))):
-                return _of_one_type(numbers(column, decimal))
-    return [cell or None for cell in column.cells]
 
 
 def _are_numbers(texts: set[str], decimal: DecimalMark | None) -> bool:
