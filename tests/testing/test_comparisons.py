@@ -1,9 +1,10 @@
+import dataclasses
 import json
 
 import numpy as np
 import pandas as pd
 import pytest
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from eventspec import IguazuEvents, Pproc, Pprox, SoftwareEvent, iguazu, pprox, software_events
 from eventspec.testing import assert_marks_follow, assert_no_event_lost, assert_times_kept
@@ -133,3 +134,65 @@ def test_what_may_not_be_times_is_refused(given):
 def test_a_wrong_tolerance_is_not_a_failed_assertion():
     with pytest.raises(ValueError, match="tolerance must be"):
         assert_times_kept([], [], tolerance=float("nan"))
+
+
+@pytest.mark.parametrize("array", [list, tuple, np.array])
+@pytest.mark.parametrize("form", [dict, Pproc, lambda **trial: Pprox(pprox=[trial])])
+@pytest.mark.parametrize(
+    "metadata",
+    [{"name": "tone", "timestamp": 12.5}, {"id": "t1", "begin": "2026-03-02T09:00:00"}],
+)
+def test_metadata_does_not_make_a_trial_one_event_of_another_format(array, form, metadata):
+    given, output = (form(events=array(times), **metadata) for times in ([1.0, 2.0], [1.0]))
+    with pytest.raises(AssertionError, match="input has 2 events, but the output has 1"):
+        assert_no_event_lost(given, output)
+
+
+def test_an_event_with_fields_of_another_format_is_still_one_event():
+    event = SoftwareEvent(name="Burst", timestamp=3, id="b", begin=1, events=[1, 2])
+    assert_times_kept([3], event)
+    assert_no_event_lost(event, [3])
+
+
+def test_older_spellings_are_read_as_the_readers_read_them():
+    assert_times_kept([{"name": "Lick", "timestamp": 2.0, "dataType": "null"}], [2])
+
+
+class Aliased(BaseModel):
+    side: str = Field(alias="Side")
+
+
+@dataclasses.dataclass
+class Plain:
+    side: str
+
+
+@pytest.mark.parametrize("payload", [Aliased(Side="left"), Plain("left")])
+def test_a_typed_payload_has_the_marks_that_it_is_written_with(payload):
+    event = SoftwareEvent[type(payload)](name="Lick", timestamp=1, data=payload)
+    assert_marks_follow(event, event.model_dump_json().encode())
+    with pytest.raises(AssertionError, match=r"(?i)side=None, but .* has 'left'"):
+        assert_marks_follow(event, [1])
+
+
+def test_markers_are_read_as_standardize_reads_them():
+    times = [START, START + pd.Timedelta(seconds=2)]
+    markers = pd.DataFrame({"time": times, "label": ["cue", "lick"], "data": ["left", None]})
+    for check in ALL:
+        check(markers, iguazu.standardize(markers))
+    with pytest.raises(AssertionError, match="input has 2 events"):
+        assert_no_event_lost(markers, iguazu.standardize(markers[:1]))
+
+
+@pytest.mark.parametrize(
+    "faulty",
+    [
+        {"events": [1, 2], "marks": {"side": ["left"]}},
+        [{"name": "Lick", "timestamp": "1"}],
+        [{"id": "a", "begin": START}] * 2,
+        b'{"events": [true]}',
+    ],
+)
+def test_what_the_readers_refuse_is_not_compared(faulty):
+    with pytest.raises(AssertionError, match="does not conform"):
+        assert_no_event_lost([], faulty)

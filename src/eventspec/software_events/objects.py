@@ -43,13 +43,18 @@ def as_events(value: Any) -> list[SoftwareEvent[Any]]:
         events = [event for log in streams.values() for event in as_events(log)]
         return sorted(events, key=lambda e: (e.timestamp is not None, e.timestamp or 0))
     if is_event_frame(value):
-        with collecting_faults("software-events") as verdict:
-            runs = runs_of_values(rows_of(value), SoftwareEvent, verdict.log, one_file=False)
-            return [event for run in runs for event in events_in(run)]
+        return events_of_rows(value)
     if not is_event_data(value):
         raise TypeError(f"expected software events, not this {type(value).__name__}")
     given = [value] if is_event(value) else value
     return [event if isinstance(event, SoftwareEvent) else own_event(event) for event in given]
+
+
+def events_of_rows(rows: Any) -> list[SoftwareEvent[Any]]:
+    """Read a frame or a list of dicts as a log is read, or raise `InvalidDataError`."""
+    with collecting_faults("software-events") as verdict:
+        runs = runs_of_values(rows_of(rows), SoftwareEvent, verdict.log, one_file=False)
+        return [event for run in runs for event in events_in(run)]
 
 
 def is_event(value: object) -> bool:

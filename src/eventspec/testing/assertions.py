@@ -1,6 +1,7 @@
-"""`assert_conforms`.
+"""Assertions about one piece of data: that it is valid, and that it survives being stored.
 
-`assert_round_trip`.
+`assert_conforms` is `validate` with its findings as an `AssertionError`. `assert_round_trip` writes
+the data with its format's writer, reads it with the reader, and lists what came back changed.
 """
 
 import io
@@ -18,11 +19,11 @@ from eventspec._core.findings.errors import InvalidDataError, LossError
 from eventspec._core.findings.faults import Steps, pointer
 from eventspec._core.findings.messages import counted, printable, short
 from eventspec._core.findings.rules import Format
-from eventspec._core.json.parsing import dump
 from eventspec._core.models.inspecting import is_record, values_by_key
-from eventspec._core.models.plain import is_frame, to_plain
+from eventspec._core.models.plain import is_frame
 from eventspec._core.report import Report, listing
-from eventspec.software_events.objects import as_events, is_event_data
+from eventspec.pprox.checking import as_model
+from eventspec.software_events.objects import as_events, events_of_rows, is_event_data
 from eventspec.software_events.writing import line_of
 from eventspec.testing.running import scratch_folder
 from eventspec.validation import validate
@@ -31,6 +32,8 @@ __tracebackhide__ = True
 
 _MOST_FINDINGS = 20
 _CONTENT = re.compile(r"\A[\s\ufeff]*[{\[]|\n")
+_Trips = dict[str, Callable[[], Any]]
+_ABSENT = object()
 
 
 def assert_conforms(
@@ -55,28 +58,7 @@ def assert_conforms(
     except OSError as error:
         raise AssertionError(f"there is {absence(output, error)}") from None
     if not report.ok:
-        raise AssertionError(f"the data does not conform:\n{findings_of(report)}")
-
-
-def absence(output: object, error: OSError) -> str:
-    """Say which file is not there, or raise `error` again if that is not its cause."""
-    # Content that is taken for a path fails in many ways: too long, or with forbidden characters.
-    if isinstance(output, str) and _CONTENT.search(output) and not os.path.lexists(output):
-        return (
-            f"no file or folder {short(output)}; text is taken for a path, "
-            "so pass content as bytes or a dict"
-        )
-    if isinstance(error, FileNotFoundError):
-        return f"no file or folder {error.filename!r}"
-    raise error
-
-
-def findings_of(report: Report) -> str:
-    return listing(report, most=_MOST_FINDINGS)
-
-
-_Trips = dict[str, Callable[[], Any]]
-_ABSENT = object()
+        raise nonconformity(report)
 
 
 def assert_round_trip(data: object) -> None:
@@ -102,7 +84,7 @@ def assert_round_trip(data: object) -> None:
         raise TypeError(f"expected a model, a list of events, a frame or a dict, not {short(data)}")
     report = validate(data)
     if not report.ok:
-        raise AssertionError(f"the data does not conform:\n{findings_of(report)}")
+        raise nonconformity(report)
     original, trips = _TRIPS[str(report.checked[0].format)](data)
     for medium, trip in trips.items():
         try:
@@ -114,10 +96,29 @@ def assert_round_trip(data: object) -> None:
             raise AssertionError(f"the data changed on its way through {medium}:\n{listed}")
 
 
+def absence(output: object, error: OSError) -> str:
+    """Say which file is not there, or raise `error` again if that is not its cause."""
+    # Content that is taken for a path fails in many ways: too long, or with forbidden characters.
+    if isinstance(output, str) and _CONTENT.search(output) and not os.path.lexists(output):
+        return (
+            f"no file or folder {short(output)}; text is taken for a path, "
+            "so pass content as bytes or a dict"
+        )
+    if isinstance(error, FileNotFoundError):
+        return f"no file or folder {error.filename!r}"
+    raise error
+
+
+def findings_of(report: Report) -> str:
+    return listing(report, most=_MOST_FINDINGS)
+
+
+def nonconformity(report: Report) -> AssertionError:
+    return AssertionError(f"the data does not conform:\n{findings_of(report)}")
+
+
 def _pprox_trips(data: Any) -> tuple[Any, _Trips]:
-    if not isinstance(data, BaseModel):
-        collection = pprox.read(io.BytesIO(dump(to_plain(data))))
-        data = collection if "pprox" in data else collection.pprox[0]
+    data = as_model(data)
 
     def through_json() -> Any:
         stream = io.BytesIO()
@@ -137,9 +138,7 @@ def _software_event_trips(data: Any) -> tuple[Any, _Trips]:
     if is_event_data(data) and not isinstance(data, software_events.SoftwareEvent):
         data = as_events(data)
     events: list[Any] = [
-        event
-        if isinstance(event, BaseModel)
-        else software_events.read(io.BytesIO(dump(to_plain(event))))[0]
+        event if isinstance(event, BaseModel) else events_of_rows([event])[0]
         for event in (data if isinstance(data, list | tuple) else [data])
     ]
 

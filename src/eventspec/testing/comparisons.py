@@ -1,20 +1,43 @@
-"""Ready checks that an output still has what its input had. Each can be given as `holds`."""
+"""Ready checks that an output still has what its input had. Each can be given as `holds`.
+
+Each side is read as `validate` would take it, by its format's own code, and then flattened to a
+list of events with their times and marks. So a pprox trial can be compared with a folder of logs.
+The events of the two sides are paired by time, and the first that has no partner is reported.
+"""
 
 from __future__ import annotations
 
+import io
+import warnings
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from datetime import datetime
+from itertools import chain, repeat
 from math import inf, isfinite
-from typing import Any
+from numbers import Real
+from typing import Any, NamedTuple
 
+from pydantic import BaseModel, RootModel
+
+from eventspec import EventspecWarning, InvalidDataError, pprox, software_events
+from eventspec._core.equality import identity
+from eventspec._core.findings.errors import collecting_faults
 from eventspec._core.findings.faults import FaultError
 from eventspec._core.findings.messages import counted, printable, short
-from eventspec._core.models.plain import to_plain
-from eventspec.testing.events import NANOSECONDS, Event, events_of
+from eventspec._core.io.sources import is_location, kept_in_place
+from eventspec._core.models.inspecting import is_record
+from eventspec._core.models.plain import is_frame, to_plain
+from eventspec.pprox.checking import as_model
+from eventspec.pprox.fields import mark_columns
+from eventspec.software_events.objects import as_events, events_of_rows, is_event_data
+from eventspec.testing.assertions import nonconformity
+from eventspec.validation import validate
+from eventspec.validation.values import format_of_data
 
 __tracebackhide__ = True
 
 _MICROSECOND = 1e-6
+_NANOSECONDS = 10**9
 
 
 def assert_no_event_lost(given: object, output: object) -> None:
@@ -125,19 +148,28 @@ def assert_marks_follow(
     )
 
 
+class _Event(NamedTuple):
+    time: float | None
+    """Seconds, or for a date and time, whole nanoseconds since 1970."""
+    marks: Mapping[str, Any]
+    is_dated: bool = False
+    length: float | None = None
+    """The seconds of an Iguazu event, which are infinite for an open end."""
+
+
 class _Recording:
     """Events, with their times as seconds that can be compared with those of the other side."""
 
-    def __init__(self, events: list[Event], origin: float) -> None:
+    def __init__(self, events: list[_Event], origin: float) -> None:
         self.events = events
         self.times = [
-            None if time is None else (time - origin) / (NANOSECONDS if is_dated else 1)
+            None if time is None else (time - origin) / (_NANOSECONDS if is_dated else 1)
             for time, _, is_dated, _ in events
         ]
 
     @classmethod
     def pair(cls, given: object, output: object) -> tuple[_Recording, _Recording]:
-        sides = list(events_of(given)), list(events_of(output))
+        sides = _events_of(given), _events_of(output)
         starts = [min((e.time for e in side if e.time is not None), default=0) for side in sides]
         kinds = {event.is_dated for side in sides for event in side}
         if len(kinds) < 2:  # Seconds since 1970 would be too coarse as floats.
@@ -221,19 +253,164 @@ def _lasting(length: float | None) -> str:
     return "has no end" if length == inf else f"lasts {length!r} s"
 
 
-def _comparable(value: Any) -> Any:
-    """Return the same for values that JSON would write alike, such as 1 and 1.0, but not true."""
-    if value is None or type(value) in (str, int):
-        return value
-    if type(value) is float:
-        return value if value == value else None  # A frame has NaN for None.
-    if type(value) is bool:
-        return bool, value
-    if isinstance(value, Mapping):
-        return frozenset((str(key), _comparable(item)) for key, item in value.items())
-    if isinstance(value, list | tuple):
-        return tuple(map(_comparable, value))
+def _comparable(value: Any) -> Hashable:
+    """Return the same for values that JSON would write alike. A frame has NaN for None."""
     try:
-        return _comparable(to_plain(value))
+        return identity(to_plain(value, lambda number: number if number == number else None))
     except FaultError:
         return repr(value)
+
+
+def _events_of(data: object) -> list[_Event]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", EventspecWarning)  # They are another check's business.
+        try:
+            return list(_flattened(data))
+        except InvalidDataError as error:
+            raise nonconformity(error.report) from None
+
+
+def _flattened(data: Any) -> Iterable[_Event]:
+    """Return the events of a time, of event data, or of any collection of these."""
+    if data is None:
+        return ()
+    if isinstance(data, Real) and not isinstance(data, bool):
+        return [_Event(float(data), {})]
+    if isinstance(data, datetime) or type(data).__name__ == "datetime64":
+        return [_Event(_nanoseconds(data), {}, is_dated=True)]
+    if is_event_data(data):
+        return (_Event(event.timestamp, _marks_of(event.data)) for event in as_events(data))
+    if isinstance(data, pprox.Pproc):
+        return _of_trial(data)
+    if getattr(data, "__event_format__", None) == "iguazu" and not isinstance(data, RootModel):
+        return [_of_row(data)]
+    if is_frame(data) and "begin" not in data.columns:
+        return _of_markers(data)
+    return chain.from_iterable(map(_flattened, _contents(data)))
+
+
+def _contents(data: Any) -> Iterable[Any]:
+    """Return what a collection holds, or the models that files and plain values are read as."""
+    if isinstance(data, pprox.Pprox):
+        return data.pprox
+    if isinstance(data, BaseModel):
+        return [data.root if isinstance(data, RootModel) else dict(data)]
+    if is_location(data) or isinstance(data, bytes | io.BufferedIOBase):
+        return _read(data)
+    if models := _models_of(data):
+        return models
+    is_sequence = isinstance(data, list | tuple) or getattr(data, "ndim", 0) > 0
+    if isinstance(data, Mapping):
+        if all(isinstance(stream, list | tuple) or is_frame(stream) for stream in data.values()):
+            return data.values()
+    elif is_sequence and not _is_ambiguous(data):
+        return data  # type: ignore[no-any-return]
+    raise _not_events(data)
+
+
+def _models_of(data: Any) -> list[Any]:
+    """Return the models of a frame, a dict or a list of rows, or none if it is of no format."""
+    rows = [data] if isinstance(data, Mapping) else data
+    if is_frame(data):
+        formats = {"iguazu"}
+    elif isinstance(rows, list | tuple) and all(isinstance(row, Mapping) for row in rows):
+        try:
+            formats = set(map(format_of_data, rows))
+        except FaultError:
+            return []
+    else:
+        return []
+    if formats == {"pprox"}:
+        return list(map(as_model, rows))
+    if formats == {"software-events"}:
+        return events_of_rows(rows)
+    if formats == {"iguazu"}:
+        from eventspec.iguazu import IguazuEvents
+
+        if is_frame(data):
+            return [IguazuEvents.from_frame(data)]
+        if not (report := validate(rows)).ok:
+            raise nonconformity(report)
+        return [IguazuEvents(rows)]
+    return []
+
+
+def _read(source: Any) -> Iterator[Any]:
+    """Yield the models of each file that `validate` finds."""
+    if isinstance(source, io.BufferedIOBase):
+        with kept_in_place(source):  # Another check may read it too.
+            source = source.read()
+    report = validate(source)
+    for checked in report.checked:
+        file: Any = io.BytesIO(source) if isinstance(source, bytes) else checked.file
+        if checked.format == "pprox":
+            yield pprox.read(file)
+        elif checked.format == "software-events":
+            yield software_events.read(file)
+        elif checked.format == "iguazu":
+            from eventspec import iguazu
+
+            yield iguazu.read(file)
+        elif not report.ok:  # To take it for no events would let two of the checks pass.
+            raise nonconformity(report)
+
+
+def _is_ambiguous(items: Iterable[Any]) -> bool:
+    """Tell rows such as (time, channel) and pairs such as (times, rate): not all are times."""
+    kinds = set(map(type, items))
+    times = {kind for kind in kinds if issubclass(kind, Real | datetime)}
+    rows = (item for item in items if isinstance(item, tuple))
+    return bool(times and kinds - times - {type(None)}) or any(
+        isinstance(cell, Real | datetime) for row in rows for cell in row
+    )
+
+
+def _not_events(data: Any) -> TypeError:
+    what = f"a frame with the columns {short(list(data))}" if is_frame(data) else short(data)
+    return TypeError(
+        f"can't find the events in {what}; pass event data or a list of times, "
+        "as in holds=lambda given, output: assert_times_kept(given.times, output)"
+    )
+
+
+def _of_trial(trial: pprox.Pproc[Any]) -> Iterator[_Event]:
+    columns = mark_columns(trial.marks)
+    rows = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=False))
+    if "data" in columns:
+        rows = (_marks_of(row.pop("data")) | row for row in rows)
+    times = [(trial.offset or 0) + time for time in trial.events]
+    return map(_Event, times, chain(rows, repeat({})))
+
+
+def _of_row(event: Any) -> _Event:
+    begin, end = _nanoseconds(event.begin), _nanoseconds(event.end)
+    length = inf if begin is None or end is None else (end - begin) / _NANOSECONDS
+    return _Event(begin, _marks_of(event.data), True, length)
+
+
+def _of_markers(frame: Any) -> list[_Event]:
+    from eventspec.iguazu.markers.reading import markers_of_frame
+
+    with collecting_faults("iguazu") as verdict:
+        try:
+            markers = markers_of_frame(frame, verdict.log, None, None)
+        except FaultError as error:
+            raise _not_events(frame) from error
+    rows = zip(markers.times, markers.data, strict=True)
+    return [_Event(_nanoseconds(time), _marks_of(data), is_dated=True) for time, data in rows]
+
+
+def _marks_of(payload: Any) -> dict[str, Any]:
+    """A payload's keys are its event's marks, and a payload that has none is the mark `data`."""
+    if is_record(type(payload)):
+        payload = to_plain(payload)
+    if payload is None or isinstance(payload, Mapping):
+        return dict(payload or {})
+    return {"data": payload}
+
+
+def _nanoseconds(time: Any) -> int | None:
+    import pandas as pd
+
+    time = time if isinstance(time, pd.Timestamp) else pd.Timestamp(time)
+    return None if time is pd.NaT else int(time.value)

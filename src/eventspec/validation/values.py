@@ -12,6 +12,7 @@ from eventspec._core.io.sniffing import format_of_value
 from eventspec._core.models.plain import is_frame
 from eventspec._core.report import Report
 from eventspec.pprox import validating as pprox
+from eventspec.pprox.checking import is_pprox_data
 from eventspec.software_events import Session
 from eventspec.software_events import validating as software_events
 from eventspec.software_events.objects import is_event, is_event_frame, streams_with_events
@@ -31,7 +32,7 @@ def value_report(data: Any, options: Options) -> Report:
     log = FaultLog()
     format, events = options.expected_format, 0
     try:
-        format = format or _detect(data)
+        format = format or format_of_data(data)
         options.refuse_unused_model(format)
         with collector_paused():
             events = _check(format, data, options, log)
@@ -51,7 +52,8 @@ def _check(format: Format, data: Any, options: Options, log: FaultLog) -> int:
     return iguazu.check_data(data, model, log)
 
 
-def _detect(data: Any) -> Format:
+def format_of_data(data: Any) -> Format:
+    """Return the format of data in memory, or raise `FaultError`."""
     first = data[0] if isinstance(data, list | tuple) and data else data
     if is_event(first) or is_event_frame(data) or streams_with_events(data) is not None:
         return "software-events"
@@ -59,7 +61,9 @@ def _detect(data: Any) -> Format:
         return check_format(found)
     if isinstance(first, Mapping):
         outline = {str(key): value for key, value in first.items()}
-        if "events" in outline and "name" not in outline:
+        events = outline.get("events")
+        is_array = isinstance(events, tuple) or getattr(events, "ndim", 0) > 0
+        if "events" in outline and ("name" not in outline or (is_array and is_pprox_data(first))):
             return "pprox"
         if found := format_of_value(outline):
             return found
