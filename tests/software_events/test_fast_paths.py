@@ -3,13 +3,16 @@
 import io
 import json
 import warnings
+from dataclasses import dataclass
+from datetime import date, timedelta
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from pydantic import BaseModel, TypeAdapter
+from pydantic import BaseModel, Field, TypeAdapter
 
 import eventspec
 from eventspec import InvalidDataError, SoftwareEvent, software_events
@@ -17,7 +20,7 @@ from eventspec._core.io import sources
 from eventspec._core.json import columns as jsoncolumns
 from eventspec._core.json.columns import ColumnParser, columns_of
 from eventspec._core.json.parsing import parse_clean
-from eventspec.software_events import batches, checking, frames
+from eventspec.software_events import batches, checking, frames, writing
 from eventspec.software_events.session.tally import dropped_keys, keeps_every_key
 from tests.support import AWKWARD_JSON
 
@@ -202,3 +205,78 @@ def test_every_quoted_time_is_counted_though_few_are_listed():
 def test_an_awkward_key_is_declined_or_read_as_the_careful_parser_reads_it(key):
     for changes in ({key: f'"{key}"'}, {"slot": f'{{"{key}": 1}}'}):
         assert_declined_or_the_same([line(row, **changes) for row in range(40)])
+
+
+# The writer
+
+
+class Smell(Odor):
+    strength: float = Field(0.5, alias="Strength")
+
+
+@dataclass
+class Port:
+    side: str
+    open_for: timedelta
+
+
+LEAVES = st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=4)
+VALUES_IN_MEMORY = st.recursive(
+    LEAVES | st.sampled_from([2**70, "NaN", date(2026, 3, 2), np.float32(0.5), np.arange(2)]),
+    lambda inner: (
+        st.lists(inner, max_size=2)
+        | st.tuples(inner)
+        | st.dictionaries(st.text(max_size=2), inner, max_size=2)
+    ),
+    max_leaves=4,
+)
+ODOR_MODELS = st.builds(Odor, index=st.integers(), at=VALUES_IN_MEMORY) | st.builds(
+    Smell, index=st.just(1), Strength=st.floats()
+)
+PAYLOADS = {
+    "untyped": (SoftwareEvent, VALUES_IN_MEMORY | ODOR_MODELS),
+    "float": (SoftwareEvent[float], st.floats()),
+    "list": (SoftwareEvent[list[float | None]], st.lists(st.none() | st.floats(), max_size=3)),
+    "model": (SoftwareEvent[Odor], ODOR_MODELS),
+    "nested": (
+        SoftwareEvent[Site | None],
+        st.none() | st.builds(Site, id=st.integers(), odor=st.none() | ODOR_MODELS),
+    ),
+    "dataclass": (SoftwareEvent[Port], st.builds(Port, st.text(max_size=2), st.timedeltas())),
+}
+TIMES = st.none() | st.floats(allow_nan=False, allow_infinity=False)
+ENVELOPES = st.fixed_dictionaries(
+    {"name": st.text(max_size=3)},
+    optional={
+        "timestamp": TIMES,
+        "timestamp_source": st.sampled_from(software_events.TimestampSource),
+        "frame_index": st.integers(0, 2**70),
+        "frame_timestamp": TIMES,
+        "data_type": st.sampled_from(software_events.DataType),
+        "data_type_hint": st.text(max_size=2),
+        "rig": VALUES_IN_MEMORY,
+    },
+)
+SPOILT = [None, True, -1, 1.5, float("nan"), "1.5", "harp", "\ud800", b"a", {1}, {"index": "a"}]
+CHANGES = st.dictionaries(st.sampled_from([*FIELDS, "rig"]), st.sampled_from(SPOILT), max_size=1)
+
+
+def line_or_findings(write, event):
+    try:
+        return write(event)
+    except InvalidDataError as error:
+        return error.report.findings
+
+
+@pytest.mark.parametrize("kind", PAYLOADS)
+@given(data=st.data(), envelope=ENVELOPES, changes=CHANGES)
+def test_the_writer_gives_the_same_line_or_refusal_without_its_fast_path(
+    kind, data, envelope, changes
+):
+    model, payloads = PAYLOADS[kind]
+    event = model(data=data.draw(payloads), **envelope)
+    # Or the comparison below would be of the plain path with itself.
+    assert writing._line_if_plainly_right(event) == writing._line_by_the_rules(event)
+    changed = event.model_copy(update=changes)
+    expected = line_or_findings(writing._line_by_the_rules, changed)
+    assert line_or_findings(writing.line_of, changed) == expected

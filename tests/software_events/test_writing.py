@@ -1,22 +1,24 @@
 import errno
 import gzip
+import io
 import json
 import math
 import unicodedata
 import warnings
 from concurrent.futures import ThreadPoolExecutor
-from datetime import datetime
+from datetime import datetime, timedelta
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given
-from pydantic import BaseModel, Field, field_serializer
+from pydantic import BaseModel, Field, RootModel, field_serializer, model_validator
 
 import eventspec
 from eventspec import EventspecWarning, SoftwareEvent
-from eventspec.software_events import Writer, read, read_directory
+from eventspec.software_events import DataType, Writer, read, read_directory
 from eventspec.strategies import software_event_logs
 from tests.support import posix_only, refusal, run_python
 
@@ -248,3 +250,60 @@ def test_a_subclass_may_serialize_its_timestamp(tmp_path):
     with Writer(tmp_path) as log:
         log.write(Rounded(name="Lick", timestamp=1.23456))
     assert read(tmp_path / "Lick.json")[0].timestamp == 1.235
+
+
+class Corner(RootModel[tuple[int, int]]):
+    @model_validator(mode="before")
+    @classmethod
+    def _from_text(cls, value):
+        return value.split(",") if isinstance(value, str) else value
+
+
+class Delay(SoftwareEvent[timedelta]):
+    rig: str = "left"
+
+
+class ExactDelay(Delay, enforce={"data-type-mismatch"}):
+    pass
+
+
+@pytest.mark.parametrize("is_declared", [False, True])
+@pytest.mark.parametrize(
+    ("payload", "data", "declared", "written"),
+    [
+        (timedelta, 1.5, "number", "string"),
+        (datetime, 1772443800, "number", "string"),
+        (Decimal | None, 0.25, "number", "string"),
+        (Corner, "3,4", "string", "array"),
+        (Delay, 1.5, "number", "string"),
+        (ExactDelay, 1.5, "number", "string"),
+        (float, "NaN", "number", "number"),
+        (Reward, {"volume": 2}, "object", "object"),
+    ],
+)
+def test_data_type_follows_a_payload_that_is_written_as_another_type_than_it_was_read(
+    tmp_path, payload, data, declared, written, is_declared
+):
+    row = {"name": "Wait", "data": data} | ({"data_type": declared} if is_declared else {})
+    (event,) = read(io.BytesIO(json.dumps(row).encode()), payload, strict=True)
+    with Writer(tmp_path) as log:
+        log.write(event)
+    assert json.loads((tmp_path / "Wait.json").read_text())["data_type"] == written
+    assert eventspec.validate(tmp_path, strict=True).findings == []
+
+
+@pytest.mark.parametrize("payload", [timedelta, Delay])
+def test_a_data_type_that_was_wrong_in_the_file_is_not_corrected_in_silence(payload):
+    line = b'{"name": "Wait", "data": 1.5, "data_type": "array"}'
+    assert read(io.BytesIO(line), payload)[0].data_type == "array"
+
+
+def test_a_line_that_only_its_model_finds_mismatched_is_refused_and_not_dropped():
+    class Count(SoftwareEvent[int], enforce={"data-type-mismatch"}):
+        data: int = 1
+        data_type: DataType
+
+    line = b'{"name": "Count", "data_type": "null"}'
+    assert [f.code for f in refusal(read, io.BytesIO(line), Count).findings] == [
+        "data-type-mismatch"
+    ]

@@ -12,21 +12,20 @@ from eventspec._core.models.plain import non_finite_faults
 from eventspec._core.times import as_floats
 from eventspec.software_events._dialects import JSON_TYPES, OLDER_NAMES, SPELLINGS
 from eventspec.software_events.models import SoftwareEvent
-from eventspec.software_events.rules import ENVELOPE
+from eventspec.software_events.rules import ENVELOPE, data_type_of
 
 FIELDS = tuple(SoftwareEvent.model_fields)
 OWN_KEYS = frozenset({*FIELDS, *OLDER_NAMES.values()})
 """The keys that can't be those of an extra field."""
 
+_DEFAULTS = {name: field.default for name, field in SoftwareEvent.model_fields.items()}
+_NULL = type(None)
+
 
 def default_fields(data: Any) -> dict[str, Any]:
     """Return what the fields of an event with this plain payload are, where it gives none."""
-    inferred = {"timestamp_source": "null", "data_type": JSON_TYPES[type(data)]}
+    inferred = {"timestamp_source": "null", "data_type": data_type_of(data)}
     return dict.fromkeys(FIELDS) | inferred
-
-
-_DEFAULTS = {name: field.default for name, field in SoftwareEvent.model_fields.items()}
-_NULL = type(None)
 
 
 @dataclass
@@ -126,6 +125,7 @@ def _batch(given: Columns, lines: Sequence[int], log: FaultLog) -> Batch:
     if "name" not in keys:
         require(batch, "name", log)
     if "data_type" not in keys:
+        # This is `data_type_of` for plain values. `read_payloads` sees to those of a user's type.
         batch.columns["data_type"] = list(map(JSON_TYPES.get, map(type, batch.columns["data"])))
     return batch
 

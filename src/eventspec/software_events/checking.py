@@ -1,10 +1,13 @@
 """A log's text or values to checked batches, with every fault logged.
 
-The rules that span the lines of one file.
+The lines come a run at a time. `batches` checks their fields, `_SequenceChecker` the rules that
+span the lines of one file, and `payloads` reads their data as the user's type. What comes out is
+the events that passed, still as columns.
 """
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
@@ -18,9 +21,7 @@ from eventspec.software_events import rules
 from eventspec.software_events._dialects import SPELLINGS, DataType, is_older_value
 from eventspec.software_events.batches import Batch, batches_of, is_constant
 from eventspec.software_events.models import SoftwareEvent
-from eventspec.software_events.payloads import Model as Model
-from eventspec.software_events.payloads import Models as Models
-from eventspec.software_events.payloads import enforced_on, read_payloads
+from eventspec.software_events.payloads import Model, Models, enforced_on, read_payloads
 
 
 class Typed(NamedTuple):
@@ -31,6 +32,9 @@ class Typed(NamedTuple):
 Run: TypeAlias = list[Typed]
 """The accepted events of some consecutive lines. Its batches may be interleaved."""
 
+StreamOf: TypeAlias = Callable[[str], str]
+"""Returns the stream that events of a name are in. Without a session, each name is a stream."""
+
 
 def check_values(values: list[Any], model: Models, log: FaultLog, *, one_file: bool = True) -> int:
     """Log the faults of plain events, numbered as lines, and return how many are good."""
@@ -39,18 +43,24 @@ def check_values(values: list[Any], model: Models, log: FaultLog, *, one_file: b
 
 
 def runs_of_values(
-    values: list[Any], models: Models, log: FaultLog, *, one_file: bool = True
+    values: list[Any],
+    models: Models,
+    log: FaultLog,
+    *,
+    one_file: bool = True,
+    stream_of: StreamOf = str,
 ) -> Iterator[Run]:
     records = Records(values, range(1, len(values) + 1), has_non_finite=True)
-    return _runs([records], models, SequenceChecker(None, log, one_file=one_file).check, log)
+    sequence = _SequenceChecker(None, stream_of, log, one_file=one_file)
+    return _runs([records], models, sequence.check, log)
 
 
 def runs_of_text(
-    text: Text, models: Models, log: FaultLog, *, limited: bool = False
+    text: Text, models: Models, log: FaultLog, *, limited: bool = False, stream_of: StreamOf = str
 ) -> Iterator[Run]:
     lines = _with_layout_checked(text.lines(log, limited=limited))
     # A file that is read through a handle such as standard input has no name to compare.
-    sequence = SequenceChecker(text.stem if text.suffix else None, log)
+    sequence = _SequenceChecker(text.stem if text.suffix else None, stream_of, log)
     parsed = parse_lines(lines, log, may_be_cut=True, as_columns=True)
     return _runs(parsed, models, sequence.check, log)
 
@@ -97,19 +107,22 @@ def _with_layout_checked(batches: Iterator[Lines]) -> Iterator[Lines]:
     yield from batches
 
 
-class SequenceChecker:
+class _SequenceChecker:
     """Follows one file, remembering no more than its names and its last time."""
 
-    def __init__(self, stem: str | None, log: FaultLog, *, one_file: bool = True) -> None:
+    def __init__(
+        self, stem: str | None, stream_of: StreamOf, log: FaultLog, *, one_file: bool = True
+    ) -> None:
         self._one_file = one_file
         self._stem = stem
+        self._stream_of = stream_of
         self._log = log
         self._names: dict[str, None] = {}
-        self._latest: dict[str | None, float] = {}
+        self._latest: dict[str, float] = {}
 
     def check(self, batches: list[Batch]) -> None:
         """Check the batches of one run of lines, which may be interleaved."""
-        names, times, lines = in_file_order(batches, "name", "timestamp")
+        names, times, lines = _in_file_order(batches, "name", "timestamp")
         if self._one_file:
             self._check_names(names, lines)
         if self._log.wants("timestamp-order"):
@@ -134,15 +147,24 @@ class SequenceChecker:
 
     def _check_order(self, names: list[Any], times: list[Any], lines: Sequence[int]) -> None:
         latest = self._latest
-        if is_constant(names) and _is_sorted([latest.get(names[0], times[0]), *times]):
-            latest[names[0]] = times[-1]
+        stream = self._stream_of(names[0])
+        if is_constant(names) and _is_sorted([latest.get(stream, times[0]), *times]):
+            latest[stream] = times[-1]
             return
-        for name, time, line in zip(names, times, lines, strict=True):
-            # Each name has its own order, so that mixed names are not also reported as disorder.
-            if time is not None and (name in latest or len(latest) <= FINDINGS_PER_RULE):
-                if time < latest.get(name, time) and not self._log.count_if_full("timestamp-order"):
-                    self._log.add(rules.order_fault(time, latest[name])._replace(line=line))
-                latest[name] = time
+        # Each stream has its own order, so that mixed names are not also reported as disorder.
+        timed: dict[str, list[int]] = defaultdict(list)
+        for at, time in enumerate(times):
+            if time is not None:
+                timed[self._stream_of(names[at])].append(at)
+        backward = []
+        for stream, positions in timed.items():
+            if stream in latest or len(latest) <= FINDINGS_PER_RULE:
+                steps = rules.steps_back([times[at] for at in positions], latest.get(stream))
+                backward += [(positions[at], previous) for at, previous in steps]
+                latest[stream] = times[positions[-1]]
+        for at, previous in sorted(backward):
+            if not self._log.count_if_full("timestamp-order"):
+                self._log.add(rules.order_fault(times[at], previous)._replace(line=lines[at]))
 
     def _check_data_types(self, batch: Batch) -> None:
         declared, data = batch.columns["data_type"], batch.columns["data"]
@@ -188,7 +210,7 @@ def _is_sorted(times: list[Any]) -> bool:
         return False
 
 
-def in_file_order(batches: list[Batch], *fields: str) -> list[Any]:
+def _in_file_order(batches: list[Batch], *fields: str) -> list[Any]:
     """Return some columns of interleaved batches, and lastly their lines."""
     columns: list[Any] = [
         [*(batch.columns[field] for field in fields), batch.lines] for batch in batches

@@ -19,15 +19,13 @@ from eventspec._core.models.base import RuleModel
 from eventspec._core.models.dumping import KEEPS_NAN
 from eventspec._core.models.fields import Metadata, Payload, Read
 from eventspec._core.models.inspecting import admits_none
-from eventspec._core.models.plain import non_finite_text, pydantic_form, to_plain
+from eventspec._core.models.plain import non_finite_text, to_plain
 from eventspec._core.models.schemas import Schema
 from eventspec._core.models.validators import checked
-from eventspec.software_events._dialects import JSON_TYPES, OLDER_NAMES, DataType, TimestampSource
-from eventspec.software_events.rules import ENVELOPE
+from eventspec.software_events._dialects import OLDER_NAMES, DataType, TimestampSource
+from eventspec.software_events.rules import ENVELOPE, data_type_of
 
 T = TypeVar("T")
-
-_DATA_TYPES = JSON_TYPES | {bytes: DataType.STRING}  # Only the payload's type knows which text.
 
 
 def or_older_name(field: str) -> AliasChoices:
@@ -73,10 +71,7 @@ class InfersDataType(RuleModel):
     def _infer_data_type(self) -> Self:
         if "data_type" not in self.__pydantic_fields_set__ and self._infers():
             fields = vars(self)
-            data = fields["data"]
-            fields["data_type"] = (
-                _DATA_TYPES.get(type(data)) or JSON_TYPES[type(checked(pydantic_form, data))]
-            )
+            fields["data_type"] = checked(data_type_of, fields["data"])
         return self
 
     @classmethod

@@ -1,6 +1,8 @@
-"""Software events as a pandas frame.
+"""Software events as a pandas frame, made from the checked columns without a model for each event.
 
-A frame's column, gathered a chunk at a time in the form that takes the least memory.
+A column is gathered a chunk at a time, in the form that takes the least memory: one value and a
+count, an array of numbers, or else a list. The chunks become a series at the end. With `flatten`,
+each leaf of the payloads is a column too, so that `{"port": {"side": 1}}` gives `data.port.side`.
 """
 
 from __future__ import annotations
@@ -20,10 +22,11 @@ from eventspec._core.findings.faults import Fault, FaultError
 from eventspec._core.findings.limits import EXACT_IN_A_FLOAT
 from eventspec._core.io.sources import Source, as_path, is_location, name_of
 from eventspec._core.json.columns import Columns, columns_of
+from eventspec._core.names import free_name
 from eventspec.software_events.batches import FIELDS, Batch, is_constant
-from eventspec.software_events.checking import Models, Run, runs_of_values
+from eventspec.software_events.checking import Run, runs_of_values
 from eventspec.software_events.objects import rows_of
-from eventspec.software_events.payloads import event_models
+from eventspec.software_events.payloads import Models, event_models
 from eventspec.software_events.reading import (
     OnError,
     check_options,
@@ -42,6 +45,9 @@ if TYPE_CHECKING:
 
 MOST_COLUMNS = 2_000
 
+_NULL = type(None)
+
+_Chunk: TypeAlias = "_Repeated | NDArray[Any] | list[Any]"
 _Keys: TypeAlias = tuple[str, ...]
 """The way from a payload to one of its leaves."""
 _Column: TypeAlias = str | _Keys
@@ -85,7 +91,7 @@ def read_frame(
             parts = [part for _, some in files for part in some]
         else:
             parts = read_all(source, models, table.blocks_of, strict, encoding, on_error)
-        warn_of_misspellings(models, distinct(_chunks(parts, "name")))
+        warn_of_misspellings(models, _distinct(_chunks(parts, "name")))
         frame = table.frame(parts)
     return frame.sort_index(kind="stable") if is_folder else frame
 
@@ -104,9 +110,14 @@ def _frame_of_session(
         return table.frame(parts).sort_index(kind="stable")
 
 
+class _Repeated(NamedTuple):
+    value: str | None
+    times: int
+
+
 class _Block(NamedTuple):
     length: int
-    chunks: dict[_Column, Chunk]
+    chunks: dict[_Column, _Chunk]
 
 
 class _Table:
@@ -125,7 +136,7 @@ class _Table:
         if self._is_too_wide() or not any(lines):
             return []
         columns = some[0] if len(run) == 1 else _interleaved(some, lines)
-        chunks: dict[_Column, Chunk] = {
+        chunks: dict[_Column, _Chunk] = {
             name: packed(cells, is_plain=not self._is_typed) for name, cells in columns.items()
         }
         if self._flatten:
@@ -146,9 +157,9 @@ class _Table:
         if self._is_too_wide():
             problem = f"the frame would have over {MOST_COLUMNS:,} columns"
             raise FaultError(Fault("limit-exceeded", f"{problem}; read the events with `read`"))
-        columns = {name: series_of(_chunks(parts, key)) for name, key in self._headings().items()}
+        columns = {name: _series_of(_chunks(parts, key)) for name, key in self._headings().items()}
         frame = pd.DataFrame(columns, copy=False)
-        frame.index = pd.Index(series_of(_chunks(parts, "timestamp")), float, name="timestamp")
+        frame.index = pd.Index(_series_of(_chunks(parts, "timestamp")), float, name="timestamp")
         return frame
 
     def _headings(self) -> dict[str, _Column]:
@@ -157,7 +168,7 @@ class _Table:
         names: dict[_Keys, str] = {}
         taken = set(fields) - {"data"}
         for path in sorted(self._leaves, key=len, reverse=True):
-            names[path] = _free_name(path, taken)
+            names[path] = _heading_of(path, taken)
             taken.add(names[path])
         headings: dict[str, _Column] = {}
         for name in fields:
@@ -166,8 +177,8 @@ class _Table:
         return headings
 
 
-def _chunks(parts: list[_Block], column: _Column) -> list[Chunk]:
-    return [part.chunks.get(column, Repeated(None, part.length)) for part in parts]
+def _chunks(parts: list[_Block], column: _Column) -> list[_Chunk]:
+    return [part.chunks.get(column, _Repeated(None, part.length)) for part in parts]
 
 
 def _columns_of(batch: Batch) -> Columns:
@@ -199,10 +210,10 @@ def _any_list() -> TypeAdapter[list[Any]]:
 
 class _Leaf(NamedTuple):
     first_row: int
-    cells: Chunk
+    cells: _Chunk
 
 
-def _leaf_columns(payloads: list[Any]) -> dict[_Keys, Chunk]:
+def _leaf_columns(payloads: list[Any]) -> dict[_Keys, _Chunk]:
     """Return a column for each leaf, in the order in which the payloads first have them."""
     found: dict[_Keys, _Leaf] = {}
     _gather_leaves(payloads, (), found)
@@ -246,33 +257,21 @@ def _leaves(value: Any, path: _Keys) -> Iterator[tuple[_Keys, Any]]:
         yield path, value
 
 
-def _free_name(path: _Keys, taken: set[str]) -> str:
+def _heading_of(path: _Keys, taken: set[str]) -> str:
     name = ".".join(("data", *path))
     if name in taken:
         name = "data" + "".join(f"[{key!r}]" for key in path)
-    while name in taken:
-        name += "_"
-    return name
+    return free_name(name, taken)
 
 
-class Repeated(NamedTuple):
-    value: str | None
-    times: int
-
-
-Chunk: TypeAlias = "Repeated | NDArray[Any] | list[Any]"
-
-_NULL = type(None)
-
-
-def packed(cells: list[Any], *, is_plain: bool = False) -> Chunk:
+def packed(cells: list[Any], *, is_plain: bool = False) -> _Chunk:
     """Unless `is_plain`, a cell may be a user's value, such as an array, whose `==` is no test."""
     import numpy as np
 
     first, kind = cells[0], type(cells[0])
     can_compare = is_plain or (isinstance(first, str | None) and _are_all(kind, cells))
     if can_compare and is_constant(cells):
-        return Repeated(first, len(cells))
+        return _Repeated(first, len(cells))
     if kind in (int, float) and _are_all(kind, cells):
         with suppress(OverflowError):
             return np.fromiter(cells, np.int64 if kind is int else np.float64, len(cells))
@@ -283,18 +282,18 @@ def _are_all(kind: type, cells: list[Any]) -> bool:
     return countOf(map(type, cells), kind) == len(cells)
 
 
-def distinct(chunks: list[Chunk]) -> Iterator[Any]:
+def _distinct(chunks: list[_Chunk]) -> Iterator[Any]:
     """Yield every value at least once."""
     for chunk in chunks:
-        yield from [chunk.value] if isinstance(chunk, Repeated) else chunk
+        yield from [chunk.value] if isinstance(chunk, _Repeated) else chunk
 
 
-def series_of(chunks: list[Chunk]) -> pd.Series[Any]:
+def _series_of(chunks: list[_Chunk]) -> pd.Series[Any]:
     """Return the same series, however its cells were cut into chunks."""
     import numpy as np
     import pandas as pd
 
-    repeats = [chunk for chunk in chunks if isinstance(chunk, Repeated)]
+    repeats = [chunk for chunk in chunks if isinstance(chunk, _Repeated)]
     if repeats and len(repeats) == len(chunks):
         values = _series([chunk.value for chunk in repeats])
         cells = values.array.repeat([chunk.times for chunk in repeats])
@@ -305,8 +304,8 @@ def series_of(chunks: list[Chunk]) -> pd.Series[Any]:
     return _series(list(chain.from_iterable(map(_unpacked, chunks))))
 
 
-def _unpacked(chunk: Chunk) -> list[Any]:
-    if isinstance(chunk, Repeated):
+def _unpacked(chunk: _Chunk) -> list[Any]:
+    if isinstance(chunk, _Repeated):
         return [chunk.value] * chunk.times
     return chunk if isinstance(chunk, list) else list(chunk.tolist())
 

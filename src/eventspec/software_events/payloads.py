@@ -3,20 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from functools import lru_cache
 from typing import Annotated, Any, TypeAlias
 
 from pydantic import TypeAdapter
 
-from eventspec._core.findings.faults import FaultLog
+from eventspec._core.findings.faults import Fault, FaultError, FaultLog
 from eventspec._core.json.columns import rows_of
 from eventspec._core.models.base import assemble
 from eventspec._core.models.fields import Payload
-from eventspec._core.models.inspecting import adapter_of, models_in, names_of
+from eventspec._core.models.inspecting import (
+    adapter_of,
+    is_dumped_as_object,
+    models_in,
+    names_of,
+)
+from eventspec._core.models.plain import NON_FINITE_TEXTS
 from eventspec._core.models.validators import build
+from eventspec.software_events._dialects import JSON_TYPES, DataType
 from eventspec.software_events.batches import FIELDS, Batch, require
 from eventspec.software_events.models import SoftwareEvent
-from eventspec.software_events.rules import ENVELOPE
+from eventspec.software_events.rules import ENVELOPE, data_type_of, is_of_type
 from eventspec.software_events.upstream import own_class
 
 
@@ -86,6 +94,7 @@ def read_payloads(batch: Batch, model: Model, log: FaultLog) -> None:
         _read_whole_rows(batch, model.__pydantic_validator__, log)
     elif model is not SoftwareEvent and "data" in batch.keys:
         _read_data_column(batch, model, log)
+        _let_data_types_follow(batch)
     elif model.__pydantic_fields__["data"].is_required():
         require(batch, "data", log)
 
@@ -106,19 +115,69 @@ def _read_data_column(batch: Batch, model: type[SoftwareEvent[Any]], log: FaultL
     batch.columns["data"] = typed
 
 
+def _let_data_types_follow(batch: Batch) -> None:
+    """Keep `data_type` true of payloads that will be written as another type than they had."""
+    plains, payloads = batch.given["data"], batch.columns["data"]
+    kinds: set[tuple[type, type]] = set(zip(map(type, plains), map(type, payloads), strict=True))
+    if all(_keeps_json_type(*pair) for pair in kinds):
+        return
+    data_types = batch.columns["data_type"] = batch.columns["data_type"].copy()
+    for position, payload in enumerate(payloads):
+        if "data_type" not in batch.keys or _is_declared_right(batch, position):
+            with suppress(FaultError):  # The writer will say that it has no JSON form.
+                data_types[position] = data_type_of(payload)
+
+
+@lru_cache(maxsize=256)
+def _keeps_json_type(plain: type, typed: type) -> bool:
+    """Tell by their classes alone, which saves dumping each payload. False is a doubt."""
+    written = DataType.OBJECT if is_dumped_as_object(typed) else JSON_TYPES.get(typed)
+    return written is JSON_TYPES[plain]
+
+
+def _is_declared_right(batch: Batch, position: int) -> bool:
+    """A wrong `data_type` is kept as it is, and so is one for NaN, which is text and number."""
+    if "data_type" not in batch.keys or "data" not in batch.keys:
+        return False
+    plain = batch.given["data"][position]
+    is_right = batch.columns["data_type"][position] is data_type_of(plain)
+    return is_right and plain not in NON_FINITE_TEXTS
+
+
 def _read_whole_rows(batch: Batch, validator: Any, log: FaultLog) -> None:
     events = []
     envelope = {batch.keys.get(name, name) for name in ENVELOPE}
     for position, row in enumerate(rows_of(batch.given, len(batch.lines))):
         event, faults = build(validator, row, as_json=True)
+        if _is_declared_right(batch, position) and _has_other_data_type(event, faults):
+            del row[batch.keys["data_type"]]
+            if not (inferred := build(validator, row, as_json=True)).faults:
+                event, faults = inferred
         events.append(event)
         was_refused = position in batch.refused
         for fault in faults:
             batch.refused.add(position)
             is_logged = was_refused and bool(envelope.intersection(fault.path[:1]))
-            if not is_logged and fault.code != "data-type-mismatch":
+            if fault.code == "data-type-mismatch":  # One that the line itself shows is logged.
+                declared, plain = (batch.columns[name][position] for name in ("data_type", "data"))
+                is_logged = not is_of_type(declared, plain)
+            if not is_logged:
                 batch.log(position, fault, log)
     batch.events = events
+
+
+def _has_other_data_type(event: Any, faults: list[Fault]) -> bool:
+    if faults:
+        return any(fault.code == "data-type-mismatch" for fault in faults)
+    if not isinstance(event, SoftwareEvent):
+        return False
+    kind: type = type(event.data)
+    if _keeps_json_type(dict, kind):
+        return bool(event.data_type != DataType.OBJECT)
+    try:
+        return bool(event.data_type != data_type_of(event.data))
+    except FaultError:
+        return False
 
 
 @lru_cache(maxsize=256)

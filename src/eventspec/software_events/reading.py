@@ -29,9 +29,15 @@ from eventspec._core.io.sources import (
 from eventspec._core.io.text import Text
 from eventspec._core.models.base import RuleModel
 from eventspec._core.report import merged
-from eventspec.software_events.checking import Models, Run, runs_of_text
+from eventspec.software_events.checking import Run, runs_of_text
 from eventspec.software_events.models import SoftwareEvent
-from eventspec.software_events.payloads import event_model, event_models, events_of, names_in
+from eventspec.software_events.payloads import (
+    Models,
+    event_model,
+    event_models,
+    events_of,
+    names_in,
+)
 from eventspec.software_events.rules import misspellings
 from eventspec.software_events.upstream import EventLike
 

@@ -1,21 +1,26 @@
 """The rules of software events, as functions of plain values. Models and readers share them.
 
-Names that were probably meant to be the same, and what to say about an empty log.
+First come the readers of single fields, then the rules that compare fields or events, and lastly
+the notes: on names that were probably meant to be the same, and on an empty log.
 """
 
-import re
 from collections.abc import Callable, Collection, Iterable, Iterator
-from difflib import SequenceMatcher, get_close_matches
 from itertools import islice
 from typing import Any
 
 from eventspec._core.findings.faults import Fault
 from eventspec._core.findings.messages import described, listed, must_be, short
-from eventspec._core.models.plain import NON_FINITE_TEXTS
+from eventspec._core.models.plain import NON_FINITE_TEXTS, pydantic_form
+from eventspec._core.names import is_slip
 from eventspec._core.times import read_seconds
 from eventspec.software_events._dialects import JSON_TYPES, SPELLINGS, DataType
 
-Reader = Callable[[Any], Any]
+MOST_NAMES = 1_000
+"""How many names of events are remembered. A rig has dozens, and a faulty file may have no end."""
+
+_DATA_TYPES = JSON_TYPES | {bytes: DataType.STRING}  # Only the payload's type knows which text.
+
+_Reader = Callable[[Any], Any]
 """Returns the value that a field holds, or the `Fault` that keeps it from holding one."""
 
 
@@ -39,7 +44,7 @@ def _frame_index(value: object) -> object:
     return value
 
 
-def _enum(field: str) -> Reader:
+def _enum(field: str) -> _Reader:
     members = SPELLINGS[field]
     expected = f"one of {listed(dict.fromkeys(map(str, members.values())))}"
 
@@ -51,7 +56,7 @@ def _enum(field: str) -> Reader:
     return read
 
 
-ENVELOPE: dict[str, Reader] = {
+ENVELOPE: dict[str, _Reader] = {
     "name": _name,
     "timestamp": read_seconds,
     "timestamp_source": _enum("timestamp_source"),
@@ -61,6 +66,14 @@ ENVELOPE: dict[str, Reader] = {
     "data_type_hint": _hint,
 }
 """The reader of each field but `data`."""
+
+
+def data_type_of(data: object) -> DataType:
+    """Return the JSON type that a payload is written as, or raise `FaultError` if it has none.
+
+    That of a user's type need not be the one it was read from: a timedelta reads 1.5 as well.
+    """
+    return _DATA_TYPES.get(type(data)) or JSON_TYPES[type(pydantic_form(data))]
 
 
 def is_of_type(declared: DataType, data: object) -> bool:
@@ -76,8 +89,24 @@ def data_type_fault(declared: DataType, data: object) -> Fault | None:
     return Fault("data-type-mismatch", message, ("data_type",))
 
 
-def order_fault(timestamp: float, previous: float) -> Fault:
-    message = f"time runs backward: {timestamp!r} comes after {previous!r}"
+def steps_back(times: list[Any], previous: float | None = None) -> Iterator[tuple[int, float]]:
+    """Yield the position of each time that is earlier than the one before it, and that one.
+
+    The times are those of one stream, whatever names its events have. Those that are None don't
+    count, and equal ones are in order. `previous` is the stream's last time before these.
+
+    >>> list(steps_back([1.0, None, 3.0, 2.0], previous=1.5))
+    [(0, 1.5), (3, 3.0)]
+    """
+    for position, time in enumerate(times):
+        if time is not None:
+            if previous is not None and time < previous:
+                yield position, previous
+            previous = time
+
+
+def order_fault(timestamp: float, previous: float, where: str = "") -> Fault:
+    message = f"time runs backward: {timestamp!r} comes after {previous!r}{where}"
     return Fault("timestamp-order", message, ("timestamp",))
 
 
@@ -98,14 +127,6 @@ def dialect_fault(spellings: list[str]) -> Fault:
     return Fault("legacy-dialect", message)
 
 
-MOST_NAMES = 1_000
-"""How many names of events are remembered. A rig has dozens, and a faulty file may have no end."""
-
-_LONGEST_NAME = 200
-_LONG_NAME = 16
-_LABEL = re.compile(r"\d+|(?<=[a-z_-])[A-Z]\Z|(?<=[_-])[a-z]\Z")
-
-
 def misspellings(typed: Collection[str], found: Iterable[str]) -> Iterator[str]:
     """Yield a sentence for each name in the data that just misses one with a payload type."""
     present = dict.fromkeys(islice(found, MOST_NAMES))
@@ -116,32 +137,6 @@ def misspellings(typed: Collection[str], found: Iterable[str]) -> Iterator[str]:
                 f"The events named {short(name)} were left untyped, since the payload type is "
                 f"given for {short(meant)}. Names must match exactly."
             )
-
-
-def nearest(name: str, candidates: Iterable[str]) -> str | None:
-    """Return the best guess at `name`, for a message about a fault that is certain anyway."""
-    by_letters = {_letters(c): c for c in candidates if len(c) <= _LONGEST_NAME}
-    slips = (candidate for candidate in by_letters.values() if is_slip(name, candidate))
-    close = get_close_matches(_letters(name[:_LONGEST_NAME]), by_letters, n=1, cutoff=0.75)
-    return next(slips, by_letters[close[0]] if close else None)
-
-
-def is_slip(one: str, other: str) -> bool:
-    """`Licks`, `lick` and `Lcik` are slips for `Lick`. `Lick2` and `LickOff` are other events."""
-    first, second = _letters(str(one)), _letters(other)
-    if first == second:
-        return bool(first)
-    if abs(len(first) - len(second)) > 2 or not 3 < len(first) <= _LONGEST_NAME:
-        return False
-    if len(set(first) ^ set(second)) > 4 or _LABEL.findall(one) != _LABEL.findall(other):
-        return False
-    edits = SequenceMatcher(None, first, second, autojunk=False).get_opcodes()
-    cost = sum(max(a2 - a1, b2 - b1) for kind, a1, a2, b1, b2 in edits if kind != "equal")
-    return cost <= (2 if len(first) >= _LONG_NAME or sorted(first) == sorted(second) else 1)
-
-
-def _letters(name: str) -> str:
-    return "".join(filter(str.isalnum, name.casefold()))
 
 
 def empty_log_note(file: str | None) -> str:

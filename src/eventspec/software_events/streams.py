@@ -12,10 +12,9 @@ from pydantic import AfterValidator, BaseModel
 from pydantic.fields import FieldInfo
 
 from eventspec._core.findings.faults import Fault
-from eventspec._core.findings.messages import short
+from eventspec._core.findings.messages import did_you_mean, short
 from eventspec._core.models.inspecting import bare_type, members_of, models_in, read_keys
 from eventspec.software_events.models import SoftwareEvent
-from eventspec.software_events.rules import nearest
 from eventspec.software_events.upstream import own_class
 
 
@@ -112,8 +111,8 @@ def misplaced_fault(name: str, stream: str) -> Fault:
 
 def unexpected_fault(name: str, session: type[BaseModel]) -> Fault:
     message = f"{session.__name__} has no stream {short(name)}"
-    if near := nearest(name, (stream.name for stream in streams_of(session))):
-        message += f"; did you mean {short(near)}?"
+    if question := did_you_mean(name, (stream.name for stream in streams_of(session))):
+        message += f"; {question}"
     return Fault("unexpected-stream", message)
 
 

@@ -1,6 +1,8 @@
-"""Logging software events to a folder, one file a name.
+"""Logging software events to a folder, one file a name and one line an event.
 
-An event as the line that stands for it in a file.
+A payload can be changed after its event was made, so `line_of` checks each event again. A rig logs
+from its main loop, so the usual event takes a fast path. That gives the same line as the full
+check, or gives up and leaves it to the full check to say why.
 """
 
 from __future__ import annotations
@@ -18,7 +20,7 @@ from typing import Any, Literal, Self
 from pydantic import BaseModel, TypeAdapter
 
 from eventspec._core.findings.errors import collecting_faults
-from eventspec._core.findings.faults import Fault, FaultError, FaultLog
+from eventspec._core.findings.faults import Fault, FaultError
 from eventspec._core.findings.limits import LINE_BYTES
 from eventspec._core.io.atomic import sync_file, sync_folder
 from eventspec._core.io.names import choose_stem
@@ -43,6 +45,8 @@ from eventspec.software_events.payloads import has_own_envelope, payloads_adapte
 from eventspec.software_events.upstream import EventLike, is_upstream, own_event
 
 _MOST_OPEN_FILES = 128
+_SHORT_LINE = 2**16
+_FIELDS_OF = itemgetter(*FIELDS)
 
 
 class Writer:
@@ -159,10 +163,6 @@ def _check_appendable(path: Path, start: bytes) -> None:
             raise FaultError(Fault("encoding", message))
 
 
-_SHORT_LINE = 2**16
-_FIELDS_OF = itemgetter(*FIELDS)
-
-
 def line_of(event: EventLike[Any]) -> bytes:
     """Check an event again, since its payload can be changed, and return its line."""
     if not isinstance(event, SoftwareEvent):
@@ -174,20 +174,19 @@ def line_of(event: EventLike[Any]) -> bytes:
             return line
     except Exception:  # Whatever it was, the full check will name it.
         pass
+    return _line_by_the_rules(event)
+
+
+def _line_by_the_rules(event: SoftwareEvent[Any]) -> bytes:
     with collecting_faults("software-events") as verdict:
-        row = checked_row(event, verdict.log)
+        row = row_of(event)
+        check_values([row], type(event), verdict.log)
+        verdict.log.forget_lines()
         verdict.settle()
         line = dump(row)
         if len(line) > LINE_BYTES.value:
             raise FaultError(Fault("limit-exceeded", LINE_BYTES.refusal("the event")))
     return line
-
-
-def checked_row(event: SoftwareEvent[Any], log: FaultLog) -> dict[str, Any]:
-    row = row_of(event)
-    check_values([row], type(event), log)
-    log.forget_lines()
-    return row
 
 
 def row_of(event: SoftwareEvent[Any]) -> dict[str, Any]:

@@ -2,6 +2,7 @@ import gzip
 import pickle
 from collections.abc import Sequence
 from datetime import UTC, datetime
+from itertools import pairwise
 from typing import Annotated, Literal
 
 import pytest
@@ -390,3 +391,23 @@ def test_a_session_that_was_spoilt_replaces_no_file(tmp_path, spoil, found):
     (finding,) = refusal(session.write, tmp_path).findings
     assert (finding.code, finding.path[: len(found[1])]) == found
     assert content(tmp_path) == before
+
+
+class Spouts(Session, enforce={"timestamp-order"}):
+    licks: list[SoftwareEvent] = Field(validation_alias=AliasChoices("Lick", "Contact"))
+
+
+@given(st.lists(st.tuples(st.sampled_from(["Lick", "Contact"]), st.none() | st.integers(0, 3))))
+def test_the_class_and_validate_find_the_same_steps_back_in_a_stream_of_two_names(pairs):
+    licks = [SoftwareEvent(name=name, timestamp=time) for name, time in pairs]
+    timed = [(at, time) for at, (_, time) in enumerate(pairs) if time is not None]
+    expected = [at for (_, before), (at, time) in pairwise(timed) if time < before]
+    if expected:
+        assert [place[1] for _, place in model_errors(Spouts, licks=licks)] == expected
+    else:
+        assert Spouts(licks=licks).licks == licks
+    by_stream = eventspec.validate({"Lick": licks}, model=Spouts)
+    assert [f.path for f in by_stream.findings] == [f"/Lick/{at}/timestamp" for at in expected]
+    if licks:
+        together = eventspec.validate(licks, model=Spouts)
+        assert [f.line - 1 for f in together.findings] == expected

@@ -12,7 +12,6 @@ formats before it comes here.
 
 import re
 from collections.abc import Collection
-from difflib import get_close_matches
 from typing import Any, NamedTuple
 
 import jiter
@@ -31,6 +30,7 @@ from eventspec._core.io.names import (
 from eventspec._core.io.sources import AnyPath, opened, split_name
 from eventspec._core.io.text import BSON_START, LFS_FAULT, LFS_POINTER, Text
 from eventspec._core.json.parsing import parse
+from eventspec._core.names import nearest
 
 HEAD_BYTES = 2**16
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -355,7 +355,7 @@ def _is_log_value(value: Any, stem: str, *, is_line: bool) -> bool:
     keys = {key.strip().lower() for key in first}
     if keys & _TELLING_KEYS or (keys <= _FIELD_KEYS and "timestamp" in keys):
         return True
-    if is_line and "timestamp" in keys and get_close_matches("name", keys, cutoff=0.75):
+    if is_line and "timestamp" in keys and nearest("name", keys, likeness=0.75):
         return True
     name = first.get("name")
     is_named_after = isinstance(name, str) and is_file_of(name, stem)

@@ -1,6 +1,7 @@
 """Where bytes come from and go to: a path, a URL or an open binary file, gzipped or not.
 
-The files under a folder, in a stable order.
+`as_path` makes any location something to open or list, and `walk` gives the files under a folder in
+a stable order. `read_blocks` and `write_blocks` move the bytes, and deal with gzip on the way.
 """
 
 import errno

@@ -1,6 +1,7 @@
-"""The base class of every model.
+"""The base class of every model, which keeps a specification's rules in it and in its subclasses.
 
-A repr that stays short, though a model may hold millions of events.
+Its repr stays short, though a model may hold millions of events. `assemble` makes models in bulk of
+values that a reader has checked already.
 """
 
 import json
@@ -31,6 +32,8 @@ from eventspec._core.pickling import ModelType
 
 ModelT = TypeVar("ModelT", bound=BaseModel)
 CheckT = TypeVar("CheckT", bound=Callable[[Any], Iterable[Fault]])
+
+_MOST_FIELDS = 20
 
 
 class _Rule(NamedTuple):
@@ -235,9 +238,6 @@ def assemble(
     for slot, values in slots.items():
         deque(map(vars(BaseModel)[slot].__set__, models, values), maxlen=0)
     return models
-
-
-_MOST_FIELDS = 20
 
 
 def abridged(fields: Iterable[tuple[str | None, Any]]) -> Iterator[tuple[str | None, Any]]:

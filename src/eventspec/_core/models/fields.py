@@ -1,9 +1,8 @@
 """Annotations that give a field its rules.
 
 pydantic forgets a field's annotations when a subclass declares the field again. These are handed
-down instead, so a subclass can narrow a field's type but can't shed its rules.
-
-Fields whose type the user chooses: `data` and `marks`.
+down instead, by `inherit`, so a subclass can narrow a field's type but can't shed its rules. The
+largest of them is `Payload`, for the fields whose type the user chooses: `data` and `marks`.
 """
 
 from collections.abc import Callable, Iterator
@@ -50,6 +49,14 @@ from eventspec._core.times import read_seconds
 T = TypeVar("T")
 
 _SCALARS = frozenset({str, int, float, bool, type(None)})
+_CHILDREN = ("schema", "items_schema", "values_schema", "choices")
+_CONTAINERS = ("nullable", "union", "list", "tuple", "set", "frozenset", "dict")
+_OWN_CONVERSIONS = {"function-before", "function-wrap", "function-plain", "is-instance"}
+_NEWER_OPTIONS = [
+    (option, default)
+    for option, default in [("exclude_computed_fields", False), ("polymorphic_serialization", None)]
+    if hasattr(SerializationInfo, option)  # They came after pydantic 2.11.
+]
 
 
 class FieldRule:
@@ -266,16 +273,6 @@ def _inherit_spellings(model: type[BaseModel], name: str, original: FieldInfo) -
         field.serialization_alias = original.serialization_alias or name
     field.validation_alias = field.validation_alias or original.validation_alias
     field.serialization_alias = field.serialization_alias or original.serialization_alias
-
-
-_CHILDREN = ("schema", "items_schema", "values_schema", "choices")
-_CONTAINERS = ("nullable", "union", "list", "tuple", "set", "frozenset", "dict")
-_OWN_CONVERSIONS = {"function-before", "function-wrap", "function-plain", "is-instance"}
-_NEWER_OPTIONS = [
-    (option, default)
-    for option, default in [("exclude_computed_fields", False), ("polymorphic_serialization", None)]
-    if hasattr(SerializationInfo, option)  # They came after pydantic 2.11.
-]
 
 
 class Payload(FieldRule):

@@ -147,6 +147,12 @@ def rewrites_input(record: type) -> bool:
     return any(found.info.mode != "after" for found in validators)
 
 
+def is_dumped_as_object(kind: type) -> bool:
+    """Tell a record that has neither a root nor a serializer of its own."""
+    has_own_form = getattr(kind, "__pydantic_root_model__", False)
+    return is_record(kind) and not (has_own_form or _decorated(kind, "model_serializers"))
+
+
 def _decorated(record: type, kind: str) -> Mapping[str, Any]:
     return getattr(getattr(record, "__pydantic_decorators__", None), kind, {})
 

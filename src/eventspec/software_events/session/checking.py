@@ -1,6 +1,8 @@
 """A session's logs, one after another, against the class that says what they must hold.
 
-Running a session's own validators, whose refusals may name the events at fault.
+Each log is checked as any other, and its events are counted by stream. At the end come the rules
+that span files, and then the class's own validators, whose refusals may name the events at fault.
+Those are traced back to their files and lines.
 """
 
 from __future__ import annotations
@@ -16,16 +18,17 @@ from pydantic_core import ErrorDetails
 from eventspec._core.collector import collector_paused
 from eventspec._core.findings.faults import Fault, FaultError, FaultLog
 from eventspec._core.findings.messages import counted, short
+from eventspec._core.io.names import is_file_of
 from eventspec._core.io.sniffing import sniff
 from eventspec._core.io.sources import AnyPath, Source, as_path, is_location, opened, split_name
 from eventspec._core.io.text import Text
 from eventspec._core.models.base import RuleModel
 from eventspec._core.models.validators import Built, faults_of
-from eventspec.software_events.checking import Run, runs_of_text, runs_of_values
-from eventspec.software_events.detection import is_file_of
+from eventspec._core.names import nearest
+from eventspec.software_events.checking import Run, StreamOf, runs_of_text, runs_of_values
 from eventspec.software_events.models import SoftwareEvent
 from eventspec.software_events.payloads import event_model
-from eventspec.software_events.rules import MOST_NAMES, empty_log_note, nearest
+from eventspec.software_events.rules import MOST_NAMES, empty_log_note, order_fault, steps_back
 from eventspec.software_events.session.tally import SessionFile, Tally, rows_by_stream
 from eventspec.software_events.streams import Stream, misplaced_fault, streams_of, unexpected_fault
 
@@ -84,7 +87,10 @@ class SessionCheck:
                 text = Text(file, name, encoding)
                 first = sniff(text).value
                 limited = self._held is None
-                self._take(runs_of_text(text, self._models, part.log, limited=limited), part)
+                runs = runs_of_text(
+                    text, self._models, part.log, limited=limited, stream_of=self._stream_of
+                )
+                self._take(runs, part, self._stream_of)
         except FaultError as error:
             part.stop(*error.faults)
         except OSError:
@@ -109,7 +115,9 @@ class SessionCheck:
             elif self._stream_of(name) != stream:
                 part.log.add(misplaced_fault(name, stream)._replace(line=line))
         models = self._models if stream is None else self._models.get(stream, SoftwareEvent)
-        self._take(runs_of_values(rows, models, part.log, one_file=False), part, stream)
+        stream_of: StreamOf = self._stream_of if stream is None else lambda _: stream
+        runs = runs_of_values(rows, models, part.log, one_file=False, stream_of=stream_of)
+        self._take(runs, part, stream_of)
         return part
 
     def _log(self) -> FaultLog:
@@ -127,8 +135,7 @@ class SessionCheck:
             return self._held is None and not self._is_closed
         return self._held is None or self._streams[stream].field in self._held
 
-    def _take(self, runs: Iterable[Run], part: SessionFile, only: str | None = None) -> None:
-        stream_of = self._stream_of if only is None else lambda _: only
+    def _take(self, runs: Iterable[Run], part: SessionFile, stream_of: StreamOf) -> None:
         with collector_paused():
             for run in runs:
                 if part.log.wants("unknown-field"):
@@ -201,12 +208,9 @@ class SessionCheck:
                     "which overlap in time. One may be a copy of the other."
                 )
                 self.whole.notes.append(self.overlaps[-1])
-            if time < earlier.last_time:
-                message = (
-                    f"time runs backward: {time!r} comes after {earlier.last_time!r}, "
-                    f"where the same stream ends in {one.file}"
-                )
-                other.log.add(Fault("timestamp-order", message, ("timestamp",), line))
+            for _, previous in steps_back([time], earlier.last_time):
+                fault = order_fault(time, previous, f", where the same stream ends in {one.file}")
+                other.log.add(fault._replace(line=line))
 
     def _note_joined_folders(self) -> None:
         for name, tallies in self._tallies.items():
@@ -232,7 +236,7 @@ class SessionCheck:
         has = f"the stream {short(stream.name)} has {counted(count, 'event')}, but {owner}"
         if stream.most is not None and count > stream.most:
             message = f"{has} allows at most {stream.most:,}"
-        elif count < stream.fewest and (skip or not any(p.part.has_bad_lines for p in tallies)):
+        elif count < stream.fewest and (skip or not any(t.part.has_bad_lines for t in tallies)):
             message = f"{has} needs at least {stream.fewest:,}"
         else:
             return
@@ -255,8 +259,8 @@ class SessionCheck:
             if name not in self._tallies:
                 self.whole.add(fault)
             elif self._is_held(name):
-                part, placed = _placed(fault, self._tallies[name])
-                part.stop(placed)
+                part, located = _located(fault, self._tallies[name])
+                part.stop(located)
         return built.value
 
 
@@ -270,7 +274,7 @@ def under_stream(log: FaultLog, stream: str | None) -> Iterator[Fault]:
         yield fault
 
 
-def _placed(fault: Fault, tallies: list[Tally]) -> tuple[SessionFile, Fault]:
+def _located(fault: Fault, tallies: list[Tally]) -> tuple[SessionFile, Fault]:
     """Turn a path that starts with a stream, and perhaps a position, into a file and a line."""
     if fault.path[1:] and isinstance(position := fault.path[1], int):
         for tally in tallies:
@@ -289,8 +293,8 @@ def build_session(session: type[BaseModel], streams: Mapping[str, Any]) -> Built
     except Exception as error:  # A user's validator may raise anything.
         message = f"your model raised {type(error).__name__}: {error}"
         return Built(None, [Fault("invalid-value", message)])
-    placed = (one for details in errors for one in _at_blamed_events(details, streams))
-    return Built(None, list(faults_of(placed, streams)))
+    located = (one for details in errors for one in _at_blamed_events(details, streams))
+    return Built(None, list(faults_of(located, streams)))
 
 
 def _at_blamed_events(details: ErrorDetails, streams: Mapping[str, Any]) -> Iterator[ErrorDetails]:

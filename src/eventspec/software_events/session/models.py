@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from itertools import pairwise
 from typing import Annotated, Any, Literal, Self, TypeGuard
 
 from pydantic import ConfigDict, GetCoreSchemaHandler
@@ -18,7 +17,7 @@ from eventspec._core.pickling import exported_by
 from eventspec.software_events.models import SoftwareEvent
 from eventspec.software_events.objects import is_event_frame, rows_of
 from eventspec.software_events.reading import OnError
-from eventspec.software_events.rules import order_fault
+from eventspec.software_events.rules import order_fault, steps_back
 from eventspec.software_events.session.files import read_session, write_session
 from eventspec.software_events.streams import (
     OwnAnnotation,
@@ -121,10 +120,9 @@ class Session(
     @rule("timestamp-order")
     def _time_runs_forward(self) -> Iterator[Fault]:
         for stream, events in lists_by_name(self).items():
-            timed = [(at, e.timestamp) for at, e in enumerate(events) if e.timestamp is not None]
-            for (_, earlier), (at, time) in pairwise(timed):
-                if time < earlier:
-                    yield order_fault(time, earlier).under(stream, at)
+            times = [event.timestamp for event in events]
+            for at, previous in steps_back(times):
+                yield order_fault(times[at], previous).under(stream, at)
 
     @rule("unexpected-stream")
     def _streams_are_declared(self) -> Iterator[Fault]:

@@ -23,17 +23,17 @@ from pydantic import BaseModel, RootModel, TypeAdapter
 
 from eventspec._core.findings.faults import Fault, FaultLog, Steps
 from eventspec._core.findings.limits import FINDINGS_PER_RULE
-from eventspec._core.findings.messages import short
+from eventspec._core.findings.messages import did_you_mean, short
 from eventspec._core.findings.rules import RULES
 from eventspec._core.io.sources import AnyPath
 from eventspec._core.models.inspecting import config_of, is_record, known_keys, rewrites_input
 from eventspec._core.models.validators import build
+from eventspec._core.names import is_slip
 from eventspec._core.report import is_refusal
 from eventspec.software_events.batches import FIELDS, Batch
 from eventspec.software_events.checking import Run
 from eventspec.software_events.models import SoftwareEvent
 from eventspec.software_events.payloads import events_of
-from eventspec.software_events.rules import is_slip, nearest
 
 _CONTAINERS = (dict, list)
 _MOST_KEYS_TRIED = 100  # Each try validates the object again.
@@ -93,8 +93,7 @@ class SessionFile:
         if not self._is_listed(dropped.path):
             return
         key = str(dropped.path[-1])
-        near = nearest(key, dropped.fields)
-        remedy = f"did you mean {short(near)}?" if near else "add it, or give it extra='allow'"
+        remedy = did_you_mean(key, dropped.fields) or "add it, or give it extra='allow'"
         message = f"{dropped.holder} has no field {short(key)}, so the value is dropped; {remedy}"
         self._log_unknown(message, dropped.path, line)
 
