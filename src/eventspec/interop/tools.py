@@ -1,6 +1,8 @@
 """What the readers of annotation and acquisition tools have in common.
 
-Markers on a recorder's own clock, paired into events by the rules of `iguazu.standardize`.
+A tool's file is a table with headings of its own, and seconds on its own clock. Its reader finds
+the headings, and `roles_of`, `events_of` and `timeline_of` take it from there through the one table
+stack. Rows that are markers are paired into events by the rules of `iguazu.standardize`.
 """
 
 from __future__ import annotations
@@ -17,17 +19,21 @@ from eventspec._core.findings.errors import collecting_faults
 from eventspec._core.findings.faults import Fault, FaultError
 from eventspec._core.findings.messages import advise, did_you_mean, listed, option, short
 from eventspec._core.io.sources import Source, name_of
+from eventspec._core.names import free_name
 from eventspec.iguazu.cells import read_marker_data
 from eventspec.iguazu.markers import pairing
 from eventspec.interop import tables
 from eventspec.interop.adapter import Options, Sample
-from eventspec.interop.flat_tables import UNKNOWN_DURATION, containers, unused
+from eventspec.interop.cells import guessed
+from eventspec.interop.tables.flat import UNKNOWN_DURATION
 from eventspec.timeline import clocks
 from eventspec.timeline.clocks import Rows
 from eventspec.timeline.notes import KEY
 from eventspec.timeline.tracks import Cells, Timeline, Track, cells, columns_of, kind_of
 
 Table: TypeAlias = dict[str, Column]
+
+_LATEST = 9e9  # In seconds. A clock that counts from 1970 is there in the year 2255.
 
 
 def headings_in(sample: Sample, hints: Iterable[str]) -> list[str]:
@@ -72,12 +78,6 @@ def roles_of(table: Table, options: Options, **usual: str | None) -> Roles:
     return roles
 
 
-def in_seconds(options: Options) -> Options:
-    """A tool's own times are seconds, however large, and whatever their heading says."""
-    is_own = "time" not in (options.columns or ())
-    return replace(options, time_unit=options.time_unit or "s") if is_own else options
-
-
 def rows_of(table: Table, rows: Sequence[int]) -> Table:
     lines = [column.lines[row] for column in list(table.values())[:1] for row in rows]
     return {
@@ -89,7 +89,7 @@ def rows_of(table: Table, rows: Sequence[int]) -> Table:
 def events_of(table: Table, roles: Roles, options: Options, *, has_points: bool = False) -> Track:
     """Return an event for each row. With `has_points`, one of no length is an instant."""
     dialect = tables.Dialect(zero_is_instant=has_points)
-    timeline = tables.to_timeline(dict(table), roles, in_seconds(options), dialect)
+    timeline = tables.to_timeline(dict(table), roles, _in_seconds(options), dialect)
     if timeline.is_absolute:
         problem = "which is a date, and not seconds"
         problem = advise(problem, "read it as a plain table with {}", option("format", "csv"))
@@ -100,10 +100,7 @@ def events_of(table: Table, roles: Roles, options: Options, *, has_points: bool 
 def payload_of(table: Table, options: Options) -> dict[str, Cells]:
     """Return each column as whatever all of its cells are."""
     return {
-        heading or unused("index", table): cells(
-            containers([cell or None for cell in column.cells])
-            or delimited.values(column, options.decimal)
-        )
+        heading or free_name("index", table): cells(guessed(column, options.decimal))
         for heading, column in table.items()
     }
 
@@ -126,6 +123,37 @@ def paired(markers: Track, firsts: Rows, lasts: Rows) -> Track:
         for name, values in pairing.columns_of_both(key, pairs, events.payload).items():
             events.payload[name] = cells(values)
     return events
+
+
+def standardized(markers: Track, place: str | None, data: Sequence[object] = ()) -> Track:
+    """Return the events of one stream, whose markers may each have some `data` in JSON.
+
+    `place` is what to call the stream in a message.
+    """
+    labels, seconds = markers.names().tolist(), clocks.in_seconds(markers.times)
+
+    def located(fault: Fault, row: int) -> Fault:
+        if markers.lines is None:
+            return fault.under(row)
+        return fault._replace(line=int(markers.lines[row]))
+
+    for row in np.flatnonzero(~(np.abs(seconds) < _LATEST)).tolist()[:1]:
+        message = f"the marker {short(labels[row])} is at {seconds[row]} s, on no clock"
+        raise FaultError(located(Fault("out-of-range", message), row))
+    counts = clocks.in_nanoseconds(markers.times).tolist()
+    spans, unmatched = pairing.pair(labels, counts, pairing.with_known(()))
+    parsed = list(map(read_marker_data, data))
+    with collecting_faults(None, place) as verdict:
+        verdict.log.extend(located(fault, row) for row, (_, fault) in enumerate(parsed) if fault)
+        for row, problem in sorted(unmatched.items()):
+            fault = pairing.unmatched_fault(labels[row], f"{seconds[row]} s", problem)
+            verdict.log.add(located(fault, row))
+    events = paired(markers, *np.array([spans.firsts, spans.lasts], np.intp))
+    events.labels = cells(spans.names)
+    if parsed:
+        for key, column in columns_of(pairing.data_of(spans, [own for own, _ in parsed])).items():
+            events.payload[free_name(key, events.payload)] = column
+    return events.take(clocks.time_order(events.times))
 
 
 def mark_unended(events: Track, is_unended: Sequence[bool]) -> None:
@@ -154,35 +182,7 @@ def selected(part: str, select: str | int, names: Iterable[str]) -> str:
     raise FaultError(Fault("missing-key", f"there is no {part} {short(select)}; {hint}{choices}"))
 
 
-_LATEST = 9e9  # In seconds. A clock that counts from 1970 is there in the year 2255.
-
-
-def standardized(markers: Track, place: str | None, data: Sequence[object] = ()) -> Track:
-    """Return the events of one stream, whose markers may each have some `data` in JSON.
-
-    `place` is what to call the stream in a message.
-    """
-    labels, seconds = markers.names().tolist(), clocks.in_seconds(markers.times)
-
-    def placed(fault: Fault, row: int) -> Fault:
-        if markers.lines is None:
-            return fault.under(row)
-        return fault._replace(line=int(markers.lines[row]))
-
-    for row in np.flatnonzero(~(np.abs(seconds) < _LATEST)).tolist()[:1]:
-        message = f"the marker {short(labels[row])} is at {seconds[row]} s, on no clock"
-        raise FaultError(placed(Fault("out-of-range", message), row))
-    counts = clocks.in_nanoseconds(markers.times).tolist()
-    spans, unmatched = pairing.pair(labels, counts, pairing.with_known(()))
-    parsed = list(map(read_marker_data, data))
-    with collecting_faults(None, place) as verdict:
-        verdict.log.extend(placed(fault, row) for row, (_, fault) in enumerate(parsed) if fault)
-        for row, problem in sorted(unmatched.items()):
-            fault = pairing.unmatched_fault(labels[row], f"{seconds[row]} s", problem)
-            verdict.log.add(placed(fault, row))
-    events = paired(markers, *np.array([spans.firsts, spans.lasts], np.intp))
-    events.labels = cells(spans.names)
-    if parsed:
-        for key, column in columns_of(pairing.data_of(spans, [own for own, _ in parsed])).items():
-            events.payload[unused(key, events.payload)] = column
-    return events.take(clocks.time_order(events.times))
+def _in_seconds(options: Options) -> Options:
+    """A tool's own times are seconds, however large, and whatever their heading says."""
+    is_own = "time" not in (options.columns or ())
+    return replace(options, time_unit=options.time_unit or "s") if is_own else options

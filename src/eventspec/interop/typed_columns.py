@@ -1,15 +1,14 @@
 """A track as arrays of one type each, for the libraries whose tables are typed, and back.
 
-Nested objects as flat columns, such as `stimulus_name`, and back.
+Each column gets its type from `cells.to_typed`, and a name that the library takes. Nested objects
+may be spread over flat columns, such as `stimulus_name`. A `Layout` says how to undo all of that.
 """
 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import chain, count
-from math import nan
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -20,6 +19,7 @@ from eventspec._core.findings.limits import EXACT_IN_A_FLOAT
 from eventspec._core.findings.messages import must_be, short
 from eventspec._core.models.plain import to_plain
 from eventspec._core.times import seconds_fault
+from eventspec.interop.cells import from_typed, to_typed
 from eventspec.timeline import clocks
 from eventspec.timeline.clocks import Times
 from eventspec.timeline.columns import (
@@ -32,7 +32,7 @@ from eventspec.timeline.columns import (
     to_columns,
 )
 from eventspec.timeline.headers import checksum
-from eventspec.timeline.notes import CellKind, Layout, StoredColumn, json_text, json_value
+from eventspec.timeline.notes import Layout, StoredColumn
 from eventspec.timeline.tracks import (
     MOST_COLUMNS,
     NULL,
@@ -44,9 +44,9 @@ from eventspec.timeline.tracks import (
     repeated,
 )
 
-Arrays = dict[str, NDArray[Any]]
-
-_INT64 = range(-(2**63), 2**63)
+Arrays: TypeAlias = dict[str, NDArray[Any]]
+Paths: TypeAlias = dict[str, list[str | None]]
+"""The keys that lead to each new column's values. None stands for each item of an array."""
 
 
 def to_table(
@@ -108,7 +108,7 @@ def to_arrays(
             plain = re.sub(r"\W", "_", name, flags=re.ASCII)
             choices = ["event_id" if name == "id" else plain, f"data_{plain}", f"data_{plain}_"]
             column = free_name(next(filter(is_free, choices)), taken)
-        kind, typed = ("list", values) if lists and _are_lists(values) else to_cells(values)
+        kind, typed = ("list", values) if lists and _are_lists(values) else to_typed(values)
         arrays[column] = (
             cells(typed) if kind in ("text", "json", "string", "list") else np.array(typed)
         )
@@ -126,56 +126,12 @@ def from_arrays(
         if column in stored:
             name, kind = stored[column]
             try:
-                values[name] = from_cells(kind, own)
+                values[name] = from_typed(kind, own, column)
             except FaultError as error:
-                fault = error.faults[0]
-                raise FaultError(fault._replace(path=(*place, *fault.path, column))) from None
+                raise FaultError(error.faults[0].under(*place)) from None
         else:
             name = free_name(column, names | columns.keys()) if column in names else column
             values[name] = [cell if cell == cell else None for cell in own]
-    return values
-
-
-def to_cells(values: Sequence[Any]) -> tuple[CellKind, list[Any]]:
-    """Return a column, in which None is an empty cell, in the plainest type that loses nothing.
-
-    The cells are all bool, all int, all float or all str. An empty one is NaN or the empty text.
-
-    >>> to_cells([3, None])
-    ('integer', [3.0, nan])
-    >>> to_cells(["left", None, [1, 2]])
-    ('json', ['"left"', '', '[1,2]'])
-    """
-    filled = [value for value in values if value is not None]
-    types, is_full = set(map(type, filled)), len(filled) == len(values)
-    # HDF5 and numpy end text at a zero byte.
-    is_text = types == {str} and not any("\0" in text for text in set(filled))
-    if is_text and (is_full or "" not in filled):
-        return "string" if "" in filled else "text", [value or "" for value in values]
-    if types == {bool} and is_full:
-        return "boolean", filled
-    if types == {int} and is_full and min(filled) in _INT64 and max(filled) in _INT64:
-        return "integer", filled
-    if types <= {int, float} and (types == {float} or all(map(_fits_a_float, filled))):
-        floats = [nan if value is None else float(value) for value in values]
-        if all(number == number for number in filled):
-            return "integer" if types == {int} else "number", floats
-        if is_full:
-            return "float", floats
-    return "json", ["" if value is None else json_text(value) for value in values]
-
-
-def from_cells(kind: CellKind, column: Iterable[Any]) -> list[Any]:
-    """Return the values of `to_cells`, from Python's own scalars, as `tolist()` gives them.
-
-    A cell that is not of this kind raises `FaultError`, with its row as the path.
-    """
-    values = []
-    for row, cell in enumerate(column):
-        try:
-            values.append(_value(kind, cell))
-        except FaultError as error:
-            raise FaultError(error.faults[0]._replace(path=(row,), line=None)) from None
     return values
 
 
@@ -240,34 +196,7 @@ def _are_lists(values: list[Any]) -> bool:
         return False
     items = list(chain.from_iterable(values))
     is_of_one_type = len(set(map(type, items))) == 1 and None not in items
-    return is_of_one_type and to_cells(items)[0] != "json"
-
-
-def _fits_a_float(number: float) -> bool:
-    return isinstance(number, float) or abs(number) <= EXACT_IN_A_FLOAT
-
-
-def _value(kind: CellKind, cell: Any) -> Any:
-    match kind, cell:
-        case _, None:
-            return None
-        case "text", str():
-            return cell or None
-        case "json", str():
-            return json_value(cell) if cell else None
-        case (
-            ("boolean", bool()) | ("float", int() | float()) | ("string", str()) | ("list", list())
-        ):
-            return cell
-        case "integer", float() if cell.is_integer():
-            return int(cell)
-        case "integer" | "number", int() | float():
-            return cell if cell == cell else None
-    raise FaultError(Fault("wrong-type", must_be(f"of the stored type {kind!r}", cell, "the cell")))
-
-
-Paths: TypeAlias = dict[str, list[str | None]]
-"""The keys that lead to each new column's values. None stands for each item of an array."""
+    return is_of_one_type and to_typed(items)[0] != "json"
 
 
 def unpacked(payload: dict[str, Cells]) -> tuple[dict[str, Cells], Paths]:

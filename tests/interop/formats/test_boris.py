@@ -67,6 +67,12 @@ def test_what_a_stop_says_is_kept_beside_what_its_start_says():
     assert (new["Image index"], new["end_Image index"]) == (25, 75)
 
 
+def test_a_stops_value_is_named_as_standardize_names_it_where_its_name_is_taken():
+    head = "Observation id,Subject,Behavior,Behavior type,Time,Comment,end_Comment"
+    [data] = payloads(f"{head}\na,m,groom,START,1,slow,own\na,m,groom,STOP,2,startled,\n")
+    assert (data["end_Comment"], data["end_end_Comment"]) == ("own", "startled")
+
+
 def test_states_with_other_modifiers_are_other_states():
     rows = ["left,START,1", "right,START,2", "left,STOP,3", "right,STOP,4"]
     content = tabular(*(f"a,m,hold,{row}" for row in rows))

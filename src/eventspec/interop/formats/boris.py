@@ -18,9 +18,9 @@ from eventspec._core.findings.messages import advise, counted, listed, option, s
 from eventspec._core.io.sniffing import HEAD_BYTES
 from eventspec._core.io.sources import Source, name_of, opened
 from eventspec._core.io.text import Text
+from eventspec._core.names import free_name
 from eventspec.interop import tools
 from eventspec.interop.adapter import Format, Options, Sample
-from eventspec.interop.flat_tables import unused
 from eventspec.interop.tools import Table, find
 from eventspec.timeline import clocks
 from eventspec.timeline.tracks import Timeline, Track
@@ -55,7 +55,7 @@ def _read(source: Source, options: Options) -> Timeline:
         message = advise(problem, "read a plain table with {}", option("format", "csv"))
         raise FaultError(Fault("missing-field", message, line=1))
     for heading, value in _preamble(head):
-        own = unused(heading, table)
+        own = free_name(heading, table)
         table[own] = table[kind]._replace(name=own, cells=[value] * len(table[kind].cells))
     if (name := find(table, _BEHAVIOR)) and "" in table[name].cells:
         problem = "but each event has a behaviour; remove a row that is no event, such as a total"

@@ -14,7 +14,7 @@ from eventspec.conversion.drivers import Convertible, Events
 from eventspec.conversion.flattening import flatten
 from eventspec.interop import tables
 from eventspec.interop.adapter import Format, Options, Output, Sample, read_as, write_as
-from eventspec.interop.flat_tables import notes_cells
+from eventspec.interop.tables.flat import notes_cells
 from eventspec.timeline.clocks import Origin
 from eventspec.timeline.columns import ends_of, notes_of
 from eventspec.timeline.notes import KEY, TableNotes
@@ -155,21 +155,25 @@ def _has_header(sample: Sample) -> bool:
 
 
 def _write(delimiter: str, timeline: Timeline, _: Source, options: Options) -> Output:
-    came = timeline.table
-    if came and came["format"] == "csv" and ("time" in came["units"]) == timeline.is_absolute:
+    original = timeline.table
+    if (
+        original
+        and original["format"] == "csv"
+        and ("time" in original["units"]) == timeline.is_absolute
+    ):
         timeline.table = None  # Its seconds have become dates, or its dates seconds.
     table, header = flatten(timeline)
-    table, came = tables.as_it_came(table, header, _DIALECT)
-    placed, notes = _placed(table, timeline, came), notes_of(table.notes)
-    columns, flat = tables.to_table(table, notes, placed, _is_reserved, _DIALECT, came)
-    is_idle = not came and "duration" in placed and not any(columns["duration"])
+    table, original = tables.in_original_order(table, header, _DIALECT)
+    by_role, notes = _role_columns(table, timeline, original), notes_of(table.notes)
+    columns, flat = tables.to_table(table, notes, by_role, _is_reserved, _DIALECT, original)
+    is_idle = not original and "duration" in by_role and not any(columns["duration"])
     if is_idle and not delimited.candidates("offset", columns):  # Which would be read as the end.
         del columns["duration"]
     if not len(table) and header.keys() & {"metadata", "loose"}:
         flat.names, flat.notes[0] = [None], {"placeholder": True}
         columns = {heading: [None] for heading in columns}
-    is_odd = any(flat.notes.values()) if came else _is_in_doubt(columns, delimiter)
-    if flat.names and (is_odd or flat.layout or _says_more(header, timeline, came)):
+    is_odd = any(flat.notes.values()) if original else _is_in_doubt(columns, delimiter)
+    if flat.names and (is_odd or flat.layout or _says_more(header, timeline, original)):
         flat.notes[0] |= {"header": header} | ({"layout": flat.layout} if flat.layout else {})
     columns |= notes_cells(flat)
     return delimited.table_blocks(
@@ -177,29 +181,39 @@ def _write(delimiter: str, timeline: Timeline, _: Source, options: Options) -> O
     )
 
 
-def _says_more(header: dict[str, Any], timeline: Timeline, came: TableNotes | None) -> bool:
+def _says_more(header: dict[str, Any], timeline: Timeline, original: TableNotes | None) -> bool:
     """Tell whether a header has anything that reading the bare table would not find again."""
-    if header.keys() - {"version", "source", "origin", "arbitrary", *(["table"] if came else ())}:
+    if header.keys() - {
+        "version",
+        "source",
+        "origin",
+        "arbitrary",
+        *(["table"] if original else ()),
+    }:
         return True
-    return timeline.source != "iguazu" if timeline.is_absolute else not came or "origin" in header
+    return (
+        timeline.source != "iguazu" if timeline.is_absolute else not original or "origin" in header
+    )
 
 
-def _placed(table: Track, timeline: Timeline, came: TableNotes | None) -> tables.Placed:
-    roles, units = (came["roles"], came["units"]) if came else ({}, {})
+def _role_columns(
+    table: Track, timeline: Timeline, original: TableNotes | None
+) -> tables.RoleColumns:
+    roles, units = (original["roles"], original["units"]) if original else ({}, {})
     is_dated = timeline.is_absolute
     has_ends = "end" in roles or (is_dated and "duration" not in roles)
     lengths = {"end": ends_of(table)} if has_ends else {"duration": table.lengths()}
-    placed: tables.Placed = {}
+    by_role: tables.RoleColumns = {}
     for role, times in ({"time": table.times} | lengths).items():
         heading = role if role != "time" else "begin" if is_dated else "onset"
         if is_dated and role != "duration":
-            placed[role] = heading, tables.date_cells(times, timeline.origin)
+            by_role[role] = heading, tables.date_cells(times, timeline.origin)
         else:
             unit = units.get(role, units.get("time", "s"))
             shortest = tables.is_logged(table, timeline)
-            placed[role] = heading, tables.numerals(times, unit, shortest=shortest)
+            by_role[role] = heading, tables.numerals(times, unit, shortest=shortest)
     name, id = ("name", None), ("id", None)
-    return {"id": id, "name": name} | placed if is_dated else placed | {"name": name, "id": id}
+    return {"id": id, "name": name} | by_role if is_dated else by_role | {"name": name, "id": id}
 
 
 def _is_reserved(name: str) -> bool:

@@ -20,9 +20,9 @@ from eventspec.conversion.drivers import Convertible, Events, exported, imported
 from eventspec.conversion.flattening import flatten, spread, unflatten
 from eventspec.conversion.processes import EVENT
 from eventspec.iguazu.times import read_time
-from eventspec.interop.flat_tables import (
+from eventspec.interop.cells import from_scalars, to_scalars
+from eventspec.interop.tables.flat import (
     FlatTable,
-    containers,
     from_instants,
     notes_cells,
     read_notes,
@@ -30,12 +30,11 @@ from eventspec.interop.flat_tables import (
     to_flat_table,
     zero_for_instants,
 )
-from eventspec.interop.typed_columns import from_cells
 from eventspec.timeline import clocks
 from eventspec.timeline.clocks import SECOND, Origin
 from eventspec.timeline.columns import notes_of, onsets_and_durations
 from eventspec.timeline.headers import stored_timeline
-from eventspec.timeline.notes import KEY, FlatLayout, json_text
+from eventspec.timeline.notes import KEY, FlatLayout
 from eventspec.timeline.tracks import Timeline, Track, cells, emptied, groups, records
 
 _RESERVED = frozenset({"onset", "duration", "description", "ch_names", "hed_string"})
@@ -176,14 +175,9 @@ def _take_channels(table: Track) -> list[list[str]]:
 def _extras(flat: FlatTable, header: dict[str, Any]) -> list[dict[str, Any]]:
     columns = {}
     for name, values in flat.cells.items():
-        if any(isinstance(value, list | dict) for value in values):
-            columns[name] = [value if value is None else json_text(value) for value in values]
-            if not containers(columns[name]):
-                flat.layout.setdefault("kinds", {})[name] = "json"
-        else:
-            columns[name] = values
-            if containers(values):
-                flat.layout.setdefault("kinds", {})[name] = "text"
+        kind, columns[name] = to_scalars(values)
+        if kind:
+            flat.layout.setdefault("kinds", {})[name] = kind
     # People read these, so only the first annotation of each name has the header.
     spread(header, flat.notes, (int(rows[0]) for rows in groups(flat.names).values()))
     for notes in flat.notes.values():
@@ -197,13 +191,7 @@ def _columns(extras: list[dict[str, Any]], layout: FlatLayout) -> dict[str, list
     columns = {}
     for name in dict.fromkeys(key for extra in extras for key in extra):
         values = [extra.get(name) for extra in extras]
-        kind = layout.get("kinds", {}).get(name)
-        try:
-            columns[name] = from_cells(kind, values) if kind == "json" else values
-        except FaultError as error:
-            raise FaultError(error.faults[0]._replace(path=(*error.faults[0].path, name))) from None
-        if kind is None and name != "id":
-            columns[name] = containers(values) or values
+        columns[name] = from_scalars(layout.get("kinds", {}).get(name), values, name)
     return columns
 
 

@@ -20,7 +20,7 @@ from eventspec._core import delimited
 from eventspec._core.delimited import UNNAMED, Column, folded
 from eventspec._core.findings.errors import warn
 from eventspec._core.findings.faults import Fault, FaultError
-from eventspec._core.findings.limits import DOCUMENT_BYTES, EXACT_IN_A_FLOAT, TABLE_ROWS
+from eventspec._core.findings.limits import DOCUMENT_BYTES, TABLE_ROWS
 from eventspec._core.findings.messages import counted, listed, printable, short
 from eventspec._core.io.sources import (
     Source,
@@ -38,11 +38,12 @@ from eventspec.conversion.flattening import flatten
 from eventspec.iguazu.times import out_of_range
 from eventspec.interop import tables
 from eventspec.interop.adapter import Format, Options, Output, Sample
-from eventspec.interop.flat_tables import to_flat_table
+from eventspec.interop.cells import as_json, from_typed, kind_of
+from eventspec.interop.tables.flat import to_flat_table
 from eventspec.timeline import clocks
 from eventspec.timeline.clocks import Times
 from eventspec.timeline.columns import ends_of, notes_of, onsets_and_durations
-from eventspec.timeline.notes import KEY, CellKind, ParquetNotes, from_text, json_text, json_value
+from eventspec.timeline.notes import KEY, CellKind, ParquetNotes, from_text, json_text
 from eventspec.timeline.tracks import MOST_COLUMNS, Timeline, cells, is_filled
 
 _ROLES = {"onset": "time", "begin": "time"} | {r: r for r in ("duration", "end", "name", "id")}
@@ -114,7 +115,7 @@ def _write(timeline: Timeline, _: Source, options: Options) -> Output:
         for heading, values in ({"name": flat.names} | flat.cells).items():
             if (kind := type_of(values)) is None:
                 flat.layout.setdefault("kinds", {})[heading] = "json"
-                values, kind = [None if v is None else json_text(v) for v in values], pa.string()
+                values, kind = as_json(values), pa.string()
             columns[heading] = pa.array(values, kind)
         rows = {str(row): own for row, own in notes.items() if own}
         check = _checksum(times, pa.chunked_array([columns["name"]]))
@@ -143,6 +144,7 @@ FORMAT = Format(
 
 
 _DEEPEST = 8  # Readers of Parquet limit nesting, and nobody queries so far down.
+_ARROW_TYPES = {"text": "string", "boolean": "bool", "integer": "int64", "number": "float64"}
 _PANDAS_INDEX = "__index_level_0__"
 
 
@@ -197,14 +199,9 @@ def dump(arrays: dict[str, Any], metadata: dict[str, str]) -> bytes:
 def type_of(values: list[Any], depth: int = 0) -> Any:
     """Return the type that holds all of these values exactly, or None if only JSON text does."""
     pa, types = arrow(), set(map(type, values)) - {type(None)}
-    if types <= {str} or types in ({bool}, {float}):
-        return pa.string() if types <= {str} else pa.bool_() if bool in types else pa.float64()
+    if (kind := kind_of(values)) != "json":
+        return pa.type_for_alias(_ARROW_TYPES[kind])
     filled = [value for value in values if value is not None]
-    if types <= {int, float}:
-        largest = max(abs(number) for number in filled if type(number) is int)
-        if types == {int}:
-            return pa.int64() if largest < 2**63 else None
-        return pa.float64() if largest <= EXACT_IN_A_FLOAT else None
     if depth < _DEEPEST and types == {list}:
         item = type_of(list(chain.from_iterable(filled)), depth + 1)
         return None if item is None else pa.list_(item)
@@ -270,7 +267,7 @@ def as_column(
         return column._replace(values=[cell or None for cell in column.without("nan").cells])
     values = _plain_values(heading, array, keeps_nan=is_ours)
     if kind == "json" and _is_text(array):
-        values = [text and _from_json(heading, row, text) for row, text in enumerate(values)]
+        values = from_typed(kind, values, heading)
     return column._replace(values=values)
 
 
@@ -307,15 +304,6 @@ def _plain_values(heading: str, array: Any, *, keeps_nan: bool) -> list[Any]:
         return to_plain(values)  # type: ignore[no-any-return]
     except (FaultError, ValueError, LookupError, OverflowError, TypeError):
         raise NoPlainFormError(heading) from None
-
-
-def _from_json(heading: str, row: int, text: str) -> Any:
-    try:
-        return json_value(text)
-    except FaultError as error:
-        problem = f"which was saved as JSON: {error.faults[0].message}"
-        message = f"the column {short(heading)} has {short(text)}, {problem}"
-        raise FaultError(Fault("syntax", message, (row, heading), row + 1)) from None
 
 
 def _texts(array: Any, missing: str | None) -> list[Any]:

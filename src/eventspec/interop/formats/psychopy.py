@@ -13,9 +13,9 @@ from eventspec._core.findings.faults import Fault, FaultError
 from eventspec._core.findings.limits import TABLE_ROWS
 from eventspec._core.findings.messages import advise, option, short
 from eventspec._core.io.sources import Source
+from eventspec._core.names import free_name
 from eventspec.interop import tables, tools
 from eventspec.interop.adapter import Format, Options, Sample
-from eventspec.interop.flat_tables import unused
 from eventspec.interop.tools import Table, find
 from eventspec.timeline import clocks
 from eventspec.timeline.tracks import Timeline, Track, cells, concatenated
@@ -78,7 +78,7 @@ def _read(source: Source, options: Options) -> Timeline:
     roles = dict(_ROLES)
     if options.columns:
         roles["name"] = delimited.heading_among(list(table), options.columns["name"])
-        events.payload[unused("component", table)] = events.names()
+        events.payload[free_name("component", table)] = events.names()
         events.labels = cells([cell or None for cell in table.pop(roles["name"]).cells])[rows]
     events.payload |= {key: own[rows] for key, own in tools.payload_of(table, options).items()}
     tools.mark_unended(events, (~clocks.is_known(events.lengths())).tolist())

@@ -25,9 +25,9 @@ from eventspec._core.findings.limits import DOCUMENT_BYTES, TABLE_ROWS
 from eventspec._core.findings.messages import advise, listed, option, printable, short
 from eventspec._core.io.sources import Source, name_of, opened, starts_as_gzip
 from eventspec._core.lazy import import_extra
+from eventspec._core.names import free_name
 from eventspec.interop import tools
 from eventspec.interop.adapter import Format, Options, Sample
-from eventspec.interop.flat_tables import unused
 from eventspec.interop.tools import standardized
 from eventspec.timeline.tracks import Timeline, Track, cells, concatenated, repeated
 
@@ -209,7 +209,7 @@ def _events(stream: _Stream, loaded: dict[str, Any], file: str | None) -> Track:
         if labels.get(number) == "data" and data is None:
             data = list(values)
         else:
-            key = unused(labels.get(number) or f"channel_{number}", markers.payload)
+            key = free_name(labels.get(number) or f"channel_{number}", markers.payload)
             markers.payload[key] = cells([None if value == "" else value for value in values])
     place = ", ".join(filter(None, [file, f"stream {short(stream.name)}"]))
     if any("\ufffd" in value for own in samples for value in own if isinstance(value, str)):

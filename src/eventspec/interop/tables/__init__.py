@@ -1,10 +1,10 @@
 """The one stack for tables of events in delimited text. Each format is a dialect of it.
 
 `_core.delimited` makes columns of text and finds their roles. `to_timeline` turns those into a
-track, and `to_table` turns a track into columns again.
+track, and `to_table` turns a track into columns again. Both go by way of a `flat` table, which
+holds all but the times, and `interop.cells` turns its values into cells and back.
 """
 
-from eventspec.interop.tables.cells import is_respelled
 from eventspec.interop.tables.reading import (
     Dialect,
     Stored,
@@ -14,9 +14,9 @@ from eventspec.interop.tables.reading import (
     to_timeline,
 )
 from eventspec.interop.tables.writing import (
-    Placed,
-    as_it_came,
+    RoleColumns,
     date_cells,
+    in_original_order,
     is_logged,
     numerals,
     to_table,
@@ -24,12 +24,11 @@ from eventspec.interop.tables.writing import (
 
 __all__ = [
     "Dialect",
-    "Placed",
+    "RoleColumns",
     "Stored",
-    "as_it_came",
     "date_cells",
+    "in_original_order",
     "is_logged",
-    "is_respelled",
     "numerals",
     "read_text",
     "roles_of",

@@ -19,9 +19,11 @@ from eventspec._core.findings.faults import Fault, FaultError
 from eventspec._core.findings.messages import advise, option, short
 from eventspec._core.io.sources import Source, name_of, opened
 from eventspec._core.io.text import Text
+from eventspec._core.names import free_name
 from eventspec.conversion.flattening import unflatten
 from eventspec.interop.adapter import Options
-from eventspec.interop.flat_tables import (
+from eventspec.interop.cells import from_text
+from eventspec.interop.tables.flat import (
     FlatTable,
     StandIn,
     from_flat_table,
@@ -29,9 +31,7 @@ from eventspec.interop.flat_tables import (
     payload_of,
     read_notes,
     stored_on,
-    unused,
 )
-from eventspec.interop.tables.cells import read_values
 from eventspec.timeline import clocks
 from eventspec.timeline.clocks import Rows, Times
 from eventspec.timeline.columns import Notes, notes_of
@@ -62,10 +62,10 @@ class Stored(NamedTuple):
     notes: Notes
 
     def roles(self, dialect: Dialect, headings: Iterable[str]) -> Roles | None:
-        came = (self.header or {}).get("table", {})
-        if came.get("format", "") != dialect.name:
+        original = (self.header or {}).get("table", {})
+        if original.get("format", "") != dialect.name:
             return None
-        return {role: heading for role, heading in came["roles"].items() if heading in headings}
+        return {role: heading for role, heading in original["roles"].items() if heading in headings}
 
 
 def read_text(
@@ -119,26 +119,24 @@ def to_timeline(
     """Return a table's rows as events. Each column that has no role is part of their payload."""
     header, layout, notes = stored or stored_in({})
     timeline = stored_timeline(header) if header else Timeline([])
-    came = (header or {}).get("table", {})
-    is_theirs = not header or came.get("format", "") == dialect.name
+    original = (header or {}).get("table", {})
+    is_theirs = not header or original.get("format", "") == dialect.name
     table = {h: c._replace(may_group_with_points=False) if header else c for h, c in table.items()}
     headings, timeline.roles = list(table), dict(roles)
     if "time" not in roles:
         raise FaultError(delimited.no_times(table))
     lines = table[roles["time"]].lines
-    known_units = came["units"] if header and is_theirs and not options.time_unit else {}
+    known_units = original["units"] if header and is_theirs and not options.time_unit else {}
     times, durations, units = _times_of(table, roles, options, timeline, known_units, bool(header))
     timeline.source = "iguazu" if timeline.is_absolute and not header else timeline.source
     timeline.natural = None if timeline.source else "pprox"
 
-    names = (
-        read_values(table.pop(roles["name"]), "text") if "name" in roles else [None] * len(lines)
-    )
+    names = from_text(table.pop(roles["name"]), "text") if "name" in roles else [None] * len(lines)
     own = _own_names(table, roles)
     flat = FlatTable(names, {}, notes, _under_own_names(layout, own))
     for heading, column in table.items():
         kind = layout.get("kinds", {}).get(heading)
-        flat.cells[own[heading]] = read_values(
+        flat.cells[own[heading]] = from_text(
             column._replace(name=own[heading]), kind, options.decimal
         )
     payload = payload_of(flat)
@@ -281,28 +279,30 @@ def _in_its_column(fault: Fault, begin: Column, end: Column | None) -> Fault:
     return fault._replace(message=message, path=(row, end.name))
 
 
-def _remember(came: TableNotes, own: dict[str, str], flat: FlatTable, track: Track) -> None:
+def _remember(original: TableNotes, own: dict[str, str], flat: FlatTable, track: Track) -> None:
     """Note what the events alone don't show of a table: other headings, and the rows' order."""
     payload = payload_of(flat)
-    keys = {h: payload.get(name, name) for h, name in own.items() if h != came["roles"].get("id")}
+    keys = {
+        h: payload.get(name, name) for h, name in own.items() if h != original["roles"].get("id")
+    }
     if renamed := {heading: key for heading, key in keys.items() if heading != key}:
-        came["keys"] = renamed
+        original["keys"] = renamed
     if empty := [heading for heading in own if not is_filled(flat.cells[own[heading]])]:
-        came["empty"] = empty
+        original["empty"] = empty
     if ((order := canonical_order(track)) != np.arange(len(track))).any():
-        came["order"] = np.argsort(order).tolist()
+        original["order"] = np.argsort(order).tolist()
 
 
 def _own_names(table: dict[str, Column], roles: Roles) -> dict[str, str]:
     """Return what each heading is called in the data: `ID` is `id`, and `Data` is `data`."""
-    names = {heading: heading or unused("index", table) for heading in table}
+    names = {heading: heading or free_name("index", table) for heading in table}
     for own in _OWN:
         alike = [heading for heading in table if delimited.folded(heading) == own]
         if alike and own not in table and alike[0] != roles.get("id"):
             names[alike[0]] = own
     if "id" in roles:
         if "id" in table:
-            names["id"] = unused("data.id", table)
+            names["id"] = free_name("data.id", table)
         names[roles["id"]] = "id"
     return names
 

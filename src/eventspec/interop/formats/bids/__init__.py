@@ -25,9 +25,10 @@ from eventspec.conversion.drivers import Convertible, Events, require_start
 from eventspec.conversion.flattening import flatten
 from eventspec.interop import tables
 from eventspec.interop.adapter import Format, Options, Output, read_as, write_as
-from eventspec.interop.flat_tables import notes_cells, zero_for_instants
+from eventspec.interop.cells import is_respelled
 from eventspec.interop.formats.bids import sidecars
 from eventspec.interop.formats.native import refuse_existing
+from eventspec.interop.tables.flat import notes_cells, zero_for_instants
 from eventspec.timeline import clocks
 from eventspec.timeline.clocks import Origin
 from eventspec.timeline.columns import notes_of
@@ -142,7 +143,7 @@ def _with_exact_texts(
                 kinds.setdefault(heading, "text")
     for heading, entry in sidecar.entries().items():
         is_open = heading in table and heading not in kinds and sidecars.has_levels(entry)
-        if is_open and tables.is_respelled(table[heading], options.decimal):
+        if is_open and is_respelled(table[heading], options.decimal):
             kinds[heading] = "text"
     return sidecar.layout | {"kinds": kinds} if kinds else sidecar.layout
 
@@ -177,19 +178,23 @@ def _missing(
     return FaultError(Fault("missing-field", message, (heading,), line=1))
 
 
-def _standardized(came: TableNotes) -> TableNotes | None:
+def _standardized(original: TableNotes) -> TableNotes | None:
     """Return a table's layout with its times as BIDS asks, unless their headings are taken."""
-    roles = came["roles"]
+    roles = original["roles"]
     usual = {"time": "onset", "duration": "duration", "end": "duration"}
     new = {roles[role]: heading for role, heading in usual.items() if role in roles}
-    headings = [new.get(heading, heading) for heading in came["headings"]]
+    headings = [new.get(heading, heading) for heading in original["headings"]]
     if len(set(headings)) < len(headings):
         return None
     roles = {r: h for r, h in roles.items() if r != "end"} | {
         "time": "onset",
         "duration": "duration",
     }
-    return came | {"headings": headings, "roles": roles, "units": {"time": "s", "duration": "s"}}
+    return original | {
+        "headings": headings,
+        "roles": roles,
+        "units": {"time": "s", "duration": "s"},
+    }
 
 
 def _write(timeline: Timeline, target: Source, options: Options) -> Output:
@@ -203,16 +208,16 @@ def _write(timeline: Timeline, target: Source, options: Options) -> Output:
     if timeline.table and timeline.table["format"] == _DIALECT.name:
         timeline.table = _standardized(timeline.table)
     table, header = flatten(timeline)
-    table, came = tables.as_it_came(table, header, _DIALECT)
+    table, original = tables.in_original_order(table, header, _DIALECT)
     notes = notes_of(table.notes)
     cells = {
         "time": tables.numerals(table.times, shortest=tables.is_logged(table, timeline)),
         "duration": tables.numerals(zero_for_instants(table, notes)),
     }
-    placed = {role: (heading, cells.get(role)) for role, heading in _ROLES.items()}
+    by_role = {role: (heading, cells.get(role)) for role, heading in _ROLES.items()}
     reserved = _RESERVED | ({"responsetime"} if _has_odd_response_time(table) else set())
     columns, flat = tables.to_table(
-        table, notes, placed, lambda name: delimited.folded(name) in reserved, _DIALECT, came
+        table, notes, by_role, lambda name: delimited.folded(name) in reserved, _DIALECT, original
     )
     columns |= notes_cells(flat)
     old = sidecars.for_writing(path)

@@ -16,7 +16,8 @@ from eventspec._core.findings.messages import advise, listed, must_be, option, s
 from eventspec._core.io.sources import AnyPath, is_storage_fault, name_of, split_name
 from eventspec._core.io.text import Text
 from eventspec._core.json.parsing import parse, parse_clean
-from eventspec.interop.flat_tables import are_row_notes, stored_on, unused
+from eventspec._core.names import free_name
+from eventspec.interop.tables.flat import are_row_notes, stored_on
 from eventspec.timeline.notes import KEY, FlatLayout, json_text, json_value
 from eventspec.timeline.tracks import Timeline
 
@@ -92,7 +93,7 @@ def for_writing(table: Path) -> Sidecar:
 
 def add_to_metadata(sidecar: Sidecar, timeline: Timeline) -> None:
     if entries := sidecar.entries():
-        timeline.metadata[unused(_METADATA_KEY, timeline.metadata)] = entries
+        timeline.metadata[free_name(_METADATA_KEY, timeline.metadata)] = entries
 
 
 def has_levels(entry: object) -> bool:

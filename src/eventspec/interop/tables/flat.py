@@ -5,7 +5,7 @@ does a writer store a layout for its columns, or a note on a row.
 """
 
 import re
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
@@ -14,6 +14,7 @@ import numpy as np
 
 from eventspec._core.findings.faults import Fault, FaultError
 from eventspec._core.findings.messages import short
+from eventspec._core.names import free_name
 from eventspec.timeline import clocks
 from eventspec.timeline.columns import Columns, NameTest, Notes, from_columns, to_columns
 from eventspec.timeline.headers import fullest_of, timeline_of
@@ -155,20 +156,6 @@ def stored_on(all_notes: Iterable[dict[str, Any]]) -> tuple[dict[str, Any] | Non
     return header, layout
 
 
-def containers(texts: Sequence[Any]) -> list[Any] | None:
-    """Return a column's arrays and objects, if every filled cell is the JSON text of one."""
-    if all(text is None or (isinstance(text, str) and text[:1] in ("[", "{")) for text in texts):
-        with suppress(FaultError):
-            return [text and json_value(text) for text in texts]
-    return None
-
-
-def unused(name: str, taken: Collection[str]) -> str:
-    while name in taken:
-        name += "_"
-    return name
-
-
 def _stand_ins(values: list[Any], stand_in: StandIn) -> list[tuple[int, str]]:
     """Put stand-ins in a column of text, and return the rows that got one, with their text."""
     if not set(map(type, values)) <= _TEXT:
@@ -186,7 +173,7 @@ def _with_headings(columns: Columns, headings: dict[str, str]) -> Columns:
         if key in headings and headings[key] not in taken:
             renamed[column] = headings[key]
         elif _UNPRINTABLE.search(column):
-            renamed[column] = unused("data." + _UNPRINTABLE.sub("_", column), taken)
+            renamed[column] = free_name("data." + _UNPRINTABLE.sub("_", column), taken)
         taken.add(renamed.get(column, column))
     return Columns(
         {renamed.get(column, column): values for column, values in columns.cells.items()},
