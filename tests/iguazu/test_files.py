@@ -175,7 +175,7 @@ def test_json_refuses_an_index_that_it_would_lose(tmp_path, table):
 
 
 def test_wrong_calls_are_not_bad_data(tmp_path, table):
-    with pytest.raises(ValueError, match="HDF5"):
+    with pytest.raises(ValueError, match=r"its own suffixes are \.h5, .*, \.json"):
         iguazu.write(table, tmp_path / "a.csv")
     with pytest.raises(FileNotFoundError):
         iguazu.read_frame(tmp_path / "absent.h5")

@@ -31,7 +31,7 @@ from eventspec._core.io.sources import (
 from eventspec._core.io.text import Text
 from eventspec.conversion import iguazu as _iguazu
 from eventspec.conversion import pprox as _pprox
-from eventspec.conversion.flattening import drop_untimed
+from eventspec.conversion.losses import Holds, leave_out, losses_of
 from eventspec.conversion.software_events import from_timeline, to_timeline
 from eventspec.iguazu import IguazuEvent, IguazuEvents
 from eventspec.iguazu.reading import STANDARD_KEY
@@ -50,6 +50,11 @@ to_frame = _iguazu.to_frame
 no_origin = _iguazu.no_origin
 to_document = _pprox.to_document
 
+HOLDS: dict[Format, Holds] = {
+    "pprox": Holds(),
+    "software-events": Holds(untimed=True),
+    "iguazu": Holds(),
+}
 _BUILDERS: dict[Format, Callable[[Timeline], Events]] = {
     "pprox": _pprox.from_timeline,
     "software-events": from_timeline,
@@ -77,26 +82,26 @@ def imported(
         return data
     timeline = as_timeline(data, origin)
     target = target or _natural_format(timeline)
-    holds_untimed = target == "software-events"
-    return exported(timeline, _BUILDERS[target], None, allow_loss, holds_untimed=holds_untimed)
+    return exported(timeline, _BUILDERS[target], HOLDS[target], None, allow_loss)
 
 
 def exported(
     data: Convertible | Timeline,
     build: Callable[[Timeline], T],
+    holds: Holds,
     origin: Origin,
     allow_loss: bool,
     name: str | None = None,
-    *,
-    holds_untimed: bool = False,
 ) -> T:
     """Return what an adapter builds of the data, unless that loses something."""
     with collector_paused():
         timeline = as_timeline(data, origin)
-        if not holds_untimed:
-            drop_untimed(timeline)
+        leave_out(timeline, holds)
         if not allow_loss:
             _settle(timeline.losses, allow_loss)  # Before the adapter touches a user's object.
+        if not holds.any_zero:
+            _require_start(timeline)
+        timeline.losses.extend(losses_of(timeline, holds))
         with collecting_faults(None, name):
             built = build(timeline)
     _settle(timeline.losses, allow_loss)
@@ -123,10 +128,11 @@ def as_models(data: Timeline | Events, format: Format) -> Events:
     return _BUILDERS[format](data) if isinstance(data, Timeline) else data
 
 
-def require_start(timeline: Timeline, subject: str) -> None:
-    """For a target whose times count from the start of a recording, which it does not store."""
+def _require_start(timeline: Timeline) -> None:
     if timeline.is_origin_arbitrary and not timeline.is_empty():
-        problem = f"{subject} from the start of the recording, and these events have only dates"
+        problem = (
+            "the format counts from the start of the recording, and these events have only dates"
+        )
         raise ValueError(advise(problem, "pass that start as {}", option("origin")))
 
 

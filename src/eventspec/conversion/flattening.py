@@ -15,7 +15,6 @@ from typing import Any
 
 import numpy as np
 
-from eventspec._core.findings.messages import counted, listed
 from eventspec.conversion.processes import (
     EVENT,
     OUTSIDE,
@@ -84,19 +83,6 @@ def on_every_row(header: dict[str, Any], notes: Notes, count: int) -> Cells:
     for row, own in notes.items():
         column[row] = own
     return column
-
-
-def drop_untimed(timeline: Timeline) -> None:
-    """Leave out the rows that have no time, for a target that has no place for them."""
-    for place, track in enumerate(timeline.tracks):
-        if track.views is None and not (known := clocks.is_known(track.times)).all():
-            names = listed(dict.fromkeys(track.names()[~known]))
-            count = counted(int((~known).sum()), "event")
-            lines = (
-                "" if track.lines is None else f", on line {listed(track.lines[~known].tolist())}"
-            )
-            timeline.losses.append(f"{count} with no timestamp, named {names}{lines}")
-            timeline.tracks[place] = track.take(known)
 
 
 def numbered_ids(names: Cells, ids: Cells | None = None) -> list[str]:

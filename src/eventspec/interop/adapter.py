@@ -1,20 +1,26 @@
-"""What an adapter for a file format is: one record, whose functions map between it and tracks."""
+"""What an adapter for a file format is: one record, whose functions map between it and tracks.
+
+A `Format` says how to recognize, read and write its files, and what they can hold. `read_as` and
+`write_as` put those functions into the drivers, which deal with `to`, `origin` and `allow_loss`.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple, TypeAlias
 
-from eventspec._core.delimited import DecimalMark, TimeUnit, check_decimal, check_roles
+from eventspec._core.delimited import DecimalMark, TimeUnit, check_decimal, check_roles, header_of
 from eventspec._core.findings.errors import collecting_faults
 from eventspec._core.io.names import refuse_other_suffix
 from eventspec._core.io.sources import Source, is_location, local_path, name_of, write_blocks
 from eventspec._core.io.text import Text
 from eventspec._core.models.plain import NanPolicy
 from eventspec.conversion.drivers import Convertible, Events, exported, imported
+from eventspec.conversion.losses import Holds
 from eventspec.timeline.clocks import Origin
+from eventspec.timeline.notes import KEY
 from eventspec.timeline.tracks import Timeline
 
 Output: TypeAlias = Iterable[bytes] | Callable[[], None]
@@ -43,33 +49,43 @@ class Options:
         check_decimal(self.decimal)
 
 
-class Sample(NamedTuple):
+@dataclass(frozen=True)
+class Sample:
     """A file whose format is to be told. `text.head` gives up to `HEAD_BYTES` of its start."""
 
     source: Source
     text: Text
     options: Options
+    known_headings: Collection[str]
+    """Those of all formats, by which a header is told from the titles above it."""
 
     def is_json_or_hdf5(self) -> bool:
         return self.text.head(1024).lstrip()[:1] in (b"{", b"[", b"\x89")
 
+    @cached_property
+    def headings(self) -> list[str]:
+        """Those of a tool's table. JSON, HDF5 and a table that we wrote have none."""
+        found = [] if self.is_json_or_hdf5() else header_of(self.text, (), self.known_headings)
+        return [] if KEY in found else found
+
 
 class Format(NamedTuple):
     name: str
+    """What `format` and `--to` take, and its key in `_core.io.names.SUFFIXES` if it has any."""
     title: str
     """What people call it."""
-    suffixes: tuple[str, ...]
-    """How the names of its files end, if that alone tells the format."""
     read: Callable[[Source, Options], Timeline | Events]
     write: Callable[[Any, Source, Options], Output] | None = None
     """It is given a `Timeline`, or one of the three formats its own models."""
+    holds: Holds = Holds()
     recognizes: Callable[[Sample], bool] | None = None
     """Whether a file's content is surely of this format, whatever its name says."""
+    headings: tuple[str, ...] = ()
+    """Those that mark the header of its tables, if `recognizes` looks at `Sample.headings`."""
     options: tuple[str, ...] = ()
     """Which of `columns`, `time_unit` and `select` it has a use for."""
     extra: str | None = None
-    holds_untimed: bool = False
-    """Whether it has a place for events with no time."""
+    """The extra that installs the library which it needs."""
 
 
 def read_as(format: Format, source: Source, options: Options, origin: Origin) -> Events:
@@ -85,8 +101,7 @@ def write_as(
         return format.write(timeline, target, options)
 
     check_target(format, target)
-    name, untimed = name_of(target), format.holds_untimed
-    put(exported(data, build, origin, options.allow_loss, name, holds_untimed=untimed), target)
+    put(exported(data, build, format.holds, origin, options.allow_loss, name_of(target)), target)
 
 
 def check_target(format: Format, target: Source) -> None:

@@ -1,4 +1,8 @@
-"""Every file format, and how to tell which one a file is of."""
+"""Every file format, and which one a file is of.
+
+What the user names comes first. Then each outside format is asked whether it recognizes the
+content, then the suffix counts, and last `_core.io.sniffing` tells the three formats apart.
+"""
 
 from __future__ import annotations
 
@@ -9,6 +13,7 @@ from importlib import import_module
 from eventspec._core.findings.errors import collecting_faults
 from eventspec._core.findings.faults import FaultError
 from eventspec._core.findings.messages import advise, option, short
+from eventspec._core.io.names import LINE_SUFFIXES, formats_named_by
 from eventspec._core.io.sniffing import HEAD_BYTES, named_format
 from eventspec._core.io.sources import (
     Source,
@@ -48,9 +53,10 @@ FORMATS = (
     _defined_in("toelis"),
     _defined_in("audacity"),
 )
-"""Of those that recognize a file, the first is taken. Failing that, the first with its suffix."""
+"""Of those that recognize a file, the first is taken."""
 
 NATIVE = FORMATS[:3]
+_HEADINGS = [heading for format in FORMATS for heading in format.headings]
 
 
 def named(name: str) -> Format:
@@ -72,12 +78,15 @@ def for_reading(source: Source, name: str | None, options: Options) -> Format:
     # Whoever reads a damaged file says what is wrong with it.
     with _text_of(source, options) as text, suppress(FaultError):
         text.head(HEAD_BYTES)  # It is kept, so that a URL is fetched once for all formats.
+    sample = Sample(source, text, options, _HEADINGS)
     for format in [native.MARKERS] if given else FORMATS:
         with suppress(FaultError), kept_in_place(source):
-            if format.recognizes and format.recognizes(Sample(source, text, options)):
+            if format.recognizes and format.recognizes(sample):
                 return format
-    if found := given or _by_suffix(name_of(source), FORMATS[len(NATIVE) :]):
-        return found
+    if given:
+        return given
+    if (by_name := _by_name(source)) and by_name not in NATIVE:  # Those share their suffixes.
+        return by_name
     with _text_of(source, options) as text, collecting_faults(None, name_of(source)):
         return named(named_format(text))
 
@@ -87,8 +96,8 @@ def for_writing(target: Source, name: str | None) -> Format:
     is_folder = is_location(target) and (
         as_path(target).is_dir() or not split_name(name_of(target))[1]
     )
-    format = named(name) if name else native.SOFTWARE_EVENTS if is_folder else None
-    if (format := format or _by_suffix(name_of(target), FORMATS)) is None:
+    format = named(name) if name else native.SOFTWARE_EVENTS if is_folder else _by_name(target)
+    if format is None:
         problem = f"the name {short(name_of(target) or '')} does not tell the format"
         raise ValueError(advise(problem, "give it with {}", option("to") or option("format")))
     if format.write is None:
@@ -98,9 +107,10 @@ def for_writing(target: Source, name: str | None) -> Format:
     return format
 
 
-def _by_suffix(name: str | None, formats: tuple[Format, ...]) -> Format | None:
-    ending = "".join(split_name(name)).lower()
-    return next((format for format in formats if ending.endswith(format.suffixes)), None)
+def _by_name(source: Source) -> Format | None:
+    if split_name(name_of(source))[1] in LINE_SUFFIXES:
+        return None  # It is as usual for a log as for a stream of pprox.
+    return next(map(named, formats_named_by(name_of(source))), None)
 
 
 @contextmanager

@@ -65,9 +65,8 @@ def test_all_but_the_times_is_refused_by_name(tmp_path):
     with pytest.raises(LossError) as refusal:
         interop.write_toelis(data, tmp_path / "unit.toe_lis")
     assert refusal.value.losses == [
-        "the collection's 'bird'",
-        "the trials' 'offset'",
-        "the marks 'height'",
+        "the metadata 'bird', 'offset'",
+        "the marks or payload keys 'height'",
     ]
     assert not list(tmp_path.iterdir())
     with pytest.warns(EventspecWarning, match="'bird'"):
@@ -75,9 +74,9 @@ def test_all_but_the_times_is_refused_by_name(tmp_path):
 
 
 def test_the_names_of_units_and_of_events_are_losses():
-    with pytest.raises(LossError, match="the trials' 'unit'"):
+    with pytest.raises(LossError, match="the metadata 'unit'"):
         written(collection({"events": [], "unit": "a"}, {"events": [], "unit": "b"}))
-    with pytest.raises(LossError, match="the trials' 'name'"):
+    with pytest.raises(LossError, match="the names 'Lick'"):
         written([SoftwareEvent(name="Lick", timestamp=1)])
 
 

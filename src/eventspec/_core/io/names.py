@@ -64,10 +64,10 @@ def refuse_other_suffix(name: str | None, format: str) -> None:
     """Refuse to write a format under a name by which it would be taken for another."""
     named, suffix = formats_named_by(name), split_name(name)[1]
     if named and format not in named and suffix not in _ALSO_TRUE_OF.get(format, ()):
-        own = " or ".join(SUFFIXES.get(format, ())[:2]) or "something else"
+        own = ", ".join(SUFFIXES.get(format, ())) or "none"
         raise ValueError(
             f"{name}: a {suffix} file is taken for {named[-1]}, so {format} is not written "
-            f"under that name; end it in {own}"
+            f"under that name; its own suffixes are {own}"
         )
 
 

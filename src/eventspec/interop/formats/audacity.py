@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -11,25 +11,22 @@ import numpy as np
 from eventspec._core import delimited
 from eventspec._core.delimited import Column, DecimalMark, Row
 from eventspec._core.findings.faults import Fault, FaultError
-from eventspec._core.findings.messages import advise, counted, listed, option, short
+from eventspec._core.findings.messages import advise, listed, option, short
 from eventspec._core.io.sources import Source, name_of, opened
 from eventspec._core.io.text import Text
-from eventspec.conversion.drivers import Convertible, Events, require_start
-from eventspec.conversion.flattening import numbered_ids
-from eventspec.conversion.processes import to_processes, to_tracks
-from eventspec.iguazu.times import time_text
+from eventspec.conversion.drivers import Convertible, Events
+from eventspec.conversion.losses import Holds
+from eventspec.conversion.processes import to_tracks
 from eventspec.interop import tables
 from eventspec.interop.adapter import Format, Options, Output, read_as, write_as
 from eventspec.timeline import clocks
 from eventspec.timeline.clocks import Origin, is_duration
 from eventspec.timeline.columns import ends_of, note_order, noted_order
-from eventspec.timeline.notes import KEY
 from eventspec.timeline.tracks import (
     Timeline,
     Track,
     cells,
     concatenated,
-    emptied,
     is_filled,
     kind_of,
     repeated,
@@ -178,16 +175,15 @@ def _column(name: str, rows: Iterable[Row], position: int) -> Column:
 
 
 def _write(timeline: Timeline, _: Source, options: Options) -> Output:
-    require_start(timeline, "labels count")
-    if timeline.origin is not None and not timeline.is_origin_given:
-        timeline.losses.append(f"the origin {time_text(timeline.origin)}")
-    if timeline.metadata:
-        timeline.losses.append(f"the metadata {listed(timeline.metadata)}")
-    parts = [*_without_trials(timeline), *(t for t in timeline.tracks if t.views is None)]
+    parts = [_as_labels(track) for track in timeline.tracks if track.views is not None]
+    parts += (track for track in timeline.tracks if track.views is None)
     table = concatenated(parts)
     if len(parts) != 1 or not timeline.has_views():
         table = table.take(noted_order(table.times, table.notes))
-    timeline.losses.extend(_losses(table))
+    names = dict.fromkeys(name for name in table.names() if name is not None)
+    if altered := [name for name in names if not name or _BREAKS.search(name)]:
+        reason = "as a label is one line without tabs, or none"
+        timeline.losses.append(f"the exact text of {listed(altered)}, {reason}")
     ends = ends_of(table)
     starts, stops = (
         map(_padded, tables.numerals(times))
@@ -199,56 +195,15 @@ def _write(timeline: Timeline, _: Source, options: Options) -> Output:
     return ["".join(map(_lines, starts, stops, table.names(), table.payloads())).encode()]
 
 
-def _without_trials(timeline: Timeline) -> Iterator[Track]:
-    """Yield the events alone, without the marks that gave them their names and ends."""
-    processes = to_processes(timeline).processes
-    if len(processes) > 1:
-        timeline.losses.append(f"the division into {counted(len(processes), 'trial')}")
-    if keys := dict.fromkeys(key for p in processes for key in p.metadata if key != KEY):
-        timeline.losses.append(f"the metadata {listed(keys)}")
-    for track in timeline.tracks:
-        if track.views is None:
-            continue
-        table = track.take(track.views[0].rows if len(processes) == 1 else np.arange(len(track)))
-        labels = table.payload.get("label", repeated(None, len(table)))
-        table.labels = cells(
-            [(label or None) if isinstance(label, str) else track.name for label in labels]
-        )
-        used = {
-            "label": [isinstance(c, str) for c in labels],
-            "duration": clocks.is_known(table.lengths()),
-        }
-        table.payload |= {
-            k: emptied(table.payload[k], np.array(used[k], bool))
-            for k in used
-            if k in table.payload
-        }
-        table.durations = clocks.without(table.lengths(), table.lengths() == 0)
-        yield table
-
-
-def _losses(table: Track) -> Iterator[str]:
-    payloads = [data for data in table.payloads() if data is not None]
-    keys = (k for p in payloads if isinstance(p, dict) for k in p if not _is_frequency(k, p[k]))
-    if lost := dict.fromkeys(keys):
-        yield f"the marks or payload keys {listed(lost)}"
-    if count := sum(not isinstance(payload, dict) for payload in payloads):
-        yield f"the payload of {counted(count, 'event')}"
-    if fields := [name for name, column in table.fields.items() if is_filled(column)]:
-        yield f"the fields {listed(fields)}"
-    if table.ids is not None:  # Reading the labels would number each name again.
-        pairs = zip(table.ids, numbered_ids(table.names()), strict=True)
-        if chosen := [id for id, numbered in pairs if id not in (None, numbered)]:
-            yield f"the ids {listed(chosen)}"
-    if count := int((table.lengths() == 0).sum()):
-        yield f"the end of {counted(count, 'sequence')} of no length"
-    names = dict.fromkeys(name for name in table.names() if name is not None)
-    if altered := [name for name in names if not name or _BREAKS.search(name)]:
-        yield f"the exact text of {listed(altered)}, as a label is one line without tabs, or none"
-
-
-def _is_frequency(key: str, value: object) -> bool:
-    return key in _BAND and (value is None or is_duration(value))
+def _as_labels(track: Track) -> Track:
+    """Return the events of point processes, named by their mark `label`."""
+    views = track.views or []
+    table = track.take(views[0].rows if len(views) == 1 else np.arange(len(track)))
+    labels = table.payload.get("label", repeated(None, len(table)))
+    table.labels = cells(
+        [(text or None) if isinstance(text, str) else track.name for text in labels]
+    )
+    return table
 
 
 def _lines(start: str, stop: str, name: str | None, data: Any) -> str:
@@ -264,4 +219,15 @@ def _padded(seconds: str) -> str:
     return f"{whole}.{fraction:0<6}"
 
 
-FORMAT = Format("audacity", "Audacity labels", (".txt",), _read, _write)
+_FREQUENCIES = dict.fromkeys(_BAND, lambda hertz: hertz is None or is_duration(hertz))
+_HOLDS = Holds(
+    any_zero=False,
+    origin=False,
+    metadata=False,
+    trials=False,
+    ends_of_no_length=False,
+    fields=False,
+    marks={"label": lambda text: isinstance(text, str), "duration": is_duration, **_FREQUENCIES},
+    payloads=_FREQUENCIES,
+)
+FORMAT = Format("audacity", "Audacity labels", _read, _write, _HOLDS)

@@ -28,7 +28,7 @@ from eventspec.timeline.tracks import Timeline, Track
 _OBSERVATION, _SUBJECT, _BEHAVIOR = "Observation id", "Subject", "Behavior"
 _TYPES = ("Behavior type", "Status")  # The second is that of tabular exports before version 8.
 _STARTS, _STOPS = ("Start (s)", "Start"), ("Stop (s)", "Stop")
-_HINTS = (_SUBJECT, _BEHAVIOR, *_TYPES, "Time", *_STARTS)
+_HEADINGS = (_SUBJECT, _BEHAVIOR, *_TYPES, "Time", *_STARTS)
 _MODIFIER = re.compile(r"modifiers?#?\d*")
 _PREAMBLE = re.compile(
     rb'"?Observation id"? *([,;\t]).*?[\r\n](?="?Time"? *\1[^\r\n]*Behavior)', re.I | re.S
@@ -36,7 +36,7 @@ _PREAMBLE = re.compile(
 
 
 def _recognizes(sample: Sample) -> bool:
-    headings = tools.headings_in(sample, _HINTS)
+    headings = sample.headings
     needed = ([_SUBJECT], [_BEHAVIOR], _TYPES, ["Time", *_STARTS])
     # Anybody's table may have a status, so that alone does not tell an old export.
     signs: tuple[str, ...] = (_TYPES[0], "Media file path", "Total length")
@@ -49,7 +49,7 @@ def _read(source: Source, options: Options) -> Timeline:
     with opened(source) as file:
         text = Text(file, name_of(source), options.encoding)
         head = text.head(HEAD_BYTES)
-        table = tools.ungrouped(delimited.read_table(text, (), hints=_HINTS, guarded=False))
+        table = tools.ungrouped(delimited.read_table(text, (), hints=_HEADINGS, guarded=False))
     if not (kind := find(table, *_TYPES)):
         problem = f"there is no column {listed(_TYPES)}, one of which BORIS writes"
         message = advise(problem, "read a plain table with {}", option("format", "csv"))
@@ -167,5 +167,11 @@ def _unended(events: Track, is_unended: list[bool]) -> Iterator[Fault]:
         yield Fault("missing-field", message, line=int(events.lines[row]), repair=repair)
 
 
-_OPTIONS = ("columns", "time_unit", "select")
-FORMAT = Format("boris", "BORIS events", (), _read, recognizes=_recognizes, options=_OPTIONS)
+FORMAT = Format(
+    "boris",
+    "BORIS events",
+    _read,
+    recognizes=_recognizes,
+    headings=_HEADINGS,
+    options=("columns", "time_unit", "select"),
+)

@@ -243,5 +243,5 @@ def _is_in_doubt(columns: dict[str, Any], delimiter: str) -> bool:
 
 
 _OPTIONS = ("columns", "time_unit")
-CSV = Format("csv", "CSV", (".csv",), _read, partial(_write, ","), _has_header, _OPTIONS)
-TSV = Format("tsv", "TSV", (".tsv",), _read, partial(_write, "\t"), options=_OPTIONS)
+CSV = Format("csv", "CSV", _read, partial(_write, ","), recognizes=_has_header, options=_OPTIONS)
+TSV = Format("tsv", "TSV", _read, partial(_write, "\t"), options=_OPTIONS)

@@ -18,6 +18,7 @@ from eventspec._core.models.plain import to_plain
 from eventspec._core.times import NO_TIME, seconds_fault
 from eventspec.conversion.drivers import Convertible, Events, exported, imported
 from eventspec.conversion.flattening import flatten, spread, unflatten
+from eventspec.conversion.losses import Holds
 from eventspec.conversion.processes import EVENT
 from eventspec.iguazu.times import read_time
 from eventspec.interop.cells import from_scalars, to_scalars
@@ -56,7 +57,8 @@ def to_mne(data: Convertible, *, origin: Origin = None, allow_loss: bool = False
     >>> annotations.description.tolist(), annotations.onset.tolist(), annotations.extras[0]["hertz"]
     (['Tone'], [1.5], 440)
     """
-    return exported(data, partial(_annotations, import_extra("mne", "mne")), origin, allow_loss)
+    build = partial(_annotations, import_extra("mne", "mne"))
+    return exported(data, build, Holds(metadata_alone=False), origin, allow_loss)
 
 
 def from_mne(
@@ -81,10 +83,6 @@ def from_mne(
 
 def _annotations(mne: Any, timeline: Timeline) -> Any:
     table, header = flatten(timeline)
-    if timeline.metadata and not len(table):
-        timeline.losses.append(
-            f"the metadata {listed(timeline.metadata)}, as no annotation can hold it"
-        )
     orig_time = _count_from_orig_time(table, timeline.origin)
     notes = notes_of(table.notes)
     onsets, _ = onsets_and_durations(table, notes)

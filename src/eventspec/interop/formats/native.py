@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import tempfile
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ from eventspec import iguazu, pprox, software_events
 from eventspec._core.findings.messages import advise, option
 from eventspec._core.findings.rules import Format as Native
 from eventspec._core.io.atomic import write_atomically
-from eventspec._core.io.names import HDF5_SUFFIXES, formats_named_by
+from eventspec._core.io.names import formats_named_by
 from eventspec._core.io.sources import (
     Source,
     is_location,
@@ -20,7 +21,7 @@ from eventspec._core.io.sources import (
     split_name,
     write_blocks,
 )
-from eventspec.conversion.drivers import Events, as_models, read_events, to_frame
+from eventspec.conversion.drivers import HOLDS, Events, as_models, read_events, to_frame
 from eventspec.iguazu.markers.reading import is_marker_file
 from eventspec.iguazu.reading import STANDARD_KEY
 from eventspec.interop.adapter import Format, Options, Output, Sample
@@ -99,22 +100,16 @@ def _replace_logs(events: list[Any], target: Source, force: bool) -> None:
             write_atomically(path / file.name, [file.read_bytes()])
 
 
-_PPROX_SUFFIXES = (".pprox", ".json", ".yaml", ".yml", ".edn", ".bson")
+def _native(name: Native, title: str, write: Callable[[Any, Source, Options], Output]) -> Format:
+    return Format(name, title, partial(_read, name), write, HOLDS[name])
 
-PPROX = Format("pprox", "pprox", _PPROX_SUFFIXES, partial(_read, "pprox"), _write_pprox)
-IGUAZU = Format("iguazu", "Iguazu", HDF5_SUFFIXES, partial(_read, "iguazu"), _write_iguazu)
-SOFTWARE_EVENTS = Format(
-    "software-events",
-    "software events",
-    (),
-    partial(_read, "software-events"),
-    _write_logs,
-    holds_untimed=True,
-)
+
+PPROX = _native("pprox", "pprox", _write_pprox)
+IGUAZU = _native("iguazu", "Iguazu", _write_iguazu)
+SOFTWARE_EVENTS = _native("software-events", "software events", _write_logs)
 MARKERS = Format(
     "markers",
     "raw markers",
-    (),
     _read_markers,
     recognizes=_holds_markers,
     options=("columns", "time_unit"),

@@ -18,7 +18,7 @@ from eventspec.timeline.tracks import Timeline
 
 _BESIDE_A_SIGNAL = {"time": "Event Date", "duration": "Event Duration", "name": "Event Id"}
 _ALONE = {"time": "Time (s)", "duration": "Duration", "name": "Identifier"}
-_HINTS = (*_BESIDE_A_SIGNAL.values(), *_ALONE.values())
+_HEADINGS = (*_BESIDE_A_SIGNAL.values(), *_ALONE.values())
 _FIRST_HEADING = re.compile(rb'"?Time:\d+(Hz|x)', re.IGNORECASE)
 _EVENT_ID = re.compile(rb'([,;\t]) *"?Event Id\b', re.IGNORECASE)
 
@@ -26,7 +26,7 @@ _EVENT_ID = re.compile(rb'([,;\t]) *"?Event Id\b', re.IGNORECASE)
 def _recognizes(sample: Sample) -> bool:
     if _FIRST_HEADING.match(sample.text.head(32)):  # The header of a spectrum can be very long.
         return True
-    headings = tools.headings_in(sample, _HINTS)
+    headings = sample.headings
     if all(find(headings, name) for name in _BESIDE_A_SIGNAL.values()):
         return len(list(filter(None, headings))) == 3 or bool(find(headings, "Epoch", "End Time"))
     return all(find(headings, name) for name in _ALONE.values())
@@ -36,7 +36,7 @@ def _read(source: Source, options: Options) -> Timeline:
     with opened(source) as file:
         lines = _without_samples(Text(file, name_of(source), options.encoding))
         content = io.BytesIO(b"".join(within_document_limit(lines)))
-    table = tables.read_text(content, replace(options, encoding=None), _HINTS, guarded=False)
+    table = tables.read_text(content, replace(options, encoding=None), _HEADINGS, guarded=False)
     table = tools.ungrouped(table)
     has_signal = bool(find(table, "Event Id") and find(table, "Event Date"))
     usual = {r: find(table, n) for r, n in (_BESIDE_A_SIGNAL if has_signal else _ALONE).items()}
@@ -86,5 +86,11 @@ def _split(table: Table, joined: list[str]) -> Table:
     return table | {heading: table[heading]._replace(cells=parts[heading]) for heading in joined}
 
 
-_OPTIONS = ("columns", "time_unit")
-FORMAT = Format("openvibe", "OpenViBE", (), _read, recognizes=_recognizes, options=_OPTIONS)
+FORMAT = Format(
+    "openvibe",
+    "OpenViBE",
+    _read,
+    recognizes=_recognizes,
+    headings=_HEADINGS,
+    options=("columns", "time_unit"),
+)

@@ -35,6 +35,7 @@ from eventspec._core.lazy import import_extra
 from eventspec._core.models.plain import to_plain
 from eventspec._core.times import NO_TIME
 from eventspec.conversion.flattening import flatten
+from eventspec.conversion.losses import Holds
 from eventspec.iguazu.times import out_of_range
 from eventspec.interop import tables
 from eventspec.interop.adapter import Format, Options, Output, Sample
@@ -133,13 +134,12 @@ def _is_parquet(sample: Sample) -> bool:
 FORMAT = Format(
     "parquet",
     "Parquet",
-    (".parquet", ".pq"),
     _read,
     _write,
+    Holds(untimed=True),
     _is_parquet,
     options=("columns", "time_unit"),
     extra="parquet",
-    holds_untimed=True,
 )
 
 

@@ -23,12 +23,12 @@ from eventspec.timeline.tracks import Timeline, Track, cells, concatenated
 _STARTED, _STOPPED = ".started", ".stopped"
 _OF_A_SESSION = ("psychopyVersion", "expName")
 _SIGNS = (*_OF_A_SESSION, "frameRate", "thisRow.t")
-_HINTS = (*_SIGNS, "participant")
+_HEADINGS = (*_SIGNS, "participant")
 _ROLES = {"time": f"*{_STARTED}", "end": f"*{_STOPPED}"}
 
 
 def _recognizes(sample: Sample) -> bool:
-    headings = tools.headings_in(sample, _HINTS)
+    headings = sample.headings
     has_loops = any(heading.lower().endswith((".thisn", ".thisrepn")) for heading in headings)
     if not (has_loops or find(headings, *_SIGNS)):
         return False
@@ -43,7 +43,7 @@ def _components(headings: list[str]) -> dict[str, str]:
 
 
 def _read(source: Source, options: Options) -> Timeline:
-    table = tables.read_text(source, options, _HINTS, guarded=False)
+    table = tables.read_text(source, options, _HEADINGS, guarded=False)
     table = {h: column.without("None") for h, column in tools.ungrouped(table).items()}
     _refuse_totals(table, options)
     if (options.columns or {}).keys() - {"name"}:
@@ -150,5 +150,11 @@ def _rows_without_events(table: Table, used: set[int]) -> Iterator[Fault]:
             yield Fault("missing-field", message, line=line, repair="The row was left out.")
 
 
-_OPTIONS = ("columns", "time_unit", "select")
-FORMAT = Format("psychopy", "PsychoPy data", (), _read, recognizes=_recognizes, options=_OPTIONS)
+FORMAT = Format(
+    "psychopy",
+    "PsychoPy data",
+    _read,
+    recognizes=_recognizes,
+    headings=_HEADINGS,
+    options=("columns", "time_unit", "select"),
+)

@@ -13,20 +13,22 @@ from eventspec.timeline.tracks import Timeline
 
 _BEGIN, _END, _DELTA = "Begin Time (s)", "End Time (s)", "Delta Time (s)"
 _SIGNS = ("Selection", "View", "Low Freq (Hz)")
-_HINTS = (_BEGIN, _END, *_SIGNS)
+_HEADINGS = (_BEGIN, _END, *_SIGNS)
 _USUAL_NAMES = ("Annotation", "Common Name", "Species", "Label", "Name", "Class", "Call Type")
 _MEASUREMENT = re.compile(r"selection|view|channel|(begin|end)(file|path|date|clock|hour).*|.*\)")
 """Raven's own columns, once folded. Most end in their unit."""
 
 
 def _recognizes(sample: Sample) -> bool:
-    headings = tools.headings_in(sample, _HINTS)
+    headings = sample.headings
     return bool(find(headings, _BEGIN) and find(headings, *_SIGNS))
 
 
 def _read(source: Source, options: Options) -> Timeline:
     # Raven quotes nothing, and may leave out the empty annotations at the end of a row.
-    table = tables.read_text(source, options, _HINTS, guarded=False, multiline=False, padded=True)
+    table = tables.read_text(
+        source, options, _HEADINGS, guarded=False, multiline=False, padded=True
+    )
     table = tools.ungrouped(table)
     begin, end, delta = (find(table, name) for name in (_BEGIN, _END, _DELTA))
     roles = tools.roles_of(table, options, time=begin, end=end, duration=delta)
@@ -76,5 +78,10 @@ def _by_selection(table: Table) -> Table:
 
 
 FORMAT = Format(
-    "raven", "Raven selections", (), _read, recognizes=_recognizes, options=("columns", "time_unit")
+    "raven",
+    "Raven selections",
+    _read,
+    recognizes=_recognizes,
+    headings=_HEADINGS,
+    options=("columns", "time_unit"),
 )

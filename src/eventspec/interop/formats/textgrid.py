@@ -169,5 +169,6 @@ def _table(tiers: list[_Tier], options: Options) -> Table:
     }
 
 
-_OPTIONS = ("columns", "select")
-FORMAT = Format("textgrid", "TextGrid", (".textgrid",), _read, None, _recognizes, _OPTIONS)
+FORMAT = Format(
+    "textgrid", "TextGrid", _read, recognizes=_recognizes, options=("columns", "select")
+)

@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Iterator
 from math import isfinite
-from typing import Any
 
 from eventspec._core.findings.errors import collecting_faults
 from eventspec._core.findings.faults import Fault, FaultError
@@ -15,10 +13,10 @@ from eventspec._core.io.text import Text
 from eventspec._core.lazy import import_extra
 from eventspec._core.times import scaled
 from eventspec.conversion.drivers import Convertible, Events, to_document
+from eventspec.conversion.losses import Holds
 from eventspec.conversion.processes import UNIT, to_tracks
 from eventspec.interop.adapter import Format, Options, Output, read_as, write_as
 from eventspec.timeline.clocks import Origin
-from eventspec.timeline.notes import KEY
 from eventspec.timeline.tracks import Timeline, groups
 
 
@@ -90,13 +88,7 @@ def _read(source: Source, options: Options) -> Timeline:
 
 def _write(timeline: Timeline, _: Source, options: Options) -> Output:
     toelis = import_extra("toelis", "toelis")
-    if spikes := [track for track in timeline.tracks if track.kind == "spikes"]:
-        others = (t for t in timeline.tracks if t.kind != "spikes")
-        if names := dict.fromkeys(name for track in others for name in track.names()):
-            timeline.losses.append(f"the events {listed(names)}, which are not spikes")
-        timeline.tracks = spikes
-    metadata = to_document(timeline)
-    trials = metadata.pop("pprox")
+    trials = to_document(timeline)["pprox"]
     whose = (trial[UNIT] if type(trial.get(UNIT)) in (str, int) else None for trial in trials)
     positions = [rows.tolist() for rows in groups(whose).values()] or [[]]
     if len(counts := {len(unit) for unit in positions}) > 1:
@@ -104,7 +96,6 @@ def _write(timeline: Timeline, _: Source, options: Options) -> Output:
             "every unit of a toe_lis file has the same number of trials, but these have "
             f"{listed(sorted(counts))}; write each unit to a file of its own"
         )
-    timeline.losses += _beyond_times(metadata, trials, positions)
     units = [[_milliseconds(trials[n]["events"]) for n in unit] for unit in positions]
     if coarse := sum(_is_blurred(time) for trial in trials for time in trial["events"]):
         timeline.losses.append(
@@ -124,23 +115,6 @@ def _milliseconds(times: list[float]) -> list[float]:
 
 def _is_blurred(time: float) -> bool:
     return abs(time) > 1e6 and abs(float(scaled(float(scaled(time, 3)), -3)) - time) > 1e-9
-
-
-def _beyond_times(
-    metadata: dict[str, Any], trials: list[dict[str, Any]], positions: list[list[int]]
-) -> Iterator[str]:
-    if KEY in metadata:
-        yield "the notes that lead back to the data's first format"
-    if names := [n for n in metadata if n != KEY]:
-        yield f"the collection's {listed(names)}"
-    kept = {"events", "marks", *([KEY] if KEY in metadata else [])}
-    numbers = [number for number, unit in enumerate(positions) for _ in unit]
-    if len(positions) > 1 and [trial.get(UNIT) for trial in trials] == numbers:
-        kept.add(UNIT)
-    if fields := dict.fromkeys(name for trial in trials for name in trial if name not in kept):
-        yield f"the trials' {listed(fields)}"
-    if marks := dict.fromkeys(name for trial in trials for name in trial.get("marks", ())):
-        yield f"the marks {listed(marks)}"
 
 
 def _check_layout(lines: list[str]) -> None:
@@ -182,4 +156,7 @@ def _number(lines: list[str], line: int, subject: str) -> float:
         raise FaultError(Fault("syntax", message, line=line)) from None
 
 
-FORMAT = Format("toelis", "toe_lis", (".toe_lis", ".toe"), _read, _write, extra="toelis")
+_HOLDS = Holds(
+    origin=False, metadata=False, names=False, ends=False, fields=False, marks={}, payloads={}
+)
+FORMAT = Format("toelis", "toe_lis", _read, _write, _HOLDS, extra="toelis")

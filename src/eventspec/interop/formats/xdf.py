@@ -222,4 +222,4 @@ def _label(value: str | float) -> str | None:
     return str(int(value) if isinstance(value, float) and value.is_integer() else value) or None
 
 
-FORMAT = Format("xdf", "XDF", (".xdf", ".xdfz"), _read, None, _recognizes, ("select",), "xdf")
+FORMAT = Format("xdf", "XDF", _read, recognizes=_recognizes, options=("select",), extra="xdf")

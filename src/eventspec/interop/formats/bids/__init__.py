@@ -21,8 +21,9 @@ from eventspec._core.io.sources import (
     write_blocks,
 )
 from eventspec._core.json.parsing import dump
-from eventspec.conversion.drivers import Convertible, Events, require_start
+from eventspec.conversion.drivers import Convertible, Events
 from eventspec.conversion.flattening import flatten
+from eventspec.conversion.losses import Holds
 from eventspec.interop import tables
 from eventspec.interop.adapter import Format, Options, Output, read_as, write_as
 from eventspec.interop.cells import is_respelled
@@ -204,7 +205,6 @@ def _write(timeline: Timeline, target: Source, options: Options) -> Output:
     sidecar_path = sidecars.path_beside(path)
     if not options.force:
         refuse_existing(sidecar_path)
-    require_start(timeline, "BIDS counts onsets")
     if timeline.table and timeline.table["format"] == _DIALECT.name:
         timeline.table = _standardized(timeline.table)
     table, header = flatten(timeline)
@@ -243,12 +243,5 @@ def _has_odd_response_time(table: Track) -> bool:
     return not all(c is None or c is NULL or clocks.is_seconds(c) for own in columns for c in own)
 
 
-FORMAT = Format(
-    "bids",
-    "BIDS events",
-    ("_events.tsv",),
-    _read,
-    _write,
-    options=("columns", "time_unit"),
-    holds_untimed=True,
-)
+_HOLDS = Holds(untimed=True, any_zero=False)
+FORMAT = Format("bids", "BIDS events", _read, _write, _HOLDS, options=("columns", "time_unit"))

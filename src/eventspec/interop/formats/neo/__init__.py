@@ -7,6 +7,7 @@ from typing import Any
 
 from eventspec._core.lazy import import_extra
 from eventspec.conversion.drivers import Convertible, Events, exported, imported
+from eventspec.conversion.losses import Holds
 from eventspec.interop.formats.neo.reading import to_timeline
 from eventspec.interop.formats.neo.writing import to_block
 from eventspec.timeline.clocks import Origin
@@ -57,4 +58,6 @@ def to_neo(data: Convertible, *, origin: Origin = None, allow_loss: bool = False
     >>> train.magnitude.tolist(), train.array_annotations["height"].tolist()
     ([-0.1, 0.4], [31, 28])
     """
-    return exported(data, partial(to_block, import_extra("neo", "neo")), origin, allow_loss)
+    return exported(
+        data, partial(to_block, import_extra("neo", "neo")), Holds(), origin, allow_loss
+    )

@@ -101,7 +101,7 @@ def to_nwb(
     if nwbfile is not None:
         _check_is_file(nwbfile)
     add = partial(add_timeline, import_extra("pynwb", "nwb"), nwbfile)
-    return exported(data, add, origin, allow_loss)
+    return exported(data, add, FORMAT.holds, origin, allow_loss)
 
 
 def write_nwb(
@@ -166,4 +166,4 @@ def _is_nwb(sample: Sample) -> bool:
     )
 
 
-FORMAT = Format("nwb", "NWB", (".nwb",), _read, _write, _is_nwb, ("select",), "nwb")
+FORMAT = Format("nwb", "NWB", _read, _write, recognizes=_is_nwb, options=("select",), extra="nwb")

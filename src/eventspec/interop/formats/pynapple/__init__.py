@@ -7,6 +7,7 @@ from typing import Any
 
 from eventspec._core.lazy import import_extra
 from eventspec.conversion.drivers import Convertible, Events, exported, imported
+from eventspec.conversion.losses import Holds
 from eventspec.interop.formats.pynapple.reading import to_timeline
 from eventspec.interop.formats.pynapple.writing import to_objects
 from eventspec.timeline.clocks import Origin
@@ -60,4 +61,4 @@ def to_pynapple(
     ([8.25], [[8.0, 10.0]])
     """
     build = partial(to_objects, import_extra("pynapple", "pynapple"))
-    return exported(data, build, origin, allow_loss)
+    return exported(data, build, Holds(), origin, allow_loss)
