@@ -1,11 +1,15 @@
-"""What `eventspec show` says. It does not grow with the data, and all of it is printable."""
+"""What `eventspec show` says. It does not grow with the data, and all of it is printable.
+
+Each of the three formats gives a few facts, such as its counts and its span of time, and then
+sections that describe the values under each name. Our own notes are left out.
+"""
 
 from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from itertools import islice
+from itertools import filterfalse, islice
 from math import isfinite
 from typing import Any, TypeVar
 
@@ -28,6 +32,7 @@ T = TypeVar("T")
 MOST_ROWS = 20
 _MOST_VALUES = 4
 _NAME_WIDTH = 32
+_VALUES_WIDTH = 56
 
 
 @dataclass(frozen=True)
@@ -87,9 +92,8 @@ def _pprox_sections(collection: Pprox[Any]) -> list[Section]:
         for name, values in mark_columns(trial.marks or {}).items():
             marks[name].extend(values)
     metadata = _fields(collection, but=("schema_uri", "pprox"))
-    if fits(
-        Header, header := metadata.get(KEY, {})
-    ):  # Of our notes, only these mean much to people.
+    if fits(Header, header := metadata.get(KEY, {})):
+        # Of our notes, only these mean much to people.
         del metadata[KEY]
         metadata |= header.get("metadata", {})
         metadata |= {"origin": header["origin"]} if "origin" in header else {}
@@ -219,14 +223,9 @@ def _columns(title: str, records: Iterable[Mapping[str, Any]]) -> Section:
 
 def _values(values: list[Any]) -> str:
     """Give the range of numbers, and the first few of other values."""
-    numbers = [v for v in values if type(v) is int or (type(v) is float and isfinite(v))]
-    others = values
-    texts = []
-    if numbers:
-        others = [
-            v for v in values if type(v) is not int and not (type(v) is float and isfinite(v))
-        ]
-        texts.append(_range(numbers))
+    numbers = list(filter(_is_finite_number, values))
+    others = filterfalse(_is_finite_number, values)
+    texts = [_range(numbers)] if numbers else []
     distinct: list[str] = []
     # Comparing texts would take a `repr` of each of a million equal values.
     seen: list[Any] = []
@@ -237,10 +236,14 @@ def _values(values: list[Any]) -> str:
             if len(distinct) > _MOST_VALUES:
                 break
     texts += distinct
-    while len(texts) > 1 and (len(texts) > _MOST_VALUES or sum(map(len, texts)) > 56):
+    while len(texts) > 1 and (len(texts) > _MOST_VALUES or sum(map(len, texts)) > _VALUES_WIDTH):
         texts.pop()
     is_cut = len(texts) < len(distinct) + bool(numbers)
     return ", ".join(texts + ["..."] * is_cut) or "no values"
+
+
+def _is_finite_number(value: object) -> bool:
+    return type(value) is int or (type(value) is float and isfinite(value))
 
 
 def _value(value: object) -> str:

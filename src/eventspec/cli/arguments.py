@@ -13,6 +13,8 @@ import typer
 
 from eventspec._core.io.sources import as_path
 
+_TYPE_MODULES = ("typing", "types", "typing_extensions")
+
 
 class FormatName(StrEnum):
     PPROX = "pprox"
@@ -59,6 +61,3 @@ def load_model(reference: str) -> Any:
     if not isinstance(model, type | dict) and type(model).__module__ not in _TYPE_MODULES:
         raise ValueError(f"{reference} is not a model or a type")
     return model
-
-
-_TYPE_MODULES = ("typing", "types", "typing_extensions")

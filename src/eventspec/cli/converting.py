@@ -169,7 +169,7 @@ def show(
     is_raw = format.name == "markers"
     roles = marker_roles(place, options.encoding, options.columns) if is_raw else {}
     say(typer.style(printable(str(place)), bold=True))
-    for section in summarize(events, source, _described(roles, data)):
+    for section in summarize(events, source, _columns_read(roles, data)):
         if section.title:
             say("\n" + typer.style(section.title, bold=True))
         _print_aligned(section.rows)
@@ -177,7 +177,7 @@ def show(
             say(f"  and {section.omitted:,} more")
 
 
-def _described(roles: dict[str, str], data: object) -> dict[str, str]:
+def _columns_read(roles: dict[str, str], data: object) -> dict[str, str]:
     """Return the headings that a table was read by, each with its unit where that is known."""
     from eventspec.timeline.tracks import Timeline
 

@@ -1,7 +1,4 @@
-"""`eventspec validate`.
-
-`eventspec rules`.
-"""
+"""`eventspec validate`, and `eventspec rules`, which explains the codes of its findings."""
 
 import sys
 import textwrap
@@ -70,8 +67,8 @@ def validate(
     ] = None,
 ) -> None:
     """Report every fault of files and folders."""
-    from eventspec.validation.archive import by_given_path, open_file_report, run_jobs
-    from eventspec.validation.options import Options, jobs_for
+    from eventspec.validation.files import by_given_path, jobs_for, open_file_report, run_jobs
+    from eventspec.validation.options import Options
 
     codes = [code.strip() for given in ignore or () for code in given.split(",")]
     options = Options.checked(

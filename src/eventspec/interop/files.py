@@ -1,4 +1,8 @@
-"""Files of any format, behind one function each way."""
+"""Files of any format, behind one function each way.
+
+The command line uses `load` and `save` instead of `read` and `write`. Those pass a timeline from
+one adapter to the other, with no models in between.
+"""
 
 from __future__ import annotations
 
@@ -71,7 +75,7 @@ def read(
     """
     options = Options(to, allow_loss, columns, time_unit, encoding, day_first, decimal, select)
     source = _seekable(source)
-    return read_as(_told(source, format, options), source, options, origin)
+    return read_as(_format_for_reading(source, format, options), source, options, origin)
 
 
 def write(
@@ -102,7 +106,7 @@ def write(
 
 def load(source: Source, format: str | None, options: Options) -> tuple[Format, Timeline | Events]:
     """Read a file no further than its adapter does, for a caller that passes it on."""
-    chosen = _told(source, format, options)
+    chosen = _format_for_reading(source, format, options)
     with collecting_faults(None, name_of(source)):
         return chosen, chosen.read(source, options)
 
@@ -124,7 +128,8 @@ def save(
         write_as(format, data, target, replace(options, to=format.name), origin)
 
 
-def _told(source: Source, name: str | None, options: Options) -> Format:
+def _format_for_reading(source: Source, name: str | None, options: Options) -> Format:
+    """Return a file's format, and refuse the options that it would pass over."""
     format = registry.for_reading(source, name, options)
     for keyword in ("columns", "time_unit", "select"):
         if getattr(options, keyword) is not None and keyword not in format.options:

@@ -1,14 +1,66 @@
-"""Validation of one file."""
+"""Validation of files: one, a folder, or an archive of thousands.
 
-from typing import IO
+`jobs_for` turns the user's paths into the files and sessions that there are to report on.
+`run_jobs` reports on each, here or shared out to workers, and `by_given_path` gathers those reports
+into one for each path. A file that the user named must hold event data, while one that is found in
+a folder is skipped if it holds none.
+"""
 
-from eventspec._core.findings.faults import Fault, FaultError, FaultLog
+from __future__ import annotations
+
+import os
+from collections import deque
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import IO, TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
+
+from eventspec._core.findings.faults import FaultError, FaultLog
 from eventspec._core.findings.rules import Format
 from eventspec._core.io.sniffing import found_format, named_format
-from eventspec._core.io.sources import Source, is_storage_fault, name_of, opened
+from eventspec._core.io.sources import (
+    AnyPath,
+    Location,
+    Source,
+    as_path,
+    is_storage_fault,
+    name_of,
+    opened,
+    walk,
+)
 from eventspec._core.io.text import Text
-from eventspec._core.report import Report
-from eventspec.validation.options import Options
+from eventspec._core.report import Finding, Report, merged
+from eventspec.validation.options import Options, unreadable
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor, Future
+
+# Small files go out several at a time, since sending one costs as much as checking it.
+_FILES_A_TASK = 8
+_BYTES_A_TASK = 2**20
+
+Given: TypeAlias = Location | Sequence[Location]
+"""A path, or the several folders of one session."""
+
+
+class Job(NamedTuple):
+    """One entry to report on."""
+
+    path: AnyPath
+    kind: Literal["named", "found", "passed over", "end of folder", "session"]
+    size: int = 0
+    is_given: bool = False
+    """Whether it is one of the user's paths, and not part of a folder."""
+    error: OSError | None = None
+    """What went wrong already, in looking for it."""
+    members: tuple[tuple[Job, ...], ...] = ()
+    """A session's files, for each of the paths that it was given as."""
+
+    def path_from(self, here: str) -> AnyPath:
+        """A cluster's workers have working directories of their own."""
+        return Path(here, self.path) if isinstance(self.path, Path) else self.path
+
+
+# One file
 
 
 def file_report(
@@ -39,15 +91,12 @@ def file_report(
     return options.report(log, name, format, events)
 
 
-def unreadable(error: Exception) -> Fault:
-    cause = getattr(error, "strerror", None) or f"{type(error).__name__}: {error}"
-    if is_storage_fault(error):
-        return Fault("unreadable", f"it was not checked, because the disk failed: {cause}")
-    return Fault("unreadable", f"it can't be read: {cause}")
+def open_file_report(file: Source, options: Options) -> Report:
+    if not options.session:
+        return file_report(file, options)
+    from eventspec.validation.sessions import stream_report
 
-
-def _skipped(name: str | None, options: Options) -> Report:
-    return Report(skipped=[name or ""], strict=options.strict)
+    return stream_report(file, options)
 
 
 def _check(
@@ -66,3 +115,166 @@ def _check(
     from eventspec.iguazu import validating as iguazu
 
     return iguazu.check_text(text, source, file, model, options.key, log)
+
+
+def _skipped(name: str | None, options: Options) -> Report:
+    return Report(skipped=[name or ""], strict=options.strict)
+
+
+# From paths to jobs
+
+
+def jobs_for(paths: Iterable[Given], options: Options, *, named: bool = True) -> Iterator[Job]:
+    """Yield the files of `paths` in a stable order. A folder's are followed by its end."""
+    for given in paths:
+        if options.session:
+            yield _session_job(given, options)
+        elif isinstance(given, list | tuple):
+            raise TypeError("several folders count as one only where the model is a Session")
+        else:
+            yield from _jobs_of(as_path(given), options, named)  # type: ignore[arg-type]
+
+
+def _session_job(given: Given, options: Options) -> Job:
+    several: Any = given if isinstance(given, list | tuple) else [given]
+    paths = list(map(as_path, several))
+    if not paths:
+        raise ValueError("a session needs at least one folder")
+    members = tuple(tuple(_jobs_of(path, options, named=True)) for path in paths)
+    size = sum(job.size for jobs in members for job in jobs)
+    return Job(paths[0], "session", size, is_given=True, members=members)
+
+
+def _jobs_of(path: AnyPath, options: Options, named: bool) -> Iterator[Job]:
+    is_folder = False
+    try:
+        if not (is_folder := path.is_dir()):
+            yield Job(path, "named" if named else "found", _size(path), is_given=True)
+            return
+        for entry in walk(path):
+            if entry.is_passed_over:
+                yield Job(entry.path, "passed over")
+            else:
+                yield Job(entry.path, "found", _size(entry.path), error=entry.error)
+    except OSError as error:
+        if options.stops_at(error):
+            raise
+        yield Job(path, "named", is_given=not is_folder, error=error)
+    if is_folder:
+        yield Job(path, "end of folder")
+
+
+def _size(path: AnyPath) -> int:
+    try:
+        return path.stat().st_size
+    except (OSError, ValueError) as error:
+        if is_storage_fault(error) and not isinstance(path, Path):
+            raise
+        return 0
+
+
+# From jobs to reports
+
+
+def run_jobs(
+    jobs: Iterable[Job], options: Options, executor: Executor | None, in_flight: int | None
+) -> Generator[tuple[Job, Report], None, None]:
+    """Yield each job with its report, in order."""
+    if executor is None:
+        yield from ((job, _report_on(job, options, "")) for job in jobs)
+        return
+    most = in_flight or max(8, 2 * (os.cpu_count() or 1))
+    here = str(Path.cwd())
+    waiting: deque[tuple[list[Job], Future[list[Report]]]] = deque()
+    try:
+        for task in _tasks(jobs):
+            future = executor.submit(_reports_on, task, options, here, os.urandom(16).hex())
+            waiting.append((task, future))
+            if len(waiting) >= most:
+                yield from zip(waiting[0][0], waiting.popleft()[1].result(), strict=True)
+        while waiting:
+            yield from zip(waiting[0][0], waiting.popleft()[1].result(), strict=True)
+    finally:
+        for _, future in waiting:
+            future.cancel()
+
+
+def _tasks(jobs: Iterable[Job]) -> Iterator[list[Job]]:
+    task: list[Job] = []
+    for job in jobs:
+        task.append(job)
+        is_full = len(task) >= _FILES_A_TASK or sum(job.size for job in task) >= _BYTES_A_TASK
+        if is_full or job.kind == "session":
+            yield task
+            task = []
+    if task:
+        yield task
+
+
+def _reports_on(task: list[Job], options: Options, here: str, _nonce: str) -> list[Report]:
+    """Without the nonce, Dask would answer with what a file's earlier content got."""
+    return [_report_on(job, options, here) for job in task]
+
+
+def _report_on(job: Job, options: Options, here: str) -> Report:
+    name = name_of(job.path) or ""
+    if job.kind in ("passed over", "end of folder"):
+        return Report(skipped=[name] if job.kind == "passed over" else [], strict=options.strict)
+    try:
+        if job.error:
+            raise job.error
+        if job.kind == "session":
+            from eventspec.validation.sessions import folders_report
+
+            return folders_report(job, options, here, _report_on)
+        is_named = job.kind == "named"
+        return file_report(job.path_from(here), options, is_named=is_named, shown_as=name)
+    except Exception as error:  # One file never stops a run of thousands.
+        if options.stops_at(error):
+            raise
+        log = FaultLog()
+        log.add(unreadable(error))
+        return options.report(log, name, None, 0)
+
+
+def by_given_path(done: Iterable[tuple[Job, Report]], options: Options) -> Iterator[Report]:
+    """Merge the reports of each folder's files."""
+    gathered: list[tuple[Job, Report]] = []
+    for job, report in done:
+        if job.kind == "end of folder":
+            yield _folder_report(job.path, gathered, options)
+            gathered = []
+        elif job.is_given:
+            yield report
+        else:
+            gathered.append((job, report))
+
+
+def _folder_report(folder: AnyPath, done: list[tuple[Job, Report]], options: Options) -> Report:
+    total = merged((report for _, report in done), strict=options.strict)
+    if isinstance(options.model, Mapping):
+        total.notes.extend(_notes_on_subfolders(folder, done))
+    # A model or a key that was never used would make a pass mean less than it seems to.
+    wanted = options.expected_format or ("iguazu" if options.key else None)
+    if any(wanted in (None, checked.format) for checked in total.checked):
+        return total
+    what = f"{wanted or 'event'} data" + (f" at the key {options.key!r}" if options.key else "")
+    message = f"the folder holds no {what}, so there was nothing to check"
+    nothing = Finding(
+        code="unknown-format", severity="error", message=message, file=name_of(folder)
+    )
+    return total.model_copy(update={"findings": [*total.findings, nothing]})
+
+
+def _notes_on_subfolders(folder: AnyPath, done: list[tuple[Job, Report]]) -> Iterator[str]:
+    """Payload types by name are what `read_directory` takes, and it would find nothing here."""
+    holders = dict.fromkeys(
+        job.path.parent
+        for job, report in done
+        if any(checked.format == "software-events" for checked in report.checked)
+    )
+    if holders and folder not in holders:
+        yield (
+            f"{name_of(folder)} has no logs of its own. Those that were checked are in subfolders, "
+            f"such as {name_of(next(iter(holders)))}."
+        )

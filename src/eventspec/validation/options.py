@@ -1,26 +1,25 @@
-"""What a validation was asked to do. No format is imported unless an option concerns it.
-
-The user's paths, as the files and sessions that there are to report on.
-"""
+"""What a validation was asked to do. No format is imported unless an option concerns it."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any
 
 from eventspec._core.findings.faults import Fault, FaultError, FaultLog
 from eventspec._core.findings.limits import DOCUMENT_BYTES, LINE_BYTES, TABLE_ROWS
 from eventspec._core.findings.rules import Format, check_code, check_format
 from eventspec._core.io.remote import is_url
-from eventspec._core.io.sources import AnyPath, Location, as_path, is_storage_fault, walk
+from eventspec._core.io.sources import is_storage_fault
 from eventspec._core.io.text import check_encoding
 from eventspec._core.models.inspecting import models_in
 from eventspec._core.report import Checked, Report, report_of
 
 if TYPE_CHECKING:
     from eventspec.schema.checking import LabSchemas
+
+
+_HAVE_PAYLOADS = ("software-events", "iguazu")
 
 
 @dataclass(frozen=True)
@@ -32,7 +31,7 @@ class Options:
     key: str | None
     encoding: str | None
     schemas: LabSchemas | None
-    outlasts_the_disk: bool = False
+    reports_disk_faults: bool = False
     """Whether a local disk that fails is a finding, and the run goes on."""
 
     @classmethod
@@ -50,7 +49,7 @@ class Options:
         if isinstance(model, str):
             raise TypeError(f"model must be a class, not {model!r}")
         named = None if format is None else check_format(format)
-        own = format_of_model(model)
+        own = _format_of_model(model)
         if model is not None and named not in ((None, own) if own else (None, *_HAVE_PAYLOADS)):
             raise ValueError(f"{getattr(model, '__name__', model)} is not a model of {named}")
         if model is not None:
@@ -61,12 +60,12 @@ class Options:
         codes = frozenset(
             check_code(c).code for c in ([ignore] if isinstance(ignore, str) else ignore)
         )
-        lab_schemas = None if schemas == () else _loaded(schemas)
+        lab_schemas = None if schemas == () else _load_schemas(schemas)
         return cls(model, named, strict, codes, key, encoding, lab_schemas)
 
     @property
     def expected_format(self) -> Format | None:
-        return self.format or format_of_model(self.model)
+        return self.format or _format_of_model(self.model)
 
     @property
     def session(self) -> bool:
@@ -78,16 +77,16 @@ class Options:
         return is_session_class(self.model)
 
     def lab_schemas(self) -> LabSchemas:
-        return self.schemas or _loaded(())
+        return self.schemas or _load_schemas(())
 
     def stops_at(self, error: BaseException) -> bool:
         """Tell an error that says nothing about the data, and so must not become a verdict."""
         is_remote = is_url(getattr(error, "filename", None))
-        return is_storage_fault(error) and (is_remote or not self.outlasts_the_disk)
+        return is_storage_fault(error) and (is_remote or not self.reports_disk_faults)
 
     def model_for(self, format: Format) -> Any:
         """Return the user's model or payload type if it applies to this format, or else None."""
-        own = format_of_model(self.model)
+        own = _format_of_model(self.model)
         return self.model if (own == format if own else format in _HAVE_PAYLOADS) else None
 
     def refuse_unused_model(self, format: Format) -> None:
@@ -110,7 +109,12 @@ class Options:
         return report_of(log, Checked(file=file, format=format, events=events), strict=self.strict)
 
 
-_HAVE_PAYLOADS = ("software-events", "iguazu")
+def unreadable(error: Exception) -> Fault:
+    """Return the fault of a file whose error does not stop the run."""
+    cause = getattr(error, "strerror", None) or f"{type(error).__name__}: {error}"
+    if is_storage_fault(error):
+        return Fault("unreadable", f"it was not checked, because the disk failed: {cause}")
+    return Fault("unreadable", f"it can't be read: {cause}")
 
 
 def _check_model(model: Any, own: Format | None) -> None:
@@ -124,13 +128,13 @@ def _check_model(model: Any, own: Format | None) -> None:
         streams_of(model)
 
 
-def _loaded(schemas: Any) -> LabSchemas:
+def _load_schemas(schemas: Any) -> LabSchemas:
     from eventspec.schema.checking import LabSchemas
 
     return LabSchemas.load(schemas)
 
 
-def format_of_model(model: object) -> Format | None:
+def _format_of_model(model: object) -> Format | None:
     """Return the format of our models, or of a union of them. Any other type is a payload's."""
     if model is None:
         return None
@@ -140,74 +144,3 @@ def format_of_model(model: object) -> Format | None:
 
     models = models_in(own_class(model))
     return models[0].__event_format__ if models else None
-
-
-Given: TypeAlias = Location | Sequence[Location]
-"""A path, or the several folders of one session."""
-
-
-class Job(NamedTuple):
-    """One entry to report on."""
-
-    path: AnyPath
-    kind: Literal["named", "found", "passed over", "end of folder", "session"]
-    size: int = 0
-    is_given: bool = False
-    """Whether it is one of the user's paths, and not part of a folder."""
-    error: OSError | None = None
-    """What went wrong already, in looking for it."""
-    members: tuple[tuple[Job, ...], ...] = ()
-    """A session's files, for each of the paths that it was given as."""
-
-    def path_from(self, here: str) -> AnyPath:
-        """A cluster's workers have working directories of their own."""
-        return Path(here, self.path) if isinstance(self.path, Path) else self.path
-
-
-def jobs_for(paths: Iterable[Given], options: Options, *, named: bool = True) -> Iterator[Job]:
-    """Yield the files of `paths` in a stable order. A folder's are followed by its end."""
-    for given in paths:
-        if options.session:
-            yield _session_job(given, options)
-        elif isinstance(given, list | tuple):
-            raise TypeError("several folders count as one only where the model is a Session")
-        else:
-            yield from _jobs_of(as_path(given), options, named)  # type: ignore[arg-type]
-
-
-def _session_job(given: Given, options: Options) -> Job:
-    several: Any = given if isinstance(given, list | tuple) else [given]
-    paths = list(map(as_path, several))
-    if not paths:
-        raise ValueError("a session needs at least one folder")
-    members = tuple(tuple(_jobs_of(path, options, named=True)) for path in paths)
-    size = sum(job.size for jobs in members for job in jobs)
-    return Job(paths[0], "session", size, is_given=True, members=members)
-
-
-def _jobs_of(path: AnyPath, options: Options, named: bool) -> Iterator[Job]:
-    is_folder = False
-    try:
-        if not (is_folder := path.is_dir()):
-            yield Job(path, "named" if named else "found", _size(path), is_given=True)
-            return
-        for entry in walk(path):
-            if entry.is_passed_over:
-                yield Job(entry.path, "passed over")
-            else:
-                yield Job(entry.path, "found", _size(entry.path), error=entry.error)
-    except OSError as error:
-        if options.stops_at(error):
-            raise
-        yield Job(path, "named", is_given=not is_folder, error=error)
-    if is_folder:
-        yield Job(path, "end of folder")
-
-
-def _size(path: AnyPath) -> int:
-    try:
-        return path.stat().st_size
-    except (OSError, ValueError) as error:
-        if is_storage_fault(error) and not isinstance(path, Path):
-            raise
-        return 0

@@ -1,8 +1,10 @@
 """Validation of a whole session against the user's `Session`, as one verdict."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from eventspec._core.findings.faults import Fault, FaultError
 from eventspec._core.findings.messages import must_be
@@ -13,8 +15,10 @@ from eventspec.software_events import Session
 from eventspec.software_events.objects import by_stream, is_event, is_event_frame, rows_of
 from eventspec.software_events.session.checking import SessionCheck, under_stream
 from eventspec.software_events.streams import fields_to_hold, streams_of
-from eventspec.validation.files import unreadable
-from eventspec.validation.options import Job, Options
+from eventspec.validation.options import Options, unreadable
+
+if TYPE_CHECKING:
+    from eventspec.validation.files import Job
 
 
 def folders_report(
