@@ -1,4 +1,5 @@
 import ast
+import decimal
 import io
 import os
 import random
@@ -458,3 +459,11 @@ def test_a_column_of_times_is_read_as_its_cells_would_be(rows, zone, unit):
     assert (at_once, messages[::2]) == (by_cell, messages[1::2])
     pd.testing.assert_frame_equal(at_once.to_frame(), by_cell.to_frame())
     assert validate(at_once).ok
+
+
+def test_times_that_are_numbers_keep_every_digit_whatever_the_decimal_context():
+    text = io.BytesIO(b"time,label\n1772442000.123456789,cue\n")
+    frame = pd.DataFrame({"time": [1772442000.125], "label": ["cue"]})
+    with decimal.localcontext(prec=6):
+        begins = [iguazu.standardize(raw, time_unit="s")[0].begin.value for raw in (text, frame)]
+    assert begins == [1772442000123456789, 1772442000125000000]

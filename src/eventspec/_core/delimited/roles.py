@@ -16,7 +16,8 @@ from eventspec._core.delimited.cells import Column, is_number
 from eventspec._core.delimited.reading import folded
 from eventspec._core.findings.errors import warn
 from eventspec._core.findings.faults import Fault, FaultError
-from eventspec._core.findings.messages import advise, did_you_mean, listed, option, short
+from eventspec._core.findings.messages import advise, listed, option, short
+from eventspec._core.names import nearest
 
 TimeUnit: TypeAlias = Literal["s", "ms", "us", "ns"]
 Roles: TypeAlias = dict[str, str]
@@ -133,7 +134,8 @@ def heading_among(headings: Sequence[str], wanted: str) -> str:
     alike = [heading for heading in headings if folded(heading) == folded(wanted)]
     if wanted in headings or len(alike) == 1:
         return wanted if wanted in headings else alike[0]
-    hint = f"{guess} The" if (guess := did_you_mean(wanted, alike[:1] or headings)) else "the"
+    near = nearest(wanted, alike[:1] or headings, likeness=0.6)  # Headings are as short as t0.
+    hint = "the" if near is None else f"did you mean {short(near)}? The"
     message = f"there is no column {short(wanted)}; {hint} columns are {listed(headings, 20)}"
     raise FaultError(Fault("missing-field", message, (wanted,), line=1))
 

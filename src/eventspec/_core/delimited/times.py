@@ -17,7 +17,6 @@ are never read in a unit that is in doubt, as seconds are where they look like a
 import re
 from collections.abc import Mapping
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
-from decimal import Context
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -36,7 +35,7 @@ from eventspec._core.delimited.reading import folded
 from eventspec._core.delimited.roles import POWERS, may_be_a_stimulus, unit_of, unit_words
 from eventspec._core.findings.faults import Fault, FaultError
 from eventspec._core.findings.messages import advise, option, short
-from eventspec._core.times import NO_TIME, from_integers
+from eventspec._core.times import NO_TIME, from_integers, scaled
 
 _BEYOND_DATES = "but nanosecond times span only 1677-09-21 to 2262-04-11"
 
@@ -69,7 +68,6 @@ _SPELLINGS = [
 ]
 
 
-_EXACT = Context(prec=500)  # More digits than a cell may have.
 _FINE = 2**21
 """Up to so many seconds, a float is right to a quarter of a nanosecond."""
 _ELAPSED = re.compile(r"(\d{1,6}):([0-5]\d):([0-5]\d)(?:[.,](\d+))?", re.ASCII)
@@ -386,7 +384,7 @@ def _nanoseconds(column: Column, unit: str, decimal: DecimalMark | None) -> NDAr
         number = numbers[row]
         if number is None or not number.is_finite():
             return column.fault(row, "not-finite", "but a time must be finite")
-        return int(number.scaleb(power, _EXACT).to_integral_value(context=_EXACT))
+        return round(scaled(number, power))
 
     return from_integers(column.converted(convert))
 

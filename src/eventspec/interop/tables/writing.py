@@ -6,7 +6,7 @@ its `TableNotes`, called `original` here, bring back that file's headings, units
 
 from __future__ import annotations
 
-from decimal import Context, Decimal
+from decimal import Decimal
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -15,6 +15,7 @@ import pandas as pd
 
 from eventspec._core.delimited import POWERS, Numerals, folded
 from eventspec._core.names import free_name
+from eventspec._core.times import EXACT, scaled
 from eventspec.conversion.flattening import numbered_ids
 from eventspec.iguazu.times import time_text
 from eventspec.interop.cells import to_text
@@ -28,8 +29,6 @@ from eventspec.timeline.tracks import Timeline, Track, is_filled
 
 RoleColumns: TypeAlias = dict[str, tuple[str, Any]]
 """A heading and cells for each role."""
-
-_EXACT = Context(prec=500)
 
 
 def in_original_order(
@@ -168,7 +167,7 @@ def _text_columns(flat: FlatTable, ids: str = "id") -> dict[str, list[Any]]:
 
 
 def _numeral(count: int, unit: str, shortest: bool) -> str:
-    number = Decimal(count).scaleb(-POWERS[unit], _EXACT)
+    number = scaled(count, -POWERS[unit])
     if shortest and unit == "s" and clocks.to_nanoseconds(clocks.to_seconds(count)) == count:
         number = Decimal(repr(clocks.to_seconds(count)))
-    return format(number.normalize(_EXACT), "f")
+    return format(number.normalize(EXACT), "f")
