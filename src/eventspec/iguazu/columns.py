@@ -1,6 +1,8 @@
 """A user's frame to the specification's, checked a column at a time.
 
-The time columns of a frame, in nanoseconds.
+Each column is read into the dtype that the specification gives it: objects, or times in
+nanoseconds. A faulty cell is logged and left empty, so that the rules between rows can still run on
+the others.
 """
 
 from collections import Counter
@@ -25,11 +27,12 @@ from eventspec.iguazu.times import as_index, counts_of, is_missing_value, out_of
 Cells = NDArray[np.object_]
 
 _NULL = type(None)
-RAW_MARKERS = Fault(
+_RAW_MARKERS = Fault(
     "missing-field",
     "this is a table of raw label and data markers, with no id, begin or end; "
     "`eventspec convert`, or in Python eventspec.iguazu.standardize, turns it into events",
 )
+_NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 
 
 def check_frame(frame: pd.DataFrame, log: FaultLog) -> dict[Any, Any]:
@@ -61,7 +64,7 @@ def standard_frame(frame: pd.DataFrame, log: FaultLog, *, copy: bool = True) -> 
     columns = {name: changed.get(name, frame[name].array) for name in frame.columns}
     index = frame.index
     if isinstance(index, pd.DatetimeIndex):
-        index = in_nanoseconds(index, None, log).rename(index.name)
+        index = _in_nanoseconds(index, None, log).rename(index.name)
     return frame_of(columns, index, copy=copy)
 
 
@@ -82,6 +85,16 @@ def cells_of(values: list[Any]) -> Cells:
     return np.fromiter(values, object, len(values))
 
 
+def is_text_column(values: np.ndarray) -> bool:
+    """Tell whether the cells that are not missing are all text."""
+    return not holds_containers(values) and infer_dtype(values, skipna=True) == "string"
+
+
+def holds_containers(values: np.ndarray) -> bool:
+    """A short cut: pandas looks at every cell, even where the first few settle it."""
+    return any(type(value) in (dict, list) for value in values[:16])
+
+
 def _check_shape(frame: pd.DataFrame, log: FaultLog) -> None:
     if len(frame) > TABLE_ROWS.value:
         raise FaultError(Fault("limit-exceeded", TABLE_ROWS.refusal("the table")))
@@ -93,7 +106,7 @@ def _check_shape(frame: pd.DataFrame, log: FaultLog) -> None:
             *(Fault("duplicate-key", message.format(short(n)), (str(n),)) for n in repeated)
         )
     if "label" in frame and "begin" not in frame:
-        raise FaultError(RAW_MARKERS)
+        raise FaultError(_RAW_MARKERS)
     for name in COLUMNS:
         if name not in frame:
             log.add(Fault("missing-field", is_missing(name, frame.columns, "column"), (name,)))
@@ -125,7 +138,7 @@ def _read_text(column: "pd.Series[Any]", log: FaultLog) -> Cells:
     if faulty:
         cells[faulty] = None
     elif column.dtype != object:
-        log_dtype(column, "object", log)
+        _log_dtype(column, "object", log)
     return cells
 
 
@@ -141,7 +154,7 @@ def _read_data(column: "pd.Series[Any]", log: FaultLog) -> Cells:
         log_rows(shown, lambda row: rules.data_fault(cells[row]).under("data"), log)
         cells, is_right = cells_of(values), not rows
     if is_right and column.dtype != object:
-        log_dtype(column, "object", log)
+        _log_dtype(column, "object", log)
     return cells
 
 
@@ -163,7 +176,7 @@ def _is_right_data(cell: Any, row: int, values: list[Any], log: FaultLog) -> boo
 def _read_spans(frame: pd.DataFrame, columns: dict[Any, Any], log: FaultLog) -> Spans | None:
     if "begin" not in frame:
         return None
-    begin, end, spans = read_times(frame["begin"], frame.get("end"), log)
+    begin, end, spans = _read_times(frame["begin"], frame.get("end"), log)
     columns.update(begin=begin.array, end=end.array)
     return spans
 
@@ -172,7 +185,7 @@ def _read_extra(column: "pd.Series[Any]", log: FaultLog) -> Any:
     if isinstance(column.dtype, pd.StringDtype):
         return _with_none_for_missing(column)
     if column.dtype.kind == "M":
-        return in_nanoseconds(pd.DatetimeIndex(column), str(column.name), log).array
+        return _in_nanoseconds(pd.DatetimeIndex(column), str(column.name), log).array
     return None
 
 
@@ -191,22 +204,19 @@ def _check_index(index: "pd.Index[Any]", misplaced: NDArray[np.intp], log: Fault
     log_rows(np.setdiff1d(backward, misplaced), fault, log)
 
 
-_NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
-
-
-def log_dtype(column: "pd.Series[Any]", expected: str, log: FaultLog) -> None:
+def _log_dtype(column: "pd.Series[Any]", expected: str, log: FaultLog) -> None:
     if log.wants("column-dtype"):
         message = f"the column's dtype is {column.dtype}, but the specification's is {expected}"
         log.add(Fault("column-dtype", message, (str(column.name),)))
 
 
-def read_times(
+def _read_times(
     begin: "pd.Series[Any]", end: "pd.Series[Any] | None", log: FaultLog
 ) -> tuple[pd.DatetimeIndex, pd.DatetimeIndex, Spans | None]:
     """Return both columns, with NaT for a faulty cell, and their spans if they can be compared."""
     if end is None:
         end = pd.Series(np.full(len(begin), NO_TIME).view("datetime64[ns]"), name="end")
-    begin_times, end_times, spans = _read_both(begin, end, log)
+    begin_times, end_times, spans = _read_begin_and_end(begin, end, log)
     if spans:
         # An end that was refused is not an open one, so its row has no place in the order.
         is_refused = (spans.end == NO_TIME) & end.notna().to_numpy()
@@ -214,7 +224,7 @@ def read_times(
     return begin_times, end_times, spans
 
 
-def _read_both(
+def _read_begin_and_end(
     begin: "pd.Series[Any]", end: "pd.Series[Any]", log: FaultLog
 ) -> tuple[pd.DatetimeIndex, pd.DatetimeIndex, Spans | None]:
     if not (_holds_times(begin) and _holds_times(end)):
@@ -233,7 +243,7 @@ def _read_both(
     return begin_times, end_times, spans
 
 
-def in_nanoseconds(times: pd.DatetimeIndex, column: str | None, log: FaultLog) -> pd.DatetimeIndex:
+def _in_nanoseconds(times: pd.DatetimeIndex, column: str | None, log: FaultLog) -> pd.DatetimeIndex:
     """Return a column's or else the index's times in nanoseconds, with NaT if out of range."""
     if times.unit == "ns":
         return times
@@ -255,10 +265,10 @@ def _holds_times(column: "pd.Series[Any]") -> bool:
 def _read_column(column: "pd.Series[Any]", log: FaultLog) -> pd.DatetimeIndex:
     name, times = str(column.name), pd.DatetimeIndex(column)
     if times.unit != "ns":
-        log_dtype(column, "datetime64[ns]", log)
+        _log_dtype(column, "datetime64[ns]", log)
     if name == "begin":
         log_rows(np.flatnonzero(times.isna()), lambda _: _cell_fault(None, name).under(name), log)
-    return in_nanoseconds(times, name, log)
+    return _in_nanoseconds(times, name, log)
 
 
 def _read_cells(column: "pd.Series[Any]", log: FaultLog) -> list[pd.Timestamp | None]:
@@ -277,7 +287,7 @@ def _read_cells(column: "pd.Series[Any]", log: FaultLog) -> list[pd.Timestamp | 
         if column.dtype != object:
             return times  # A column of numbers or text is one mistake, however long it is.
     if len(column) and column.isna().all() and name == "end":
-        log_dtype(column, "datetime64[ns]", log)
+        _log_dtype(column, "datetime64[ns]", log)
     return times
 
 

@@ -1,6 +1,8 @@
-"""Checked events as a frame's columns, and a checked frame as rows.
+"""A table of models as a pandas frame, and a frame as a table of models.
 
-A frame to a table of models and back. The models' methods call this, so it imports none.
+One way, checked events become a frame's columns. The other way, `columns.py` checks the frame, and
+its rows become models. The models' methods call this module, so it imports none of them: callers
+name theirs in `Models`.
 """
 
 from __future__ import annotations
@@ -30,9 +32,9 @@ from eventspec._core.models.validators import Built, build
 from eventspec._core.report import has_refusals, is_refusal
 from eventspec.iguazu import rules
 from eventspec.iguazu._layout import Layout, layout_of, set_layout
-from eventspec.iguazu.bases import Row
 from eventspec.iguazu.cells import as_json, is_time, plain_cell
 from eventspec.iguazu.columns import cells_of, frame_of, standard_frame
+from eventspec.iguazu.fields import Row
 from eventspec.iguazu.rules import COLUMNS
 from eventspec.iguazu.times import as_index, as_nanoseconds, common_zone, is_missing_value
 
@@ -42,42 +44,58 @@ if TYPE_CHECKING:
 
 _STORED_AS_THEY_ARE = (str, date, timedelta)
 _NO_FIELD = "no field can hold it, but in Python, read_frame reads such tables"
+_MICROSECOND = pd.Timedelta(microseconds=1)
 
 
-def columns_of(frame: pd.DataFrame, log: FaultLog) -> dict[str, list[Any]]:
-    """Return a standard frame's columns as the values that models hold."""
-    columns = {}
-    for name in frame.columns:
-        if not isinstance(name, str):
-            message = f"the name of the column {short(name)} is not text; {_NO_FIELD}"
-            raise FaultError(Fault("wrong-type", message, (str(name),)))
-        column = frame[name]
-        is_present = column.notna().to_numpy()
-        if is_present.all():
-            cells = column.tolist()
-        else:
-            objects = np.full(len(column), None)
-            objects[is_present] = cells_of(column[is_present].tolist())
-            cells = objects.tolist()
-        if name not in ("id", "name") and column.dtype.kind not in "biufmM":
-            _tidy_cells(cells, name, log)
-        columns[name] = cells
-    return columns
+class Models(NamedTuple):
+    table: type[IguazuEvents[Any]]
+    event: Any
+    """The type of a row, which may be a union."""
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether rows are `IguazuEvent`s, which ask no more than a checked frame holds."""
+        return is_specification(self.event) and Row in self.event.__bases__
+
+    @property
+    def event_classes(self) -> list[type[IguazuEvent[Any]]]:
+        return models_in(self.event)
+
+    @property
+    def enforced(self) -> frozenset[str]:
+        return self.table.__enforced__.union(*(kind.__enforced__ for kind in self.event_classes))
+
+    def build_events(self, rows: list[Any]) -> Built:
+        validator = adapter_of(list[self.event]).validator  # type: ignore[name-defined]
+        return build(validator, rows, as_json=not self.is_plain)
 
 
-def _tidy_cells(cells: list[Any], name: str, log: FaultLog) -> None:
-    """Replace each cell with a copy, so that a frozen model shares nothing with the frame."""
-    for row, cell in enumerate(cells):
-        if cell is None or type(cell) is str:
-            continue
-        try:
-            cells[row] = cell if is_time(cell) else without_arrays(cell)
-            if name != "data":
-                to_plain(cell)
-        except FaultError as error:
-            cells[row] = None
-            fault = error.faults[0]
-            log.add(Fault(fault.code, f"{fault.message}; {_NO_FIELD}", (row, name)))
+def in_order(events: Iterable[Any], table: type[IguazuEvents[Any]]) -> list[Any]:
+    """Return events as the table's type of row, in the table's order."""
+    adapter = adapter_of(list[item_type(table, "root")])  # type: ignore[misc]
+    rows = adapter.validate_python(list(events))
+    return sorted(rows, key=lambda row: rules.order_key(row.id, row.begin, row.end))
+
+
+def to_frame(table: IguazuEvents[Any]) -> pd.DataFrame:
+    with collecting_faults("iguazu") as verdict, collector_paused():
+        frame = standard_frame(frame_of_events(table, layout_of(table)), verdict.log)
+        verdict.log.take("nonstandard-number")  # A frame holds NaN well enough.
+    return frame
+
+
+def from_frame(frame: pd.DataFrame, table: type[IguazuEvents[Any]], strict: bool) -> Any:
+    if not isinstance(frame, pd.DataFrame):
+        raise TypeError(f"expected a DataFrame, not {type(frame).__name__}")
+    with collecting_faults("iguazu", strict=strict) as verdict:
+        return checked_table(frame, Models(table, item_type(table, "root")), verdict.log)
+
+
+def checked_table(frame: pd.DataFrame, models: Models, log: FaultLog) -> IguazuEvents[Any] | None:
+    """Return the table of any frame, or None if it has errors."""
+    log.enforced |= models.enforced
+    with collector_paused():
+        return table_of_frame(standard_frame(frame, log), models, log)
 
 
 def frame_of_events(events: Sequence[IguazuEvent[Any]], layout: Layout | None) -> pd.DataFrame:
@@ -174,60 +192,6 @@ def _plainest_dtype(cells: list[Any]) -> Any:
     return None
 
 
-_MICROSECOND = pd.Timedelta(microseconds=1)
-
-
-class Models(NamedTuple):
-    table: type[IguazuEvents[Any]]
-    event: Any
-    """The type of a row, which may be a union."""
-
-    @property
-    def is_plain(self) -> bool:
-        """Whether rows are `IguazuEvent`s, which ask no more than a checked frame holds."""
-        return is_specification(self.event) and Row in self.event.__bases__
-
-    @property
-    def event_classes(self) -> list[type[IguazuEvent[Any]]]:
-        return models_in(self.event)
-
-    @property
-    def enforced(self) -> frozenset[str]:
-        return self.table.__enforced__.union(*(kind.__enforced__ for kind in self.event_classes))
-
-    def build_events(self, rows: list[Any]) -> Built:
-        validator = adapter_of(list[self.event]).validator  # type: ignore[name-defined]
-        return build(validator, rows, as_json=not self.is_plain)
-
-
-def in_order(events: Iterable[Any], table: type[IguazuEvents[Any]]) -> list[Any]:
-    """Return events as the table's type of row, in the table's order."""
-    adapter = adapter_of(list[item_type(table, "root")])  # type: ignore[misc]
-    rows = adapter.validate_python(list(events))
-    return sorted(rows, key=lambda row: rules.order_key(row.id, row.begin, row.end))
-
-
-def to_frame(table: IguazuEvents[Any]) -> pd.DataFrame:
-    with collecting_faults("iguazu") as verdict, collector_paused():
-        frame = standard_frame(frame_of_events(table, layout_of(table)), verdict.log)
-        verdict.log.take("nonstandard-number")  # A frame holds NaN well enough.
-    return frame
-
-
-def from_frame(frame: pd.DataFrame, table: type[IguazuEvents[Any]], strict: bool) -> Any:
-    if not isinstance(frame, pd.DataFrame):
-        raise TypeError(f"expected a DataFrame, not {type(frame).__name__}")
-    with collecting_faults("iguazu", strict=strict) as verdict:
-        return checked_table(frame, Models(table, item_type(table, "root")), verdict.log)
-
-
-def checked_table(frame: pd.DataFrame, models: Models, log: FaultLog) -> IguazuEvents[Any] | None:
-    """Return the table of any frame, or None if it has errors."""
-    log.enforced |= models.enforced
-    with collector_paused():
-        return table_of_frame(standard_frame(frame, log), models, log)
-
-
 def table_of_frame(frame: pd.DataFrame, models: Models, log: FaultLog) -> IguazuEvents[Any] | None:
     """Return the table of a frame from `standard_frame`, or None if it has errors."""
     if any(name not in frame for name in COLUMNS):
@@ -249,6 +213,42 @@ def table_of_frame(frame: pd.DataFrame, models: Models, log: FaultLog) -> Iguazu
             table, Layout(columns["id"], frame.index, {name: frame[name].dtype for name in columns})
         )
     return table
+
+
+def columns_of(frame: pd.DataFrame, log: FaultLog) -> dict[str, list[Any]]:
+    """Return a standard frame's columns as the values that models hold."""
+    columns = {}
+    for name in frame.columns:
+        if not isinstance(name, str):
+            message = f"the name of the column {short(name)} is not text; {_NO_FIELD}"
+            raise FaultError(Fault("wrong-type", message, (str(name),)))
+        column = frame[name]
+        is_present = column.notna().to_numpy()
+        if is_present.all():
+            cells = column.tolist()
+        else:
+            objects = np.full(len(column), None)
+            objects[is_present] = cells_of(column[is_present].tolist())
+            cells = objects.tolist()
+        if name not in ("id", "name") and column.dtype.kind not in "biufmM":
+            _tidy_cells(cells, name, log)
+        columns[name] = cells
+    return columns
+
+
+def _tidy_cells(cells: list[Any], name: str, log: FaultLog) -> None:
+    """Replace each cell with a copy, so that a frozen model shares nothing with the frame."""
+    for row, cell in enumerate(cells):
+        if cell is None or type(cell) is str:
+            continue
+        try:
+            cells[row] = cell if is_time(cell) else without_arrays(cell)
+            if name != "data":
+                to_plain(cell)
+        except FaultError as error:
+            cells[row] = None
+            fault = error.faults[0]
+            log.add(Fault(fault.code, f"{fault.message}; {_NO_FIELD}", (row, name)))
 
 
 def _typed_events(

@@ -10,8 +10,7 @@ from eventspec._core.findings.faults import Fault
 from eventspec._core.models.base import rule
 from eventspec._core.models.fields import Items, Text
 from eventspec.iguazu import frames, rules
-from eventspec.iguazu.bases import DataT, Row, Table
-from eventspec.iguazu.fields import Cell, Data, OrEmpty, Time, TimeLike
+from eventspec.iguazu.fields import Cell, Data, DataT, OrEmpty, Row, Table, Time, TimeLike
 
 
 class IguazuEvent(Row, Generic[DataT], format="iguazu", extra="allow", unknown=Cell):

@@ -1,6 +1,7 @@
-"""Parts of a table: by name, by enclosing sequence and by time.
+"""New tables from old ones.
 
-Several tables as one.
+`select` and `window` give a part of a table: by name, by enclosing sequence or by time. `merge`
+makes one table of several.
 """
 
 from __future__ import annotations
@@ -24,6 +25,7 @@ from eventspec.iguazu.times import read_time
 from eventspec.iguazu.writing import has_index_of_its_own
 
 TableT = TypeVar("TableT", bound="IguazuEvents[Any]")
+_NUMBER = re.compile(r"_[0-9]+\Z")
 
 
 def select(
@@ -54,7 +56,7 @@ def select(
     >>> [event.id for event in iguazu.select(table, name="snore", within="nap")]
     ['snore_1']
     """
-    check_is_table(table)
+    _check_is_table(table)
     events: Iterable[IguazuEvent[Any]] = table
     if within is not None:
         events = _inside(table, _sequences(table, within))
@@ -81,7 +83,7 @@ def window(table: TableT, start: TimeLike | None, stop: TimeLike | None) -> Tabl
     >>> [event.id for event in iguazu.window(table, "2026-03-02T13:15", "2026-03-02T13:20")]
     ['nap']
     """
-    check_is_table(table)
+    _check_is_table(table)
     low = pd.Timestamp.min.value if start is None else _bound(start, "start", table)
     high = pd.Timestamp.max.value + 1 if stop is None else _bound(stop, "stop", table)
     if high < low:
@@ -95,13 +97,13 @@ def window(table: TableT, start: TimeLike | None, stop: TimeLike | None) -> Tabl
     return _part_of(table, filter(overlaps, table))
 
 
-def check_is_table(table: object) -> None:
+def _check_is_table(table: object) -> None:
     if not isinstance(table, IguazuEvents):
         advice = "; IguazuEvents.from_frame makes one" if isinstance(table, pd.DataFrame) else ""
         raise TypeError(f"expected an IguazuEvents table, not {type(table).__name__}{advice}")
 
 
-def parent_ids(event: IguazuEvent[Any]) -> list[str]:
+def _parent_ids(event: IguazuEvent[Any]) -> list[str]:
     """Return the ids in an event's `parents`, a column that the specification leaves open."""
     cell = (event.model_extra or {}).get("parents", vars(event).get("parents"))
     items = cell if isinstance(cell, list | tuple) else [cell]
@@ -161,15 +163,12 @@ def _inside(
             needed <= _end_of(around) and (around.id != event.id or around != event)
             for around in furthest
         )
-        if is_enclosed or not ids.isdisjoint(parent_ids(event)):
+        if is_enclosed or not ids.isdisjoint(_parent_ids(event)):
             yield event
 
 
 def _end_of(event: IguazuEvent[Any]) -> int:
     return (event.begin if event.end is None else event.end).value
-
-
-_NUMBER = re.compile(r"_[0-9]+\Z")
 
 
 class _Row(NamedTuple):
@@ -200,7 +199,7 @@ def merge(tables: Iterable[TableT], *, renumber: bool = False) -> TableT:
         raise TypeError("merge takes a list of tables, not one table")
     tables = list(tables)
     for table in tables:
-        check_is_table(table)
+        _check_is_table(table)
     with collecting_faults("iguazu") as verdict, collector_paused():
         _check_zones(tables)
         events = ((event, number) for number, table in enumerate(tables) for event in table)
@@ -241,7 +240,7 @@ def _clashes(owners: dict[str, list[int]]) -> Iterator[Fault]:
 def _renumbered(rows: list[_Row], owners: dict[str, list[int]]) -> list[_Row]:
     stems = {_NUMBER.sub("", id) for id, tables in owners.items() if len(tables) > 1}
     # An id that parents names but no table has must not go to some other event.
-    absent = {id for row in rows for id in parent_ids(row.event) if id not in owners}
+    absent = {id for row in rows for id in _parent_ids(row.event) if id not in owners}
     counts: Counter[str] = Counter()
     new_ids: dict[tuple[int, str], str] = {}
     for event, table, _ in sorted(rows, key=lambda r: order_key("", r.event.begin, r.event.end)):
@@ -264,7 +263,7 @@ def _renumbered(rows: list[_Row], owners: dict[str, list[int]]) -> list[_Row]:
 
     def renamed(event: IguazuEvent[Any], table: int) -> IguazuEvent[Any]:
         changes = {"id": new_ids[table, event.id]}
-        if parent_ids(event):
+        if _parent_ids(event):
             changes["parents"] = followed(dict(event)["parents"], table)
         return event.model_copy(update=changes)
 

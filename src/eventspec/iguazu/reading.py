@@ -18,7 +18,7 @@ from eventspec._core.io.text import LFS_FAULT, LFS_POINTER, Text
 from eventspec._core.json.locating import add_lines
 from eventspec._core.json.parsing import parse
 from eventspec.iguazu.checking import check_rows, models_for
-from eventspec.iguazu.columns import cells_of, standard_frame
+from eventspec.iguazu.columns import cells_of, is_text_column, standard_frame
 from eventspec.iguazu.frames import Models, checked_table, frame_of_events
 from eventspec.iguazu.models import IguazuEvent, IguazuEvents
 
@@ -153,8 +153,6 @@ def frame_in(stored: Any, key: str, log: FaultLog) -> pd.DataFrame:
 
 def _with_data_parsed(frame: pd.DataFrame, log: FaultLog) -> pd.DataFrame:
     """pandas' table format can't hold dicts, so people store them in it as JSON text."""
-    from eventspec.iguazu.hdf5 import is_text_column
-
     if list(frame.columns).count("data") != 1 or not is_text_column(frame["data"].to_numpy()):
         return frame
     cells = frame["data"].tolist()

@@ -47,7 +47,7 @@ def zones_fault(first_is_aware: bool) -> Fault:
     return Fault("mixed-timezones", message)
 
 
-def end_fault(begin: str, end: str) -> Fault:
+def _end_fault(begin: str, end: str) -> Fault:
     message = f"the event ends at {end}, before it begins at {begin}"
     return Fault("end-before-begin", message, ("end",))
 
@@ -58,7 +58,7 @@ def span_faults(begin: pd.Timestamp, end: pd.Timestamp | None) -> Iterator[Fault
     if (begin.tzinfo is None) != (end.tzinfo is None):
         yield zones_fault(begin.tzinfo is not None).under("end")
     elif end < begin:
-        yield end_fault(time_text(begin), time_text(end))
+        yield _end_fault(time_text(begin), time_text(end))
 
 
 def table_faults(events: Sequence[Any]) -> list[Fault]:
@@ -115,7 +115,7 @@ def log_table_faults(
         return np.array([], np.intp)
     begin, end, _ = spans
     backward = np.flatnonzero((end < begin) & (end != NO_TIME))
-    log_rows(backward, lambda row: end_fault(spans.text(begin[row]), spans.text(end[row])), log)
+    log_rows(backward, lambda row: _end_fault(spans.text(begin[row]), spans.text(end[row])), log)
     return _log_disorder(ids, spans, log)
 
 

@@ -122,7 +122,7 @@ def _log_faults_of_subclasses(table: IguazuEvents[Any], models: Models, log: Fau
     covered = {IguazuEvent, *models.event_classes}
     for row, event in enumerate(table):
         if type(event) not in covered:
-            faults = build(event.__pydantic_validator__, row_of(event), as_json=True).faults
+            faults = build(event.__pydantic_validator__, _row_of(event), as_json=True).faults
             log.extend(fault.under(row) for fault in faults)
 
 
@@ -148,14 +148,14 @@ def _as_json(
                 command="Write HDF5 instead",
             ),
         )
-    rows = list(map(row_of, table or ()))
+    rows = list(map(_row_of, table or ()))
     log.extend(non_finite_faults(rows))
     rows, non_finite = apply_nan_policy(rows, nan, log)
     verdict.settle()
     return dump(rows, non_finite=non_finite, indent=indent)
 
 
-def row_of(event: IguazuEvent[Any]) -> dict[str, Any]:
+def _row_of(event: IguazuEvent[Any]) -> dict[str, Any]:
     """Return an event's JSON form."""
     if type(event) is IguazuEvent:
         return {name: as_json(value) for name, value in event}

@@ -1,7 +1,8 @@
 """The allow-list: for each global that a pickle may name, a function of ours that stands in.
 
 Nothing is imported on a file's behalf, and no state from a file reaches a `__setstate__`, where
-numpy for one would trust it with raw memory.
+numpy for one would trust it with raw memory. Time zones are stood in for too: files name those of
+pytz and dateutil, which become the standard library's.
 """
 
 import math
@@ -9,13 +10,14 @@ import re
 from collections import Counter, OrderedDict
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import UTC, date, datetime, time, timedelta, timezone
+from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from decimal import Decimal
 from fractions import Fraction
 from functools import partial
 from pathlib import PurePosixPath, PureWindowsPath
 from typing import Any
 from uuid import UUID
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 import pandas as pd
@@ -23,13 +25,6 @@ import pandas as pd
 from eventspec._core.findings.faults import Fault, FaultError
 from eventspec._core.findings.messages import short
 from eventspec.iguazu.hdf5.budget import Budget, Placeholder, claimed_bytes
-from eventspec.iguazu.hdf5.zones import (
-    PytzZone,
-    UnknownRules,
-    named_zone,
-    stored_zone,
-    zone_of_file,
-)
 
 NUMBER_TYPES = (
     *("int8", "int16", "int32", "int64", "uint8", "uint16", "uint32", "uint64"),
@@ -77,6 +72,34 @@ class Frequency(Placeholder):
         return f"the date offset {self.name}"
 
 
+@dataclass(frozen=True, slots=True)
+class PytzZone(Placeholder):
+    """A zone as pytz pickles it: with the one offset that applied to the time it came with."""
+
+    zone: tzinfo
+    offset: timedelta | None
+
+    def attach(self, clock: datetime) -> datetime:
+        """Return the same instant as pytz would, also in the hour that a clock shows twice."""
+        for fold in (0, 1):
+            moment = clock.replace(tzinfo=self.zone, fold=fold)
+            if self.offset is None or moment.utcoffset() == self.offset:
+                return moment
+        return clock.replace(tzinfo=timezone(self.offset or timedelta()))
+
+
+class UnknownRules(Placeholder):
+    """A zone whose summer time the file does not tell, such as the writer's `tzlocal()`.
+
+    pandas stores instants, which are then exact in UTC. A bare clock time can't be placed.
+    """
+
+    __slots__ = ()
+
+    def __repr__(self) -> str:
+        return "a time zone"
+
+
 def find_global(module: str, name: str) -> Global:
     home = _HOMES.get(module, module)
     call = _STAND_INS.get(f"{home}.{name}")
@@ -93,6 +116,53 @@ def unsafe(name: str) -> FaultError:
         "loaded; ask for a file whose cells hold only plain values"
     )
     return FaultError(Fault("unsafe-pickle", message))
+
+
+def _zone_of_file(name: str) -> tzinfo | UnknownRules:
+    """Return the zone that dateutil had read from a file, which may be just /etc/localtime."""
+    path = name.removeprefix("dateutil/")
+    return UnknownRules() if path.startswith("/") and "zoneinfo/" not in path else _named_zone(name)
+
+
+def _named_zone(name: str) -> tzinfo:
+    """Return the zone of the IANA database that `name` stands for."""
+    # dateutil names a zone by its path on the writer's machine, which is never opened here.
+    key = name.removeprefix("dateutil/").rpartition("zoneinfo/")[2]
+    if key == "UTC":
+        return UTC
+    try:
+        return ZoneInfo(key)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        message = f"the time zone {short(name)} is unknown; a newer tzdata package may have it"
+        raise FaultError(Fault("unreadable", message)) from None
+
+
+def stored_zone(stored: object) -> tzinfo | None:
+    """Return the zone that an attribute stands for, whether it is a name or an object."""
+    if stored is None or isinstance(stored, tzinfo):
+        return stored
+    if isinstance(stored, PytzZone):
+        return stored.zone
+    if isinstance(stored, UnknownRules):
+        return UTC
+    if isinstance(stored, str):
+        return stored_zone(_zone_of_file(stored))
+    raise ValueError(f"{short(stored)} is not a time zone")
+
+
+def portable_zone(zone: tzinfo) -> str | timezone:
+    """Return the form of `zone` that every pandas reads: a name, or else a fixed offset."""
+    # zoneinfo, pytz and dateutil each keep the name somewhere else.
+    for attribute in ("key", "zone", "_filename"):
+        if isinstance(name := getattr(zone, attribute, None), str):
+            try:
+                return str(_named_zone(name))
+            except FaultError:
+                break
+    offset = zone.utcoffset(None)
+    if offset is None:
+        raise ValueError(f"its time zone {short(zone)} has no IANA name and no fixed offset")
+    return timezone(offset) if offset else "UTC"
 
 
 def _not_read(kind: str, *_: object) -> object:
@@ -213,7 +283,7 @@ def _dateutil_offset(_name: object = None, offset: timedelta | None = None) -> o
 
 
 def _dateutil_zone(_file: None, path: str) -> Unfinished:
-    return Unfinished(lambda _: zone_of_file(path))
+    return Unfinished(lambda _: _zone_of_file(path))
 
 
 def _local_zone(state: dict[str, Any]) -> object:
@@ -222,7 +292,7 @@ def _local_zone(state: dict[str, Any]) -> object:
 
 
 def _pytz_zone(name: str, offset: int | None = None, *_: object) -> PytzZone:
-    return PytzZone(named_zone(name), None if offset is None else timedelta(seconds=offset))
+    return PytzZone(_named_zone(name), None if offset is None else timedelta(seconds=offset))
 
 
 def _datetime(state: Any, zone: Any = None) -> datetime:
@@ -338,7 +408,7 @@ _STAND_INS: dict[str, Callable[..., object]] = {
         for name in ("tzrange", "tzstr")
     },
     "dateutil.tz._ttinfo": lambda: Unfinished(lambda _: None),
-    "dateutil.tz._unpickle": lambda _kind, key, path, *_: zone_of_file(key or path),
+    "dateutil.tz._unpickle": lambda _kind, key, path, *_: _zone_of_file(key or path),
     "dateutil.tz.tzfile": _dateutil_zone,
     "dateutil.tz.tzlocal": lambda: Unfinished(_local_zone),
     "dateutil.tz.tzoffset": _dateutil_offset,
@@ -346,5 +416,5 @@ _STAND_INS: dict[str, Callable[..., object]] = {
     "pytz.FixedOffset": lambda minutes: timezone(timedelta(minutes=minutes)),
     "pytz._UTC": lambda: UTC,
     "pytz._p": _pytz_zone,
-    "zoneinfo.ZoneInfo": lambda name, *_: named_zone(name),
+    "zoneinfo.ZoneInfo": lambda name, *_: _named_zone(name),
 }

@@ -1,6 +1,7 @@
-"""HDF5 files opened through Python streams, so that we see what libhdf5 reads and writes.
+"""HDF5 files, and the way to what is in them.
 
-Groups, links and attributes, reached without leaving the file.
+A file is opened through a Python stream, so that we see what libhdf5 reads and writes. Its groups,
+links and attributes are reached without leaving the file.
 """
 
 import gzip
@@ -20,15 +21,15 @@ from eventspec._core.findings.faults import Fault, FaultError
 from eventspec._core.findings.limits import DOCUMENT_BYTES
 from eventspec._core.findings.messages import printable, short
 from eventspec._core.io.text import LFS_POINTER
-from eventspec.iguazu.hdf5.allowed import Frequency
+from eventspec.iguazu.hdf5.allowed import Frequency, PytzZone, UnknownRules
 from eventspec.iguazu.hdf5.budget import Budget
 from eventspec.iguazu.hdf5.locking import MARKED_OPEN, is_marked_open
 from eventspec.iguazu.hdf5.unpickling import unpickle
-from eventspec.iguazu.hdf5.zones import PytzZone, UnknownRules
 
 _HEAP_SIGNATURE = b"GCOL\x01"
 _HEAP_HEADER = 16
 _DAMAGED_ARCHIVE = (EOFError, gzip.BadGzipFile, zlib.error)
+_MOST_SOFT_LINKS = 16  # libhdf5's own bound
 
 
 @contextmanager
@@ -67,8 +68,8 @@ def _seekable(source: Path | BinaryIO) -> Iterator[BinaryIO]:
         yield source
     else:
         copy, budget = io.BytesIO(), Budget()
-        while piece := source.read(min(2**20, DOCUMENT_BYTES.value)):
-            budget.spend(copy.write(piece), "the piped file")
+        while block := source.read(min(2**20, DOCUMENT_BYTES.value)):
+            budget.spend(copy.write(block), "the piped file")
         yield copy
 
 
@@ -116,9 +117,9 @@ class _Input:
     def readinto(self, buffer: Any) -> int:
         view, start = memoryview(buffer).cast("B"), self.tell()
         filled = 0
-        while filled < len(view) and (piece := self.read(min(len(view) - filled, 2**20))):
-            view[filled : filled + len(piece)] = piece
-            filled += len(piece)
+        while filled < len(view) and (block := self.read(min(len(view) - filled, 2**20))):
+            view[filled : filled + len(block)] = block
+            filled += len(block)
         view[filled:] = bytes(len(view) - filled)
         if view[: len(_HEAP_SIGNATURE)] == _HEAP_SIGNATURE:
             self._check_heap(start)
@@ -186,10 +187,7 @@ class Output:
             self._error = self._error or error.with_traceback(None)
 
 
-_MOST_SOFT_LINKS = 16  # libhdf5's own bound
-
-
-def split_key(key: str) -> list[str]:
+def _split_key(key: str) -> list[str]:
     return [name for name in key.split("/") if name not in ("", ".")]
 
 
@@ -217,7 +215,7 @@ def descend(group: h5py.Group, key: str) -> tuple[h5py.HLObject, list[str]]:
     Soft links are followed here, a step at a time, since libhdf5 would let one lead on through an
     external link.
     """
-    node, names, followed = group, split_key(key), 0
+    node, names, followed = group, _split_key(key), 0
     while names and isinstance(node, h5py.Group):
         kind = link_type(node, names[0])
         if kind is None:
@@ -230,7 +228,7 @@ def descend(group: h5py.Group, key: str) -> tuple[h5py.HLObject, list[str]]:
             if followed > _MOST_SOFT_LINKS:
                 raise ValueError(f"the links at {short(key)} go round in a circle")
             target = node.id.links.get_val(raw_name(name)).decode("utf-8", "surrogateescape")
-            names = split_key(target) + names
+            names = _split_key(target) + names
             node = node["/"] if target.startswith("/") else node
         else:
             raise leads_outside(f"the link {short(name)}")

@@ -1,8 +1,7 @@
 """A frame as a small HDF5 file in memory, in the fixed format that pandas 0.25 to 3 all read.
 
-PyTables writes it, and never sees a user's file, whose pickles it would run.
-
-Object arrays as pickles that Python 3.7 and every numpy and pandas since can load.
+PyTables writes it, and never sees a user's file, whose pickles it would run. Object arrays become
+pickles that Python 3.7 and every numpy and pandas since can load.
 """
 
 import copyreg
@@ -24,13 +23,12 @@ import pandas as pd
 
 from eventspec._core.findings.faults import Fault, FaultError
 from eventspec._core.findings.messages import described, short
-from eventspec.iguazu.hdf5.allowed import NUMBER_TYPES
+from eventspec.iguazu.hdf5.allowed import NUMBER_TYPES, portable_zone
 from eventspec.iguazu.hdf5.budget import Budget
-from eventspec.iguazu.hdf5.columns import STEADY_FREQUENCIES
+from eventspec.iguazu.hdf5.datasets import STEADY_FREQUENCIES
 from eventspec.iguazu.hdf5.loading import UNIT_ATTRIBUTE
 from eventspec.iguazu.hdf5.plain import load_plain_array
 from eventspec.iguazu.hdf5.unpickling import unpickle
-from eventspec.iguazu.hdf5.zones import portable_zone
 
 IMAGE_KEY = "table"
 _ALREADY_CHECKED = ("id", "name", "data")
@@ -41,6 +39,18 @@ _PYTABLES = threading.Lock()  # Its build of libhdf5 is not safe across threads.
 _Attributes = dict[str, object]
 _Dataset = tuple[np.ndarray | bytes, _Attributes]
 """An array or a pickle, and its attributes."""
+
+_NUMBERS = {getattr(np, name) for name in NUMBER_TYPES}
+_AS_THEY_ARE = {
+    *(bytearray, complex, range, Counter, OrderedDict, Decimal, Fraction, UUID),
+    *(date, timedelta, timezone),
+}
+_CALLED = {
+    *_AS_THEY_ARE,
+    *_NUMBERS,
+    *(bool, datetime, time, pd.Timestamp, pd.Timedelta),
+    *(np.ndarray, np.dtype, np.str_, np.datetime64, np.timedelta64),
+}
 
 
 def table_image(frame: pd.DataFrame) -> bytes:
@@ -198,19 +208,6 @@ def _write(about: _Attributes, datasets: dict[str, _Dataset]) -> bytes:
 def _set_attributes(node: Any, attributes: _Attributes) -> None:
     for name, value in attributes.items():
         node._v_attrs[name] = value
-
-
-_NUMBERS = {getattr(np, name) for name in NUMBER_TYPES}
-_AS_THEY_ARE = {
-    *(bytearray, complex, range, Counter, OrderedDict, Decimal, Fraction, UUID),
-    *(date, timedelta, timezone),
-}
-_CALLED = {
-    *_AS_THEY_ARE,
-    *_NUMBERS,
-    *(bool, datetime, time, pd.Timestamp, pd.Timedelta),
-    *(np.ndarray, np.dtype, np.str_, np.datetime64, np.timedelta64),
-}
 
 
 def pickled_array(values: np.ndarray, *, is_distinct_text: bool = False) -> bytes:

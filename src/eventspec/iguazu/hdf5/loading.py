@@ -1,8 +1,8 @@
 """Finding and reading the pandas tables of a file.
 
-pandas' fixed format: a dataset for each axis, and two for each block of like columns.
-
-pandas' table format: one dataset of records, described by pickled attributes.
+pandas has two formats. The fixed one has a dataset for each axis, and two for each block of like
+columns. The table format, which is called appendable here, is one dataset of records, described by
+pickled attributes.
 """
 
 from collections.abc import Hashable
@@ -17,12 +17,29 @@ import pandas as pd
 from eventspec._core.collector import collector_paused
 from eventspec._core.findings.faults import Fault, FaultError
 from eventspec._core.findings.messages import for_caller, listed, short
-from eventspec.iguazu.hdf5 import columns as _columns
 from eventspec.iguazu.hdf5.budget import Budget, check_rows
-from eventspec.iguazu.hdf5.datasets import is_pickle, open_dataset, read_array
+from eventspec.iguazu.hdf5.datasets import (
+    assemble_frame,
+    decode_dates,
+    decode_plain,
+    decode_texts,
+    decode_times,
+    index_of,
+    is_pickle,
+    is_time_kind,
+    open_dataset,
+    read_array,
+    stored_as_local_seconds,
+    stored_as_str,
+    unsupported,
+    with_none_for_missing,
+)
 from eventspec.iguazu.hdf5.files import attribute, find, groups, reading, text_attribute
 
 _FORMATS = ("frame", "frame_table")
+UNIT_ATTRIBUTE = "eventspec_unit"
+"""The unit that times had before they were stored as nanoseconds, which every pandas reads."""
+_NODE_BYTES = 4096  # Charged for each dataset and column, so that their number is bounded too.
 
 
 def load_table(source: Path | BinaryIO, key: str) -> tuple[pd.DataFrame, list[Fault]]:
@@ -106,12 +123,6 @@ def _offer(file: h5py.File) -> str:
     return offer
 
 
-UNIT_ATTRIBUTE = "eventspec_unit"
-"""The unit that times had before they were stored as nanoseconds, which every pandas reads."""
-
-_NODE_BYTES = 4096  # Charged for each dataset and column, so that their number is bounded too.
-
-
 def _read_fixed_frame(group: h5py.Group, budget: Budget) -> tuple[pd.DataFrame, list[Fault]]:
     index = _read_axis(group, "axis1", budget)
     check_rows(len(index))
@@ -131,11 +142,11 @@ def _read_fixed_frame(group: h5py.Group, budget: Budget) -> tuple[pd.DataFrame, 
             block = block.T
         for label, values in zip(items, np.atleast_2d(block), strict=True):
             if kind.startswith("period"):
-                raise _columns.unsupported(f"column {short(label)}", kind, str(label))
+                raise unsupported(f"column {short(label)}", kind, str(label))
             if kind in ("str", "string"):
-                notes.append(_columns.stored_as_str(label, kind))
+                notes.append(stored_as_str(label, kind))
             columns.append((label, _convert(values, kind, dataset, budget)))
-    return _columns.assemble(labels, columns, index), notes
+    return assemble_frame(labels, columns, index), notes
 
 
 def _read_fixed_labels(group: h5py.Group, budget: Budget) -> pd.Index:
@@ -166,21 +177,21 @@ def _read_index(group: h5py.Group, name: str, budget: Budget) -> pd.Index:
         raise ValueError(f"{short(name)} is not an index")
     if kind == "string":
         missing = attribute(dataset, "nan_rep", budget) or None
-        values = _columns.texts(values, group, missing)
+        values = decode_texts(values, group, missing)
     elif kind == "date":
-        values = _columns.dates(values)
+        values = decode_dates(values)
     elif kind == "datetime":
-        raise _columns.stored_as_local_seconds()
+        raise stored_as_local_seconds()
     elif kind == "category":
         categories = _read_index(group, f"{name}_categories", budget)
         ordered = bool(attribute(dataset, "ordered", budget))
         values = pd.Categorical.from_codes(values, categories, ordered)
-    elif _columns.is_time(kind) or kind in ("integer", "float", "bool", "complex", "object"):
+    elif is_time_kind(kind) or kind in ("integer", "float", "bool", "complex", "object"):
         values = _convert(values, kind, dataset, budget)
     else:
         raise ValueError(f"the index is of the unknown kind {short(kind)}")
     frequency = attribute(dataset, "freq", budget)
-    return _columns.as_index(values, attribute(dataset, "name", budget), frequency)
+    return index_of(values, attribute(dataset, "name", budget), frequency)
 
 
 def _read_values(dataset: h5py.Dataset, budget: Budget) -> np.ndarray:
@@ -198,15 +209,15 @@ def _read_values(dataset: h5py.Dataset, budget: Budget) -> np.ndarray:
 
 
 def _convert(values: np.ndarray, kind: str, dataset: h5py.Dataset, budget: Budget) -> Any:
-    if _columns.is_time(kind):
-        times = _columns.times(values, kind, attribute(dataset, "tz", budget))
+    if is_time_kind(kind):
+        times = decode_times(values, kind, attribute(dataset, "tz", budget))
         unit = text_attribute(dataset, UNIT_ATTRIBUTE)
         return times.as_unit(unit, round_ok=False) if unit else times
     if values.dtype == object:
-        return _columns.with_none_for_missing(values, is_text=kind in ("str", "string"))
+        return with_none_for_missing(values, is_text=kind in ("str", "string"))
     if kind not in ("", "integer", "float") and not str(values.dtype).startswith(kind):
         raise ValueError(f"{values.dtype} values are marked as {short(kind)}")
-    return np.ascontiguousarray(_columns.plain(values))
+    return np.ascontiguousarray(decode_plain(values))
 
 
 def _read_appendable_frame(group: h5py.Group, budget: Budget) -> tuple[pd.DataFrame, list[Fault]]:
@@ -219,13 +230,13 @@ def _read_appendable_frame(group: h5py.Group, budget: Budget) -> tuple[pd.DataFr
         for label, values in zip(table.about(field, "kind"), block, strict=True):
             columns.append((label, table.column(field, label, values)))
             if (dtype := table.about(field, "meta")) in ("str", "string"):
-                notes.append(_columns.stored_as_str(label, dtype))
-    frame = _columns.assemble(labels, columns, table.index())
+                notes.append(stored_as_str(label, dtype))
+    frame = assemble_frame(labels, columns, table.index())
     levels = attribute(group, "levels", budget)
     if isinstance(levels, list):
         # A MultiIndex is stored as columns, under made-up names where it had none.
         names = [None if name == f"level_{place}" else name for place, name in enumerate(levels)]
-        parts = [pd.factorize(_columns.as_index(frame.pop(name))) for name in levels]
+        parts = [pd.factorize(index_of(frame.pop(name))) for name in levels]
         codes, uniques = zip(*parts, strict=True)
         frame.index = pd.MultiIndex(uniques, codes, names=names)
         notes = [note for note in notes if note.path[0] not in levels]
@@ -244,8 +255,8 @@ def _read_appendable_labels(group: h5py.Group, budget: Budget) -> pd.Index:
     if about.get("type") == "MultiIndex":
         return pd.MultiIndex.from_tuples(labels, names=names)
     if labels and all(isinstance(label, (int, np.integer)) for label in labels):
-        return _columns.as_index(np.array(labels), names[0])
-    return _columns.as_index(np.fromiter(labels, object, len(labels)), names[0])
+        return index_of(np.array(labels), names[0])
+    return index_of(np.fromiter(labels, object, len(labels)), names[0])
 
 
 class _Table:
@@ -258,7 +269,7 @@ class _Table:
         check_rows(rows)
         self._info = attribute(group, "info", budget)
         if self.about("index", "kind") == "datetime":
-            raise _columns.stored_as_local_seconds()
+            raise stored_as_local_seconds()
         self.records = read_array(self._dataset, budget)
 
     def about(self, field: str, topic: str) -> Any:
@@ -268,13 +279,13 @@ class _Table:
         kind, info = self.about("index", "kind"), self._info.get("index", {})
         missing = self.about("index", "nan_rep") or None
         values = self._convert("index", self.records["index"], kind, missing)
-        return _columns.as_index(values, info.get("index_name"), info.get("freq"))
+        return index_of(values, info.get("index_name"), info.get("freq"))
 
     def column(self, field: str, label: Hashable, values: np.ndarray) -> Any:
         self._budget.spend(4096, "the table, with all its columns,")
         kind = self.about(field, "dtype")
         if kind.startswith("period"):
-            raise _columns.unsupported(f"column {short(label)}", kind, str(label))
+            raise unsupported(f"column {short(label)}", kind, str(label))
         return self._convert(field, values, kind, self._missing_marker(field))
 
     def _missing_marker(self, field: str) -> object:
@@ -294,19 +305,19 @@ class _Table:
         if self.about(field, "meta") == "category":
             ordered = bool(info.get("ordered"))
             return pd.Categorical.from_codes(values, self._categories(field), ordered)
-        if _columns.is_time(kind):
-            return _columns.times(values, kind, info.get("tz"))
+        if is_time_kind(kind):
+            return decode_times(values, kind, info.get("tz"))
         if values.dtype.kind == "S":
-            return _columns.texts(values, self._group, missing)
+            return decode_texts(values, self._group, missing)
         if kind == "date":
-            return _columns.dates(values)
+            return decode_dates(values)
         if kind.startswith("period"):
-            raise _columns.unsupported("a list of categories", kind)
+            raise unsupported("a list of categories", kind)
         if kind in ("bool", "category"):  # pandas 2 calls a categorical index of booleans so.
             return values.astype(bool)
         if kind not in ("integer", "float", str(values.dtype)):
             raise ValueError(f"{values.dtype} values are marked as {short(kind)}")
-        return np.ascontiguousarray(_columns.plain(values))
+        return np.ascontiguousarray(decode_plain(values))
 
     def _categories(self, field: str) -> pd.Index:
         group = find(self._group, f"meta/{field}/meta")
@@ -315,6 +326,4 @@ class _Table:
         table = _Table(group, self._budget)
         # A category is never missing, so one that is spelled like the marker is text.
         values = table.records["values"]
-        return _columns.as_index(
-            table._convert("values", values, table.about("values", "dtype"), None)
-        )
+        return index_of(table._convert("values", values, table.about("values", "dtype"), None))

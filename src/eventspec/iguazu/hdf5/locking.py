@@ -1,10 +1,11 @@
-"""Our own writers of one file take turns, also where the file system has no locks.
+"""Writing a file while others may want to: our own writers take turns, and we yield to the rest.
 
 A lock is quick, and ends with its process. But Lustre, NFS and SMB may be mounted without locks, or
 with locks that only one machine sees. So a writer also claims its turn by making a folder, which is
 atomic everywhere, and leaves a token in it that says who it is.
 
-Signs that another program is writing to a file. It would go on into the file that we replace.
+Another program takes no turns, and would go on writing into the file that we replace. So we look
+for signs of one, and refuse to write if there are any.
 """
 
 import errno
@@ -25,10 +26,15 @@ from typing import BinaryIO, NamedTuple
 from eventspec._core.io.atomic import sidecar
 from eventspec._core.io.sniffing import HDF5_SIGNATURE
 
-NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP, errno.EOPNOTSUPP, errno.EINVAL)
+_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP, errno.EOPNOTSUPP, errno.EINVAL)
 _HEARTBEAT_SECONDS = 1.0
 _SILENCE_SECONDS = 30.0
 _TOKEN = re.compile(r"(?P<machine>[0-9a-f]{8})-(?P<process>[1-9]\d{0,8})-[0-9a-f]{16}")
+MARKED_OPEN = (
+    "is marked as open for writing; close it in the program that has it, "
+    "or if that program crashed, clear the mark with `h5clear -s`"
+)
+_WRITING, _CONSISTENT, _WRITING_SWMR = 1, 2, 4
 
 
 @contextmanager
@@ -93,7 +99,7 @@ else:
         try:
             fcntl.flock(descriptor, fcntl.LOCK_EX)
         except OSError as error:
-            if error.errno not in NO_LOCKS:
+            if error.errno not in _NO_LOCKS:
                 raise
             return False
         return True
@@ -213,13 +219,6 @@ def _beating(token: Path) -> Iterator[None]:
         heart.join()
 
 
-MARKED_OPEN = (
-    "is marked as open for writing; close it in the program that has it, "
-    "or if that program crashed, clear the mark with `h5clear -s`"
-)
-_WRITING, _CONSISTENT, _WRITING_SWMR = 1, 2, 4
-
-
 class Version(NamedTuple):
     """What changes when a file is written to or replaced."""
 
@@ -284,7 +283,7 @@ def _lock_for_reading(stream: BinaryIO) -> None:
         try:
             fcntl.flock(stream, fcntl.LOCK_SH | fcntl.LOCK_NB)
         except OSError as error:
-            if error.errno not in NO_LOCKS:
+            if error.errno not in _NO_LOCKS:
                 raise
 
 

@@ -1,7 +1,7 @@
 """The fast way through the usual pickle: an array of text, numbers, lists and dicts.
 
 Once a scan has shown that the cells use no other opcode, nothing in them can call, build or hash
-anything deep, and the C unpickler is safe. Every other pickle is left to `_unpickle`.
+anything deep, and the C unpickler is safe. Every other pickle is left to `unpickling`.
 """
 
 import gc
@@ -18,12 +18,12 @@ import numpy as np
 
 from eventspec._core.findings.limits import NESTING
 from eventspec.iguazu.cells import in_chunks
+from eventspec.iguazu.columns import is_text_column
 from eventspec.iguazu.hdf5.budget import BYTES_PER_VALUE, Budget
-from eventspec.iguazu.hdf5.columns import is_text_column
 
 _LENGTH = rb"(?:K.|M..|J...[\x00-\x7f])"
 _SHAPE = rb"(?P<shape>" + _LENGTH + rb"\x85|" + _LENGTH * 2 + rb"\x86)"
-# What comes before the cells of an object array, as numpy writes it and as `_pickling` does.
+# What comes before the cells of an object array, as numpy writes it and as `image` does.
 _HEADS = [
     re.compile(
         rb"\x80[\x04\x05]\x95.{8}\x8c(?:\x15numpy\.|\x16numpy\._)core\.multiarray\x94"
@@ -77,15 +77,18 @@ def load_plain_array(content: bytes, budget: Budget) -> np.ndarray | None:
             break
     else:
         return None
+    # The cells must end the array's state, as in the whole pickle, or damage could leave another
+    # list on top. So the state is started here too, with bytes, which no plain opcode can make.
+    start = _memo_of(head[0]) + pickle.MARK + pickle.SHORT_BINBYTES + b"\0" + head[0][-1:]
     # The last frame counts the tail's bytes, so as many must follow the cells.
-    stops = pickle.STOP * (len(content) - end)
-    cells_only = b"".join((_memo_of(head[0]), memoryview(content)[head.end() : end], stops))
+    tail = pickle.TUPLE.ljust(len(content) - end, pickle.STOP)
+    state = b"".join((start, memoryview(content)[head.end() : end], tail))
     try:
-        cells = _NoGlobals(_Unframed(cells_only)).load()
+        first, _, cells = _NoGlobals(_Unframed(state)).load()
     except Exception:  # The checked unpickler will say what is wrong.
         return None
     shape = [size for _, size, _ in pickletools.genops(head["shape"] + b".") if size is not None]
-    if type(cells) is not list or len(cells) != math.prod(shape) or not cells:
+    if first != b"" or type(cells) is not list or len(cells) != math.prod(shape) or not cells:
         return None
     # In Fortran order each column is in one piece, as the frame will want it.
     values = np.asfortranarray(np.fromiter(cells, object, len(cells)).reshape(shape))

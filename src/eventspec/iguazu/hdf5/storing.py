@@ -1,9 +1,8 @@
 """Putting a table into a file without risk to what the file already holds.
 
-A new file with everything that the old one has, and a new table at one key.
-
-HDF5 never gives back the space of what is deleted, so the file is rebuilt object by object. Nothing
-is decoded on the way: compressed chunks and pickles move as the bytes that they are.
+The result is a new file with everything that the old one has, and the new table at one key. HDF5
+never gives back the space of what is deleted, so the file is rebuilt object by object. Nothing is
+decoded on the way: compressed chunks and pickles move as the bytes that they are.
 """
 
 import io
@@ -43,6 +42,17 @@ from eventspec.iguazu.hdf5.locking import check_unchanged, taking_turns, undistu
 
 # PyTables hides or refuses these, so pandas could not open the key.
 _RESERVED = re.compile(r"\.{0,2}|_[cfgvip]_.*|__members__")
+_PYTABLES_ATTRIBUTES = (b"CLASS", b"TITLE", b"VERSION")
+_COMMON_ATTRIBUTES = r"pandas_type|pandas_version|encoding|errors"
+_FIXED_ATTRIBUTES = r"ndim|nblocks|(axis\d|block\d+_items)(_categories)?_(variety|nlevels)"
+_APPENDABLE_ATTRIBUTES = (
+    r"table_type|index_cols|values_cols|non_index_axes|data_columns|levels|metadata|info"
+    r"|(data_col_|mi_level_)?nan_rep"
+)
+_FIXED_DATASET = re.compile(
+    r"(axis[01]|block\d+_items)(_level\d+|_label\d+|_categories)?|block\d+_values"
+)
+_LARGEST_ATTRIBUTE = 30_000  # Well inside what the layout of a rebuilt group can hold.
 
 
 def store_table(frame: pd.DataFrame, target: Path | BinaryIO, key: str) -> None:
@@ -77,7 +87,7 @@ def _check_empty(stream: BinaryIO) -> None:
 
 def _whole_file(image: bytes, key: str) -> bytes:
     stream = io.BytesIO()
-    write_new(image, key, stream)
+    _write_new(image, key, stream)
     return stream.getvalue()
 
 
@@ -95,26 +105,13 @@ def _replace(path: Path, image: bytes, key: str) -> None:
                 if old and old.read(1):
                     write_merged(image, key, old, stream)
                 else:
-                    write_new(image, key, stream)
+                    _write_new(image, key, stream)
         except Exception:
             last_check()  # A file that changes under the copy looks damaged, and is not.
             raise
 
 
-_PYTABLES_ATTRIBUTES = (b"CLASS", b"TITLE", b"VERSION")
-_COMMON_ATTRIBUTES = r"pandas_type|pandas_version|encoding|errors"
-_FIXED_ATTRIBUTES = r"ndim|nblocks|(axis\d|block\d+_items)(_categories)?_(variety|nlevels)"
-_APPENDABLE_ATTRIBUTES = (
-    r"table_type|index_cols|values_cols|non_index_axes|data_columns|levels|metadata|info"
-    r"|(data_col_|mi_level_)?nan_rep"
-)
-_FIXED_DATASET = re.compile(
-    r"(axis[01]|block\d+_items)(_level\d+|_label\d+|_categories)?|block\d+_values"
-)
-_LARGEST_ATTRIBUTE = 30_000  # Well inside what the layout of a rebuilt group can hold.
-
-
-def write_new(image: bytes, key: str, stream: io.FileIO | io.BytesIO) -> None:
+def _write_new(image: bytes, key: str, stream: io.FileIO | io.BytesIO) -> None:
     """Write a file that has only the table of `image`, at `key`."""
     with _writing(stream, "w") as new, h5py.File(io.BytesIO(image), "r") as source:
         _copy_attributes(source["/"], new["/"])
