@@ -1,20 +1,30 @@
-"""The types of the fields of pprox and stimtrial."""
+"""What the models of pprox and stimtrial are made of, so that they can read as the specification.
+
+The type of a field carries that field's rules, and so every subclass inherits them. `Collection`
+has what a collection needs in Python and not in its specification: a name for `$schema`, and its
+look in a notebook.
+"""
+
+from __future__ import annotations
 
 import dataclasses
 from collections.abc import Callable, Iterator, Mapping
 from itertools import islice
-from typing import Annotated, Any, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, TypeAlias, TypeVar
 
 from pydantic import BaseModel, Field, GetCoreSchemaHandler, SerializationInfo, ValidationInfo
-from pydantic_core import core_schema, to_json
+from pydantic_core import CoreSchema, core_schema, to_json
 
 from eventspec._core.findings.faults import Fault
 from eventspec._core.findings.limits import FINDINGS_PER_RULE
-from eventspec._core.findings.messages import listed, must_be
+from eventspec._core.findings.messages import counted, listed, must_be, view
+from eventspec._core.models.base import RuleModel
 from eventspec._core.models.fields import FieldRule, Payload, Read, is_untyped, tidier, untyped
 from eventspec._core.models.inspecting import (
     fields_of,
+    input_key,
     is_record,
+    item_type,
     kinds_in,
     known_keys,
     values_by_key,
@@ -24,6 +34,10 @@ from eventspec._core.models.schemas import Schema
 from eventspec._core.models.validators import DOCUMENT, checked, is_document, refuse
 from eventspec._core.times import IN_SECONDS, as_floats, has_units, times_faults, units_fault
 from eventspec.pprox import rules
+
+if TYPE_CHECKING:
+    from eventspec.pprox.models import Pproc, Pprox
+
 
 T = TypeVar("T")
 
@@ -75,7 +89,7 @@ class _Interval(FieldRule):
         pair = core_schema.list_schema(_FLOAT, min_length=2, max_length=2)
         if declared == _TWO_FLOATS:
             return core_schema.no_info_plain_validator_function(
-                read_interval,
+                _read_interval,
                 json_schema_input_schema=pair,
                 serialization=core_schema.plain_serializer_function_ser_schema(
                     list, return_schema=pair
@@ -83,11 +97,11 @@ class _Interval(FieldRule):
             )
         kind = list if declared["type"] == "list" else tuple
         return core_schema.no_info_before_validator_function(
-            lambda value: kind(read_interval(value)), declared
+            lambda value: kind(_read_interval(value)), declared
         )
 
 
-def read_interval(value: object) -> tuple[float, float]:
+def _read_interval(value: object) -> tuple[float, float]:
     interval = _as_numbers(value)
     refuse(rules.interval_faults(interval), interval)
     return float(interval[0]), float(interval[1])
@@ -218,3 +232,76 @@ Version: TypeAlias = Annotated[
     str, Read(_unless(rules.version_faults), may_be_tag=True, pattern=rules.VERSION_PATTERN)
 ]
 Tracks: TypeAlias = Annotated[dict[str, dict[str, Any]], _Tracks()]
+
+
+class Collection(RuleModel):
+    """Spells `$schema` as `schema_uri` in Python. In a document, that key is anybody's metadata."""
+
+    if not TYPE_CHECKING:
+
+        def __init__(self, /, **fields):
+            if "schema_uri" in fields and "$schema" not in fields:
+                fields["$schema"] = fields.pop("schema_uri")
+            super().__init__(**fields)
+
+        # So that validation does not call it. The name is private, but RootModel does the same.
+        __init__.__pydantic_base_init__ = True
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
+        if cls.__pydantic_complete__ or "pprox" not in cls.model_fields:
+            return super().__get_pydantic_core_schema__(source, handler)
+        _check_trial_type(item_type(cls, "pprox"))
+        schema = super().__get_pydantic_core_schema__(source, handler)
+        origin = cls.__pydantic_generic_metadata__["origin"]
+        when = cls.model_config.get("revalidate_instances", "never")
+        if not origin and when == "never":
+            return schema
+
+        def with_wire_names(value: object) -> object:
+            # pydantic revalidates an instance by attribute name, as when a Pprox is given for a
+            # Pprox[Trial], and so would take schema_uri for metadata.
+            is_kept = {"never": isinstance(value, cls), "subclass-instances": type(value) is cls}
+            if is_kept.get(when) or not isinstance(value, origin or cls):
+                return value
+            known = type(value).model_fields
+            fields = {input_key(n, known[n]): item for n, item in vars(value).items() if n in known}
+            return fields | (value.model_extra or {})
+
+        inner: Any = dict(handler.resolve_ref_schema(schema))
+        ref = inner.pop("ref")
+        from_python = core_schema.no_info_before_validator_function(with_wire_names, inner)
+        return core_schema.json_or_python_schema(inner, from_python, ref=ref)
+
+    def _repr_html_(self: Any) -> str:
+        return _collection_html(self)
+
+
+def _check_trial_type(trial: object) -> None:
+    if not isinstance(trial, type) or trial is Any:
+        return
+    if not issubclass(trial, RuleModel) or "events" not in trial.model_fields:
+        name = trial.__name__
+        raise TypeError(f"a Pprox holds Pprocs, but {name} is none; for marks, use Pproc[{name}]")
+
+
+def _collection_html(collection: Pprox[Any]) -> str:
+    trials = collection.pprox
+    events = sum(len(trial.events) for trial in trials)
+    counts = f"{counted(len(trials), 'trial')}, {counted(events, 'event')}"
+    metadata = {
+        name: value
+        for name, value in collection
+        if value is not None and value is not trials and value is not collection.schema_uri
+    }
+    return view(f"{type(collection).__name__}: {counts}", trials, _cells, metadata)
+
+
+def _cells(trial: Pproc[Any]) -> dict[str, object]:
+    events = f"{len(trial.events):,}"
+    if trial.events:
+        events += f" from {min(trial.events):.6g} to {max(trial.events):.6g} s"
+    cells = {name: value for name, value in trial if value is not None} | {"events": events}
+    if trial.marks is not None:
+        cells["marks"] = listed(mark_columns(trial.marks))
+    return cells

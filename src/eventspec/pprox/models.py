@@ -10,8 +10,7 @@ from eventspec._core.findings.faults import Fault
 from eventspec._core.models.base import RuleModel, rule
 from eventspec._core.models.fields import Items, Metadata, Omissible, Seconds
 from eventspec.pprox import rules
-from eventspec.pprox.bases import Collection
-from eventspec.pprox.fields import Marks, Times, Uri, Version, mark_columns
+from eventspec.pprox.fields import Collection, Marks, Times, Uri, Version, mark_columns
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike

@@ -1,9 +1,8 @@
-"""YAML to plain values.
+"""YAML, to and from plain values.
 
 PyYAML parses, but its loaders are not used: they follow YAML 1.1, where `no` is false and `1e-3`
 is text, keep the last of two equal keys, and have no bound on depth or on what aliases expand to.
-
-Plain values to YAML that means the same in versions 1.1 and 1.2.
+What is written here means the same in versions 1.1 and 1.2.
 """
 
 import codecs
@@ -22,8 +21,8 @@ from eventspec._core.lazy import import_extra
 from eventspec._core.models.plain import to_plain
 from eventspec.pprox.serializations import Places, Record, foreign, too_many_digits
 
-ALIAS_ALLOWANCE = 1_000_000
-ALIAS_FACTOR = 20
+_ALIAS_ALLOWANCE = 1_000_000
+_ALIAS_FACTOR = 20
 """Aliases may stand for the allowance plus this many times the text so far, in characters."""
 
 _CORE = "tag:yaml.org,2002:"
@@ -50,14 +49,18 @@ _NUMBER = re.compile(
 )
 _MARKER = re.compile(rb"(---|\.\.\.)(?:\s|\Z)")
 _NO_CONTENT = re.compile(rb"%|\s*(?:#|\Z)")
+_BARE = re.compile(
+    r"(?!(?i:y|n|yes|no|on|off|true|false|null)\Z)[A-Za-z$][A-Za-z0-9_$./-]*(?: [A-Za-z0-9_./-]+)*"
+)
+_NON_FINITE = {"nan": ".nan", "inf": ".inf", "-inf": "-.inf"}
 
 
 def documents(text: Text, log: FaultLog, *, limited: bool) -> Iterator[Record]:
     """Yield each document that is not empty, as soon as its last line is there."""
     yaml = import_extra("yaml", "yaml")
-    room = ALIAS_ALLOWANCE
+    room = _ALIAS_ALLOWANCE
     for first, data in _split(text, log, limited):
-        room += ALIAS_FACTOR * len(data)
+        room += _ALIAS_FACTOR * len(data)
         try:
             source = data.decode()
             events = yaml.parse(source, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
@@ -211,7 +214,7 @@ class _Builder:
         self.room -= size
         if self.room < 0:
             message = (
-                f"aliases expand to more than {ALIAS_FACTOR} times the text; write the values out"
+                f"aliases expand to more than {_ALIAS_FACTOR} times the text; write the values out"
             )
             raise FaultError(Fault("limit-exceeded", message, line=line))
         try:
@@ -253,12 +256,6 @@ def _merged(value: Any, path: Steps, line: int) -> dict[str, Any]:
     if not all(isinstance(source, dict) for source in sources):
         raise FaultError(Fault("wrong-type", "only objects can be merged with <<", path, line))
     return {key: item for source in reversed(sources) for key, item in source.items()}
-
-
-_BARE = re.compile(
-    r"(?!(?i:y|n|yes|no|on|off|true|false|null)\Z)[A-Za-z$][A-Za-z0-9_$./-]*(?: [A-Za-z0-9_./-]+)*"
-)
-_NON_FINITE = {"nan": ".nan", "inf": ".inf", "-inf": "-.inf"}
 
 
 def dump(value: Any, *, framed: bool = False) -> bytes:
