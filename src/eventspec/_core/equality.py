@@ -22,8 +22,8 @@ def is_same(one: object, other: object) -> bool:
     """Compare two values. Those that JSON has no form for are the same if they print the same."""
     if one is other:
         return True
-    if type(one) is type(other) and type(one) in (str, int, float) and one == other:
-        return True
+    if type(one) is type(other) and type(one) in (str, int, float):
+        return one == other or (one != one and other != other)
     try:
         return identity(one) == identity(other)
     except FaultError:

@@ -467,3 +467,8 @@ def test_times_that_are_numbers_keep_every_digit_whatever_the_decimal_context():
     with decimal.localcontext(prec=6):
         begins = [iguazu.standardize(raw, time_unit="s")[0].begin.value for raw in (text, frame)]
     assert begins == [1772442000123456789, 1772442000125000000]
+
+
+def test_a_column_without_a_name_does_not_displace_the_times_under_index():
+    [cue] = iguazu.standardize(io.BytesIO(b",index,label\nx7,2026-03-02 09:30:00,cue\n"))
+    assert (cue.begin, cue.model_extra) == (pd.Timestamp("2026-03-02 09:30"), {"index": "x7"})

@@ -149,7 +149,7 @@ def since_1970(column: Column, time_unit: str | None, decimal: DecimalMark | Non
     A heading alone doesn't make 0.5 a date: without `time_unit`, the first must be a likely one.
     """
     own = unit_of(column.name)
-    if time_unit and own not in (None, time_unit):
+    if time_unit and own not in (None, time_unit) and column.first():
         raise FaultError(_other_unit(column.name, time_unit))
     unit = time_unit or own or "s"
     counts = _nanoseconds(column, unit, decimal)
