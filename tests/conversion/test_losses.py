@@ -1,6 +1,5 @@
 """Each target refuses just what it declares no place for, and gives all else back."""
 
-import io
 from functools import partial
 
 import pytest
@@ -11,7 +10,7 @@ from eventspec.conversion.drivers import as_events, format_of_events
 from eventspec.conversion.losses import Holds
 from eventspec.interop.registry import FORMATS
 
-ORIGIN = "2026-03-02T09:30:00Z"
+ORIGIN = "2026-03-02T09:30:00+00:00"
 LATER = "2026-03-02T09:30:01Z"
 
 
@@ -26,10 +25,7 @@ def cue(**fields):
 # What each sample needs of a target, and how the first of that is named if it is lost.
 SAMPLES = {
     "untimed": ([*lick(), *lick(timestamp=None)], "1 event with no timestamp"),
-    "origin": (
-        interop.read_csv(io.BytesIO(b"onset,name\n1.5,Lick\n"), "iguazu", origin=ORIGIN),
-        "the origin 2026",
-    ),
+    "origin": (cue(eventspec={"header": {"version": 2, "origin": ORIGIN}}), "the origin 2026"),
     "metadata": (Pprox(pprox=[Pproc(events=[0.5], depth=3)], bird="R42"), "'bird', 'depth'"),
     "metadata_alone metadata": (Pprox(pprox=[], bird="R42"), "the metadata 'bird'"),
     "metadata_alone metadata ": (Pproc(events=[], bird="R42"), "the metadata 'bird'"),

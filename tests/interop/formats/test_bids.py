@@ -180,7 +180,7 @@ def test_a_table_that_cant_be_written_leaves_the_old_sidecar(path):
 
 
 def test_the_target_cant_be_its_own_sidecar(path):
-    with pytest.raises(ValueError, match="sidecar's name"):
+    with pytest.raises(ValueError, match="bids is not written under that name"):
         write_bids(LICK, path.with_suffix(".json"))
 
 

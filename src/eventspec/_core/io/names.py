@@ -66,7 +66,7 @@ def refuse_other_suffix(name: str | None, format: str) -> None:
     if named and format not in named and suffix not in _ALSO_TRUE_OF.get(format, ()):
         own = ", ".join(SUFFIXES.get(format, ())) or "none"
         raise ValueError(
-            f"{name}: a {suffix} file is taken for {named[-1]}, so {format} is not written "
+            f"{name}: its suffix stands for {' or '.join(named)}, so {format} is not written "
             f"under that name; its own suffixes are {own}"
         )
 

@@ -16,6 +16,7 @@ from eventspec._core.delimited import Column, folded
 from eventspec._core.findings.faults import Fault, FaultError, FaultLog
 from eventspec._core.findings.limits import TABLE_ROWS
 from eventspec._core.findings.messages import advise, is_missing, listed, must_be, option
+from eventspec._core.io.names import TABLE_SUFFIXES
 from eventspec._core.io.sources import Source, name_of, opened
 from eventspec._core.io.text import Text
 from eventspec._core.names import free_name
@@ -32,7 +33,7 @@ _INDEXES = (delimited.UNNAMED, "index")
 """What pandas calls a frame's index when it saves one."""
 _EVENT_COLUMNS = ("begin", "onset", "start", "end", "stop", "duration", "eventspec")
 """Columns that show that a table holds events already."""
-_TEXT_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", "")
+_TEXT_SUFFIXES = (*TABLE_SUFFIXES, "")
 _A_TIME = "a marker's time"
 _NO_TIME = Fault("missing-field", "this row has no time; give it one, or remove it")
 

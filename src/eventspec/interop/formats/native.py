@@ -1,4 +1,7 @@
-"""The three formats, and raw markers, as files among all others."""
+"""The three formats, and raw markers, as files among all others.
+
+They read and write their own models, so data that stays in its format never becomes a timeline.
+"""
 
 from __future__ import annotations
 
