@@ -37,8 +37,7 @@ from eventspec.pprox.checking import (
 )
 from eventspec.pprox.models import Pproc, Pprox
 from eventspec.pprox.rules import COLLECTION_EMPTY
-from eventspec.pprox.serializations import Places, Record
-from eventspec.pprox.serializations.media import parse_media_type
+from eventspec.pprox.serializations import Places, Record, parse_media_type
 
 CollectionT = TypeVar("CollectionT", bound="Pprox[Any]")
 TrialT = TypeVar("TrialT", bound="Pproc[Any]")

@@ -22,7 +22,7 @@ from eventspec._core.models.plain import NanPolicy, apply_nan_policy, check_nan_
 from eventspec.pprox.checking import Checker, Document, Model, as_model, check_model
 from eventspec.pprox.models import PPROX_URI, Pproc, Pprox
 from eventspec.pprox.reading import IDS_KEPT, Contents, metadata_faults
-from eventspec.pprox.serializations.media import Media, for_writing, parse_media_type
+from eventspec.pprox.serializations import Media, for_writing, parse_media_type
 from eventspec.pprox.writing import document_of, encoded, header_of, metadata_of
 
 TrialT = TypeVar("TrialT", bound="Pproc[Any]")

@@ -15,7 +15,7 @@ from eventspec._core.models.plain import NanPolicy, apply_nan_policy, check_nan_
 from eventspec._core.models.validators import build
 from eventspec.pprox.checking import Document, Model, as_model, check_document, is_lone, trial_model
 from eventspec.pprox.models import Pproc, Pprox
-from eventspec.pprox.serializations.media import MEDIA_TYPE, for_writing
+from eventspec.pprox.serializations import MEDIA_TYPE, for_writing
 from eventspec.pprox.stimtrial import StimTrial
 
 _TRIAL_DEPTH = 2  # A trial is within an array within the collection.
