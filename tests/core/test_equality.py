@@ -3,6 +3,8 @@ import math
 import numpy as np
 import pytest
 
+import eventspec
+from eventspec import interop, pprox
 from eventspec._core.equality import identity, is_same
 
 SAME = [
@@ -39,3 +41,38 @@ def test_values_that_json_tells_apart_differ(one, other):
 def test_values_that_json_has_no_form_for_can_still_be_compared():
     assert is_same({"raw": b"a"}, {"raw": b"a"})
     assert not is_same({"raw": b"a"}, {"raw": b"b"})
+
+
+TONES = [{"name": "tone", "db": 60}, {"db": 60.0, "name": "tone"}]
+
+
+def test_trials_are_selected_and_grouped_whatever_the_spelling_of_a_value():
+    unit = eventspec.Pprox(pprox=[{"events": [], "sound": tone} for tone in TONES])
+    assert len(pprox.select(unit, "sound", TONES[1]).pprox) == 2
+    assert len(pprox.group(unit, "sound")) == 1
+
+
+@pytest.mark.parametrize(
+    "respelt", [{"db": 60, "name": "tone"}, {"name": "tone", "db": 60.0}], ids=["order", "float"]
+)
+def test_units_that_spell_a_stimulus_differently_share_it_in_nwb_trials(tmp_path, respelt):
+    pynwb = pytest.importorskip("pynwb")
+    sounds = {1: TONES[0], 2: respelt}
+    trials = [
+        {"unit": unit, "events": [0.5], "offset": offset, "interval": [0, 1], "stimulus": stimulus}
+        for unit, sound in sounds.items()
+        for offset, stimulus in [(0, sound), (5, {"name": "click", "db": 40})]
+    ]
+    interop.write({"pprox": trials}, tmp_path / "a.nwb", origin="2026-03-02T09:30:00Z")
+    with pynwb.NWBHDF5IO(tmp_path / "a.nwb") as store:
+        stored = store.read().trials.to_dataframe()
+    assert stored[["stimulus_name", "stimulus_db"]].to_numpy().tolist() == [
+        ["tone", 60],
+        ["click", 40],
+    ]
+
+
+def test_a_schema_is_unchanged_by_the_spelling_of_a_constant():
+    old, new, other = ({"not": {"const": value}} for value in [*TONES, {"db": True}])
+    assert eventspec.schema_changes(old, new) == []
+    assert eventspec.schema_changes(old, other) != []

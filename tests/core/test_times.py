@@ -1,12 +1,14 @@
-"""No format has a place for a unit, so a value that has one is refused by name."""
+"""A value that has a unit is refused by name, and a change of unit keeps every digit."""
 
+import decimal
+import io
 from typing import Annotated, Any
 
 import numpy as np
 import pytest
 from pydantic import BaseModel, PlainSerializer, PlainValidator, ValidationError
 
-from eventspec import IguazuEvent, Pproc, Pprox, SoftwareEvent, StimTrial
+from eventspec import IguazuEvent, Pproc, Pprox, SoftwareEvent, StimTrial, iguazu, interop, pprox
 from tests.support import errors
 
 ROW = {"id": "a", "begin": "2026-03-02T09:30"}
@@ -57,3 +59,50 @@ def test_a_users_type_may_take_units_itself(ms):
 
     event = SoftwareEvent[Delay](name="a", data={"lag": 3.0 * ms})
     assert event.model_dump(mode="json")["data"] == {"lag": str(3.0 * ms)}
+
+
+def upgraded(_):
+    return pprox.upgrade({"event": [7654321.25], "units": "ms"}).collection.pprox[0].events
+
+
+def through_a_table(folder):
+    (folder / "a.csv").write_text("time,name\n7.65432125e6,lick\n")
+    interop.write(interop.read(folder / "a.csv", time_unit="ms"), folder / "b.csv")
+    return interop.read(folder / "b.csv").pprox[0].events
+
+
+def through_toe_lis(folder):
+    pytest.importorskip("toelis")
+    interop.write(Pproc(events=[7654.32125]), folder / "a.toe_lis")
+    return interop.read(folder / "a.toe_lis").pprox[0].events
+
+
+def standardized(_):
+    markers = io.BytesIO(b"time,label\n1772443800123.456,cue\n")
+    return iguazu.standardize(markers, time_unit="ms")[0].begin.isoformat()
+
+
+def bin_edges(_):
+    pytest.importorskip("matplotlib")
+    from matplotlib.figure import Figure
+
+    from eventspec.plotting import rate_histogram
+
+    trial = Pproc(events=[1000.1], interval=[1000, 1000.375])
+    (steps,) = rate_histogram(trial, width=0.125, ax=Figure().subplots()).patches
+    return steps.get_data().edges.tolist()
+
+
+@pytest.mark.parametrize(
+    ("road", "expected"),
+    [
+        (upgraded, [7654.32125]),
+        (through_a_table, [7654.32125]),
+        (through_toe_lis, [7654.32125]),
+        (standardized, "2026-03-02T09:30:00.123456"),
+        (bin_edges, [1000, 1000.125, 1000.25, 1000.375]),
+    ],
+)
+def test_no_digit_depends_on_the_decimal_context_of_the_thread(road, expected, tmp_path):
+    with decimal.localcontext(prec=3, rounding=decimal.ROUND_UP, traps=[decimal.Inexact]):
+        assert road(tmp_path) == expected

@@ -256,6 +256,7 @@ def test_only_a_validator_across_streams_makes_memory_grow(tmp_path, model, grow
         finally:
             tracemalloc.stop()
 
+    peak(100)  # The first long log imports the parser of columns, which is no growth.
     assert (peak(12_000) > 1.3 * peak(4_000)) == grows
 
 

@@ -36,7 +36,6 @@ from eventspec.software_events.reading import (
     warn_of_misspellings,
 )
 from eventspec.software_events.session.models import Session
-from eventspec.software_events.streams import lists_by_name
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -99,7 +98,7 @@ def read_frame(
 def _frame_of_session(
     session: Session, models: Models, table: _Table, strict: bool, *, skip: bool
 ) -> pd.DataFrame:
-    streams = lists_by_name(session)
+    streams = session.__streams__()
     parts: list[_Block] = []
     for name, events in streams.items():
         with collecting_faults("software-events", name, strict=strict, skip=skip) as verdict:

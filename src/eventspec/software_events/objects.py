@@ -17,7 +17,6 @@ from eventspec.software_events._dialects import DataType
 from eventspec.software_events.checking import runs_of_values
 from eventspec.software_events.models import SoftwareEvent
 from eventspec.software_events.reading import events_in
-from eventspec.software_events.streams import lists_by_name
 from eventspec.software_events.upstream import is_upstream, own_event, upstream_row
 from eventspec.software_events.upstream import own_class as own_class
 from eventspec.software_events.writing import row_of
@@ -83,8 +82,7 @@ def _is_log(value: object) -> bool:
 def by_stream(value: object) -> Mapping[str, Any] | None:
     """Return the lists or frames of a `Session`, or of a mapping such as `read_directory` gives."""
     if isinstance(value, BaseModel) and not is_event(value):
-        is_session = getattr(value, "__event_format__", None) == "software-events"
-        return lists_by_name(value) if is_session else None
+        return value.__streams__() if hasattr(value, "__streams__") else None
     if not isinstance(value, Mapping) or not all(map(_is_log, value.values())):
         return None
     # Nothing but empty lists under these keys is a pprox document.

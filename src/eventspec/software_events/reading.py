@@ -27,7 +27,6 @@ from eventspec._core.io.sources import (
     walk,
 )
 from eventspec._core.io.text import Text
-from eventspec._core.models.base import RuleModel
 from eventspec._core.report import merged
 from eventspec.software_events.checking import Run, runs_of_text
 from eventspec.software_events.models import SoftwareEvent
@@ -242,15 +241,16 @@ def read_folder(
 ) -> list[tuple[AnyPath, list[T]]]:
     """Read each event file of a folder, and raise the faults of all of them together."""
     contents, failures = [], []
-    for file in logs_in(folder, names_in(models), encoding):
+    for file in _logs_in(folder, names_in(models), encoding):
         try:
             contents.append((file, read_all(file, models, take, strict, encoding, on_error)))
         except InvalidDataError as error:
             failures.append(error.report)
     if failures:
         raise InvalidDataError(merged(failures, strict=strict))
-    if not any(content for _, content in contents):
-        _warn_of_subfolders(folder, encoding)
+    is_empty = not any(content for _, content in contents)
+    if is_empty and (advice := advice_on_subfolders(folder, encoding)):
+        warn(printable(f"{name_of(folder)} has no events of its own, and {advice}"))
     return contents
 
 
@@ -297,8 +297,7 @@ def _check_call(source: Source, strict: bool, on_error: str) -> None:
 
 def check_payload(payload: Any) -> Any:
     """Return a reader's `payload`, unless it is a session's class, which has its own reader."""
-    is_ours = isinstance(payload, type) and issubclass(payload, RuleModel)
-    if is_ours and payload.__event_format__ == "software-events" and hasattr(payload, "read"):
+    if isinstance(payload, type) and hasattr(payload, "__streams__"):
         name = payload.__name__
         raise TypeError(f"{name} describes a whole session; read that with {name}.read(folder)")
     return payload
@@ -309,12 +308,7 @@ def warn_of_misspellings(models: Models, names: Iterable[str]) -> None:
         warn(sentence)
 
 
-def _warn_of_subfolders(folder: AnyPath, encoding: str | None) -> None:
-    if advice := advice_on_subfolders(folder, encoding):
-        warn(printable(f"{name_of(folder)} has no events of its own, and {advice}"))
-
-
-def logs_in(
+def _logs_in(
     folder: AnyPath, names: Collection[str] = (), encoding: str | None = None
 ) -> list[AnyPath]:
     """Return the logs of one folder, without those of its subfolders."""

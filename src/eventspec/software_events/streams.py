@@ -151,13 +151,3 @@ def _can_see_other_fields(validator: Callable[..., object]) -> bool:
         return len(inspect.signature(validator).parameters) > 1
     except ValueError:
         return False  # A function written in C is given the value only.
-
-
-def lists_by_name(session: BaseModel) -> dict[str, Sequence[Any]]:
-    """Return the events of each stream that a session has, which leaves out an empty default."""
-    lists = {}
-    for stream in streams_of(type(session)):
-        events = getattr(session, stream.field)
-        if events or (events is not None and stream.field in session.model_fields_set):
-            lists[stream.name] = events
-    return lists | (session.model_extra or {})

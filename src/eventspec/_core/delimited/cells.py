@@ -10,7 +10,7 @@ may be either of two numbers, but not beside `0,5`, which shows that the comma i
 import math
 import re
 from collections.abc import Callable, Iterator, Sequence
-from decimal import Context, Decimal
+from decimal import Decimal
 from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar
 
 from eventspec._core.findings.faults import Fault, FaultError
@@ -234,7 +234,7 @@ def _keeps_its_digits(number: Decimal) -> bool:
     _, digits, exponent = number.as_tuple()
     if len(digits) <= _DIGITS_OF_A_FLOAT or exponent == 0:
         return True
-    rounded = Context(prec=len(digits)).create_decimal_from_float(float(number))
+    rounded = Decimal(f"{float(number):.{len(digits) - 1}e}")
     return number in (rounded, Decimal(repr(float(number))))
 
 

@@ -28,13 +28,13 @@ def is_url(name: object) -> bool:
     return isinstance(name, str) and _URL.match(name) is not None
 
 
-def without_secrets(text: str) -> str:
+def _without_secrets(text: str) -> str:
     """Leave out the password of each URL, and the query, which may be a signature."""
     return _SECRETS.sub(lambda found: found[1] or found[2] or "", text)
 
 
 def file_name(url: str) -> str:
-    return PurePosixPath(_split(without_secrets(url))[1]).name
+    return PurePosixPath(_split(_without_secrets(url))[1]).name
 
 
 def _split(url: str) -> tuple[str, str, str]:
@@ -63,7 +63,7 @@ class RemotePath:
         self._listed: Status | None = None
 
     def __str__(self) -> str:
-        return without_secrets(self._url)
+        return _without_secrets(self._url)
 
     def __repr__(self) -> str:
         return f"RemotePath({str(self)!r})"
@@ -246,7 +246,7 @@ def _naming(url: str) -> Iterator[None]:
         if isinstance(cause, FileNotFoundError):
             raise _error(errno.ENOENT, url) from error
         number = errno.EACCES if isinstance(cause, PermissionError) else errno.EIO
-        said = without_secrets(str(cause)) or type(cause).__name__
+        said = _without_secrets(str(cause)) or type(cause).__name__
         raise OSError(number, f"Could not be fetched ({said})", url) from error
 
 

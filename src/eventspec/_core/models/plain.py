@@ -189,7 +189,7 @@ def _time_text(time: Any) -> str | None:
 def _plainer(value: Any) -> Any:
     """Return `value` one step closer to plain."""
     if isinstance(value, BaseModel) or dataclasses.is_dataclass(type(value)):
-        return json_form(value)
+        return _json_form(value)
     if is_array_like(value):
         return _from_array_library(value)
     if has_units(value):
@@ -209,7 +209,7 @@ def _plainer(value: Any) -> Any:
     raise FaultError(Fault("wrong-type", f"JSON has no form for {described(value)}"))
 
 
-def json_form(value: object) -> Any:
+def _json_form(value: object) -> Any:
     """Return a value of a user's type as the plain values that a writer stores."""
     dumped = pydantic_form(value)
     return dumped if is_dumped_right(value) else repaired(dumped, value, pydantic_form)
@@ -304,7 +304,6 @@ def apply_nan_policy(document: Any, nan: NanPolicy, log: FaultLog) -> tuple[Any,
     if nan == "refuse":
         choices = option("nan", "null"), option("nan", "keep")
         for fault in found:
-            log.add(
-                fault._replace(message=advise(fault.message, _NAN_ADVICE, *choices), repair=None)
-            )
+            message = advise(fault.message, _NAN_ADVICE, *choices)
+            log.add(fault._replace(message=message, repair=None))
     return (to_plain(document, lambda _: None), False) if nan == "null" else (document, True)

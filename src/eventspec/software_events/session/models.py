@@ -1,32 +1,40 @@
-"""A whole session of software events, as one model."""
+"""A whole session of software events as one model, read from its folders and written to one."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+import errno
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeGuard
 
 from pydantic import ConfigDict, GetCoreSchemaHandler
 from pydantic_core import CoreSchema, core_schema
 
-from eventspec._core.findings.faults import Fault
-from eventspec._core.io.sources import Location
+from eventspec._core.findings.errors import InvalidDataError, Verdict, collecting_faults, warn
+from eventspec._core.findings.faults import Fault, FaultError, pointer
+from eventspec._core.findings.messages import must_be
+from eventspec._core.io.atomic import replacing
+from eventspec._core.io.names import choose_stem
+from eventspec._core.io.sources import Location, local_path, name_of, split_name
 from eventspec._core.models.base import RuleModel, rule
 from eventspec._core.models.schemas import Schema
 from eventspec._core.models.validators import checked
 from eventspec._core.pickling import exported_by
+from eventspec._core.report import merged
 from eventspec.software_events.models import SoftwareEvent
-from eventspec.software_events.objects import is_event_frame, rows_of
-from eventspec.software_events.reading import OnError
+from eventspec.software_events.objects import is_event, is_event_frame, rows_of
+from eventspec.software_events.reading import OnError, check_options, logs_under
 from eventspec.software_events.rules import order_fault, steps_back
-from eventspec.software_events.session.files import read_session, write_session
+from eventspec.software_events.session.checking import SessionCheck, build_session
 from eventspec.software_events.streams import (
     OwnAnnotation,
-    lists_by_name,
     misplaced_fault,
     streams_of,
     unexpected_fault,
 )
 from eventspec.software_events.upstream import is_upstream, own_class, upstream_fields
+from eventspec.software_events.writing import line_of
 
 _OWN_WARNINGS = frozenset({"unexpected-stream", "unknown-field"})
 
@@ -95,7 +103,7 @@ class Session(
             InvalidDataError: A stream is missing, a file breaks a rule, or a validator of the
                 class refuses the session. The error's `report` has every finding.
         """
-        session: Self = read_session(cls, [folder, *folders], strict, encoding, on_error)
+        session: Self = _read(cls, [folder, *folders], strict, encoding, on_error)
         return session
 
     def write(self, folder: Location, *, suffix: Literal[".json", ".jsonl"] = ".json") -> None:
@@ -106,12 +114,24 @@ class Session(
                 as part of this session.
             InvalidDataError: The session was changed into something invalid.
         """
-        write_session(self, folder, suffix)
+        _write(self, folder, suffix)
+
+    def __streams__(self) -> dict[str, Sequence[Any]]:
+        """Return the events of each stream that it has, which leaves out an empty default.
+
+        Modules that can't import this class know a session by this method.
+        """
+        lists = {}
+        for stream in streams_of(type(self)):
+            events = getattr(self, stream.field)
+            if events or (events is not None and stream.field in self.model_fields_set):
+                lists[stream.name] = events
+        return lists | (self.model_extra or {})
 
     @rule("mixed-names")
     def _events_are_in_their_streams(self) -> Iterator[Fault]:
         declared = {stream.name: stream.names for stream in streams_of(type(self))}
-        for stream, events in lists_by_name(self).items():
+        for stream, events in self.__streams__().items():
             names = declared.get(stream, (stream,))
             for at, event in enumerate(events):
                 if event.name not in names:
@@ -119,7 +139,7 @@ class Session(
 
     @rule("timestamp-order")
     def _time_runs_forward(self) -> Iterator[Fault]:
-        for stream, events in lists_by_name(self).items():
+        for stream, events in self.__streams__().items():
             times = [event.timestamp for event in events]
             for at, previous in steps_back(times):
                 yield order_fault(times[at], previous).under(stream, at)
@@ -160,3 +180,84 @@ class Session(
 
 def is_session_class(model: object) -> TypeGuard[type[Session]]:
     return isinstance(model, type) and issubclass(model, Session)
+
+
+def _read(
+    session: type[Session],
+    folders: list[Location],
+    strict: bool,
+    encoding: str | None,
+    on_error: OnError,
+) -> Any:
+    check_options(strict, on_error)
+    if isinstance(folders[0], list | tuple):
+        raise TypeError(f"give each folder as an argument, as in {session.__name__}.read(*folders)")
+    skip = on_error == "skip"
+    check = SessionCheck(session, None, warnings=strict)
+    for given, folder in enumerate(folders):
+        for path in logs_under(folder, check.names, encoding):
+            check.file(path, name_of(path), given, encoding)
+    result = check.finish(skip=skip)
+    # Only a line can be left out. A fault of a whole file or of the session stops the reading.
+    verdicts = [Verdict("software-events", name_of(folders[0]), strict, skip=False)]
+    verdicts[0].log = check.whole
+    for part in check.parts:
+        verdicts.append(Verdict("software-events", part.file, strict, skip and not part.is_stopped))
+        verdicts[-1].log = part.log
+    if failures := [verdict.error().report for verdict in verdicts if verdict.refusals()]:
+        raise InvalidDataError(merged(failures, strict=strict))
+    for verdict in verdicts:
+        verdict.close()
+    for overlap in check.overlaps:
+        warn(overlap)
+    return result
+
+
+def _write(session: Session, location: Location, suffix: str) -> None:
+    if suffix not in (".json", ".jsonl"):
+        raise ValueError(f"suffix must be '.json' or '.jsonl', not {suffix!r}")
+    folder, lists = local_path(location), session.__streams__()
+    with collecting_faults("software-events"):  # Its lists can be changed in place.
+        if faults := build_session(type(session), lists).faults:
+            raise FaultError(*faults)
+        files: dict[str, list[tuple[str, int, Any]]] = {}
+        for stream, events in lists.items():
+            if not events:
+                files[stream] = []
+            for at, event in enumerate(events):
+                if not is_event(event):
+                    message = must_be("a SoftwareEvent", event, "an event")
+                    raise FaultError(Fault("wrong-type", message, (stream, at)))
+                files.setdefault(event.name, []).append((stream, at, event))
+    paths = _paths_for(list(files), folder, suffix)
+    folder.mkdir(parents=True, exist_ok=True)
+    with ExitStack() as replacements:
+        for path, events in zip(paths, files.values(), strict=True):
+            with replacements.enter_context(replacing(path)).open("wb") as file:
+                file.writelines(_lines(events))
+
+
+def _paths_for(names: list[str], folder: Path, suffix: str) -> list[Path]:
+    there = list(folder.iterdir()) if folder.is_dir() else []
+    stems = [split_name(path.name)[0] for path in there if path.name.lower().endswith(suffix)]
+    paths = []
+    for name in names:
+        stems.append(choose_stem(name, stems))
+        paths.append(folder / f"{stems[-1]}{suffix}")
+    for log in logs_under(folder) if there else ():
+        if log not in paths:
+            problem = "This log would be read as part of the session; write to another folder"
+            raise FileExistsError(errno.EEXIST, problem, str(log))
+    return paths
+
+
+def _lines(events: Sequence[tuple[str, int, Any]]) -> Iterator[bytes]:
+    for stream, at, event in events:
+        try:
+            yield line_of(event)
+        except InvalidDataError as error:
+            findings = [
+                finding.model_copy(update={"path": pointer((stream, at)) + finding.path})
+                for finding in error.report.findings
+            ]
+            raise InvalidDataError(error.report.model_copy(update={"findings": findings})) from None
