@@ -22,14 +22,14 @@ from eventspec._core.findings.messages import (
     must_be,
     short,
 )
-from eventspec._core.times import has_units
+from eventspec._core.times import from_integers, has_units
 from eventspec.conversion import pprox
 from eventspec.conversion.drivers import Convertible, as_timeline
 from eventspec.conversion.processes import UNIT
 from eventspec.pprox import Pprox
 from eventspec.pprox.rules import slack
 from eventspec.timeline import clocks, spans
-from eventspec.timeline.clocks import Times, is_seconds, to_nanoseconds
+from eventspec.timeline.clocks import Nanoseconds, Times, is_seconds, to_nanoseconds
 from eventspec.timeline.columns import notes_of, to_marks
 from eventspec.timeline.headers import renamed_around, without
 from eventspec.timeline.notes import KEY
@@ -96,7 +96,7 @@ def trials_around(
         trials = _trials(anchors, bounds)
         if isinstance(on, str) and not tracks:
             warn(f"all events are named {short(on)}, so there are no others to cut into trials")
-        edges = clocks.from_integers(edge for trial in trials for edge in _edges(trial))
+        edges = from_integers(edge for trial in trials for edge in _edges(trial))
         metadata = without(timeline.metadata, ["$schema"])
         result = replace(timeline, source=None, metadata=metadata, table=None)
         result.tracks = [_cut(track, trials, edges, with_ongoing) for track in tracks]
@@ -136,7 +136,7 @@ def _tracks_of(timeline: Timeline) -> Iterator[Track]:
         if track.kind == "spikes":
             yield track
             continue
-        known = clocks.is_known(track.times)
+        known = track.times.known
         if not known.all():
             names = track.names()[~known]
             count = counted(len(names), "event")
@@ -179,14 +179,14 @@ def _given(on: Any, timeline: Timeline) -> Track:
         if timeline.origin is None:
             raise ValueError(_NO_ORIGIN)
         _check_zones(dates, timeline.origin)
-        times = clocks.plus(dates.asi8, -timeline.origin.value)
+        times = Times.from_nanoseconds(dates.asi8) + -timeline.origin.value
     elif values.dtype.kind not in "iuf":
         raise TypeError(must_be("seconds or dates", values[0], "an anchor"))
     elif len(values) and timeline.is_absolute and timeline.is_origin_arbitrary:
         raise ValueError(_NO_ORIGIN)
     else:
-        times = np.where(np.isfinite(values), values, np.nan)
-    if not (known := clocks.is_known(times)).all():
+        times = Times.from_seconds(np.where(np.isfinite(values), values, np.nan))
+    if not (known := times.known).all():
         raise ValueError(f"the anchor at position {known.argmin()} is {values[known.argmin()]}")
     return Track("instants", times)
 
@@ -209,8 +209,8 @@ def _check_zones(anchors: pd.Timestamp | pd.DatetimeIndex, origin: pd.Timestamp)
 
 
 def _trials(anchors: Track, window: list[float] | None) -> list[View]:
-    zeros = clocks.in_nanoseconds(anchors.times).tolist()
-    offsets, lengths = (clocks.in_seconds(t).tolist() for t in (anchors.times, anchors.lengths()))
+    zeros = anchors.times.nanoseconds.tolist()
+    offsets, lengths = (t.seconds.tolist() for t in (anchors.times, anchors.lengths()))
     if window is None and (instants := sum(length != length for length in lengths)):
         problem = f"{counted(instants, 'anchor')} with no end can't give a trial its length"
         raise ValueError(f"{problem}; pass its start and stop, as {_example_window()}")
@@ -237,12 +237,12 @@ def _edges(trial: View) -> tuple[int, int]:
     return trial.start - near, trial.end - near
 
 
-def _cut(track: Track, trials: list[View], edges: Times, with_ongoing: bool) -> Track:
+def _cut(track: Track, trials: list[View], edges: Nanoseconds, with_ongoing: bool) -> Track:
     """Return a track with a view for each trial in which it was observed."""
     marks = _marks(track)
     views = [empty_view(t.metadata, t.zero, t.start, t.stop) for t in trials]
     narrow(views, track.observed)
-    counts = clocks.in_nanoseconds(track.times)
+    counts = track.times.nanoseconds
     places = np.searchsorted(counts, edges).tolist()
     every, shown, observed = np.arange(len(track)), [], []
     for view, low, high in zip(views, places[::2], places[1::2], strict=True):
@@ -253,20 +253,20 @@ def _cut(track: Track, trials: list[View], edges: Times, with_ongoing: bool) -> 
             view.metadata = view.metadata | placing(view.observed, view.zero)
             # What was observed includes its own first and last moments.
             ends = view.observed[0][0] - 1, view.observed[-1][1] + 2
-            low, high = np.searchsorted(counts, clocks.from_integers(ends)).clip(low, high)
+            low, high = np.searchsorted(counts, from_integers(ends)).clip(low, high)
         view.rows, view.marks, view.observed = every[low:high], list(marks), None
         shown.append(view)
     if with_ongoing:
         _add_ongoing(track, shown)
-    set_own_times(counts, shown)
+    set_own_times(Times.from_nanoseconds(counts), shown)
     bare = replace(track, labels=None, data=None, ids=None, fields={}, notes=None)
     return replace(bare, payload=marks, views=shown, observed=spans.union(observed) or None)
 
 
 def _add_ongoing(track: Track, views: list[View]) -> None:
     """Give each view the events that began before it and have not ended when it starts."""
-    onsets = clocks.in_seconds(track.times)
-    ends = onsets + np.nan_to_num(clocks.in_seconds(track.lengths()))
+    onsets = track.times.seconds
+    ends = onsets + np.nan_to_num(track.lengths().seconds)
     latest = np.maximum.accumulate(ends)
     for view in views:
         start = clocks.to_seconds(view.start)

@@ -28,7 +28,6 @@ from eventspec.timeline import clocks
 from eventspec.timeline.clocks import Rows, Span, Times, to_nanoseconds
 from eventspec.timeline.columns import (
     Notes,
-    ends_of,
     note_order,
     noted_order,
     notes_of,
@@ -146,13 +145,13 @@ def _rows_of(
         by_track[id(track)].append((process, f"{TRIAL}_{len(trials)}" if has_row else None))
     has_units = sum(track.kind == "spikes" for track in timeline.tracks) > 1
     tables = {key: _events_of(own, has_units) for key, own in by_track.items()}
-    ends = {key: last_moments(table) for key, table in tables.items()}
+    ends = {key: table.last_moments() for key, table in tables.items()}
     extents = [
         extent(metadata, tables[id(track)].times[view.rows], ends[id(track)][view.rows])
         for track, view, metadata in trials
     ]
-    starts = clocks.from_integers(start for start, _ in extents)
-    lengths = clocks.from_integers(stop - start for start, stop in extents)
+    starts = Times.from_nanoseconds(start for start, _ in extents)
+    lengths = Times.from_nanoseconds(stop - start for start, stop in extents)
     sequences = Track("intervals", starts, lengths, TRIAL)
     sequences.ids = cells([f"{TRIAL}_{number}" for number in range(1, len(trials) + 1)])
     set_payloads(sequences, [process.metadata for process in trials])
@@ -166,7 +165,7 @@ def _rows_of(
 def _events_of(members: list[tuple[Process, str | None]], has_units: bool) -> Track:
     """Return a track's events, each once, with the ids of its trials."""
     track, _, first = members[0][0]
-    table = Track(track.kind, clocks.in_nanoseconds(track.times), name=track.name)
+    table = Track(track.kind, track.times.rounded(), name=track.name)
     table.payload = {name: column.copy() for name, column in track.payload.items()}
     name_and_end(table)
     table.name = EVENT if track.name is None else track.name
@@ -177,8 +176,8 @@ def _events_of(members: list[tuple[Process, str | None]], has_units: bool) -> Tr
         for name in view.marks:
             column = table.payload[name]
             column[view.rows[[cell is None for cell in column[view.rows]]]] = NULL
-        is_sorted = not (view.times[1:] < view.times[:-1]).any()
-        for at, note in order_notes(view.times).items() if view.marks or not is_sorted else ():
+        times = Times.from_seconds(view.seconds)
+        for at, note in order_notes(times).items() if view.marks or not times.is_sorted() else ():
             notes[int(view.rows[at])].setdefault("places", {})[id or ""] = max(note.values())
         if id is not None:
             shared = view.rows[is_held[view.rows]]
@@ -189,7 +188,7 @@ def _events_of(members: list[tuple[Process, str | None]], has_units: bool) -> Tr
         owners = np.zeros(len(table), int)
         for place, (process, _) in enumerate(members):
             owners[process.view.rows] = place
-        table.times = clocks.plus(table.times, clocks.from_integers(shifts)[owners])
+        table.times += Times.from_nanoseconds(shifts)[owners]
     table.notes = cells([notes.get(row) for row in range(len(table))]) if notes else None
     if track.kind == "spikes" and (not is_held.all() or (has_units and UNIT in first)):
         table.fields[UNIT] = repeated(first.get(UNIT, UNIT), len(table))
@@ -198,18 +197,11 @@ def _events_of(members: list[tuple[Process, str | None]], has_units: bool) -> Tr
     return table
 
 
-def last_moments(table: Track) -> Times:
-    if table.durations is None:
-        return table.times
-    ends = ends_of(table)
-    return np.where(clocks.is_known(ends), ends, table.times)
-
-
 def extent(metadata: dict[str, Any], begins: Times, ends: Times) -> Span:
     """Return the span of a trial's interval, or else of its offset, and of its events."""
     zero = to_nanoseconds(metadata.get("offset") or 0)
     times = [*(interval_of(metadata, zero) or [zero])]
-    times += (int(begins.min()), int(ends.max())) if len(begins) else ()
+    times += (int(begins.nanoseconds.min()), int(ends.nanoseconds.max())) if len(begins) else ()
     return min(times), max(times)
 
 
@@ -250,7 +242,7 @@ def _noted_tables(table: Track, all_notes: list[TrackNotes]) -> Iterator[Track]:
 
 def _processes_in(table: Track, header: dict[str, Any]) -> tuple[list[Any], Track] | None:
     """Return the point processes of a table and its other rows, or None if it no longer fits."""
-    table = replace(table, times=clocks.in_nanoseconds(table.times))
+    table = replace(table, times=table.times.rounded())
     none = repeated(None, len(table))
     parents, units = (table.fields.get(name, none) for name in (PARENTS, UNIT))
     notes = none if table.notes is None else table.notes
@@ -270,8 +262,10 @@ def _processes_in(table: Track, header: dict[str, Any]) -> tuple[list[Any], Trac
             rest[row] = False
             for id in own:
                 members[id].append(row)
-    ends, processes = last_moments(table), []
-    spans = zip(sequences.times.tolist(), ends_of(sequences).tolist(), strict=True)
+    ends, processes = table.last_moments(), []
+    spans = zip(
+        sequences.times.nanoseconds.tolist(), sequences.ends().nanoseconds.tolist(), strict=True
+    )
     all_notes = [None] * len(ids) if sequences.notes is None else sequences.notes
     for id, metadata, span, own in zip(ids, sequences.payloads(), spans, all_notes, strict=True):
         rows = np.array(members[id], int)
@@ -314,7 +308,7 @@ def _process(table: Track, rows: Rows, id: str, metadata: Any, marks: list[str])
     if not clocks.is_seconds(offset := metadata.get("offset", 0)):
         return None
     events = table.take(rows[_order_in(id, table.times[rows], table.notes, rows)])
-    if not clocks.is_known(events.times).all():
+    if not events.times.known.all():
         return None
     payload = {key: column for key, column in events.payload.items() if is_filled(column)}
     if is_filled(events.data):  # There were too many keys for a column each.
@@ -331,7 +325,7 @@ def _process(table: Track, rows: Rows, id: str, metadata: Any, marks: list[str])
     columns = columns if len(rows) else {name: [] for name in marks}
     if not _is_named_so(events, columns, metadata):
         return None
-    times = clocks.in_seconds(clocks.plus(events.times, -to_nanoseconds(offset)))
+    times = (events.times + -to_nanoseconds(offset)).seconds
     return {"events": times} | ({"marks": columns} if columns else {}) | metadata
 
 
@@ -339,10 +333,8 @@ def _order_in(id: str, times: Times, column: Cells | None, rows: Rows) -> Rows:
     all_notes = [] if column is None else [notes or {} for notes in column[rows]]
     places = [n.get("places", {}).get(id, n.get("order", n.get("tie"))) for n in all_notes]
     if places and None not in places:
-        return clocks.time_order(clocks.from_integers(places))
-    return clocks.time_order(
-        times, *([clocks.from_integers(p or 0 for p in places)] if places else [])
-    )
+        return np.argsort(places, kind="stable")
+    return times.order(np.array([place or 0 for place in places])) if places else times.order()
 
 
 def _is_named_so(events: Track, marks: dict[str, list[Any]], metadata: dict[str, Any]) -> bool:
@@ -351,7 +343,7 @@ def _is_named_so(events: Track, marks: dict[str, list[Any]], metadata: dict[str,
     expected = Track(events.kind, events.times, name=EVENT, payload=payload)
     name_and_end(expected)
     names, own = events.names(), metadata.get("name", EVENT)
-    lengths, wanted = (clocks.in_nanoseconds(track.lengths()) for track in (events, expected))
+    lengths, wanted = (track.lengths().nanoseconds for track in (events, expected))
     is_named = (names == expected.names()) | (
         (names == repeated(own, len(names))) & (expected.names() == EVENT)
     )

@@ -22,7 +22,8 @@ from eventspec.iguazu.rules import COLUMNS, log_faults_between
 from eventspec.iguazu.times import as_index, counts_of
 from eventspec.iguazu.writing import checked_frame, has_index_of_its_own
 from eventspec.timeline import clocks
-from eventspec.timeline.columns import Notes, ends_of, notes_of, placed_fields, restore
+from eventspec.timeline.clocks import Times
+from eventspec.timeline.columns import Notes, notes_of, placed_fields, restore
 from eventspec.timeline.headers import gathered, timeline_of
 from eventspec.timeline.notes import BULKY, KEY
 from eventspec.timeline.tracks import (
@@ -58,9 +59,12 @@ def to_timeline(events: IguazuEvents[Any] | pd.DataFrame) -> Timeline:
     if has_index_of_its_own(frame):
         name = "" if frame.index.name is None else f" {short(frame.index.name)}"
         timeline.losses.append(f"the table's index{name}, which reset_index() would make a column")
-    begins, ends = (counts_of(pd.DatetimeIndex(frame[name])) for name in ("begin", "end"))
-    durations = clocks.minus(ends, begins)
-    times = clocks.plus(begins, -timeline.origin.value if timeline.origin else 0)
+    begins, ends = (
+        Times.from_nanoseconds(counts_of(pd.DatetimeIndex(frame[name])))
+        for name in ("begin", "end")
+    )
+    durations = ends - begins
+    times = begins + (-timeline.origin.value if timeline.origin else 0)
     table = Track(kind_of(durations), times, durations, labels=cells(columns.pop("name")))
     table.ids = cells(columns.pop("id"))
     set_payloads(table, columns.pop("data"))
@@ -113,16 +117,15 @@ def _columns(timeline: Timeline) -> dict[str, Any]:
     origin = timeline.origin
     if origin is None and (len(table) or header.keys() & {"metadata", "loose"}):
         raise no_origin()
-    table.times = clocks.plus(table.times, origin.value if origin else 0)
-    ends = ends_of(table)
-    last = np.where(clocks.is_known(ends), ends, table.times)
-    fits = np.asarray((table.times > NO_TIME) & (last <= -NO_TIME - 1), bool)
+    table.times = table.times + (origin.value if origin else 0)
+    first, last = table.times.nanoseconds, table.last_moments().nanoseconds
+    fits = np.asarray((first > NO_TIME) & (last <= -NO_TIME - 1), bool)
     if outside := int((~fits).sum()):
         lost = f"{counted(outside, 'event')} outside 1677 to 2262, the range of timestamps"
         timeline.losses.append(lost)
         table = table.take(fits)
     if not len(table) and origin is not None and (outside or header.keys() & {"metadata", "loose"}):
-        table = Track("instants", np.array([origin.value]), name=KEY)
+        table = Track("instants", Times.from_nanoseconds([origin.value]), name=KEY)
         table.notes = cells([{"placeholder": True}])
     table.ids = cells(numbered_ids(table.names(), table.ids))
     table = table.take(_row_order(table))
@@ -141,7 +144,9 @@ def _columns(timeline: Timeline) -> dict[str, Any]:
     elif len(table):
         fields[KEY] = on_every_row(header, notes, len(table)).tolist()
     zone = origin.tzinfo if origin else None
-    begin, end = (as_index(t.astype(np.int64), zone) for t in (table.times, ends_of(table)))
+    begin, end = (
+        as_index(t.nanoseconds.astype(np.int64), zone) for t in (table.times, table.ends())
+    )
     own = {"id": table.ids, "name": table.names(), "begin": begin, "end": end, "data": cells(data)}
     return own | {name: cells(values) for name, values in fields.items()}
 
@@ -149,10 +154,9 @@ def _columns(timeline: Timeline) -> dict[str, Any]:
 def _row_order(table: Track) -> clocks.Rows:
     """The rows are in order of time already, but the specification breaks ties by id."""
     assert table.ids is not None
-    order, lengths = np.arange(len(table)), clocks.in_nanoseconds(table.lengths())
-    is_tied = np.asarray(
-        (table.times[1:] == table.times[:-1]) & (lengths[1:] == lengths[:-1]), bool
-    )
+    order, lengths = np.arange(len(table)), table.lengths().nanoseconds
+    times = table.times.nanoseconds
+    is_tied = np.asarray((times[1:] == times[:-1]) & (lengths[1:] == lengths[:-1]), bool)
     runs = np.concatenate([[0], np.cumsum(~is_tied)])[: len(table)]
     tied = np.flatnonzero(np.bincount(runs)[runs] > 1) if len(table) else order
     keys = zip(runs[tied].tolist(), table.ids[tied].tolist(), tied.tolist(), strict=True)

@@ -21,7 +21,6 @@ from eventspec._core.findings.messages import counted, listed
 from eventspec.conversion.flattening import numbered_ids
 from eventspec.conversion.processes import UNIT, Process, to_processes
 from eventspec.iguazu.times import time_text
-from eventspec.timeline import clocks
 from eventspec.timeline.columns import noted_order
 from eventspec.timeline.notes import KEY
 from eventspec.timeline.tracks import NULL, Timeline, Track, concatenated, is_filled
@@ -91,7 +90,7 @@ def losses_of(timeline: Timeline, holds: Holds) -> Iterator[str]:
 
 
 def _timed(track: Track, losses: list[str]) -> Track:
-    if track.views is not None or (known := clocks.is_known(track.times)).all():
+    if track.views is not None or (known := track.times.known).all():
         return track
     names, count = listed(dict.fromkeys(track.names()[~known])), int((~known).sum())
     lines = "" if track.lines is None else f", on line {listed(track.lines[~known].tolist())}"
@@ -148,10 +147,10 @@ def _names_and_ends(tables: list[Track], holds: Holds) -> Iterator[str]:
         if distinct := dict.fromkeys(names):
             yield f"the names {listed(distinct)}"
     if not holds.ends:
-        if count := sum(int(clocks.is_known(table.lengths()).sum()) for table in tables):
+        if count := sum(int(table.lengths().known.sum()) for table in tables):
             yield f"the end of {counted(count, 'sequence')}"
     elif not holds.ends_of_no_length and (
-        count := sum(int((table.lengths() == 0).sum()) for table in tables)
+        count := sum(int((table.lengths().seconds == 0).sum()) for table in tables)
     ):
         yield f"the end of {counted(count, 'sequence')} of no length"
 

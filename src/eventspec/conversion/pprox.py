@@ -8,8 +8,6 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
-
 from eventspec._core.findings.errors import collecting_faults
 from eventspec._core.findings.faults import FaultError, FaultLog
 from eventspec.conversion.processes import UNIT, to_processes, to_tracks
@@ -18,6 +16,7 @@ from eventspec.pprox.checking import check_document
 from eventspec.pprox.models import PPROX_URI
 from eventspec.pprox.writing import checked_document
 from eventspec.timeline import clocks
+from eventspec.timeline.clocks import Times
 from eventspec.timeline.columns import (
     Columns,
     from_columns,
@@ -159,8 +158,8 @@ def _is_of_one_name(process: dict[str, Any], version: int | None) -> bool:
 
 def _table(process: dict[str, Any], noted: dict[Any, TrackNotes]) -> Track:
     marks, notes = dict(process.get("marks", {})), process.get(KEY, {})
-    durations = np.array(marks.pop("duration"), float) if "duration" in marks else None
-    track = Track(kind_of(durations), np.array(process["events"], float), durations)
+    durations = Times.from_seconds(marks.pop("duration")) if "duration" in marks else None
+    track = Track(kind_of(durations), Times.from_seconds(process["events"]), durations)
     track.name = process.get("name")
     apply_notes(track, noted.get((track.name, notes.get("container")), TrackNotes()))
     track.kind, track.container = notes.get("kind", track.kind), notes.get("container")

@@ -35,6 +35,7 @@ from eventspec.timeline.trials import (
     set_span,
     split,
     view_of_rest,
+    zeros_of,
 )
 
 UNIT, OUTSIDE = "unit", "outside_trials"
@@ -55,7 +56,7 @@ class Process(NamedTuple):
 
     def document(self) -> dict[str, Any]:
         marks = self.marks()
-        own = {"events": self.view.times.tolist()} | ({"marks": marks} if marks else {})
+        own = {"events": self.view.seconds.tolist()} | ({"marks": marks} if marks else {})
         return own | self.metadata
 
 
@@ -228,7 +229,7 @@ def to_tracks(processes: Sequence[dict[str, Any]], header: dict[str, Any]) -> li
     for position, process in enumerate(processes):
         metadata = without(process, ("events", "marks"))
         whose = _take_identity(metadata, are_spans or _is_labelled_spans(process))
-        times, marks = clocks.from_floats(process["events"]), process.get("marks") or {}
+        times, marks = clocks.as_array(process["events"]), process.get("marks") or {}
         zero = to_nanoseconds(metadata.get("offset") or 0)
         view = View(metadata, NO_ROWS, times, list(marks), zero, zero, zero, position=position)
         members.setdefault(whose, []).append((view, marks))
@@ -237,7 +238,7 @@ def to_tracks(processes: Sequence[dict[str, Any]], header: dict[str, Any]) -> li
         for n in header.get("tracks", ())
     }
     tracks = [
-        Track(w.kind, np.empty(0), name=w.name, container=w.container, id=w.unit, views=[])
+        Track(w.kind, Times.unknown(0), name=w.name, container=w.container, id=w.unit, views=[])
         for w in members
     ]
     for track, own in zip(tracks, members.values(), strict=True):
@@ -266,7 +267,7 @@ def name_and_end(track: Track) -> None:
     if (labels := track.payload.get("label")) is not None:
         track.labels = cells([label if isinstance(label, str) else usual for label in labels])
     if (lengths := track.payload.get("duration")) is not None:
-        track.durations = np.array([d if is_duration(d) else np.nan for d in lengths], float)
+        track.durations = Times.from_seconds([d if is_duration(d) else None for d in lengths])
 
 
 def _container_of(notes: TrackNotes) -> str | None:
@@ -357,10 +358,10 @@ def _numbers(all_trials: list[list[View]]) -> list[Sequence[int]]:
 def _gather_events(track: Track, all_marks: list[dict[str, Any]], *, is_cut: bool) -> None:
     """Give a track the events of its views in time order, and each view its rows among them."""
     views = track.views or []
-    sizes = [len(view.times) for view in views]
-    times = np.concatenate([view.times for view in views])
+    sizes = [len(view.seconds) for view in views]
+    times = Times.from_seconds(np.concatenate([view.seconds for view in views]))
     if any(view.zero for view in views):
-        times = clocks.plus(times, clocks.from_integers(view.zero for view in views).repeat(sizes))
+        times += zeros_of(views, sizes)
     pairs = list(zip(all_marks, sizes, strict=True))
     payload = {
         name: cells(list(chain.from_iterable(m.get(name) or [None] * size for m, size in pairs)))
@@ -368,8 +369,8 @@ def _gather_events(track: Track, all_marks: list[dict[str, Any]], *, is_cut: boo
     }
     rows = np.arange(len(times))
     overlapping = _overlapping(views, is_cut)
-    if overlapping.any() or (times[1:] < times[:-1]).any():
-        order = np.argsort(times, kind="stable")
+    if overlapping.any() or not times.is_sorted():
+        order = times.order()
         events = rows.copy()
         if overlapping.any():
             owners = np.arange(len(views)).repeat(sizes)[order]
@@ -406,7 +407,7 @@ def _overlapping(views: list[View], is_cut: bool) -> np.ndarray[Any, np.dtype[np
 
 def _distinct(times: Times, owners: Rows, may_repeat: Any, columns: list[Any]) -> Rows:
     """Number sorted events, so that one which several trials hold has one number."""
-    counts = clocks.in_nanoseconds(times)
+    counts = times.nanoseconds
     moments = np.concatenate([[0], np.cumsum(counts[1:] > counts[:-1] + _SAME_SPIKE)])
     moments = moments[: len(times)]
     firsts = np.arange(len(times))

@@ -8,7 +8,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 from pydantic import ValidationError
 
 from eventspec._core.findings.errors import collecting_faults
@@ -19,6 +18,7 @@ from eventspec.software_events import SoftwareEvent
 from eventspec.software_events.batches import OWN_KEYS, default_fields
 from eventspec.software_events.checking import check_values
 from eventspec.timeline import clocks
+from eventspec.timeline.clocks import Times
 from eventspec.timeline.columns import (
     note_order,
     noted_order,
@@ -61,7 +61,7 @@ def to_timeline(events: Sequence[SoftwareEvent[Any]]) -> Timeline:
         row.pop("duration") if clocks.is_duration(row.get("duration")) else None for row in rows
     ]
     table = _table(rows)
-    table.ids, table.durations = cells(ids), np.array(lengths, float)
+    table.ids, table.durations = cells(ids), Times.from_seconds(lengths)
     table.kind = kind_of(table.durations)
     return unflatten(restore(table, notes), timeline, header)
 
@@ -78,7 +78,10 @@ def from_timeline(timeline: Timeline) -> list[SoftwareEvent[Any]]:
     notes_by_row, names = notes_of(table.notes), table.names().tolist()
     for row in (row for row, name in enumerate(names) if name is None):
         names[row], notes_by_row[row]["unnamed"] = EVENT, True
-    onsets, durations = map(clocks.with_none, onsets_and_durations(table, notes_by_row))
+    onsets, durations = (
+        Times.from_seconds(own).seconds_or_none()
+        for own in onsets_and_durations(table, notes_by_row)
+    )
     columns = {"duration": durations, "id": [] if table.ids is None else table.ids.tolist()}
     columns |= placed_fields(table, notes_by_row, _RESERVED.__contains__)
     columns[KEY] = on_every_row(header, notes_by_row, len(table)).tolist()
@@ -92,7 +95,7 @@ def _table(rows: list[dict[str, Any]]) -> Track:
         defaults = default_fields(row.get("data"))
         usual = (key for key, value in defaults.items() if row.get(key) == value)
         fields.append(without(row, [*_OWN, *usual]))
-    times = np.array([row.get("timestamp") for row in rows], float)
+    times = Times.from_seconds([row.get("timestamp") for row in rows])
     table = Track("instants", times, labels=cells([row["name"] for row in rows]))
     table.fields = columns_of(fields)
     set_payloads(table, [row.get("data") for row in rows])
@@ -101,13 +104,10 @@ def _table(rows: list[dict[str, Any]]) -> Track:
 
 def _as_they_were(table: Track) -> list[SoftwareEvent[Any]] | None:
     """Rebuild the events that a table came from, or return None if it no longer fits."""
-    if clocks.is_known(table.lengths()).any() or not _OWN.isdisjoint(table.fields):
+    if table.lengths().known.any() or not _OWN.isdisjoint(table.fields):
         return None
     table = table.take(noted_order(table.times, table.notes))
-    times, fields = (
-        clocks.with_none(clocks.in_seconds(table.times)),
-        records(table.fields, len(table)),
-    )
+    times, fields = table.times.seconds_or_none(), records(table.fields, len(table))
     try:
         return _events(table.names().tolist(), times, table.payloads(), fields)
     except ValidationError:

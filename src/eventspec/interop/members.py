@@ -16,7 +16,7 @@ import numpy as np
 from eventspec._core.equality import is_same
 from eventspec._core.findings.errors import warn
 from eventspec.timeline import clocks, spans, trials
-from eventspec.timeline.clocks import Times, to_nanoseconds, to_seconds
+from eventspec.timeline.clocks import Nanoseconds, Times, to_nanoseconds, to_seconds
 from eventspec.timeline.headers import alike, checksum, notes_on, without
 from eventspec.timeline.notes import MemberNotes, ViewNotes
 from eventspec.timeline.tracks import Timeline, Track, View, cells, set_payloads
@@ -71,9 +71,9 @@ def members_of(timeline: Timeline, *, in_time_order: bool = True) -> list[Member
 
 def trials_track(table: list[View], *, implied: bool = False) -> tuple[Track, list[str]]:
     """Return a table of trials as a track, and which keys it leaves to its bounds to tell."""
-    starts = clocks.from_integers(trial.start for trial in table)
+    starts = Times.from_nanoseconds(trial.start for trial in table)
     track = Track("intervals", starts, name="trials")
-    track.durations = clocks.minus(clocks.from_integers(trial.stop for trial in table), starts)
+    track.durations = Times.from_nanoseconds(trial.stop for trial in table) - starts
     is_implied = implied and all(_bounds_tell(trial) for trial in table)
     left = ["offset", "interval"] if is_implied else []
     set_payloads(track, [without(trial.metadata, left) or None for trial in table])
@@ -86,8 +86,8 @@ def number(track: Track) -> None:
     track.fields = {NUMBER: cells(range(1, len(track) + 1))} | track.fields
 
 
-def member_notes(member: Member, times: Times, *, has_positions: bool) -> MemberNotes:
-    """Return what rebuilds a member's track, given its times as they are stored."""
+def member_notes(member: Member, *, has_positions: bool) -> MemberNotes:
+    """Return what rebuilds a member's track, whose times are stored as floats."""
     track, table, numbers = member
     notes = MemberNotes(track=notes_on(track))
     if track.views is None or numbers is None:
@@ -96,6 +96,7 @@ def member_notes(member: Member, times: Times, *, has_positions: bool) -> Member
     if not spans.are_same(track.observed, trials.observed_by(as_if_whole(track.views))):
         observed = track.observed
         notes["track"]["observed"] = None if observed is None else spans.as_seconds(observed)
+    times = Times.from_seconds(track.times.seconds)
     bounds = [table[number - 1] for number in numbers if table and number]
     usual = iter(trials.rows_within(times, bounds))
     rest = trials.rows_outside(len(track), [view for view in track.views if view.is_trial])
@@ -116,7 +117,7 @@ def member_notes(member: Member, times: Times, *, has_positions: bool) -> Member
         else:
             own |= _beyond_its_trial(view, table[number - 1])
         odd.update({str(place): own} if own else {})
-    notes["check"], notes["views"] = checksum(times), numbers
+    notes["check"], notes["views"] = checksum(times.seconds), numbers
     if odd:
         notes["odd"] = odd
     if has_positions and None not in (positions := [view.position for view in track.views]):
@@ -126,7 +127,7 @@ def member_notes(member: Member, times: Times, *, has_positions: bool) -> Member
 
 def _by_name_and_kind(track: Track) -> Iterator[Track]:
     for part in track.by_name():
-        known = clocks.is_known(part.lengths())
+        known = part.lengths().known
         if known.all() or not known.any() or part.container is not None:
             yield part
             continue
@@ -150,7 +151,7 @@ def _warn_of_repeats(track: Track) -> None:
     for view in track.views if track.kind == "spikes" and track.views else ():
         if len(view.rows) and "offset" in view.metadata and "interval" in view.metadata:
             first = firsts.setdefault((view.start, view.end), view)
-            if first is not view and not np.array_equal(first.times, view.times):
+            if first is not view and not np.array_equal(first.seconds, view.seconds):
                 warn(
                     f"two point processes have other spikes in the same trial, from "
                     f"{to_seconds(view.start)} s, and are taken as one unit; if they are two, "
@@ -171,7 +172,7 @@ def _bounds_tell(trial: View) -> bool:
     return all(trial.metadata.get(key) == told.get(key) for key in ("offset", "interval"))
 
 
-def _shortfalls(views: list[View], times: Times) -> list[Times] | None:
+def _shortfalls(views: list[View], times: Times) -> list[Nanoseconds] | None:
     """Return what each view's times would be short by when read back, if any is over 1 ns off."""
     sizes = [len(view.rows) for view in views]
     reach = (
@@ -183,10 +184,14 @@ def _shortfalls(views: list[View], times: Times) -> list[Times] | None:
         return None
     stored = [replace(view, zero=to_nanoseconds(to_seconds(view.zero))) for view in views]
     read_back = trials.own_times(times, stored)
-    exact = np.concatenate([view.times for view in views])
+    exact = np.concatenate([view.seconds for view in views])
     with np.errstate(over="ignore"):
         is_off = np.abs(exact - read_back) > 1e-9
-    return trials.split(clocks.minus(exact, read_back), sizes) if is_off.any() else None
+    if not is_off.any():
+        return None
+    return trials.split(
+        (Times.from_seconds(exact) - Times.from_seconds(read_back)).nanoseconds, sizes
+    )
 
 
 def _beyond_its_trial(view: View, trial: View) -> ViewNotes:

@@ -15,11 +15,12 @@ import pandas as pd
 
 from eventspec._core.findings.faults import Steps
 from eventspec._core.findings.messages import counted
+from eventspec._core.times import from_integers
 from eventspec.conversion.processes import UNIT, name_and_end
 from eventspec.interop.members import NUMBER, ZERO, as_if_whole
 from eventspec.timeline import clocks, spans, trials
 from eventspec.timeline.clocks import Times, to_nanoseconds, to_seconds
-from eventspec.timeline.columns import ends_of, notes_of
+from eventspec.timeline.columns import notes_of
 from eventspec.timeline.headers import alike, apply_notes, checksum, renamed_around, without
 from eventspec.timeline.notes import (
     Layout,
@@ -36,7 +37,7 @@ from eventspec.timeline.tracks import Timeline, Track, View, cells, records, rep
 def trials_of(table: Track, layout: Layout) -> dict[int, View] | None:
     """Undo `trials_track`, by the trials' numbers. Return None if these are no longer usable."""
     fields, found = records(table.fields, len(table)), {}
-    bounds = clocks.in_nanoseconds(table.times).tolist(), clocks.with_none(ends_of(table))
+    bounds = table.times.nanoseconds.tolist(), table.ends().nanoseconds_or_none()
     for row, (own, data, start, stop) in enumerate(
         zip(fields, table.payloads(), *bounds, strict=True)
     ):
@@ -84,8 +85,8 @@ def restored(
         return track
     track.payload |= {k: c for k, c in track.fields.items() if k not in track.payload}
     added, track.fields, track.ids = list(track.fields), {}, None
-    is_intact = notes.get("check") == checksum(track.times)
-    track = track.take(clocks.time_order(track.times))
+    is_intact = notes.get("check") == checksum(track.times.seconds)
+    track = track.take(track.times.order())
     if (table is None and any(notes["views"])) or (not notes["views"] and len(track)):
         track.observed = observed
         return trials.cut(track)
@@ -150,9 +151,9 @@ def _take_edited_ends(track: Track) -> None:
     if now is None or (marks := track.payload.get("duration")) is None:
         return
     name_and_end(track)
-    seconds = clocks.in_seconds(now)
-    margin = 2e-6 + 4 * np.spacing(np.abs(clocks.in_seconds(track.times)) + np.abs(seconds))
-    is_moved = np.abs(seconds - clocks.in_seconds(track.lengths())) > margin
+    seconds = now.seconds
+    margin = 2e-6 + 4 * np.spacing(np.abs(track.times.seconds) + np.abs(seconds))
+    is_moved = np.abs(seconds - track.lengths().seconds) > margin
     track.payload["duration"] = np.where(is_moved, seconds, marks)
 
 
@@ -172,9 +173,9 @@ def _with_views(track: Track, views: list[View], all_notes: list[Any], losses: l
     trials.set_own_times(track.times, views)
     for view, notes in pairs:
         if "ns" in notes:
-            view.times = clocks.in_seconds(
-                clocks.plus(view.times, clocks.from_integers(notes["ns"]))
-            )
+            view.seconds = (
+                Times.from_seconds(view.seconds) + Times.from_nanoseconds(notes["ns"])
+            ).seconds
         if view.observed != []:
             trials.set_span(view)
     if len(rest):
@@ -270,17 +271,17 @@ def member_notes(train: TrainNotes, times: Times, table: dict[int, View] | None)
     for time, note in train["spikes"]:
         noted.setdefault(time, []).append(note)
     by_start = sorted(table, key=lambda number: (table[number].start, number))
-    starts = clocks.from_integers(table[number].start for number in by_start)
-    counts = clocks.in_nanoseconds(times)
+    starts = from_integers(table[number].start for number in by_start)
+    counts = times.nanoseconds
     members: dict[int | None, list[tuple[int, int, int, int]]] = {}
-    for row, (time, count) in enumerate(zip(times.tolist(), counts.tolist(), strict=True)):
+    for row, (time, count) in enumerate(zip(times.seconds.tolist(), counts.tolist(), strict=True)):
         note = noted[time].pop(0) if noted.get(time) else {}
         count += note.get("ns", 0)
         last = int(np.searchsorted(starts, count, "right")) - 1
         is_inside = last >= 0 and count <= table[by_start[last]].end
         number = note.get("trial") or (by_start[last] if is_inside else None)
         members.setdefault(number, []).append((note.get("order", 0), count, row, note.get("ns", 0)))
-    notes = MemberNotes(track=whose, check=checksum(times), views=[*sorted(table)], odd={})
+    notes = MemberNotes(track=whose, check=checksum(times.seconds), views=[*sorted(table)], odd={})
     for place, number in enumerate(sorted(table)):
         spikes, trial = sorted(members.get(number, [])), table[number]
         own = ViewNotes(rows=[s[2] for s in spikes], marks=train["marks"].get(str(number), []))

@@ -26,8 +26,7 @@ from eventspec.interop import tables
 from eventspec.interop.adapter import Options, Sample
 from eventspec.interop.cells import guessed
 from eventspec.interop.tables.flat import UNKNOWN_DURATION
-from eventspec.timeline import clocks
-from eventspec.timeline.clocks import Rows
+from eventspec.timeline.clocks import Rows, Times
 from eventspec.timeline.notes import KEY
 from eventspec.timeline.tracks import Cells, Timeline, Track, cells, columns_of, kind_of
 
@@ -94,7 +93,7 @@ def events_of(table: Table, roles: Roles, options: Options, *, has_points: bool 
         problem = "which is a date, and not seconds"
         problem = advise(problem, "read it as a plain table with {}", option("format", "csv"))
         raise FaultError(table[roles["time"]].fault(0, "wrong-type", problem))
-    return timeline.tracks[0] if timeline.tracks else Track("instants", clocks.no_times(0))
+    return timeline.tracks[0] if timeline.tracks else Track("instants", Times.unknown(0))
 
 
 def payload_of(table: Table, options: Options) -> dict[str, Cells]:
@@ -116,8 +115,7 @@ def paired(markers: Track, firsts: Rows, lasts: Rows) -> Track:
     As in `standardize`, a closing row's `x` that differs from the opening row's is kept as `end_x`.
     """
     events, closing = markers.take(firsts), markers.take(lasts)
-    lengths = clocks.without(clocks.minus(closing.times, events.times), firsts == lasts)
-    events.durations = np.where(firsts == lasts, clocks.in_nanoseconds(events.lengths()), lengths)
+    events.durations = (closing.times - events.times).where(firsts != lasts, events.lengths())
     for key, last in closing.payload.items():
         pairs = zip(events.payload[key], last, strict=True)
         for name, values in pairing.columns_of_both(key, pairs, events.payload).items():
@@ -130,7 +128,7 @@ def standardized(markers: Track, place: str | None, data: Sequence[object] = ())
 
     `place` is what to call the stream in a message.
     """
-    labels, seconds = markers.names().tolist(), clocks.in_seconds(markers.times)
+    labels, seconds = markers.names().tolist(), markers.times.seconds
 
     def located(fault: Fault, row: int) -> Fault:
         if markers.lines is None:
@@ -140,7 +138,7 @@ def standardized(markers: Track, place: str | None, data: Sequence[object] = ())
     for row in np.flatnonzero(~(np.abs(seconds) < _LATEST)).tolist()[:1]:
         message = f"the marker {short(labels[row])} is at {seconds[row]} s, on no clock"
         raise FaultError(located(Fault("out-of-range", message), row))
-    counts = clocks.in_nanoseconds(markers.times).tolist()
+    counts = markers.times.nanoseconds.tolist()
     spans, unmatched = pairing.pair(labels, counts, pairing.with_known(()))
     parsed = list(map(read_marker_data, data))
     with collecting_faults(None, place) as verdict:
@@ -153,7 +151,7 @@ def standardized(markers: Track, place: str | None, data: Sequence[object] = ())
     if parsed:
         for key, column in columns_of(pairing.data_of(spans, [own for own, _ in parsed])).items():
             events.payload[free_name(key, events.payload)] = column
-    return events.take(clocks.time_order(events.times))
+    return events.take(events.times.order())
 
 
 def mark_unended(events: Track, is_unended: Sequence[bool]) -> None:

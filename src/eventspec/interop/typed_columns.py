@@ -20,8 +20,7 @@ from eventspec._core.findings.messages import must_be, short
 from eventspec._core.models.plain import to_plain
 from eventspec._core.times import seconds_fault
 from eventspec.interop.cells import from_typed, to_typed
-from eventspec.timeline import clocks
-from eventspec.timeline.clocks import Times
+from eventspec.timeline.clocks import Seconds, Times
 from eventspec.timeline.columns import (
     Columns,
     NameTest,
@@ -55,7 +54,7 @@ def to_table(
     is_free: NameTest,
     *,
     flat: bool = False,
-    noted_by: Times | None = None,
+    noted_by: Seconds | None = None,
     lists: bool = False,
 ) -> tuple[Arrays, Layout]:
     """Return a track's columns, under names that are free, and what reads them back.
@@ -90,7 +89,7 @@ def from_table(
         track.payload = {name: cells(column) for name, column in values.items()}
         return track
     notes = None
-    if "rows" in layout and layout.get("check") == checksum(track.times):
+    if "rows" in layout and layout.get("check") == checksum(track.times.seconds):
         notes = notes_of(layout["rows"].get(str(row)) for row in range(len(track)))  # type: ignore[misc]
     track.name = layout["name"]
     from_columns(track, Columns(values, layout["payload"]), notes)
@@ -135,7 +134,7 @@ def from_arrays(
     return values
 
 
-def checked_times(values: Any, place: Steps, *, may_be_unknown: bool = False) -> Times:
+def checked_times(values: Any, place: Steps, *, may_be_unknown: bool = False) -> Seconds:
     """Return another tool's array as seconds of our own, or raise at the first that is none."""
     raw = np.asarray(values)
     if raw.ndim != 1 or (len(raw) and raw.dtype.kind not in "iuf"):
@@ -149,11 +148,15 @@ def checked_times(values: Any, place: Steps, *, may_be_unknown: bool = False) ->
     return times
 
 
-def checked_durations(starts: Times, ends: Any, place: Steps, *, are_stops: bool = False) -> Times:
+def checked_durations(
+    starts: Seconds, ends: Any, place: Steps, *, are_stops: bool = False
+) -> Times:
     """Return another tool's durations, or those of its stop times. NaN is none."""
     given = checked_times(ends, place, may_be_unknown=True)
-    durations = clocks.minus(given, starts) if are_stops else given
-    if (is_bad := clocks.is_known(durations) & (durations < 0)).any():
+    durations = Times.from_seconds(given)
+    if are_stops:
+        durations -= Times.from_seconds(starts)
+    if (is_bad := durations.seconds < 0).any():
         row = int(is_bad.argmax())
         ending = f"stops at {given[row]} s" if are_stops else f"lasts {given[row]} s"
         message = f"this starts at {starts[row]} s and {ending}, so it ends before it starts"

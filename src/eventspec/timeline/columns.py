@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eventspec._core.names import free_name
-from eventspec.timeline import clocks
-from eventspec.timeline.clocks import Rows, Times
+from eventspec.timeline.clocks import Rows, Seconds, Times
 from eventspec.timeline.notes import FOR_THE_SOURCE, KEY, RowNotes, fits
 from eventspec.timeline.tracks import (
     NULL,
@@ -88,9 +87,9 @@ def to_columns(track: Track, notes: Notes, is_reserved: NameTest, *, apart: bool
 def to_marks(track: Track, notes: Notes) -> Columns:
     """Return a track's columns as the marks of a point process, with any durations first."""
     marks, payload = to_columns(track, notes, "duration".__eq__, apart=False)
-    durations = clocks.in_seconds(track.lengths())
-    if clocks.is_known(durations).any():
-        marks = {"duration": clocks.with_none(durations)} | marks
+    durations = track.lengths()
+    if durations.known.any():
+        marks = {"duration": durations.seconds_or_none()} | marks
     return Columns(marks, payload)
 
 
@@ -168,15 +167,15 @@ def restore(track: Track, all_notes: Mapping[int, dict[str, Any]]) -> Track:
                 track.fields[name][row] = NULL if value is None else value
     if keys & {"begin_ns", "end_ns"}:
         early, late = (
-            clocks.from_integers(odd.get(row, {}).get(key, 0) for row in range(len(track)))
+            Times.from_nanoseconds(odd.get(row, {}).get(key, 0) for row in range(len(track)))
             for key in ("begin_ns", "end_ns")
         )
-        track.times = clocks.plus(track.times, early)
-        durations = clocks.plus(track.lengths(), clocks.minus(late, early))
-        track.durations = np.where(clocks.is_known(durations) & (durations < 0), 0, durations)
+        track.times = track.times + early
+        durations = track.lengths() + (late - early)
+        track.durations = durations.zeroed(durations.seconds < 0)
     if "open" in keys:
         is_open = np.array([odd.get(row, {}).get("open", False) for row in range(len(track))])
-        track.durations = clocks.without(track.lengths(), is_open)
+        track.durations = track.lengths().without(is_open)
     if not keys.isdisjoint(FOR_THE_SOURCE):
         track.notes = repeated(None, len(track))
         for row, notes in odd.items():
@@ -192,37 +191,33 @@ def _payload(data: Any, notes: dict[str, Any]) -> Any:
     return data
 
 
-def onsets_and_durations(track: Track, notes: Notes) -> tuple[NDArray[Any], NDArray[Any]]:
+def onsets_and_durations(track: Track, notes: Notes) -> tuple[Seconds, Seconds]:
     """Return a track's times as seconds, and note any nanoseconds that the floats drop."""
-    onsets, durations = clocks.in_seconds(track.times), clocks.in_seconds(track.lengths())
-    if onsets is not track.times or (
-        track.durations is not None and track.durations is not durations
-    ):
-        _note_rest(notes, "begin_ns", track.times, onsets)
-        _note_rest(notes, "end_ns", ends_of(track), clocks.plus(onsets, durations))
+    onsets, durations = track.times.seconds, track.lengths().seconds
+    if not (track.times.are_floats and (track.durations is None or track.durations.are_floats)):
+        stored = Times.from_seconds(onsets)
+        _note_rest(notes, "begin_ns", track.times - stored)
+        _note_rest(notes, "end_ns", track.ends() - (stored + Times.from_seconds(durations)))
     return onsets, durations
 
 
-def starts_and_stops(track: Track, notes: Notes) -> tuple[NDArray[Any], NDArray[Any]]:
+def starts_and_stops(track: Track, notes: Notes) -> tuple[Seconds, Seconds]:
     """Like `onsets_and_durations`, for a target that stores where an interval ends."""
-    starts, stops = clocks.in_seconds(track.times), clocks.in_seconds(ends_of(track))
+    starts, stops = track.times.seconds, track.ends().seconds
     note_rest(track, notes, starts, stops)
     return starts, stops
 
 
-def note_rest(track: Track, notes: Notes, starts: Times, stops: Times) -> None:
-    _note_rest(notes, "begin_ns", track.times, starts)
-    _note_rest(notes, "end_ns", ends_of(track), stops)
+def note_rest(track: Track, notes: Notes, starts: Seconds, stops: Seconds) -> None:
+    """Note the nanoseconds by which the floats that are stored fall short."""
+    _note_rest(notes, "begin_ns", track.times - Times.from_seconds(starts))
+    _note_rest(notes, "end_ns", track.ends() - Times.from_seconds(stops))
 
 
-def ends_of(track: Track) -> Times:
-    return clocks.plus(track.times, track.lengths())
-
-
-def _note_rest(notes: Notes, key: str, exact: Times, stored: Times) -> None:
-    rest = clocks.minus(exact, stored)
-    for row in np.flatnonzero(clocks.is_known(rest) & (rest != 0)).tolist():
-        notes[row][key] = int(rest[row])
+def _note_rest(notes: Notes, key: str, rest: Times) -> None:
+    counts = rest.nanoseconds
+    for row in np.flatnonzero(rest.known & (counts != 0)).tolist():
+        notes[row][key] = int(counts[row])
 
 
 def note_order(track: Track) -> None:
@@ -234,8 +229,8 @@ def note_order(track: Track) -> None:
 
 
 def order_notes(times: Times) -> dict[int, dict[str, int]]:
-    counts = clocks.in_nanoseconds(times)
-    if not clocks.is_known(counts).all() or (times[1:] < times[:-1]).any():
+    counts = times.nanoseconds
+    if not times.known.all() or not times.is_sorted():
         return {row: {"order": row} for row in range(len(times))}
     notes: dict[int, dict[str, int]] = {}
     for row in np.flatnonzero(counts[1:] == counts[:-1]).tolist():
@@ -245,9 +240,9 @@ def order_notes(times: Times) -> dict[int, dict[str, int]]:
 
 def noted_order(times: Times, column: NDArray[np.object_] | None) -> Rows:
     if column is None:
-        return clocks.time_order(times)
+        return times.order()
     all_notes = [notes or {} for notes in column.tolist()]
-    order = clocks.time_order(times, clocks.from_integers(n.get("tie", 0) for n in all_notes))
+    order = times.order(np.array([notes.get("tie", 0) for notes in all_notes]))
     if all("order" in notes for notes in all_notes):
-        order = order[clocks.time_order(clocks.from_integers(all_notes[r]["order"] for r in order))]
+        order = order[np.argsort([all_notes[row]["order"] for row in order], kind="stable")]
     return order

@@ -15,7 +15,7 @@ from eventspec._core.findings.messages import short
 from eventspec._core.names import free_name
 from eventspec.iguazu.times import pandas_zone, read_time, time_text
 from eventspec.timeline import spans
-from eventspec.timeline.clocks import Times, in_seconds
+from eventspec.timeline.clocks import Seconds
 from eventspec.timeline.columns import are_notes
 from eventspec.timeline.notes import BULKY, VERSION, Header, TrackNotes, damaged, fitting
 from eventspec.timeline.tracks import Timeline, Track, repeated
@@ -113,9 +113,9 @@ def apply_notes(track: Track, notes: TrackNotes) -> Track:
     return track
 
 
-def checksum(times: Times) -> int:
+def checksum(seconds: Seconds) -> int:
     """Notes that go by position hold only as long as the times that they were made for."""
-    return zlib.crc32((in_seconds(times) + 0.0).astype("<f8", copy=False).data)  # No -0.0.
+    return zlib.crc32((seconds + 0.0).astype("<f8", copy=False).data)  # No -0.0.
 
 
 def alike(all_metadata: Sequence[dict[str, Any]]) -> dict[str, Any]:

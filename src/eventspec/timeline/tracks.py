@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from eventspec._core.findings.rules import Format
 from eventspec.timeline import clocks
-from eventspec.timeline.clocks import Rows, Span, Times
+from eventspec.timeline.clocks import Rows, Seconds, Span, Times
 from eventspec.timeline.notes import TableNotes, TrackKind
 
 Cells: TypeAlias = NDArray[np.object_]
@@ -36,8 +36,8 @@ class View:
     """As pprox has it, such as `offset`, `interval` and `stimulus`."""
     rows: Rows
     """Which events it holds, in its own order. An event may be in several views."""
-    times: NDArray[np.float64]
-    """Their seconds on its own clock."""
+    seconds: Seconds
+    """Their times on its own clock."""
     marks: list[str]
     """The payload's columns that it has."""
     zero: int
@@ -96,7 +96,17 @@ class Track:
 
     def lengths(self) -> Times:
         """Return the durations, which are unknown for instants."""
-        return clocks.no_times(len(self)) if self.durations is None else self.durations
+        return Times.unknown(len(self)) if self.durations is None else self.durations
+
+    def ends(self) -> Times:
+        return self.times + self.lengths()
+
+    def last_moments(self) -> Times:
+        """Return each event's end, or its time if it has none."""
+        if self.durations is None:
+            return self.times
+        ends = self.ends()
+        return ends.where(ends.known, self.times)
 
     def payloads(self) -> list[Any]:
         """Return each event's data."""
@@ -119,7 +129,7 @@ class Track:
 
     def in_time_order(self) -> Track:
         """Return the rows as a table lists them: by time, with sequences before instants."""
-        return self.take(clocks.time_order(self.times, self.lengths()))
+        return self.take(self.times.order(self.lengths()))
 
     def by_name(self) -> Iterator[Track]:
         """Yield a track for each name, in time order, without the columns that it leaves empty."""
@@ -141,7 +151,7 @@ class Track:
 
         if not nanoseconds:
             return
-        self.times, self.observed = clocks.plus(self.times, nanoseconds), moved(self.observed)
+        self.times, self.observed = self.times + nanoseconds, moved(self.observed)
         for view in self.views or ():
             view.zero, view.start = view.zero + nanoseconds, view.start + nanoseconds
             view.stop = None if view.stop is None else view.stop + nanoseconds
@@ -197,7 +207,7 @@ class Timeline:
 
 
 def kind_of(durations: Times | None) -> TrackKind:
-    return "intervals" if durations is not None and clocks.is_known(durations).any() else "instants"
+    return "intervals" if durations is not None and durations.known.any() else "instants"
 
 
 def cells(values: Sequence[Any]) -> Cells:
@@ -280,8 +290,8 @@ def concatenated(tracks: Sequence[Track]) -> Track:
         names = dict.fromkeys(name for own in all_columns for name in own)
         return {name: column([own.get(name) for own in all_columns]) for name in names}
 
-    durations = clocks.joined([track.lengths() for track in tracks])
-    table = Track(kind_of(durations), clocks.joined([track.times for track in tracks]), durations)
+    durations = Times.joined([track.lengths() for track in tracks])
+    table = Track(kind_of(durations), Times.joined([track.times for track in tracks]), durations)
     table.labels = column([track.names() for track in tracks])
     for name in _OWN_COLUMNS[1:]:
         parts = [getattr(track, name) for track in tracks]

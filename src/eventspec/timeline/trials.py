@@ -5,13 +5,14 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from eventspec._core.findings.errors import warn
 from eventspec._core.findings.messages import counted, listed
+from eventspec._core.times import from_integers
 from eventspec.pprox.rules import interval_faults
-from eventspec.timeline import clocks, spans
-from eventspec.timeline.clocks import Rows, Span, Times, to_nanoseconds, to_seconds
-from eventspec.timeline.columns import ends_of
+from eventspec.timeline import spans
+from eventspec.timeline.clocks import Rows, Seconds, Span, Times, to_nanoseconds, to_seconds
 from eventspec.timeline.headers import renamed_around
 from eventspec.timeline.tracks import Track, View, records
 
@@ -64,7 +65,7 @@ def observed_by(views: Sequence[View]) -> list[Span] | None:
 
 def trials_in(table: Track) -> list[View]:
     """Return the rows of another tool's table of trials, as views that hold nothing yet."""
-    starts, stops = clocks.in_nanoseconds(table.times).tolist(), clocks.with_none(ends_of(table))
+    starts, stops = table.times.nanoseconds.tolist(), table.ends().nanoseconds_or_none()
     rows = zip(records(table.fields, len(table)), table.payloads(), strict=True)
     trials = []
     for start, stop, (fields, data) in zip(starts, stops, rows, strict=True):
@@ -92,11 +93,11 @@ def empty_view(metadata: dict[str, Any], zero: int, start: int, stop: int | None
 
 def cut(track: Track, trials: Sequence[View] = ()) -> Track:
     """Return a track in time order, with a view for each trial, and one for the other events."""
-    if len(track) > 1 and (track.times[1:] < track.times[:-1]).any():
-        track = track.take(clocks.time_order(track.times))
+    if not track.times.is_sorted():
+        track = track.take(track.times.order())
     marks = list(track.payload)
     views = [
-        View(t.metadata, t.rows, t.times, marks, t.zero, t.start, t.stop, observed=t.observed)
+        View(t.metadata, t.rows, t.seconds, marks, t.zero, t.start, t.stop, observed=t.observed)
         for t in trials
     ]
     narrow(views, track.observed)
@@ -114,14 +115,14 @@ def view_of_rest(track: Track, trials: Sequence[View]) -> View:
     """Return the events that are in no trial, and the observed time that is in none."""
     rows = rows_outside(len(track), trials)
     times = track.times if len(rows) == len(track) else track.times[rows]
-    bounds = clocks.in_nanoseconds(times[[0, -1]]).tolist() if len(rows) else []
+    bounds = times[[0, -1]].nanoseconds.tolist() if len(rows) else []
     metadata: dict[str, Any] = {"offset": 0.0}
     in_trials = spans.union((view.start, view.end) for view in trials if view.observed != [])
     if observed := spans.minus(track.observed or [], in_trials):
         metadata |= placing(observed, 0)
         bounds += [observed[0][0], observed[-1][1]]
     start, stop = min(bounds, default=0), max(bounds, default=0)
-    own = clocks.in_seconds(times)
+    own = times.seconds
     return View(metadata, rows, own, list(track.payload), 0, start, stop, is_trial=False)
 
 
@@ -149,7 +150,7 @@ def rows_within(times: Times, trials: Sequence[View]) -> list[Rows]:
     """Return the rows of each trial among sorted times. An unobserved one has none."""
     if not trials:
         return []
-    counts = clocks.in_nanoseconds(times)
+    counts = times.nanoseconds
     bounds = [
         (trial.observed[0][0], trial.observed[-1][1])
         if trial.observed
@@ -159,8 +160,8 @@ def rows_within(times: Times, trials: Sequence[View]) -> list[Rows]:
     starts = {trial.start for trial in trials if trial.observed != []}
     # An event on the border of two trials belongs to the later one.
     lasts = (stop - 1 if stop in starts and stop > start else stop for start, stop in bounds)
-    lows = np.searchsorted(counts, clocks.from_integers(start for start, _ in bounds), "left")
-    highs = np.searchsorted(counts, clocks.from_integers(lasts), "right")
+    lows = np.searchsorted(counts, from_integers(start for start, _ in bounds), "left")
+    highs = np.searchsorted(counts, from_integers(lasts), "right")
     every = np.arange(len(counts))
     return [
         NO_ROWS if trial.observed == [] else every[low:high]
@@ -178,25 +179,29 @@ def rows_outside(count: int, views: Sequence[View]) -> Rows:
 def set_own_times(times: Times, views: Sequence[View]) -> None:
     parts = split(own_times(times, views), [len(view.rows) for view in views])
     for view, part in zip(views, parts, strict=True):
-        view.times = part
+        view.seconds = part
 
 
-def own_times(times: Times, views: Sequence[View]) -> Times:
+def own_times(times: Times, views: Sequence[View]) -> Seconds:
     """Return the seconds of each view in turn, counted from its own zero."""
     picked = times[np.concatenate([NO_ROWS, *(view.rows for view in views)])]
     if not any(view.zero for view in views):
-        return clocks.in_seconds(picked)
-    zeros = clocks.from_integers(-view.zero for view in views)
-    return clocks.in_seconds(clocks.plus(picked, zeros.repeat([len(view.rows) for view in views])))
+        return picked.seconds
+    return (picked - zeros_of(views, [len(view.rows) for view in views])).seconds
+
+
+def zeros_of(views: Sequence[View], sizes: list[int]) -> Times:
+    """Return each view's zero, once for each of its events."""
+    return Times.from_nanoseconds(from_integers(view.zero for view in views).repeat(sizes))
 
 
 def set_span(view: View) -> None:
     """A view spans its interval, or else its zero, and all of its events."""
-    ends = [view.times.min(), view.times.max()] if len(view.times) else []
+    ends = [view.seconds.min(), view.seconds.max()] if len(view.seconds) else []
     bounds = [*(interval_of(view.metadata) or [0]), *map(to_nanoseconds, ends)]
     view.start, view.stop = view.zero + min(bounds), view.zero + max(bounds)
 
 
-def split(values: Times, sizes: list[int]) -> list[Times]:
+def split(values: NDArray[Any], sizes: list[int]) -> list[NDArray[Any]]:
     stops = np.cumsum(sizes).tolist()
     return [values[start:stop] for start, stop in zip([0, *stops], stops, strict=False)]

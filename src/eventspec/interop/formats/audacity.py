@@ -19,9 +19,8 @@ from eventspec.conversion.losses import Holds
 from eventspec.conversion.processes import to_tracks
 from eventspec.interop import tables
 from eventspec.interop.adapter import Format, Options, Output, read_as, write_as
-from eventspec.timeline import clocks
-from eventspec.timeline.clocks import Origin, is_duration
-from eventspec.timeline.columns import ends_of, note_order, noted_order
+from eventspec.timeline.clocks import Origin, Times, is_duration
+from eventspec.timeline.columns import note_order, noted_order
 from eventspec.timeline.tracks import (
     Timeline,
     Track,
@@ -90,11 +89,11 @@ def _read(source: Source, options: Options) -> Timeline:
         )
     if options.to in (None, "pprox"):
         marks = {
-            "duration": np.nan_to_num(clocks.in_seconds(table.lengths())).tolist(),
+            "duration": np.nan_to_num(table.lengths().seconds).tolist(),
             "label": [label or "" for label in table.names()],
         }
         marks |= {key: column.tolist() for key, column in table.payload.items()}
-        process = {"events": clocks.in_seconds(table.times), "marks": marks}
+        process = {"events": table.times.seconds, "marks": marks}
         return Timeline(to_tracks([process], {}), "pprox")
     if options.to == "software-events":  # There is nothing to note for another format.
         note_order(table)
@@ -120,12 +119,12 @@ def _labels(rows: list[Row], decimal: DecimalMark | None) -> Track:
                 *(column.fault(r, "wrong-type", "which is not a time") for r in missing)
             )
     decimal = decimal or _decimal_mark(rows)
-    starts, stops = (delimited.time_counts(c, "s", decimal) for c in times.values())
-    lengths = clocks.minus(stops, starts)
-    if backward := np.flatnonzero(lengths < 0).tolist():
+    starts, stops = (Times.from_column(c, "s", decimal) for c in times.values())
+    lengths = stops - starts
+    if backward := np.flatnonzero(lengths.seconds < 0).tolist():
         problem = "which is before the event begins"
         raise FaultError(*(times["end"].fault(r, "end-before-begin", problem) for r in backward))
-    lengths = clocks.without(lengths, lengths == 0)
+    lengths = lengths.without(lengths.seconds == 0)
     names = ["\t".join(row.cells[2:]).rstrip("\t") or None for row in labels]
     table = Track(kind_of(lengths), starts, lengths, labels=cells(names))
     band = {key: repeated(None, len(labels)) for key in _BAND}
@@ -184,14 +183,7 @@ def _write(timeline: Timeline, _: Source, options: Options) -> Output:
     if altered := [name for name in names if not name or _BREAKS.search(name)]:
         reason = "as a label is one line without tabs, or none"
         timeline.losses.append(f"the exact text of {listed(altered)}, {reason}")
-    ends = ends_of(table)
-    starts, stops = (
-        map(_padded, tables.numerals(times))
-        for times in (
-            table.times,
-            np.where(clocks.is_known(ends), ends, clocks.in_nanoseconds(table.times)),
-        )
-    )
+    starts, stops = (map(_padded, tables.numerals(t)) for t in (table.times, table.last_moments()))
     return ["".join(map(_lines, starts, stops, table.names(), table.payloads())).encode()]
 
 

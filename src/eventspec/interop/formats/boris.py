@@ -22,7 +22,6 @@ from eventspec._core.names import free_name
 from eventspec.interop import tools
 from eventspec.interop.adapter import Format, Options, Sample
 from eventspec.interop.tools import Table, find
-from eventspec.timeline import clocks
 from eventspec.timeline.tracks import Timeline, Track
 
 _OBSERVATION, _SUBJECT, _BEHAVIOR = "Observation id", "Subject", "Behavior"
@@ -73,7 +72,7 @@ def _aggregated(table: Table, roles: Roles, kind: str, stop: str, options: Optio
     is_state = np.array([word == "STATE" for word in _words(table[kind], "STATE", "POINT")], bool)
     ends = [cell if own else "" for cell, own in zip(table[stop].cells, is_state, strict=True)]
     events = tools.events_of(table | {stop: table[stop]._replace(cells=ends)}, roles, options)
-    tools.mark_unended(events, (is_state & ~clocks.is_known(events.lengths())).tolist())
+    tools.mark_unended(events, (is_state & ~events.lengths().known).tolist())
     return tools.timeline_of(events, roles)
 
 
@@ -139,9 +138,9 @@ def _pairs(table: Table, words: list[str], markers: Track) -> tuple[dict[int, in
         for name in (_OBSERVATION, _SUBJECT, _BEHAVIOR)
     ]
     modifiers = [c.cells for h, c in table.items() if _MODIFIER.fullmatch(delimited.folded(h))]
-    lasts, strays = {}, []
+    lasts, strays, times = {}, [], markers.times.nanoseconds
     started: defaultdict[tuple[str, ...], dict[tuple[str, ...], list[int]]] = defaultdict(dict)
-    for row in clocks.time_order(markers.times).tolist():
+    for row in markers.times.order().tolist():
         states, how = started[tuple(c[row] for c in whose)], tuple(c[row] for c in modifiers)
         if words[row] != "STOP":
             lasts[row] = row
@@ -153,7 +152,7 @@ def _pairs(table: Table, words: list[str], markers: Track) -> tuple[dict[int, in
         if not (starts := states.pop(how, None)):
             strays.append(row)
             continue
-        if len(starts) > 1 and markers.times[starts[-1]] == markers.times[row]:
+        if len(starts) > 1 and times[starts[-1]] == times[row]:
             states[how] = [starts.pop()]  # Sorting has put the next START before this STOP.
         lasts[starts[-1]] = row
     return lasts, strays

@@ -16,7 +16,7 @@ from eventspec.interop import tables
 from eventspec.interop.adapter import Format, Options, Output, Sample, read_as, write_as
 from eventspec.interop.tables.flat import notes_cells
 from eventspec.timeline.clocks import Origin
-from eventspec.timeline.columns import ends_of, notes_of
+from eventspec.timeline.columns import notes_of
 from eventspec.timeline.notes import KEY, TableNotes
 from eventspec.timeline.tracks import Timeline, Track
 
@@ -202,7 +202,7 @@ def _role_columns(
     roles, units = (original["roles"], original["units"]) if original else ({}, {})
     is_dated = timeline.is_absolute
     has_ends = "end" in roles or (is_dated and "duration" not in roles)
-    lengths = {"end": ends_of(table)} if has_ends else {"duration": table.lengths()}
+    lengths = {"end": table.ends()} if has_ends else {"duration": table.lengths()}
     by_role: tables.RoleColumns = {}
     for role, times in ({"time": table.times} | lengths).items():
         heading = role if role != "time" else "begin" if is_dated else "onset"

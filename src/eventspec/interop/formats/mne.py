@@ -31,8 +31,7 @@ from eventspec.interop.tables.flat import (
     to_flat_table,
     zero_for_instants,
 )
-from eventspec.timeline import clocks
-from eventspec.timeline.clocks import SECOND, Origin
+from eventspec.timeline.clocks import SECOND, Origin, Seconds, Times
 from eventspec.timeline.columns import notes_of, onsets_and_durations
 from eventspec.timeline.headers import stored_timeline
 from eventspec.timeline.notes import KEY, FlatLayout
@@ -86,7 +85,7 @@ def _annotations(mne: Any, timeline: Timeline) -> Any:
     orig_time = _count_from_orig_time(table, timeline.origin)
     notes = notes_of(table.notes)
     onsets, _ = onsets_and_durations(table, notes)
-    durations = clocks.in_seconds(zero_for_instants(table, notes))
+    durations = zero_for_instants(table, notes).seconds
     channels = _take_channels(table)
     flat = to_flat_table(table, notes, _RESERVED.__contains__, _stand_in)
     for row in (row for row, name in enumerate(flat.names) if name is None):
@@ -133,7 +132,7 @@ def _count_from_orig_time(table: Track, origin: pd.Timestamp | None) -> datetime
     """Return the origin as MNE takes it, moved up to distant events, and shift them to match."""
     if origin is None:
         return None
-    zero, first = origin.value, int(clocks.in_nanoseconds(table.times[:1]).sum())
+    zero, first = origin.value, int(table.times[:1].nanoseconds.sum())
     if abs(first) >= _FAR and abs(zero + first) < -NO_TIME - SECOND:
         zero += first - first % SECOND
     zero = _in_microseconds(zero)
@@ -199,7 +198,7 @@ def _notes(row: int, cell: object) -> dict[str, Any]:
     return notes
 
 
-def _checked_times(annotations: Any) -> tuple[clocks.Times, clocks.Times]:
+def _checked_times(annotations: Any) -> tuple[Times, Times]:
     onsets, durations = np.array(annotations.onset, float), np.array(annotations.duration, float)
     faults = []
     for row in np.flatnonzero(
@@ -214,7 +213,7 @@ def _checked_times(annotations: Any) -> tuple[clocks.Times, clocks.Times]:
     if faults:
         raise FaultError(*faults)
     # The further digits of a FIF file's 32-bit floats are noise.
-    return clocks.in_nanoseconds(onsets), clocks.in_nanoseconds(durations)
+    return Times.from_seconds(onsets).rounded(), Times.from_seconds(durations).rounded()
 
 
 def _warn_of_rejection(names: list[str]) -> None:
@@ -228,7 +227,7 @@ def _warn_of_rejection(names: list[str]) -> None:
         )
 
 
-def _warn_of_fif(exact: clocks.Times) -> None:
+def _warn_of_fif(exact: Seconds) -> None:
     with np.errstate(over="ignore"):
         errors = np.abs(exact.astype(np.float32) - exact)
     if count := int((errors > 1e-3).sum()):

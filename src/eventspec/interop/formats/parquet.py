@@ -41,9 +41,8 @@ from eventspec.interop import tables
 from eventspec.interop.adapter import Format, Options, Output, Sample
 from eventspec.interop.cells import as_json, from_typed, kind_of
 from eventspec.interop.tables.flat import to_flat_table
-from eventspec.timeline import clocks
 from eventspec.timeline.clocks import Times
-from eventspec.timeline.columns import ends_of, notes_of, onsets_and_durations
+from eventspec.timeline.columns import notes_of, onsets_and_durations
 from eventspec.timeline.notes import KEY, CellKind, ParquetNotes, from_text, json_text
 from eventspec.timeline.tracks import MOST_COLUMNS, Timeline, cells, is_filled
 
@@ -105,7 +104,7 @@ def _write(timeline: Timeline, _: Source, options: Options) -> Output:
     table, header = flatten(timeline)
     notes = notes_of(table.notes)
     if timeline.is_absolute:
-        times, ends = (dates(t, timeline.origin) for t in (table.times, ends_of(table)))
+        times, ends = (dates(t, timeline.origin) for t in (table.times, table.ends()))
         first = {"id": None, "name": None, "begin": times, "end": ends}
     else:
         times, lengths = (pa.array(t, from_pandas=True) for t in onsets_and_durations(table, notes))
@@ -217,8 +216,8 @@ def type_of(values: list[Any], depth: int = 0) -> Any:
 
 def dates(times: Times, origin: pd.Timestamp | None) -> Any:
     """Return nanoseconds after an origin as timestamps, in its zone if Arrow has a name for it."""
-    pa, counts = arrow(), clocks.plus(times, origin.value if origin else 0)
-    if counts.dtype == object:
+    pa, counts = arrow(), (times + (origin.value if origin else 0)).nanoseconds
+    if not np.can_cast(counts.dtype, np.int64):
         raise FaultError(out_of_range(f"{max(counts, key=abs)} ns after 1970", "a time"))
     zone = origin.tzinfo if origin else None
     if zone is not None and getattr(zone.utcoffset(None), "seconds", 0) % 60:

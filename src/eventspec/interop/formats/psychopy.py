@@ -17,7 +17,7 @@ from eventspec._core.names import free_name
 from eventspec.interop import tables, tools
 from eventspec.interop.adapter import Format, Options, Sample
 from eventspec.interop.tools import Table, find
-from eventspec.timeline import clocks
+from eventspec.timeline.clocks import Times
 from eventspec.timeline.tracks import Timeline, Track, cells, concatenated
 
 _STARTED, _STOPPED = ".started", ".stopped"
@@ -81,8 +81,8 @@ def _read(source: Source, options: Options) -> Timeline:
         events.payload[free_name("component", table)] = events.names()
         events.labels = cells([cell or None for cell in table.pop(roles["name"]).cells])[rows]
     events.payload |= {key: own[rows] for key, own in tools.payload_of(table, options).items()}
-    tools.mark_unended(events, (~clocks.is_known(events.lengths())).tolist())
-    return tools.timeline_of(events.take(clocks.time_order(events.times)), roles)
+    tools.mark_unended(events, (~events.lengths().known).tolist())
+    return tools.timeline_of(events.take(events.times.order()), roles)
 
 
 def _refuse_totals(table: Table, options: Options) -> None:
@@ -120,21 +120,21 @@ def _shown(
         doubts.extend(column.fault(int(r), code, problem)._replace(repair=repair) for r in rows)
 
     unit = options.time_unit or "s"
-    times = delimited.time_counts(start, unit, options.decimal)
-    has_started, lengths = clocks.is_known(times), clocks.no_times(len(times))
+    times = Times.from_column(start, unit, options.decimal)
+    has_started, lengths = times.known, Times.unknown(len(times))
     if stop is not None:
-        ends = delimited.time_counts(stop, unit, options.decimal)
-        lengths = clocks.minus(ends, times)
-        is_stale = clocks.is_known(lengths) & (lengths < 0)
-        lengths = clocks.without(lengths, is_stale)
+        ends = Times.from_column(stop, unit, options.decimal)
+        lengths = ends - times
+        is_stale = lengths.seconds < 0
+        lengths = lengths.without(is_stale)
         problem = "which is before its start, and so is left over from an earlier trial"
         repair = "The duration is unknown."
         doubt(stop, np.flatnonzero(is_stale), "end-before-begin", problem, repair)
-        alone = np.flatnonzero(clocks.is_known(ends) & ~has_started)
+        alone = np.flatnonzero(ends.known & ~has_started)
         doubt(stop, alone, "invalid-value", "but its row has no start", "It was left out.")
     rows = np.flatnonzero(has_started)
     problem = "which is earlier than in the trial before, so it may count from its routine's start"
-    backward = rows[1:][np.diff(times[rows]) < 0]
+    backward = rows[1:][np.diff(times[rows].nanoseconds) < 0]
     doubt(start, backward, "out-of-range", problem, "It was read as it stands.")
     payload = {"row": cells(rows.tolist())}
     return Track("intervals", times[rows], lengths[rows], name, payload=payload)

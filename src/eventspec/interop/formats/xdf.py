@@ -29,6 +29,7 @@ from eventspec._core.names import free_name
 from eventspec.interop import tools
 from eventspec.interop.adapter import Format, Options, Sample
 from eventspec.interop.tools import standardized
+from eventspec.timeline.clocks import Times
 from eventspec.timeline.tracks import Timeline, Track, cells, concatenated, repeated
 
 _MAGIC = b"XDF:"
@@ -202,7 +203,7 @@ def _events(stream: _Stream, loaded: dict[str, Any], file: str | None) -> Track:
     times, series = np.asarray(loaded["time_stamps"], float), loaded["time_series"]
     samples = series.tolist() if isinstance(series, np.ndarray) else series
     names, *others = list(zip(*samples, strict=True)) or [()]
-    markers = Track("instants", times, labels=cells(list(map(_label, names))))
+    markers = Track("instants", Times.from_seconds(times), labels=cells(list(map(_label, names))))
     markers.payload, data = {"stream": repeated(stream.name, len(times))}, None
     labels = dict(enumerate(stream.labels, 1))
     for number, values in enumerate(others, 2):

@@ -15,7 +15,7 @@ import numpy as np
 from eventspec._core.findings.faults import Fault, FaultError
 from eventspec._core.findings.messages import short
 from eventspec._core.names import free_name
-from eventspec.timeline import clocks
+from eventspec.timeline.clocks import Times
 from eventspec.timeline.columns import Columns, NameTest, Notes, from_columns, to_columns
 from eventspec.timeline.headers import fullest_of, timeline_of
 from eventspec.timeline.notes import KEY, FlatLayout, FlatRowNotes, fits, json_text, json_value
@@ -70,7 +70,7 @@ def to_flat_table(
 
 
 def from_flat_table(
-    flat: FlatTable, times: clocks.Times, durations: clocks.Times | None, stand_in: StandIn
+    flat: FlatTable, times: Times, durations: Times | None, stand_in: StandIn
 ) -> Track:
     """Return the table of `to_flat_table`. A cell that has been edited since wins over its note."""
     for row, notes in flat.notes.items():
@@ -88,27 +88,25 @@ def payload_of(flat: FlatTable) -> dict[str, str]:
     return flat.layout["payload"] if "payload" in flat.layout else _usual_payload(flat.cells)
 
 
-def zero_for_instants(table: Track, notes: Notes) -> clocks.Times:
+def zero_for_instants(table: Track, notes: Notes) -> Times:
     """Return the durations for a target in which 0 is an instant, and none is an unknown one."""
     lengths = table.lengths()
-    for row in np.flatnonzero(lengths == 0).tolist():
+    for row in np.flatnonzero(lengths.seconds == 0).tolist():
         notes[row]["span"] = True
-    is_instant = ~clocks.is_known(lengths)
+    is_instant = ~lengths.known
     if (flags := table.fields.get(UNKNOWN_DURATION)) is not None:
         is_unknown = is_instant & np.array([flag is True for flag in flags], bool)
         table.fields[UNKNOWN_DURATION] = emptied(flags, is_unknown)
         is_instant &= ~is_unknown
-    return np.where(is_instant, 0, lengths)
+    return lengths.zeroed(is_instant)
 
 
-def from_instants(
-    flat: FlatTable, times: clocks.Times, durations: clocks.Times, stand_in: StandIn
-) -> Track:
+def from_instants(flat: FlatTable, times: Times, durations: Times, stand_in: StandIn) -> Track:
     """Like `from_flat_table`, for the durations of `zero_for_instants`."""
-    is_instant = np.asarray(durations == 0, bool)
+    is_instant = durations.seconds == 0
     is_instant[[row for row, notes in flat.notes.items() if notes.get("span")]] = False
-    table = from_flat_table(flat, times, clocks.without(durations, is_instant), stand_in)
-    if not (known := clocks.is_known(durations)).all():
+    table = from_flat_table(flat, times, durations.without(is_instant), stand_in)
+    if not (known := durations.known).all():
         table.fields[UNKNOWN_DURATION] = np.where(known, table.fields.get(UNKNOWN_DURATION), True)  # type: ignore[arg-type]
     return table
 

@@ -32,7 +32,6 @@ from eventspec.interop.tables.flat import (
     read_notes,
     stored_on,
 )
-from eventspec.timeline import clocks
 from eventspec.timeline.clocks import Rows, Times
 from eventspec.timeline.columns import Notes, notes_of
 from eventspec.timeline.headers import stored_timeline
@@ -162,13 +161,11 @@ def to_timeline(
 
 def canonical_order(table: Track) -> Rows:
     """Return the rows in an order that does not depend on the formats that they went through."""
-    order = clocks.time_order(table.times)
-    counts = clocks.in_nanoseconds(table.times[order])
+    order = table.times.order()
+    counts = table.times[order].nanoseconds
     if (counts[1:] == counts[:-1]).any():
         codes = pd.factorize(table.names(), sort=True)[0].astype(np.int64)
-        order = clocks.time_order(
-            *map(clocks.in_nanoseconds, (table.times, table.lengths(), codes))
-        )
+        order = table.times.rounded().order(table.lengths().rounded(), codes)
     return order
 
 
@@ -200,14 +197,14 @@ def _times_of(
         numbers = {role: column for role, column in columns.items() if role not in counts}
         found = (units or delimited.units_of(numbers, options.time_unit)) | elapsed
         found = {role: found.get(role, "s") for role in numbers}
-        counts |= {
-            r: delimited.time_counts(c, found[r], options.decimal) for r, c in numbers.items()
-        }
+        counts |= {r: Times.from_column(c, found[r], options.decimal) for r, c in numbers.items()}
     except FaultError as error:
         raise _with_advice(error, time, table, options) from None
     for role, column in () if is_ours or is_elapsed or options.time_unit else numbers.items():
         if role != "duration" and not (column.unit or delimited.unit_of(column.name)):
-            delimited.check_are_seconds(column, counts[role], may_be_days=role == "time")
+            delimited.check_are_seconds(
+                column, counts[role].nanoseconds, may_be_days=role == "time"
+            )
     return counts["time"], _durations(columns, counts), found
 
 
@@ -223,10 +220,10 @@ def _durations(columns: dict[str, Column], counts: dict[str, Times]) -> Times | 
     durations = counts.get("duration")
     role, code, problem = "duration", "out-of-range", "but a duration can't be negative"
     if "end" in columns:
-        durations = clocks.minus(counts["end"], counts["time"])
+        durations = counts["end"] - counts["time"]
         role, code, problem = "end", "end-before-begin", "which is before the event begins"
     if durations is not None:
-        backward = np.flatnonzero(clocks.is_known(durations) & (durations < 0)).tolist()
+        backward = np.flatnonzero(durations.seconds < 0).tolist()
         if backward:
             raise FaultError(*(columns[role].fault(row, code, problem) for row in backward))
     return durations
@@ -261,13 +258,16 @@ def _dated(
     both = begin._replace(cells=begin.cells + end.cells, lines=lines) if end else begin
     rows = len(begin.cells)
     try:
-        counts, zone = delimited.dates(both, day_first, timeline.origin)
+        instants, zone = delimited.dates(both, day_first, timeline.origin)
     except FaultError as error:
         raise FaultError(*(_in_its_column(f, begin, end) for f in error.faults)) from None
-    timeline.is_absolute = True
-    if timeline.origin is None and len(begins := counts[:rows][clocks.is_known(counts[:rows])]):
-        timeline.origin, timeline.is_origin_arbitrary = pd.Timestamp(begins.min(), tz=zone), True
-    counts = clocks.plus(counts, -timeline.origin.value if timeline.origin else 0)
+    timeline.is_absolute, counts = True, Times.from_nanoseconds(instants)
+    if timeline.origin is None and len(begins := counts[:rows][counts[:rows].known]):
+        timeline.origin, timeline.is_origin_arbitrary = (
+            pd.Timestamp(begins.nanoseconds.min(), tz=zone),
+            True,
+        )
+    counts = counts + (-timeline.origin.value if timeline.origin else 0)
     return counts[:rows], counts[rows:] if end else None
 
 

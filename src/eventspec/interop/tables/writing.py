@@ -77,7 +77,7 @@ def to_table(
 
 def is_logged(table: Track, timeline: Timeline) -> bool:
     """Tell whether times are a log's floats, whose own digits no sum with a duration needs."""
-    return timeline.source == "software-events" and not clocks.is_known(table.lengths()).any()
+    return timeline.source == "software-events" and not table.lengths().known.any()
 
 
 def numerals(times: Times, unit: str = "s", *, shortest: bool = False) -> Numerals:
@@ -85,8 +85,8 @@ def numerals(times: Times, unit: str = "s", *, shortest: bool = False) -> Numera
 
     With `shortest`, a float keeps the digits that it had: 3800000000.123, and not ...122999907.
     """
-    counts = clocks.in_nanoseconds(times)
-    known = clocks.is_known(counts)
+    counts = times.nanoseconds
+    known = times.known
     if not known.any():
         return Numerals([""] * len(times))
     # A float's shortest spelling is exact up to 15 digits, and has no exponent from 0.001 on.
@@ -102,12 +102,9 @@ def numerals(times: Times, unit: str = "s", *, shortest: bool = False) -> Numera
 
 def date_cells(times: Times, origin: pd.Timestamp | None) -> list[str | None]:
     # With ISO's T, a spreadsheet keeps the text, and doesn't save it again without its seconds.
-    counts = clocks.plus(times, origin.value if origin else 0)
+    counts = (times + (origin.value if origin else 0)).nanoseconds_or_none()
     zone = origin.tzinfo if origin else None
-    return [
-        time_text(pd.Timestamp(count, tz=zone)) if is_known else None
-        for count, is_known in zip(counts.tolist(), clocks.is_known(counts).tolist(), strict=True)
-    ]
+    return [None if count is None else time_text(pd.Timestamp(count, tz=zone)) for count in counts]
 
 
 def _in_original_layout(

@@ -124,7 +124,7 @@ def _read(source: Source, options: Options) -> Timeline:
     roles = _roles(table, stored.roles(_DIALECT, table) or {}, options.columns)
     timeline = tables.to_timeline(table, roles, options, _DIALECT, stored)
     sidecars.add_to_metadata(sidecar, timeline)
-    if not options.allow_loss and not all(clocks.is_known(t.times).all() for t in timeline.tracks):
+    if not options.allow_loss and not all(t.times.known.all() for t in timeline.tracks):
         timeline.natural = "software-events"
     return timeline
 

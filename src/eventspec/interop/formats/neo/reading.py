@@ -29,7 +29,7 @@ from eventspec.interop.typed_columns import (
     from_table,
 )
 from eventspec.timeline import spans
-from eventspec.timeline.clocks import is_seconds, read_origin, to_nanoseconds, to_seconds
+from eventspec.timeline.clocks import Times, is_seconds, read_origin, to_nanoseconds, to_seconds
 from eventspec.timeline.headers import (
     apply_notes,
     fullest_of,
@@ -252,7 +252,9 @@ def _table(one: Held, context: dict[str, Any], losses: list[str]) -> Track:
     lengths = checked_durations(times, durations, one.place) if durations.size else None
     own = metadata_of(events, losses, one.notes)
     layout, name = notes.get("layout"), own.pop("name", None)
-    track = Track(kind_of(lengths), times, lengths, None if name is None else str(name))
+    track = Track(
+        kind_of(lengths), Times.from_seconds(times), lengths, None if name is None else str(name)
+    )
     from_table(track, array_annotations(events, losses), layout, one.place)
     labels = [str(objects.plain(label)) for label in events.labels.tolist()]
     if set(labels) - {label_of(track.name)}:

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from eventspec._core.times import from_integers
 from eventspec.conversion.processes import OUTSIDE, UNIT, Process, to_processes
 from eventspec.interop.members import Member, members_of
 from eventspec.interop.typed_columns import Arrays, to_arrays, to_table
-from eventspec.timeline import clocks
 from eventspec.timeline.columns import notes_of, onsets_and_durations
 from eventspec.timeline.headers import alike, brief, header_of, notes_on, without
 from eventspec.timeline.notes import KEY, NeoNotes, json_text
@@ -50,9 +50,9 @@ def to_block(neo: Any, timeline: Timeline) -> Any:
         homes = [(0, neo.Segment(index=len(segments)))]
         segments += [homes[0][1]] if tables or (not segments and timeline.source != "pprox") else []
     homes.sort(key=lambda home: home[0])
-    starts = clocks.from_integers(start for start, _ in homes[1:])
+    starts = from_integers(start for start, _ in homes[1:])
     for track in tables:
-        places = np.searchsorted(starts, clocks.in_nanoseconds(track.times), "right")
+        places = np.searchsorted(starts, track.times.nanoseconds, "right")
         for place, rows in (groups(places.tolist()) or {0: places}).items():
             _add(neo, homes[place][1], [_table(neo, track.take(rows), light)])
     block.segments.extend(segments)
@@ -93,7 +93,7 @@ def _observed_parts(process: Process) -> list[Process]:
         return [process]
     parts = [replace(view, start=start, stop=stop) for start, stop in spans]
     for part, rows in zip(parts, rows_within(track.times[view.rows], parts), strict=True):
-        part.rows, part.times = view.rows[rows], view.times[rows]
+        part.rows, part.seconds = view.rows[rows], view.seconds[rows]
     if sum(len(part.rows) for part in parts) != len(view.rows):
         return [process]
     rest = without(metadata, ["observed"])
@@ -118,17 +118,17 @@ def _process(
     if track.kind == "spikes":
         # neo refuses a spike outside these bounds, and by default starts at 0.
         has_interval = interval_of(metadata) is not None
-        ends = [view.times.min(), view.times.max()] if len(view.times) else []
+        ends = [view.seconds.min(), view.seconds.max()] if len(view.seconds) else []
         times = [*(metadata["interval"] if has_interval else [0]), *ends]
         bounds = [float(min(times)), float(max(times))]
         if bounds != metadata.get("interval"):
             notes["bounds"] = bounds
         made = neo.SpikeTrain(
-            view.times.copy(), units="s", t_start=bounds[0], t_stop=bounds[1], name=name
+            view.seconds.copy(), units="s", t_start=bounds[0], t_stop=bounds[1], name=name
         )
     else:
         part = track.take(view.rows)
-        made = _events(neo, part, view.times.copy(), clocks.in_seconds(part.lengths()))
+        made = _events(neo, part, view.seconds.copy(), part.lengths().seconds)
     if KEY in own:
         notes["process"] = {KEY: own.pop(KEY)}
     if place := {key: context[key] for key in _OF_ITS_PLACE if key in context}:

@@ -16,6 +16,7 @@ from eventspec.interop.formats.nwb.tables import DESCRIPTIONS, TRIALS, Table
 from eventspec.interop.restoring import layout_of, member_notes, merged, pin_offsets
 from eventspec.interop.typed_columns import checked_durations, checked_times, from_table
 from eventspec.timeline import clocks, spans
+from eventspec.timeline.clocks import Times
 from eventspec.timeline.headers import stored_timeline
 from eventspec.timeline.notes import Layout, MemberNotes, NwbMember, NwbRecord, NwbUnit
 from eventspec.timeline.tracks import Timeline, Track, View, kind_of
@@ -160,7 +161,7 @@ class _Reader:
             return restoring.with_offsets(numbered)
         self._taken.add((TRIALS, None))
         table = self._events(self.contents.trials[TRIALS], self._layouts.get(TRIALS))
-        if not (known := clocks.is_known(table.times)).all():
+        if not (known := table.times.known).all():
             self.losses.append(f"{counted(int((~known).sum()), 'trial')} with no start_time")
         return trials_in(table.take(known))
 
@@ -175,7 +176,10 @@ class _Reader:
         if "id" in layout["columns"] if layout else table.ids != list(range(len(table.ids))):
             cells["id"] = table.ids
         track = Track(
-            "intervals" if are_stops else kind_of(durations), times, durations, table.name
+            "intervals" if are_stops else kind_of(durations),
+            Times.from_seconds(times),
+            durations,
+            table.name,
         )
         return from_table(track, cells, layout, table.place)
 
@@ -186,7 +190,9 @@ class _Reader:
         cells = {column: values[row] for column, values in table.cells.items()}
         times = checked_times(cells.pop("spike_times", []), (*table.place, row, "spike_times"))
         track = Track(
-            "spikes", times, observed=_observed(cells.pop("obs_intervals", []), table, row)
+            "spikes",
+            Times.from_seconds(times),
+            observed=_observed(cells.pop("obs_intervals", []), table, row),
         )
         is_ours = layout["columns"].__contains__ if layout else lambda _: False
         marks = {

@@ -20,6 +20,7 @@ from eventspec.interop.formats.nwb.tables import UNITS, key_of
 from eventspec.interop.members import ZERO
 from eventspec.interop.typed_columns import Arrays, free_name, shown_metadata, to_table
 from eventspec.timeline import clocks, spans
+from eventspec.timeline.clocks import Times
 from eventspec.timeline.columns import NameTest, notes_of
 from eventspec.timeline.headers import checksum
 from eventspec.timeline.notes import KEY, Layout
@@ -60,7 +61,7 @@ def add_units(
         row = shown_metadata(shared | track.metadata | whose, is_free)
         row |= {n: v for n, v in track.metadata.items() if n in _WAVEFORMS and about}
         row |= {column: own[at] for column, own in parts.items()}
-        row["spike_times"] = clocks.in_seconds(track.times)
+        row["spike_times"] = track.times.seconds
         if track.observed:
             row["obs_intervals"] = spans.as_seconds(track.observed)
         rows.append(row)
@@ -116,11 +117,15 @@ def _marks(tracks: list[Track]) -> tuple[Arrays, Layout]:
         track.payload = {
             key: own[key] if key in own else repeated(None, len(track)) for key in keys
         }
-    whole = Track("spikes", np.zeros(sum(map(len, tracks)) if keys else 0))
+    whole = Track("spikes", Times.from_seconds(np.zeros(sum(map(len, tracks)) if keys else 0)))
     whole.payload = {key: np.concatenate([track.payload[key] for track in tracks]) for key in keys}
     is_free = column_test("Units")
     return to_table(
-        whole, notes_of(None), lambda n: n != UNIT and is_free(n), flat=True, noted_by=whole.times
+        whole,
+        notes_of(None),
+        lambda n: n != UNIT and is_free(n),
+        flat=True,
+        noted_by=whole.times.seconds,
     )
 
 

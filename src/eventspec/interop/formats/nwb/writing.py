@@ -68,8 +68,7 @@ def add_timeline(pynwb: Any, nwbfile: Any, timeline: Timeline) -> Any:
     has_positions = timeline.has_several_with_views()
     for member in all_members:
         entry = entries.get(id(member.track)) or writer.add_events(member.track)
-        times = clocks.in_seconds(member.track.times)
-        entry["notes"] = members.member_notes(member, times, has_positions=has_positions)
+        entry["notes"] = members.member_notes(member, has_positions=has_positions)
         if member.trials:
             entry["trials"], record["tables"][entry["trials"]] = writer.add_trials(member.trials)
         record["members"].append(entry)
@@ -98,7 +97,7 @@ class _Writer:
 
     def add_events(self, track: Track) -> NwbMember:
         lengths, container = track.lengths(), track.container or ""
-        are_spans = clocks.is_known(lengths) & ((lengths > 0) | (track.views is None))
+        are_spans = lengths.known & ((lengths.seconds > 0) | (track.views is None))
         is_intervals = track.kind == "intervals" and (
             are_spans.all() or container.startswith("intervals/")
         )
@@ -140,7 +139,7 @@ class _Writer:
         else:
             when = {"name": "timestamp", "description": "When it happened, in seconds."}
             columns = [pynwb.event.TimestampVectorData(data=storable(starts.tolist()), **when)]
-            if clocks.is_known(ends).any():
+            if not np.isnan(ends).all():
                 lasting = {"name": "duration", "description": "How long it lasted, in seconds."}
                 columns.append(pynwb.event.DurationVectorData(data=ends.tolist(), **lasting))
         is_usually_free = column_test("TimeIntervals" if is_intervals else "EventsTable")

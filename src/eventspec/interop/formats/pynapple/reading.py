@@ -23,7 +23,7 @@ from eventspec.interop.typed_columns import (
     plain_values,
 )
 from eventspec.timeline import spans
-from eventspec.timeline.clocks import Times
+from eventspec.timeline.clocks import Seconds, Times
 from eventspec.timeline.columns import noted_order
 from eventspec.timeline.headers import brief, stored_timeline
 from eventspec.timeline.notes import PynappleNotes, from_text, json_text
@@ -132,7 +132,7 @@ def _joined(layers: list[_Member]) -> _Member:
     whole.kind, whole.name, whole.labels = "intervals", first.name, None
     if "views" in layers[0].notes.get("member", {}):
         whole = replace(whole.take(noted_order(whole.times, whole.notes)), notes=None)
-    return layers[0]._replace(track=whole.take(np.argsort(whole.times, kind="stable")))
+    return layers[0]._replace(track=whole.take(whole.times.order()))
 
 
 def _gather(nap: Any, obj: Any, name: str | None, found: _Found) -> None:
@@ -183,7 +183,7 @@ def _gather_member(
 
 
 def _series(series: Any, notes: PynappleNotes | None, place: Steps, losses: list[str]) -> Track:
-    track = Track("spikes", checked_times(series.t, place))
+    track = Track("spikes", Times.from_seconds(checked_times(series.t, place)))
     track.observed = spans.from_seconds(series.time_support.values.tolist()) or None
     arrays = {}
     if hasattr(series, "columns"):
@@ -193,12 +193,12 @@ def _series(series: Any, notes: PynappleNotes | None, place: Steps, losses: list
         arrays = {notes.get("values", "value") if notes else "value": np.asarray(series.d)}
     columns, layout = plain_values(arrays, "values", losses), None
     if notes:
-        columns |= _stored_cells(track.times, notes, losses)
+        columns |= _stored_cells(track.times.seconds, notes, losses)
         layout = notes.get("layout") or layout_of(notes.get("marks", {}))
     return from_table(track, columns, layout, place)
 
 
-def _stored_cells(times: Times, notes: PynappleNotes, losses: list[str]) -> dict[str, list[Any]]:
+def _stored_cells(times: Seconds, notes: PynappleNotes, losses: list[str]) -> dict[str, list[Any]]:
     """They are tied to times and not to positions, so that they outlive a selection of events."""
     if "cells" not in notes:
         return {}
@@ -225,7 +225,7 @@ def _gather_intervals(intervals: Any, name: str | None, place: Steps, found: _Fo
     for text, rows in groups(texts).items():
         notes = None if text is None else from_text(PynappleNotes, text, (*place, NOTES))
         own = {column: [values[row] for row in rows] for column, values in columns.items()}
-        track = Track("intervals", starts[rows], durations[rows], name)
+        track = Track("intervals", Times.from_seconds(starts[rows]), durations[rows], name)
         from_table(track, own, notes.get("layout") if notes else None, place)
         if notes is None or "layout" not in notes:
             found.theirs.append(track)

@@ -17,9 +17,9 @@ from eventspec.conversion.processes import UNIT, unit_labels
 from eventspec.interop import members
 from eventspec.interop.members import Member
 from eventspec.interop.typed_columns import free_name, shown_metadata, to_table
-from eventspec.timeline import clocks, spans
-from eventspec.timeline.clocks import Rows, Span, Times
-from eventspec.timeline.columns import NameTest, ends_of, note_order, note_rest, notes_of
+from eventspec.timeline import spans
+from eventspec.timeline.clocks import Rows, Seconds, Span, Times
+from eventspec.timeline.columns import NameTest, note_order, note_rest, notes_of
 from eventspec.timeline.headers import brief, header_of
 from eventspec.timeline.notes import PynappleNotes, json_text
 from eventspec.timeline.tracks import Timeline, Track, View, cells, repeated
@@ -34,15 +34,14 @@ _SLACK = 1e-6
 def to_objects(nap: Any, timeline: Timeline) -> dict[str, Any]:
     header = header_of(timeline)
     # With no events, something still has to carry the header.
-    empty = Track("spikes" if timeline.source == "pprox" else "instants", np.empty(0))
+    empty = Track("spikes" if timeline.source == "pprox" else "instants", Times.unknown(0))
     has_positions = timeline.has_several_with_views()
     by_group: dict[str, list[Noted]] = {"units": [], "events": []}
     intervals: list[Noted] = []
     trials: dict[int, Noted] = {}
     for member in members.members_of(timeline) or [Member(empty)]:
         track, notes = member.track, PynappleNotes(header=header)
-        times = clocks.in_seconds(track.times)
-        notes["member"] = members.member_notes(member, times, has_positions=has_positions)
+        notes["member"] = members.member_notes(member, has_positions=has_positions)
         if member.trials:
             if id(member.trials) not in trials:
                 trials[id(member.trials)] = _trials(member.trials, timeline, brief(header))
@@ -63,7 +62,7 @@ def to_objects(nap: Any, timeline: Timeline) -> dict[str, Any]:
     }
     bounds = [time for each in sets.values() for time in (each.start[0], each.end[-1])]
     for track, _ in chain(*by_group.values()):
-        bounds += clocks.in_seconds(track.times[[0, -1] if len(track) else []]).tolist()
+        bounds += track.times[[0, -1] if len(track) else []].seconds.tolist()
     return {n: _group(nap, own, bounds, timeline) for n, own in by_group.items() if own} | sets
 
 
@@ -76,7 +75,7 @@ def _trials(trials: list[View], timeline: Timeline, header: dict[str, Any]) -> N
 
 
 def _are_intervals(track: Track) -> bool:
-    have_ends = track.views is None or bool(clocks.is_known(track.lengths()).all())
+    have_ends = track.views is None or bool(track.lengths().known.all())
     return track.kind == "intervals" and len(track) > 0 and have_ends
 
 
@@ -100,7 +99,7 @@ def _group(nap: Any, held: list[Noted], bounds: list[float], timeline: Timeline)
     keys: list[Any] = ids if len(set(ids)) == len(tracks) else list(range(len(tracks)))
     series, rows, supports = {}, {}, {}
     for key, label, (track, notes) in zip(keys, unit_labels(tracks), held, strict=True):
-        times = clocks.in_seconds(track.times)
+        times = track.times.seconds
         pairs = _support(track.observed, times) if track.observed else whole
         if not spans.are_same(track.observed, spans.from_seconds(pairs)):
             notes["support"] = pairs
@@ -131,7 +130,7 @@ def _group(nap: Any, held: list[Noted], bounds: list[float], timeline: Timeline)
     return nap.TsGroup(members_by_key, time_support=support, metadata=metadata, bypass_check=True)
 
 
-def _support(observed: list[Span], times: Times) -> list[list[float]]:
+def _support(observed: list[Span], times: Seconds) -> list[list[float]]:
     """pynapple drops the events outside a time support, and the intervals that have no length."""
     pairs = np.array(spans.as_seconds(observed))
     firsts, lasts = times.searchsorted(pairs[:, 0]), times.searchsorted(pairs[:, 1], "right")
@@ -147,10 +146,10 @@ def _support(observed: list[Span], times: Times) -> list[list[float]]:
     return merged
 
 
-def _series(nap: Any, track: Track, times: Times, support: Any, notes: PynappleNotes) -> Any:
+def _series(nap: Any, track: Track, times: Seconds, support: Any, notes: PynappleNotes) -> Any:
     row_notes = notes_of(track.notes)
     if track.views is None:
-        note_rest(track, row_notes, times, clocks.no_times(len(track)))
+        note_rest(track, row_notes, times, np.full(len(track), np.nan))
     arrays, notes["layout"] = to_table(track, row_notes, lambda _: True)
     numbers = [name for name, values in arrays.items() if values.dtype.kind in "if"]
     if len(numbers) == 1:
@@ -173,13 +172,13 @@ def _after(time: float, seconds: float) -> float:
     return max(time + seconds, nextafter(time, inf))
 
 
-def _layers(track: Track) -> Iterator[tuple[Rows, Times]]:
+def _layers(track: Track) -> Iterator[tuple[Rows, Seconds]]:
     """Deal intervals into sets that keep them apart, with stops that pynapple leaves alone."""
     layers: list[tuple[list[int], list[float]]] = []
     busy: list[tuple[float, int]] = []
     free: list[int] = []
-    starts, stops = (clocks.in_seconds(times).tolist() for times in (track.times, ends_of(track)))
-    for row in clocks.time_order(track.times, track.lengths()).tolist():
+    starts, stops = (times.seconds.tolist() for times in (track.times, track.ends()))
+    for row in track.times.order(track.lengths()).tolist():
         start = starts[row]
         stop = stops[row] if stops[row] > start else _after(start, _SLACK)
         while busy and busy[0][0] < start:
@@ -196,10 +195,10 @@ def _layers(track: Track) -> Iterator[tuple[Rows, Times]]:
     return ((np.array(rows), np.array(ends)) for rows, ends in layers)
 
 
-def _intervals(nap: Any, track: Track, stops: Times, notes: PynappleNotes) -> Any:
-    row_notes, starts = notes_of(track.notes), clocks.in_seconds(track.times)
+def _intervals(nap: Any, track: Track, stops: Seconds, notes: PynappleNotes) -> Any:
+    row_notes, starts = notes_of(track.notes), track.times.seconds
     note_rest(track, row_notes, starts, stops)
-    for row in np.flatnonzero(~clocks.is_known(track.lengths())).tolist():
+    for row in np.flatnonzero(~track.lengths().known).tolist():
         row_notes[row]["open"] = True
     arrays, layout = to_table(
         track, row_notes, _name_test("IntervalSet"), flat="member" not in notes
