@@ -38,6 +38,7 @@ from eventspec.timeline.notes import KEY, ProcessNotes, TrackNotes, fits
 from eventspec.timeline.tracks import Timeline, Track, kind_of
 
 _OF_A_NAME = frozenset({"name", "events", "offset", "marks", KEY})
+_SAID_BY_A_PROCESS = frozenset({"kind", "name", "container", "metadata"})
 _CLAIMS = ("$schema", "version")
 
 
@@ -97,8 +98,8 @@ def to_document(timeline: Timeline) -> dict[str, Any]:
     documents = [process.document() for process in processes]
     tables = [part for t in timeline.tracks if t.views is None for part in t.by_name()]
     documents += map(_process, tables)
-    if observed := [notes_on(table) for table in tables if table.observed is not None]:
-        notes["tracks"] = [*notes.get("tracks", ()), *observed]
+    if noted := [own for own in map(notes_on, tables) if own.keys() - _SAID_BY_A_PROCESS]:
+        notes["tracks"] = [*notes.get("tracks", ()), *noted]
     if timeline.source == "pprox" and not notes and not tables and "pprox" not in timeline.metadata:
         return timeline.metadata | {"pprox": documents}
     if timeline.is_empty() and not timeline.metadata and not timeline.table:

@@ -11,6 +11,7 @@ from __future__ import annotations
 import zlib
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import chain
 from math import inf
 from typing import Any, NamedTuple
@@ -21,7 +22,7 @@ import pandas as pd
 from eventspec._core.names import free_name
 from eventspec.timeline import clocks, spans
 from eventspec.timeline.clocks import SECOND, Rows, Times, is_duration, to_nanoseconds, to_seconds
-from eventspec.timeline.headers import alike, renamed_around, without
+from eventspec.timeline.headers import alike, apply_notes, notes_on, renamed_around, without
 from eventspec.timeline.notes import KEY, ProcessNotes, TrackKind, TrackNotes, fitting, json_text
 from eventspec.timeline.tracks import NULL, Timeline, Track, View, cells
 from eventspec.timeline.trials import (
@@ -181,17 +182,15 @@ def _track_notes(
     unshown: list[dict[str, Any]],
     bulky: dict[str, Any],
 ) -> TrackNotes:
-    notes = TrackNotes(kind=track.kind)
-    if unit is not None:
-        notes["unit"] = unit
-    if track.kind != "spikes" and track.name is not None:
-        notes["name"] = track.name
-    if track.container is not None:
-        notes["container"] = track.container
+    """Return a track's notes, less what its processes say, and with what they hide of trials."""
+    notes = notes_on(replace(track, metadata=bulky), observed_by([p.view for p in processes]))
+    notes.pop("id", None)
     if track.id != unit:
         notes["id"] = track.id
-    if not spans.are_same(track.observed, observed_by([process.view for process in processes])):
-        notes["observed"] = None if track.observed is None else spans.as_seconds(track.observed)
+    if unit is not None:
+        notes["unit"] = unit
+    if track.kind == "spikes":
+        notes.pop("name", None)
     partial = {
         str(place): process.view.metadata["interval"]
         for place, process in enumerate(processes)
@@ -201,8 +200,6 @@ def _track_notes(
         notes["intervals"] = partial
     if unshown:
         notes["unobserved"] = unshown
-    if bulky:
-        notes["metadata"] = bulky
     if notes.keys() & {"observed", "intervals", "unobserved"}:
         notes["check"], notes["start"] = layout_of([process.metadata for process in processes])
     return notes
@@ -422,8 +419,8 @@ def _distinct(times: Times, owners: Rows, may_repeat: Any, columns: list[Any]) -
 
 
 def _apply(track: Track, notes: TrackNotes, layout: tuple[int, float] | None) -> None:
-    track.container, track.id = notes.get("container", track.container), notes.get("id", track.id)
-    track.metadata = notes.get("metadata", {}) | track.metadata
+    """Undo `_track_notes`. Their times hold only while the processes are laid out as they were."""
+    apply_notes(track, without(dict(notes), ["observed"]))
     if layout is None or notes.get("check") != layout[0] or track.views is None:
         return
     shift = layout[1] - notes.get("start", layout[1])

@@ -15,7 +15,7 @@ import numpy as np
 
 from eventspec._core.equality import is_same
 from eventspec._core.findings.errors import warn
-from eventspec.timeline import clocks, spans, trials
+from eventspec.timeline import clocks, trials
 from eventspec.timeline.clocks import Nanoseconds, Times, to_nanoseconds, to_seconds
 from eventspec.timeline.headers import alike, checksum, notes_on, without
 from eventspec.timeline.notes import MemberNotes, ViewNotes
@@ -89,13 +89,9 @@ def number(track: Track) -> None:
 def member_notes(member: Member, *, has_positions: bool) -> MemberNotes:
     """Return what rebuilds a member's track, whose times are stored as floats."""
     track, table, numbers = member
-    notes = MemberNotes(track=notes_on(track))
     if track.views is None or numbers is None:
-        return notes
-    notes["track"].pop("observed", None)
-    if not spans.are_same(track.observed, trials.observed_by(as_if_whole(track.views))):
-        observed = track.observed
-        notes["track"]["observed"] = None if observed is None else spans.as_seconds(observed)
+        return MemberNotes(track=notes_on(track))
+    notes = MemberNotes(track=notes_on(track, trials.observed_by(as_if_whole(track.views))))
     times = Times.from_seconds(track.times.seconds)
     bounds = [table[number - 1] for number in numbers if table and number]
     usual = iter(trials.rows_within(times, bounds))

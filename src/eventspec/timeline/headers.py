@@ -4,9 +4,10 @@ Free-form metadata: what several holders say alike, and names that must not coll
 """
 
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from typing import Any
+from dataclasses import fields
+from typing import Any, cast
 from zoneinfo import ZoneInfo
 
 from eventspec._core.equality import is_same
@@ -15,10 +16,17 @@ from eventspec._core.findings.messages import short
 from eventspec._core.names import free_name
 from eventspec.iguazu.times import pandas_zone, read_time, time_text
 from eventspec.timeline import spans
-from eventspec.timeline.clocks import Seconds
+from eventspec.timeline.clocks import Seconds, Span
 from eventspec.timeline.columns import are_notes
 from eventspec.timeline.notes import BULKY, VERSION, Header, TrackNotes, damaged, fitting
 from eventspec.timeline.tracks import Timeline, Track, repeated
+
+_AS_IS = [
+    field.name
+    for field in fields(Track)
+    if field.name in TrackNotes.__annotations__.keys() - {"observed", "metadata"}
+]
+"""A field of `Track` is stored as it is, in every target, once `TrackNotes` has its name."""
 
 
 def header_of(timeline: Timeline) -> dict[str, Any]:
@@ -85,27 +93,25 @@ def fullest_of(headers: list[dict[str, Any]]) -> dict[str, Any] | None:
     return fullest if all(part <= fullest.items() for part in parts) else None
 
 
-def notes_on(track: Track) -> TrackNotes:
-    """Return whose a track is, and when it was observed."""
-    notes = TrackNotes(kind=track.kind)
-    if track.name is not None:
-        notes["name"] = track.name
-    if track.container is not None:
-        notes["container"] = track.container
-    if track.id is not None:
-        notes["id"] = track.id
-    if track.observed is not None:
-        notes["observed"] = spans.as_seconds(track.observed)
+def notes_on(track: Track, shown: list[Span] | None = None) -> TrackNotes:
+    """Return what is known of a whole track. Every target's notes on a track start as these.
+
+    `shown` is when the target will say by itself that the track was observed.
+    """
+    notes: Any = {name: value for name in _AS_IS if (value := getattr(track, name)) is not None}
+    if not spans.are_same(track.observed, shown):
+        notes["observed"] = None if track.observed is None else spans.as_seconds(track.observed)
     if track.metadata:
         notes["metadata"] = track.metadata
-    return notes
+    return cast(TrackNotes, notes)
 
 
-def apply_notes(track: Track, notes: TrackNotes) -> Track:
-    """Undo `notes_on`. What the track says of itself wins."""
-    track.kind, track.container = notes.get("kind", track.kind), notes.get("container")
-    track.name = notes.get("name") if track.name is None else track.name
-    track.id, track.metadata = notes.get("id"), notes.get("metadata", {}) | track.metadata
+def apply_notes(track: Track, notes: Mapping[str, Any]) -> Track:
+    """Undo `notes_on`. The name, metadata and observed time that the track has by now win."""
+    for name in _AS_IS:
+        if name in notes and (name != "name" or track.name is None):
+            setattr(track, name, notes[name])
+    track.metadata = notes.get("metadata", {}) | track.metadata
     if track.observed is None and (observed := notes.get("observed")) is not None:
         track.observed = spans.from_seconds(observed)
     for key in notes.get("empty", ()):

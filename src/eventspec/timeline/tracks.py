@@ -26,6 +26,7 @@ MOST_COLUMNS = 200
 
 _OWN_COLUMNS = ("labels", "data", "ids", "notes")
 _ARRAYS = ("times", "durations", "lines", *_OWN_COLUMNS)
+_BY_ROW = (*_ARRAYS, "payload", "fields", "views")
 
 
 @dataclass(slots=True)
@@ -302,6 +303,13 @@ def concatenated(tracks: Sequence[Track]) -> Track:
     else:
         table.payload = columns([track.payload for track in tracks])
     return table
+
+
+def rejoined(parts: Sequence[Track]) -> Track:
+    """Return the parts of one track as that track again."""
+    table = concatenated(parts)
+    whole = replace(parts[0], **{name: getattr(table, name) for name in _BY_ROW})
+    return replace(whole, labels=None) if all(part.labels is None for part in parts) else whole
 
 
 def _filled(columns: dict[str, Cells]) -> dict[str, Cells]:

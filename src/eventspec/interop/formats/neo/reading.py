@@ -38,7 +38,15 @@ from eventspec.timeline.headers import (
     without,
 )
 from eventspec.timeline.notes import NeoNotes, json_text
-from eventspec.timeline.tracks import NULL, Timeline, Track, cells, concatenated, kind_of, repeated
+from eventspec.timeline.tracks import (
+    NULL,
+    Timeline,
+    Track,
+    cells,
+    kind_of,
+    rejoined,
+    repeated,
+)
 from eventspec.timeline.trials import OF_A_PROCESS, interval_of, observed_of, placing
 
 
@@ -154,7 +162,7 @@ def _tables(
         track.move(to_nanoseconds(offsets.get(one.segment_id, 0)))
         whose = one.notes and one.notes.get("track")
         parts[json_text([whose or track.kind, track.name])].append(track)
-    return list(map(_joined, parts.values()))
+    return [own[0] if len(own) == 1 else rejoined(own) for own in parts.values()]
 
 
 def _date_of(block: Any, segments: list[Any], *, is_placed: bool) -> Any:
@@ -266,14 +274,3 @@ def _table(one: Held, context: dict[str, Any], losses: list[str]) -> Track:
     }
     track.fields = shared | track.fields
     return apply_notes(track, notes.get("track", {}))
-
-
-def _joined(parts: list[Track]) -> Track:
-    """Return the parts of one track that went in several segments."""
-    if len(parts) == 1:
-        return parts[0]
-    whole, first = concatenated(parts), parts[0]
-    whole.kind, whole.name, whole.container = first.kind, first.name, first.container
-    whole.observed, whole.metadata = first.observed, first.metadata
-    whole.labels = None if all(part.labels is None for part in parts) else whole.labels
-    return whole

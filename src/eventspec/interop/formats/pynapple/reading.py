@@ -27,7 +27,14 @@ from eventspec.timeline.clocks import Seconds, Times
 from eventspec.timeline.columns import noted_order
 from eventspec.timeline.headers import brief, stored_timeline
 from eventspec.timeline.notes import PynappleNotes, from_text, json_text
-from eventspec.timeline.tracks import Timeline, Track, View, concatenated, groups, repeated
+from eventspec.timeline.tracks import (
+    Timeline,
+    Track,
+    View,
+    groups,
+    rejoined,
+    repeated,
+)
 from eventspec.timeline.trials import cut, trials_in
 
 
@@ -127,9 +134,7 @@ def _restored(
 
 
 def _joined(layers: list[_Member]) -> _Member:
-    first = layers[0].track
-    whole = concatenated([layer.track for layer in layers])
-    whole.kind, whole.name, whole.labels = "intervals", first.name, None
+    whole = replace(rejoined([layer.track for layer in layers]), labels=None)
     if "views" in layers[0].notes.get("member", {}):
         whole = replace(whole.take(noted_order(whole.times, whole.notes)), notes=None)
     return layers[0]._replace(track=whole.take(whole.times.order()))
