@@ -25,7 +25,7 @@ from eventspec.pprox import Pproc, Pprox
 from eventspec.pprox.fields import mark_columns
 from eventspec.software_events import SoftwareEvent
 from eventspec.timeline.headers import without
-from eventspec.timeline.notes import KEY, Header, ProcessNotes, RowNotes, fits
+from eventspec.timeline.notes import KEY, Header, ProcessNotes, RowNotes, fitting
 
 T = TypeVar("T")
 
@@ -92,14 +92,14 @@ def _pprox_sections(collection: Pprox[Any]) -> list[Section]:
         for name, values in mark_columns(trial.marks or {}).items():
             marks[name].extend(values)
     metadata = _fields(collection, but=("schema_uri", "pprox"))
-    if fits(Header, header := metadata.get(KEY, {})):
+    if header := fitting(Header, metadata.get(KEY)):
         # Of our notes, only these mean much to people.
         del metadata[KEY]
         metadata |= header.get("metadata", {})
         metadata |= {"origin": header["origin"]} if "origin" in header else {}
     own = [_fields(trial, but=("events", "marks")) for trial in trials]
     for fields in own:
-        if KEY in fields and fits(ProcessNotes, fields[KEY]):
+        if KEY in fields and fitting(ProcessNotes, fields[KEY]) is not None:
             del fields[KEY]
     names: dict[str, list[Pproc[Any]]] = defaultdict(list)
     for trial, fields in zip(trials, own, strict=True) if is_by_name(collection) else ():
@@ -193,7 +193,7 @@ def _without_notes(marks: dict[str, list[Any]]) -> dict[str, list[Any]]:
 
 
 def _are_notes(value: object) -> bool:
-    return value is None or fits(RowNotes, value)
+    return value is None or fitting(RowNotes, value) is not None
 
 
 def _section(title: str, items: Mapping[str, T], describe: Callable[[T], str]) -> Section:

@@ -49,8 +49,8 @@ def to_timeline(events: IguazuEvents[Any] | pd.DataFrame) -> Timeline:
         frame = checked_frame(events, verdict.log)
         columns = columns_of(frame.drop(columns=["begin", "end"], errors="ignore"), verdict.log)
         verdict.log.take("nonstandard-number")  # Whoever writes the result decides on NaN.
-    all_notes = columns.get(KEY, [])
-    timeline = timeline_of(header := gathered(all_notes))
+        header = gathered(columns.get(KEY, []))
+    timeline = timeline_of(header)
     if timeline is None or timeline.origin is None:
         first = frame["begin"].iloc[0] if len(frame) else None
         timeline, header = Timeline([], "iguazu", first, is_origin_arbitrary=True), None

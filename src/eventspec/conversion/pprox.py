@@ -34,7 +34,7 @@ from eventspec.timeline.headers import (
     timeline_of,
     without,
 )
-from eventspec.timeline.notes import KEY, ProcessNotes, TrackNotes, fits
+from eventspec.timeline.notes import KEY, ProcessNotes, TrackNotes, check_version, fitting
 from eventspec.timeline.tracks import Timeline, Track, kind_of
 
 _OF_A_NAME = frozenset({"name", "events", "offset", "marks", KEY})
@@ -46,6 +46,7 @@ def to_timeline(data: Pprox[Any] | Pproc[Any]) -> Timeline:
     with collecting_faults("pprox") as verdict:
         document = checked_document(data, verdict.log)
         verdict.log.take("nonstandard-number")  # Whoever writes the result decides on NaN.
+        check_version(None if isinstance(data, Pproc) else document.get(KEY), (KEY,))
     return from_document({"pprox": [document]} if isinstance(data, Pproc) else document)
 
 
@@ -150,7 +151,7 @@ def _is_of_one_name(process: dict[str, Any], version: int | None) -> bool:
         return False
     durations = process.get("marks", {}).get("duration", [])
     return (
-        fits(ProcessNotes, notes)
+        fitting(ProcessNotes, notes) is not None
         and ("payload" in notes or process.keys() <= _OF_A_NAME)
         and isinstance(process.get("name"), str | None)
         and all(duration is None or clocks.is_duration(duration) for duration in durations)

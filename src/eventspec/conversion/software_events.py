@@ -48,8 +48,7 @@ def to_timeline(events: Sequence[SoftwareEvent[Any]]) -> Timeline:
         rows = [to_plain(event) for event in events]
         check_values(rows, SoftwareEvent, verdict.log, one_file=False)
         verdict.log.take("nonstandard-number")  # Whoever writes the result decides on NaN.
-    all_notes = [row.get(KEY) for row in rows]
-    header = gathered(all_notes)
+        header = gathered([row.get(KEY) for row in rows])
     if not (timeline := timeline_of(header)):
         table = _table(rows)
         note_order(table)

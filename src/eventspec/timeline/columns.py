@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from eventspec._core.names import free_name
 from eventspec.timeline.clocks import Rows, Seconds, Times
-from eventspec.timeline.notes import FOR_THE_SOURCE, KEY, RowNotes, fits
+from eventspec.timeline.notes import FOR_THE_SOURCE, KEY, RowNotes, check_version, known_part
 from eventspec.timeline.tracks import (
     NULL,
     Track,
@@ -121,7 +121,7 @@ def from_columns(track: Track, columns: Columns, notes: Notes | None = None) -> 
     track.payload = {
         key: cells(rest.pop(name)) for name, key in columns.payload.items() if name in rest
     }
-    if notes is None and KEY in rest and are_notes(rest[KEY]):
+    if notes is None and KEY in rest and notes_in(rest[KEY], known_part) is not None:
         notes = notes_of(rest.pop(KEY))
     if "id" in rest and set(map(type, rest["id"])) <= {str, type(None)}:
         track.ids = cells(rest.pop("id"))
@@ -134,15 +134,17 @@ def from_columns(track: Track, columns: Columns, notes: Notes | None = None) -> 
     return restore(track, notes or {})
 
 
-def are_notes(column: Iterable[Any]) -> bool:
-    """Tell our column of notes from somebody's own of that name."""
-    last = None
-    for notes in column:
+def notes_in(column: Iterable[Any], read: Callable[[Any, Any], Any]) -> list[Any] | None:
+    """Return each row's notes as `read` takes them, or None if the column is somebody's own."""
+    all_notes, last, known = list[Any](), None, None
+    for row, notes in enumerate(column):
         if notes is not None and notes != last:
-            if not fits(RowNotes, notes):
-                return False
+            if (known := read(RowNotes, notes)) is None:
+                check_version(notes.get("header") if isinstance(notes, dict) else None, (row, KEY))
+                return None
             last = notes
-    return True
+        all_notes.append(None if notes is None else known)
+    return all_notes
 
 
 def restore(track: Track, all_notes: Mapping[int, dict[str, Any]]) -> Track:

@@ -17,8 +17,17 @@ from eventspec._core.names import free_name
 from eventspec.iguazu.times import pandas_zone, read_time, time_text
 from eventspec.timeline import spans
 from eventspec.timeline.clocks import Seconds, Span
-from eventspec.timeline.columns import are_notes
-from eventspec.timeline.notes import BULKY, VERSION, Header, TrackNotes, damaged, fitting
+from eventspec.timeline.columns import notes_in
+from eventspec.timeline.notes import (
+    BULKY,
+    KEY,
+    VERSION,
+    Header,
+    TrackNotes,
+    check_version,
+    damaged,
+    fitting,
+)
 from eventspec.timeline.tracks import Timeline, Track, repeated
 
 _AS_IS = [
@@ -50,6 +59,7 @@ def brief(header: dict[str, Any]) -> dict[str, Any]:
 
 def timeline_of(stored: object) -> Timeline | None:
     """Return the timeline of a stored header, with no tracks yet, or None if it is not ours."""
+    check_version(stored, (KEY,))
     if (header := fitting(Header, stored)) is None:
         return None
     origin = read_time(header["origin"], "origin") if "origin" in header else None
@@ -72,9 +82,9 @@ def stored_timeline(header: object) -> Timeline:
 
 def gathered(column: list[Any]) -> dict[str, Any] | None:
     """Return the one header in a column of notes, or None if its rows don't share a clock."""
-    if not are_notes(column):
+    if (all_notes := notes_in(column, fitting)) is None:
         return None
-    headers = [notes["header"] for notes in column if notes and "header" in notes]
+    headers = [notes["header"] for notes in all_notes if notes and "header" in notes]
     if len({header.get("origin") for header in headers}) != 1:
         return None
     if (fullest := fullest_of(headers)) is not None:

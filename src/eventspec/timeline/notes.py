@@ -3,11 +3,16 @@
 They are a stored format: what one release writes, every later release reads. So no key here is
 ever renamed, removed or given another meaning. Keys are of version 1 unless marked as of 2.
 Times are seconds, unless a key ends in `ns`.
+
+A later release may add a key that is safe to overlook, so readers pass over those that they don't
+know. For any other change it raises the version, and readers refuse a version later than theirs.
 """
 
 from contextlib import suppress
-from functools import cache
-from typing import Any, Final, Literal, NotRequired, TypeAlias, TypeVar
+from copy import deepcopy
+from functools import cache, reduce
+from operator import getitem
+from typing import Any, Final, Literal, NotRequired, TypeAlias, TypeVar, cast
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError, with_config
 from typing_extensions import TypedDict
@@ -279,37 +284,53 @@ class PynappleNotes(TypedDict):
 
 
 def fitting(shape: type[_T], value: Any) -> _T | None:
-    """Return a value if it is such notes."""
-    return value if fits(shape, value) else None
+    """Return the notes in a place that may as well hold somebody's own data under our name.
+
+    They are ours if they have a key of ours, or none at all, and those keys hold what they should.
+    """
+    notes = known_part(shape, value)
+    return notes if notes or not value else None
 
 
-def fits(shape: type, value: object) -> bool:
-    """Tell whether a value is such notes. If not, it is somebody's data that has our name."""
+def known_part(shape: type[_T], value: Any) -> _T | None:
+    """Return notes without the keys that a later release has added, or None if they don't fit."""
     with suppress(ValidationError):
-        _adapter(shape).validate_python(value)
-        return True
-    return False
+        return cast(_T, _without_unknown_keys(shape, value))
+    return None
 
 
 def from_text(shape: type[_T], text: object, place: Steps) -> _T:
     """Return notes that were stored as JSON text, in a place that is ours alone."""
+    if not isinstance(text, str):
+        raise damaged(must_be("JSON text", text), place)
     try:
-        if not isinstance(text, str):
-            raise FaultError(Fault("wrong-type", must_be("JSON text", text)))
-        return _adapter(shape).validate_python(json_value(text))  # type: ignore[arg-type, no-any-return]
+        value = json_value(text)
     except FaultError as error:
-        cause = error.faults[0].message
+        raise damaged(error.faults[0].message, place) from None
+    check_version(value, place)
+    try:
+        adapter = _adapter(cast(type, shape))
+        return cast(_T, adapter.validate_python(_without_unknown_keys(shape, value)))
     except ValidationError as error:
         first = error.errors()[0]
-        cause = f"{short(first['loc'])}: {printable(first['msg'])}"
-    raise damaged(cause, place)
+        raise damaged(f"{short(first['loc'])}: {printable(first['msg'])}", place) from None
+
+
+def check_version(notes: object, place: Steps = ()) -> None:
+    """Refuse a header of a later version, or notes that hold one. Any key may have changed."""
+    header = notes.get("header", notes) if isinstance(notes, dict) else None
+    version = header.get("version") if isinstance(header, dict) else None
+    if type(version) is int and version > VERSION:
+        message = (
+            f"eventspec's notes are of version {short(version)}, from a newer release, and this "
+            f"one reads up to version {VERSION}; upgrade eventspec, or remove them to read the "
+            "rest as it stands"
+        )
+        raise FaultError(Fault("unreadable", message, place))
 
 
 def damaged(cause: str, place: Steps = ()) -> FaultError:
-    message = (
-        f"eventspec's notes are damaged, or of a newer release ({cause}); "
-        "remove them to read the rest as it stands"
-    )
+    message = f"eventspec's notes are damaged ({cause}); remove them to read the rest as it stands"
     return FaultError(Fault("unreadable", message, place))
 
 
@@ -324,6 +345,20 @@ def json_value(text: str) -> Any:
     if parsed.repeated_keys:
         raise FaultError(*parsed.repeated_keys)
     return parsed.value
+
+
+def _without_unknown_keys(shape: type, value: Any) -> Any:
+    """Return the value itself, and not pydantic's, in which whole numbers have become floats."""
+    try:
+        _adapter(shape).validate_python(value)
+    except ValidationError as error:
+        faults = error.errors(include_url=False)
+        if any(fault["type"] != "extra_forbidden" for fault in faults):
+            raise
+        value = deepcopy(value)
+        for *steps, key in (fault["loc"] for fault in faults):
+            del reduce(getitem, steps, value)[key]
+    return value
 
 
 @cache

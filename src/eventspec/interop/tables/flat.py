@@ -5,10 +5,10 @@ does a writer store a layout for its columns, or a note on a row.
 """
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 
@@ -18,7 +18,16 @@ from eventspec._core.names import free_name
 from eventspec.timeline.clocks import Times
 from eventspec.timeline.columns import Columns, NameTest, Notes, from_columns, to_columns
 from eventspec.timeline.headers import fullest_of, timeline_of
-from eventspec.timeline.notes import KEY, FlatLayout, FlatRowNotes, fits, json_text, json_value
+from eventspec.timeline.notes import (
+    KEY,
+    FlatLayout,
+    FlatRowNotes,
+    check_version,
+    fitting,
+    json_text,
+    json_value,
+    known_part,
+)
 from eventspec.timeline.tracks import Track, cells, emptied, kind_of
 
 UNKNOWN_DURATION = "duration_unknown"
@@ -113,21 +122,30 @@ def from_instants(flat: FlatTable, times: Times, durations: Times, stand_in: Sta
 
 def read_notes(cell: object) -> dict[str, Any] | Fault:
     """Return the notes in a row's `eventspec` cell."""
+    notes = cell or {}
     with suppress(FaultError):
-        notes: Any = json_value(cell) if cell and isinstance(cell, str) else cell or {}
-        if are_row_notes(notes):
-            return dict(notes)
+        notes = json_value(notes) if isinstance(notes, str) else notes
+    try:
+        known = row_notes(notes)
+    except FaultError as error:
+        return error.faults[0]._replace(path=())
+    # With no key of ours, only `stored_on` can tell whose they are.
+    return _not_notes(cell) if known is None else dict(known or cast("dict[str, Any]", notes))
+
+
+def row_notes(value: object) -> dict[str, Any] | None:
+    """Return the notes of a row, or None if they are damaged."""
+    check_version(value, (KEY,))
+    notes: Any = known_part(FlatRowNotes, value)
+    return None if notes and "header" in notes and not timeline_of(notes["header"]) else notes
+
+
+def _not_notes(cell: object) -> Fault:
     message = (
-        f"{KEY!r} has {short(cell)}, which is damaged or from a newer release; "
+        f"{KEY!r} has {short(cell)}, which is damaged; "
         "restore it, or remove it to read the rest as a plain table"
     )
     return Fault("syntax", message)
-
-
-def are_row_notes(notes: Any) -> bool:
-    return fits(FlatRowNotes, notes) and (
-        "header" not in notes or bool(timeline_of(notes["header"]))
-    )
 
 
 def notes_cells(flat: FlatTable) -> dict[str, list[str | None]]:
@@ -138,10 +156,12 @@ def notes_cells(flat: FlatTable) -> dict[str, list[str | None]]:
     return {KEY: texts} if any(flat.notes.values()) else {}
 
 
-def stored_on(all_notes: Iterable[dict[str, Any]]) -> tuple[dict[str, Any] | None, FlatLayout]:
+def stored_on(all_notes: Collection[dict[str, Any]]) -> tuple[dict[str, Any] | None, FlatLayout]:
     """Return the header and the layout that the notes of some rows have."""
     headed = [notes for notes in all_notes if "header" in notes]
     if not headed:
+        if foreign := [notes for notes in all_notes if fitting(FlatRowNotes, notes) is None]:
+            raise FaultError(_not_notes(foreign[0]).under(KEY))
         return None, FlatLayout()
     header, layout = fullest_of([notes["header"] for notes in headed]), headed[0].get("layout", {})
     origins = {notes["header"].get("origin") for notes in headed}

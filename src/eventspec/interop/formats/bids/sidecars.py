@@ -17,7 +17,7 @@ from eventspec._core.io.sources import AnyPath, is_storage_fault, name_of, split
 from eventspec._core.io.text import Text
 from eventspec._core.json.parsing import parse, parse_clean
 from eventspec._core.names import free_name
-from eventspec.interop.tables.flat import are_row_notes, stored_on
+from eventspec.interop.tables.flat import row_notes, stored_on
 from eventspec.timeline.notes import KEY, FlatLayout, json_text, json_value
 from eventspec.timeline.tracks import Timeline
 
@@ -170,13 +170,13 @@ def _take_notes(content: dict[str, Any]) -> dict[str, Any]:
     notes = entry.pop("Notes", {}) if isinstance(entry, dict) else None
     with suppress(FaultError):
         notes = json_value(notes) if isinstance(notes, str) else notes
-    if not are_row_notes(notes):
+    if (known := row_notes(notes)) is None:
         message = (
-            f"the entry {KEY!r} is damaged or from a newer release; "
+            f"the entry {KEY!r} is damaged; "
             "restore it, or remove it to read the events as a plain table"
         )
         raise FaultError(Fault("syntax", message, (KEY,)))
-    return notes  # type: ignore[return-value]
+    return known
 
 
 def _in_other_units(content: dict[str, Any]) -> list[str]:

@@ -102,7 +102,7 @@ def _of_the_block(
     timeline.origin = shared_origin([each.origin for each in stored])
     timeline.is_origin_arbitrary = any(each.is_origin_arbitrary for each in stored)
     timeline.metadata = metadata_of(block, losses, block_notes) | header.get("metadata", {})
-    timeline.table = header.get("table")
+    timeline.table = stored_timeline(header).table if header else None
     return timeline, header if headers else None
 
 
