@@ -17,6 +17,6 @@ def register() -> None:
 def _strategy_for(thing: Any) -> Any:
     if not (isinstance(thing, type) and hasattr(thing, "__event_format__")):
         return None
-    from eventspec.strategies.for_checks import instances
+    from eventspec.strategies.types import instances
 
     return instances(thing)

@@ -11,7 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import eventspec
-from eventspec.schema.inference import Survey, source_of
+from eventspec.schema.inference import source_of
+from eventspec.schema.survey import Survey
 from tests.support import ROOT, SAMPLES, as_lines
 
 HOSTILE_NAMES = [

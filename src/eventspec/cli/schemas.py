@@ -170,7 +170,8 @@ def infer(
     force: Annotated[bool, typer.Option("--force", help="Replace an existing file.")] = False,
 ) -> None:
     """Write a Session class, with payload models, from real logs of software events."""
-    from eventspec.schema.inference import Survey, check_class_name, doubts_about, source_of
+    from eventspec.schema.inference import check_class_name, source_of
+    from eventspec.schema.survey import Survey, doubts_about
 
     check_class_name(name)
     for folder in folders:

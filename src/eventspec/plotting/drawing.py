@@ -1,6 +1,7 @@
-"""The ticks, boxes and colours that all plots share.
+"""What all plots share: ticks, boxes, colours and labels.
 
-Users' text on a plot: never mathematics, and never an empty box for a missing glyph.
+Users' text on a plot is never taken for mathematics, and never has an empty box for a missing
+glyph.
 """
 
 from __future__ import annotations
@@ -19,8 +20,6 @@ from eventspec._core.findings.messages import caption
 from eventspec._core.lazy import import_extra
 
 if TYPE_CHECKING:
-    from collections.abc import Sequence
-
     from matplotlib.axes import Axes
     from matplotlib.text import Text
 
@@ -30,13 +29,16 @@ Floats: TypeAlias = NDArray[np.float64]
 # Okabe and Ito's colours for colour-blind readers, less the yellow, which is faint on white.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 INK = "#222222"
-SHADE = "#E9E9E9"
+_SHADE = "#E9E9E9"
 
-STIMULUS = {"facecolor": SHADE, "linewidth": 0, "zorder": 0}
+STIMULUS = {"facecolor": _SHADE, "linewidth": 0, "zorder": 0}
 UNRECORDED = {"facecolor": "none", "edgecolor": "0.7", "linewidth": 0, "hatch": "//////"}
 
 _POINTS_PER_PATH = 3 * 500  # A path for each tick is slow, and one for all overflows the renderer.
 _MOST_VECTOR_SHAPES = 50_000
+
+_LINE_SPACING = 1.15
+_POINTS_PER_INCH = 72
 
 
 class Ticks(NamedTuple):
@@ -119,10 +121,6 @@ def mark_anchor(ax: Axes, span: tuple[float, float]) -> None:
 
 def say_empty(ax: Axes) -> None:
     ax.text(0.5, 0.5, "No events", color="0.4", ha="center", va="center", transform=ax.transAxes)
-
-
-_LINE_SPACING = 1.15
-_POINTS_PER_INCH = 72
 
 
 def set_literal(artist: Text, text: str, width: int = 28) -> None:

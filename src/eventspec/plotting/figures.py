@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-IMAGE_FORMATS = ("png", "pdf", "svg", "eps", "tif", "tiff", "jpg", "jpeg")
+_IMAGE_FORMATS = ("png", "pdf", "svg", "eps", "tif", "tiff", "jpg", "jpeg")
 
 # In inches:
 _WIDTH = 3.5
@@ -59,8 +59,8 @@ _STYLE: dict[Any, Any] = {
 def image_format(path: Path) -> str:
     """Return the format that a target's name stands for, if it can be drawn."""
     import_extra("matplotlib", "plot")
-    if (format := path.suffix.lower()[1:]) not in IMAGE_FORMATS:
-        raise ValueError(f"the name {path.name} must end in one of .{', .'.join(IMAGE_FORMATS)}")
+    if (format := path.suffix.lower()[1:]) not in _IMAGE_FORMATS:
+        raise ValueError(f"the name {path.name} must end in one of .{', .'.join(_IMAGE_FORMATS)}")
     return format
 
 

@@ -19,6 +19,7 @@ from eventspec._core.equality import identity
 from eventspec._core.findings.errors import LossError, collecting_faults
 from eventspec._core.findings.faults import FaultError, FaultLog
 from eventspec._core.findings.messages import did_you_mean, listed, short
+from eventspec._core.models.inspecting import fields_of, values_by_key
 from eventspec._core.models.plain import to_plain
 from eventspec.pprox.checking import Checker, Document, as_model, check_document
 from eventspec.pprox.fields import mark_columns
@@ -220,10 +221,7 @@ def _find(holder: object, key: str) -> Any:
 def _fields(holder: object) -> Mapping[str, Any]:
     if not isinstance(holder, BaseModel):
         return holder if isinstance(holder, Mapping) else {}
-    declared = type(holder).__pydantic_fields__
-    aliases = {field.serialization_alias: name for name, field in declared.items()}
-    by_alias = {alias: getattr(holder, name) for alias, name in aliases.items() if alias}
-    return dict(holder) | by_alias
+    return dict(holder) | values_by_key(holder)
 
 
 def _key_paths(holder: object) -> Iterator[str]:
@@ -336,7 +334,7 @@ def _given(trials: list[Pproc[Any]], metadata: dict[str, Any]) -> list[Pproc[Any
     if not trials:
         raise LossError([f"the metadata {listed(metadata)} of a collection with no trials"])
     for trial in trials:
-        declared = type(trial).__pydantic_fields__
+        declared = fields_of(type(trial))
         present = document_of(trial)
         if taken := [
             key

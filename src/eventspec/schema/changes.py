@@ -1,21 +1,41 @@
-"""What has changed between two schemas, and whom it breaks."""
+"""What has changed between two schemas, and whom it breaks.
 
-from typing import Any
+A comparison finds where one schema takes values that another refuses, and whatever is not proved
+harmless is a loss. From old to new, a loss refuses old data. From new to old, it surprises old
+readers. A comparison runs one way, but its messages always go from old to new, so that the two ways
+give the same words for the same change.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any, Literal, NamedTuple
 
 from pydantic import BaseModel
 
 from eventspec._core.equality import is_same
-from eventspec._core.findings.faults import pointer
-from eventspec._core.findings.messages import printable
-from eventspec.schema.comparing import Comparison, Difference
-from eventspec.schema.documents import Document, load_schema, schema_name
-from eventspec.schema.forms import Forms, TooComplexError
-from eventspec.schema.generating import embed_builtin, is_type, json_schema
-from eventspec.schema.keywords import FAILS_STRICT
-
-_UNDECIDED = Difference(
-    "the schemas differ, and are too intricate to decide with what effect", effect="undecided"
+from eventspec._core.findings.faults import Steps, pointer
+from eventspec._core.findings.messages import listed, printable, short
+from eventspec.schema.documents import TYPES, Document, are_same, load_schema, schema_name
+from eventspec.schema.forms import (
+    Form,
+    Forms,
+    Place,
+    TooComplexError,
+    identity,
+    place_of,
+    plain_number,
+    tags_differ,
 )
+from eventspec.schema.generating import embed_builtin, is_type, json_schema
+from eventspec.schema.keywords import FAILS_STRICT, NOUNS, VALUE_TYPES, joined
+
+_ANY_STEP = "*"
+_MOST_DIFFERENCES = 500
+_NEW_FIELD = "it is a new, optional field"
+_UNITS = {"string": "length", "array": "number of items", "object": "number of fields"}
+
+_TEXT = {"type": "string"}
 
 
 class SchemaChange(BaseModel, frozen=True):
@@ -91,7 +111,7 @@ def _document(source: Any) -> Document:
     return Document(schema_name(source), schema)
 
 
-def _differences(old: Document, new: Document) -> tuple[list[Difference], list[Difference]]:
+def _differences(old: Document, new: Document) -> tuple[list[_Difference], list[_Difference]]:
     if is_same(old.root, new.root):
         return [], []
     if not (old.has_plain_references and new.has_plain_references):
@@ -99,8 +119,279 @@ def _differences(old: Document, new: Document) -> tuple[list[Difference], list[D
     before, after = Forms(old), Forms(new)
     try:
         return (
-            Comparison(before, after, source_is_old=True).run(),
-            Comparison(after, before, source_is_old=False).run(),
+            _Comparison(before, after, source_is_old=True).run(),
+            _Comparison(after, before, source_is_old=False).run(),
         )
     except (TooComplexError, RecursionError):
         return [_UNDECIDED], []
+
+
+class _Difference(NamedTuple):
+    message: str
+    path: Steps = ()
+    effect: Literal["loss", "undecided", "echo", "none"] = "loss"
+    """An echo is a loss that a recursive schema has already shown further up."""
+    members: tuple[str, ...] = ()
+    """The tags of the union members that it lies in."""
+
+    def under(self, step: str | int) -> _Difference:
+        return self._replace(path=(step, *self.path))
+
+
+_UNDECIDED = _Difference(
+    "the schemas differ, and are too intricate to decide with what effect", effect="undecided"
+)
+
+
+class _Comparison:
+    """What `source` allows and `target` does not."""
+
+    def __init__(self, source: Forms, target: Forms, *, source_is_old: bool) -> None:
+        self._source, self._target, self._source_is_old = source, target, source_is_old
+        self._known: dict[object, tuple[object, list[_Difference] | None]] = {}
+        self._assumed: set[object] = set()
+        self._lossy: set[object] = set()
+
+    def run(self) -> list[_Difference]:
+        # A recursive schema is first assumed to lose nothing further down. Where that proves
+        # wrong, results that relied on it may be too, so the comparison starts again.
+        while True:
+            self._known.clear()
+            found = self._at((self._source.document.root,), (self._target.document.root,))
+            lossy = {key for key in self._assumed & self._known.keys() if self._has_loss(key)}
+            if lossy <= self._lossy:
+                own = [one for one in found if one.effect != "echo"]
+                return own if _losses(own) else found
+            self._lossy |= lossy
+
+    def _has_loss(self, key: object) -> bool:
+        return bool(_losses(self._known[key][1] or []))
+
+    def _at(self, source: Place, target: Place) -> list[_Difference]:
+        source = place_of(map(self._source.document.followed, source))
+        target = place_of(map(self._target.document.followed, target))
+        key = identity(source), identity(target)
+        if target and key not in self._known:
+            self._known[key] = (source, target), None
+            found = list(dict.fromkeys(self._between_places(source, target)))
+            # Shared definitions can lie on millions of paths.
+            found.sort(key=lambda one: one.effect == "none")
+            self._known[key] = (source, target), found[:_MOST_DIFFERENCES]
+        if target and self._known[key][1] is None:
+            self._assumed.add(key)
+            return [_Difference("it has changed", effect="echo")] if key in self._lossy else []
+        return (self._known[key][1] or []) if target else []
+
+    def _between_places(self, source: Place, target: Place) -> Iterator[_Difference]:
+        if self._are_same({"allOf": list(source)}, {"allOf": list(target)}):
+            return
+        forms, others = self._source.at(source), self._target.at(target)
+        retyped = _Difference(self._was_and_is("it", _describe(forms), _describe(others)))
+        is_anything = not any(one is False or one.keys() & VALUE_TYPES for one in source)
+        if is_anything and {other.kind for other in others} != set(TYPES):
+            yield retyped  # The details of what took the place of anything would be noise.
+            return
+        for form in forms:
+            alike = [other for other in others if other.kind == form.kind]
+            if not alike or (form.values is None and all(o.values is not None for o in alike)):
+                yield retyped
+            elif form.values is not None:
+                yield from self._between_values(form, alike)
+            elif len(alike) == 1 and sum(one.kind == form.kind for one in forms) == 1:
+                yield from self._between_forms(form, alike[0])
+            else:
+                for member in self._by_tag(form):
+                    yield from self._between_members(member, alike)
+
+    def _between_values(self, form: Form, others: list[Form]) -> Iterator[_Difference]:
+        lost = []
+        for value in form.values or ():
+            doubts = [
+                [*self._opaque_differences(form, other), *self._named_rules(form, other, "format")]
+                for other in others
+                if other.admits(value)
+            ]
+            yield from min(doubts, key=len, default=[])
+            lost += [] if doubts else [value]
+        if lost:
+            yield _Difference(f"{joined(lost)} {'is' if len(lost) == 1 else 'are'} {self._allowed}")
+
+    def _by_tag(self, form: Form) -> list[Form]:
+        """Split a member with several tags, since each may now have a member of its own."""
+        tags = self._source.tags(form)
+        name = min(tags, key=lambda name: len(tags[name]), default=None)
+        if name is None or len(tags[name]) == 1:
+            return [form]
+        narrowing = [{"properties": {name: {"const": value}}} for value in tags[name]]
+        return [Form(form.kind, (*form.parts, part), form.overlapping) for part in narrowing]
+
+    def _between_members(self, form: Form, others: list[Form]) -> Iterator[_Difference]:
+        tags = self._source.tags(form)
+        labels = [f"{short(name)} is {joined(of)}" for name, of in tags.items() if len(of) == 1]
+        outcomes = [
+            list(self._between_forms(form, other))
+            for other in others
+            if other.values is None and not tags_differ(tags, self._target.tags(other))
+        ]
+        if not outcomes:
+            which = f"whose {' and '.join(labels)}" if labels else "of one form"
+            yield _Difference(f"an object {which} is {self._allowed}")
+        closest = min(outcomes, key=lambda found: (_losses(found), len(found)), default=[])
+        yield from (one._replace(members=(*labels[:1], *one.members)) for one in closest)
+
+    def _between_forms(self, form: Form, other: Form) -> Iterator[_Difference]:
+        yield from self._opaque_differences(form, other)
+        if form.kind == "number":
+            yield from self._between_numbers(form, other)
+            return
+        for end, word, sign in (("min", "least", 1), ("max", "greatest", -1)):
+            own = max(form.size(end), len(form.required) * (end == "min" and form.kind == "object"))
+            if sign * own < sign * other.size(end):
+                sizes = _number(form.size(end)), _number(other.size(end))
+                yield _Difference(self._was_and_is(f"the {word} {_UNITS[form.kind]}", *sizes))
+        if form.kind == "string":
+            yield from self._named_rules(form, other, "pattern")
+            yield from self._named_rules(form, other, "format")
+        elif form.kind == "array":
+            yield from self._between_arrays(form, other)
+        else:
+            yield from self._between_objects(form, other)
+
+    def _between_numbers(self, form: Form, other: Form) -> Iterator[_Difference]:
+        if other.step and (not form.step or form.step % other.step):
+            yield _Difference(self._was_and_is("it", _describe([form]), _describe([other])))
+        for keyword, sign in (("minimum", 1), ("maximum", -1)):
+            bounds = form.bound(keyword), other.bound(keyword)
+            if bounds[0] < bounds[1]:
+                texts = (_number(sign * at) + " (exclusive)" * is_open for at, is_open in bounds)
+                yield _Difference(self._was_and_is(f"the {keyword}", *texts))
+
+    def _between_arrays(self, form: Form, other: Form) -> Iterator[_Difference]:
+        is_unique = any(form.all_of("uniqueItems")) or form.size("max") <= 1
+        if any(other.all_of("uniqueItems")) and not is_unique:
+            yield _Difference(f"an item that occurs twice is {self._allowed}")
+        positional = max(form.positional_items, other.positional_items)
+        for position in range(positional + 1):
+            if position < min(form.size("max"), other.size("max")):
+                found = self._at(form.item(position), other.item(position))
+                yield from (
+                    one.under(position if position < positional else _ANY_STEP) for one in found
+                )
+
+    def _between_objects(self, form: Form, other: Form) -> Iterator[_Difference]:
+        now = "now" if self._source_is_old else "no longer"
+        for code in other.enforced:
+            if code not in form.enforced:
+                yield _Difference(f"the warning {code} is {now} an error")
+        undeclared = dict(self._undeclared(form, other))
+        for name in other.required:
+            if name not in form.required and name not in undeclared:
+                yield _Difference(f"it is {now} required", (name,))
+        yield from undeclared.values()
+        declared = dict.fromkeys(form.keys_of("properties"))
+        may_gain_fields = self._source_is_old and self._source.document.is_self_contained
+        for name in declared | dict.fromkeys(other.keys_of("properties")):
+            if name in undeclared:
+                continue
+            source, target = form.field(name), other.field(name)
+            is_known = name in declared or name in form.required or not form.is_open_to(name)
+            was_unknown = may_gain_fields and not is_known
+            if not was_unknown or not self._target.at(target):
+                yield from (one.under(name) for one in self._at(source, target))
+            elif name not in other.required:
+                yield _Difference(_NEW_FIELD, (name,), "none")
+        yield from (one.under(_ANY_STEP) for one in self._between_other_fields(form, other))
+        keys = (place_of([_TEXT, *one.all_of("propertyNames")]) for one in (form, other))
+        for one in self._at(*keys):
+            yield one._replace(message=f"as a key, {one.message}").under(_ANY_STEP)
+
+    def _undeclared(self, form: Form, other: Form) -> Iterator[tuple[str | None, _Difference]]:
+        """Yield the keys that only one side of a `Session` takes without a warning."""
+        sides = (self._source, form), (self._target, other)
+        (before, old), (after, new) = sides if self._source_is_old else sides[::-1]
+        had, has = (dict.fromkeys(one.keys_of("properties")) for one in (old, new))
+        if not self._source_is_old and before.enforces(before.warning_for_unknown(old)):
+            for name in (name for name in has if name not in had):
+                message = "it is now allowed" if name in new.required else _NEW_FIELD
+                yield name, _Difference(message, (name,))
+            if _keeps_unknown(after, new):
+                yield None, _Difference("an unknown field is now allowed", (_ANY_STEP,))
+        if not (warning := after.warning_for_unknown(new)):
+            return
+        is_error = after.enforces(warning)
+        result = f"the error {warning}" if is_error else f"the warning {warning}, {FAILS_STRICT}"
+        for name in (name for name in had if name not in has):
+            # As an error it refuses old data. Else old readers may miss it, or meet any value.
+            is_loss = is_error == self._source_is_old or name in other.required
+            message = f"it is no longer declared, so old data may get {result}"
+            yield name, _Difference(message, (name,), "loss" if is_loss else "none")
+        if self._source_is_old and _keeps_unknown(before, old):
+            message = f"other fields are no longer kept, so old data may get {result}"
+            yield None, _Difference(message, (_ANY_STEP,), "loss" if is_error else "none")
+
+    def _between_other_fields(self, form: Form, other: Form) -> Iterator[_Difference]:
+        source, target = (place_of(one.all_of("additionalProperties")) for one in (form, other))
+        if not source and target and not self._target.at(target):
+            yield _Difference(f"an unknown field is {self._allowed}")
+        else:
+            yield from self._at(source, target)
+        patterns = form.keys_of("patternProperties") + other.keys_of("patternProperties")
+        for pattern in dict.fromkeys(patterns):
+            # What surely holds for a key that matches, against what may.
+            surely = (_for_pattern(p, pattern, "patternProperties" in p) for p in form.parts)
+            maybe = (_for_pattern(part, pattern, False) for part in other.parts)
+            yield from self._at(place_of(surely), place_of(maybe))
+
+    def _named_rules(self, form: Form, other: Form, keyword: str) -> Iterator[_Difference]:
+        own, others = form.all_of(keyword), other.all_of(keyword)
+        if form.kind == "string" and not set(own) >= set(others):
+            yield _Difference(self._was_and_is(f"the {keyword}", listed(own), listed(others)))
+
+    def _opaque_differences(self, form: Form, other: Form) -> Iterator[_Difference]:
+        own = list(form.opaque_rules(self._source.document))
+        for keyword, rule in other.opaque_rules(self._target.document):
+            if not any(self._are_same(mine, rule) for _, mine in own):
+                message = f"a rule in {keyword!r} has changed, and its effect can't be decided"
+                yield _Difference(message, effect="undecided")
+
+    def _are_same(self, source: Any, target: Any) -> bool:
+        return are_same(source, self._source.document, target, self._target.document)
+
+    def _was_and_is(self, subject: str, source: str, target: str) -> str:
+        old, new = (source, target) if self._source_is_old else (target, source)
+        return f"{subject} was {old}, and is now {new}"
+
+    @property
+    def _allowed(self) -> str:
+        return "no longer allowed" if self._source_is_old else "now allowed"
+
+
+def _keeps_unknown(forms: Forms, form: Form) -> bool:
+    return not forms.warning_for_unknown(form) and False not in form.all_of("additionalProperties")
+
+
+def _for_pattern(part: dict[str, Any], pattern: str, may_match_others: bool) -> Any:
+    otherwise = may_match_others or part.get("additionalProperties", True)
+    return part.get("patternProperties", {}).get(pattern, otherwise)
+
+
+def _losses(differences: list[_Difference]) -> int:
+    return sum(one.effect != "none" for one in differences)
+
+
+def _describe(forms: list[Form]) -> str:
+    if {form.kind for form in forms} == set(TYPES):
+        return "anything"
+    return " or ".join(dict.fromkeys(map(_describe_form, forms))) or "not allowed"
+
+
+def _describe_form(form: Form) -> str:
+    if form.values is not None:
+        return joined(form.values, "or")
+    if form.step:
+        return "a whole number" if form.step == 1 else f"a multiple of {_number(form.step)}"
+    return NOUNS[form.kind]
+
+
+def _number(number: Any) -> str:
+    return "none" if abs(number) == float("inf") else str(plain_number(number))

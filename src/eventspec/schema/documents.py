@@ -1,6 +1,7 @@
-"""Reading a JSON Schema that a user gives.
+"""A JSON Schema that a user gives, as a whole.
 
-A schema as a whole: whether it is well formed, and where its references lead.
+`load_schema` reads it from a file or a dict. A `Document` knows whether it is well formed, and
+where its references lead.
 """
 
 import math
@@ -33,6 +34,8 @@ DRAFTS = (
     "http://json-schema.org/draft-04/schema#",
 )
 _ANY_DRAFT = "http://json-schema.org/schema#"
+
+TYPES = ("object", "array", "string", "number", "boolean", "null")
 
 
 def load_schema(source: SchemaSource) -> Schema:
@@ -104,9 +107,6 @@ def _read(path: Location, log: FaultLog) -> Any:
         add_lines(data, repeats)
         raise FaultError(*repeats.kept)
     return parsed.value
-
-
-TYPES = ("object", "array", "string", "number", "boolean", "null")
 
 
 class Document:

@@ -68,7 +68,7 @@ class Form:
             lists.append([plain_number(count * self.step) for count in counts])
         if not lists:
             return None
-        first, *others = ([v for v in one if kind_of(v) == self.kind] for one in lists)
+        first, *others = ([v for v in one if _kind_of(v) == self.kind] for one in lists)
         shared = set(first).intersection(*others)
         return [value for value in first if value in shared and self._is_within(value)]
 
@@ -81,7 +81,7 @@ class Form:
 
     def _is_within(self, scalar: Any) -> bool:
         if self.kind == "string":
-            is_matched = all(matches(pattern, scalar) for pattern in self.all_of("pattern"))
+            is_matched = all(_matches(pattern, scalar) for pattern in self.all_of("pattern"))
             return is_matched and self.size("min") <= len(scalar) <= self.size("max")
         if self.kind != "number":
             return True
@@ -133,7 +133,7 @@ class Form:
     def field(self, name: str) -> Place:
         found = []
         for part in self.parts:
-            own = [s for p, s in part.get("patternProperties", {}).items() if matches(p, name)]
+            own = [s for p, s in part.get("patternProperties", {}).items() if _matches(p, name)]
             own += [part["properties"][name]] if name in part.get("properties", ()) else []
             found += own or [part.get("additionalProperties", True)]
         return place_of(found)
@@ -267,8 +267,8 @@ def _allows_kind(schema: Schema, kind: str) -> bool:
     types = _listed(schema.get("type", kind))
     return (
         (kind in types or (kind == "number" and "integer" in types))
-        and ("const" not in schema or kind_of(schema["const"]) == kind)
-        and ("enum" not in schema or kind in map(kind_of, schema["enum"]))
+        and ("const" not in schema or _kind_of(schema["const"]) == kind)
+        and ("enum" not in schema or kind in map(_kind_of, schema["enum"]))
     )
 
 
@@ -286,11 +286,11 @@ def identity(place: Place) -> tuple[int, ...]:
     return tuple(map(id, place))
 
 
-def kind_of(value: object) -> str:
+def _kind_of(value: object) -> str:
     return "null" if value is None else _KINDS.get(type(value), "object")
 
 
-def matches(pattern: str, text: str) -> bool:
+def _matches(pattern: str, text: str) -> bool:
     try:
         return bool(re.search(pattern, text))
     except re.error:  # Python lacks some of JavaScript's syntax.

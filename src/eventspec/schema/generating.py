@@ -1,10 +1,10 @@
 """A model's JSON Schema, corrected where pydantic's own disagrees with the model.
 
-The aim is that a schema takes all that its model writes, and nothing that the model refuses.
+The aim is that a schema takes all that its model writes, and nothing that the model refuses. The
+keys of a mapping, for one, are text in JSON whatever their type is in Python.
 
-The keys of a mapping, which are text in JSON whatever their type is in Python.
-
-Our schemas of pprox and stimtrial, which stand for the official ones that labs refer to.
+The schemas of pprox and stimtrial that are made here are also the built-in ones, which stand for
+the official ones that labs refer to.
 """
 
 import enum
@@ -42,6 +42,9 @@ _BOUNDS = {
 }
 _MOST_FLAGS_LISTED = 8
 
+_NUMBER_TEXT = r"^[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?$"
+_MOST_KEYS_LISTED = 256
+
 
 def json_schema(model: Any, *, discriminators: bool = False) -> dict[str, Any]:
     """Return a self-contained JSON Schema (draft 2020-12) of a model's documents.
@@ -68,7 +71,7 @@ def json_schema(model: Any, *, discriminators: bool = False) -> dict[str, Any]:
         if isinstance(part.get("required"), list):  # Several fields may be read from within one.
             part["required"] = list(dict.fromkeys(part["required"]))
         if _KEY in part:
-            key = key_schema(part.pop(_KEY), schema)
+            key = _key_schema(part.pop(_KEY), schema)
             part.update({"propertyNames": key} if key else {})
         if _TAG_NAMES in part:
             _settle_tag(part, schema, discriminators)
@@ -131,7 +134,7 @@ class _Generator(GenerateJsonSchema):
         either = super().decimal_schema(schema)
         for form in either.get("anyOf", ()):
             if form["type"] == "string" and not schema.get("allow_inf_nan"):
-                form.setdefault("pattern", NUMBER_TEXT)
+                form.setdefault("pattern", _NUMBER_TEXT)
         return either
 
     def model_fields_schema(self, schema: Any) -> Schema:
@@ -215,18 +218,14 @@ def _named_member(union: Schema, member: Schema, name: str, root: Schema) -> str
     return f"#/$defs/{name}"
 
 
-NUMBER_TEXT = r"^[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?$"
-_MOST_KEYS_LISTED = 256
-
-
-def key_schema(key: Schema, root: Schema) -> Schema:
+def _key_schema(key: Schema, root: Schema) -> Schema:
     """Return the `propertyNames` for keys of the type that `key` describes, or {} for any."""
     if "$ref" in key:
         target = at_pointer(root, key["$ref"])
-        return key if target.get("type") == "string" else key_schema(target, root)
+        return key if target.get("type") == "string" else _key_schema(target, root)
     if "anyOf" in key:
         # None is written as "None", but can't be read back.
-        members = [key_schema(one, root) for one in key["anyOf"] if one.get("type") != "null"]
+        members = [_key_schema(one, root) for one in key["anyOf"] if one.get("type") != "null"]
         return {} if {} in members else members[0] if len(members) == 1 else {"anyOf": members}
     if key.get("type") == "string":
         return {name: setting for name, setting in key.items() if name not in ("type", "title")}
@@ -236,7 +235,7 @@ def key_schema(key: Schema, root: Schema) -> Schema:
         return {"enum": ["false", "true"]}
     if key.get("type") == "integer":
         return _integer_keys(key)
-    return {"pattern": f"{NUMBER_TEXT}|^(-?inf|nan)$"} if key.get("type") == "number" else {}
+    return {"pattern": f"{_NUMBER_TEXT}|^(-?inf|nan)$"} if key.get("type") == "number" else {}
 
 
 def _as_key(value: Any) -> str:

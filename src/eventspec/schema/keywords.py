@@ -1,6 +1,7 @@
-"""The keywords of JSON Schema: which hold schemas, and what the others must be.
+"""The vocabulary of JSON Schema.
 
-JSON's types and values, as messages about schemas name them.
+It says which keywords hold schemas, what the values of the others must be, and how messages about
+schemas name JSON's types and values.
 """
 
 import json
@@ -12,7 +13,7 @@ from eventspec._core.findings.faults import Steps
 from eventspec._core.findings.messages import short
 from eventspec._core.models.schemas import Schema
 
-DEFINITIONS = ("$defs", "definitions")
+_DEFINITIONS = ("$defs", "definitions")
 HOLD_NAMED_SCHEMAS = {"properties", "patternProperties", "dependentSchemas", "dependencies"}
 HOLD_LISTED_SCHEMAS = {"allOf", "anyOf", "oneOf", "prefixItems"}
 HOLD_A_SCHEMA = {
@@ -20,14 +21,14 @@ HOLD_A_SCHEMA = {
     *("items", "additionalItems", "contains", "unevaluatedItems"),
     *("not", "if", "then", "else"),
 }
-SIZES = {
+_SIZES = {
     f"{end}{of}" for end in ("min", "max") for of in ("Length", "Items", "Properties", "Contains")
 }
 VALUE_TYPES: dict[str, tuple[type, ...]] = {
     **dict.fromkeys(HOLD_NAMED_SCHEMAS | {"dependentRequired"}, (dict,)),
     **dict.fromkeys(HOLD_LISTED_SCHEMAS | {"enum", "required"}, (list,)),
     **dict.fromkeys(HOLD_A_SCHEMA, (dict, bool)),
-    **dict.fromkeys(SIZES | {"minimum", "maximum", "multipleOf"}, (int, float)),
+    **dict.fromkeys(_SIZES | {"minimum", "maximum", "multipleOf"}, (int, float)),
     **dict.fromkeys(["exclusiveMinimum", "exclusiveMaximum"], (int, float, bool)),
     **dict.fromkeys(["$ref", "$dynamicRef", "$recursiveRef", "pattern", "format"], (str,)),
     "items": (dict, bool, list),
@@ -37,6 +38,18 @@ VALUE_TYPES: dict[str, tuple[type, ...]] = {
 }
 """Every keyword that bears on what is valid. Any other is an annotation."""
 
+FAILS_STRICT = "which fails a strict validation"
+
+NOUNS = {
+    "object": "an object",
+    "array": "an array",
+    "string": "text",
+    "number": "a number",
+    "integer": "a whole number",
+    "boolean": "true or false",
+    "null": "null",
+}
+
 
 def walk(schema: Any, path: Steps = ()) -> Iterator[tuple[Steps, Schema]]:
     """Yield a schema and each one within it, with its place. References are not followed."""
@@ -44,7 +57,7 @@ def walk(schema: Any, path: Steps = ()) -> Iterator[tuple[Steps, Schema]]:
         return
     yield path, schema
     for keyword, value in list(schema.items()):
-        if keyword in (*HOLD_NAMED_SCHEMAS, *DEFINITIONS) and isinstance(value, dict):
+        if keyword in (*HOLD_NAMED_SCHEMAS, *_DEFINITIONS) and isinstance(value, dict):
             for name, member in list(value.items()):
                 yield from walk(member, (*path, keyword, name))
         elif keyword in (*HOLD_LISTED_SCHEMAS, "items") and isinstance(value, list):
@@ -64,19 +77,6 @@ def at_pointer(root: Schema, reference: str) -> Any:
         except (LookupError, TypeError, ValueError):
             return None
     return found
-
-
-FAILS_STRICT = "which fails a strict validation"
-
-NOUNS = {
-    "object": "an object",
-    "array": "an array",
-    "string": "text",
-    "number": "a number",
-    "integer": "a whole number",
-    "boolean": "true or false",
-    "null": "null",
-}
 
 
 def spelt(value: Any) -> str:

@@ -1,6 +1,7 @@
 """A lab's schemas as validators, whose references lead only to each other and to our own.
 
-jsonschema's errors as faults: one for each thing wrong, at its own place, in few words.
+The validators are jsonschema's. Their errors become faults: one for each thing wrong, at its own
+place, in few words.
 """
 
 import math
@@ -32,7 +33,7 @@ from eventspec.schema.documents import DRAFTS, draft_of, id_of, unusable
 from eventspec.schema.generating import builtin_schemas
 from eventspec.schema.keywords import NOUNS, joined, spelt, walk
 
-MOST_VIOLATIONS = 10_000
+_MOST_VIOLATIONS = 10_000
 """Of one document. Counting a million would take a minute, and tell nobody anything."""
 
 _VALIDATORS: dict[str, Any] = {
@@ -40,6 +41,25 @@ _VALIDATORS: dict[str, Any] = {
 }
 _BOUNDS = {"minimum", "maximum", "exclusiveMinimum", "exclusiveMaximum"}
 _ANNOTATIONS = {"title", "description", "$comment", "examples", "default"}
+
+_REQUIREMENTS = {
+    "const": "be {}",
+    "minimum": "be at least {}",
+    "maximum": "be at most {}",
+    "exclusiveMinimum": "be above {}",
+    "exclusiveMaximum": "be below {}",
+    "multipleOf": "be a multiple of {}",
+    "pattern": "match the pattern {}",
+    "format": "be a valid {}",
+    "not": "not fit {}",
+    "contains": "have an item that fits {}",
+}
+_SIZES = {
+    f"{end}{keyword}": (bound, noun)
+    for end, bound in (("min", "at least"), ("max", "at most"))
+    for keyword, noun in (("Items", "item"), ("Length", "character"), ("Properties", "field"))
+}
+_LONGEST_MESSAGE = 200
 
 
 @dataclass(frozen=True)
@@ -53,15 +73,15 @@ class LabSchema:
         faulted = {_field_of(fault.path) for fault in log.kept if is_error(fault, log)}
         errors = self.validator.iter_errors(document)
         try:
-            for error in islice(closest_errors(errors), MOST_VIOLATIONS):
+            for error in islice(_closest_errors(errors), _MOST_VIOLATIONS):
                 is_ours = id(error.schema) in _our_subschemas()
-                for fault in faults_of(error, self.name):
+                for fault in _faults_of(error, self.name):
                     if not is_ours or _field_of(fault.path) not in faulted:
                         yield fault
             if next(errors, None):
                 log.notes.append(
                     f"Checking a document against {self.name} stopped at "
-                    f"{MOST_VIOLATIONS:,} violations."
+                    f"{_MOST_VIOLATIONS:,} violations."
                 )
         except RecursionError:
             message = f"{self.name} refers to itself without end, or the data is nested too deeply"
@@ -99,8 +119,8 @@ def _check_form(name: str, schema: Schema) -> None:
     kind = _VALIDATORS[schema["$schema"]]
     meta = kind(kind.META_SCHEMA, format_checker=jsonschema.FormatChecker(["regex"]))
     try:
-        for error in closest_errors(meta.iter_errors(schema)):
-            for fault in faults_of(error, "JSON Schema"):
+        for error in _closest_errors(meta.iter_errors(schema)):
+            for fault in _faults_of(error, "JSON Schema"):
                 raise unusable(name, f"{pointer(fault.path)}: {fault.message}")
     except RecursionError:
         raise unusable(name, "it is nested too deeply") from None
@@ -239,27 +259,7 @@ def _multiple_of(validator: Any, step: Any, value: Any, schema: Schema) -> Any:
             yield jsonschema.ValidationError(f"it is not a multiple of {step}")
 
 
-_REQUIREMENTS = {
-    "const": "be {}",
-    "minimum": "be at least {}",
-    "maximum": "be at most {}",
-    "exclusiveMinimum": "be above {}",
-    "exclusiveMaximum": "be below {}",
-    "multipleOf": "be a multiple of {}",
-    "pattern": "match the pattern {}",
-    "format": "be a valid {}",
-    "not": "not fit {}",
-    "contains": "have an item that fits {}",
-}
-_SIZES = {
-    f"{end}{keyword}": (bound, noun)
-    for end, bound in (("min", "at least"), ("max", "at most"))
-    for keyword, noun in (("Items", "item"), ("Length", "character"), ("Properties", "field"))
-}
-_LONGEST_MESSAGE = 200
-
-
-def closest_errors(errors: Iterable[ValidationError]) -> Iterator[ValidationError]:
+def _closest_errors(errors: Iterable[ValidationError]) -> Iterator[ValidationError]:
     """Yield errors, and for a union those of the one member that was evidently meant."""
     for error in errors:
         members: dict[object, list[ValidationError]] = defaultdict(list)
@@ -269,7 +269,7 @@ def closest_errors(errors: Iterable[ValidationError]) -> Iterator[ValidationErro
         meant = [found for found in members.values() if not any(map(_is_other_type, found))]
         if len(meant) > 1:
             meant = [found for found in meant if not any(map(_is_other_tag, found))]
-        yield from closest_errors(meant[0]) if len(meant) == 1 else [error]
+        yield from _closest_errors(meant[0]) if len(meant) == 1 else [error]
 
 
 def _is_other_type(error: ValidationError) -> bool:
@@ -284,7 +284,7 @@ def _keyword(error: ValidationError) -> Any:
     return error.validator
 
 
-def faults_of(error: Any, schema_name: str) -> Iterator[Fault]:
+def _faults_of(error: Any, schema_name: str) -> Iterator[Fault]:
     """Yield an error's faults. A missing or unwanted field is reported at its own path."""
     path, value = tuple(error.absolute_path), error.instance
 

@@ -5,11 +5,11 @@
 
 # ruff: noqa: E402
 
-from eventspec._core.lazy import import_extra as _import_extra
+from eventspec._core.lazy import import_extra
 
-_import_extra("hypothesis", "testing")
+import_extra("hypothesis", "testing")
 
-from eventspec.strategies import for_checks  # noqa: F401  It lets a payload hold our models.
+from eventspec.strategies import from_type  # noqa: F401  It lets a payload hold our models.
 from eventspec.strategies.invalid import Violation, violations
 from eventspec.strategies.logs import software_event_logs, software_events
 from eventspec.strategies.processes import pprocs, pprox_collections, stimtrial_collections

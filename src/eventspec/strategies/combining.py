@@ -1,6 +1,8 @@
 """Ways to put strategies together that keep them quick to draw, and short to print.
 
-What happens when a user's validator refuses generated input.
+A user's validator may refuse what was drawn, which can't be foreseen. That is a `Refusal`, and it
+discards the example. If nothing but refusals come, the run ends with an error that names the
+validator, and says where to pass a strategy of one's own.
 """
 
 from __future__ import annotations
@@ -22,6 +24,11 @@ T = TypeVar("T")
 Strategy: TypeAlias = st.SearchStrategy[Any]
 
 _BOOLEANS = st.booleans()
+
+_PATIENCE = 25
+"""Examples in a row. At 50, Hypothesis gives up by itself, with a message that names nothing."""
+_NONCES = st.integers(0, 255)
+_LIBRARIES = ("eventspec", "pydantic", "pydantic_core")
 
 
 class _Recipe:
@@ -70,12 +77,6 @@ def copied(value: Any) -> Any:
     if type(value) is dict:
         return {key: copied(item) for key, item in value.items()}
     return [copied(item) for item in value] if type(value) is list else value
-
-
-_PATIENCE = 25
-"""Examples in a row. At 50, Hypothesis gives up by itself, with a message that names nothing."""
-_NONCES = st.integers(0, 255)
-_LIBRARIES = ("eventspec", "pydantic", "pydantic_core")
 
 
 class NothingToDraw(InvalidArgument, FailedHealthCheck):

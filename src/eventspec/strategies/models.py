@@ -20,6 +20,7 @@ from eventspec._core.models.inspecting import (
 )
 from eventspec._core.models.plain import to_plain
 from eventspec.strategies import scalars
+from eventspec.strategies.clocks import check_times
 from eventspec.strategies.combining import (
     Refusal,
     Strategy,
@@ -30,7 +31,6 @@ from eventspec.strategies.combining import (
 )
 from eventspec.strategies.scalars import float_bounds
 from eventspec.strategies.schema_nodes import Node, list_adapter, node_of
-from eventspec.strategies.seconds import check_times
 from eventspec.strategies.types import inputs_for, part_for
 
 _WARNINGS = frozenset(code for code, rule in RULES.items() if rule.kind == "warning")

@@ -1,8 +1,7 @@
-"""Marks, drawn an event at a time, so that an event and its marks shrink away together.
+"""Strategies for point processes and their collections.
 
-Single point processes, for themselves or for a collection.
-
-Strategies for point processes and their collections.
+One class draws the point processes of a model, be they for themselves or for a collection. Marks
+are drawn an event at a time, so that an event and its marks shrink away together.
 """
 
 from __future__ import annotations
@@ -17,7 +16,7 @@ from hypothesis.errors import InvalidArgument
 from eventspec._core.models.inspecting import annotation_of, item_type, models_in
 from eventspec.pprox import Pproc, Pprox, Pulse, StimTrial, StimTrialPprox, Stimulus
 from eventspec.strategies import models, scalars
-from eventspec.strategies import seconds as _seconds
+from eventspec.strategies.clocks import any_seconds, seconds_clocks
 from eventspec.strategies.combining import Refusal, Strategy, composed, dicts, merged, optional
 from eventspec.strategies.lengths import (
     LANDMARKS,
@@ -29,166 +28,17 @@ from eventspec.strategies.lengths import (
     repeated,
     wanted_count,
 )
-from eventspec.strategies.models import is_changed, is_type, values_for
 from eventspec.strategies.schema_nodes import Node, node_of
 from eventspec.strategies.types import inputs_at
 
-
-class Marks(NamedTuple):
-    """The marks of one point process: how to draw those of an event, and for how many."""
-
-    rows: Strategy
-    sizes: Sizes = Sizes()
-
-
-_ARGUMENT = "for its values in `marks={...}`"
-_NO_MARKS = Marks(st.none())
-_KINDS = (scalars.integers, scalars.numbers, scalars.texts, st.booleans(), scalars.json_values)
-
-
-def marks_for(marks: Any, model: type[Pproc[Any]]) -> st.SearchStrategy[Marks]:
-    if marks is not None and not is_type(marks):
-        return st.just(Marks(values_for(marks, "marks")))
-    if marks is None and not is_changed(model, Pproc, "marks"):
-        columns = st.lists(st.tuples(scalars.keys, st.sampled_from(_KINDS)), min_size=1, max_size=2)
-        return st.just(_NO_MARKS) | columns.map(lambda pairs: Marks(dicts(dict(pairs))))
-    node = node_of(annotation_of(model, "marks") if marks is None else marks)
-    return st.one_of([_of_type(choice) for choice in node.choices()])
-
-
-def as_columns(rows: list[Any], size: int) -> dict[str, list[Any]] | None:
-    """Return the marks of `size` events. With no events, a spare row gives the names."""
-    for row in rows:
-        if row is not None and not isinstance(row, dict):
-            raise InvalidArgument(f"marks must give a dict for each event, but it gave {row!r}")
-    names = dict.fromkeys(name for row in rows for name in row or ())
-    return {name: [(row or {}).get(name) for row in rows[:size]] for name in names} or None
-
-
-def _of_type(node: Node) -> st.SearchStrategy[Marks]:
-    if node.kind == "none":
-        return st.just(_NO_MARKS)
-    if node.kind in ("dict", "any"):
-        arrays = _arrays(node.at(node.schema.get("values_schema")), "each mark")
-        keys = node.at(node.schema.get("keys_schema"))
-        names = scalars.keys if keys.kind == "any" else inputs_at(keys, "a mark's name", _ARGUMENT)
-        least = max(node.sizes.least, 1)
-        most = int(min(node.sizes.most, least + 1))
-        return st.dictionaries(names, arrays, min_size=least, max_size=most).map(_joined)
-    if "fields" not in node.schema:
-        raise InvalidArgument("the type of marks must be a model, TypedDict or dict of lists")
-    columns, optional = {}, []
-    for _, (name, *_), part, is_required in node.members():
-        columns[name] = _arrays(part, f"the mark {name!r}")
-        # Unless it is None, the default of a mark would have the wrong length.
-        may_be_none = any(choice.kind == "none" for choice in part.choices())
-        if not is_required and (may_be_none or node.kind == "typed-dict"):
-            optional.append(name)
-    if len(optional) == len(columns):
-        del optional[:1]
-
-    def marks(draw: st.DrawFn) -> Marks:
-        names = [name for name in columns if name not in optional or draw(st.booleans())]
-        return _joined({name: draw(columns[name]) for name in names})
-
-    return composed("marks", marks)
-
-
-def _arrays(node: Node, subject: str) -> st.SearchStrategy[Marks]:
-    found = [
-        Marks(inputs_at(choice.items(), subject, _ARGUMENT), choice.sizes)
-        for choice in node.choices()
-        if choice.kind in ("list", "tuple", "any")
-    ]
-    if not found:
-        raise InvalidArgument(f"{subject} must be a list, with one value for each event")
-    return st.sampled_from(found)
-
-
-def _joined(columns: dict[Any, Marks]) -> Marks:
-    sizes = reduce(Sizes.within, (column.sizes for column in columns.values()), Sizes())
-    return Marks(dicts({name: column.rows for name, column in columns.items()}), sizes)
-
-
-class Trials:
-    """The point processes of one model."""
-
-    def __init__(
-        self,
-        model: type[Pproc[Any]],
-        sizes: Sizes,
-        times: tuple[float | None, float | None],
-        marks: Any,
-        metadata: Any,
-        avoided: frozenset[str],
-        metadata_name: str = "metadata",
-    ) -> None:
-        self._model = model
-        self._avoided = avoided | model.__enforced__
-        events = models.field_node(model, "events")
-        self._sizes = sizes.within(events.sizes)
-        bounds = models.time_bounds(events.items(), *times)
-        self._clocks = _seconds.clocks(*bounds)
-        self._marks = marks_for(marks, model)
-        self._is_stimtrial = issubclass(model, StimTrial)
-        fields: dict[str, Strategy] = {"offset": optional(_seconds.seconds())}
-        if self._is_stimtrial:
-            seconds = _seconds.seconds(*bounds)
-            fields["interval"] = st.tuples(seconds, seconds).map(sorted)
-            fields["stimulus"] = named_intervals(Stimulus, seconds)
-            fields["aux"] = optional(st.lists(named_intervals(Pulse, seconds), max_size=2))
-        base = StimTrial if self._is_stimtrial else Pproc
-        self._fields = merged(
-            dicts(fields),
-            models.own_fields(model, base, {"events", "marks"}, metadata, metadata_name),
-            models.metadata_for(metadata, model, metadata_name),
-        )
-        self._accepted = models.accepted(model, self._document)
-
-    def instances(self) -> Strategy:
-        return composed(self._model.__name__, lambda draw: self.draw(draw, None).instance)
-
-    def draw(self, draw: st.DrawFn, wanted: int | None) -> models.Drawn:
-        """Return a trial with `wanted` events, or a short one; None leaves that to be drawn."""
-        return self._accepted(draw, wanted)
-
-    def _document(self, draw: st.DrawFn, wanted: int | None) -> dict[str, Any]:
-        marks = draw(self._marks)
-        sizes = self._sizes.within(marks.sizes)
-        if sizes.least > sizes.most:
-            raise InvalidArgument(
-                f"a point process needs {sizes.least} events, but may have {sizes.most}"
-            )
-        count, clock = long_count(draw, sizes, wanted), draw(self._clocks)
-        is_sorted = "events-order" in self._avoided or not draw(scalars.rarely)
-        rows = draw_rows(draw, lambda draw: (clock.time(draw), draw(marks.rows)), sizes, count)
-        if count:
-            times = clock.series(draw, count)
-            values = repeated([row for _, row in rows], count)
-            rows = list(zip(times if is_sorted else interleaved(times), values, strict=True))
-        if is_sorted:
-            rows.sort(key=itemgetter(0))
-        events = [time for time, _ in rows]
-        columns = as_columns([row for _, row in rows] or [draw(marks.rows)], len(rows))
-        document: dict[str, Any] = {"events": events, "marks": columns} | draw(self._fields)
-        if self._is_stimtrial:
-            is_loose = "outside-interval" not in self._avoided and draw(scalars.rarely)
-            starts = [pulse.interval[0] for pulse in document["aux"] or ()]
-            covered = [*document["interval"], *starts, *(() if is_loose else events)]
-            document["interval"] = min(covered), max(covered)
-        return document
-
-
-def named_intervals(model: type[Stimulus | Pulse], times: Strategy | None = None) -> Strategy:
-    times = _seconds.seconds() if times is None else times
-    documents = merged(
-        dicts({"name": scalars.names, "interval": st.tuples(times, times).map(sorted)}),
-        models.own_fields(model, Stimulus, but=()),
-        models.metadata_for(None, model),
-    )
-    accepted = models.accepted(model, lambda draw: draw(documents))
-    return composed(model.__name__, lambda draw: accepted(draw).instance)
-
+_MARKS_ADVICE = "for its values in `marks={...}`"
+_MARK_VALUES = (
+    scalars.integers,
+    scalars.numbers,
+    scalars.texts,
+    st.booleans(),
+    scalars.json_values,
+)
 
 _SPARE_TRIALS = 6
 _MOST_TRIALS = LANDMARKS[-2]
@@ -230,7 +80,7 @@ def pprocs(
     """
     sizes, times = Sizes.checked(min_size, max_size), (min_time, max_time)
     kinds = [
-        Trials(member, sizes, times, marks, metadata, models.avoided_codes(strict, member))
+        _Trials(member, sizes, times, marks, metadata, models.avoided_codes(strict, member))
         for member in models.chosen_models(model, Pproc, marks)
     ]
     return st.one_of([kind.instances() for kind in kinds])
@@ -274,7 +124,7 @@ def pprox_collections(
     members = models_in(item_type(collection, "pprox")) or [Pproc]
     avoided = models.avoided_codes(strict, collection, *members)
     kinds = [
-        Trials(member, events, times, marks, trial_metadata, avoided, "trial_metadata")
+        _Trials(member, events, times, marks, trial_metadata, avoided, "trial_metadata")
         for member in members
     ]
     sizes = sizes.within(models.field_node(collection, "pprox").sizes)
@@ -335,6 +185,164 @@ def stimtrial_collections(
     return collections
 
 
+def named_intervals(model: type[Stimulus | Pulse], times: Strategy | None = None) -> Strategy:
+    times = any_seconds() if times is None else times
+    documents = merged(
+        dicts({"name": scalars.names, "interval": st.tuples(times, times).map(sorted)}),
+        models.own_fields(model, Stimulus, but=()),
+        models.metadata_for(None, model),
+    )
+    accepted = models.accepted(model, lambda draw: draw(documents))
+    return composed(model.__name__, lambda draw: accepted(draw).instance)
+
+
+class _Marks(NamedTuple):
+    """The marks of one point process: how to draw those of an event, and for how many."""
+
+    rows: Strategy
+    sizes: Sizes = Sizes()
+
+
+_NO_MARKS = _Marks(st.none())
+
+
+def _marks_for(marks: Any, model: type[Pproc[Any]]) -> st.SearchStrategy[_Marks]:
+    if marks is not None and not models.is_type(marks):
+        return st.just(_Marks(models.values_for(marks, "marks")))
+    if marks is None and not models.is_changed(model, Pproc, "marks"):
+        columns = st.lists(
+            st.tuples(scalars.keys, st.sampled_from(_MARK_VALUES)), min_size=1, max_size=2
+        )
+        return st.just(_NO_MARKS) | columns.map(lambda pairs: _Marks(dicts(dict(pairs))))
+    node = node_of(annotation_of(model, "marks") if marks is None else marks)
+    return st.one_of([_of_type(choice) for choice in node.choices()])
+
+
+def _as_columns(rows: list[Any], size: int) -> dict[str, list[Any]] | None:
+    """Return the marks of `size` events. With no events, a spare row gives the names."""
+    for row in rows:
+        if row is not None and not isinstance(row, dict):
+            raise InvalidArgument(f"marks must give a dict for each event, but it gave {row!r}")
+    names = dict.fromkeys(name for row in rows for name in row or ())
+    return {name: [(row or {}).get(name) for row in rows[:size]] for name in names} or None
+
+
+def _of_type(node: Node) -> st.SearchStrategy[_Marks]:
+    if node.kind == "none":
+        return st.just(_NO_MARKS)
+    if node.kind in ("dict", "any"):
+        arrays = _arrays(node.at(node.schema.get("values_schema")), "each mark")
+        keys = node.at(node.schema.get("keys_schema"))
+        names = (
+            scalars.keys if keys.kind == "any" else inputs_at(keys, "a mark's name", _MARKS_ADVICE)
+        )
+        least = max(node.sizes.least, 1)
+        most = int(min(node.sizes.most, least + 1))
+        return st.dictionaries(names, arrays, min_size=least, max_size=most).map(_joined)
+    if "fields" not in node.schema:
+        raise InvalidArgument("the type of marks must be a model, TypedDict or dict of lists")
+    columns, optional = {}, []
+    for _, (name, *_), part, is_required in node.members():
+        columns[name] = _arrays(part, f"the mark {name!r}")
+        # Unless it is None, the default of a mark would have the wrong length.
+        may_be_none = any(choice.kind == "none" for choice in part.choices())
+        if not is_required and (may_be_none or node.kind == "typed-dict"):
+            optional.append(name)
+    if len(optional) == len(columns):
+        del optional[:1]
+
+    def marks(draw: st.DrawFn) -> _Marks:
+        names = [name for name in columns if name not in optional or draw(st.booleans())]
+        return _joined({name: draw(columns[name]) for name in names})
+
+    return composed("marks", marks)
+
+
+def _arrays(node: Node, subject: str) -> st.SearchStrategy[_Marks]:
+    found = [
+        _Marks(inputs_at(choice.items(), subject, _MARKS_ADVICE), choice.sizes)
+        for choice in node.choices()
+        if choice.kind in ("list", "tuple", "any")
+    ]
+    if not found:
+        raise InvalidArgument(f"{subject} must be a list, with one value for each event")
+    return st.sampled_from(found)
+
+
+def _joined(columns: dict[Any, _Marks]) -> _Marks:
+    sizes = reduce(Sizes.within, (column.sizes for column in columns.values()), Sizes())
+    return _Marks(dicts({name: column.rows for name, column in columns.items()}), sizes)
+
+
+class _Trials:
+    """The point processes of one model."""
+
+    def __init__(
+        self,
+        model: type[Pproc[Any]],
+        sizes: Sizes,
+        times: tuple[float | None, float | None],
+        marks: Any,
+        metadata: Any,
+        avoided: frozenset[str],
+        metadata_name: str = "metadata",
+    ) -> None:
+        self._model = model
+        self._avoided = avoided | model.__enforced__
+        events = models.field_node(model, "events")
+        self._sizes = sizes.within(events.sizes)
+        bounds = models.time_bounds(events.items(), *times)
+        self._clocks = seconds_clocks(*bounds)
+        self._marks = _marks_for(marks, model)
+        self._is_stimtrial = issubclass(model, StimTrial)
+        fields: dict[str, Strategy] = {"offset": optional(any_seconds())}
+        if self._is_stimtrial:
+            seconds = any_seconds(*bounds)
+            fields["interval"] = st.tuples(seconds, seconds).map(sorted)
+            fields["stimulus"] = named_intervals(Stimulus, seconds)
+            fields["aux"] = optional(st.lists(named_intervals(Pulse, seconds), max_size=2))
+        base = StimTrial if self._is_stimtrial else Pproc
+        self._fields = merged(
+            dicts(fields),
+            models.own_fields(model, base, {"events", "marks"}, metadata, metadata_name),
+            models.metadata_for(metadata, model, metadata_name),
+        )
+        self._accepted = models.accepted(model, self._document)
+
+    def instances(self) -> Strategy:
+        return composed(self._model.__name__, lambda draw: self.draw(draw, None).instance)
+
+    def draw(self, draw: st.DrawFn, wanted: int | None) -> models.Drawn:
+        """Return a trial with `wanted` events, or a short one; None leaves that to be drawn."""
+        return self._accepted(draw, wanted)
+
+    def _document(self, draw: st.DrawFn, wanted: int | None) -> dict[str, Any]:
+        marks = draw(self._marks)
+        sizes = self._sizes.within(marks.sizes)
+        if sizes.least > sizes.most:
+            raise InvalidArgument(
+                f"a point process needs {sizes.least} events, but may have {sizes.most}"
+            )
+        count, clock = long_count(draw, sizes, wanted), draw(self._clocks)
+        is_sorted = "events-order" in self._avoided or not draw(scalars.rarely)
+        rows = draw_rows(draw, lambda draw: (clock.time(draw), draw(marks.rows)), sizes, count)
+        if count:
+            times = clock.series(draw, count)
+            values = repeated([row for _, row in rows], count)
+            rows = list(zip(times if is_sorted else interleaved(times), values, strict=True))
+        if is_sorted:
+            rows.sort(key=itemgetter(0))
+        events = [time for time, _ in rows]
+        columns = _as_columns([row for _, row in rows] or [draw(marks.rows)], len(rows))
+        document: dict[str, Any] = {"events": events, "marks": columns} | draw(self._fields)
+        if self._is_stimtrial:
+            may_spill = "outside-interval" not in self._avoided and draw(scalars.rarely)
+            starts = [pulse.interval[0] for pulse in document["aux"] or ()]
+            covered = [*document["interval"], *starts, *(() if may_spill else events)]
+            document["interval"] = min(covered), max(covered)
+        return document
+
+
 def _collection_model(model: Any, base: Any, marks: Any) -> Any:
     """Return the model of a collection, given that or the model of its point processes."""
     if isinstance(model, type) and issubclass(model, Pprox if base is Pproc else StimTrialPprox):
@@ -359,7 +367,7 @@ class _TrialLists:
     """The trials of a collection. A long one has many trials, or a long trial, or both."""
 
     def __init__(
-        self, kinds: list[Trials], sizes: Sizes, is_unique: bool, may_number: bool
+        self, kinds: list[_Trials], sizes: Sizes, is_unique: bool, may_number: bool
     ) -> None:
         self._kinds = st.sampled_from(kinds)
         self._sizes = sizes

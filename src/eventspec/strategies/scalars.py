@@ -1,6 +1,7 @@
-"""Text, numbers and plain JSON. The first choice of each is the one that a failure shrinks to.
+"""Strategies for single values. The first choice of each is the one that a failure shrinks to.
 
-Single values within the constraints of a pydantic core schema.
+Text, numbers and plain JSON serve where no type is declared. Where one is, `BUILDERS` gives values
+within the constraints of its pydantic core schema.
 """
 
 import datetime as dt
@@ -32,7 +33,7 @@ _FOREIGN_TEXTS = ("Łódź", "鳥", "Ω", "é", "🐦")
 _SEPARATORS = 'a,"b"\t\\\n\u2028c'
 
 # The default alphabet is the same, but takes seconds to work out where Hypothesis has no cache.
-letters = st.characters(exclude_categories=["Cs"])
+_letters = st.characters(exclude_categories=["Cs"])
 texts = labelled(
     "text",
     st.one_of(
@@ -40,7 +41,7 @@ texts = labelled(
         st.sampled_from(_FOREIGN_TEXTS),
         st.sampled_from(_AWKWARD_TEXTS),
         st.just(_SEPARATORS),
-        st.text(letters, max_size=12),
+        st.text(_letters, max_size=12),
     ),
 )
 names = st.one_of(st.sampled_from(["a", "b", "Lick", "Reward", "baseline"]), texts)
@@ -54,8 +55,15 @@ keys = st.one_of(
     st.sampled_from(["a", "b", "note", "größe", "schema", "schema_uri", "copy", "a.b", "a/b"]),
     st.text("abcxyzABC_0é鳥 -", min_size=1, max_size=6),
 )
-scalars = st.one_of(st.none(), st.booleans(), integers, numbers, texts)
+_scalars = st.one_of(st.none(), st.booleans(), integers, numbers, texts)
 rarely = st.sampled_from([False, False, False, True])
+
+_DECIMALS = 15
+_FINEST = 1e-15
+_PATTERN_ALPHABET = st.characters(min_codepoint=32, max_codepoint=126)
+
+_MICROSECOND = dt.timedelta(microseconds=1)
+_ESCAPE = re.compile(r"\\[xuUNntrfv0]")
 
 
 def _objects(values: st.SearchStrategy[Any]) -> st.SearchStrategy[dict[str, Any]]:
@@ -65,11 +73,11 @@ def _objects(values: st.SearchStrategy[Any]) -> st.SearchStrategy[dict[str, Any]
 
 
 def _nested(values: st.SearchStrategy[Any]) -> st.SearchStrategy[Any]:
-    return st.one_of(scalars, st.lists(values, max_size=3), _objects(values))
+    return st.one_of(_scalars, st.lists(values, max_size=3), _objects(values))
 
 
-json_values = labelled("JSON", _nested(_nested(scalars)))
-json_objects = labelled("JSON objects", _objects(_nested(scalars)))
+json_values = labelled("JSON", _nested(_nested(_scalars)))
+json_objects = labelled("JSON objects", _objects(_nested(_scalars)))
 
 
 def unknown_keys(taken: Collection[str]) -> st.SearchStrategy[str]:
@@ -86,11 +94,6 @@ def unknown_keys(taken: Collection[str]) -> st.SearchStrategy[str]:
 def unknown_fields(taken: Collection[str]) -> st.SearchStrategy[dict[str, Any]]:
     fields = st.lists(st.tuples(unknown_keys(taken), json_values), min_size=1, max_size=2).map(dict)
     return composed("unknown fields", lambda draw: draw(fields) if draw(rarely) else {})
-
-
-_DECIMALS = 15
-_FINEST = 1e-15
-_PATTERN_ALPHABET = st.characters(min_codepoint=32, max_codepoint=126)
 
 
 def float_bounds(schema: Schema) -> tuple[float | None, float | None]:
@@ -150,7 +153,7 @@ def _texts(schema: Schema, config: Schema) -> Strategy:
         # Python and Rust agree on \d and \w within ASCII, so leave it only if the pattern does.
         source = pattern if isinstance(pattern, str) else pattern.pattern
         is_ascii = source.isascii() and source.isprintable() and not _ESCAPE.search(source)
-        alphabet = _PATTERN_ALPHABET if is_ascii else letters
+        alphabet = _PATTERN_ALPHABET if is_ascii else _letters
         matches = st.from_regex(pattern, fullmatch=True, alphabet=alphabet)
         if (least, most) == (0, inf):
             return matches
@@ -158,7 +161,7 @@ def _texts(schema: Schema, config: Schema) -> Strategy:
     if (least, most) == (0, inf):
         return texts
     sizes = {"min_size": least, "max_size": min(most, least + 12)}
-    return st.text("abcé鳥", **sizes) | st.text(letters, **sizes)
+    return st.text("abcé鳥", **sizes) | st.text(_letters, **sizes)
 
 
 def _fitted(text: str, pattern: Any, least: int, most: float) -> str | None:
@@ -226,9 +229,6 @@ def _urls(schema: Schema, _: Schema) -> Strategy:
     scheme = (schema.get("allowed_schemes") or ["https"])[0]
     return st.text("abc", max_size=3).map(lambda path: f"{scheme}://example.org/{path}")
 
-
-_MICROSECOND = dt.timedelta(microseconds=1)
-_ESCAPE = re.compile(r"\\[xuUNntrfv0]")
 
 BUILDERS: dict[str, Callable[[Schema, Schema], Strategy]] = {
     "any": lambda *_: json_values,

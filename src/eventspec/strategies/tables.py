@@ -1,6 +1,6 @@
-"""Strategies for Iguazu events, tables and frames.
+"""Strategies for Iguazu events, tables and frames, and for raw markers as Timeflux records them.
 
-A strategy for raw markers, as Timeflux records them.
+All the times of one table come from one `DateClock`, so that they share a zone and often tie.
 """
 
 from __future__ import annotations
@@ -17,8 +17,8 @@ from hypothesis.errors import InvalidArgument
 from eventspec._core.models.inspecting import annotation_of, item_type, models_in
 from eventspec.iguazu import IguazuEvent, IguazuEvents
 from eventspec.strategies import models, scalars
+from eventspec.strategies.clocks import Bound, DateClock, Zones, date_clocks
 from eventspec.strategies.combining import Refusal, Strategy, composed, dicts, merged, optional
-from eventspec.strategies.dates import Bound, Clock, Zones, clocks
 from eventspec.strategies.lengths import IS_KEPT, Sizes, draw_rows, long_count, repeated
 
 # By code point, task_10 comes before task_2, and Z before a. The last three become "a" in a
@@ -31,6 +31,13 @@ _CELLS = (
     st.none() | scalars.texts,
     scalars.json_values,
 )
+
+_NAMES = st.sampled_from(["a", "b", "baseline", "eyes-open", "trial_1", "écoute", "休息"])
+_PAIRS = st.sampled_from(
+    [("begin-{}", "end-{}"), ("{}_begins", "{}_ends"), ("{}_starts", "{}_stops")]
+)
+_DEEPEST = 8
+_ACTIONS = st.sampled_from(["mark", "open", "close"])
 
 
 def iguazu_events(
@@ -65,7 +72,7 @@ def iguazu_events(
     """
     members = models.chosen_models(model, IguazuEvent, payload)
     kinds = st.sampled_from([_Events(member, payload, metadata) for member in members])
-    recordings = clocks(min_time, max_time, timezones)
+    recordings = date_clocks(min_time, max_time, timezones)
 
     def lone_event(draw: st.DrawFn) -> Any:
         kind = draw(kinds)
@@ -109,7 +116,7 @@ def iguazu_tables(
         members = models_in(item_type(table, "root"))
     sizes = sizes.within(models.field_node(table, "root").sizes)
     kinds = [_Events(member, payload, metadata) for member in members]
-    rows = _Rows(kinds, sizes, clocks(min_time, max_time, timezones))
+    rows = _Rows(kinds, sizes, date_clocks(min_time, max_time, timezones))
     accepted = models.accepted(table, rows.draw)
     return composed(table.__name__, lambda draw: accepted(draw).instance)
 
@@ -151,6 +158,50 @@ def iguazu_frames(
     return st.tuples(tables, scalars.rarely).map(lambda drawn: frame(*drawn))
 
 
+def marker_frames(
+    *,
+    min_size: int = 0,
+    max_size: int | None = None,
+    min_time: Bound = None,
+    max_time: Bound = None,
+    timezones: Zones = None,
+    payload: Any = None,
+) -> st.SearchStrategy[pd.DataFrame]:
+    """Raw markers for `iguazu.standardize`: a time index, `label`, and `data` as JSON text or NaN.
+
+    Lone markers come between pairs, which nest and are all closed. A frame labels its pairs in
+    one of the three usual ways. The arguments are those of `iguazu_tables`.
+
+    >>> from hypothesis import Phase, find, settings
+    >>> from eventspec.strategies import marker_frames
+    >>> quick = settings(phases=[Phase.generate, Phase.shrink])
+    >>> strategy = marker_frames(min_size=1, payload={"lux": int})
+    >>> markers = find(strategy, len, settings=quick)
+    >>> markers.to_dict("records")
+    [{'label': 'a', 'data': '{"lux": 0}'}]
+    """
+    sizes = Sizes.checked(min_size, max_size)
+    recordings = date_clocks(min_time, max_time, timezones)
+    payloads = (
+        optional(scalars.json_objects) if payload is None else models.json_for(payload, "payload")
+    )
+    markers = st.tuples(_ACTIONS, _NAMES, payloads)
+
+    def frame(draw: st.DrawFn) -> pd.DataFrame:
+        count, clock, pair = long_count(draw, sizes), draw(recordings), draw(_PAIRS)
+        rows = draw_rows(draw, lambda draw: (clock.time(draw), draw(markers)), sizes, count)
+        times = clock.series(draw, count) if count else [time for time, _ in rows]
+        drawn = [marker for _, marker in (repeated(rows, count) if count else rows)]
+        labels = _labels([(action, name) for action, name, _ in drawn], *pair)
+        data = [nan if data is None else json.dumps(data) for *_, data in drawn]
+        index = pd.DatetimeIndex(np.array(sorted(time.value for time in times), "datetime64[ns]"))
+        if clock.zone is not None:
+            index = index.tz_localize("UTC").tz_convert(clock.at(clock.anchor).tzinfo)
+        return pd.DataFrame({"label": labels, "data": data}, index, dtype=object)
+
+    return composed("marker frames", frame)
+
+
 class _Events:
     """The events of one model."""
 
@@ -175,7 +226,9 @@ class _Events:
         self._is_endless = st.sampled_from(odds)
         self.draw = models.accepted(model, self._document)
 
-    def _document(self, draw: st.DrawFn, clock: Clock, columns: Strategy | None) -> dict[str, Any]:
+    def _document(
+        self, draw: st.DrawFn, clock: DateClock, columns: Strategy | None
+    ) -> dict[str, Any]:
         span: dict[str, Any] = {"begin": clock.time(draw), "end": None}
         if not draw(self._is_endless):
             span["begin"], span["end"] = sorted([span["begin"], clock.time(draw)], key=_nanoseconds)
@@ -242,7 +295,7 @@ def _extra_cells(columns: list[tuple[str, Strategy, bool]]) -> Strategy:
     return cells.map(lambda row: {name: row[name] for name in kept})
 
 
-def _moved(row: models.Drawn, begin: pd.Timestamp, clock: Clock, position: int) -> Any:
+def _moved(row: models.Drawn, begin: pd.Timestamp, clock: DateClock, position: int) -> Any:
     """Repeat a row at another time, with the same length and a numbered id."""
     event = row.instance
     end = None if event.end is None else clock.at(begin.value + event.end.value - event.begin.value)
@@ -272,58 +325,6 @@ def _with_parents(events: list[Any], rows: list[int | None]) -> list[Any]:
             parents = type(parents)(parent)
         linked.append(event.model_copy(update={"parents": parents}))
     return linked
-
-
-_NAMES = st.sampled_from(["a", "b", "baseline", "eyes-open", "trial_1", "écoute", "休息"])
-_PAIRS = st.sampled_from(
-    [("begin-{}", "end-{}"), ("{}_begins", "{}_ends"), ("{}_starts", "{}_stops")]
-)
-_DEEPEST = 8
-_ACTIONS = st.sampled_from(["mark", "open", "close"])
-
-
-def marker_frames(
-    *,
-    min_size: int = 0,
-    max_size: int | None = None,
-    min_time: Bound = None,
-    max_time: Bound = None,
-    timezones: Zones = None,
-    payload: Any = None,
-) -> st.SearchStrategy[pd.DataFrame]:
-    """Raw markers for `iguazu.standardize`: a time index, `label`, and `data` as JSON text or NaN.
-
-    Lone markers come between pairs, which nest and are all closed. A frame labels its pairs in
-    one of the three usual ways. The arguments are those of `iguazu_tables`.
-
-    >>> from hypothesis import Phase, find, settings
-    >>> from eventspec.strategies import marker_frames
-    >>> quick = settings(phases=[Phase.generate, Phase.shrink])
-    >>> strategy = marker_frames(min_size=1, payload={"lux": int})
-    >>> markers = find(strategy, len, settings=quick)
-    >>> markers.to_dict("records")
-    [{'label': 'a', 'data': '{"lux": 0}'}]
-    """
-    sizes = Sizes.checked(min_size, max_size)
-    recordings = clocks(min_time, max_time, timezones)
-    payloads = (
-        optional(scalars.json_objects) if payload is None else models.json_for(payload, "payload")
-    )
-    markers = st.tuples(_ACTIONS, _NAMES, payloads)
-
-    def frame(draw: st.DrawFn) -> pd.DataFrame:
-        count, clock, pair = long_count(draw, sizes), draw(recordings), draw(_PAIRS)
-        rows = draw_rows(draw, lambda draw: (clock.time(draw), draw(markers)), sizes, count)
-        times = clock.series(draw, count) if count else [time for time, _ in rows]
-        drawn = [marker for _, marker in (repeated(rows, count) if count else rows)]
-        labels = _labels([(action, name) for action, name, _ in drawn], *pair)
-        data = [nan if data is None else json.dumps(data) for *_, data in drawn]
-        index = pd.DatetimeIndex(np.array(sorted(time.value for time in times), "datetime64[ns]"))
-        if clock.zone is not None:
-            index = index.tz_localize("UTC").tz_convert(clock.at(clock.anchor).tzinfo)
-        return pd.DataFrame({"label": labels, "data": data}, index, dtype=object)
-
-    return composed("marker frames", frame)
 
 
 def _labels(steps: list[tuple[str, str]], opening: str, closing: str) -> list[str]:

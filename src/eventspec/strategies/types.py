@@ -32,7 +32,7 @@ from eventspec.strategies.type_parts import (
 )
 
 OWN_MODELS: dict[type, Callable[..., Strategy]] = {}
-"""The strategy for each of our base models, which takes `model`. `_instances` fills this in: a
+"""The strategy for each of our base models, which takes `model`. `from_type` fills this in: a
 payload may hold an event, whose strategy needs this module for its own payload."""
 
 _OBJECTS = ("model-fields", "typed-dict", "dataclass-args", "arguments", "named-tuple")
@@ -47,7 +47,7 @@ def inputs_for(
     annotation: Any, place: str | None = None, argument: str = "instead of the type"
 ) -> Strategy:
     """Input for a type. `place` and `argument` are for the error, should there be none."""
-    place = place or name_of(annotation)
+    place = place or _name_of(annotation)
     root = part_for(annotation, place, argument)
     return composed(place, rejecting_refusals(root.draw_whole, place, argument))
 
@@ -77,11 +77,11 @@ def instances(model: type) -> Strategy | None:
     return None if base is None else OWN_MODELS[base](model=model)
 
 
-def name_of(annotation: Any) -> str:
+def _name_of(annotation: Any) -> str:
     return annotation.__name__ if isinstance(annotation, type) else short(annotation)
 
 
-def registered(kind: Any) -> Strategy | None:
+def _registered(kind: Any) -> Strategy | None:
     """Return the strategy that the user has registered for a type of their own, if any."""
     # Hypothesis has no public way to ask. Its own entries, such as floats with NaN, are not wanted.
     try:
@@ -116,7 +116,7 @@ class _Graph:
 
     def declared(self, annotation: Any, node: Node) -> Part:
         """A NewType, or a class with a schema of its own making, leaves no trace in the schema."""
-        values = registered(annotation)
+        values = _registered(annotation)
         part: Part = self.part(node) if values is None else self.add(Leaf(values))
         return part
 
@@ -177,7 +177,7 @@ class _Graph:
 def _ready_values(node: Node) -> Strategy | None:
     """Return the values of a class that is not drawn from its fields."""
     for cls in node.classes:
-        if (values := registered(cls)) is not None:
+        if (values := _registered(cls)) is not None:
             return values
         if issubclass(cls, tuple(OWN_MODELS)):
             return _once_needed(cls)

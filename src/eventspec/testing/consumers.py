@@ -1,6 +1,7 @@
-"""`check_consumer`.
+"""Testing a reader of event data with generated files, each of which is valid or breaks one rule.
 
-A folder of generated files with their verdicts, for readers in other languages.
+`check_consumer` hands them to a Python function. For a reader in another language, `write_corpus`
+leaves them in a folder, with their verdicts in a manifest.
 """
 
 from __future__ import annotations
@@ -30,7 +31,7 @@ if TYPE_CHECKING:
     from hypothesis.strategies import SearchStrategy
 
     from eventspec.strategies import Violation
-    from eventspec.strategies.for_checks import ValidFile
+    from eventspec.strategies.files import ValidFile
 
 
 __tracebackhide__ = True
@@ -43,6 +44,10 @@ _UNRELATED_WARNINGS = (
     FutureWarning,
     ResourceWarning,
 )
+
+MANIFEST = "manifest.json"
+
+_RANDOM_BYTES = 2**14
 
 
 def check_consumer(
@@ -98,7 +103,8 @@ def check_consumer(
     with hypothesis_without_traces():
         from hypothesis.strategies import one_of
 
-        from eventspec.strategies.for_checks import valid_files, ways_to_break
+        from eventspec.strategies.files import valid_files
+        from eventspec.strategies.invalid import ways_to_break
         from eventspec.testing.search import Search
 
         # The specification of Iguazu knows only HDF5; the JSON form is eventspec's own.
@@ -116,6 +122,32 @@ def check_consumer(
     if missed:
         details = "\n".join(map(str, missed.values()))
         raise AssertionError(f"{name} takes files that break {', '.join(missed)}:\n{details}")
+
+
+def write_corpus(folder: Path, format: Format, count: int, seed: int, *, invalid: bool) -> None:
+    """Write `count` different files, and lastly the manifest, to a new or empty folder."""
+    if folder.exists() and any(folder.iterdir()):
+        raise FileExistsError(errno.EEXIST, "the folder is not empty; name a new one", str(folder))
+    entries = []
+    with hypothesis_without_traces():
+        for number, (file, content) in enumerate(islice(_files(format, seed, invalid), count), 1):
+            # A log is named after its events, so each file has a folder of its own.
+            name = f"{number:04}/{file.file_name}"
+            (folder / name).parent.mkdir(parents=True)
+            (folder / name).write_bytes(content)
+            code = file.code if invalid else None
+            is_recoverable = code is not None and RULES[code].kind == "recoverable"
+            entries.append(
+                {"file": name, "valid": not invalid, "code": code, "recoverable": is_recoverable}
+            )
+    manifest = {
+        "eventspec": eventspec.__version__,
+        "format": format,
+        "seed": seed,
+        "files": entries,
+    }
+    with (folder / MANIFEST).open("xb") as target:
+        target.write(dump(manifest, indent=True))
 
 
 def _hand_over(
@@ -147,40 +179,10 @@ def _shown(file: ValidFile | Violation) -> str:
     return "\n".join(f"    {printable(line)}" for line in [f"{file.file_name}:", *text.split("\n")])
 
 
-MANIFEST = "manifest.json"
-
-_RANDOM_BYTES = 2**14
-
-
-def write_corpus(folder: Path, format: Format, count: int, seed: int, *, invalid: bool) -> None:
-    """Write `count` different files, and lastly the manifest, to a new or empty folder."""
-    if folder.exists() and any(folder.iterdir()):
-        raise FileExistsError(errno.EEXIST, "the folder is not empty; name a new one", str(folder))
-    entries = []
-    with hypothesis_without_traces():
-        for number, (file, content) in enumerate(islice(_files(format, seed, invalid), count), 1):
-            # A log is named after its events, so each file has a folder of its own.
-            name = f"{number:04}/{file.file_name}"
-            (folder / name).parent.mkdir(parents=True)
-            (folder / name).write_bytes(content)
-            code = file.code if invalid else None
-            is_recoverable = code is not None and RULES[code].kind == "recoverable"
-            entries.append(
-                {"file": name, "valid": not invalid, "code": code, "recoverable": is_recoverable}
-            )
-    manifest = {
-        "eventspec": eventspec.__version__,
-        "format": format,
-        "seed": seed,
-        "files": entries,
-    }
-    with (folder / MANIFEST).open("xb") as target:
-        target.write(dump(manifest, indent=True))
-
-
 def _files(format: Format, seed: int, invalid: bool) -> Iterator[tuple[Any, bytes]]:
     """Yield files without end and without repeats, taking each rule or kind of file in turn."""
-    from eventspec.strategies.for_checks import valid_files, violations_by_code
+    from eventspec.strategies.files import valid_files
+    from eventspec.strategies.invalid import violations_by_code
 
     kinds: list[Any] = list(violations_by_code(format).values()) if invalid else valid_files(format)
     streams = [_examples(kind, Random(f"{seed} {at}")) for at, kind in enumerate(kinds)]

@@ -1,6 +1,8 @@
-"""`check_producer`.
+"""Testing a function that makes event data, over generated inputs.
 
-Inputs and outputs, as a failure shows them.
+Each input goes through the producer, its output through `validate`, and then both through the
+user's `holds`. The search for the smallest input that fails is in `search`. The rest of this module
+keeps an input as it was before the producer had it, and shows it and the output in a failure.
 """
 
 from __future__ import annotations
@@ -44,6 +46,19 @@ if TYPE_CHECKING:
 __tracebackhide__ = True
 
 _Check = Callable[[Any, Any], object]
+
+_MOST_ITEMS = 20
+_ITEMS_AT_EACH_END = 3
+_MOST_LINES = 120
+_LONGEST_LINE = 400
+_OPTIONAL_FIELDS = (
+    "timestamp_source",
+    "frame_index",
+    "frame_timestamp",
+    "data_type",
+    "data_type_hint",
+)
+_BLANKS = (None, "null")
 
 
 def check_producer(
@@ -109,7 +124,7 @@ def check_producer(
         producer, report_on, _checks_in(holds), writes_files, is_session_class(model)
     )
     with hypothesis_without_traces():
-        from eventspec.strategies.for_checks import producer_inputs
+        from eventspec.strategies.from_type import producer_inputs
         from eventspec.testing.search import Case, Search
 
         search = Search(producer_inputs(inputs), test.attempt, shrink_seconds)
@@ -127,7 +142,7 @@ def check_producer(
 class _Failure:
     """What went wrong. Most failures are replaced by a smaller one, so the text is made later."""
 
-    given: Snapshot
+    given: _Snapshot
     problem: str
     output: Callable[[], str] | None = None
     cause: BaseException | None = None
@@ -146,7 +161,7 @@ class _ProducerTest:
     has_written: bool = False
 
     def attempt(self, value: object) -> _Failure | None:
-        given = Snapshot(value)
+        given = _Snapshot(value)
         with scratch_folder() if self.writes_files else nullcontext() as folder:
             try:
                 output = self.producer(value) if folder is None else self.producer(value, folder)
@@ -159,11 +174,11 @@ class _ProducerTest:
             output = output if folder is None else folder
             failure = self._unconforming(given, output, folder) or self._unheld(given, output)
             if failure is not None:
-                text = shown(output) if isinstance(output, Path) else None  # While it exists.
-                failure.output = lambda: text or shown(output)
+                text = _shown(output) if isinstance(output, Path) else None  # While it exists.
+                failure.output = lambda: text or _shown(output)
             return failure
 
-    def _unconforming(self, given: Snapshot, output: Any, folder: Path | None) -> _Failure | None:
+    def _unconforming(self, given: _Snapshot, output: Any, folder: Path | None) -> _Failure | None:
         if folder is not None:
             has_files = any(path.is_file() for path in folder.rglob("*"))
             self.has_written |= has_files
@@ -181,7 +196,7 @@ class _ProducerTest:
         findings = findings_of(report).replace(f"{folder}{os.sep}" if folder else "", "")
         return _Failure(given, f"Its output does not conform:\n{indent(findings, '    ')}")
 
-    def _unheld(self, given: Snapshot, output: Any) -> _Failure | None:
+    def _unheld(self, given: _Snapshot, output: Any) -> _Failure | None:
         value = given.restored() if self.checks else None
         for check in self.checks:
             cause = None
@@ -232,7 +247,7 @@ def _explained(error: BaseException) -> str:
 
 def _error_of(found: Found[_Failure], name: str) -> AssertionError:
     failure = found.failure
-    lines = [f"{name} fails on the input", shown(failure.given.restored())]
+    lines = [f"{name} fails on the input", _shown(failure.given.restored())]
     output = [] if failure.output is None else [f"Its output is\n{failure.output()}"]
     replay = f'To run this case alone, pass replay="{found.case}"'
     notes = []
@@ -262,15 +277,7 @@ def _is_lazy(output: object) -> TypeGuard[Iterator[object]]:
     return isinstance(output, Iterator) and not hasattr(output, "read")
 
 
-_MOST_ITEMS = 20
-_EDGE = 3
-_MOST_LINES = 120
-_WIDEST = 400
-_OPTIONAL = ("timestamp_source", "frame_index", "frame_timestamp", "data_type", "data_type_hint")
-_BLANKS = (None, "null")
-
-
-class Snapshot:
+class _Snapshot:
     """A value as it was before a producer could change it."""
 
     def __init__(self, value: Any) -> None:
@@ -299,10 +306,10 @@ def _pickled(value: object) -> bytes | None:
         return None
 
 
-def shown(value: Any) -> str:
+def _shown(value: Any) -> str:
     """Return indented text, in which only long lists are abridged, to their two ends."""
     if is_frame(value):
-        text = value.to_string(max_rows=_MOST_ITEMS, min_rows=2 * _EDGE)
+        text = value.to_string(max_rows=_MOST_ITEMS, min_rows=2 * _ITEMS_AT_EACH_END)
         text += f"\n[{len(value):,} rows]" if len(value) > _MOST_ITEMS else ""
     elif isinstance(value, Path) and value.exists():
         text = _files_in(value)
@@ -311,7 +318,10 @@ def shown(value: Any) -> str:
     else:
         text = pformat(_abridged(value), sort_dicts=False)
     lines = _ends(text.split("\n"), _MOST_LINES, _MOST_LINES // 2)
-    cut = (line if len(line) <= _WIDEST else f"{line[:_WIDEST]}..." for line in map(str, lines))
+    cut = (
+        line if len(line) <= _LONGEST_LINE else f"{line[:_LONGEST_LINE]}..."
+        for line in map(str, lines)
+    )
     return indent("\n".join(map(printable, cut)), "    ")
 
 
@@ -319,7 +329,7 @@ class _Gap(str):
     __repr__ = str.__str__
 
 
-def _ends(items: list[Any], most: int = _MOST_ITEMS, edge: int = _EDGE) -> list[Any]:
+def _ends(items: list[Any], most: int = _MOST_ITEMS, edge: int = _ITEMS_AT_EACH_END) -> list[Any]:
     if len(items) <= most:
         return items
     return [*items[:edge], _Gap(f"... {len(items):,} in all ..."), *items[-edge:]]
@@ -342,7 +352,11 @@ def _abridged(value: Any) -> Any:
 def _without_blanks(event: dict[str, Any]) -> dict[str, Any]:
     """Most fields of most software events are empty, and would take a line each."""
     plain = {key: item.value if isinstance(item, Enum) else item for key, item in event.items()}
-    return {key: item for key, item in plain.items() if not (key in _OPTIONAL and item in _BLANKS)}
+    return {
+        key: item
+        for key, item in plain.items()
+        if not (key in _OPTIONAL_FIELDS and item in _BLANKS)
+    }
 
 
 def _files_in(path: Path) -> str:

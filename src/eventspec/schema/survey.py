@@ -1,8 +1,8 @@
-"""What the values at one place of a payload have in common.
+"""What some sessions' logs hold, in memory that does not grow with their length.
 
-What some sessions' logs hold, in memory that does not grow with their length.
-
-What looks like a fault in the logs, which the inferred class would accept from then on.
+A `Survey` has a `Shape` for each stream, which says what the values at each place of its payloads
+have in common. `doubts_about` lists what looks like a fault in the logs, since a class that is
+inferred from them would accept it from then on.
 """
 
 import re
@@ -27,15 +27,24 @@ from eventspec.software_events import SoftwareEvent
 from eventspec.software_events.checking import runs_of_text
 from eventspec.software_events.reading import logs_under
 
-MOST_FIELDS = 200
+_MOST_FIELDS = 200
 """An object with more keys than this, over all events, is a mapping and not a record."""
-DEEPEST = 12
+_DEEPEST = 12
 """Levels of a payload that get a type."""
 _FEW_FIELDS = 20
 _IS_AN_ID = re.compile(r"[-+]?\d[\d\W_TZ]*|[0-9a-fA-F-]{32,}")
 
 Place: TypeAlias = tuple[str | None, int]
 """A file and a line."""
+
+_MOST_STREAMS = 1000
+
+_RARE = 10
+"""A type is rare if at most one value in so many has it."""
+# Null is left out, since a value that is now and then absent is no sign of a fault.
+_TYPES = {"str": "string", "bool": "boolean", "list": "array", "dict": "object"}
+_TYPES |= dict.fromkeys(["int", "large int", "float"], "number")
+_REMEDY = "The class takes both. If that is a fault, edit the class, or leave this session out."
 
 
 class Shape:
@@ -53,7 +62,7 @@ class Shape:
         self.objects = 0
         self.fields: dict[str, Shape] = {}
         self.other_fields: Shape | None = None
-        """The values of all keys past the first `MOST_FIELDS`."""
+        """The values of all keys past the first `_MOST_FIELDS`."""
 
     def add(self, value: Any, place: Place, depth: int = 0) -> None:
         self.count += 1
@@ -62,7 +71,7 @@ class Shape:
             kind = "quoted float"
         elif kind == "int" and abs(value) > EXACT_IN_A_FLOAT:
             kind = "large int"
-        elif kind in ("list", "dict") and depth == DEEPEST:
+        elif kind in ("list", "dict") and depth == _DEEPEST:
             kind = "too deep"
         elif kind == "list":
             items = self.items = self.items or Shape()
@@ -76,7 +85,7 @@ class Shape:
         self.first.setdefault(kind, place)
 
     def _new_field(self, key: str) -> "Shape":
-        if len(self.fields) < MOST_FIELDS:
+        if len(self.fields) < _MOST_FIELDS:
             return self.fields.setdefault(key, Shape())
         self.other_fields = self.other_fields or Shape()
         return self.other_fields
@@ -96,14 +105,11 @@ def values_of(shapes: list[Shape]) -> list[Shape]:
 
 def is_mapping(shapes: list[Shape], fields: dict[str, list[Shape]]) -> bool:
     """Tell whether objects' keys are data, such as ports or ids, and not the names of fields."""
-    if len(fields) > MOST_FIELDS or any(shape.other_fields for shape in shapes) or "" in fields:
+    if len(fields) > _MOST_FIELDS or any(shape.other_fields for shape in shapes) or "" in fields:
         return True
     usual = sum(one.count for one in values_of(shapes)) / sum(one.objects for one in shapes)
     is_sparse = len(fields) > max(_FEW_FIELDS, 10 * usual)
     return is_sparse or all(map(_IS_AN_ID.fullmatch, fields))
-
-
-MOST_STREAMS = 1000
 
 
 class Survey:
@@ -154,8 +160,8 @@ class Survey:
             yield name
 
     def _shape_of(self, name: str, path: AnyPath) -> Shape:
-        if name not in self.payloads and len(self.payloads) >= MOST_STREAMS:
-            problem = f"the events have over {MOST_STREAMS:,} names, such as {short(name)}"
+        if name not in self.payloads and len(self.payloads) >= _MOST_STREAMS:
+            problem = f"the events have over {_MOST_STREAMS:,} names, such as {short(name)}"
             raise _refusal(path, f"{problem}; what varies belongs in their data")
         self.first_file.setdefault(name, name_of(path))
         return self.payloads[name]
@@ -171,14 +177,6 @@ def _events(path: AnyPath, encoding: str | None) -> Iterator[tuple[int, str, Any
 
 def _refusal(place: Location, problem: str) -> ValueError:
     return ValueError(printable(f"{name_of(place)}: {problem}"))
-
-
-_RARE = 10
-"""A type is rare if at most one value in so many has it."""
-# Null is left out, since a value that is now and then absent is no sign of a fault.
-_TYPES = {"str": "string", "bool": "boolean", "list": "array", "dict": "object"}
-_TYPES |= dict.fromkeys(["int", "large int", "float"], "number")
-_REMEDY = "The class takes both. If that is a fault, edit the class, or leave this session out."
 
 
 def doubts_about(survey: Survey) -> Iterator[str]:

@@ -1,8 +1,7 @@
-"""A survey as the source of a module.
+"""From a survey of real logs to the source of a `Session` class that accepts them.
 
-Text from the data gets in only through `_names`, and so never into a comment or a docstring.
-
-Text from the data as it may appear in code: a safe identifier, or a quoted string.
+Text from the data gets into the code only as a safe identifier or as a quoted string, and so never
+into a comment or a docstring.
 """
 
 import keyword
@@ -13,7 +12,7 @@ from functools import cache
 from itertools import filterfalse
 
 from eventspec._core.names import free_name
-from eventspec.schema.inference.survey import Shape, Survey, fields_of, is_mapping, values_of
+from eventspec.schema.survey import Shape, Survey, fields_of, is_mapping, values_of
 from eventspec.software_events import Session
 
 _DOCSTRING = '''"""What a session must hold, as `eventspec infer` found it in real logs.
@@ -22,22 +21,32 @@ Edit it freely: narrow the types, and give a default to streams that may never f
 """'''
 _WIDTH = 88
 
+_USED_IN_CODE = frozenset(
+    {"Any", "BaseModel", "Field", "Session", "SoftwareEvent"}
+    | {"bool", "dict", "float", "int", "list", "str"}
+)
+
+# Of all that is not ASCII, only these letters are kept. Others can pass for ASCII, or reorder text.
+_LETTERS = "A-Za-zÀ-ÖØ-öø-ÿ"
+_GREEK = "[\u0391-\u03a1\u03a3-\u03a9\u03b1-\u03c9]"  # As in the names of units and angles.
+_LONGEST_NAME = 40
+
 
 def check_class_name(name: str) -> None:
-    if not (name.isascii() and name.isidentifier()) or name[0] == "_" or is_reserved(name):
+    if not (name.isascii() and name.isidentifier()) or name[0] == "_" or _is_reserved(name):
         raise ValueError(f"{name!r} can't be the name of the class; use one such as Task")
 
 
 def source_of(survey: Survey, name: str) -> str:
     """Return a module with the session class `name`, and the classes of its payloads."""
     streams = dict(sorted(survey.payloads.items()))
-    attributes = field_names(streams)
+    attributes = _field_names(streams)
     module = _Module(taken={name, *attributes.values()})
     for shape in streams.values():
         module.taken.update(_attributes_within([shape]))
     body = ""
     for stream, shape in streams.items():
-        own = class_name(stream)
+        own = _class_name(stream)
         payload = module.annotation([shape], [f"{own}Data"], own, is_payload=True)
         event = "SoftwareEvent" if payload == "Any" else f"SoftwareEvent[{payload}]"
         default = "[]" if survey.sessions_with[stream] < survey.sessions else None
@@ -85,8 +94,8 @@ class _Module:
             values = values_of(shapes)
             return f"dict[str, {self.annotation(values, _for_items(names), owner)}]"
         objects, body = sum(shape.objects for shape in shapes), ""
-        for key, attribute in field_names(fields).items():
-            own = class_name(key)
+        for key, attribute in _field_names(fields).items():
+            own = _class_name(key)
             annotation = self.annotation(fields[key], [own, owner + own], own)
             is_optional = sum(shape.count for shape in fields[key]) < objects
             if is_optional and annotation != "Any" and not annotation.endswith("| None"):
@@ -104,7 +113,7 @@ class _Module:
             return f"{declaration} = {default}\n" if default else f"{declaration}\n"
         self._uses_field = True
         arguments = [f"default={default}"] * bool(default)
-        arguments += [f"alias={quoted(key)}"] * (attribute != key)
+        arguments += [f"alias={_quoted(key)}"] * (attribute != key)
         line = f"{declaration} = Field({', '.join(arguments)})"
         if len(line) <= _WIDTH:
             return f"{line}\n"
@@ -132,7 +141,7 @@ def _attributes_within(shapes: list[Shape]) -> Iterator[str]:
     if fields and is_mapping(shapes, fields):
         yield from _attributes_within(values_of(shapes))
     else:
-        yield from field_names(fields).values()
+        yield from _field_names(fields).values()
         for within in fields.values():
             yield from _attributes_within(within)
 
@@ -141,34 +150,25 @@ def _for_items(names: list[str]) -> list[str]:
     return [name.removesuffix("Data").removesuffix("Item") + "Item" for name in names]
 
 
-USED_IN_CODE = frozenset(
-    {"Any", "BaseModel", "Field", "Session", "SoftwareEvent"}
-    | {"bool", "dict", "float", "int", "list", "str"}
-)
-
-# Of all that is not ASCII, only these letters are kept. Others can pass for ASCII, or reorder text.
-_LETTERS = "A-Za-zÀ-ÖØ-öø-ÿ"
-_GREEK = "[\u0391-\u03a1\u03a3-\u03a9\u03b1-\u03c9]"  # As in the names of units and angles.
-_LONGEST = 40
-
-
-def field_names(keys: Collection[str]) -> dict[str, str]:
+def _field_names(keys: Collection[str]) -> dict[str, str]:
     """Return an attribute for each key: the key itself if it can be, and never another key."""
     names, taken = {}, set(keys)
     for key in keys:
-        name = "_".join(_words(key))[:_LONGEST] or "field"
-        name = key if re.fullmatch(f"[{_LETTERS}][{_LETTERS}0-9_]{{,{_LONGEST}}}", key) else name
+        name = "_".join(_words(key))[:_LONGEST_NAME] or "field"
+        name = (
+            key if re.fullmatch(f"[{_LETTERS}][{_LETTERS}0-9_]{{,{_LONGEST_NAME}}}", key) else name
+        )
         if name[0].isdigit() or name.startswith("model_"):
             name = f"field_{name}"
-        if is_reserved(name):
+        if _is_reserved(name):
             name += "_"
         names[key] = name if name == key else _first_free([name], taken, "_")
         taken.add(names[key])
     return names
 
 
-def class_name(text: str) -> str:
-    name = "".join(word[0].upper() + word[1:] for word in _words(text))[:_LONGEST]
+def _class_name(text: str) -> str:
+    name = "".join(word[0].upper() + word[1:] for word in _words(text))[:_LONGEST_NAME]
     return name if name[:1].isalpha() else f"Item{name}"
 
 
@@ -176,7 +176,7 @@ def _first_free(choices: list[str], taken: Container[str], separator: str = "") 
     """Return the first choice that is free, or else the last with a number."""
 
     def is_taken(name: str) -> bool:
-        return name in taken or is_reserved(name)
+        return name in taken or _is_reserved(name)
 
     stem = choices[-1].rstrip("_")
     return next(filterfalse(is_taken, choices), None) or free_name(
@@ -184,17 +184,17 @@ def _first_free(choices: list[str], taken: Container[str], separator: str = "") 
     )
 
 
-def is_reserved(name: str) -> bool:
+def _is_reserved(name: str) -> bool:
     return keyword.iskeyword(name) or name in _reserved()
 
 
 @cache
 def _reserved() -> set[str]:
     # Linters refuse the three letters, which look like digits.
-    return {*USED_IN_CODE, *dir(Session), *dir(type(Session)), "Config", "self", "l", "I", "O"}
+    return {*_USED_IN_CODE, *dir(Session), *dir(type(Session)), "Config", "self", "l", "I", "O"}
 
 
-def quoted(text: str) -> str:
+def _quoted(text: str) -> str:
     """Return a string literal on one line, in the quotes that formatters would choose."""
     quote = "'" if text.count('"') > text.count("'") else '"'
     escaped = re.sub(

@@ -1,6 +1,6 @@
-"""What `eventspec.testing` and the Hypothesis plugin draw from. None of it is public.
+"""The strategy for a type: behind `st.from_type` for each model, and for a producer's inputs.
 
-The strategy behind `st.from_type`, for each model.
+None of it is public. Importing it lets a payload hold our own models.
 """
 
 from typing import Any, get_args, get_origin
@@ -11,24 +11,13 @@ from eventspec.iguazu import IguazuEvent, IguazuEvents
 from eventspec.pprox import Pproc, Pprox, Pulse, Stimulus
 from eventspec.software_events import Session, SoftwareEvent
 from eventspec.strategies.combining import Strategy, composed, copied
-from eventspec.strategies.files import ValidFile, valid_files
-from eventspec.strategies.invalid import violations_by_code, ways_to_break
 from eventspec.strategies.lengths import Sizes, draw_rows, long_count, repeated
 from eventspec.strategies.logs import sessions, software_events
 from eventspec.strategies.models import instances_of_type
 from eventspec.strategies.processes import named_intervals, pprocs, pprox_collections
 from eventspec.strategies.schema_nodes import list_adapter
 from eventspec.strategies.tables import iguazu_events, iguazu_tables
-from eventspec.strategies.types import OWN_MODELS, inputs_for, instances
-
-__all__ = [
-    "ValidFile",
-    "instances",
-    "producer_inputs",
-    "valid_files",
-    "violations_by_code",
-    "ways_to_break",
-]
+from eventspec.strategies.types import OWN_MODELS, inputs_for
 
 
 def producer_inputs(inputs: Any) -> Strategy:
