@@ -28,7 +28,7 @@ SAMPLES = {
     "origin": (cue(eventspec={"header": {"version": 2, "origin": ORIGIN}}), "the origin 2026"),
     "metadata": (Pprox(pprox=[Pproc(events=[0.5], depth=3)], bird="R42"), "'bird', 'depth'"),
     "metadata_alone metadata": (Pprox(pprox=[], bird="R42"), "the metadata 'bird'"),
-    "metadata_alone metadata ": (Pproc(events=[], bird="R42"), "the metadata 'bird'"),
+    "metadata ": (Pproc(events=[], bird="R42"), "the metadata 'bird'"),
     "trials": (Pprox(pprox=[Pproc(events=[0.5]), Pproc(events=[0.25])]), "into 2 trials"),
     "names": (lick(), "the names 'Lick'"),
     "ends names": (cue(end="2026-03-02T09:30:02Z"), "the end of 1 sequence"),

@@ -18,7 +18,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple, TypeAlias
 
 from eventspec._core.findings.messages import counted, listed
-from eventspec.conversion.flattening import numbered_ids
+from eventspec.conversion.flattening import flatten, numbered_ids
 from eventspec.conversion.processes import UNIT, Process, to_processes
 from eventspec.iguazu.times import time_text
 from eventspec.timeline.columns import noted_order
@@ -75,7 +75,7 @@ def losses_of(timeline: Timeline, holds: Holds) -> Iterator[str]:
         yield f"the division into {counted(count, 'trial')}"
     if not holds.metadata:
         yield from _metadata(timeline)
-    elif not (holds.metadata_alone or any(map(len, timeline.tracks)) or timeline.has_trials()):
+    elif not holds.metadata_alone and _has_no_rows(timeline):
         yield from (f"{lost}, as there is no event to hold it" for lost in _metadata(timeline))
     tables = [track for track in timeline.tracks if track.views is None]
     if keys := dict.fromkeys(_keys_without_a_place(timeline.tracks, holds)):
@@ -96,6 +96,11 @@ def _timed(track: Track, losses: list[str]) -> Track:
     lines = "" if track.lines is None else f", on line {listed(track.lines[~known].tolist())}"
     losses.append(f"{counted(count, 'event')} with no timestamp, named {names}{lines}")
     return track.take(known)
+
+
+def _has_no_rows(timeline: Timeline) -> bool:
+    """In a table, a trial has a row even if it has no events."""
+    return not any(map(len, timeline.tracks)) and not len(flatten(timeline)[0])
 
 
 def _metadata(timeline: Timeline) -> Iterator[str]:

@@ -23,24 +23,15 @@ from eventspec._core.names import free_name
 from eventspec.iguazu.cells import read_marker_data
 from eventspec.iguazu.markers import pairing
 from eventspec.interop import tables
-from eventspec.interop.adapter import Options, Sample
+from eventspec.interop.adapter import Options
 from eventspec.interop.cells import guessed
 from eventspec.interop.tables.flat import UNKNOWN_DURATION
 from eventspec.timeline.clocks import Rows, Times
-from eventspec.timeline.notes import KEY
 from eventspec.timeline.tracks import Cells, Timeline, Track, cells, columns_of, kind_of
 
 Table: TypeAlias = dict[str, Column]
 
 _LATEST = 9e9  # In seconds. A clock that counts from 1970 is there in the year 2255.
-
-
-def headings_in(sample: Sample, hints: Iterable[str]) -> list[str]:
-    """Return a file's headings, or none if it is JSON, HDF5 or a table that we wrote."""
-    if sample.is_json_or_hdf5():
-        return []
-    headings = delimited.header_of(sample.text, (), hints)
-    return [] if KEY in headings else headings
 
 
 def ungrouped(table: Table) -> Table:

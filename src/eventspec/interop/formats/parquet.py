@@ -1,6 +1,7 @@
 """Parquet: the table of CSV with a type for each column, and our notes in the file's metadata.
 
-Parquet files as Arrow's typed arrays, and those as plain values.
+`_read` and `_write` go between a timeline and Arrow's typed arrays. The rest takes those arrays to
+and from a file, and to and from plain values.
 """
 
 from __future__ import annotations
@@ -48,11 +49,18 @@ from eventspec.timeline.tracks import MOST_COLUMNS, Timeline, cells, is_filled
 
 _ROLES = {"onset": "time", "begin": "time"} | {r: r for r in ("duration", "end", "name", "id")}
 """The role of each heading that we write."""
+_DEEPEST = 8  # Readers of Parquet limit nesting, and nobody queries so far down.
+_ARROW_TYPES = {"text": "string", "boolean": "bool", "integer": "int64", "number": "float64"}
+_PANDAS_INDEX = "__index_level_0__"
+
+
+class _NoPlainFormError(Exception):
+    """A column holds what no event can, such as bytes."""
 
 
 def _read(source: Source, options: Options) -> Timeline:
-    arrays, text = load(source, KEY)
-    table = {heading: as_text(heading, array[:99]) for heading, array in arrays.items()}
+    arrays, text = _load(source, KEY)
+    table = {heading: _as_text(heading, array[:99]) for heading, array in arrays.items()}
     stored = None
     if text is None:
         roles = tables.roles_of(table, options)
@@ -66,13 +74,13 @@ def _read(source: Source, options: Options) -> Timeline:
     for heading, array in arrays.items():
         role = next((role for role in roles if roles[role] == heading), None)
         try:
-            table[heading] = as_column(heading, array, role, kinds.get(heading), bool(stored))
-        except NoPlainFormError:
+            table[heading] = _as_column(heading, array, role, kinds.get(heading), bool(stored))
+        except _NoPlainFormError:
             losses.append(f"the column {short(heading)}, whose type {array.type} has no plain form")
             del table[heading]
     timeline = tables.to_timeline(table, roles, options, stored=stored)
     timeline.losses += losses
-    if not stored and timeline.origin and (zone := zone_of(arrays[roles["time"]])):
+    if not stored and timeline.origin and (zone := _zone_of(arrays[roles["time"]])):
         timeline.origin = timeline.origin.tz_convert(zone)
     return timeline
 
@@ -95,16 +103,16 @@ def _checksum(times: Any, names: Any) -> int:
     numbers = times.to_numpy(zero_copy_only=False)
     if numbers.dtype.kind not in "fM":
         return -1
-    text = "\n".join(as_text("name", names).cells)
+    text = "\n".join(_as_text("name", names).cells)
     return zlib.crc32(np.nan_to_num(numbers).tobytes() + text.encode())
 
 
 def _write(timeline: Timeline, _: Source, options: Options) -> Output:
-    pa = arrow()
+    pa = _arrow()
     table, header = flatten(timeline)
     notes = notes_of(table.notes)
     if timeline.is_absolute:
-        times, ends = (dates(t, timeline.origin) for t in (table.times, table.ends()))
+        times, ends = (_timestamps(t, timeline.origin) for t in (table.times, table.ends()))
         first = {"id": None, "name": None, "begin": times, "end": ends}
     else:
         times, lengths = (pa.array(t, from_pandas=True) for t in onsets_and_durations(table, notes))
@@ -113,14 +121,14 @@ def _write(timeline: Timeline, _: Source, options: Options) -> Output:
     columns = first if is_filled(table.ids) else {h: first[h] for h in first if h != "id"}
     try:
         for heading, values in ({"name": flat.names} | flat.cells).items():
-            if (kind := type_of(values)) is None:
+            if (kind := _type_of(values)) is None:
                 flat.layout.setdefault("kinds", {})[heading] = "json"
                 values, kind = as_json(values), pa.string()
             columns[heading] = pa.array(values, kind)
         rows = {str(row): own for row, own in notes.items() if own}
         check = _checksum(times, pa.chunked_array([columns["name"]]))
         stored = {"header": header, "layout": flat.layout, "rows": rows, "check": check}
-        return [dump(columns, {KEY: json_text(stored)})]
+        return [_dump(columns, {KEY: json_text(stored)})]
     except UnicodeEncodeError as error:
         message = f"the text {short(error.object)} is not valid Unicode"
         raise FaultError(Fault("encoding", message)) from None
@@ -130,34 +138,13 @@ def _is_parquet(sample: Sample) -> bool:
     return sample.text.head(5) == b"PAR1\x15"  # No heading goes on with that byte.
 
 
-FORMAT = Format(
-    "parquet",
-    "Parquet",
-    _read,
-    _write,
-    Holds(untimed=True),
-    _is_parquet,
-    options=("columns", "time_unit"),
-    extra="parquet",
-)
-
-
-_DEEPEST = 8  # Readers of Parquet limit nesting, and nobody queries so far down.
-_ARROW_TYPES = {"text": "string", "boolean": "bool", "integer": "int64", "number": "float64"}
-_PANDAS_INDEX = "__index_level_0__"
-
-
-class NoPlainFormError(Exception):
-    """A column holds what no event can, such as bytes."""
-
-
-def arrow() -> Any:
+def _arrow() -> Any:
     return import_extra("pyarrow", "parquet")
 
 
-def load(source: Source, key: str) -> tuple[dict[str, Any], str | None]:
+def _load(source: Source, key: str) -> tuple[dict[str, Any], str | None]:
     """Return a file's arrays by heading, and the text of one key of its metadata."""
-    pa, parquet = arrow(), import_extra("pyarrow.parquet", "parquet")
+    pa, parquet = _arrow(), import_extra("pyarrow.parquet", "parquet")
     with opened(source) as file:
         if starts_as_gzip(file):
             file = io.BytesIO(b"".join(within_document_limit(read_blocks(file))))
@@ -189,34 +176,34 @@ def load(source: Source, key: str) -> tuple[dict[str, Any], str | None]:
     return dict(zip(headings, arrays, strict=True)), value and value.decode(errors="replace")
 
 
-def dump(arrays: dict[str, Any], metadata: dict[str, str]) -> bytes:
-    file, table = io.BytesIO(), arrow().table(arrays, metadata=metadata)
+def _dump(arrays: dict[str, Any], metadata: dict[str, str]) -> bytes:
+    file, table = io.BytesIO(), _arrow().table(arrays, metadata=metadata)
     import_extra("pyarrow.parquet", "parquet").write_table(table, file, write_page_checksum=True)
     return file.getvalue()
 
 
-def type_of(values: list[Any], depth: int = 0) -> Any:
+def _type_of(values: list[Any], depth: int = 0) -> Any:
     """Return the type that holds all of these values exactly, or None if only JSON text does."""
-    pa, types = arrow(), set(map(type, values)) - {type(None)}
+    pa, types = _arrow(), set(map(type, values)) - {type(None)}
     if (kind := kind_of(values)) != "json":
         return pa.type_for_alias(_ARROW_TYPES[kind])
     filled = [value for value in values if value is not None]
     if depth < _DEEPEST and types == {list}:
-        item = type_of(list(chain.from_iterable(filled)), depth + 1)
+        item = _type_of(list(chain.from_iterable(filled)), depth + 1)
         return None if item is None else pa.list_(item)
     if depth < _DEEPEST and types == {dict} and len(set(map(tuple, filled))) == 1:
         keys = list(filled[0])
         # DuckDB tells a struct's fields apart by their names in lower case.
         names = {key.lower() for key in keys if key and key.isprintable()}
         if 0 < len(keys) == len(names) <= MOST_COLUMNS:
-            fields = {key: type_of([one[key] for one in filled], depth + 1) for key in keys}
+            fields = {key: _type_of([one[key] for one in filled], depth + 1) for key in keys}
             return None if any(kind is None for kind in fields.values()) else pa.struct(fields)
     return None
 
 
-def dates(times: Times, origin: pd.Timestamp | None) -> Any:
+def _timestamps(times: Times, origin: pd.Timestamp | None) -> Any:
     """Return nanoseconds after an origin as timestamps, in its zone if Arrow has a name for it."""
-    pa, counts = arrow(), (times + (origin.value if origin else 0)).nanoseconds
+    pa, counts = _arrow(), (times + (origin.value if origin else 0)).nanoseconds
     if not np.can_cast(counts.dtype, np.int64):
         raise FaultError(out_of_range(f"{max(counts, key=abs)} ns after 1970", "a time"))
     zone = origin.tzinfo if origin else None
@@ -225,7 +212,7 @@ def dates(times: Times, origin: pd.Timestamp | None) -> Any:
     return pa.array(counts, mask=counts == NO_TIME).cast(pa.timestamp("ns", zone))
 
 
-def zone_of(array: Any) -> tzinfo | None:
+def _zone_of(array: Any) -> tzinfo | None:
     zone = getattr(array.type, "tz", None)
     try:
         return pd.DatetimeTZDtype(tz=zone).tz if zone else None
@@ -233,9 +220,9 @@ def zone_of(array: Any) -> tzinfo | None:
         return None  # The times are still right, in UTC.
 
 
-def as_text(heading: str, array: Any) -> Column:
+def _as_text(heading: str, array: Any) -> Column:
     """Return an array as delimited text would have it. That of a list or a struct is empty."""
-    pa, kind, lines = arrow(), array.type, range(1, len(array) + 1)
+    pa, kind, lines = _arrow(), array.type, range(1, len(array) + 1)
     if _is_text(array):
         return Column(heading, _texts(array, missing=""), lines)
     if pa.types.is_timestamp(kind):
@@ -249,14 +236,14 @@ def as_text(heading: str, array: Any) -> Column:
     return Column(heading, texts, lines, unit=kind.unit if pa.types.is_duration(kind) else None)
 
 
-def as_column(
+def _as_column(
     heading: str, array: Any, role: str | None, kind: CellKind | None, is_ours: bool
 ) -> Column:
     """Return an array with its values, and with its text too if it is to be read by a role."""
-    types = arrow().types
+    types = _arrow().types
     if role is None and folded(heading) != "date":
         column = Column(heading, [], range(1, len(array) + 1))
-    elif len((column := as_text(heading, array)).cells) < len(array) and role is not None:
+    elif len((column := _as_text(heading, array)).cells) < len(array) and role is not None:
         message = f"the column {short(heading)} is of the type {array.type}, so it is no {role}"
         raise FaultError(Fault("wrong-type", message, (heading,)))
     if role in ("time", "end", "duration"):
@@ -290,7 +277,7 @@ def _check_total(sizes: Iterable[int]) -> None:
 
 def _plain_values(heading: str, array: Any, *, keeps_nan: bool) -> list[Any]:
     """Dates and decimals become text, with all of their digits."""
-    types = arrow().types
+    types = _arrow().types
     if types.is_floating(array.type):
         numbers = array.cast("float64").to_pylist()
         return numbers if keeps_nan else [n if n == n else None for n in numbers]
@@ -302,7 +289,7 @@ def _plain_values(heading: str, array: Any, *, keeps_nan: bool) -> list[Any]:
             values = [pairs if pairs is None else dict(pairs) for pairs in values]
         return to_plain(values)  # type: ignore[no-any-return]
     except (FaultError, ValueError, LookupError, OverflowError, TypeError):
-        raise NoPlainFormError(heading) from None
+        raise _NoPlainFormError(heading) from None
 
 
 def _texts(array: Any, missing: str | None) -> list[Any]:
@@ -315,8 +302,20 @@ def _texts(array: Any, missing: str | None) -> list[Any]:
 
 
 def _value_type(array: Any) -> Any:
-    return array.type.value_type if arrow().types.is_dictionary(array.type) else array.type
+    return array.type.value_type if _arrow().types.is_dictionary(array.type) else array.type
 
 
 def _is_text(array: Any) -> bool:
     return str(_value_type(array)) in ("string", "large_string", "string_view")
+
+
+FORMAT = Format(
+    "parquet",
+    "Parquet",
+    _read,
+    _write,
+    Holds(untimed=True),
+    _is_parquet,
+    options=("columns", "time_unit"),
+    extra="parquet",
+)
