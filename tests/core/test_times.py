@@ -68,7 +68,7 @@ def upgraded(_):
 def through_a_table(folder):
     (folder / "a.csv").write_text("time,name\n7.65432125e6,lick\n")
     interop.write(interop.read(folder / "a.csv", time_unit="ms"), folder / "b.csv")
-    return interop.read(folder / "b.csv").pprox[0].events
+    return interop.read(folder / "b.csv", time_unit="ms").pprox[0].events
 
 
 def through_toe_lis(folder):
