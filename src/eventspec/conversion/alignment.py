@@ -34,7 +34,13 @@ from eventspec.timeline.columns import notes_of, to_marks
 from eventspec.timeline.headers import renamed_around, without
 from eventspec.timeline.notes import KEY
 from eventspec.timeline.tracks import Cells, Timeline, Track, View, cells, concatenated
-from eventspec.timeline.trials import OF_A_PROCESS, empty_view, narrow, placing, set_own_times
+from eventspec.timeline.trials import (
+    OF_A_PROCESS,
+    empty_view,
+    narrow,
+    observed_as_metadata,
+    set_own_times,
+)
 
 ANCHOR_INDEX = "anchor_index"  # Not `index` or `trial`, which no two trials may share.
 
@@ -250,7 +256,7 @@ def _cut(track: Track, trials: list[View], edges: Nanoseconds, with_ongoing: boo
             continue
         observed += view.observed or [(view.start, view.end)]
         if view.observed:
-            view.metadata = view.metadata | placing(view.observed, view.zero)
+            view.metadata = view.metadata | observed_as_metadata(view.observed, view.zero)
             # What was observed includes its own first and last moments.
             ends = view.observed[0][0] - 1, view.observed[-1][1] + 2
             low, high = np.searchsorted(counts, from_integers(ends)).clip(low, high)

@@ -1,9 +1,8 @@
-"""A timeline as one table of named events, for the targets that hold nothing else.
+"""A timeline as one table of named events, for the targets that hold nothing else, and back.
 
-A trial is a sequence named `trial` with its metadata as data, and its events name it in `parents`.
-An event's marks are its data. Trials without offsets stay each on its own clock.
-
-The way back from one table of named events to tracks, with their units and trials.
+`flatten` makes a trial a sequence named `trial` with its metadata as data, and its events name it
+in `parents`. An event's marks are its data. Trials without offsets stay each on its own clock.
+`unflatten` finds the tracks again, with their units and trials.
 """
 
 from __future__ import annotations
@@ -34,7 +33,7 @@ from eventspec.timeline.columns import (
     order_notes,
 )
 from eventspec.timeline.headers import apply_notes, brief, header_of, notes_on
-from eventspec.timeline.notes import LooseProcess, TrackNotes
+from eventspec.timeline.notes import RowlessProcess, TrackNotes
 from eventspec.timeline.tracks import (
     NULL,
     Cells,
@@ -51,6 +50,7 @@ from eventspec.timeline.trials import interval_of
 
 TRIAL = "trial"
 PARENTS, CONTAINER = "parents", "container"
+_ROUNDING = 1000  # Nanoseconds, since a large offset is a coarse float.
 
 
 def flatten(timeline: Timeline) -> tuple[Track, dict[str, Any]]:
@@ -62,14 +62,14 @@ def flatten(timeline: Timeline) -> tuple[Track, dict[str, Any]]:
     if noted := [n for n in map(_table_notes, tables) if n.keys() - {"kind", "name"}]:
         header["tracks"] = [*header.get("tracks", ()), *noted]
     if processes:
-        own, loose = _rows_of(processes, timeline)
+        own, rowless = _rows_of(processes, timeline)
         parts = own + parts
-        header |= {"loose": loose} if loose else {}
+        header |= {"loose": rowless} if rowless else {}
     return concatenated(parts).in_time_order(), header
 
 
 def spread(header: dict[str, Any], notes: Notes, rows: Iterable[int]) -> None:
-    """Put a header in the notes of rows. Only the first gets its bulky parts."""
+    """Put a header in the notes of rows. Only the first gets its large parts."""
     light = brief(header)
     for row in rows:
         notes[row]["header"], header = header, light
@@ -126,9 +126,9 @@ def _with_containers(tables: list[Track], *, has_trials: bool) -> Iterator[Track
 
 def _rows_of(
     processes: list[Process], timeline: Timeline
-) -> tuple[list[Track], list[LooseProcess]]:
+) -> tuple[list[Track], list[RowlessProcess]]:
     by_track: dict[int, list[tuple[Process, str | None]]] = defaultdict(list)
-    loose: list[LooseProcess] = []
+    rowless: list[RowlessProcess] = []
     trials: list[Process] = []
     is_alone = len(timeline.tracks) == len(processes) == 1
     for position, process in enumerate(processes):
@@ -139,9 +139,9 @@ def _rows_of(
         if has_row:
             trials.append(process)
         else:
-            loose.append(LooseProcess(metadata=metadata, marks=view.marks, position=position))
+            rowless.append(RowlessProcess(metadata=metadata, marks=view.marks, position=position))
             if track.kind == "spikes":
-                loose[-1]["unit"] = metadata.get(UNIT, UNIT)
+                rowless[-1]["unit"] = metadata.get(UNIT, UNIT)
         by_track[id(track)].append((process, f"{TRIAL}_{len(trials)}" if has_row else None))
     has_units = sum(track.kind == "spikes" for track in timeline.tracks) > 1
     tables = {key: _events_of(own, has_units) for key, own in by_track.items()}
@@ -159,7 +159,7 @@ def _rows_of(
         [{"marks": v.marks} if v.marks and not len(v.rows) else None for _, v, _ in trials]
     )
     note_order(sequences)
-    return [sequences, *tables.values()], loose
+    return [sequences, *tables.values()], rowless
 
 
 def _events_of(members: list[tuple[Process, str | None]], has_units: bool) -> Track:
@@ -203,9 +203,6 @@ def extent(metadata: dict[str, Any], begins: Times, ends: Times) -> Span:
     times = [*(interval_of(metadata, zero) or [zero])]
     times += (int(begins.nanoseconds.min()), int(ends.nanoseconds.max())) if len(begins) else ()
     return min(times), max(times)
-
-
-_ROUNDING = 1000  # Nanoseconds, since a large offset is a coarse float.
 
 
 def unflatten(table: Track, timeline: Timeline, header: dict[str, Any] | None) -> Timeline:
@@ -285,11 +282,11 @@ def _processes_in(table: Track, header: dict[str, Any]) -> tuple[list[Any], Trac
     return processes, table.take(rest)
 
 
-def _units_left(units: Cells, header: dict[str, Any], position: int) -> Iterator[LooseProcess]:
+def _units_left(units: Cells, header: dict[str, Any], position: int) -> Iterator[RowlessProcess]:
     """If the row with the whole header has been filtered out, spikes still say whose they are."""
     for unit in dict.fromkeys(u for u in units if type(u) in (str, int) and "trials" in header):
         metadata = {"offset": 0.0, UNIT: unit} | ({OUTSIDE: True} if header["trials"] else {})
-        yield LooseProcess(metadata=metadata, marks=[], position=position, unit=unit)
+        yield RowlessProcess(metadata=metadata, marks=[], position=position, unit=unit)
         position += 1
 
 

@@ -25,7 +25,7 @@ from eventspec.timeline import clocks
 from eventspec.timeline.clocks import Times
 from eventspec.timeline.columns import Notes, notes_of, placed_fields, restore
 from eventspec.timeline.headers import gathered, timeline_of
-from eventspec.timeline.notes import BULKY, KEY
+from eventspec.timeline.notes import KEY, ON_THE_FIRST_ROW
 from eventspec.timeline.tracks import (
     Timeline,
     Track,
@@ -113,7 +113,7 @@ def _columns(timeline: Timeline) -> dict[str, Any]:
     table, header = flatten(timeline)
     if "empty" not in header.get("table", ()) and timeline.source == "iguazu":
         header.pop("table", None)  # Headings alone are not worth a column of notes.
-    has_more = not header.keys().isdisjoint(BULKY)
+    has_more = not header.keys().isdisjoint(ON_THE_FIRST_ROW)
     origin = timeline.origin
     if origin is None and (len(table) or header.keys() & {"metadata", "loose"}):
         raise no_origin()

@@ -1,9 +1,10 @@
-"""Tracks as the point processes of pprox, which is the form that users hold.
+"""Tracks as the point processes of pprox, which is the form that users hold, and back.
 
-A unit has a process for each trial in which it was observed. What says whose it is, and when it
-was observed, is ordinary metadata: `unit`, `name`, `interval` and `observed`.
+`to_processes` gives a unit a process for each trial in which it was observed. What says whose it
+is, and when it was observed, is ordinary metadata: `unit`, `name`, `interval` and `observed`.
 
-Point processes as tracks: whose they are, which clock they are on, and each event once.
+`to_tracks` takes anybody's point processes. It works out whose they are and which clock they are
+on, and keeps each event once, however many trials hold it.
 """
 
 from __future__ import annotations
@@ -30,9 +31,9 @@ from eventspec.timeline.trials import (
     OF_A_PROCESS,
     empty_view,
     interval_of,
+    observed_as_metadata,
     observed_by,
     observed_of,
-    placing,
     set_span,
     split,
     view_of_rest,
@@ -41,6 +42,10 @@ from eventspec.timeline.trials import (
 
 UNIT, OUTSIDE = "unit", "outside_trials"
 _LONGEST_REPEATED = 200  # Characters of JSON.
+EVENT = "event"
+_OF_A_TRIAL = frozenset({"interval", "stimulus", "trial", "index"})
+_SAME_SPIKE = 1
+"""Nanoseconds: two trials round its time and their offsets each in their own way."""
 
 
 class Process(NamedTuple):
@@ -73,15 +78,17 @@ def to_processes(timeline: Timeline) -> Collection:
     has_trials = timeline.has_trials()
     flags_rest = has_trials and timeline.source != "pprox"
     units = unit_labels(tracks)
-    bulky = [_bulky(track, timeline.source) for track in tracks]
+    unrepeated = [_too_long_to_repeat(track, timeline.source) for track in tracks]
     of_each, of_tracks = [], dict[str, Any]()
-    for track, unit, noted_only in zip(tracks, units, bulky, strict=True):
+    for track, unit, noted_only in zip(tracks, units, unrepeated, strict=True):
         whose = _whose(track, unit)
         about = renamed_around(without(track.metadata, noted_only), {*OF_A_PROCESS, *whose})
         of_each.append(list(_processes(track, whose, about, flags_rest)))
         of_tracks |= about
     processes = [process for own in of_each for process in own]
-    all_notes = list(map(_track_notes, tracks, units, of_each, _unshown(tracks, processes), bulky))
+    all_notes = list(
+        map(_track_notes, tracks, units, of_each, _unshown(tracks, processes), unrepeated)
+    )
     header: dict[str, Any] = {}
     if noted := [notes for notes in all_notes if notes.keys() - {"kind", "name", "unit"}]:
         header["tracks"] = noted
@@ -124,7 +131,7 @@ def layout_of(all_metadata: list[dict[str, Any]]) -> tuple[int, float]:
     return zlib.crc32(json_text(numbers).encode()), to_seconds(start)
 
 
-def _bulky(track: Track, source: str | None) -> dict[str, Any]:
+def _too_long_to_repeat(track: Track, source: str | None) -> dict[str, Any]:
     """Return what is too large to repeat in each trial, such as a mean waveform."""
     if source == "pprox" or len(track.views or ()) < 2:
         return {}
@@ -147,7 +154,9 @@ def _processes(
     for view in track.views or ():
         if view.observed == []:
             continue
-        metadata = view.metadata | (placing(view.observed, view.zero) if view.observed else {})
+        metadata = view.metadata | (
+            observed_as_metadata(view.observed, view.zero) if view.observed else {}
+        )
         if flags_rest and not view.is_trial:
             metadata[OUTSIDE] = True
         if not about.keys().isdisjoint(metadata) or not whose.keys().isdisjoint(metadata):
@@ -180,10 +189,10 @@ def _track_notes(
     unit: str | int | None,
     processes: list[Process],
     unshown: list[dict[str, Any]],
-    bulky: dict[str, Any],
+    unrepeated: dict[str, Any],
 ) -> TrackNotes:
     """Return a track's notes, less what its processes say, and with what they hide of trials."""
-    notes = notes_on(replace(track, metadata=bulky), observed_by([p.view for p in processes]))
+    notes = notes_on(replace(track, metadata=unrepeated), observed_by([p.view for p in processes]))
     notes.pop("id", None)
     if track.id != unit:
         notes["id"] = track.id
@@ -203,12 +212,6 @@ def _track_notes(
     if notes.keys() & {"observed", "intervals", "unobserved"}:
         notes["check"], notes["start"] = layout_of([process.metadata for process in processes])
     return notes
-
-
-EVENT = "event"
-_OF_A_TRIAL = frozenset({"interval", "stimulus", "trial", "index"})
-_SAME_SPIKE = 1
-"""Nanoseconds: two trials round its time and their offsets each in their own way."""
 
 
 class _Whose(NamedTuple):
@@ -246,12 +249,12 @@ def to_tracks(processes: Sequence[dict[str, Any]], header: dict[str, Any]) -> li
         for whose, own in members.items()
     ]
     _take_own_metadata(tracks, header.get("of_tracks"))
-    _place(tracks)
+    _put_on_the_clock(tracks)
     for place, (whose, own) in enumerate(members.items()):
         track = tracks[place]
         _gather_events(track, [marks for _, marks in own], is_cut="trials" in header)
         track.observed = observed_by(track.views or [])
-        _apply(track, noted.get(whose, {}), layouts[place])
+        _restore_from_notes(track, noted.get(whose, {}), layouts[place])
         if "trials" in header and sum(not view.is_trial for view, _ in own) > 1:
             track.views = [view for view in track.views or () if view.is_trial]
             track.views.append(view_of_rest(track, track.views))  # neo had one for each gap.
@@ -319,7 +322,7 @@ def _take_own_metadata(tracks: list[Track], keys: list[str] | None) -> None:
             view.metadata = without(view.metadata, own)
 
 
-def _place(tracks: list[Track]) -> None:
+def _put_on_the_clock(tracks: list[Track]) -> None:
     """Give each view its span. Only trials that each start their own clock are laid end to end."""
     for view in chain.from_iterable(track.views or () for track in tracks):
         set_span(view)
@@ -418,7 +421,7 @@ def _distinct(times: Times, owners: Rows, may_repeat: Any, columns: list[Any]) -
     return numbers
 
 
-def _apply(track: Track, notes: TrackNotes, layout: tuple[int, float] | None) -> None:
+def _restore_from_notes(track: Track, notes: TrackNotes, layout: tuple[int, float] | None) -> None:
     """Undo `_track_notes`. Their times hold only while the processes are laid out as they were."""
     apply_notes(track, without(dict(notes), ["observed"]))
     if layout is None or notes.get("check") != layout[0] or track.views is None:

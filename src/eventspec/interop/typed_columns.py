@@ -67,7 +67,7 @@ def to_table(
         noted_by: The times as they are stored, to keep the rows' notes out of the table.
         lists: Whether a cell can be a list of scalars.
     """
-    payload, nested = unpacked(track.payload) if flat else (track.payload, {})
+    payload, nested = _unpacked(track.payload) if flat else (track.payload, {})
     columns = to_columns(replace(track, payload=payload), notes, lambda _: False, apart=flat)
     values = columns.cells | (notes_column(notes, len(track)) if noted_by is None else {})
     arrays, stored = to_arrays(values, is_free, lists=lists)
@@ -202,7 +202,7 @@ def _are_lists(values: list[Any]) -> bool:
     return is_of_one_type and to_typed(items)[0] != "json"
 
 
-def unpacked(payload: dict[str, Cells]) -> tuple[dict[str, Cells], Paths]:
+def _unpacked(payload: dict[str, Cells]) -> tuple[dict[str, Cells], Paths]:
     """Give each key of an object a column. An array of like objects gets an array for each key."""
     columns: dict[str, Cells] = {}
     paths: Paths = {}
@@ -228,7 +228,7 @@ def unpacked(payload: dict[str, Cells]) -> tuple[dict[str, Cells], Paths]:
 
 
 def packed(columns: dict[str, Cells], paths: Paths) -> dict[str, Cells]:
-    """Undo `unpacked`."""
+    """Undo `_unpacked`."""
     payload: dict[str, Cells] = {}
     for name, column in columns.items():
         key, *steps = paths.get(name, [name])

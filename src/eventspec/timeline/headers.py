@@ -1,7 +1,11 @@
 """What is known of a whole timeline or a whole track, as notes and back.
 
-Free-form metadata: what several holders say alike, and names that must not collide.
+`header_of` and `timeline_of` do this for a timeline, and `notes_on` and `apply_notes` for a track.
+Much of it is free-form metadata, so here too is what several holders say alike, and how names are
+kept from colliding.
 """
+
+from __future__ import annotations
 
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
@@ -19,8 +23,8 @@ from eventspec.timeline import spans
 from eventspec.timeline.clocks import Seconds, Span
 from eventspec.timeline.columns import notes_in
 from eventspec.timeline.notes import (
-    BULKY,
     KEY,
+    ON_THE_FIRST_ROW,
     VERSION,
     Header,
     TrackNotes,
@@ -54,7 +58,7 @@ def header_of(timeline: Timeline) -> dict[str, Any]:
 
 
 def brief(header: dict[str, Any]) -> dict[str, Any]:
-    return without(header, BULKY)
+    return without(header, ON_THE_FIRST_ROW)
 
 
 def timeline_of(stored: object) -> Timeline | None:

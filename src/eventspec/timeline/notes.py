@@ -74,7 +74,7 @@ class TrackNotes(TypedDict, total=False):
 
 
 @_exact
-class LooseProcess(TypedDict):
+class RowlessProcess(TypedDict):
     """A point process that is no trial, and so has no row of its own among rows. Version 2."""
 
     metadata: dict[str, Any]
@@ -98,10 +98,10 @@ class Header(TypedDict):
     tracks: NotRequired[list[TrackNotes]]
     trials: NotRequired[bool]  # Whether the point processes, or the rows named `trial`, are trials.
     of_tracks: NotRequired[list[str]]  # The keys of point processes that describe a whole track.
-    loose: NotRequired[list[LooseProcess]]
+    loose: NotRequired[list[RowlessProcess]]
 
 
-BULKY: Final = ("metadata", "table", "tracks", "loose")
+ON_THE_FIRST_ROW: Final = ("metadata", "table", "tracks", "loose")
 """The keys of a header that only the first of many rows carries."""
 
 

@@ -119,14 +119,14 @@ def view_of_rest(track: Track, trials: Sequence[View]) -> View:
     metadata: dict[str, Any] = {"offset": 0.0}
     in_trials = spans.union((view.start, view.end) for view in trials if view.observed != [])
     if observed := spans.minus(track.observed or [], in_trials):
-        metadata |= placing(observed, 0)
+        metadata |= observed_as_metadata(observed, 0)
         bounds += [observed[0][0], observed[-1][1]]
     start, stop = min(bounds, default=0), max(bounds, default=0)
     own = times.seconds
     return View(metadata, rows, own, list(track.payload), 0, start, stop, is_trial=False)
 
 
-def placing(observed: list[Span], zero: int) -> dict[str, Any]:
+def observed_as_metadata(observed: list[Span], zero: int) -> dict[str, Any]:
     """Return the keys by which a point process says when it was observed."""
     pairs = spans.as_seconds(observed, zero)
     return {"interval": [pairs[0][0], pairs[-1][1]]} | ({"observed": pairs} if pairs[1:] else {})

@@ -1,6 +1,7 @@
-"""neo's objects as plain values: their members, times and annotations.
+"""What neo's objects say, as plain values: their members, times and annotations.
 
-Which of another tool's spike trains are one unit, and which clock their segments are on.
+Another tool's objects leave two things unsaid, which are worked out here: which spike trains are
+one unit (`units_of`), and which clock their segments are on (`offsets_of`).
 """
 
 from __future__ import annotations
@@ -25,6 +26,9 @@ from eventspec.timeline.notes import KEY, NeoNotes, from_text
 
 _ATTRIBUTES = ("name", "description", "file_origin", "file_datetime", "rec_datetime")
 _SIGNALS = ("analogsignals", "irregularlysampledsignals", "imagesequences")
+Bounds = tuple[float, float]
+_IDS = ("id", "unit_id", "cluster_id", "channel", "channel_id")
+"""The annotations by which neo's readers and spike sorters tell trains apart."""
 
 
 class Held(NamedTuple):
@@ -156,12 +160,6 @@ def _members(neo: Any, obj: Any, losses: list[str]) -> Iterator[tuple[Any, Any]]
     else:
         expected = "a neo Block, Segment, Group, SpikeTrain, Event or Epoch"
         raise TypeError(f"expected {expected}, not {type(obj).__name__}")
-
-
-Bounds = tuple[float, float]
-
-_IDS = ("id", "unit_id", "cluster_id", "channel", "channel_id")
-"""The annotations by which neo's readers and spike sorters tell trains apart."""
 
 
 def units_of(

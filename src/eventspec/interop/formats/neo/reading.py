@@ -21,7 +21,7 @@ from eventspec.interop.formats.neo.objects import (
     units_of,
 )
 from eventspec.interop.formats.neo.writing import label_of
-from eventspec.interop.restoring import shared_origin
+from eventspec.interop.members import shared_origin
 from eventspec.interop.typed_columns import (
     checked_durations,
     checked_times,
@@ -47,7 +47,7 @@ from eventspec.timeline.tracks import (
     rejoined,
     repeated,
 )
-from eventspec.timeline.trials import OF_A_PROCESS, interval_of, observed_of, placing
+from eventspec.timeline.trials import OF_A_PROCESS, interval_of, observed_as_metadata, observed_of
 
 
 def to_timeline(neo: Any, obj: Any) -> Timeline:
@@ -204,7 +204,7 @@ def _own_process(one: Held, context: dict[str, Any], losses: list[str]) -> dict[
         if was and not spans.are_same([was], [now]):
             if gaps := observed_of(metadata, 0):
                 del metadata["observed"]
-            metadata |= placing((gaps and spans.within(gaps, *now)) or [now], 0)
+            metadata |= observed_as_metadata((gaps and spans.within(gaps, *now)) or [now], 0)
     else:
         if "duration" in marks and hasattr(one.loaded, "durations"):
             pairs = zip(marks["duration"], seconds(one.loaded.durations).tolist(), strict=True)

@@ -15,7 +15,7 @@ from eventspec.timeline.columns import notes_of, onsets_and_durations
 from eventspec.timeline.headers import alike, brief, header_of, notes_on, without
 from eventspec.timeline.notes import KEY, NeoNotes, json_text
 from eventspec.timeline.tracks import Timeline, Track, groups
-from eventspec.timeline.trials import interval_of, observed_of, placing, rows_within
+from eventspec.timeline.trials import interval_of, observed_as_metadata, observed_of, rows_within
 
 _OF_ITS_PLACE = ("offset", "interval", UNIT, OUTSIDE)
 
@@ -98,7 +98,7 @@ def _observed_parts(process: Process) -> list[Process]:
         return [process]
     rest = without(metadata, ["observed"])
     return [
-        Process(track, p, rest | placing([span], view.zero))
+        Process(track, p, rest | observed_as_metadata([span], view.zero))
         for p, span in zip(parts, spans, strict=True)
     ]
 

@@ -1,40 +1,70 @@
-"""What is needed of an open NWB file. The limits on input apply before any of it is loaded.
+"""What is needed of an NWB file, as plain tables that outlive its closing.
 
-pynwb's reading of a file, also of one that an older extension's types would make it refuse.
-
-The containers that held events before NWB had tables for them, read as such tables.
+`read_contents` has pynwb read a file, also one that an older extension's types would make it
+refuse, and `contents_of` takes one that is open. The limits on input apply before any of it is
+loaded. The containers that held events before NWB had tables for them are read as such tables.
+The writer shares with the reader where things are in a file (`key_of`), and when its clock starts
+(`zero_of`).
 """
 
 from __future__ import annotations
 
 import warnings
 from collections import Counter, defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import pairwise
 from math import nan
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from eventspec._core.findings.faults import Fault, FaultError
+from eventspec._core.findings.faults import Fault, FaultError, Steps
 from eventspec._core.findings.messages import counted, listed, printable, short
-from eventspec.interop.formats.nwb.tables import (
-    NOTES,
-    TRIALS,
-    Table,
-    key_of,
-    kind_of,
-    plain_cells,
-    read_table,
-    shape_of,
-    shapes_of,
-    types_of,
-    zero_of,
-)
+from eventspec._core.models.plain import to_plain
 from eventspec.timeline.notes import KEY, NwbRecord, from_text
 
 _VERSION_1_COLUMN = "eventspec_notes"
+_OF_EVENTS = {"AnnotationSeries", "IntervalSeries", "Events", "AnnotatedEventsTable"}
+_TIMES = ("spike_times", "obs_intervals", "start_time", "stop_time", "timestamp", "duration")
+NOTES = "What eventspec needs to rebuild the data that it added to this file, as JSON."
+TRIALS = "intervals/trials"
+UNITS = "units/units"
+DESCRIPTIONS = "descriptions"
+_GROUPS = {"Units": "units", "TimeIntervals": "intervals", "EventsTable": "events"}
+
+
+@dataclass
+class Table:
+    key: str
+    name: str
+    kind: str | None
+    ids: list[int]
+    about: dict[str, Any]
+    """Its description, and those of the columns that NWB itself does not define."""
+    cells: dict[str, Any] = field(default_factory=dict)
+    """Lists of plain values, but arrays for NWB's own columns of times."""
+    ragged: list[str] = field(default_factory=list)
+    """The columns with a list in each cell, that NWB itself does not define."""
+    losses: list[str] = field(default_factory=list)
+    """What reading the table leaves out."""
+
+    @cached_property
+    def per_spike(self) -> list[str]:
+        """The columns of a table of units that have a value for each spike."""
+        if (spikes := self.cells.get("spike_times")) is None:
+            return []
+        return [
+            column
+            for column in self.ragged
+            if all(len(a) in (0, len(b)) for a, b in zip(self.cells[column], spikes, strict=True))
+        ]
+
+    @property
+    def place(self) -> Steps:
+        return tuple(self.key.split("/"))
 
 
 @dataclass
@@ -53,7 +83,7 @@ def contents_of(nwbfile: Any, select: str | int | None) -> Contents:
     from eventspec.iguazu.hdf5 import Budget, check_rows, claimed_bytes
 
     children = [child for child in nwbfile.all_children() if child is not nwbfile]
-    sources = {key_of(c): c for c in children if kind_of(c) or holds_events(c)}
+    sources = {key_of(c): c for c in children if kind_of(c) or _holds_events(c)}
     for source in filter(kind_of, sources.values()):
         check_rows(len(source))
     records = _records(nwbfile)
@@ -61,7 +91,7 @@ def contents_of(nwbfile: Any, select: str | int | None) -> Contents:
     for key, source in sorted(sources.items()):
         if select in (None, key, source.name):
             chosen[key] = None
-        elif kind_of(source) == "units" and select in (ids := plain_cells(source.id.data[:])):
+        elif kind_of(source) == "units" and select in (ids := _plain_cells(source.id.data[:])):
             chosen[key] = [ids.index(select)]
     of_trials = {TRIALS} if any(kind_of(sources[key]) == "units" for key in chosen) else set()
     for record in records:
@@ -75,12 +105,12 @@ def contents_of(nwbfile: Any, select: str | int | None) -> Contents:
     budget = Budget()
     for key, rows in needed.items():
         source = sources[key]
-        for shape in shapes_of(source, rows) if kind_of(source) else series_shapes(source):
+        for shape in _shapes_of(source, rows) if kind_of(source) else _series_shapes(source):
             budget.spend(claimed_bytes(shape, 8), f"what there is to load, up to {key!r},")
     loaded = {
         key: [read_table(sources[key], rows)]
         if kind_of(sources[key])
-        else [*read_series(sources[key])]
+        else [*_read_series(sources[key])]
         for key, rows in needed.items()
     }
     tables = {table.key: table for key in chosen for table in loaded[key]}
@@ -98,7 +128,7 @@ def _records(nwbfile: Any) -> list[NwbRecord]:
     for name, scratch in nwbfile.scratch.items():
         if name.startswith(KEY) and getattr(scratch, "description", None) == NOTES:
             data = scratch.data
-            texts["scratch", name] = plain_cells(
+            texts["scratch", name] = _plain_cells(
                 [data if isinstance(data, str | bytes) else data[()]]
             )[0]
     places = sorted(texts, key=lambda place: (place[0], len(place[1]), place[1]))
@@ -109,14 +139,14 @@ def _in_words(children: list[Any]) -> str:
     kinds = Counter(
         type(child).__name__
         for child in children
-        if "NWBDataInterface" in types_of(child) or "DynamicTable" in types_of(child)
+        if "NWBDataInterface" in _types_of(child) or "DynamicTable" in _types_of(child)
     )
     return ", ".join(f"{count:,} {kind}" for kind, count in kinds.most_common(12)) or "no data"
 
 
 def _choices(sources: dict[str, Any]) -> str:
     units = (source for source in sources.values() if kind_of(source) == "units")
-    ids = [id for table in units for id in plain_cells(table.id.data[:])]
+    ids = [id for table in units for id in _plain_cells(table.id.data[:])]
     return f"its tables are {listed(sorted(sources), 20)}, and its units {listed(ids)}"
 
 
@@ -153,8 +183,8 @@ def _take_older_meanings(root: Any) -> dict[str, dict[str, Any]]:
         for name, meanings in list(table.groups.items()):
             del table.groups[name], table.obj_type[name]
             taken.setdefault(f"events/{table.name}", {})[name] = {
-                column: plain_cells(meanings.datasets[column].data[:])
-                for column in plain_cells(meanings.attributes["colnames"])
+                column: _plain_cells(meanings.datasets[column].data[:])
+                for column in _plain_cells(meanings.attributes["colnames"])
             }
         for column in table.datasets.values():
             if column.attributes.pop("meanings", None) is not None:
@@ -162,24 +192,21 @@ def _take_older_meanings(root: Any) -> dict[str, dict[str, Any]]:
     return taken
 
 
-_OF_EVENTS = {"AnnotationSeries", "IntervalSeries", "Events", "AnnotatedEventsTable"}
-
-
-def holds_events(container: Any) -> bool:
+def _holds_events(container: Any) -> bool:
     """`Events` and `AnnotatedEventsTable` are of ndx-events before 0.3."""
-    types = types_of(container)
-    is_behaviour = "TimeSeries" in types and "BehavioralEvents" in types_of(container.parent)
+    types = _types_of(container)
+    is_behaviour = "TimeSeries" in types and "BehavioralEvents" in _types_of(container.parent)
     return is_behaviour or not _OF_EVENTS.isdisjoint(types)
 
 
-def series_shapes(source: Any) -> Iterator[tuple[int, ...]]:
-    if "AnnotatedEventsTable" in types_of(source):
-        return shapes_of(source)
-    return (shape_of(getattr(source, name, None)) for name in ("timestamps", "data"))
+def _series_shapes(source: Any) -> Iterator[tuple[int, ...]]:
+    if "AnnotatedEventsTable" in _types_of(source):
+        return _shapes_of(source)
+    return (_shape_of(getattr(source, name, None)) for name in ("timestamps", "data"))
 
 
-def read_series(source: Any) -> Iterator[Table]:
-    types = types_of(source)
+def _read_series(source: Any) -> Iterator[Table]:
+    types = _types_of(source)
     if "AnnotatedEventsTable" in types:
         yield from _by_label(read_table(source))
         return
@@ -187,7 +214,7 @@ def read_series(source: Any) -> Iterator[Table]:
     has_rate = source.timestamps is None and getattr(source, "rate", None)
     times = np.asarray(source.get_timestamps() if has_rate else source.timestamps[:])
     data = getattr(source, "data", None)
-    values = [] if data is None else plain_cells(data[:])
+    values = [] if data is None else _plain_cells(data[:])
     table.cells["timestamp"] = times
     if len(values) != len(times):
         if values:
@@ -199,7 +226,7 @@ def read_series(source: Any) -> Iterator[Table]:
         table.cells["annotation"] = values
     elif "LabeledEvents" in types:
         labels = getattr(source, "labels", getattr(source, "data__labels", None))
-        names = dict(enumerate(plain_cells([] if labels is None else labels[:])))
+        names = dict(enumerate(_plain_cells([] if labels is None else labels[:])))
         table.cells |= {"label": [names.get(code) or None for code in values], "value": values}
     else:
         scale, offset = source.conversion, getattr(source, "offset", 0)
@@ -248,3 +275,151 @@ def _by_label(source: Table) -> Iterator[Table]:
         }
         table.losses = source.losses
         yield table
+
+
+def read_table(source: Any, rows: list[int] | None = None) -> Table:
+    """Return one of today's tables, or only some of its rows."""
+    defined = {column["name"] for column in source.__columns__}
+    about = {"description": source.description}
+    for name in ("source_description", "resolution", "waveform_rate"):
+        if (value := source.fields.get(name)) is not None and name not in source.colnames:
+            about[name] = to_plain(value)
+    ids = _plain_cells(source.id.data[:])
+    table = Table(key_of(source), source.name, kind_of(source), _picked(ids, rows), about)
+    if table.kind == "units" and len(set(ids)) < len(ids):
+        raise FaultError(Fault("duplicate-id", "two units have the same id", table.place))
+    for name in source.colnames:
+        column = source[name]
+        is_times = name in _TIMES and name in defined
+        cells = None if _is_signal(source, name) else _cells(column, rows, is_times=is_times)
+        if cells is None:
+            table.losses.append(f"the column {short(name)} of {short(table.key)}")
+            continue
+        table.cells[name] = cells
+        if name not in defined:
+            about.setdefault("columns", {})[name] = getattr(column, "target", column).description
+            table.ragged += [name] if is_ragged(column) else []
+    for meanings in _meanings_of(source):
+        columns = {name: _cells(meanings[name], None) for name in meanings.colnames}
+        about.setdefault("meanings", {})[meanings.name] = columns
+    return table
+
+
+def _shapes_of(source: Any, rows: list[int] | None = None) -> Iterator[tuple[int, ...]]:
+    """Yield the shape of each array that `read_table` would load."""
+    for name in source.colnames:
+        column, share = source[name], 1.0
+        if _is_signal(source, name):
+            continue
+        if rows is not None and is_ragged(column):
+            bounds = [0, *_plain_cells(column.data[:])]
+            share = sum(bounds[row + 1] - bounds[row] for row in rows) / max(bounds[-1], 1)
+        while True:
+            length, *rest = _shape_of(column.data) or (1,)
+            yield (int(length * share), *rest)
+            if not is_ragged(column):
+                break
+            column = column.target
+
+
+def _shape_of(data: Any) -> tuple[int, ...]:
+    return tuple(getattr(data, "shape", None) or (len(data),)) if data is not None else (0,)
+
+
+def is_ragged(column: Any) -> bool:
+    return bool(column.data_type == "VectorIndex")
+
+
+def _plain_cells(values: Any) -> list[Any]:
+    if isinstance(values, np.ndarray) and values.dtype.kind in "biuf":
+        return values.tolist()  # type: ignore[no-any-return]
+    return [_plain(value) for value in values]
+
+
+def _is_signal(source: Any, name: str) -> bool:
+    """Single waveforms can be far larger than all the rest."""
+    return name == "waveforms" and kind_of(source) == "units"
+
+
+def _meanings_of(source: Any) -> Iterable[Any]:
+    tables = getattr(source, "meanings_tables", None) or {}
+    return tables.values() if hasattr(tables, "values") else tables
+
+
+def _picked(values: Any, rows: list[int] | None) -> Any:
+    return values if rows is None else [values[row] for row in rows]
+
+
+def _cells(column: Any, rows: list[int] | None, *, is_times: bool = False) -> Any:
+    """Return a column's values, or None if they are references to things that are not read."""
+    if is_ragged(column):
+        bounds = _picked(list(pairwise([0, *_plain_cells(column.data[:])])), rows)
+        if is_times or (rows is not None and column.target.data_type == "VectorData"):
+            data = column.target.data if rows is not None else np.asarray(column.target.data[:])
+            parts = [data[start:stop] for start, stop in bounds]
+            return parts if is_times else _unless_references(parts)
+        values = _cells(column.target, None)
+        return None if values is None else [values[start:stop] for start, stop in bounds]
+    if column.data_type == "TimeSeriesReferenceVectorData":
+        return None
+    if column.data_type == "EnumData":
+        elements = _plain_cells(column.elements.data[:])
+        return [elements[index] for index in _picked(_plain_cells(column.data[:]), rows)]
+    values = _picked(column.data[:], rows)
+    return values if is_times else _unless_references(values)
+
+
+def _unless_references(values: Any) -> list[Any] | None:
+    try:
+        return _plain_cells(values)
+    except FaultError as error:
+        if error.faults[0].code == "limit-exceeded":
+            raise
+        return None
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, bytes):
+        try:
+            return value.decode()
+        except UnicodeDecodeError:
+            raise FaultError(Fault("encoding", "these bytes are not text")) from None
+    if isinstance(value, list | np.ndarray):
+        return _plain_cells(value)
+    if getattr(value, "neurodata_type", None) == "ElectrodeGroup":
+        return value.name
+    if hasattr(value, "neurodata_type"):
+        raise FaultError(Fault("wrong-type", "this is a reference to another part of the file"))
+    return to_plain(value)
+
+
+def _types_of(container: Any) -> list[str]:
+    """Return a container's type and those that it extends, as extensions' types do."""
+    return [kind.__name__ for kind in type(container).__mro__]
+
+
+def kind_of(table: Any) -> str | None:
+    """Return `units`, `intervals` or `events` for one of today's tables."""
+    return next((_GROUPS[name] for name in _types_of(table) if name in _GROUPS), None)
+
+
+def key_of(container: Any) -> str:
+    """Return a container's place, which unlike its object id outlives an export."""
+    parent = container.parent
+    if parent.parent is not None:
+        is_module = "ProcessingModule" in _types_of(parent)
+        return f"{parent.name if is_module else key_of(parent)}/{container.name}"
+    groups = (
+        g
+        for g in ("acquisition", "stimulus")
+        if getattr(parent, g).get(container.name) is container
+    )
+    return f"{next(groups, kind_of(container) or 'analysis')}/{container.name}"
+
+
+def zero_of(nwbfile: Any) -> pd.Timestamp:
+    """Return what the file's times count from, which need not be the session's start."""
+    time = nwbfile.timestamps_reference_time
+    # A fixed offset, since dateutil's zones are not among those that Iguazu files can store.
+    zero: pd.Timestamp = pd.Timestamp(time.isoformat()).as_unit("ns")
+    return zero

@@ -10,10 +10,8 @@ from eventspec._core.findings.errors import warn
 from eventspec._core.findings.faults import Fault, FaultError
 from eventspec._core.findings.messages import counted, short
 from eventspec.iguazu.times import time_text
-from eventspec.interop import restoring
-from eventspec.interop.formats.nwb.contents import Contents
-from eventspec.interop.formats.nwb.tables import DESCRIPTIONS, TRIALS, Table
-from eventspec.interop.restoring import layout_of, member_notes, merged, pin_offsets
+from eventspec.interop import members
+from eventspec.interop.formats.nwb.contents import DESCRIPTIONS, TRIALS, Contents, Table
 from eventspec.interop.typed_columns import checked_durations, checked_times, from_table
 from eventspec.timeline import clocks, spans
 from eventspec.timeline.clocks import Times
@@ -39,13 +37,13 @@ def to_timeline(contents: Contents, select: str | int | None) -> Timeline:
         for track in timeline.tracks:
             track.move(contents.zero.value - zero.value)
         if (timeline.origin or contents.zero).value != zero.value:
-            pin_offsets(timeline)
+            members.pin_offsets(timeline)
     if not timelines and theirs.is_empty() and not reader.losses:
         warn(f"the file has no units, intervals or events; it holds {contents.others}")
     timelines += [theirs] if theirs.tracks or not timelines else []
     if len(timelines) > 1:
         reader.tell_units_apart()
-    return merged(timelines, zero, reader.losses)
+    return members.merged(timelines, zero, reader.losses)
 
 
 def _is_bare(record: NwbRecord) -> bool:
@@ -94,8 +92,8 @@ class _Reader:
                 track, shown = self._unit(table, id, entry["layout"])
             trials = self._numbered_trials(entry["trials"]) if "trials" in entry else None
             notes = _with_added_trials(entry, trials or {}, record)
-            track = restoring.restored(track, notes, trials, self.losses, table.place)
-            restoring.take_edits(track, timeline, shown)
+            track = members.restored(track, notes, trials, self.losses, table.place)
+            members.take_edits(track, timeline, shown)
             if id is not None and "trials" not in entry and timeline.source != "pprox":
                 track = cut(track, later) if (later := self._their_trials()) else track
             timeline.tracks.append(track)
@@ -135,10 +133,10 @@ class _Reader:
         key, id = unit["table"], unit["id"]
         if (key, id) not in self._rows:
             return None
-        layout = layout_of(unit["marks"])
+        layout = members.layout_of_marks(unit["marks"])
         times = self._unit(self.contents.tables[key], id, layout)[0].times
         trials = self._numbered_trials(unit["trials"][0]) if unit["trials"] else {}
-        notes = member_notes(unit["notes"], times, trials)
+        notes = members.notes_of_version_1(unit["notes"], times, trials)
         entry = NwbMember(table=key, id=id, layout=layout, notes=notes)
         if unit["trials"]:
             entry["trials"] = unit["trials"][0]
@@ -147,7 +145,7 @@ class _Reader:
     def _numbered_trials(self, key: str) -> dict[int, View] | None:
         if key not in self._trials and key in self.contents.trials and key in self._layouts:
             track = self._events(self.contents.trials[key], self._layouts[key])
-            self._trials[key] = restoring.trials_of(track, self._layouts[key])
+            self._trials[key] = members.trials_of(track, self._layouts[key])
             self._taken.update([] if self._trials[key] is None else [(key, None)])
         return self._trials.get(key)
 
@@ -158,7 +156,7 @@ class _Reader:
 
     def _read_their_trials(self) -> list[View]:
         if numbered := self._numbered_trials(TRIALS):
-            return restoring.with_offsets(numbered)
+            return members.with_offsets(numbered)
         self._taken.add((TRIALS, None))
         table = self._events(self.contents.trials[TRIALS], self._layouts.get(TRIALS))
         if not (known := table.times.known).all():

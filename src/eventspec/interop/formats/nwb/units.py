@@ -1,6 +1,7 @@
 """Spike tracks as the rows of `Units` tables: of the user's own, or else of new ones.
 
-The names and descriptions of the columns that we add to NWB tables.
+The names and descriptions of the columns that we add are the same in every NWB table, so the writer
+of events and trials takes them from here too.
 """
 
 from __future__ import annotations
@@ -16,7 +17,7 @@ import numpy as np
 
 from eventspec._core.lazy import import_extra
 from eventspec.conversion.processes import UNIT
-from eventspec.interop.formats.nwb.tables import UNITS, key_of
+from eventspec.interop.formats.nwb.contents import UNITS, key_of
 from eventspec.interop.members import ZERO
 from eventspec.interop.typed_columns import Arrays, free_name, shown_metadata, to_table
 from eventspec.timeline import clocks, spans
@@ -32,6 +33,7 @@ _TIMES = ("spike_times", "obs_intervals")
 _WAVEFORMS = {"waveform_mean": "The mean waveform.", "waveform_sd": "Its standard deviation."}
 _BLANKS: dict[str, Any] = {"f": nan, "U": ""}
 _UNKNOWN_RATE = " The sampling rate is not known, so the resolution is that of the stored times."
+_ZERO = "The time that the trial's own times, such as its interval, count from, in seconds."
 
 
 def add_units(
@@ -211,9 +213,6 @@ def _row_for(table: Any, cells: dict[str, Any]) -> dict[str, Any] | None:
 
 def _kind(cell: object) -> str:
     return np.asarray(cell).dtype.kind if np.isscalar(cell) else "O"
-
-
-_ZERO = "The time that the trial's own times, such as its interval, count from, in seconds."
 
 
 def is_name(name: str) -> bool:

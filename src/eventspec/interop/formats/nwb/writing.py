@@ -14,7 +14,7 @@ from eventspec.conversion.drivers import no_origin
 from eventspec.conversion.processes import unit_labels
 from eventspec.iguazu.times import time_text
 from eventspec.interop import members
-from eventspec.interop.formats.nwb.tables import (
+from eventspec.interop.formats.nwb.contents import (
     DESCRIPTIONS,
     NOTES,
     TRIALS,
@@ -119,7 +119,7 @@ class _Writer:
         is_pprox = self._timeline.source == "pprox"
         track, implied = members.trials_track(trials, implied=not is_pprox)
         if is_pprox:
-            members.number(track)
+            members.number_trials(track)
         fields, layout = self._fields(track, True, self.about(TRIALS), self._of_trials)
         if implied:
             layout["implied"] = implied
