@@ -1,7 +1,4 @@
-"""`eventspec schema`.
-
-`eventspec infer`.
-"""
+"""`eventspec schema`, from models to JSON Schema, and `eventspec infer`, from logs to models."""
 
 import difflib
 import json

@@ -1,6 +1,7 @@
 """The JSON sidecars of a BIDS events file, which we share with their other authors.
 
-Which sidecars apply to a file, by the inheritance principle of BIDS.
+By the inheritance principle of BIDS, several may apply to one file: its own, and those that it
+shares with other files, in its folder and above.
 """
 
 import os
@@ -24,6 +25,7 @@ from eventspec.timeline.tracks import Timeline
 OWN_KEYS = ("StimulusPresentation", "VisionCorrection")
 """The keys that BIDS has a use for, which therefore can't describe a column."""
 
+_LEVELS = 4  # The data type, the session, the subject and the dataset.
 _METADATA_KEY = "bids_sidecar"
 _DEFINED_BY_BIDS = {
     "onset",
@@ -71,7 +73,7 @@ def path_beside(table: _Path) -> _Path:
 def read(table: AnyPath, encoding: str | None = None, *, in_seconds: bool = True) -> Sidecar:
     """Return all that applies to an events file. Our notes are on one file, and not inherited."""
     inherited: dict[str, Any] = {}
-    for path in shared_sidecars(table):
+    for path in _shared_sidecars(table):
         inherited |= _foreign(_load(path, encoding, in_seconds))
     if not (path := path_beside(table)).exists():
         return NONE._replace(inherited=inherited)
@@ -84,7 +86,7 @@ def read(table: AnyPath, encoding: str | None = None, *, in_seconds: bool = True
 def for_writing(table: Path) -> Sidecar:
     """Of two sidecars in one folder, programs read only the one of the file's own name."""
     sidecar = read(table)
-    beside = (table.parent / path.name for path in shared_sidecars(table))
+    beside = (table.parent / path.name for path in _shared_sidecars(table))
     neighbours = [path for path in beside if path.exists() and path != path_beside(table)]
     names = {name for p in neighbours for name in _foreign(_load(p, None, True))}
     repeated = {name: sidecar.inherited[name] for name in sidecar.inherited if name in names}
@@ -210,10 +212,7 @@ def _is_strict_json(value: object) -> bool:
     return True
 
 
-_LEVELS = 4  # The data type, the session, the subject and the dataset.
-
-
-def shared_sidecars(table: AnyPath) -> list[AnyPath]:
+def _shared_sidecars(table: AnyPath) -> list[AnyPath]:
     """Return the sidecars that a file shares with others, from the most general to the nearest.
 
     One applies if it is in the file's folder or above it within the dataset, and its name has the
