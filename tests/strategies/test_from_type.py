@@ -2,7 +2,7 @@ import dataclasses
 import datetime as dt
 from collections import deque
 from collections.abc import Callable
-from decimal import Decimal
+from decimal import Decimal, localcontext
 from enum import Enum
 from ipaddress import IPv4Address
 from pathlib import Path
@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal, NamedTuple, NotRequired
 from uuid import UUID
 
 import pytest
+from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.errors import InvalidArgument
 from pydantic import (
@@ -272,3 +273,11 @@ def test_the_plugin_is_light_and_needs_no_import_of_the_strategies():
         print(find(events, lambda event: True, settings=once).data)
     """
     assert run_python(script).split() == ["[]", "1"]
+
+
+@given(st.data())
+def test_a_decimal_is_drawn_within_its_bounds_whatever_the_decimal_context(data):
+    price = Annotated[Decimal, Field(max_digits=8, decimal_places=3, gt=12345, lt=12346)]
+    with localcontext(prec=2):
+        event = data.draw(st.from_type(SoftwareEvent[price]))
+    assert 12345 < event.data < 12346

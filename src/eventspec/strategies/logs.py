@@ -13,7 +13,7 @@ from hypothesis.errors import InvalidArgument
 from eventspec._core.models.inspecting import annotation_of, models_in, names_of
 from eventspec.software_events import SoftwareEvent, TimestampSource
 from eventspec.software_events.objects import own_class
-from eventspec.software_events.streams import streams_of
+from eventspec.software_events.session.streams import streams_of
 from eventspec.strategies import models, scalars
 from eventspec.strategies.clocks import HARP, SecondsClock, seconds_clocks
 from eventspec.strategies.combining import Strategy, composed, merged, optional

@@ -14,6 +14,8 @@ from typing import Any
 
 from hypothesis import strategies as st
 
+from eventspec._core.names import free_name
+from eventspec._core.times import EXACT, scaled
 from eventspec.strategies.combining import Strategy, composed, labelled
 from eventspec.strategies.schema_nodes import Schema
 
@@ -83,12 +85,10 @@ json_objects = labelled("JSON objects", _objects(_nested(_scalars)))
 def unknown_keys(taken: Collection[str]) -> st.SearchStrategy[str]:
     """Keys that mean nothing to any format, and are not `taken`."""
 
-    def free(key: str) -> str:
-        while key in taken or key.strip().lower().replace("_", "") in _MEANINGFUL_KEYS:
-            key += "2"
-        return key
+    def is_taken(key: str) -> bool:
+        return key in taken or key.strip().lower().replace("_", "") in _MEANINGFUL_KEYS
 
-    return keys.map(free)
+    return keys.map(lambda key: free_name(key, is_taken, suffix="2"))
 
 
 def unknown_fields(taken: Collection[str]) -> st.SearchStrategy[dict[str, Any]]:
@@ -141,9 +141,10 @@ def _floats(schema: Schema, _: Schema) -> Strategy:
 
 def _decimals(schema: Schema, _: Schema) -> Strategy:
     digits = schema.get("max_digits", 15)
-    unit = Decimal(10) ** -schema.get("decimal_places", min(3, digits // 2))
+    unit = scaled(1, -schema.get("decimal_places", min(3, digits // 2)))
     step = Decimal(str(schema.get("multiple_of", unit)))
-    return _multiples(schema, step, int((10**digits - 1) * unit / step)).map(step.__mul__)
+    most = int((10**digits - 1) * Fraction(unit) / Fraction(step))
+    return _multiples(schema, step, most).map(lambda count: EXACT.multiply(count, step))
 
 
 def _texts(schema: Schema, config: Schema) -> Strategy:

@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 from hypothesis.errors import InvalidArgument
 
 from eventspec._core.models.inspecting import annotation_of, item_type, models_in
+from eventspec._core.names import free_name
 from eventspec.iguazu import IguazuEvent, IguazuEvents
 from eventspec.strategies import models, scalars
 from eventspec.strategies.clocks import Bound, DateClock, Zones, date_clocks
@@ -280,11 +281,8 @@ class _Rows:
         """Make ids unique as the specification suggests, by numbering the repeats."""
         by_id: dict[str, Any] = {}
         for event in events:
-            id, number = event.id, 1
-            while id in by_id and not self._has_own_ids:
-                number += 1
-                id = f"{event.id}_{number}"
-            by_id[id] = event if number == 1 else event.model_copy(update={"id": id})
+            id = event.id if self._has_own_ids else free_name(event.id, by_id, numbered=True)
+            by_id[id] = event if id == event.id else event.model_copy(update={"id": id})
         return list(by_id.values())
 
 

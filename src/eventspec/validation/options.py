@@ -119,7 +119,7 @@ def unreadable(error: Exception) -> Fault:
 
 def _check_model(model: Any, own: Format | None) -> None:
     from eventspec.software_events.session.models import is_session_class
-    from eventspec.software_events.streams import streams_of
+    from eventspec.software_events.session.streams import streams_of
     from eventspec.software_events.validating import check_payload_type
 
     if own is None:

@@ -14,7 +14,7 @@ from eventspec._core.report import Report, merged
 from eventspec.software_events import Session
 from eventspec.software_events.objects import by_stream, is_event, is_event_frame, rows_of
 from eventspec.software_events.session.checking import SessionCheck, under_stream
-from eventspec.software_events.streams import fields_to_hold, streams_of
+from eventspec.software_events.session.streams import fields_to_hold, streams_of
 from eventspec.validation.options import Options, unreadable
 
 if TYPE_CHECKING:

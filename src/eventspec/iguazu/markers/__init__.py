@@ -36,8 +36,8 @@ from eventspec.iguazu.markers.reading import (
     Markers,
     check_marker_roles,
     markers_of_frame,
+    own_column,
     read_markers,
-    unused,
 )
 from eventspec.iguazu.models import IguazuEvents
 from eventspec.iguazu.times import as_index, counts_of
@@ -151,7 +151,7 @@ def _add_further_columns(columns: dict[str, Any], raw: Markers, spans: Spans) ->
     taken = {*columns, *raw.columns}
     dtypes = {}
     for name, cells in raw.columns.items():
-        own = unused(name, taken) if name in columns else name
+        own = own_column(name, taken) if name in columns else name
         for new_name, values in columns_of_both(own, spans.pairs(cells), taken).items():
             columns[new_name], dtypes[new_name] = cells_of(values), raw.dtypes.get(name)
             taken.add(new_name)

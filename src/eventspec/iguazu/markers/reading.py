@@ -113,7 +113,7 @@ def read_markers(
         times = as_index(delimited.since_1970(time, time_unit, decimal), None)
     cells |= {"data": table.pop("data").cells} if "data" in table else {}
     for name, column in table.items():
-        cells[name or unused("index", table)] = delimited.values(column, decimal)
+        cells[name or own_column("index", table)] = delimited.values(column, decimal)
     return _checked(times, cells, roles, {}, time.lines, log)
 
 
@@ -127,7 +127,7 @@ def markers_of_frame(
     index, own = frame.index, [name for name in frame if isinstance(name, str)]
     names: list[str] = []
     if index.dtype.kind not in "iu" or index.name is not None:  # It is more than row numbers.
-        names = [unused(str(name or "index"), frame.columns) for name in index.names]
+        names = [own_column(str(name or "index"), frame.columns) for name in index.names]
         frame = frame.reset_index(names=names)
 
     def time_headings(free: list[str]) -> list[str]:
@@ -149,7 +149,7 @@ def markers_of_frame(
     return _checked(times, cells, roles, dict(frame.dtypes), None, log)
 
 
-def unused(name: str, taken: Container[str]) -> str:
+def own_column(name: str, taken: Container[str]) -> str:
     """Return a name for one of the markers' own columns that the table does not have yet."""
     return free_name(name, taken, prefix="marker_")
 

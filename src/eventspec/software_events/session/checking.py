@@ -29,8 +29,13 @@ from eventspec.software_events.checking import Run, StreamOf, runs_of_text, runs
 from eventspec.software_events.models import SoftwareEvent
 from eventspec.software_events.payloads import event_model
 from eventspec.software_events.rules import MOST_NAMES, empty_log_note, order_fault, steps_back
+from eventspec.software_events.session.streams import (
+    Stream,
+    misplaced_fault,
+    streams_of,
+    unexpected_fault,
+)
 from eventspec.software_events.session.tally import SessionFile, Tally, rows_by_stream
-from eventspec.software_events.streams import Stream, misplaced_fault, streams_of, unexpected_fault
 
 
 class SessionCheck:

@@ -27,7 +27,7 @@ from eventspec.software_events.objects import is_event, is_event_frame, rows_of
 from eventspec.software_events.reading import OnError, check_options, logs_under
 from eventspec.software_events.rules import order_fault, steps_back
 from eventspec.software_events.session.checking import SessionCheck, build_session
-from eventspec.software_events.streams import (
+from eventspec.software_events.session.streams import (
     OwnAnnotation,
     misplaced_fault,
     streams_of,

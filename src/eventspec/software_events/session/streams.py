@@ -1,4 +1,8 @@
-"""The streams that a `Session` class declares."""
+"""The streams that a `Session` class declares: their names, their events, and their bounds.
+
+`fields_to_hold` tells which of them the class's own validators can look at. The others are checked
+without their events being kept.
+"""
 
 from __future__ import annotations
 
