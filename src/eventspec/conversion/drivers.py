@@ -1,8 +1,8 @@
 """The way in and the way out, which every conversion takes: `to`, `origin` and `allow_loss`.
 
-`convert`, between the three formats.
-
-Whatever a user has, as models of one of the three formats.
+`imported` turns what an adapter reads into models, and `exported` hands a timeline to an adapter
+that writes. Both start from whatever a user has, which `as_events` makes models of one of the three
+formats. `convert`, between those three, is `imported` with nothing to read.
 """
 
 from __future__ import annotations
@@ -12,7 +12,9 @@ from typing import Any, Literal, TypeAlias, TypeVar, overload
 
 import pandas as pd
 
-from eventspec import iguazu, pprox, software_events
+import eventspec.iguazu
+import eventspec.pprox
+import eventspec.software_events
 from eventspec._core.collector import collector_paused
 from eventspec._core.findings.errors import LossError, collecting_faults, warn
 from eventspec._core.findings.faults import Fault, FaultError
@@ -29,26 +31,26 @@ from eventspec._core.io.sources import (
     opened,
 )
 from eventspec._core.io.text import Text
-from eventspec.conversion import iguazu as _iguazu
-from eventspec.conversion import pprox as _pprox
+from eventspec.conversion import iguazu, pprox, software_events
 from eventspec.conversion.losses import Holds, leave_out, losses_of
-from eventspec.conversion.software_events import from_timeline, to_timeline
 from eventspec.iguazu import IguazuEvent, IguazuEvents
 from eventspec.iguazu.reading import STANDARD_KEY
 from eventspec.iguazu.times import time_text
 from eventspec.pprox import Pproc, Pprox
-from eventspec.pprox import checking as pprox_objects
-from eventspec.software_events import Session, SoftwareEvent
-from eventspec.software_events import objects as log_objects
+from eventspec.pprox.checking import as_model, is_pprox_data
+from eventspec.software_events import Session, SoftwareEvent, objects
 from eventspec.software_events.reading import advice_on_subfolders
 from eventspec.timeline.clocks import Origin, read_origin
 from eventspec.timeline.tracks import Timeline
 
 T = TypeVar("T")
+Events: TypeAlias = "Pprox[Any] | list[SoftwareEvent[Any]] | IguazuEvents[Any]"
+"""The models of one of the three formats."""
 
-to_frame = _iguazu.to_frame
-no_origin = _iguazu.no_origin
-to_document = _pprox.to_document
+Convertible: TypeAlias = (
+    "Pprox[Any] | Pproc[Any] | Iterable[SoftwareEvent[Any]] | Iterable[IguazuEvent[Any]]"
+    " | Mapping[str, Any] | Session | pd.DataFrame | Location"
+)
 
 HOLDS: dict[Format, Holds] = {
     "pprox": Holds(),
@@ -56,10 +58,58 @@ HOLDS: dict[Format, Holds] = {
     "iguazu": Holds(),
 }
 _BUILDERS: dict[Format, Callable[[Timeline], Events]] = {
-    "pprox": _pprox.from_timeline,
-    "software-events": from_timeline,
-    "iguazu": _iguazu.from_timeline,
+    "pprox": pprox.from_timeline,
+    "software-events": software_events.from_timeline,
+    "iguazu": iguazu.from_timeline,
 }
+
+
+@overload
+def convert(
+    data: Convertible, to: Literal["pprox"], *, origin: Origin = None, allow_loss: bool = False
+) -> Pprox: ...
+@overload
+def convert(
+    data: Convertible,
+    to: Literal["software-events"],
+    *,
+    origin: Origin = None,
+    allow_loss: bool = False,
+) -> list[SoftwareEvent[Any]]: ...
+@overload
+def convert(
+    data: Convertible, to: Literal["iguazu"], *, origin: Origin = None, allow_loss: bool = False
+) -> IguazuEvents[dict[str, Any]]: ...
+@overload
+def convert(
+    data: Convertible, to: str, *, origin: Origin = None, allow_loss: bool = False
+) -> Events: ...
+def convert(
+    data: Convertible, to: str, *, origin: Origin = None, allow_loss: bool = False
+) -> Events:
+    """Convert event data to another format. Converting back gives equal data, to the nanosecond.
+
+    Args:
+        data: Models of any format, the result of `read_directory`, a frame, or a path.
+        to: `"pprox"`, `"software-events"` or `"iguazu"`.
+        origin: The date and time of second 0. Seconds become timestamps only with this, or with
+            the origin that an earlier conversion recorded. Without it, timestamps become seconds
+            after the first event.
+        allow_loss: Leave out what the target can't hold, with a warning.
+
+    Raises:
+        LossError: The target can't hold part of the data.
+        ValueError: An origin is needed.
+
+    >>> import eventspec
+    >>> calls = eventspec.Pproc(events=[0.5, 2], marks={"hertz": [610, 580]})
+    >>> table = eventspec.convert(calls, "iguazu", origin="2026-03-02T09:30:00")
+    >>> [(event.id, event.begin.second, event.data) for event in table]
+    [('trial_1', 0, {}), ('event_1', 0, {'hertz': 610}), ('event_2', 2, {'hertz': 580})]
+    >>> eventspec.convert(table, "pprox").pprox == [calls]
+    True
+    """
+    return imported(lambda: as_events(data), check_format(to), origin, allow_loss)
 
 
 def imported(
@@ -113,11 +163,11 @@ def as_timeline(data: Convertible | Timeline, origin: Origin = None) -> Timeline
     if isinstance(events, Timeline):
         timeline = events
     elif isinstance(events, Pprox):
-        timeline = _pprox.to_timeline(events)
+        timeline = pprox.to_timeline(events)
     elif isinstance(events, IguazuEvents):
-        timeline = _iguazu.to_timeline(events)
+        timeline = iguazu.to_timeline(events)
     else:
-        timeline = to_timeline(events)
+        timeline = software_events.to_timeline(events)
     if origin is not None:
         _set_origin(timeline, read_origin(origin))
     return timeline
@@ -126,6 +176,63 @@ def as_timeline(data: Convertible | Timeline, origin: Origin = None) -> Timeline
 def as_models(data: Timeline | Events, format: Format) -> Events:
     """Return a timeline as one of the three formats, or models that are of it already."""
     return _BUILDERS[format](data) if isinstance(data, Timeline) else data
+
+
+def as_events(data: Convertible) -> Events:
+    """Return models of one format. A folder's events are merged by time."""
+    if isinstance(data, IguazuEvents):
+        return data
+    if is_location(data):
+        return read_events(data)
+    if is_pprox_data(data):
+        model = as_model(data, Pproc, Pprox)
+        return Pprox(pprox=[model]) if isinstance(model, Pproc) else model
+    value: Any = [data] if isinstance(data, IguazuEvent) else data
+    is_lazy = isinstance(value, Iterable) and not objects.is_event_data(value)
+    if is_lazy and not isinstance(value, pd.DataFrame | Mapping):
+        value = list(value)
+    if objects.is_event_data(value):
+        return objects.as_events(value)
+    if isinstance(value, pd.DataFrame):
+        return IguazuEvents.from_frame(value)
+    if isinstance(value, list) and all(isinstance(event, IguazuEvent) for event in value):
+        return IguazuEvents.model_construct(value)  # Whoever uses it checks it.
+    raise TypeError(
+        "expected a Pprox, a Pproc, software events, an Iguazu table or frame, or a path, "
+        f"not this {type(data).__name__}; build a model of it first, as with Pprox(pprox=trials)"
+    )
+
+
+def format_of_events(events: Events) -> Format:
+    return "software-events" if isinstance(events, list) else events.__event_format__
+
+
+def read_events(
+    source: Source,
+    format: Format | None = None,
+    key: str | None = None,
+    encoding: str | None = None,
+) -> Events:
+    """Read a file of any of the three formats, or a folder of software events."""
+    if is_location(source) and (path := as_path(source)).is_dir():
+        if format not in (None, "software-events"):
+            raise ValueError(f"{path} is a folder, and only software events come as one")
+        if not any(is_log(file, encoding=encoding) for file in path.iterdir()):
+            problem = "the folder holds no software events"
+            if advice := advice_on_subfolders(path, encoding):
+                problem += f" of its own, and {advice}"
+            with collecting_faults("software-events", name_of(path)):
+                raise FaultError(Fault("unknown-format", problem))
+        return as_events(eventspec.software_events.read_directory(path, encoding=encoding))
+    if format is None:
+        name = name_of(source)
+        with kept_in_place(source), opened(source) as file, collecting_faults(None, name):
+            format = named_format(Text(file, name, encoding))
+    if format == "pprox":
+        return eventspec.pprox.read(source, encoding=encoding)
+    if format == "software-events":
+        return eventspec.software_events.read(source, encoding=encoding)
+    return eventspec.iguazu.read(source, key=key or STANDARD_KEY, encoding=encoding)
 
 
 def _require_start(timeline: Timeline) -> None:
@@ -167,117 +274,3 @@ def _set_origin(timeline: Timeline, origin: pd.Timestamp) -> None:
         origin = origin.tz_convert(old.tzinfo) if origin.tzinfo else origin
         timeline.recount(old.value - origin.value)
     timeline.origin, timeline.is_origin_arbitrary, timeline.is_origin_given = origin, False, True
-
-
-@overload
-def convert(
-    data: Convertible, to: Literal["pprox"], *, origin: Origin = None, allow_loss: bool = False
-) -> Pprox: ...
-@overload
-def convert(
-    data: Convertible,
-    to: Literal["software-events"],
-    *,
-    origin: Origin = None,
-    allow_loss: bool = False,
-) -> list[SoftwareEvent[Any]]: ...
-@overload
-def convert(
-    data: Convertible, to: Literal["iguazu"], *, origin: Origin = None, allow_loss: bool = False
-) -> IguazuEvents[dict[str, Any]]: ...
-@overload
-def convert(
-    data: Convertible, to: str, *, origin: Origin = None, allow_loss: bool = False
-) -> Events: ...
-def convert(
-    data: Convertible, to: str, *, origin: Origin = None, allow_loss: bool = False
-) -> Events:
-    """Convert event data to another format. Converting back gives equal data, to the nanosecond.
-
-    Args:
-        data: Models of any format, the result of `read_directory`, a frame, or a path.
-        to: `"pprox"`, `"software-events"` or `"iguazu"`.
-        origin: The date and time of second 0. Seconds become timestamps only with this, or with
-            the origin that an earlier conversion recorded. Without it, timestamps become seconds
-            after the first event.
-        allow_loss: Leave out what the target can't hold, with a warning.
-
-    Raises:
-        LossError: The target can't hold part of the data.
-        ValueError: An origin is needed.
-
-    >>> import eventspec
-    >>> calls = eventspec.Pproc(events=[0.5, 2], marks={"hertz": [610, 580]})
-    >>> table = eventspec.convert(calls, "iguazu", origin="2026-03-02T09:30:00")
-    >>> [(event.id, event.begin.second, event.data) for event in table]
-    [('trial_1', 0, {}), ('event_1', 0, {'hertz': 610}), ('event_2', 2, {'hertz': 580})]
-    >>> eventspec.convert(table, "pprox").pprox == [calls]
-    True
-    """
-    return imported(lambda: as_events(data), check_format(to), origin, allow_loss)
-
-
-Events: TypeAlias = "Pprox[Any] | list[SoftwareEvent[Any]] | IguazuEvents[Any]"
-"""The models of one of the three formats."""
-
-Convertible: TypeAlias = (
-    "Pprox[Any] | Pproc[Any] | Iterable[SoftwareEvent[Any]] | Iterable[IguazuEvent[Any]]"
-    " | Mapping[str, Any] | Session | pd.DataFrame | Location"
-)
-
-
-def as_events(data: Convertible) -> Events:
-    """Return models of one format. A folder's events are merged by time."""
-    if isinstance(data, IguazuEvents):
-        return data
-    if is_location(data):
-        return read_events(data)
-    if pprox_objects.is_pprox_data(data):
-        model = pprox_objects.as_model(data, Pproc, Pprox)
-        return Pprox(pprox=[model]) if isinstance(model, Pproc) else model
-    value: Any = [data] if isinstance(data, IguazuEvent) else data
-    is_lazy = isinstance(value, Iterable) and not log_objects.is_event_data(value)
-    if is_lazy and not isinstance(value, pd.DataFrame | Mapping):
-        value = list(value)
-    if log_objects.is_event_data(value):
-        return log_objects.as_events(value)
-    if isinstance(value, pd.DataFrame):
-        return IguazuEvents.from_frame(value)
-    if isinstance(value, list) and all(isinstance(event, IguazuEvent) for event in value):
-        return IguazuEvents.model_construct(value)  # Whoever uses it checks it.
-    raise TypeError(
-        "expected a Pprox, a Pproc, software events, an Iguazu table or frame, or a path, "
-        f"not this {type(data).__name__}; build a model of it first, as with Pprox(pprox=trials)"
-    )
-
-
-def format_of_events(events: Events) -> Format:
-    return "software-events" if isinstance(events, list) else events.__event_format__
-
-
-def read_events(
-    source: Source,
-    format: Format | None = None,
-    key: str | None = None,
-    encoding: str | None = None,
-) -> Events:
-    """Read a file of any of the three formats, or a folder of software events."""
-    if is_location(source) and (path := as_path(source)).is_dir():
-        if format not in (None, "software-events"):
-            raise ValueError(f"{path} is a folder, and only software events come as one")
-        if not any(is_log(file, encoding=encoding) for file in path.iterdir()):
-            problem = "the folder holds no software events"
-            if advice := advice_on_subfolders(path, encoding):
-                problem += f" of its own, and {advice}"
-            with collecting_faults("software-events", name_of(path)):
-                raise FaultError(Fault("unknown-format", problem))
-        return as_events(software_events.read_directory(path, encoding=encoding))
-    if format is None:
-        name = name_of(source)
-        with kept_in_place(source), opened(source) as file, collecting_faults(None, name):
-            format = named_format(Text(file, name, encoding))
-    if format == "pprox":
-        return pprox.read(source, encoding=encoding)
-    if format == "software-events":
-        return software_events.read(source, encoding=encoding)
-    return iguazu.read(source, key=key or STANDARD_KEY, encoding=encoding)

@@ -24,7 +24,8 @@ from eventspec._core.io.sources import (
     split_name,
     write_blocks,
 )
-from eventspec.conversion.drivers import HOLDS, Events, as_models, read_events, to_frame
+from eventspec.conversion.drivers import HOLDS, Events, as_models, read_events
+from eventspec.conversion.iguazu import to_frame
 from eventspec.iguazu.markers.reading import is_marker_file
 from eventspec.iguazu.reading import STANDARD_KEY
 from eventspec.interop.adapter import Format, Options, Output, Sample

@@ -12,8 +12,9 @@ from eventspec._core.io.sources import Source, name_of, opened
 from eventspec._core.io.text import Text
 from eventspec._core.lazy import import_extra
 from eventspec._core.times import scaled
-from eventspec.conversion.drivers import Convertible, Events, to_document
+from eventspec.conversion.drivers import Convertible, Events
 from eventspec.conversion.losses import Holds
+from eventspec.conversion.pprox import to_document
 from eventspec.conversion.processes import UNIT, to_tracks
 from eventspec.interop.adapter import Format, Options, Output, read_as, write_as
 from eventspec.timeline.clocks import Origin

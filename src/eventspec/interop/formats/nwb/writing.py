@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from eventspec.conversion.drivers import no_origin
+from eventspec.conversion.iguazu import no_origin
 from eventspec.conversion.processes import unit_labels
 from eventspec.iguazu.times import time_text
 from eventspec.interop import members
