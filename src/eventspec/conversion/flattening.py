@@ -33,7 +33,7 @@ from eventspec.timeline.columns import (
     order_notes,
 )
 from eventspec.timeline.headers import apply_notes, brief, header_of, notes_on
-from eventspec.timeline.notes import RowlessProcess, TrackNotes
+from eventspec.timeline.notes import LooseProcess, TrackNotes
 from eventspec.timeline.tracks import (
     NULL,
     Cells,
@@ -126,9 +126,9 @@ def _with_containers(tables: list[Track], *, has_trials: bool) -> Iterator[Track
 
 def _rows_of(
     processes: list[Process], timeline: Timeline
-) -> tuple[list[Track], list[RowlessProcess]]:
+) -> tuple[list[Track], list[LooseProcess]]:
     by_track: dict[int, list[tuple[Process, str | None]]] = defaultdict(list)
-    rowless: list[RowlessProcess] = []
+    rowless: list[LooseProcess] = []
     trials: list[Process] = []
     is_alone = len(timeline.tracks) == len(processes) == 1
     for position, process in enumerate(processes):
@@ -139,7 +139,7 @@ def _rows_of(
         if has_row:
             trials.append(process)
         else:
-            rowless.append(RowlessProcess(metadata=metadata, marks=view.marks, position=position))
+            rowless.append(LooseProcess(metadata=metadata, marks=view.marks, position=position))
             if track.kind == "spikes":
                 rowless[-1]["unit"] = metadata.get(UNIT, UNIT)
         by_track[id(track)].append((process, f"{TRIAL}_{len(trials)}" if has_row else None))
@@ -282,11 +282,11 @@ def _processes_in(table: Track, header: dict[str, Any]) -> tuple[list[Any], Trac
     return processes, table.take(rest)
 
 
-def _units_left(units: Cells, header: dict[str, Any], position: int) -> Iterator[RowlessProcess]:
+def _units_left(units: Cells, header: dict[str, Any], position: int) -> Iterator[LooseProcess]:
     """If the row with the whole header has been filtered out, spikes still say whose they are."""
     for unit in dict.fromkeys(u for u in units if type(u) in (str, int) and "trials" in header):
         metadata = {"offset": 0.0, UNIT: unit} | ({OUTSIDE: True} if header["trials"] else {})
-        yield RowlessProcess(metadata=metadata, marks=[], position=position, unit=unit)
+        yield LooseProcess(metadata=metadata, marks=[], position=position, unit=unit)
         position += 1
 
 

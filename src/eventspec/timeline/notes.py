@@ -74,7 +74,7 @@ class TrackNotes(TypedDict, total=False):
 
 
 @_exact
-class RowlessProcess(TypedDict):
+class LooseProcess(TypedDict):
     """A point process that is no trial, and so has no row of its own among rows. Version 2."""
 
     metadata: dict[str, Any]
@@ -98,7 +98,7 @@ class Header(TypedDict):
     tracks: NotRequired[list[TrackNotes]]
     trials: NotRequired[bool]  # Whether the point processes, or the rows named `trial`, are trials.
     of_tracks: NotRequired[list[str]]  # The keys of point processes that describe a whole track.
-    loose: NotRequired[list[RowlessProcess]]
+    loose: NotRequired[list[LooseProcess]]
 
 
 ON_THE_FIRST_ROW: Final = ("metadata", "table", "tracks", "loose")
