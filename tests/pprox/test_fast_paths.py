@@ -7,7 +7,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from eventspec import Pproc, StimTrial
+from eventspec import InvalidDataError, Pproc, StimTrial, pprox
 from eventspec._core.findings.faults import FaultLog
 from eventspec._core.findings.limits import FINDINGS_PER_RULE
 from eventspec._core.models.plain import to_plain
@@ -23,6 +23,11 @@ NO_TIMES = st.sampled_from([math.nan, math.inf, -math.inf, 10**400, True, None, 
 def test_an_array_passes_at_once_just_if_each_of_its_times_does(values):
     expected = None if any(times_faults(values)) else [float(value) for value in values]
     assert repr(as_floats(values)) == repr(expected)
+    try:
+        read = pprox.loads(json.dumps({"events": values})).pprox[0].events
+    except InvalidDataError:
+        read = None
+    assert repr(read) == repr(expected)
 
 
 @given(st.lists(TIMES | NO_TIMES, max_size=5), st.sampled_from([1, FINDINGS_PER_RULE + 1]))
@@ -48,3 +53,9 @@ def test_ids_that_count_up_are_remembered_as_if_each_were_kept(start, length, ot
 def test_a_trial_that_shares_its_times_is_written_as_pydantic_dumps_it(trial, note):
     trial = trial.model_copy(update={"note": note})
     assert json.dumps(document_of(trial)) == json.dumps(to_plain(trial))
+
+
+def test_a_numpy_float_among_the_times_becomes_a_plain_one():
+    trial = {"events": [0.5, np.float64(1)]}
+    for events in (Pproc(**trial).events, pprox.sort(trial).events):
+        assert list(map(type, events)) == [float, float]

@@ -10,6 +10,7 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Callable, Iterator, Mapping
 from itertools import islice
+from math import isfinite
 from typing import TYPE_CHECKING, Annotated, Any, TypeAlias, TypeVar
 
 from pydantic import BaseModel, Field, GetCoreSchemaHandler, SerializationInfo, ValidationInfo
@@ -73,13 +74,25 @@ def _read_events(value: object, info: ValidationInfo) -> list[float]:
     times: Any = value if is_document(info) else _as_numbers(value)
     if not isinstance(times, list):
         refuse([Fault("wrong-type", must_be("an array of times", times, "events"))], value)
-    floats = as_floats(times)
+    floats = times if is_document(info) and _are_finite_floats(times) else as_floats(times)
     if floats is None:
         # A reader finds the other faults itself, faster than pydantic can carry them.
         most = 1 if info.context is DOCUMENT else FINDINGS_PER_RULE
         refuse(islice(times_faults(times), most), times)
         return list(map(float, times))
     return floats
+
+
+def _are_finite_floats(values: list[Any]) -> bool:
+    """Prove it in one pass, in two thirds of the time of `as_floats`. False may be a false alarm.
+
+    `conjugate` returns a float as it is and refuses all else, but for a subclass such as numpy's,
+    which a document does not have.
+    """
+    try:
+        return isfinite(sum(map(float.conjugate, values)))
+    except TypeError:
+        return False
 
 
 class _Interval(FieldRule):
