@@ -243,7 +243,8 @@ def _plain_columns(
         return None
     header, columns = cells[:width], [cells[width + 1 + at :: width + 1] for at in range(width)]
     is_blank = not all(map(str.strip, columns[0]))
-    return None if is_blank or header[0] in columns[0] else (header, columns)
+    is_nameless = any(any(columns[at]) for at in range(1, width) if not header[at])
+    return None if is_blank or is_nameless or header[0] in columns[0] else (header, columns)
 
 
 def _rows_of(
