@@ -1,8 +1,7 @@
-"""Changed copies of models, which keep their types and are checked again.
+"""New collections from old ones, which keep their types and are checked again.
 
-Picking and grouping the trials of a collection by their metadata.
-
-Joining collections, and what becomes of their metadata.
+`select` and `group` pick trials by their metadata. `concat` joins collections, and decides what
+becomes of their metadata. The functions at the end make the changed copies, for `timing.py` too.
 """
 
 from __future__ import annotations
@@ -31,69 +30,8 @@ DataT = TypeVar("DataT", bound="Pproc[Any] | Pprox[Any]")
 CollectionT = TypeVar("CollectionT", bound="Pprox[Any]")
 
 
-def require(value: object, *kinds: type) -> None:
-    if not isinstance(value, kinds):
-        expected = " or ".join(f"a {kind.__name__}" for kind in kinds)
-        raise TypeError(f"expected {expected}, not {type(value).__name__}")
-
-
-@contextmanager
-def checking() -> Iterator[FaultLog]:
-    """Raise the faults that the block logs. NaN is no fault until it is written."""
-    with collecting_faults("pprox") as verdict:
-        yield verdict.log
-        verdict.log.take("nonstandard-number")
-
-
-def each_changed(data: DataT, change: Callable[[Any], Any]) -> DataT:
-    """Apply `change` to a point process, or to each one of a collection."""
-    require(data, Pproc, Pprox)
-    if isinstance(data, Pprox):
-        return with_trials(data, list(map(change, data.pprox)))
-    changed: DataT = change(data)
-    with checking() as log:
-        Checker(type(data), None, log).trial(document_of(changed), non_finite=True)
-    return changed
-
-
-def with_trials(collection: CollectionT, trials: list[Any]) -> CollectionT:
-    changed = collection.model_copy(update={"pprox": trials})
-    with checking() as log:
-        checked_document(changed, log)
-    return changed
-
-
-def with_events_at(trial: Pproc[Any], positions: Sequence[int]) -> Pproc[Any]:
-    """Return a trial with only the events at `positions`, in that order, and their marks."""
-    changes: dict[str, Any] = {"events": [trial.events[at] for at in positions]}
-    if trial.marks is not None:
-        with checking() as log:  # Lists can be changed in place, and picking would hide it.
-            log.extend(marks_length_faults(trial.events, mark_columns(trial.marks)))
-        changes["marks"] = _marks_at(trial.marks, positions)
-    return trial.model_copy(update=changes)
-
-
-def _marks_at(marks: Any, positions: Sequence[int]) -> Any:
-    def picked(columns: Mapping[str, Any]) -> dict[str, Any]:
-        return {
-            name: type(values)(values[at] for at in positions)
-            for name, values in columns.items()
-            if isinstance(values, list | tuple)
-        }
-
-    if isinstance(marks, Mapping):
-        return {**marks, **picked(marks)}
-    changed = copy.copy(marks)
-    if isinstance(changed, BaseModel):
-        for columns in (changed.__dict__, changed.__pydantic_extra__ or {}):
-            columns.update(picked(columns))
-    else:
-        for name, values in picked(mark_columns(marks)).items():
-            object.__setattr__(changed, name, values)
-    return changed
-
-
 _ABSENT: Any = object()
+Conflicts: TypeAlias = Literal["refuse", "move", "drop"]
 
 
 @overload
@@ -127,11 +65,13 @@ def select(collection: Any, key: str | Callable[[Any], object], value: object = 
     if callable(key) != (value is _ABSENT):
         raise TypeError("give a key and a value, or only a function of a trial")
     if callable(key):
-        return with_trials(collection, list(filter(key, collection.pprox)))
+        return _with_trials(collection, list(filter(key, collection.pprox)))
     values = values_at(collection, key)
     pairs = zip(collection.pprox, values, strict=True)
     if callable(value):
-        return with_trials(collection, [t for t, held in pairs if held is not None and value(held)])
+        return _with_trials(
+            collection, [t for t, held in pairs if held is not None and value(held)]
+        )
     try:
         wanted = identity(value)
     except FaultError as error:
@@ -142,7 +82,7 @@ def select(collection: Any, key: str | Callable[[Any], object], value: object = 
             f"{key!r} holds single values, which never equal {short(value)}; "
             "to keep any of several, pass a function, as in lambda value: value in wanted"
         )
-    return with_trials(collection, kept)
+    return _with_trials(collection, kept)
 
 
 def _is_single(value: object) -> bool:
@@ -178,7 +118,7 @@ def group(collection: Any, key: str) -> dict[Any, Any]:
                 f"{key!r} holds {short(value)} and another value that a dict can't tell from it, "
                 "as with true and 1; use select"
             )
-        groups[label] = with_trials(collection, trials)
+        groups[label] = _with_trials(collection, trials)
     return groups
 
 
@@ -228,9 +168,6 @@ def _key_paths(holder: object) -> Iterator[str]:
     for name, value in _fields(holder).items():
         yield str(name)
         yield from (f"{name}.{inner}" for inner in _key_paths(value))
-
-
-Conflicts: TypeAlias = Literal["refuse", "move", "drop"]
 
 
 @overload
@@ -288,7 +225,7 @@ def concat(
     # The originals have types that their wire form has lost.
     unknown = {k: v for k, v in (parts[0].model_extra or {}).items() if k in shared}
     (joined.model_extra or {}).update({k: v for k, v in unknown.items() if k != "aux_tracks"})
-    return with_trials(joined, trials)
+    return _with_trials(joined, trials)
 
 
 def _take_shared(own: list[dict[str, Any]]) -> dict[str, Any]:
@@ -347,3 +284,65 @@ def _given(trials: list[Pproc[Any]], metadata: dict[str, Any]) -> list[Pproc[Any
         trial.model_copy(update={k: v for k, v in metadata.items() if k not in dict(trial)})
         for trial in trials
     ]
+
+
+def require(value: object, *kinds: type) -> None:
+    if not isinstance(value, kinds):
+        expected = " or ".join(f"a {kind.__name__}" for kind in kinds)
+        raise TypeError(f"expected {expected}, not {type(value).__name__}")
+
+
+@contextmanager
+def checking() -> Iterator[FaultLog]:
+    """Raise the faults that the block logs. NaN is no fault until it is written."""
+    with collecting_faults("pprox") as verdict:
+        yield verdict.log
+        verdict.log.take("nonstandard-number")
+
+
+def each_changed(data: DataT, change: Callable[[Any], Any]) -> DataT:
+    """Apply `change` to a point process, or to each one of a collection."""
+    require(data, Pproc, Pprox)
+    if isinstance(data, Pprox):
+        return _with_trials(data, list(map(change, data.pprox)))
+    changed: DataT = change(data)
+    with checking() as log:
+        Checker(type(data), None, log).trial(document_of(changed), non_finite=True)
+    return changed
+
+
+def _with_trials(collection: CollectionT, trials: list[Any]) -> CollectionT:
+    changed = collection.model_copy(update={"pprox": trials})
+    with checking() as log:
+        checked_document(changed, log)
+    return changed
+
+
+def with_events_at(trial: Pproc[Any], positions: Sequence[int]) -> Pproc[Any]:
+    """Return a trial with only the events at `positions`, in that order, and their marks."""
+    changes: dict[str, Any] = {"events": [trial.events[at] for at in positions]}
+    if trial.marks is not None:
+        with checking() as log:  # Lists can be changed in place, and picking would hide it.
+            log.extend(marks_length_faults(trial.events, mark_columns(trial.marks)))
+        changes["marks"] = _marks_at(trial.marks, positions)
+    return trial.model_copy(update=changes)
+
+
+def _marks_at(marks: Any, positions: Sequence[int]) -> Any:
+    def picked(columns: Mapping[str, Any]) -> dict[str, Any]:
+        return {
+            name: type(values)(values[at] for at in positions)
+            for name, values in columns.items()
+            if isinstance(values, list | tuple)
+        }
+
+    if isinstance(marks, Mapping):
+        return {**marks, **picked(marks)}
+    changed = copy.copy(marks)
+    if isinstance(changed, BaseModel):
+        for columns in (changed.__dict__, changed.__pydantic_extra__ or {}):
+            columns.update(picked(columns))
+    else:
+        for name, values in picked(mark_columns(marks)).items():
+            object.__setattr__(changed, name, values)
+    return changed
