@@ -271,3 +271,8 @@ def test_payload_types_can_be_given_by_event_name(folder):
     assert set(errors(folder, model={"Lick": str, "Reward": Reward})) == {
         ("missing-field", "/data/millilitres")
     }
+
+
+def test_a_named_trial_whose_events_are_not_a_list_is_validated_as_pprox():
+    report = eventspec.validate({"name": "tone", "events": (0.5, "late")})
+    assert [found.path for found in report.findings] == ["/events/1"]

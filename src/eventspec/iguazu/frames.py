@@ -13,11 +13,10 @@ from contextlib import suppress
 from datetime import date, datetime, timedelta
 from enum import Enum
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any, NamedTuple, get_args
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from pydantic.fields import FieldInfo
 
 from eventspec._core.collector import collector_paused
 from eventspec._core.equality import is_same
@@ -26,7 +25,14 @@ from eventspec._core.findings.faults import Fault, FaultError, FaultLog
 from eventspec._core.findings.messages import short
 from eventspec._core.json.columns import rows_of
 from eventspec._core.models.base import assemble, is_specification
-from eventspec._core.models.inspecting import adapter_of, item_type, models_in
+from eventspec._core.models.inspecting import (
+    adapter_of,
+    fields_of,
+    has_own_dump,
+    item_type,
+    models_in,
+    takes_none,
+)
 from eventspec._core.models.plain import to_plain, without_arrays
 from eventspec._core.models.validators import Built, build
 from eventspec._core.report import has_refusals, is_refusal
@@ -127,14 +133,7 @@ def _are_alike(times: list[Any]) -> bool:
 
 @lru_cache(maxsize=256)
 def _has_own_wire_form(model: Any) -> bool:
-    custom = model.__pydantic_decorators__
-    return bool(
-        len(model.model_fields) > len(COLUMNS)
-        or not model._is_untyped()
-        or custom.computed_fields
-        or custom.field_serializers
-        or custom.model_serializers
-    )
+    return len(model.model_fields) > len(COLUMNS) or not model._is_untyped() or has_own_dump(model)
 
 
 def _fields_of(event: IguazuEvent[Any], row: int) -> dict[str, Any]:
@@ -254,10 +253,12 @@ def _tidy_cells(cells: list[Any], name: str, log: FaultLog) -> None:
 def _typed_events(
     rows: list[dict[str, Any]], frame: pd.DataFrame, models: Models, log: FaultLog
 ) -> list[Any] | None:
-    fields = {n: f for kind in models.event_classes for n, f in kind.__pydantic_fields__.items()}
+    fields = {n: f for kind in models.event_classes for n, f in fields_of(kind).items()}
     # What an empty cell is to a field of the user's that does not take None.
     never_none = {
-        n for n in fields if n in frame and n not in COLUMNS and not _takes_none(fields[n])
+        n
+        for n in fields
+        if n in frame and n not in COLUMNS and not takes_none(fields[n].annotation)
     }
     nan = {
         name for name in never_none if frame[name].dtype.kind == "f" and fields[name].is_required()
@@ -283,10 +284,6 @@ def _typed_events(
     for event, row in zip(built.value or (), rows, strict=False):
         _restore_times(event, row)
     return built.value  # type: ignore[no-any-return]
-
-
-def _takes_none(field: FieldInfo) -> bool:
-    return field.annotation is Any or type(None) in get_args(field.annotation)
 
 
 def _restore_times(event: IguazuEvent[Any], row: dict[str, Any]) -> None:

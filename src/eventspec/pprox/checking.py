@@ -26,7 +26,13 @@ from eventspec._core.findings.faults import Fault, FaultError, FaultLog, Steps
 from eventspec._core.findings.messages import must_be
 from eventspec._core.findings.rules import RULES
 from eventspec._core.models.base import RuleModel
-from eventspec._core.models.inspecting import adapter_of, classes_in, item_type, models_in
+from eventspec._core.models.inspecting import (
+    adapter_of,
+    annotation_of,
+    classes_in,
+    item_type,
+    models_in,
+)
 from eventspec._core.models.plain import non_finite_faults, to_plain
 from eventspec._core.models.validators import Built, build
 from eventspec._core.times import as_floats, log_times_faults
@@ -292,7 +298,7 @@ class _FaultyTimes:
 
 @cache
 def _field_validator(model: type[RuleModel], name: str) -> Any:
-    return TypeAdapter(model.__pydantic_fields__[name].rebuild_annotation()).validator
+    return TypeAdapter(annotation_of(model, name)).validator
 
 
 def _trials_of(document: object) -> list[Any]:

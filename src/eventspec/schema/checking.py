@@ -10,6 +10,7 @@ from eventspec._core.findings.faults import FaultLog
 from eventspec._core.findings.messages import advise, option
 from eventspec._core.io.sources import is_location
 from eventspec._core.lazy import import_extra
+from eventspec._core.models.inspecting import fields_of, is_record, literals_of
 from eventspec._core.names import nearest
 from eventspec.pprox.checking import DocumentCheck
 from eventspec.pprox.models import PPROX_URI
@@ -82,8 +83,8 @@ def _by_uri(texts: tuple[tuple[str, str], ...]) -> "dict[str, LabSchema]":
 
 def _uris_of(model: Any) -> list[str]:
     """Return the URIs that a user's collection stands for: its default, or its `Literal`."""
-    field = getattr(model, "model_fields", {}).get("schema_uri")
-    choices = [field.default, *getattr(field.annotation, "__args__", ())] if field else []
+    field = fields_of(model).get("schema_uri") if is_record(model) else None
+    choices = [field.default, *literals_of(field.annotation)] if field else []
     return [choice for choice in choices if isinstance(choice, str)]
 
 

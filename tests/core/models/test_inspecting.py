@@ -7,9 +7,10 @@ from typing import Annotated, ClassVar
 import pydantic
 import pytest
 from pydantic import BaseModel, Field
+from typing_extensions import TypeAliasType
 
 import eventspec
-from eventspec import Pproc, SoftwareEvent, pprox, software_events
+from eventspec import Pproc, SoftwareEvent, iguazu, pprox, software_events
 from eventspec.testing import assert_round_trip
 
 
@@ -60,3 +61,15 @@ def test_a_mark_that_is_read_by_an_older_name_is_not_unknown():
 
     calls = Pproc[Renamed](events=[0.5], marks={"amplitude": [61.0]})
     assert calls.model_dump()["marks"] == {"peak": [61.0]}
+
+
+def test_an_empty_cell_is_none_to_a_field_whose_type_alias_takes_it(tmp_path):
+    class Scored(eventspec.IguazuEvent):
+        score: TypeAliasType("Score", float | None)
+
+    rows = [{"id": "a", "begin": "2026-03-02T09:00:00", "score": 1.5}]
+    rows += [{"id": "b", "begin": "2026-03-02T09:00:01"}]
+    iguazu.write(
+        eventspec.IguazuEvents(rows).to_frame().astype({"score": float}), tmp_path / "a.h5"
+    )
+    assert [event.score for event in iguazu.read(tmp_path / "a.h5", Scored)] == [1.5, None]

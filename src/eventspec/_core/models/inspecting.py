@@ -153,6 +153,12 @@ def is_dumped_as_object(kind: type) -> bool:
     return is_record(kind) and not (has_own_form or _decorated(kind, "model_serializers"))
 
 
+def has_own_dump(record: type) -> bool:
+    """Tell whether a record's own code has a say in what is written."""
+    kinds = ("computed_fields", "field_serializers", "model_serializers")
+    return any(_decorated(record, kind) for kind in kinds)
+
+
 def _decorated(record: type, kind: str) -> Mapping[str, Any]:
     return getattr(getattr(record, "__pydantic_decorators__", None), kind, {})
 
@@ -223,13 +229,22 @@ def models_in(annotation: Any) -> list[Any]:
     return members if len(formats) == 1 and None not in formats else []
 
 
+def literals_of(annotation: Any) -> tuple[Any, ...]:
+    """Return the values that a `Literal` or a union of them allows, or none for another type."""
+    members = members_of(annotation)
+    if any(get_origin(member) is not Literal for member in members):
+        return ()
+    return tuple(value for member in members for value in get_args(member))
+
+
 def names_of(model: type[BaseModel]) -> tuple[Any, ...]:
     """Return the values that a model's `name: Literal[...]` allows, or none if any name will do."""
     field = model.model_fields.get("name")
-    members = members_of(field.annotation if field else Any)
-    if any(get_origin(member) is not Literal for member in members):
-        return ()
-    return tuple(name for member in members for name in get_args(member))
+    return literals_of(field.annotation) if field else ()
+
+
+def takes_none(annotation: Any) -> bool:
+    return any(m in (Any, NoneType) or None in literals_of(m) for m in members_of(annotation))
 
 
 def item_type(model: type[BaseModel], field: str) -> Any:
