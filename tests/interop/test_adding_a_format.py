@@ -10,9 +10,8 @@ from tests.support import ROOT
 
 
 def test_the_manuals_one_file_and_one_line_make_a_format(tmp_path):
-    [source] = re.findall(
-        r"```py\n(.*?)```", (ROOT / "docs/contributing.md").read_text("utf-8"), re.S
-    )
+    guide = (ROOT / "docs/contributing.md").read_text("utf-8")
+    [source] = re.findall(r"## Adding a format\n.*?```py\n(.*?)```", guide, re.S)
     copy = shutil.copytree(Path(eventspec.__file__).parent, tmp_path / "eventspec")
     (copy / "interop/formats/lickometer.py").write_text(source, "utf-8")
     formats = copy / "interop/registry.py"
