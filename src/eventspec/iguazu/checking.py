@@ -11,7 +11,6 @@ from eventspec._core.models.inspecting import item_type, models_in
 from eventspec._core.models.plain import non_finite_faults
 from eventspec.iguazu import rules
 from eventspec.iguazu.frames import Models, table_of_events
-from eventspec.iguazu.frames import table_of_frame as table_of_frame
 from eventspec.iguazu.models import IguazuEvent, IguazuEvents
 from eventspec.iguazu.times import read_time
 

@@ -20,8 +20,9 @@ from eventspec._core.findings.faults import FaultLog
 from eventspec._core.io.sources import Source, name_of
 from eventspec._core.times import NO_TIME
 from eventspec.iguazu._layout import layout_of, set_layout
-from eventspec.iguazu.checking import models_for, table_of_frame
+from eventspec.iguazu.checking import models_for
 from eventspec.iguazu.columns import cells_of, frame_of
+from eventspec.iguazu.frames import table_of_frame
 from eventspec.iguazu.markers.pairing import (
     Spans,
     columns_of_both,
