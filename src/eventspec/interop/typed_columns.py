@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import replace
-from itertools import chain, count
+from itertools import chain
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -18,6 +18,7 @@ from eventspec._core.findings.faults import Fault, FaultError, Steps
 from eventspec._core.findings.limits import EXACT_IN_A_FLOAT
 from eventspec._core.findings.messages import must_be, short
 from eventspec._core.models.plain import to_plain
+from eventspec._core.names import free_name
 from eventspec._core.times import seconds_fault
 from eventspec.interop.cells import from_typed, to_typed
 from eventspec.timeline.clocks import Seconds, Times
@@ -106,7 +107,7 @@ def to_arrays(
         if not is_free(name):
             plain = re.sub(r"\W", "_", name, flags=re.ASCII)
             choices = ["event_id" if name == "id" else plain, f"data_{plain}", f"data_{plain}_"]
-            column = free_name(next(filter(is_free, choices)), taken)
+            column = take_name(next(filter(is_free, choices)), taken)
         kind, typed = ("list", values) if lists and _are_lists(values) else to_typed(values)
         arrays[column] = (
             cells(typed) if kind in ("text", "json", "string", "list") else np.array(typed)
@@ -129,7 +130,7 @@ def from_arrays(
             except FaultError as error:
                 raise FaultError(error.faults[0].under(*place)) from None
         else:
-            name = free_name(column, names | columns.keys()) if column in names else column
+            name = take_name(column, names | columns.keys()) if column in names else column
             values[name] = [cell if cell == cell else None for cell in own]
     return values
 
@@ -186,11 +187,9 @@ def plain_values(values: dict[str, Any], noun: str, losses: list[str]) -> dict[s
     return plain
 
 
-def free_name(wanted: str, taken: set[str]) -> str:
+def take_name(wanted: str, taken: set[str]) -> str:
     """Return `wanted`, or else `wanted_2` and so on, and add it to `taken`."""
-    names = (f"{wanted}_{number}" if number > 1 else wanted for number in count(1))
-    name = next(name for name in names if name not in taken)
-    taken.add(name)
+    taken.add(name := free_name(wanted, taken, numbered=True))
     return name
 
 

@@ -31,11 +31,11 @@ from eventspec.interop.members import Member
 from eventspec.interop.typed_columns import (
     checked_durations,
     checked_times,
-    free_name,
     from_table,
     packed,
     plain_values,
     shown_metadata,
+    take_name,
     to_table,
 )
 from eventspec.timeline import spans
@@ -136,7 +136,7 @@ def _to_objects(nap: Any, timeline: Timeline) -> dict[str, Any]:
     if any(track.kind == "spikes" for track in timeline.tracks) and not trials:
         taken.add("trials")  # A set of this name would cut the units.
     sets = {
-        free_name(track.name or "sequences", taken): _to_interval_set(
+        take_name(track.name or "sequences", taken): _to_interval_set(
             nap, track.take(rows), stops, notes
         )
         for track, notes in (*trials.values(), *intervals)

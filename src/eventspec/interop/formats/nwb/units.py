@@ -19,7 +19,7 @@ from eventspec._core.lazy import import_extra
 from eventspec.conversion.processes import UNIT
 from eventspec.interop.formats.nwb.contents import UNITS, key_of
 from eventspec.interop.members import ZERO
-from eventspec.interop.typed_columns import Arrays, free_name, shown_metadata, to_table
+from eventspec.interop.typed_columns import Arrays, shown_metadata, take_name, to_table
 from eventspec.timeline import clocks, spans
 from eventspec.timeline.clocks import Times
 from eventspec.timeline.columns import NameTest, notes_of
@@ -97,7 +97,7 @@ def add_units(
                 name=module_name if is_in_module else KEY,
                 description="Units that are apart from the file's own table.",
             )
-            name = free_name(name if is_in_module else "units", set(module.data_interfaces))
+            name = take_name(name if is_in_module else "units", set(module.data_interfaces))
             table = module.add(pynwb.misc.Units(name=name, **fields))
     start = 0
     for id, row, size in zip(ids, rows, sizes, strict=True):

@@ -31,7 +31,7 @@ from eventspec.interop.formats.nwb.units import (
     storable,
     vectors,
 )
-from eventspec.interop.typed_columns import free_name, to_table
+from eventspec.interop.typed_columns import take_name, to_table
 from eventspec.timeline import clocks
 from eventspec.timeline.columns import notes_of, onsets_and_durations, starts_and_stops
 from eventspec.timeline.headers import header_of
@@ -72,7 +72,7 @@ def add_timeline(pynwb: Any, nwbfile: Any, timeline: Timeline) -> Any:
         if member.trials:
             entry["trials"], record["tables"][entry["trials"]] = writer.add_trials(member.trials)
         record["members"].append(entry)
-    name = free_name(KEY, set(nwbfile.scratch))
+    name = take_name(KEY, set(nwbfile.scratch))
     nwbfile.add_scratch(
         pynwb.core.ScratchData(name=name, data=json_text(record), description=NOTES)
     )
@@ -172,10 +172,10 @@ class _Writer:
         if special and is_special and getattr(nwbfile, special) is None:
             setattr(nwbfile, special, table := pynwb.epoch.TimeIntervals(name=special, **fields))
         elif is_intervals:
-            table = pynwb.epoch.TimeIntervals(name=free_name(name, self._taken), **fields)
+            table = pynwb.epoch.TimeIntervals(name=take_name(name, self._taken), **fields)
             nwbfile.add_time_intervals(table)
         else:
-            table = pynwb.event.EventsTable(name=free_name(name, self._taken), **fields)
+            table = pynwb.event.EventsTable(name=take_name(name, self._taken), **fields)
             nwbfile.add_events_table(table)
         return key_of(table)
 
