@@ -275,8 +275,22 @@ def test_the_writer_gives_the_same_line_or_refusal_without_its_fast_path(
 ):
     model, payloads = PAYLOADS[kind]
     event = model(data=data.draw(payloads), **envelope)
-    # Or the comparison below would be of the plain path with itself.
+    for version in (event, event.model_copy(update=changes)):
+        expected = line_or_findings(writing._line_by_the_rules, version)
+        assert line_or_findings(writing.line_of, version) == expected
+
+
+@pytest.mark.parametrize(
+    ("kind", "payload"),
+    [
+        ("untyped", {"at": [1, float("nan")]}),
+        ("float", 0.5),
+        ("list", [0.5, None]),
+        ("model", Smell(index=1)),
+        ("nested", Site(id=1, odor=Odor(index=2))),
+        ("dataclass", Port("left", timedelta(seconds=1))),
+    ],
+)
+def test_the_events_that_rigs_write_take_the_writers_fast_path(kind, payload):
+    event = PAYLOADS[kind][0](name="Site", timestamp=1.5, data=payload, rig="left")
     assert writing._line_if_plainly_right(event) == writing._line_by_the_rules(event)
-    changed = event.model_copy(update=changes)
-    expected = line_or_findings(writing._line_by_the_rules, changed)
-    assert line_or_findings(writing.line_of, changed) == expected
