@@ -316,7 +316,7 @@ def from_text(shape: type[_T], text: object, place: Steps) -> _T:
         raise damaged(f"{short(first['loc'])}: {printable(first['msg'])}", place) from None
 
 
-def check_version(notes: object, place: Steps = ()) -> None:
+def check_version(notes: object, place: Steps, code: str = "unreadable") -> None:
     """Refuse a header of a later version, or notes that hold one. Any key may have changed."""
     header = notes.get("header", notes) if isinstance(notes, dict) else None
     version = header.get("version") if isinstance(header, dict) else None
@@ -326,7 +326,7 @@ def check_version(notes: object, place: Steps = ()) -> None:
             f"one reads up to version {VERSION}; upgrade eventspec, or remove them to read the "
             "rest as it stands"
         )
-        raise FaultError(Fault("unreadable", message, place))
+        raise FaultError(Fault(code, message, place))
 
 
 def damaged(cause: str, place: Steps = ()) -> FaultError:

@@ -135,7 +135,7 @@ def read_notes(cell: object) -> dict[str, Any] | Fault:
 
 def row_notes(value: object) -> dict[str, Any] | None:
     """Return the notes of a row, or None if they are damaged."""
-    check_version(value, (KEY,))
+    check_version(value, (KEY,), "syntax")  # As for all else that is wrong in a table's notes.
     notes: Any = known_part(FlatRowNotes, value)
     return None if notes and "header" in notes and not timeline_of(notes["header"]) else notes
 
