@@ -3,7 +3,7 @@
 # pyright: reportUnnecessaryTypeIgnoreComment=error
 
 from collections.abc import Iterator
-from typing import Any, assert_type
+from typing import Any, Generic, TypeVar, assert_type
 
 import numpy as np
 import pandas as pd
@@ -45,11 +45,24 @@ class Lick(SoftwareEvent[bool]):
     port: int
 
 
+T = TypeVar("T")
+
+
+class Timed(SoftwareEvent[T], Generic[T]):
+    timestamp: float = Field()
+
+
+class TimedTask(software_events.Session):
+    Lick: list[Timed[str]]
+
+
 class Task(software_events.Session, extra="forbid", enforce={"unknown-field"}):
     rewards: list[SoftwareEvent[Reward]] = Field(alias="GiveReward", min_length=1)
     licks: list[Lick] = Field(default=[])
 
 
+assert_type(TimedTask.read("a").Lick[0].timestamp, float)
+assert_type(TimedTask.read("a").Lick[0].data, str)
 assert_type(Task.read("a", "b"), Task)
 assert_type(Task.read("a").rewards[0].data, Reward)
 assert_type(Task(GiveReward=[]).licks, list[Lick])

@@ -25,6 +25,7 @@ from pydantic import (
     model_validator,
     with_config,
 )
+from pydantic_core import PydanticCustomError
 from typing_extensions import TypedDict
 
 import eventspec
@@ -187,6 +188,64 @@ def test_validators_that_could_not_run_are_noted(tmp_path):
     log(good(tmp_path), "Reward", "3")
     report = eventspec.validate(tmp_path, model=FairTask, ignore="wrong-type")
     assert "validators of FairTask were not run" in report.notes[0]
+
+
+def codes(data, model, *ignore):
+    return [f.code for f in eventspec.validate(data, model=model, ignore=ignore).findings]
+
+
+def test_ignoring_the_error_that_stopped_the_validators_does_not_pass_them(tmp_path):
+    log(good(tmp_path), "Reward", "3")
+    in_memory = {"Reward": events("Reward", "3"), "ActiveSite": SITES}
+    for data in (tmp_path, in_memory):
+        assert codes(data, FairTask) == ["wrong-type"]
+        assert codes(data, FairTask, "wrong-type") == ["validators-not-run"]
+        assert codes(data, FairTask, "wrong-type", "validators-not-run") == []
+        assert codes(data, Task, "wrong-type") == []
+
+
+def test_validators_see_a_missing_stream_that_is_ignored_as_empty(tmp_path):
+    (good(tmp_path) / "Reward.json").unlink()
+    assert codes(tmp_path, FairTask, "missing-stream") == []
+    assert codes(tmp_path, Thirsty, "missing-stream") == ["invalid-value"]
+    (good(tmp_path) / "ActiveSite.json").unlink()  # This one may not be empty.
+    assert codes(tmp_path, FairTask, "missing-stream") == ["validators-not-run"]
+
+
+def test_a_refusal_that_hides_later_validators_says_so(tmp_path):
+    class Noted(FairTask):
+        @model_validator(mode="after")
+        def has_a_note(self):
+            assert self.Note, "no note"
+            return self
+
+    class Both(Thirsty, FairTask):
+        pass
+
+    good(tmp_path)
+    for last_refuses in (Noted, Thirsty):
+        assert eventspec.validate(tmp_path, model=last_refuses).notes == []
+        assert codes(tmp_path, last_refuses, "invalid-value") == []
+    assert codes(tmp_path, Both, "invalid-value") == ["validators-not-run"]
+    log(tmp_path, "Reward", 3.0, 3.0, 3.0)
+    assert "that follow the one that refused" in eventspec.validate(tmp_path, model=Noted).notes[0]
+    assert codes(tmp_path, Noted, "invalid-value") == ["validators-not-run"]
+
+
+@pytest.mark.parametrize("kind", ["unfair", "missing_cue", "too_wet", "cue_type", "value_error"])
+def test_a_custom_error_keeps_its_own_message(tmp_path, kind):
+    def refuse(value):
+        raise PydanticCustomError(kind, "Wet, by {much} ul", {"much": 2})
+
+    class Whole(Task):
+        rule = model_validator(mode="after")(refuse)
+
+    class Payloads(Task):
+        Reward: list[SoftwareEvent[Annotated[float, AfterValidator(refuse)]]]
+
+    for model in (Whole, Payloads):
+        (finding,) = eventspec.validate(good(tmp_path), model=model).findings
+        assert (finding.code, finding.message) == ("invalid-value", "Wet, by 2 ul")
 
 
 def positive(event):

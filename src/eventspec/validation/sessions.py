@@ -7,10 +7,10 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from eventspec._core.findings.faults import Fault, FaultError
-from eventspec._core.findings.messages import must_be
+from eventspec._core.findings.messages import listed, must_be
 from eventspec._core.io.sniffing import is_log
 from eventspec._core.io.sources import Source, name_of
-from eventspec._core.report import Report, merged
+from eventspec._core.report import Report, is_error, merged
 from eventspec.software_events import Session
 from eventspec.software_events.objects import by_stream, is_event, is_event_frame, rows_of
 from eventspec.software_events.session.checking import SessionCheck, under_stream
@@ -112,12 +112,16 @@ def _note_lone_file(check: SessionCheck, name: str | None) -> None:
 
 
 def _conclude(check: SessionCheck, options: Options) -> None:
-    check.finish()
-    if check.owes_validators:
-        check.whole.notes.append(
-            f"The validators of {options.model.__name__} were not run on a session "
-            "whose streams have errors."
-        )
+    """Validators that did not run are a note beside an error, and an error where none is left."""
+    check.finish(may_lack_streams="missing-stream" in options.ignore)
+    if not check.unrun:
+        return
+    check.whole.notes.append(f"The {check.unrun}.")
+    logs = [check.whole, *(part.log for part in check.parts)]
+    errors = {fault.code for log in logs for fault in log.kept if is_error(fault, log)}
+    if errors <= options.ignore:
+        ignored = f"; ignoring {listed(sorted(errors))} does not pass them" if errors else ""
+        check.whole.add(Fault("validators-not-run", f"the {check.unrun}{ignored}"))
 
 
 def _finish(check: SessionCheck, name: str | None, options: Options) -> Report:

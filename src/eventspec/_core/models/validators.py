@@ -8,10 +8,11 @@ outside, `build` makes a model of plain values, and turns pydantic's errors back
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError, ValidationInfo
 from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError, to_json
+from pydantic_core.core_schema import ErrorType
 
 from eventspec._core.findings.faults import Fault, FaultError, FaultLog, Steps
 from eventspec._core.findings.messages import described, is_missing, must_be
@@ -38,6 +39,8 @@ _EXPECTED = {
 }
 _OUT_OF_RANGE = ("greater_than", "less_than", "too_", "string_too_", "multiple_of")
 _CHOICES = ("enum", "literal_error", "union_tag_invalid")
+_STANDARD = frozenset(get_args(ErrorType))
+_PREFIXES = {"value_error": "Value error, ", "assertion_error": "Assertion failed, "}
 
 
 def is_document(info: ValidationInfo) -> bool:
@@ -159,6 +162,11 @@ def _fault_of(error: ErrorDetails, path: Steps) -> Fault:
     kind, message, value = error["type"], error["msg"], error["input"]
     if kind in RULES:
         return Fault(kind, message, path, is_enforced=RULES[kind].kind == "warning")
+    if kind in _PREFIXES:
+        return Fault("invalid-value", message.removeprefix(_PREFIXES[kind]) or message, path)
+    # pydantic's own types, such as `Path`, raise custom errors too, in its usual words.
+    if kind not in _STANDARD and not message.startswith(("Input ", "value is not ")):
+        return Fault("invalid-value", message, path)
     if kind.startswith("missing") and path and isinstance(path[-1], int):
         return Fault("missing-field", f"the array is too short: it has no item {path[-1]}", path)
     if kind.startswith("missing") and path:
@@ -169,8 +177,6 @@ def _fault_of(error: ErrorDetails, path: Steps) -> Fault:
     subject = repr(path[-1]) if path and isinstance(path[-1], str) else "the value"
     if kind in _EXPECTED:
         return Fault("wrong-type", must_be(_EXPECTED[kind], value, subject), path)
-    if kind in ("value_error", "assertion_error"):
-        return Fault("invalid-value", message.partition(", ")[2] or message, path)
     if kind.startswith(_OUT_OF_RANGE) or kind in _CHOICES:
         code = "out-of-range"
     elif kind.endswith(("_type", "_parsing")):

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import unquote
 
 from pydantic import BaseModel, ValidationError
@@ -23,7 +23,7 @@ from eventspec._core.io.sniffing import sniff
 from eventspec._core.io.sources import AnyPath, Source, as_path, is_location, opened, split_name
 from eventspec._core.io.text import Text
 from eventspec._core.models.base import RuleModel
-from eventspec._core.models.validators import Built, faults_of
+from eventspec._core.models.validators import faults_of
 from eventspec._core.names import nearest
 from eventspec.software_events.checking import Run, StreamOf, runs_of_text, runs_of_values
 from eventspec.software_events.models import SoftwareEvent
@@ -31,6 +31,7 @@ from eventspec.software_events.payloads import event_model
 from eventspec.software_events.rules import MOST_NAMES, empty_log_note, order_fault, steps_back
 from eventspec.software_events.session.streams import (
     Stream,
+    hides_validators,
     misplaced_fault,
     streams_of,
     unexpected_fault,
@@ -68,8 +69,8 @@ class SessionCheck:
         self.whole = self._log()
         self.has_unseen_files = False
         """Whether a folder could not be listed, so that no stream can be called missing."""
-        self.owes_validators = False
-        """Whether errors kept the class's own validators from being run."""
+        self.unrun: str | None = None
+        """Which of the class's own validators were kept from being run, and why."""
         self.overlaps: list[str] = []
         """A sentence for each stream that was joined from files that overlap in time."""
 
@@ -179,10 +180,11 @@ class SessionCheck:
         tallies.append(Tally(part, self._is_held(stream)))
         return tallies[-1]
 
-    def finish(self, *, skip: bool = False) -> Any:
+    def finish(self, *, skip: bool = False, may_lack_streams: bool = False) -> Any:
         """Check what spans the files, and return the session if it is whole and all is held.
 
-        With `skip`, the session is made of the good lines.
+        With `skip`, the session is made of the good lines. With `may_lack_streams`, a missing
+        stream is still a fault, but the validators are run as if it were empty.
         """
         for name, tallies in self._tallies.items():
             for earlier, later in pairwise(tallies):
@@ -193,8 +195,17 @@ class SessionCheck:
         has_errors = any(part.is_stopped if skip else part.has_bad_lines for part in self.parts)
         if self._held == set():
             return None
-        self.owes_validators = has_errors or bool(self.whole.kept) or self.has_unseen_files
-        return None if self.owes_validators else self._build()
+        missing = [
+            s for s in self._streams.values() if s.is_required and s.name not in self._tallies
+        ]
+        is_incomplete = any(stream.fewest or not may_lack_streams for stream in missing)
+        if has_errors or is_incomplete or self.has_unseen_files:
+            owner = self._session.__name__
+            self.unrun = (
+                f"validators of {owner} were not run on a session whose streams have errors"
+            )
+            return None
+        return self._build(missing)
 
     def _check_join(self, name: str, earlier: Tally, later: Tally) -> None:
         one, other = earlier.part, later.part
@@ -247,14 +258,18 @@ class SessionCheck:
             return
         tallies[-1].part.stop(Fault("out-of-range", message))
 
-    def _build(self) -> Any:
-        streams = {
+    def _build(self, missing: Iterable[Stream]) -> Any:
+        streams: dict[str, list[Any]] = {stream.name: [] for stream in missing}
+        streams |= {
             name: [event for tally in tallies for event in tally.events]
             for name, tallies in self._tallies.items()
             if name in self._streams or self._is_held(name)
         }
         with collector_paused():
             built = build_session(self._session, streams)
+        if built.hides_validators:
+            owner = self._session.__name__
+            self.unrun = f"validators of {owner} that follow the one that refused were not run"
         is_disorder_known = any(part.log.has("timestamp-order") for part in self.parts)
         for fault in built.faults:
             if is_disorder_known and fault.code == "timestamp-order":
@@ -289,17 +304,33 @@ def _located(fault: Fault, tallies: list[Tally]) -> tuple[SessionFile, Fault]:
     return tallies[0].part, fault._replace(path=())
 
 
-def build_session(session: type[BaseModel], streams: Mapping[str, Any]) -> Built:
+class BuiltSession(NamedTuple):
+    value: Any
+    """None if there are faults."""
+    faults: list[Fault]
+    hides_validators: bool = False
+
+
+def build_session(session: type[BaseModel], streams: Mapping[str, Any]) -> BuiltSession:
     """Validate lists of events by their names, which must not be taken for those of fields."""
     try:
-        return Built(session.__pydantic_validator__.validate_python(streams, by_name=False), [])
+        value = session.__pydantic_validator__.validate_python(streams, by_name=False)
+        return BuiltSession(value, [])
     except ValidationError as error:
         errors = error.errors(include_url=False)
     except Exception as error:  # A user's validator may raise anything.
         message = f"your model raised {type(error).__name__}: {error}"
-        return Built(None, [Fault("invalid-value", message)])
+        faults = [Fault("invalid-value", message)]
+        return BuiltSession(None, faults, hides_validators(session, None, error))
     located = (one for details in errors for one in _at_blamed_events(details, streams))
-    return Built(None, list(faults_of(located, streams)))
+    causes = {next(iter(e["loc"]), None): e.get("ctx", {}).get("error") for e in errors}
+    hides = any(
+        hides_validators(session, place, cause if isinstance(cause, Exception) else None)
+        for place, cause in causes.items()
+        # A stream that is not held is given empty, and its length was checked elsewhere.
+        if place is None or streams.get(str(place)) or cause
+    )
+    return BuiltSession(None, list(faults_of(located, streams)), hides)
 
 
 def _at_blamed_events(details: ErrorDetails, streams: Mapping[str, Any]) -> Iterator[ErrorDetails]:

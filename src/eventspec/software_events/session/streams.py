@@ -1,7 +1,7 @@
 """The streams that a `Session` class declares: their names, their events, and their bounds.
 
 `fields_to_hold` tells which of them the class's own validators can look at. The others are checked
-without their events being kept.
+without their events being kept. `hides_validators` tells whether a refusal left any of them unrun.
 """
 
 from __future__ import annotations
@@ -9,6 +9,7 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable, Sequence
 from functools import lru_cache
+from traceback import walk_tb
 from types import NoneType
 from typing import Any, NamedTuple, get_args, get_origin
 
@@ -17,6 +18,7 @@ from pydantic.fields import FieldInfo
 
 from eventspec._core.findings.faults import Fault
 from eventspec._core.findings.messages import did_you_mean, short
+from eventspec._core.models.base import RuleModel
 from eventspec._core.models.inspecting import bare_type, members_of, models_in, read_keys
 from eventspec.software_events.models import SoftwareEvent
 from eventspec.software_events.upstream import own_class
@@ -147,6 +149,34 @@ def fields_to_hold(session: type[BaseModel], base: type[BaseModel]) -> set[str] 
                 return None
             fields.add(stream.field)
     return fields
+
+
+def hides_validators(session: type[BaseModel], place: object, cause: BaseException | None) -> bool:
+    """Tell whether a refusal may have kept a later validator from running.
+
+    pydantic stops a chain of validators at its first refusal. Each stream has a chain of its own,
+    and that of the whole session follows them all.
+
+    Args:
+        session: The user's class.
+        place: The name of the stream that was refused, or None if none is known.
+        cause: What the validator raised, where pydantic keeps that.
+    """
+    decorators = session.__pydantic_decorators__
+    ours = RuleModel.__pydantic_decorators__.model_validators
+    whole = [found for name, found in decorators.model_validators.items() if name not in ours]
+    raisers = {frame.f_code for frame, _ in walk_tb(cause.__traceback__)} if cause else set()
+    if whole and whole[-1].info.mode == "after":
+        is_alone = len(whole) == 1 and place is None and cause is None
+        if is_alone or getattr(whole[-1].func, "__code__", None) in raisers:
+            return False
+    chain = len(whole) + bool(session.__pydantic_post_init__)
+    for stream in streams_of(session):
+        if place is None or place in (stream.field, *stream.names):
+            fields = (found.info.fields for found in decorators.field_validators.values())
+            chain += len(stream.annotations)
+            chain += sum(stream.field in names or "*" in names for names in fields)
+    return chain > 1
 
 
 def _can_see_other_fields(validator: Callable[..., object]) -> bool:
