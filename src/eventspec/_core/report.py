@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from pydantic import BaseModel, computed_field
 
@@ -51,6 +51,50 @@ class Checked(BaseModel, frozen=True):
 
 
 @exported_by("eventspec")
+class Histogram(NamedTuple):
+    """What a check measured in its tries. The bins depend only on the check, so counts add up."""
+
+    unit: Literal["seconds", "events"]
+    least: float
+    most: float | None
+    """With `least`, the bounds that pass."""
+    edges: tuple[float, ...]
+    """Where each bin starts. The last has no end, and a try that measured nothing is in none."""
+    counts: tuple[int, ...]
+
+
+@exported_by("eventspec")
+class CheckResult(BaseModel, frozen=True):
+    """How one check went. Over several recordings, the counts are sums and the status the worst."""
+
+    code: str
+    status: Literal["passed", "failed", "not-run"]
+    tried: int
+    failed: int
+    """Exact, however few findings are kept."""
+
+    _sentence: str = ""
+    _severity: Literal["error", "warning"] = "error"
+    _histogram: Histogram | None = None
+
+    def __eq__(self, other: object) -> bool:
+        # By the fields alone, so that a report equals the one read back from its JSON.
+        return self.__dict__ == other.__dict__ if isinstance(other, CheckResult) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(tuple(self.__dict__.values()))
+
+    def __str__(self) -> str:
+        counts = f"{self.failed:,} of {self.tried:,} failed"
+        outcome = {
+            "passed": f"passed, {counts}" if self.failed else f"passed, {self.tried:,} tried",
+            "failed": counts,
+            "not-run": f"not run everywhere, {counts}" if self.tried else "not run",
+        }
+        return f"{printable(self.code)}: {outcome[self.status]}"
+
+
+@exported_by("eventspec")
 class Report(BaseModel, frozen=True):
     """All that a validation found. `model_dump_json()` gives its JSON form.
 
@@ -73,6 +117,9 @@ class Report(BaseModel, frozen=True):
     """Whether warnings fail too."""
     notes: list[str] = []
     """Advice, and what was left unchecked, in sentences. A note never fails a run."""
+    checks: list[CheckResult] = []
+    """For each check, its `code`, its `status` (`"passed"`, `"failed"` or `"not-run"`), and how
+    many times it was `tried` and `failed`."""
 
     @computed_field  # type: ignore[prop-decorator]
     @property
@@ -85,16 +132,19 @@ class Report(BaseModel, frozen=True):
 
     def __str__(self) -> str:
         findings = listing(self, most=len(self.findings)) or "no findings"
-        return "\n".join([findings, *(f"note: {printable(note)}" for note in self.notes)])
+        notes = (f"note: {printable(note)}" for note in self.notes)
+        return "\n".join([findings, *(f"check {result}" for result in self.checks), *notes])
 
     def __setstate__(self, state: dict[Any, Any]) -> None:
         state["__dict__"].setdefault("notes", [])  # A report that 0.1.0 pickled has none.
+        state["__dict__"].setdefault("checks", [])  # Nor has one of 0.2.0 any checks.
         super().__setstate__(state)
 
 
-# So that a pickle finds it by a public path.
-Checked.__qualname__ = "Report.Checked"
-Report.Checked = Checked  # type: ignore[attr-defined]
+# So that a pickle finds them by a public path.
+for _part in (Checked, CheckResult, Histogram):
+    _part.__qualname__ = f"Report.{_part.__name__}"
+    setattr(Report, _part.__name__, _part)
 
 
 def listing(report: Report, most: int) -> str:
@@ -150,7 +200,9 @@ def merged(reports: Iterable[Report], *, strict: bool) -> Report:
     total = Report(strict=strict)
     omitted: Counter[str] = Counter()
     notes: dict[str, None] = {}
+    results: list[CheckResult] = []
     for report in reports:
+        results.extend(report.checks)
         notes.update(dict.fromkeys(report.notes))
         total.findings.extend(report.findings)
         total.checked.extend(report.checked)
@@ -158,4 +210,27 @@ def merged(reports: Iterable[Report], *, strict: bool) -> Report:
         omitted.update(report.omitted)
     total.omitted.update(omitted)
     total.notes.extend(notes)
+    total.checks.extend(summed(results))
+    return total
+
+
+def summed(results: Iterable[CheckResult]) -> list[CheckResult]:
+    """Return one result for each code, in the order in which the codes first come."""
+    totals: dict[str, CheckResult] = {}
+    for result in results:
+        totals[result.code] = _sum(totals[result.code], result) if result.code in totals else result
+    return list(totals.values())
+
+
+def _sum(one: CheckResult, other: CheckResult) -> CheckResult:
+    status = max(one.status, other.status, key=["passed", "not-run", "failed"].index)
+    counts = {"tried": one.tried + other.tried, "failed": one.failed + other.failed}
+    total = one.model_copy(update={"status": status, **counts})
+    first, second = one._histogram, other._histogram
+    if first is None or second is None:
+        total._histogram = first or second
+    elif first._replace(counts=()) == second._replace(counts=()):
+        both = zip(first.counts, second.counts, strict=True)
+        total._histogram = first._replace(counts=tuple(map(sum, both)))
+    # Otherwise two contracts gave one code to different checks, and the first one's bins stay.
     return total

@@ -6,14 +6,14 @@ import errno
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self, TypeGuard
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeGuard
 
 from pydantic import ConfigDict, GetCoreSchemaHandler
 from pydantic_core import CoreSchema, core_schema
 
 from eventspec._core.findings.errors import InvalidDataError, Verdict, collecting_faults, warn
 from eventspec._core.findings.faults import Fault, FaultError, pointer
-from eventspec._core.findings.messages import must_be
+from eventspec._core.findings.messages import did_you_mean, must_be
 from eventspec._core.io.atomic import replacing
 from eventspec._core.io.names import choose_stem
 from eventspec._core.io.sources import Location, local_path, name_of, split_name
@@ -22,6 +22,7 @@ from eventspec._core.models.schemas import Schema
 from eventspec._core.models.validators import checked
 from eventspec._core.pickling import exported_by
 from eventspec._core.report import merged
+from eventspec.checks.models import Check, as_checks, selections_of
 from eventspec.software_events.models import SoftwareEvent
 from eventspec.software_events.objects import is_event, is_event_frame, rows_of
 from eventspec.software_events.reading import OnError, check_options, logs_under
@@ -70,6 +71,9 @@ class Session(
     an empty one. Give a field an `alias` where its events have another name. A stream that you do
     not declare is kept in `model_extra`, unless the class has `extra="forbid"`.
 
+    The class keyword `checks` takes rules of the experiment, from `eventspec.checks`. `validate`
+    runs them, `read` does not, and subclasses inherit them.
+
     A validator may compare streams. If it raises `ValueError(message, *events)`, each of those
     events is reported with its file and line.
 
@@ -84,6 +88,7 @@ class Session(
     """
 
     model_config = ConfigDict(extra="allow", validate_by_name=True, ser_json_inf_nan="strings")
+    __checks__: ClassVar[tuple[Check, ...]] = ()
 
     @classmethod
     def read(
@@ -149,16 +154,22 @@ class Session(
         for name in self.model_extra or ():
             yield unexpected_fault(name, type(self)).under(name)
 
-    def __init_subclass__(cls, *, enforce: Iterable[str] = (), **settings: Any) -> None:
+    def __init_subclass__(
+        cls, *, enforce: Iterable[str] = (), checks: Iterable[Check] = (), **settings: Any
+    ) -> None:
         codes = {enforce} if isinstance(enforce, str) else set(enforce)
         super().__init_subclass__(enforce=codes - _OWN_WARNINGS, **settings)
         cls.__enforced__ |= codes
+        inherited: tuple[Check, ...] = ()
+        for base in cls.__bases__:
+            inherited = as_checks(getattr(base, "__checks__", ()), after=inherited)
+        cls.__checks__ = as_checks(checks, after=inherited)
 
     @classmethod
     def __pydantic_init_subclass__(cls, **settings: Any) -> None:
         super().__pydantic_init_subclass__(**settings)
         if cls.__pydantic_complete__:
-            streams_of(cls)  # A field that is no stream is refused where it is written.
+            checks_of(cls)  # A wrong field or name is refused where it is written.
 
     @classmethod
     def __get_pydantic_core_schema__(cls, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
@@ -180,6 +191,21 @@ class Session(
 
 def is_session_class(model: object) -> TypeGuard[type[Session]]:
     return isinstance(model, type) and issubclass(model, Session)
+
+
+def checks_of(session: type[Session]) -> tuple[Check, ...]:
+    """Return a class's checks, inherited ones first. Raise `TypeError` for a name that it lacks."""
+    streams = streams_of(session)
+    names = [name for stream in streams for name in stream.names]
+    for check in session.__checks__:
+        for name in (events.name for events in selections_of(check) if events.name not in names):
+            aliased = (f"its events are named {s.name!r}" for s in streams if s.field == name)
+            advice = next(aliased, did_you_mean(name, names) or "declare it as a field")
+            raise TypeError(
+                f"{session.__name__} has no stream {name!r}, which the check {check.code!r} "
+                f"names; {advice}"
+            )
+    return session.__checks__
 
 
 def _read(
