@@ -20,6 +20,7 @@ MODULES = [
     ".iguazu",
     ".strategies",
     ".testing",
+    ".checks",
     ".plotting",
     ".interop",
 ]

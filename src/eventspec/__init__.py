@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from eventspec._core.lazy import on_first_use
 
 if TYPE_CHECKING:
-    from eventspec import iguazu, pprox, software_events
+    from eventspec import checks, iguazu, pprox, software_events
     from eventspec._core.findings.errors import EventspecWarning, InvalidDataError, LossError
     from eventspec._core.report import Finding, Report
     from eventspec.conversion import align, convert
@@ -27,7 +27,16 @@ else:
             "software_events": ("DataType", "SoftwareEvent", "TimestampSource"),
             "validation": ("validate", "validate_many"),
         },
-        ("iguazu", "interop", "plotting", "pprox", "software_events", "strategies", "testing"),
+        (
+            "checks",
+            "iguazu",
+            "interop",
+            "plotting",
+            "pprox",
+            "software_events",
+            "strategies",
+            "testing",
+        ),
     )
 
 __version__ = "0.2.0"
@@ -50,6 +59,7 @@ __all__ = [
     "StimTrialPprox",
     "TimestampSource",
     "align",
+    "checks",
     "convert",
     "iguazu",
     "json_schema",

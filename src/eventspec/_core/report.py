@@ -77,6 +77,15 @@ class CheckResult(BaseModel, frozen=True):
     _severity: Literal["error", "warning"] = "error"
     _histogram: Histogram | None = None
 
+    def _described(
+        self, sentence: str, severity: Literal["error", "warning"], histogram: Histogram | None
+    ) -> "CheckResult":
+        """Add what a page about many reports shows. It is pickled, but is not in the JSON form."""
+        self.__pydantic_private__.update(  # type: ignore[union-attr]
+            _sentence=sentence, _severity=severity, _histogram=histogram
+        )
+        return self
+
     def __eq__(self, other: object) -> bool:
         # By the fields alone, so that a report equals the one read back from its JSON.
         return self.__dict__ == other.__dict__ if isinstance(other, CheckResult) else NotImplemented
@@ -223,14 +232,15 @@ def summed(results: Iterable[CheckResult]) -> list[CheckResult]:
 
 
 def _sum(one: CheckResult, other: CheckResult) -> CheckResult:
-    status = max(one.status, other.status, key=["passed", "not-run", "failed"].index)
-    counts = {"tried": one.tried + other.tried, "failed": one.failed + other.failed}
-    total = one.model_copy(update={"status": status, **counts})
-    first, second = one._histogram, other._histogram
-    if first is None or second is None:
-        total._histogram = first or second
-    elif first._replace(counts=()) == second._replace(counts=()):
-        both = zip(first.counts, second.counts, strict=True)
-        total._histogram = first._replace(counts=tuple(map(sum, both)))
-    # Otherwise two contracts gave one code to different checks, and the first one's bins stay.
-    return total
+    total = CheckResult(
+        code=one.code,
+        status=max(one.status, other.status, key=["passed", "not-run", "failed"].index),
+        tried=one.tried + other.tried,
+        failed=one.failed + other.failed,
+    )
+    histogram, more = one._histogram or other._histogram, one._histogram and other._histogram
+    # Two contracts may give one code to checks with other bins. Then the first one's stay.
+    if histogram and more and histogram._replace(counts=()) == more._replace(counts=()):
+        counts = zip(histogram.counts, more.counts, strict=True)
+        histogram = histogram._replace(counts=tuple(map(sum, counts)))
+    return total._described(one._sentence, one._severity, histogram)

@@ -31,8 +31,9 @@ def read(path: Location) -> list[Check]:
     file = as_path(path)
     name = name_of(file)
     try:
-        text = file.read_bytes().decode("utf-8-sig")
-        is_json = file.suffix.lower() == ".json" or text.lstrip().startswith("{")
+        with file.open("rb") as opened:
+            text = opened.read().decode("utf-8-sig")
+        is_json = file.name.lower().endswith(".json") or text.lstrip().startswith("{")
         entries = _entries(json.loads(text) if is_json else tomllib.loads(text))
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
