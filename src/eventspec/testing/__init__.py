@@ -4,8 +4,10 @@ They raise `AssertionError`, and so work with any test runner. The two checks ne
 """
 
 from eventspec.testing.assertions import assert_conforms, assert_round_trip
+from eventspec.testing.commands import command
 from eventspec.testing.comparisons import (
     assert_marks_follow,
+    assert_names_kept,
     assert_no_event_lost,
     assert_times_kept,
 )
@@ -15,9 +17,11 @@ from eventspec.testing.producers import check_producer
 __all__ = [
     "assert_conforms",
     "assert_marks_follow",
+    "assert_names_kept",
     "assert_no_event_lost",
     "assert_round_trip",
     "assert_times_kept",
     "check_consumer",
     "check_producer",
+    "command",
 ]

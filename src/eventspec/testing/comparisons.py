@@ -1,8 +1,8 @@
 """Ready checks that an output still has what its input had. Each can be given as `holds`.
 
 Each side is read as `validate` would take it, by its format's own code, and then flattened to a
-list of events with their times and marks. So a pprox trial can be compared with a folder of logs.
-The events of the two sides are paired by time, and the first that has no partner is reported.
+list of events with their times, names and marks. So a pprox trial can be compared with a folder of
+logs. The events of the two sides are paired by time, and the first with no partner is reported.
 """
 
 from __future__ import annotations
@@ -134,9 +134,7 @@ def assert_marks_follow(
     at = next((at for at in range(len(new)) if at not in pairs), None)
     if at is None:
         return
-    time, taken = after.times[at], set(pairs.values())
-    near = (n for n, other in enumerate(before.times) if _apart(other, time) <= tolerance)
-    if (source := next((n for n in near if n not in taken), None)) is None:
+    if (source := before.unpaired_at(after.times[at], pairs, tolerance)) is None:
         raise AssertionError(_time_difference(before, after, at, tolerance))
     name = next(name for name, a, b in zip(chosen, new[at], old[source], strict=True) if a != b)
     found, wanted = after.events[at].marks.get(name), before.events[source].marks.get(name)
@@ -148,6 +146,37 @@ def assert_marks_follow(
     )
 
 
+def assert_names_kept(given: object, output: object, *, tolerance: float = _MICROSECOND) -> None:
+    """Fail unless each event of `output` has the name of its own event in `given`.
+
+    Events are paired by their times, as in `assert_times_kept`, and tied ones in any order. An event
+    that had no name may get any. In pprox, the name is the trial's `name` or else the mark `label`.
+    In a dict of times, it is the key.
+
+    Args:
+        given: As in `assert_no_event_lost`.
+        output: Likewise.
+        tolerance: The seconds by which a time may move.
+
+    >>> from eventspec.testing import assert_names_kept
+    >>> assert_names_kept({"Left": [0.4], "Right": [1.9]}, {"Left": [0.4, 1.9]})
+    Traceback (most recent call last):
+    AssertionError: the output's event 1, at 1.9 s, is named 'Left', but the input's event 1 is named 'Right'
+    """  # noqa: E501
+    _check_tolerance(tolerance)
+    before, after = _Recording.pair(given, output)
+    sides = before.events, after.events
+    old, new = ([e.label if e.name is None else e.name for e in side] for side in sides)
+    if (problem := _misnamed(before, after, old, new, tolerance)) is None:
+        return
+    # A trial with both a name and labels may pass either on to a format that has room for one.
+    if sum(any(event.label is not None for event in side) for side in sides) == 1:
+        old, new = ([e.name if e.label is None else e.label for e in side] for side in sides)
+        if _misnamed(before, after, old, new, tolerance) is None:
+            return
+    raise AssertionError(printable(problem))
+
+
 class _Event(NamedTuple):
     time: float | None
     """Seconds, or for a date and time, whole nanoseconds since 1970."""
@@ -155,6 +184,9 @@ class _Event(NamedTuple):
     is_dated: bool = False
     length: float | None = None
     """The seconds of an Iguazu event, which are infinite for an open end."""
+    name: str | None = None
+    label: str | None = None
+    """The mark `label` of a pprox event."""
 
 
 class _Recording:
@@ -164,7 +196,7 @@ class _Recording:
         self.events = events
         self.times = [
             None if time is None else (time - origin) / (_NANOSECONDS if is_dated else 1)
-            for time, _, is_dated, _ in events
+            for time, _, is_dated, *_ in events
         ]
 
     @classmethod
@@ -177,7 +209,7 @@ class _Recording:
         return cls(sides[0], starts[0]), cls(sides[1], starts[1])
 
     def named(self, position: int) -> str:
-        time, _, is_dated, _ = self.events[position]
+        time, _, is_dated, *_ = self.events[position]
         if time is None:
             return f"event {position:,}, with no time"
         if not is_dated:
@@ -189,6 +221,13 @@ class _Recording:
     def nearest(self, time: float | None) -> int | None:
         at = min(range(len(self.times)), key=lambda at: _apart(self.times[at], time), default=None)
         return at if at is not None and _apart(self.times[at], time) < inf else None
+
+    def unpaired_at(
+        self, time: float | None, pairs: dict[int, int], tolerance: float
+    ) -> int | None:
+        taken = set(pairs.values())
+        near = (at for at, other in enumerate(self.times) if _apart(other, time) <= tolerance)
+        return next((at for at in near if at not in taken), None)
 
 
 def _check_tolerance(tolerance: float) -> None:
@@ -249,6 +288,34 @@ def _time_difference(before: _Recording, after: _Recording, at: int, tolerance: 
     return f"{event} is {gap:.3g} s from the input's {before.named(nearest)}"
 
 
+def _misnamed(
+    before: _Recording,
+    after: _Recording,
+    old: list[str | None],
+    new: list[str | None],
+    tolerance: float,
+) -> str | None:
+    """Describe the first event of the output that has no partner of its name, or of none."""
+    pairs = _paired(after.times, before.times, tolerance, new.__getitem__, old.__getitem__)
+    taken = set(pairs.values())
+    pairs |= _paired(
+        after.times,
+        before.times,
+        tolerance,
+        lambda at: "paired" if at in pairs else "free",
+        lambda at: "free" if old[at] is None and at not in taken else "not free",
+    )
+    if (at := next((at for at in range(len(new)) if at not in pairs), None)) is None:
+        return None
+    if (source := before.unpaired_at(after.times[at], pairs, tolerance)) is None:
+        return _time_difference(before, after, at, tolerance)
+    found = "has no name" if new[at] is None else f"is named {short(new[at])}"
+    return (
+        f"the output's {after.named(at)}, {found}, "
+        f"but the input's event {source:,} is named {short(old[source])}"
+    )
+
+
 def _lasting(length: float | None) -> str:
     return "has no end" if length == inf else f"lasts {length!r} s"
 
@@ -279,14 +346,20 @@ def _flattened(data: Any) -> Iterable[_Event]:
     if isinstance(data, datetime) or type(data).__name__ == "datetime64":
         return [_Event(_nanoseconds(data), {}, is_dated=True)]
     if is_event_data(data):
-        return (_Event(event.timestamp, _marks_of(event.data)) for event in as_events(data))
+        return (_Event(e.timestamp, _marks_of(e.data), name=e.name) for e in as_events(data))
     if isinstance(data, pprox.Pproc):
         return _of_trial(data)
     if getattr(data, "__event_format__", None) == "iguazu" and not isinstance(data, RootModel):
         return [_of_row(data)]
     if is_frame(data) and "begin" not in data.columns:
         return _of_markers(data)
-    return chain.from_iterable(map(_flattened, _contents(data)))
+    if isinstance(contents := _contents(data), Mapping):
+        return (
+            event._replace(name=_text(key)) if event.name is None else event
+            for key, stream in contents.items()
+            for event in _flattened(stream)
+        )
+    return chain.from_iterable(map(_flattened, contents))
 
 
 def _contents(data: Any) -> Iterable[Any]:
@@ -302,7 +375,7 @@ def _contents(data: Any) -> Iterable[Any]:
     is_sequence = isinstance(data, list | tuple) or getattr(data, "ndim", 0) > 0
     if isinstance(data, Mapping):
         if all(isinstance(stream, list | tuple) or is_frame(stream) for stream in data.values()):
-            return data.values()
+            return data
     elif is_sequence and not _is_ambiguous(data):
         return data  # type: ignore[no-any-return]
     raise _not_events(data)
@@ -379,13 +452,19 @@ def _of_trial(trial: pprox.Pproc[Any]) -> Iterator[_Event]:
     if "data" in columns:
         rows = (_marks_of(row.pop("data")) | row for row in rows)
     times = [(trial.offset or 0) + time for time in trial.events]
-    return map(_Event, times, chain(rows, repeat({})))
+    name = _text(getattr(trial, "name", None))
+    for time, marks in zip(times, chain(rows, repeat({})), strict=False):
+        yield _Event(time, marks, name=name, label=_text(marks.get("label")))
+
+
+def _text(value: object) -> str | None:
+    return value if isinstance(value, str) else None
 
 
 def _of_row(event: Any) -> _Event:
     begin, end = _nanoseconds(event.begin), _nanoseconds(event.end)
     length = inf if begin is None or end is None else (end - begin) / _NANOSECONDS
-    return _Event(begin, _marks_of(event.data), True, length)
+    return _Event(begin, _marks_of(event.data), True, length, event.name)
 
 
 def _of_markers(frame: Any) -> list[_Event]:
@@ -396,8 +475,11 @@ def _of_markers(frame: Any) -> list[_Event]:
             markers = markers_of_frame(frame, verdict.log, None, None)
         except FaultError as error:
             raise _not_events(frame) from error
-    rows = zip(markers.times, markers.data, strict=True)
-    return [_Event(_nanoseconds(time), _marks_of(data), is_dated=True) for time, data in rows]
+    rows = zip(markers.times, markers.data, markers.labels, strict=True)
+    return [
+        _Event(_nanoseconds(time), _marks_of(data), is_dated=True, name=label)
+        for time, data, label in rows
+    ]
 
 
 def _marks_of(payload: Any) -> dict[str, Any]:

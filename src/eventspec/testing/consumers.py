@@ -8,8 +8,9 @@ from __future__ import annotations
 
 import errno
 import warnings
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from copy import deepcopy
 from hashlib import sha256
 from itertools import cycle, islice
 from pathlib import Path
@@ -20,6 +21,7 @@ import eventspec
 from eventspec._core.findings.messages import printable
 from eventspec._core.findings.rules import RULES, Format, check_code, check_format
 from eventspec._core.json.parsing import dump
+from eventspec.testing.holds import Holds, first_objection, functions_in
 from eventspec.testing.running import (
     SHRINK_SECONDS,
     check_examples,
@@ -54,6 +56,7 @@ def check_consumer(
     consumer: Callable[[Path], object],
     format: Format,
     *,
+    holds: Holds | Iterable[Holds] | None = None,
     ignore: Iterable[str] = (),
     max_examples: int = 50,
     seed: int = 0,
@@ -68,13 +71,16 @@ def check_consumer(
         consumer: Takes the path of one file: JSON, or for Iguazu HDF5. If it returns an
             iterator, that is run to its end.
         format: `"pprox"`, `"software-events"` or `"iguazu"`.
+        holds: A function, or a list of them, that is called as `holds(data, result)` for each valid
+            file. `data` is what the file holds: a dict, a list of dicts, or for Iguazu a frame.
+            `result` is what the consumer returned, with a list in place of an iterator.
         ignore: Codes of rules that the consumer does not claim to check.
         max_examples: How many valid files to try. Each way to break a rule gets a tenth as many.
         seed: The same seed tries the same files.
 
     >>> from eventspec import pprox
-    >>> from eventspec.testing import check_consumer
-    >>> check_consumer(pprox.read, "pprox", max_examples=10)
+    >>> from eventspec.testing import assert_no_event_lost, check_consumer
+    >>> check_consumer(pprox.read, "pprox", holds=assert_no_event_lost, max_examples=10)
     """
     if not callable(consumer):
         raise TypeError(f"consumer must be a function, not {consumer!r}")
@@ -82,22 +88,29 @@ def check_consumer(
     check_examples(max_examples)
     ignored = {check_code(code).code for code in ([ignore] if isinstance(ignore, str) else ignore)}
     name = getattr(consumer, "__name__", "the consumer")
+    functions = functions_in(holds)
 
     def take(file: ValidFile) -> AssertionError | None:
-        error, _ = _hand_over(file, consumer)
-        if error is None:
-            return None
-        failure = AssertionError(
-            f"{name} refuses a valid file, with {type(error).__name__}: {error}\n{_shown(file)}"
-        )
-        failure.__cause__ = error
+        cause: BaseException | None
+        with _handed_over(file, consumer) as (result, cause, _):
+            if cause is not None:
+                text = f"refuses a valid file, with {type(cause).__name__}: {cause}\n{_shown(file)}"
+            # A copy, since the function may change it, and the failure shows the file.
+            elif functions and (
+                found := first_objection(functions, deepcopy(file.document), result)
+            ):
+                text, cause = f"misreads a valid file\n{_shown(file)}\n{found.problem}", found.cause
+            else:
+                return None
+        failure = AssertionError(f"{name} {text}")
+        failure.__cause__ = cause
         return failure
 
     def refuse(violation: Violation) -> AssertionError | None:
-        error, has_warned = _hand_over(violation, consumer)
         rule = RULES[violation.code]
-        if error is not None or (has_warned and rule.kind == "recoverable"):
-            return None
+        with _handed_over(violation, consumer) as (_, error, has_warned):
+            if error is not None or (has_warned and rule.kind == "recoverable"):
+                return None
         return AssertionError(f"{rule.summary} [{rule.code}]\n{_shown(violation)}")
 
     with hypothesis_without_traces():
@@ -150,21 +163,23 @@ def write_corpus(folder: Path, format: Format, count: int, seed: int, *, invalid
         target.write(dump(manifest, indent=True))
 
 
-def _hand_over(
+@contextmanager
+def _handed_over(
     file: ValidFile | Violation, consumer: Callable[[Path], object]
-) -> tuple[Exception | None, bool]:
-    """Return what the consumer raised, and whether it warned."""
+) -> Iterator[tuple[object, Exception | None, bool]]:
+    """Give what the consumer returned or raised, and whether it warned, while the file exists."""
+    result, refusal = None, None
     with scratch_folder() as folder:
         path = folder / file.file_name
         path.write_bytes(file.content)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             try:
-                if isinstance(result := consumer(path), Iterator):
-                    deque(result, maxlen=0)
+                result = consumer(path)
+                result = list(result) if isinstance(result, Iterator) else result
             except Exception as error:
-                return error, False
-    return None, any(not issubclass(w.category, _UNRELATED_WARNINGS) for w in caught)
+                refusal = error
+        yield result, refusal, any(not issubclass(w.category, _UNRELATED_WARNINGS) for w in caught)
 
 
 def _shown(file: ValidFile | Violation) -> str:

@@ -11,8 +11,7 @@ import copy
 import io
 import os
 import pickle
-import traceback
-from collections.abc import Awaitable, Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from enum import Enum
@@ -24,13 +23,21 @@ from typing import TYPE_CHECKING, Any, TypeGuard
 
 from pydantic import BaseModel
 
-from eventspec._core.findings.messages import printable
+from eventspec._core.findings.messages import for_caller, printable
 from eventspec._core.findings.rules import Format
 from eventspec._core.models.plain import is_frame
 from eventspec._core.report import Report
 from eventspec.software_events import SoftwareEvent
 from eventspec.software_events.session.models import is_session_class
 from eventspec.testing.assertions import absence, findings_of
+from eventspec.testing.commands import Command, Progress, holds_logs
+from eventspec.testing.holds import (
+    Holds,
+    first_objection,
+    functions_in,
+    name_of,
+    pass_on_if_hypothesis,
+)
 from eventspec.testing.running import (
     SHRINK_SECONDS,
     check_examples,
@@ -45,8 +52,7 @@ if TYPE_CHECKING:
 
 __tracebackhide__ = True
 
-_Check = Callable[[Any, Any], object]
-
+_DRAWS_TO_TELL_LOGS = 100
 _MOST_ITEMS = 20
 _ITEMS_AT_EACH_END = 3
 _MOST_LINES = 120
@@ -66,7 +72,7 @@ def check_producer(
     inputs: Any,
     model: Any = None,
     *,
-    holds: _Check | Iterable[_Check] | None = None,
+    holds: Holds | Iterable[Holds] | None = None,
     format: Format | None = None,
     strict: bool = False,
     writes_files: bool = False,
@@ -81,7 +87,8 @@ def check_producer(
     strategies give it short recordings first, then some of 10, 100, 256, 1,025 and 2,500 events.
 
     Args:
-        producer: Takes an input, and returns anything that `assert_conforms` takes.
+        producer: Takes an input, and returns anything that `assert_conforms` takes. It may also be
+            a program, from `command`.
         inputs: A Hypothesis strategy, or a type.
         model: Your own model, or the payload type of software events or an Iguazu table.
         holds: A function, or a list of them, that is called as `holds(input, output)` for each
@@ -121,21 +128,30 @@ def check_producer(
 
     report_on(b"")  # A wrong call is refused now, and not blamed on the producer.
     test = _ProducerTest(
-        producer, report_on, _checks_in(holds), writes_files, is_session_class(model)
+        producer, report_on, functions_in(holds), writes_files, is_session_class(model)
     )
     with hypothesis_without_traces():
         from eventspec.strategies.from_type import producer_inputs
         from eventspec.testing.search import Case, Search
 
-        search = Search(producer_inputs(inputs), test.attempt, shrink_seconds)
-        if replay is None:
-            found = search.run(max_examples, seed)
+        strategy = producer_inputs(inputs)
+
+        def search(attempt: Callable[[object], _Failure | None]) -> Found[_Failure] | None:
+            one = Search(strategy, attempt, shrink_seconds)
+            return (
+                one.run(max_examples, seed) if replay is None else one.replay(Case.parsed(replay))
+            )
+
+        if isinstance(producer, Command):
+            name = str(producer)
+            found = _ProgramTest(producer, test, _draws_logs(strategy), max_examples).run(search)
         else:
-            found = search.replay(Case.parsed(replay))
+            name = name_of(producer, "the producer")
+            found = search(test.attempt)
     if found is not None:
-        raise _error_of(found, _name_of(producer, "the producer"))
-    if writes_files and replay is None and not test.has_written:
-        raise AssertionError(f"{_name_of(producer, 'the producer')} wrote no file for any input")
+        raise _error_of(found, name)
+    if (writes_files or isinstance(producer, Command)) and replay is None and not test.has_written:
+        raise AssertionError(f"{name} wrote no file for any input")
 
 
 @dataclass
@@ -147,6 +163,8 @@ class _Failure:
     output: Callable[[], str] | None = None
     cause: BaseException | None = None
     is_of_holds: bool = False
+    kept: str | None = None
+    """Where the input of a program is now."""
 
 
 @dataclass
@@ -155,7 +173,7 @@ class _ProducerTest:
 
     producer: Callable[..., object]
     report_on: Callable[[object], Report]
-    checks: list[_Check]
+    holds: list[Holds]
     writes_files: bool
     needs_files: bool
     has_written: bool = False
@@ -167,16 +185,18 @@ class _ProducerTest:
                 output = self.producer(value) if folder is None else self.producer(value, folder)
                 output = list(output) if _is_lazy(output) else output
             except Exception as error:
-                _pass_on_if_hypothesis(error)
+                pass_on_if_hypothesis(error)
                 return _Failure(given, f"It raised {type(error).__name__}: {error}", cause=error)
             if folder is None and output is None:
                 return _Failure(given, "It returned None; see the argument writes_files")
-            output = output if folder is None else folder
-            failure = self._unconforming(given, output, folder) or self._unheld(given, output)
-            if failure is not None:
-                text = _shown(output) if isinstance(output, Path) else None  # While it exists.
-                failure.output = lambda: text or _shown(output)
-            return failure
+            return self.judged(given, output if folder is None else folder, folder)
+
+    def judged(self, given: _Snapshot, output: object, folder: Path | None) -> _Failure | None:
+        failure = self._unconforming(given, output, folder) or self._unheld(given, output)
+        if failure is not None:
+            text = _shown(output) if isinstance(output, Path) else None  # While it exists.
+            failure.output = lambda: text or _shown(output)
+        return failure
 
     def _unconforming(self, given: _Snapshot, output: Any, folder: Path | None) -> _Failure | None:
         if folder is not None:
@@ -197,79 +217,79 @@ class _ProducerTest:
         return _Failure(given, f"Its output does not conform:\n{indent(findings, '    ')}")
 
     def _unheld(self, given: _Snapshot, output: Any) -> _Failure | None:
-        value = given.restored() if self.checks else None
-        for check in self.checks:
-            cause = None
-            try:
-                if (detail := _objection_to(check(value, output))) is None:
-                    continue
-            except BaseException as error:
-                # pytest.fail and pytest.raises end with what is not an Exception.
-                if not isinstance(error, Exception) and type(error).__name__ != "Failed":
-                    raise
-                _pass_on_if_hypothesis(error)
-                cause, detail = error, _explained(error)
-            lines = "\n".join(f"    {printable(line)}" for line in detail.strip().split("\n"))
-            problem = f"{_name_of(check, 'The check')} does not hold:\n{lines}"
-            return _Failure(given, problem, cause=cause, is_of_holds=True)
+        if self.holds and (objection := first_objection(self.holds, given.restored(), output)):
+            return _Failure(given, objection.problem, cause=objection.cause, is_of_holds=True)
         return None
 
 
-def _checks_in(holds: Any) -> list[_Check]:
-    is_several = isinstance(holds, Iterable) and not callable(holds)
-    checks = [] if holds is None else list(holds) if is_several else [holds]
-    if not all(map(callable, checks)):
-        raise TypeError(f"holds must be a function or a list of functions, not {holds!r}")
-    return checks
+class _ProgramTest:
+    """Runs a program on one input at a time. A failure to start it is raised, not a verdict."""
+
+    def __init__(self, command: Command, test: _ProducerTest, is_log: bool, total: int) -> None:
+        self._command = command
+        self._test = test
+        self._is_log = is_log
+        self._progress = Progress(total)
+
+    def run(self, search: Callable[..., Found[_Failure] | None]) -> Found[_Failure] | None:
+        with self._progress.cleared_afterwards():
+            found = search(self._attempt)
+        if found is not None:
+            value = found.failure.given.restored()
+            found.failure.kept = self._command.keep(value, is_log=self._is_log)
+        return found
+
+    def _attempt(self, value: object) -> _Failure | None:
+        given = _Snapshot(value)
+        with scratch_folder() as folder:
+            outcome = self._command.run(value, folder, is_log=self._is_log)
+            failure = self._test.judged(given, folder, folder) if outcome.status == 0 else None
+        self._progress.count(has_failed=outcome.status != 0 or failure is not None)
+        if outcome.status == 0 and failure is None:
+            return None
+        text = outcome.printed.rstrip().expandtabs(4)
+        printed = f"printed:\n{_indented(text)}" if text else "printed nothing."
+        account = f"It {self._command.ending(outcome)}. It {printed}"
+        if failure is None:
+            return _Failure(given, account)
+        failure.problem = f"{account}\n{failure.problem}"
+        return failure
 
 
-def _objection_to(verdict: object) -> str | None:
-    # A list or a generator of comparisons is true even when each of them is false.
-    if isinstance(verdict, Iterable | Awaitable):
-        kind = type(verdict).__name__
-        return f"it returned a value of type {kind}; assert, or return True or False, as all() does"
-    return None if verdict is None or verdict else f"it returned {verdict!r}"
+def _draws_logs(strategy: Any) -> bool:
+    """An empty log is a folder and an empty list of numbers is a file, so look at a fuller one."""
+    from eventspec.testing.search import Search
 
+    def unless_empty(value: object) -> bool | None:
+        return None if isinstance(value, list | tuple) and not value else holds_logs(value)
 
-def _pass_on_if_hypothesis(error: BaseException) -> None:
-    from hypothesis.errors import UnsatisfiedAssumption
-
-    if isinstance(error, UnsatisfiedAssumption):
-        raise error
-
-
-def _explained(error: BaseException) -> str:
-    if not isinstance(error, AssertionError):
-        return f"it raised {type(error).__name__}: {error}"
-    # Outside pytest, a bare assert says nothing.
-    return str(error) or traceback.extract_tb(error.__traceback__)[-1].line or "an assertion failed"
+    found = Search(strategy, unless_empty, 0).run(_DRAWS_TO_TELL_LOGS, 0)
+    return found is None or found.failure
 
 
 def _error_of(found: Found[_Failure], name: str) -> AssertionError:
     failure = found.failure
     lines = [f"{name} fails on the input", _shown(failure.given.restored())]
     output = [] if failure.output is None else [f"Its output is\n{failure.output()}"]
-    replay = f'To run this case alone, pass replay="{found.case}"'
+    kept = [] if failure.kept is None else [failure.kept]
+    argument = for_caller(python=f'replay="{found.case}"', command=f"--replay {found.case}")
+    replay = f"To run this case alone, pass {argument}"
     notes = []
     if found.is_flaky:
         notes.append("It does not fail each time, so it may keep state between calls.")
     if found.is_cut_short:
-        notes.append("A smaller input may fail too; raise shrink_seconds to look for longer.")
+        limit = for_caller(python="shrink_seconds", command="--shrink-seconds")
+        notes.append(f"A smaller input may fail too; raise {limit} to look for longer.")
     if failure.is_of_holds:
-        lines += [*output, failure.problem, replay]
+        lines += [*output, failure.problem, *kept, replay]
     else:  # Users' tests rely on these messages ending with the findings.
-        lines.append(failure.problem)
+        lines += [failure.problem, *kept]
         notes += [*output, replay]
     error = AssertionError("\n".join(lines))
     error.__cause__ = failure.cause
     for note in notes:
         error.add_note(note)
     return error
-
-
-def _name_of(function: Any, otherwise: str) -> str:
-    name = getattr(getattr(function, "func", function), "__name__", "<lambda>")
-    return otherwise if name == "<lambda>" else str(name)
 
 
 def _is_lazy(output: object) -> TypeGuard[Iterator[object]]:
@@ -317,6 +337,10 @@ def _shown(value: Any) -> str:
         text = f"{type(value).__name__}: {pformat(_abridged(value), sort_dicts=False)}"
     else:
         text = pformat(_abridged(value), sort_dicts=False)
+    return _indented(text)
+
+
+def _indented(text: str) -> str:
     lines = _ends(text.split("\n"), _MOST_LINES, _MOST_LINES // 2)
     cut = (
         line if len(line) <= _LONGEST_LINE else f"{line[:_LONGEST_LINE]}..."
