@@ -1,5 +1,6 @@
 import math
 import shutil
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -88,10 +89,11 @@ def test_nan_needs_a_choice(cli):
         (["SoftwareEvents", "a.json", "--to", "software-events"], 2, "give a folder"),
         (["SoftwareEvents", "a.json", "--from", "pprox"], 2, "is a folder"),
         (["make.py", "a.json"], 1, "unknown-format"),
-        ([".", "a.json"], 1, "no software events"),
+        (["videos", "a.json"], 1, "no software events"),
     ],
 )
 def test_a_failure_has_a_message_and_writes_nothing(cli, tmp_path, arguments, status, complaint):
+    Path("videos/left").mkdir(parents=True)
     result = cli("convert", *arguments)
     assert (result.status, complaint in result.err, list(tmp_path.rglob("a.*"))) == (
         status,

@@ -101,13 +101,37 @@ def test_a_report_that_was_pickled_without_notes_has_none():
     assert b"_core" not in pickle.dumps(report)
 
 
-@pytest.mark.parametrize("command", [["show"], ["convert", "out.csv"]])
-def test_a_command_says_once_which_subfolder_to_give(cli, tmp_path, monkeypatch, command):
+@pytest.fixture
+def day(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    log(tmp_path / "day" / "SoftwareEvents", "Lick", True)
-    result = cli(command[0], "day", *command[1:])
-    assert (result.status, result.err.count("SoftwareEvents")) == (1, 1)
-    assert ("give one" in result.err, "Session.read" in result.err) == (True, False)
+    log(tmp_path / "day" / "behavior" / "SoftwareEvents", "Lick", True, False)
+    log(tmp_path / "day" / "behavior" / "UpdaterEvents", "Delay", 0.5)
+    (tmp_path / "day" / "rig.json").write_text('{"cameras": []}')
+    return tmp_path / "day"
+
+
+def test_show_plot_and_convert_take_a_session_whose_logs_are_in_subfolders(cli, day):
+    pytest.importorskip("matplotlib")
+    assert cli("convert", "day", "flat").status == 0
+    assert software_events.Session.read("flat") == software_events.Session.read(day)
+    assert eventspec.convert(day, "pprox") == eventspec.convert("flat", "pprox")
+    assert cli("show", "day").out.replace("day", "flat") == cli("show", "flat").out
+    assert cli("plot", "day", "-o", "day.svg").status == 0
+    assert all(name in (day.parent / "day.svg").read_text() for name in ("Lick", "Delay"))
+
+
+def test_a_folder_of_several_sessions_is_not_read_as_one(cli, day):
+    log(day.parent / "night", "Lick", True)
+    result = cli("show", ".")
+    assert result.status == 1
+    assert "if these are two sessions, give the folder of each" in result.err
+
+
+def test_a_folder_with_logs_of_its_own_says_which_subfolders_were_left_out(cli, day):
+    log(day, "Reward", 2.0)
+    result = cli("show", "day")
+    assert (result.status, "Reward" in result.out, "Lick" in result.out) == (0, True, False)
+    assert all(name in result.err for name in ("warning", "SoftwareEvents", "UpdaterEvents"))
 
 
 @pytest.mark.parametrize("flatten", [False, True])

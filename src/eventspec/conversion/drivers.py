@@ -18,10 +18,11 @@ import eventspec.software_events
 from eventspec._core.collector import collector_paused
 from eventspec._core.findings.errors import LossError, collecting_faults, warn
 from eventspec._core.findings.faults import Fault, FaultError
-from eventspec._core.findings.messages import advise, option
+from eventspec._core.findings.messages import advise, option, printable
 from eventspec._core.findings.rules import Format, check_format
 from eventspec._core.io.sniffing import is_log, named_format
 from eventspec._core.io.sources import (
+    AnyPath,
     Location,
     Source,
     as_path,
@@ -39,7 +40,7 @@ from eventspec.iguazu.times import time_text
 from eventspec.pprox import Pproc, Pprox
 from eventspec.pprox.checking import as_model, is_pprox_data
 from eventspec.software_events import Session, SoftwareEvent, objects
-from eventspec.software_events.reading import advice_on_subfolders
+from eventspec.software_events.reading import logs_under, subfolders_with_logs
 from eventspec.timeline.clocks import Origin, read_origin
 from eventspec.timeline.tracks import Timeline
 
@@ -217,13 +218,7 @@ def read_events(
     if is_location(source) and (path := as_path(source)).is_dir():
         if format not in (None, "software-events"):
             raise ValueError(f"{path} is a folder, and only software events come as one")
-        if not any(is_log(file, encoding=encoding) for file in path.iterdir()):
-            problem = "the folder holds no software events"
-            if advice := advice_on_subfolders(path, encoding):
-                problem += f" of its own, and {advice}"
-            with collecting_faults("software-events", name_of(path)):
-                raise FaultError(Fault("unknown-format", problem))
-        return as_events(eventspec.software_events.read_directory(path, encoding=encoding))
+        return as_events(_read_folder(path, encoding))
     if format is None:
         name = name_of(source)
         with kept_in_place(source), opened(source) as file, collecting_faults(None, name):
@@ -233,6 +228,19 @@ def read_events(
     if format == "software-events":
         return eventspec.software_events.read(source, encoding=encoding)
     return eventspec.iguazu.read(source, key=key or STANDARD_KEY, encoding=encoding)
+
+
+def _read_folder(folder: AnyPath, encoding: str | None) -> Any:
+    """Read a folder's own logs, or if it has none, those of its subfolders as one session."""
+    if any(is_log(file, encoding=encoding) for file in folder.iterdir()):
+        if below := subfolders_with_logs(folder, encoding):
+            warn(printable(f"only the logs of {name_of(folder)} itself were read, not of {below}"))
+        return eventspec.software_events.read_directory(folder, encoding=encoding)
+    if not any(logs_under(folder, encoding=encoding)):
+        with collecting_faults("software-events", name_of(folder)):
+            raise FaultError(Fault("unknown-format", "the folder holds no software events"))
+    # By name, so that events of one time come in the same order however the logs are filed.
+    return dict(sorted(Session.read(folder, encoding=encoding).__streams__().items()))
 
 
 def _require_start(timeline: Timeline) -> None:

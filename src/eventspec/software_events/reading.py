@@ -249,8 +249,11 @@ def read_folder(
     if failures:
         raise InvalidDataError(merged(failures, strict=strict))
     is_empty = not any(content for _, content in contents)
-    if is_empty and (advice := advice_on_subfolders(folder, encoding)):
-        warn(printable(f"{name_of(folder)} has no events of its own, and {advice}"))
+    if is_empty and (below := subfolders_with_logs(folder, encoding)):
+        problem = f"{name_of(folder)} has no events of its own, and subfolders are not read"
+        whole = f"software_events.Session.read({name_of(folder)!r})"
+        also = for_caller(python=f", or read them all as one session with {whole}", command="")
+        warn(printable(f"{problem}; give one that has logs ({below}){also}"))
     return contents
 
 
@@ -330,17 +333,13 @@ def logs_under(
             yield entry.path
 
 
-def advice_on_subfolders(folder: AnyPath, encoding: str | None = None) -> str | None:
-    """Say what to give in place of a folder whose logs are further down, if there are any."""
+def subfolders_with_logs(folder: AnyPath, encoding: str | None = None) -> str:
+    """Name the first few for a message, or return empty text if there are none."""
     found: dict[AnyPath, None] = {}
     with suppress(OSError):
         for path, is_passed_over, error in islice(walk(folder), _ENTRIES_SEARCHED):
             is_news = path.parent != folder and path.parent not in found
             if is_news and not (is_passed_over or error) and is_log(path, (), encoding):
                 found[path.parent] = None
-    if not (below := [str(name_of(path)) for path in found]):
-        return None
-    where = ", ".join(below[:3]) + (", ..." if below[3:] else "")
-    whole = f"software_events.Session.read({name_of(folder)!r})"
-    also = for_caller(python=f", or read them all as one session with {whole}", command="")
-    return f"subfolders are not read; give one that has logs ({where}){also}"
+    below = [str(name_of(path)) for path in found]
+    return ", ".join(below[:3]) + (", ..." if below[3:] else "")
