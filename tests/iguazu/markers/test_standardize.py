@@ -472,3 +472,34 @@ def test_times_that_are_numbers_keep_every_digit_whatever_the_decimal_context():
 def test_a_column_without_a_name_does_not_displace_the_times_under_index():
     [cue] = iguazu.standardize(io.BytesIO(b",index,label\nx7,2026-03-02 09:30:00,cue\n"))
     assert (cue.begin, cue.model_extra) == (pd.Timestamp("2026-03-02 09:30"), {"index": "x7"})
+
+
+@pytest.mark.parametrize(
+    ("times", "time_unit", "codes"),
+    [
+        (["2026-03-02 09:00", "9999-03-02 09:00"], None, ["out-of-range"]),
+        (["2026-03-02 09:00", "2026-03-02 09:00Z"], None, ["mixed-timezones"]),
+        (
+            ["soon", "2026-03-02 09:00", "2026-03-02 09:00Z"],
+            None,
+            ["wrong-type", "mixed-timezones"],
+        ),
+        (["1.5", "2"], None, ["wrong-type"]),
+        (["1.5", "2e30"], "s", ["out-of-range"]),
+    ],
+)
+def test_times_that_are_refused_hide_no_other_fault(times, time_unit, codes):
+    rows = [f"{time},cue," for time in times] + [",cue,", f"{times[-1]},cue,{{cut"]
+    text = "\n".join(["time,label,data", *rows]).encode()
+    with pytest.raises(InvalidDataError) as caught:
+        iguazu.standardize(io.BytesIO(text), time_unit=time_unit, strict=True)
+    found = {finding.code for finding in caught.value.report.findings}
+    assert found == {*codes, "missing-field", "syntax"}
+
+
+def test_a_frames_numbers_without_a_unit_hide_no_other_fault():
+    markers = pd.DataFrame({"time": [1.5, None, 3], "label": ["cue", "cue", 2.5]})
+    with pytest.raises(InvalidDataError) as caught:
+        iguazu.standardize(markers)
+    places = {(finding.path, finding.line) for finding in caught.value.report.findings}
+    assert places == {("/0/time", None), ("/1/time", None), ("/2/label", None)}

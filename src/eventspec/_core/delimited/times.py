@@ -278,14 +278,20 @@ def _one_by_one(column: Column, day_first: bool | None, origin: datetime | None)
         count -= _ahead_of_utc(zone) * 10**9
         return count if abs(count) < -NO_TIME else column.fault(row, "out-of-range", _BEYOND_DATES)
 
-    counts = from_integers(column.converted(convert))
-    first = origin.tzinfo if origin else next(iter(zones), None)
+    faults: list[Fault] = []
+    try:
+        counts = from_integers(column.converted(convert))
+    except FaultError as error:
+        faults += error.faults
+    first: Any = origin.tzinfo if origin else next(iter(zones), None)
     for zone, row in zones.items():
         if bool(zone) != bool(first):
             has, other = ("a", "none") if zone else ("no", "one")
-            time = origin.isoformat() if origin else column.first()
+            time = origin.isoformat() if origin else column.cells[zones[first]].strip()
             problem = f"which has {has} zone, but {time} has {other}; give all a zone, or none"
-            raise FaultError(column.fault(row, "mixed-timezones", problem))
+            raise FaultError(*faults, column.fault(row, "mixed-timezones", problem))
+    if faults:
+        raise FaultError(*faults)
     return Dates(counts, UTC if len(zones) > 1 else next(iter(zones), None))
 
 

@@ -20,6 +20,7 @@ from eventspec._core.io.names import TABLE_SUFFIXES
 from eventspec._core.io.sources import Source, name_of, opened
 from eventspec._core.io.text import Text
 from eventspec._core.names import free_name
+from eventspec._core.times import NO_TIME
 from eventspec.iguazu.cells import read_marker_data
 from eventspec.iguazu.frames import columns_of
 from eventspec.iguazu.reading import STANDARD_KEY, hdf5_source
@@ -107,11 +108,15 @@ def read_markers(
     roles = _roles_in_text(table, columns)
     cells: dict[str, list[Any]] = {roles["name"]: table.pop(roles["name"]).cells}
     time = delimited.on_their_days({"time": table.pop(roles["time"])}, table)["time"]
-    if delimited.holds_dates(time, time_unit):
-        times = as_index(*delimited.dates(time, day_first))
-    else:
-        times = as_index(delimited.since_1970(time, time_unit, decimal), None)
     cells |= {"data": table.pop("data").cells} if "data" in table else {}
+    try:
+        if delimited.holds_dates(time, time_unit):
+            times = as_index(*delimited.dates(time, day_first))
+        else:
+            times = as_index(delimited.since_1970(time, time_unit, decimal), None)
+    except FaultError:
+        _log_other_faults(time, cells, roles, time.lines, log)
+        raise
     for name, column in table.items():
         cells[name or own_column("index", table)] = delimited.values(column, decimal)
     return _checked(times, cells, roles, {}, time.lines, log)
@@ -142,7 +147,12 @@ def markers_of_frame(
         cells = columns_of(frame.drop(columns=time), log)
     elif frame[time].dtype.kind in "iuf":
         cells = columns_of(frame, log)
-        times = _numbers_as_times(time, cells.pop(time), time_unit)
+        numbers = _as_printed(time, cells.pop(time))
+        try:
+            times = as_index(delimited.since_1970(numbers, time_unit, "."), None)
+        except FaultError as error:
+            _log_other_faults(numbers, cells, roles, None, log)
+            raise FaultError(*(fault._replace(line=None) for fault in error.faults)) from None
     else:
         cells = columns_of(frame, log)
         times = [cell if cell is None else read_time(cell, _A_TIME) for cell in cells.pop(time)]
@@ -267,14 +277,23 @@ def _faultless_times(column: "pd.Series[Any]") -> Any:
         return None
 
 
-def _numbers_as_times(heading: str, numbers: list[Any], time_unit: str | None) -> pd.DatetimeIndex:
+def _as_printed(heading: str, numbers: list[Any]) -> Column:
     """A frame's numbers are read as the text that they print as, so a float has no stray digits."""
     texts = ["" if number is None else repr(number) for number in numbers]
-    try:
-        counts = delimited.since_1970(Column(heading, texts, range(len(texts))), time_unit, ".")
-    except FaultError as error:
-        raise FaultError(*(fault._replace(line=None) for fault in error.faults)) from None
-    return as_index(counts, None)
+    return Column(heading, texts, range(len(texts)))
+
+
+def _log_other_faults(
+    time: Column,
+    columns: dict[str, Any],
+    roles: delimited.Roles,
+    lines: Sequence[int] | None,
+    log: FaultLog,
+) -> None:
+    """Check the rest of markers whose times were refused, so that all faults are listed at once."""
+    stand_ins = np.full(len(time.cells), NO_TIME)
+    stand_ins[[row for row, _ in time.filled()]] = 0
+    _checked(as_index(stand_ins, None), columns, roles, {}, lines, log)
 
 
 def _checked(
