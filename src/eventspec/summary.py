@@ -1,7 +1,8 @@
 """What `eventspec show` says. It does not grow with the data, and all of it is printable.
 
 Each of the three formats gives a few facts, such as its counts and its span of time, and then
-sections that describe the values under each name. Our own notes are left out.
+sections that describe the values under each name. Our own notes are left out, unless they are of
+a later version, which gets a warning.
 """
 
 from __future__ import annotations
@@ -16,6 +17,8 @@ from typing import Any, TypeVar
 import pandas as pd
 from pydantic import BaseModel
 
+from eventspec._core.findings.errors import warn
+from eventspec._core.findings.faults import FaultError
 from eventspec._core.findings.messages import caption, counted
 from eventspec.conversion.drivers import Events
 from eventspec.iguazu import IguazuEvent, IguazuEvents
@@ -25,7 +28,7 @@ from eventspec.pprox import Pproc, Pprox
 from eventspec.pprox.fields import mark_columns
 from eventspec.software_events import SoftwareEvent
 from eventspec.timeline.headers import without
-from eventspec.timeline.notes import KEY, Header, ProcessNotes, RowNotes, fitting
+from eventspec.timeline.notes import KEY, Header, ProcessNotes, RowNotes, check_version, fitting
 
 T = TypeVar("T")
 
@@ -58,11 +61,22 @@ def summarize(
         format, facts, sections = "Iguazu", _table_facts(events), _table_sections(events)
     else:
         format, facts, sections = "software events", _log_facts(events), _log_sections(events)
+    _warn_of_later_notes(events)
     if source:
         format = f"{source}, read as {format}"
     sections.insert(0, _section("Columns", roles or {}, caption))
     head = Section(None, [("Format", format), *facts.items()])
     return [head, *(section for section in sections if section.rows)]
+
+
+def _warn_of_later_notes(events: Events) -> None:
+    """A conversion refuses them. Looking is safe, but they may change what the rest means."""
+    holders: Iterable[BaseModel] = [events] if isinstance(events, Pprox) else events
+    try:
+        for holder in holders:
+            check_version((holder.model_extra or {}).get(KEY), ())
+    except FaultError as error:
+        warn(error.faults[0].message)
 
 
 def _pprox_facts(collection: Pprox[Any]) -> dict[str, str]:

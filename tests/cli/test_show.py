@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import pytest
@@ -83,3 +84,15 @@ def test_invalid_data_is_reported_instead(cli, tmp_path):
 )
 def test_real_files_are_counted(cli, corpus, source, expected):
     assert expected in lines(cli("show", corpus / source))
+
+
+@pytest.mark.parametrize("target", ["a.pprox", "a.json", "a.jsonl"])
+def test_notes_of_a_later_version_get_a_warning(cli, tmp_path, target):
+    (tmp_path / "a.csv").write_text("time,event\n1,lick\n2,lick\n")
+    to = {"a.pprox": "pprox", "a.json": "iguazu", "a.jsonl": "software-events"}[target]
+    path = tmp_path / target
+    cli("convert", tmp_path / "a.csv", path, "--to", to, "--origin", "1970-01-01")
+    assert cli("show", path).err == ""
+    path.write_text(re.sub(r'"version": ?2', '"version": 99', path.read_text()))
+    result = cli("show", path)
+    assert (result.status, result.err.count("version 99")) == (0, 1)
