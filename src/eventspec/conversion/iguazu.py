@@ -1,4 +1,8 @@
-"""Iguazu tables and the timeline."""
+"""Iguazu tables and the timeline.
+
+A table is one plain track, whose times count from the origin in its notes, or else from its first
+row. The other way, `flatten` makes one table of the tracks, and the origin gives its times dates.
+"""
 
 from __future__ import annotations
 

@@ -10,17 +10,18 @@ know. For any other change it raises the version, and readers refuse a version l
 
 from contextlib import suppress
 from copy import deepcopy
-from functools import cache, reduce
+from functools import reduce
 from operator import getitem
 from typing import Any, Final, Literal, NotRequired, TypeAlias, TypeVar, cast
 
-from pydantic import ConfigDict, TypeAdapter, ValidationError, with_config
+from pydantic import ConfigDict, ValidationError, with_config
 from typing_extensions import TypedDict
 
 from eventspec._core.findings.faults import Fault, FaultError, Steps
 from eventspec._core.findings.messages import must_be, printable, short
 from eventspec._core.findings.rules import Format
 from eventspec._core.json.parsing import dump, parse
+from eventspec._core.models.inspecting import adapter_of
 
 KEY: Final = "eventspec"
 VERSION: Final = 2
@@ -309,7 +310,7 @@ def from_text(shape: type[_T], text: object, place: Steps) -> _T:
         raise damaged(error.faults[0].message, place) from None
     check_version(value, place)
     try:
-        adapter = _adapter(cast(type, shape))
+        adapter = adapter_of(cast(type, shape))
         return cast(_T, adapter.validate_python(_without_unknown_keys(shape, value)))
     except ValidationError as error:
         first = error.errors()[0]
@@ -350,7 +351,7 @@ def json_value(text: str) -> Any:
 def _without_unknown_keys(shape: type, value: Any) -> Any:
     """Return the value itself, and not pydantic's, in which whole numbers have become floats."""
     try:
-        _adapter(shape).validate_python(value)
+        adapter_of(shape).validate_python(value)
     except ValidationError as error:
         faults = error.errors(include_url=False)
         if any(fault["type"] != "extra_forbidden" for fault in faults):
@@ -359,8 +360,3 @@ def _without_unknown_keys(shape: type, value: Any) -> Any:
         for *steps, key in (fault["loc"] for fault in faults):
             del reduce(getitem, steps, value)[key]
     return value
-
-
-@cache
-def _adapter(shape: type) -> TypeAdapter[Any]:
-    return TypeAdapter(shape)

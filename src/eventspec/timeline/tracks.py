@@ -1,4 +1,17 @@
-"""The neutral form of all event data: a few tracks of arrays, on one clock."""
+"""The neutral form of all event data: a few tracks of arrays, on one clock.
+
+A `Track` has a row for each event. Its `times` and `durations` are `Times`, and every other column
+is `Cells`, an array of plain values. The events' data comes apart into one column for each key:
+
+>>> licks = Track("events", Times.from_seconds([1.5, 2.0]), name="Lick")
+>>> set_payloads(licks, [{"side": "left"}, {"side": "right", "force": 3}])
+>>> licks.payload["force"].tolist(), licks.payloads()[0]
+([None, 3], {'side': 'left'})
+
+A track is one of two things. With `views` it is point processes, as pprox has them, and each `View`
+is one trial's rows. Without, it is a plain table of named events, as a log or an Iguazu table is.
+A `Timeline` holds the tracks, with their origin and what was lost on the way.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""Trials as a view on a track: which events each one holds, and when anybody was looking."""
+"""Trials as a view on a track: which events each one holds, and when anybody was looking.
+
+`trials_in` reads a table of intervals as trials, and `cut` gives a track a `View` for each. The
+events stay where they are, so one that lies in two trials is still one event.
+"""
 
 from collections.abc import Sequence
 from functools import lru_cache
