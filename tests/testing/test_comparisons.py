@@ -189,10 +189,40 @@ def test_markers_are_read_as_standardize_reads_them():
     [
         {"events": [1, 2], "marks": {"side": ["left"]}},
         [{"name": "Lick", "timestamp": "1"}],
-        [{"id": "a", "begin": START}] * 2,
+        [{"id": "a", "begin": "soon"}],
+        pd.DataFrame({"id": ["a"], "begin": [1.5]}),
+        {"pprox": [{"events": [1], "offset": "3"}]},
         b'{"events": [true]}',
     ],
 )
 def test_what_the_readers_refuse_is_not_compared(faulty):
     with pytest.raises(AssertionError, match="does not conform"):
         assert_no_event_lost([], faulty)
+
+
+@pytest.mark.parametrize("check", ALL)
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda frame: frame[::-1],
+        lambda frame: frame.assign(id="same"),
+        lambda frame: frame.assign(parents=[["gone"], None]),
+        lambda frame: frame[["id", "begin", "data"]],
+        lambda frame: frame[::-1].assign(id="same").to_dict("records"),
+    ],
+)
+def test_a_table_is_compared_whatever_the_order_and_the_ids_of_its_rows(check, change):
+    rows = [{"id": f"e{n}", "begin": START + pd.Timedelta(seconds=n)} for n in (0, 1)]
+    table = IguazuEvents([row | {"data": {"of": row["id"]}} for row in rows])
+    output = change(table.to_frame())
+    check(table, output)
+    with pytest.raises(AssertionError, match="the output has 1"):
+        assert_no_event_lost(table, output[:1])
+
+
+@pytest.mark.parametrize("check", ALL)
+@pytest.mark.parametrize("metadata", [{"offset": None}, {"channels": {1, 2}}, {"index": "third"}])
+def test_a_trials_metadata_need_not_be_valid_to_compare_its_events(check, metadata):
+    trial = {"events": [1.0, 2.0]} | metadata
+    check([1, 2], trial)
+    check([1, 2], {"pprox": [trial], "sorter": object()})

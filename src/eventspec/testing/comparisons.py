@@ -3,6 +3,9 @@
 Each side is read as `validate` would take it, by its format's own code, and then flattened to a
 list of events with their times, names and marks. So a pprox trial can be compared with a folder of
 logs. The events of the two sides are paired by time, and the first with no partner is reported.
+
+Of data in memory, only what is compared has to be valid. Metadata and the order of a table's rows
+are for `assert_conforms` to judge.
 """
 
 from __future__ import annotations
@@ -25,6 +28,7 @@ from eventspec._core.findings.errors import collecting_faults
 from eventspec._core.findings.faults import FaultError
 from eventspec._core.findings.messages import counted, printable, short
 from eventspec._core.io.sources import is_location, kept_in_place
+from eventspec._core.json.columns import rows_of
 from eventspec._core.models.inspecting import is_record
 from eventspec._core.models.plain import is_frame, to_plain
 from eventspec.pprox.checking import as_model
@@ -38,6 +42,7 @@ __tracebackhide__ = True
 
 _MICROSECOND = 1e-6
 _NANOSECONDS = 10**9
+_BETWEEN_ROWS = ("row-order", "duplicate-id", "unknown-parent")
 
 
 def assert_no_event_lost(given: object, output: object) -> None:
@@ -394,18 +399,49 @@ def _models_of(data: Any) -> list[Any]:
     else:
         return []
     if formats == {"pprox"}:
-        return list(map(as_model, rows))
+        return [as_model(_without_metadata(row)) for row in rows]
     if formats == {"software-events"}:
         return events_of_rows(rows)
     if formats == {"iguazu"}:
-        from eventspec.iguazu import IguazuEvents
-
-        if is_frame(data):
-            return [IguazuEvents.from_frame(data)]
-        if not (report := validate(rows)).ok:
-            raise nonconformity(report)
-        return [IguazuEvents(rows)]
+        return _events_of_frame(data) if is_frame(data) else _events_of_rows(rows)
     return []
+
+
+def _without_metadata(document: Any) -> Any:
+    """Return a collection or a point process with only the keys that are compared."""
+    if not isinstance(document, Mapping):
+        return document
+    if isinstance(trials := document.get("pprox"), list | tuple):
+        return {"pprox": list(map(_without_metadata, trials))}
+    if "pprox" in document or "events" not in document:
+        return document  # The reader says what is wrong with it.
+    given = {key: document.get(key) for key in ("offset", "marks")}
+    given["name"] = _text(document.get("name"))
+    return {"events": document["events"]} | {k: v for k, v in given.items() if v is not None}
+
+
+def _events_of_frame(frame: Any) -> list[Any]:
+    from eventspec.iguazu import IguazuEvent
+    from eventspec.iguazu.columns import standard_frame
+    from eventspec.iguazu.frames import columns_of
+    from eventspec.iguazu.rules import COLUMNS
+
+    absent = dict.fromkeys(name for name in ("name", "end", "data") if name not in frame)
+    compared = frame.loc[:, frame.columns.isin(COLUMNS)].reset_index(drop=True).assign(**absent)
+    with collecting_faults("iguazu") as verdict:
+        columns = columns_of(standard_frame(compared, verdict.log), verdict.log)
+        for code in (*_BETWEEN_ROWS, "nonstandard-number"):
+            verdict.log.take(code)
+    return [IguazuEvent.model_construct(**row) for row in rows_of(columns, len(frame))]
+
+
+def _events_of_rows(rows: Any) -> list[Any]:
+    from eventspec.iguazu import IguazuEvent
+
+    report = validate(rows)
+    if any(f.severity == "error" and f.code not in _BETWEEN_ROWS for f in report.findings):
+        raise nonconformity(report)
+    return [IguazuEvent.model_validate(row) for row in rows]
 
 
 def _read(source: Any) -> Iterator[Any]:
