@@ -42,6 +42,19 @@ class Finding(BaseModel, frozen=True):
 
 
 @exported_by("eventspec")
+class Waived(Finding, frozen=True):
+    """A finding that a waiver let pass."""
+
+    reason: str
+    omitted: int = 0
+    """How many more of its code were waived, which were counted but not kept."""
+
+    def __str__(self) -> str:
+        more = f" and {self.omitted:,} more" if self.omitted else ""
+        return f"{super().__str__()}{more}: {printable(self.reason)}"
+
+
+@exported_by("eventspec")
 class Checked(BaseModel, frozen=True):
     """One input that a report covers."""
 
@@ -115,7 +128,13 @@ class Report(BaseModel, frozen=True):
     (True, ['events-order'])
     """
 
+    source: str | None = None
+    """The path that was given, or the first folder of a session. None for data in memory."""
+    contract: str | None = None
+    """The model that a union of sessions or a function chose, as `module:Class`."""
     findings: list[Finding] = []
+    waived: list[Waived] = []
+    """The findings that a waiver let pass. Each also has that waiver's `reason`."""
     omitted: dict[str, int] = {}
     """By code, how many findings were counted but not kept. A file keeps 100 of each rule."""
     checked: list[Checked] = []
@@ -141,17 +160,19 @@ class Report(BaseModel, frozen=True):
 
     def __str__(self) -> str:
         findings = listing(self, most=len(self.findings)) or "no findings"
+        waived = (f"waived: {finding}" for finding in self.waived)
+        checks = (f"check {result}" for result in self.checks)
         notes = (f"note: {printable(note)}" for note in self.notes)
-        return "\n".join([findings, *(f"check {result}" for result in self.checks), *notes])
+        return "\n".join([findings, *waived, *checks, *notes])
 
     def __setstate__(self, state: dict[Any, Any]) -> None:
-        state["__dict__"].setdefault("notes", [])  # A report that 0.1.0 pickled has none.
-        state["__dict__"].setdefault("checks", [])  # Nor has one of 0.2.0 any checks.
+        # A report that an earlier release pickled lacks the fields that came later.
+        state["__dict__"] = Report().__dict__ | state["__dict__"]
         super().__setstate__(state)
 
 
 # So that a pickle finds them by a public path.
-for _part in (Checked, CheckResult, Histogram):
+for _part in (Checked, Waived, CheckResult, Histogram):
     _part.__qualname__ = f"Report.{_part.__name__}"
     setattr(Report, _part.__name__, _part)
 
@@ -214,6 +235,7 @@ def merged(reports: Iterable[Report], *, strict: bool) -> Report:
         results.extend(report.checks)
         notes.update(dict.fromkeys(report.notes))
         total.findings.extend(report.findings)
+        total.waived.extend(report.waived)
         total.checked.extend(report.checked)
         total.skipped.extend(report.skipped)
         omitted.update(report.omitted)

@@ -91,7 +91,7 @@ def validate(
         running = run_jobs(work, options, executor, in_flight)
         with closing(running), printing.with_progress(running, len(work)) as done:
             reports += by_given_path(done, options)
-    report = merged(reports, strict=strict)
+    report = reports[0] if len(reports) == 1 else merged(reports, strict=strict)
     if options.session and _look_like_one_session(reports):
         report.notes.append(
             "Each path was taken for a whole session. If they are parts of one, "

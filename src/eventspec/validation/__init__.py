@@ -16,7 +16,14 @@ from typing import TYPE_CHECKING, Any
 from pydantic import BaseModel
 
 from eventspec._core.findings.rules import Format
-from eventspec._core.io.sources import AnyPath, Location, as_path, is_location, is_storage_fault
+from eventspec._core.io.sources import (
+    AnyPath,
+    Location,
+    as_path,
+    is_location,
+    is_storage_fault,
+    name_of,
+)
 from eventspec._core.report import Report
 from eventspec.validation.files import (
     by_given_path,
@@ -45,6 +52,7 @@ def validate(
     key: str | None = None,
     encoding: str | None = None,
     schemas: Iterable[SchemaSource] = (),
+    waivers: Location | None = None,
 ) -> Report:
     """Report every fault of a file, a folder or some data. Bad data never raises.
 
@@ -63,6 +71,8 @@ def validate(
         encoding: The encoding of text that is not UTF-8 and has no byte-order mark.
         schemas: Your own JSON Schemas, as paths or dicts. Each applies to the pprox documents
             whose `$schema` is its `$id`. Nothing is fetched. This needs the `schemas` extra.
+        waivers: A TOML file of known faults, each with its `path`, `code` and `reason`. What they
+            match is in the report's `waived`, and fails nothing.
 
     Raises:
         FileNotFoundError: The path does not exist.
@@ -73,7 +83,7 @@ def validate(
     >>> print(report)
     /marks/kind: mark 'kind' has 1 value but there are 2 events [marks-length]
     """
-    options = Options.checked(model, format, strict, ignore, key, encoding, schemas)
+    options = Options.checked(model, format, strict, ignore, key, encoding, schemas, waivers)
     data: Any = source_or_data
     if isinstance(data, bytes | bytearray):
         data = io.BytesIO(data)
@@ -83,7 +93,7 @@ def validate(
         if options.session or paths[0].is_dir():
             jobs = jobs_for([paths if options.session else paths[0]], options)
             return next(by_given_path(run_jobs(jobs, options, None, None), options))
-        return file_report(paths[0], options)
+        return options.concluded(file_report(paths[0], options), name_of(paths[0]))
     if callable(getattr(data, "read", None)) and not isinstance(data, BaseModel):
         return open_file_report(data, options)
     from eventspec.validation.values import value_report
@@ -117,6 +127,7 @@ def validate_many(
     key: str | None = None,
     encoding: str | None = None,
     schemas: Iterable[SchemaSource] = (),
+    waivers: Location | None = None,
 ) -> Iterator[Report]:
     """Yield one report for each path, in the order of `paths`.
 
@@ -138,6 +149,6 @@ def validate_many(
         raise TypeError("paths must be several paths; for one, use validate")
     if in_flight is not None and in_flight < 1:
         raise ValueError(f"in_flight must be 1 or more, not {in_flight}")
-    options = Options.checked(model, format, strict, ignore, key, encoding, schemas)
+    options = Options.checked(model, format, strict, ignore, key, encoding, schemas, waivers)
     options = replace(options, reports_disk_faults=True)
     return by_given_path(run_jobs(jobs_for(paths, options), options, executor, in_flight), options)

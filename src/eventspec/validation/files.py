@@ -93,10 +93,10 @@ def file_report(
 
 def open_file_report(file: Source, options: Options) -> Report:
     if not options.session:
-        return file_report(file, options)
+        return options.concluded(file_report(file, options), name_of(file))
     from eventspec.validation.sessions import stream_report
 
-    return stream_report(file, options)
+    return options.concluded(stream_report(file, options), name_of(file))
 
 
 def _check(
@@ -242,10 +242,10 @@ def by_given_path(done: Iterable[tuple[Job, Report]], options: Options) -> Itera
     gathered: list[tuple[Job, Report]] = []
     for job, report in done:
         if job.kind == "end of folder":
-            yield _folder_report(job.path, gathered, options)
+            yield options.concluded(_folder_report(job.path, gathered, options), name_of(job.path))
             gathered = []
         elif job.is_given:
-            yield report
+            yield options.concluded(report, name_of(job.path))
         else:
             gathered.append((job, report))
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -10,13 +10,14 @@ from eventspec._core.findings.faults import Fault, FaultError, FaultLog
 from eventspec._core.findings.limits import DOCUMENT_BYTES, LINE_BYTES, TABLE_ROWS
 from eventspec._core.findings.rules import Format, check_code, check_format
 from eventspec._core.io.remote import is_url
-from eventspec._core.io.sources import is_storage_fault
+from eventspec._core.io.sources import Location, is_storage_fault
 from eventspec._core.io.text import check_encoding
 from eventspec._core.models.inspecting import models_in
 from eventspec._core.report import Checked, Report, report_of
 
 if TYPE_CHECKING:
     from eventspec.schema.checking import LabSchemas
+    from eventspec.validation.waivers import Waivers
 
 
 _HAVE_PAYLOADS = ("software-events", "iguazu")
@@ -31,6 +32,7 @@ class Options:
     key: str | None
     encoding: str | None
     schemas: LabSchemas | None
+    waivers: Waivers | None = None
     reports_disk_faults: bool = False
     """Whether a local disk that fails is a finding, and the run goes on."""
 
@@ -44,6 +46,7 @@ class Options:
         key: str | None = None,
         encoding: str | None = None,
         schemas: Any = (),
+        waivers: Location | None = None,
     ) -> Options:
         """Refuse a wrong call now, and not as a finding in each of a thousand files."""
         if isinstance(model, str):
@@ -61,7 +64,8 @@ class Options:
             check_code(c).code for c in ([ignore] if isinstance(ignore, str) else ignore)
         )
         lab_schemas = None if schemas == () else _load_schemas(schemas)
-        return cls(model, named, strict, codes, key, encoding, lab_schemas)
+        waived = None if waivers is None else _read_waivers(waivers, check_code)
+        return cls(model, named, strict, codes, key, encoding, lab_schemas, waived)
 
     @property
     def expected_format(self) -> Format | None:
@@ -106,7 +110,22 @@ class Options:
 
             unchecked = f"Schema files apply to pprox, so {format} was checked against none"
             log.notes.append(f"{unchecked}; {advice_on_models()}.")
-        return report_of(log, Checked(file=file, format=format, events=events), strict=self.strict)
+        checked = Checked(file=file, format=format, events=events)
+        report = report_of(log, checked, strict=self.strict)
+        return self.waivers.applied(report, file) if self.waivers else report
+
+    def excused(self, *names: str | None) -> frozenset[str]:
+        """Return the codes that are ignored, or waived for any of these sources and files."""
+        waivers = [w for name in names for w in self.waivers.matching(name)] if self.waivers else []
+        return self.ignore.union(waiver.code for waiver in waivers)
+
+    def concluded(self, report: Report, source: str | None) -> Report:
+        """Return the whole report on something that the user gave."""
+        report = report.model_copy(update={"source": source})
+        if self.waivers:
+            report = self.waivers.applied(report, source)
+            report.notes.extend(self.waivers.notes_on(report))
+        return report
 
 
 def unreadable(error: Exception) -> Fault:
@@ -132,6 +151,12 @@ def _load_schemas(schemas: Any) -> LabSchemas:
     from eventspec.schema.checking import LabSchemas
 
     return LabSchemas.load(schemas)
+
+
+def _read_waivers(source: Location, check_code: Callable[[str], object]) -> Waivers:
+    from eventspec.validation.waivers import Waivers
+
+    return Waivers.read(source, check_code)
 
 
 def _format_of_model(model: object) -> Format | None:

@@ -68,7 +68,7 @@ def session_value_report(data: Any, options: Options) -> Report:
             key = None if key is None else str(key)
             _take(check, events, key, options)
             places.append((check.parts[-1].log, key))
-    _conclude(check, options)
+    _conclude(check, None, options)
     for log, key in places:
         check.whole.extend(under_stream(log, key))
         check.whole.omitted.update(log.omitted)
@@ -111,21 +111,23 @@ def _note_lone_file(check: SessionCheck, name: str | None) -> None:
         check.whole.notes.append(f"{name} was taken for a whole session. Give its folder instead.")
 
 
-def _conclude(check: SessionCheck, options: Options) -> None:
+def _conclude(check: SessionCheck, name: str | None, options: Options) -> None:
     """Validators that did not run are a note beside an error, and an error where none is left."""
-    check.finish(may_lack_streams="missing-stream" in options.ignore)
+    check.finish(may_lack_streams="missing-stream" in options.excused(name))
     if not check.unrun:
         return
     check.whole.notes.append(f"The {check.unrun}.")
-    logs = [check.whole, *(part.log for part in check.parts)]
-    errors = {fault.code for log in logs for fault in log.kept if is_error(fault, log)}
-    if errors <= options.ignore:
-        ignored = f"; ignoring {listed(sorted(errors))} does not pass them" if errors else ""
+    logs = [(name, check.whole), *((part.file, part.log) for part in check.parts)]
+    errors = {(file, f.code) for file, log in logs for f in log.kept if is_error(f, log)}
+    if all(code in options.excused(name, file) for file, code in errors):
+        codes = {code for _, code in errors}
+        verb = "ignoring" if codes <= options.ignore else "waiving"
+        ignored = f"; {verb} {listed(sorted(codes))} does not pass them" if codes else ""
         check.whole.add(Fault("validators-not-run", f"the {check.unrun}{ignored}"))
 
 
 def _finish(check: SessionCheck, name: str | None, options: Options) -> Report:
-    _conclude(check, options)
+    _conclude(check, name, options)
     whole = options.report(check.whole, name, "software-events", 0)
     parts = [options.report(p.log, p.file, "software-events", p.events) for p in check.parts]
     return merged([whole.model_copy(update={"checked": []}), *parts], strict=options.strict)
