@@ -16,6 +16,7 @@ import pandas as pd
 from eventspec._core.findings.errors import collecting_faults
 from eventspec._core.findings.messages import advise, counted, option, short
 from eventspec._core.models.base import assemble
+from eventspec._core.models.inspecting import SCALARS
 from eventspec._core.times import NO_TIME
 from eventspec.conversion.flattening import PARENTS, flatten, numbered_ids, on_every_row, unflatten
 from eventspec.iguazu import IguazuEvent, IguazuEvents
@@ -39,8 +40,6 @@ from eventspec.timeline.tracks import (
     records,
     set_payloads,
 )
-
-_SCALARS = {str, int, float, bool, type(None)}
 
 
 def no_origin() -> ValueError:
@@ -104,7 +103,7 @@ def to_frame(timeline: Timeline) -> pd.DataFrame:
 
 
 def _as_plain(name: str, values: list[Any], notes: Notes) -> Any:
-    if not set(map(type, values)) <= _SCALARS:
+    if not set(map(type, values)) <= SCALARS:
         for row in filled_rows(values):
             if is_time(cell := values[row]):
                 kind = "time" if isinstance(cell, datetime) else "duration"

@@ -23,6 +23,7 @@ from pydantic_core import SchemaSerializer, core_schema, to_json
 from eventspec._core.findings.errors import warn
 from eventspec._core.findings.messages import listed
 from eventspec._core.models.inspecting import (
+    SCALARS,
     computed_keys,
     config_of,
     fields_of,
@@ -98,7 +99,6 @@ def _may_have_lost(value: Any) -> bool:
     return False
 
 
-_SCALARS: frozenset[type] = frozenset({str, int, float, bool, type(None)})
 _SEQUENCES = (list, tuple, set, frozenset, deque)
 
 
@@ -108,7 +108,7 @@ class Declared(NamedTuple):
     classes: frozenset[type] = frozenset()
     is_dumped_whole: bool = False
     """Whether pydantic has been told to dump them as their own classes."""
-    leaves: frozenset[type] = _SCALARS
+    leaves: frozenset[type] = SCALARS
     """The types whose values need no look inside."""
 
 
@@ -250,7 +250,7 @@ def _holders(annotations: Mapping[str, Any]) -> dict[str, Declared]:
             markers = [part for part in parts if not isinstance(part, type)]
             is_whole = any(_dumps_whole(marker, annotation) for marker in markers)
             records = frozenset(filter(is_record, classes))
-            holders[name] = Declared(records, is_whole, _SCALARS.union(filter(_is_flat, records)))
+            holders[name] = Declared(records, is_whole, SCALARS.union(filter(_is_flat, records)))
     return holders
 
 
@@ -261,14 +261,14 @@ def _is_flat(kind: type) -> bool:
         and kind.model_config.get("extra") != "allow"
         and not kind.model_computed_fields
         and all(
-            field.annotation in tuple(_SCALARS) and not _is_json_text(field)
+            field.annotation in tuple(SCALARS) and not _is_json_text(field)
             for field in kind.model_fields.values()
         )
     )
 
 
 def _may_hold_records(kind: type) -> bool:
-    return kind not in _SCALARS and not issubclass(kind, Enum | date)
+    return kind not in SCALARS and not issubclass(kind, Enum | date)
 
 
 def _dumps_whole(marker: object, annotation: Any) -> bool:

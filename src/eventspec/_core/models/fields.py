@@ -29,6 +29,7 @@ from eventspec._core.findings.faults import Fault
 from eventspec._core.findings.messages import must_be
 from eventspec._core.models.dumping import BY_OWN_TYPE, KEEPS_NAN, with_losses_undone
 from eventspec._core.models.inspecting import (
+    SCALARS,
     is_record,
     kinds_in,
     leave_out_none,
@@ -48,7 +49,6 @@ from eventspec._core.times import read_seconds
 
 T = TypeVar("T")
 
-_SCALARS = frozenset({str, int, float, bool, type(None)})
 _CHILDREN = ("schema", "items_schema", "values_schema", "choices")
 _CONTAINERS = ("nullable", "union", "list", "tuple", "set", "frozenset", "dict")
 _OWN_CONVERSIONS = {"function-before", "function-wrap", "function-plain", "is-instance"}
@@ -107,7 +107,7 @@ class Read(FieldRule):
         return core_schema.no_info_before_validator_function(self._read, declared)
 
     def _read(self, value: object) -> object:
-        result = self.reader(value if type(value) in _SCALARS else checked(without_arrays, value))
+        result = self.reader(value if type(value) in SCALARS else checked(without_arrays, value))
         if type(result) is Fault:
             refuse([result], value)
         return result
@@ -186,7 +186,7 @@ class AnyJson:
         declared = handler(source)
 
         def read(value: object, info: ValidationInfo) -> object:
-            if type(value) in _SCALARS or info.context is DOCUMENT:
+            if type(value) in SCALARS or info.context is DOCUMENT:
                 return value
             return checked(self.tidy, value)
 

@@ -15,6 +15,7 @@ schemas that pydantic builds for pydantic-core, for the hooks that run before a 
 """
 
 import dataclasses
+import inspect
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from functools import lru_cache
@@ -36,6 +37,9 @@ from pydantic_core import core_schema
 from typing_extensions import get_type_hints, is_typeddict
 
 T = TypeVar("T")
+
+SCALARS: frozenset[type] = frozenset({str, int, float, bool, NoneType})
+"""The types of the JSON values that hold no others."""
 
 _IS_PYDANTIC_2_11 = VERSION.startswith("2.11.")
 """It has no `exclude_if`, and on the way to JSON text it ignores the type of unknown fields."""
@@ -103,7 +107,7 @@ def values_by_key(instance: Any) -> dict[str, Any]:
 
 def computed_keys(record: type) -> dict[str, str]:
     """Return the key that each computed field is written by, under the field's name."""
-    computed = {name: found.info for name, found in _decorated(record, "computed_fields").items()}
+    computed = {name: found.info for name, found in decorated(record, "computed_fields").items()}
     computed |= getattr(record, "__pydantic_computed_fields__", {})
     return {name: info.alias or name for name, info in computed.items()}
 
@@ -137,29 +141,58 @@ def known_keys(record: type) -> dict[str, str | None]:
 
 
 def fields_with_serializers(record: type) -> set[str]:
-    serializers = _decorated(record, "field_serializers").values()
+    serializers = decorated(record, "field_serializers").values()
     return {name for found in serializers for name in found.info.fields}
 
 
 def rewrites_input(record: type) -> bool:
     """Tell whether a record's own code sees an object first, as to rename an older key."""
-    validators = _decorated(record, "model_validators").values()
+    validators = decorated(record, "model_validators").values()
     return any(found.info.mode != "after" for found in validators)
 
 
 def is_dumped_as_object(kind: type) -> bool:
     """Tell a record that has neither a root nor a serializer of its own."""
     has_own_form = getattr(kind, "__pydantic_root_model__", False)
-    return is_record(kind) and not (has_own_form or _decorated(kind, "model_serializers"))
+    return is_record(kind) and not (has_own_form or decorated(kind, "model_serializers"))
 
 
 def has_own_dump(record: type) -> bool:
     """Tell whether a record's own code has a say in what is written."""
     kinds = ("computed_fields", "field_serializers", "model_serializers")
-    return any(_decorated(record, kind) for kind in kinds)
+    return any(decorated(record, kind) for kind in kinds)
 
 
-def _decorated(record: type, kind: str) -> Mapping[str, Any]:
+def own_model_validators(record: type, base: type) -> list[Any]:
+    """Return the validators of a whole record, in order, but for those that `base` has."""
+    inherited = decorated(base, "model_validators")
+    validators = decorated(record, "model_validators")
+    return [found for name, found in validators.items() if name not in inherited]
+
+
+def has_code_for_the_whole(record: type, base: type) -> bool:
+    """Tell whether code that `base` does not have may see any field while a record is built."""
+    own = [kind for kind in record.__mro__ if kind not in base.__mro__]
+    hooks = ("__init__", "model_post_init", "__get_pydantic_core_schema__")
+    return bool(
+        own_model_validators(record, base)
+        or decorated(record, "root_validators")
+        or decorated(record, "validators")
+        or any(hook in vars(kind) for kind in own for hook in hooks)
+        or any("__pydantic_extra__" in inspect.get_annotations(kind) for kind in own)
+    )
+
+
+def sees_other_fields(validator: Callable[..., object]) -> bool:
+    """A validator with a second parameter is given the fields before its own."""
+    try:
+        return len(inspect.signature(validator).parameters) > 1
+    except ValueError:
+        return False  # A function written in C is given the value only.
+
+
+def decorated(record: type, kind: str) -> Mapping[str, Any]:
+    """Return a record's methods of one of pydantic's kinds, such as `field_validators`, by name."""
     return getattr(getattr(record, "__pydantic_decorators__", None), kind, {})
 
 

@@ -34,6 +34,7 @@ from eventspec._core.models.dumping import (
     repaired,
     with_losses_undone,
 )
+from eventspec._core.models.inspecting import SCALARS
 from eventspec._core.times import has_units, units_fault
 
 NanPolicy: TypeAlias = Literal["refuse", "null", "keep"]
@@ -41,8 +42,7 @@ NanPolicy: TypeAlias = Literal["refuse", "null", "keep"]
 NON_FINITE_TEXTS = ("NaN", "Infinity", "-Infinity")
 
 _ALWAYS_PLAIN: frozenset[type] = frozenset({str, int, bool, type(None)})
-_SCALARS = _ALWAYS_PLAIN | {float}
-_PLAIN = _SCALARS | {dict, list}
+_PLAIN = SCALARS | {dict, list}
 _TEXT_LIKE = (datetime.date, datetime.time, datetime.timedelta, Decimal, PurePath, UUID)
 
 _NAN_CODE = "nonstandard-number"
@@ -83,7 +83,7 @@ def to_plain(
         raise _TooDeepError(TOO_DEEP)
     if kind is not dict and kind is not list:
         return to_plain(_plainer(value), non_finite, depth)
-    if kind is list and (_ALWAYS_PLAIN if non_finite else _SCALARS).issuperset(map(type, value)):
+    if kind is list and (_ALWAYS_PLAIN if non_finite else SCALARS).issuperset(map(type, value)):
         return value.copy()
     copy = value.copy()
     for step, item in value.items() if kind is dict else enumerate(value):
@@ -102,19 +102,19 @@ def to_plain(
 def without_arrays(value: Any, depth: int = 0, keep: Keeping = _UNTYPED) -> Any:
     """Return `value` with numpy's and pandas' values and tuples made plain, and all else kept."""
     kind = type(value)
-    if kind in _SCALARS or (keep.times and kind.__name__ in ("Timestamp", "Timedelta")):
+    if kind in SCALARS or (keep.times and kind.__name__ in ("Timestamp", "Timedelta")):
         return value
     if depth >= NESTING:
         raise _TooDeepError(TOO_DEEP)
     if kind is dict:
         return {
             key if type(key) is str else _plain_key(key): (
-                item if type(item) in _SCALARS else _item_without_arrays(item, key, depth, keep)
+                item if type(item) in SCALARS else _item_without_arrays(item, key, depth, keep)
             )
             for key, item in value.items()
         }
     if kind is list or kind is tuple:
-        if not _SCALARS.issuperset(map(type, value)):
+        if not SCALARS.issuperset(map(type, value)):
             value = [_item_without_arrays(item, at, depth, keep) for at, item in enumerate(value)]
         return kind(value) if keep.tuples else list(value)
     if kind is range or kind is MappingProxyType:  # pydantic could not dump these.

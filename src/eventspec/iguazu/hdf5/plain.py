@@ -17,6 +17,7 @@ from typing import NoReturn
 import numpy as np
 
 from eventspec._core.findings.limits import NESTING
+from eventspec._core.models.inspecting import SCALARS
 from eventspec.iguazu.cells import in_chunks
 from eventspec.iguazu.columns import is_text_column
 from eventspec.iguazu.hdf5.budget import BYTES_PER_VALUE, Budget
@@ -40,7 +41,6 @@ _HEADS = [
         re.DOTALL,
     ),
 ]
-_SHORT_VALUES = frozenset({str, int, float, bool, type(None)})
 _TAILS = (b"t\x94b.", b"tb.")
 
 
@@ -135,7 +135,7 @@ def _count_items(cells: list[object], most: int, *, keys: bool) -> int:
     """Count items and characters, repeats included, a level at a time, until past `most`."""
     level, count = list(filter(None, cells)), len(cells)
     for _ in range(NESTING):
-        if not keys and _SHORT_VALUES.issuperset(map(type, level)):
+        if not keys and SCALARS.issuperset(map(type, level)):
             return count  # Without long text, each of these is a few hundred bytes at most.
         count += sum(map(length_hint, level))
         if keys and count <= most:

@@ -9,9 +9,9 @@ from eventspec._core.findings.messages import short
 from eventspec._core.io.text import LFS_FAULT, LFS_POINTER
 from eventspec._core.json.parsing import TOO_DEEP, repeated_key
 from eventspec._core.lazy import import_extra
+from eventspec._core.models.inspecting import SCALARS
 from eventspec.pprox.serializations import Record, foreign
 
-_SCALARS = frozenset({str, int, float, bool, type(None)})
 _TYPE_NAMES = {"DatetimeMS": "datetime", "bytes": "Binary", "UUID": "Binary"}
 
 
@@ -49,7 +49,7 @@ def documents(data: bytes, log: FaultLog) -> Iterator[Record]:
 
 def _plain(value: Any, path: Steps, log: FaultLog) -> Any:
     kind = type(value)
-    if kind in _SCALARS:
+    if kind in SCALARS:
         return value
     if isinstance(value, int) and kind.__name__ == "Int64":
         return int(value)
@@ -58,7 +58,7 @@ def _plain(value: Any, path: Steps, log: FaultLog) -> Any:
     if len(path) >= NESTING:
         raise FaultError(TOO_DEEP)
     if kind is list:
-        if _SCALARS.issuperset(map(type, value)):
+        if SCALARS.issuperset(map(type, value)):
             return value
         return [_plain(item, (*path, at), log) for at, item in enumerate(value)]
     fields = {}

@@ -7,7 +7,7 @@ without their events being kept. `hides_validators` tells whether a refusal left
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
 from traceback import walk_tb
 from types import NoneType
@@ -19,7 +19,16 @@ from pydantic.fields import FieldInfo
 from eventspec._core.findings.faults import Fault
 from eventspec._core.findings.messages import did_you_mean, short
 from eventspec._core.models.base import RuleModel
-from eventspec._core.models.inspecting import bare_type, members_of, models_in, read_keys
+from eventspec._core.models.inspecting import (
+    bare_type,
+    decorated,
+    has_code_for_the_whole,
+    members_of,
+    models_in,
+    own_model_validators,
+    read_keys,
+    sees_other_fields,
+)
 from eventspec.software_events.models import SoftwareEvent
 from eventspec.software_events.upstream import own_class
 
@@ -127,25 +136,16 @@ def fields_to_hold(session: type[BaseModel], base: type[BaseModel]) -> set[str] 
 
     `base` is the class whose validators are not the user's.
     """
-    own = [kind for kind in session.__mro__ if kind not in base.__mro__]
-    hooks = ("__init__", "model_post_init", "__get_pydantic_core_schema__")
-    decorators = session.__pydantic_decorators__
-    if (
-        decorators.model_validators.keys() - base.__pydantic_decorators__.model_validators.keys()
-        or decorators.root_validators
-        or decorators.validators
-        or any(hook in vars(kind) for kind in own for hook in hooks)
-        or any("__pydantic_extra__" in inspect.get_annotations(kind) for kind in own)
-    ):
+    if has_code_for_the_whole(session, base):
         return None
     fields: set[str] = set()
-    for validator in decorators.field_validators.values():
-        if "*" in validator.info.fields or _can_see_other_fields(validator.func):
+    for validator in decorated(session, "field_validators").values():
+        if "*" in validator.info.fields or sees_other_fields(validator.func):
             return None
         fields.update(validator.info.fields)
     for stream in streams_of(session):
         for annotation in stream.annotations:
-            if not isinstance(annotation, AfterValidator) or _can_see_other_fields(annotation.func):
+            if not isinstance(annotation, AfterValidator) or sees_other_fields(annotation.func):
                 return None
             fields.add(stream.field)
     return fields
@@ -162,9 +162,7 @@ def hides_validators(session: type[BaseModel], place: object, cause: BaseExcepti
         place: The name of the stream that was refused, or None if none is known.
         cause: What the validator raised, where pydantic keeps that.
     """
-    decorators = session.__pydantic_decorators__
-    ours = RuleModel.__pydantic_decorators__.model_validators
-    whole = [found for name, found in decorators.model_validators.items() if name not in ours]
+    whole = own_model_validators(session, RuleModel)
     raisers = {frame.f_code for frame, _ in walk_tb(cause.__traceback__)} if cause else set()
     if whole and whole[-1].info.mode == "after":
         is_alone = len(whole) == 1 and place is None and cause is None
@@ -173,15 +171,9 @@ def hides_validators(session: type[BaseModel], place: object, cause: BaseExcepti
     chain = len(whole) + bool(session.__pydantic_post_init__)
     for stream in streams_of(session):
         if place is None or place in (stream.field, *stream.names):
-            fields = (found.info.fields for found in decorators.field_validators.values())
+            fields = (
+                found.info.fields for found in decorated(session, "field_validators").values()
+            )
             chain += len(stream.annotations)
             chain += sum(stream.field in names or "*" in names for names in fields)
     return chain > 1
-
-
-def _can_see_other_fields(validator: Callable[..., object]) -> bool:
-    """A validator with a second parameter is given the fields before its own."""
-    try:
-        return len(inspect.signature(validator).parameters) > 1
-    except ValueError:
-        return False  # A function written in C is given the value only.
