@@ -129,7 +129,8 @@ _RULES = (
          "The clock may have been reset, or two recordings appended to one file.", _OURS),
     Rule("data-type-mismatch", "software-events", "warning",
          "data_type is not the JSON type of data.",
-         "Readers keep both as they are. Trust data: common writers get data_type wrong.", _LOG),
+         "Trust data: common writers get data_type wrong, and readers keep a wrong one as it is. "
+         "If you write the events, leave data_type out, and it follows from data.", _LOG),
     Rule("legacy-dialect", "software-events", "warning",
          "The file uses an older or forked spelling, such as dataType.",
          "eventspec reads them all. Other readers may ignore those fields.", _LOG),
