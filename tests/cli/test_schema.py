@@ -58,7 +58,18 @@ def test_every_run_gives_the_same_bytes():
 def test_discriminators_are_given_on_request(cli):
     name = "tests.schema.models:Outcome"
     assert "discriminator" not in cli("schema", name).out
-    assert "discriminator" in json.loads(cli("schema", name, "--discriminators").out)
+    assert '"discriminator"' in cli("schema", name, "--discriminators").out
+
+
+@pytest.mark.parametrize("generator", ["nswag", "quicktype", "sgen"])
+def test_a_schema_is_spelt_for_a_generator(cli, generator):
+    printed = json.loads(cli("schema", "pprox", "--for", generator).out)
+    assert printed == eventspec.json_schema(eventspec.Pprox, generator=generator)
+
+
+def test_a_schema_file_is_not_spelt_for_a_generator(cli):
+    result = cli("schema", "own.json", "--for", "nswag")
+    assert (result.status, "--for needs a model" in result.err) == (2, True)
 
 
 def test_a_change_that_refuses_old_data_exits_1_and_says_where(cli, tmp_path):

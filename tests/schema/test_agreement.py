@@ -201,9 +201,9 @@ def is_read(model, document):
     return True
 
 
-def assert_agreement(case, discriminators=False):
+def assert_agreement(case, generator=None):
     model, chance = SoftwareEvent[case.type], random.Random(0)
-    schema = eventspec.json_schema(model, discriminators=discriminators)
+    schema = eventspec.json_schema(model, generator=generator)
     jsonschema.Draft202012Validator.check_schema(schema)
     assert "x-eventspec" not in json.dumps(schema)
     accepts = jsonschema.Draft202012Validator(schema).is_valid
@@ -222,9 +222,12 @@ def test_each_kind_of_payload_agrees_with_its_schema(case):
 
 
 @settings(max_examples=settings().max_examples // 2)
-@given(st.recursive(st.sampled_from(LEAVES), containers, max_leaves=3), st.booleans())
-def test_any_composition_of_them_agrees_with_its_schema(case, discriminators):
-    assert_agreement(case, discriminators)
+@given(
+    st.recursive(st.sampled_from(LEAVES), containers, max_leaves=3),
+    st.sampled_from([None, "nswag", "quicktype", "sgen"]),
+)
+def test_any_composition_of_them_agrees_with_its_schema(case, generator):
+    assert_agreement(case, generator)
 
 
 @pytest.mark.skipif("EVENTSPEC_AJV" not in os.environ, reason="EVENTSPEC_AJV is not set")
@@ -291,7 +294,7 @@ def test_the_allen_institutes_olfactometer_and_distributions_agree():
 @needs_tags_in_aliases
 def test_discriminators_are_there_only_on_request():
     assert "discriminator" not in eventspec.json_schema(Distribution)
-    assert eventspec.json_schema(Distribution, discriminators=True)["discriminator"] == {
+    assert eventspec.json_schema(Distribution, generator="sgen")["discriminator"] == {
         "propertyName": "family",
         "mapping": {
             "flat": "#/$defs/Uniform",
@@ -302,7 +305,7 @@ def test_discriminators_are_there_only_on_request():
 
 
 def test_a_union_within_a_union_is_mapped_by_reference():
-    schema = eventspec.json_schema(Nested, discriminators=True)
+    schema = eventspec.json_schema(Nested, generator="sgen")
     mapping = schema["discriminator"]["mapping"]
     assert {member["$ref"] for member in schema["oneOf"]} == set(mapping.values())
     inner = schema["$defs"][mapping["wave"].rpartition("/")[2]]
@@ -319,7 +322,7 @@ class Reward(SoftwareEvent[float]):
 
 @pytest.mark.parametrize("union", [Lick | Reward, tagged(Lick | Reward, "name")])
 def test_a_union_of_events_is_tagged_by_name(union):
-    schema = eventspec.json_schema(union, discriminators=True)
+    schema = eventspec.json_schema(union, generator="sgen")
     assert set(schema["discriminator"]["mapping"]) == {"Lick", "Reward"}
     events = [{"name": name, "data": 3.0} for name in ("Reward", "Lick", "Other")] + [{"data": 3.0}]
     assert [accepts(union, event) for event in events] == [True, False, False, False]

@@ -4,6 +4,7 @@ import difflib
 import json
 import re
 import sys
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -29,6 +30,12 @@ _CLASS_NAMES = {
     "iguazu-events": "IguazuEvents",
 }
 _FORMATS = {"software-events": "software-event", "iguazu": "iguazu-events"}
+
+
+class _Generator(StrEnum):
+    NSWAG = "nswag"
+    QUICKTYPE = "quicktype"
+    SGEN = "sgen"
 
 
 def schema(
@@ -61,9 +68,14 @@ def schema(
     discriminators: Annotated[
         bool,
         typer.Option(
-            "--discriminators", help="Mark tagged unions as NSwag and Bonsai.Sgen expect them."
+            "--discriminators",
+            help="Spell the schema for NSwag, in a form that quicktype reads too.",
         ),
     ] = False,
+    generator: Annotated[
+        _Generator | None,
+        typer.Option("--for", help="Spell the schema for this code generator."),
+    ] = None,
 ) -> None:
     """Print, write, check or compare the JSON Schema of a model."""
     if all_ == (name is not None):
@@ -72,7 +84,11 @@ def schema(
         raise ValueError("give --out or --check, not both")
     if all_ and not (out or check or compatible_with):
         raise ValueError("--all needs a folder: give --out, --check or --compatible-with")
-    schemas = {one: _schema_of(one, discriminators) for one in ([name] if name else _CLASS_NAMES)}
+    if generator and name and name.lower().endswith(".json"):
+        raise ValueError("--for needs a model, and not a schema file")
+    names = [name] if name else _CLASS_NAMES
+    form = {"discriminators": discriminators, "generator": generator and generator.value}
+    schemas = {one: _schema_of(one, **form) for one in names}
 
     def files_in(place: Path | None) -> list[tuple[Path, dict[str, Any]]]:
         if place is None:
@@ -94,12 +110,12 @@ def schema(
         sys.stdout.buffer.write(_text_of(schemas[name]).encode())
 
 
-def _schema_of(name: str, discriminators: bool) -> dict[str, Any]:
+def _schema_of(name: str, **form: Any) -> dict[str, Any]:
     if name.lower().endswith(".json"):
         from eventspec.schema.documents import load_schema
 
         return load_schema(name)
-    return eventspec.json_schema(_model_named(name), discriminators=discriminators)
+    return eventspec.json_schema(_model_named(name), **form)
 
 
 def _model_named(name: str) -> Any:

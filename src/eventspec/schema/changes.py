@@ -16,6 +16,7 @@ from pydantic import BaseModel
 from eventspec._core.equality import is_same
 from eventspec._core.findings.faults import Steps, pointer
 from eventspec._core.findings.messages import listed, printable, short
+from eventspec.schema.codegen import reveal
 from eventspec.schema.documents import TYPES, Document, are_same, load_schema, schema_name
 from eventspec.schema.forms import (
     Form,
@@ -107,6 +108,7 @@ def fails_strict(change: SchemaChange) -> bool:
 def _document(source: Any) -> Document:
     source = json_schema(source) if is_type(source) else source
     schema = load_schema(source)
+    reveal(schema)
     embed_builtin(schema)
     return Document(schema_name(source), schema)
 

@@ -25,6 +25,7 @@ from eventspec._core.models.schemas import Schema
 from eventspec.pprox import Pprox, StimTrialPprox
 from eventspec.pprox.models import PPROX_URI
 from eventspec.pprox.stimtrial import STIMTRIAL_URI
+from eventspec.schema.codegen import Generator, respelt
 from eventspec.schema.keywords import at_pointer, walk
 from eventspec.software_events.objects import own_class
 from eventspec.software_events.session.models import is_session_class
@@ -46,7 +47,9 @@ _NUMBER_TEXT = r"^[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?$"
 _MOST_KEYS_LISTED = 256
 
 
-def json_schema(model: Any, *, discriminators: bool = False) -> dict[str, Any]:
+def json_schema(
+    model: Any, *, discriminators: bool = False, generator: Generator | None = None
+) -> dict[str, Any]:
     """Return a self-contained JSON Schema (draft 2020-12) of a model's documents.
 
     Its description names the rules that JSON Schema can't express. It claims no `$id`: add one
@@ -55,16 +58,22 @@ def json_schema(model: Any, *, discriminators: bool = False) -> dict[str, Any]:
     Args:
         model: One of our models or your subclass, a union of them, a `Session`, or any other
             type that pydantic knows.
-        discriminators: Give each tagged union OpenAPI's `discriminator`, from which NSwag and
-            Bonsai.Sgen make subclasses. Strict validators refuse that keyword.
+        discriminators: Spell the schema for code generators. This is the form for NSwag, which
+            quicktype reads too. Strict validators refuse some of its keywords.
+        generator: Spell it for `"nswag"`, `"quicktype"` or `"sgen"`, which is Bonsai.Sgen.
 
     >>> import eventspec
     >>> schema = eventspec.json_schema(eventspec.SoftwareEvent[int])
     >>> schema["required"], schema["properties"]["data"]["type"]
     (['name', 'data'], 'integer')
+    >>> schema = eventspec.json_schema(eventspec.SoftwareEvent[int], generator="nswag")
+    >>> schema["properties"]["data_type"]["default"]
+    'number'
     """
     if not is_type(model):
         raise TypeError(f"expected a model class, not this {type(model).__name__}")
+    if generator is None and discriminators:
+        generator = "nswag"
     schema = TypeAdapter(_tagged_by_name(own_class(model))).json_schema(schema_generator=_Generator)
     for _, part in list(walk(schema)):
         _rename_bounds(part)
@@ -74,7 +83,9 @@ def json_schema(model: Any, *, discriminators: bool = False) -> dict[str, Any]:
             key = _key_schema(part.pop(_KEY), schema)
             part.update({"propertyNames": key} if key else {})
         if _TAG_NAMES in part:
-            _settle_tag(part, schema, discriminators)
+            _settle_tag(part, schema, keep_discriminator=generator is not None)
+    if generator is not None:
+        schema = respelt(schema, generator)
     return {"$schema": _Generator.schema_dialect} | _Generator().sort(schema)
 
 
