@@ -25,6 +25,7 @@ COMMANDS = {
     "convert": "converting",
     "show": "converting",
     "plot": "converting",
+    "test": "programs",
     "generate": "testing",
     "rules": "validating",
 }

@@ -41,13 +41,21 @@ def require_path(path: str | Path) -> None:
 
 
 def load_model(reference: str) -> Any:
-    """Import `package.module:Class`, looking in the current folder too."""
+    model = load_object(
+        reference,
+        "a model is named as package.module:Class",
+        "for the class Task in this folder's task.py, give task:Task",
+    )
+    if not isinstance(model, type | dict) and type(model).__module__ not in _TYPE_MODULES:
+        raise ValueError(f"{reference} is not a model or a type")
+    return model
+
+
+def load_object(reference: str, form: str, example: str) -> Any:
+    """Import `package.module:name`, looking in the current folder too."""
     module_name, _, attribute = reference.partition(":")
     if not module_name or not attribute or module_name.endswith(".py"):
-        raise ValueError(
-            f"a model is named as package.module:Class, not {reference!r}; "
-            "for the class Task in this folder's task.py, give task:Task"
-        )
+        raise ValueError(f"{form}, not {reference!r}; {example}")
     if str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))
     try:
@@ -55,9 +63,6 @@ def load_model(reference: str) -> Any:
     except Exception as error:  # The user's module may raise anything.
         raise ValueError(f"can't import {module_name}: {type(error).__name__}: {error}") from None
     try:
-        model = reduce(getattr, attribute.split("."), module)
+        return reduce(getattr, attribute.split("."), module)
     except AttributeError:
         raise ValueError(f"the module {module_name} has no {attribute}") from None
-    if not isinstance(model, type | dict) and type(model).__module__ not in _TYPE_MODULES:
-        raise ValueError(f"{reference} is not a model or a type")
-    return model

@@ -16,7 +16,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from itertools import count
+from itertools import chain, count
 from math import inf
 from pathlib import Path
 from tempfile import mkdtemp
@@ -25,7 +25,8 @@ from typing import Any
 from eventspec import EventspecWarning, pprox, software_events
 from eventspec._core.findings.errors import InvalidDataError
 from eventspec._core.findings.faults import FaultError
-from eventspec._core.findings.messages import counted, short
+from eventspec._core.findings.messages import command_flags, counted, short
+from eventspec._core.findings.rules import Format
 from eventspec._core.json.parsing import dump
 from eventspec._core.models.plain import is_frame, to_plain
 from eventspec.software_events.objects import as_events, is_event_data, streams_with_events
@@ -124,6 +125,22 @@ class Command:
         return [_PLACEHOLDER.sub(lambda found: paths[found[0]], word) for word in self.arguments]
 
 
+def inputs_of(format: Format) -> Any:
+    """Return the strategy for what a program of this format reads: a unit, logs or a table."""
+    from eventspec import strategies
+    from eventspec.strategies.files import LOG_NAMES
+
+    if format == "pprox":
+        return strategies.pprox_collections()
+    if format == "iguazu":
+        return strategies.iguazu_frames()
+    from hypothesis.strategies import lists
+
+    logs = strategies.software_event_logs(name=LOG_NAMES)
+    folders = lists(logs, min_size=1, max_size=3, unique_by=lambda log: log[0].name if log else "")
+    return folders.map(lambda folder: list(chain.from_iterable(folder)))
+
+
 def _written(value: Any, folder: Path, is_log: bool) -> Path:
     """Write an input in its format's usual form, or else as JSON, and return its path."""
     with warnings.catch_warnings():
@@ -180,7 +197,7 @@ def _new_folder(parent: Path | None) -> Path:
 
 
 class Progress:
-    """Counts runs on standard error: in place on a terminal, and now and then in a log."""
+    """Counts runs on standard error: in place on a terminal, or now and then in a command's log."""
 
     def __init__(self, total: int) -> None:
         self._total = total
@@ -189,7 +206,8 @@ class Progress:
         self._is_terminal = sys.stderr.isatty()
         self._width = 0
         wait = _SECONDS_BEFORE_PROGRESS if self._is_terminal else _SECONDS_BETWEEN_LINES
-        self._due = time.monotonic() + wait
+        is_wanted = self._is_terminal or command_flags() is not None
+        self._due = time.monotonic() + wait if is_wanted else inf
 
     def count(self, *, has_failed: bool) -> None:
         if self._since_failure is not None:
