@@ -2,7 +2,7 @@
 //
 //     node export.js UNIT.pprox FOLDER [--mended]
 //
-// It has a bug that stays hidden while all times have one digit before the point.
+// It has a bug that stays hidden while all times lie between 0 and 10 s.
 
 const fs = require("node:fs");
 const path = require("node:path");

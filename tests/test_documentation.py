@@ -91,7 +91,10 @@ def test_a_docstrings_example_runs(test):
 
 
 @pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
-def test_an_example_runs_by_itself(script, tmp_path):
+def test_an_example_runs_by_itself(script, tmp_path, monkeypatch):
+    monkeypatch.setenv("TMPDIR", str(tmp_path))  # A failing input is kept there.
+    if script.name == "test_program.py" and not shutil.which("node"):
+        pytest.skip("Node.js is not installed")
     if "fastapi" in script.name:
         pytest.importorskip("fastapi")
     done = subprocess.run(
