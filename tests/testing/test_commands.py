@@ -102,6 +102,22 @@ def test_the_smallest_input_is_kept_with_a_command_that_repeats_the_failure(temp
     assert subprocess.run(shlex.split(line)).returncode == 7
 
 
+def test_shrinking_does_not_run_the_program_on_the_same_input_over_and_over(tmp_path):
+    record = f"print(open(source).read().strip(), file=open({str(tmp_path / 'seen')!r}, 'a'))\n"
+    script = "sys.exit(len(json.load(open(source))) > 1)"
+    assert "[False, False]" in failure_of(python(record + script), list[bool], shrink_seconds=30)
+    seen = (tmp_path / "seen").read_text().splitlines()
+    first = next(at for at, line in enumerate(seen) if "," in line)
+    assert len(set(seen[first + 1 :])) == len(seen[first + 1 :])
+
+
+def test_a_program_that_fails_only_once_is_called_flaky(tmp_path):
+    flag = repr(str(tmp_path / "flag"))
+    script = f"if not os.path.exists({flag}): os.mkdir({flag}); sys.exit(1)"
+    with pytest.raises(AssertionError, match="does not fail each time"):
+        check_producer(python(script + COPY), UNITS)
+
+
 def test_what_a_program_printed_is_shown_in_order_and_as_text():
     script = r"""
 os.write(1, b"opening " + source.encode() + b"\r\n")

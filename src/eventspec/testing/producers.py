@@ -15,6 +15,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from enum import Enum
+from hashlib import sha256
 from inspect import isfunction
 from pathlib import Path
 from pprint import pformat
@@ -27,7 +28,7 @@ from eventspec._core.findings.messages import for_caller, printable
 from eventspec._core.findings.rules import Format
 from eventspec._core.models.plain import is_frame
 from eventspec._core.report import Report
-from eventspec.software_events import SoftwareEvent
+from eventspec.software_events import Session, SoftwareEvent
 from eventspec.software_events.session.models import is_session_class
 from eventspec.testing.assertions import absence, findings_of
 from eventspec.testing.commands import Command, Progress, holds_logs
@@ -230,6 +231,8 @@ class _ProgramTest:
         self._test = test
         self._is_log = is_log
         self._progress = Progress(total)
+        self._has_failed = False
+        self._verdicts: dict[bytes, _Failure | None] = {}
 
     def run(self, search: Callable[..., Found[_Failure] | None]) -> Found[_Failure] | None:
         with self._progress.cleared_afterwards():
@@ -240,7 +243,18 @@ class _ProgramTest:
         return found
 
     def _attempt(self, value: object) -> _Failure | None:
+        # Shrinking offers most inputs several times over, and a program is slow to start. The first
+        # failure is not remembered, so that a second run tells whether it fails each time.
         given = _Snapshot(value)
+        if not self._has_failed or (digest := given.digest()) is None:
+            failure = self._tried(value, given)
+            self._has_failed |= failure is not None
+            return failure
+        if digest not in self._verdicts:
+            self._verdicts[digest] = self._tried(value, given)
+        return self._verdicts[digest]
+
+    def _tried(self, value: object, given: _Snapshot) -> _Failure | None:
         with scratch_folder() as folder:
             outcome = self._command.run(value, folder, is_log=self._is_log)
             failure = self._test.judged(given, folder, folder) if outcome.status == 0 else None
@@ -280,10 +294,10 @@ def _error_of(found: Found[_Failure], name: str) -> AssertionError:
     if found.is_cut_short:
         limit = for_caller(python="shrink_seconds", command="--shrink-seconds")
         notes.append(f"A smaller input may fail too; raise {limit} to look for longer.")
-    if failure.is_of_holds:
+    if failure.is_of_holds or kept:
         lines += [*output, failure.problem, *kept, replay]
     else:  # Users' tests rely on these messages ending with the findings.
-        lines += [failure.problem, *kept]
+        lines.append(failure.problem)
         notes += [*output, replay]
     error = AssertionError("\n".join(lines))
     error.__cause__ = failure.cause
@@ -310,6 +324,9 @@ class _Snapshot:
         if self._pickled is None:
             with suppress(Exception):  # The user's class may refuse in any way.
                 self._value = copy.deepcopy(value)
+
+    def digest(self) -> bytes | None:
+        return None if self._pickled is None else sha256(self._pickled).digest()
 
     def restored(self) -> Any:
         if self._pickled is None or _pickled(self._value) == self._pickled:
@@ -364,6 +381,8 @@ def _abridged(value: Any) -> Any:
     if isinstance(value, BaseModel) and hasattr(value, "__event_format__"):
         with suppress(Exception):  # A producer may have made it without validation.
             is_event = isinstance(value, SoftwareEvent)
+            if isinstance(value, Session):
+                return _abridged(value.__streams__())
             value = value.model_dump(warnings=False)
             value = _without_blanks(value) if is_event else value
     if type(value) in (list, tuple):
