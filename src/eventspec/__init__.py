@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from eventspec import checks, iguazu, pprox, software_events
     from eventspec._core.findings.errors import EventspecWarning, InvalidDataError, LossError
     from eventspec._core.report import Finding, Report
+    from eventspec.audit import summarize
     from eventspec.conversion import align, convert
     from eventspec.iguazu import IguazuEvent, IguazuEvents, IguazuSequence
     from eventspec.pprox import Pproc, Pprox, StimTrial, StimTrialPprox
@@ -20,6 +21,7 @@ else:
         {
             "_core.findings.errors": ("EventspecWarning", "InvalidDataError", "LossError"),
             "_core.report": ("Finding", "Report"),
+            "audit": ("summarize",),
             "conversion": ("align", "convert"),
             "iguazu": ("IguazuEvent", "IguazuEvents", "IguazuSequence"),
             "pprox": ("Pproc", "Pprox", "StimTrial", "StimTrialPprox"),
@@ -66,6 +68,7 @@ __all__ = [
     "pprox",
     "schema_changes",
     "software_events",
+    "summarize",
     "validate",
     "validate_many",
 ]

@@ -160,10 +160,11 @@ class Report(BaseModel, frozen=True):
 
     def __str__(self) -> str:
         findings = listing(self, most=len(self.findings)) or "no findings"
-        waived = (f"waived: {finding}" for finding in self.waived)
+        waived = (f"waived: {finding}" for finding in one_for_each_waiver(self.waived))
         checks = (f"check {result}" for result in self.checks)
         notes = (f"note: {printable(note)}" for note in self.notes)
-        return "\n".join([findings, *waived, *checks, *notes])
+        contract = [f"contract: {printable(self.contract)}"] if self.contract else []
+        return "\n".join([*contract, findings, *waived, *checks, *notes])
 
     def __setstate__(self, state: dict[Any, Any]) -> None:
         # A report that an earlier release pickled lacks the fields that came later.
@@ -184,6 +185,16 @@ def listing(report: Report, most: int) -> str:
     if rest := len(findings) - len(lines) + sum(report.omitted.values()):
         lines.append(f"... and {counted(rest, 'more finding')}")
     return "\n".join(lines)
+
+
+def one_for_each_waiver(findings: Iterable[Waived]) -> list[Waived]:
+    """Return the first finding of each file, code and reason, with the others as its `omitted`."""
+    firsts: dict[object, Waived] = {}
+    totals: Counter[object] = Counter()
+    for finding in findings:
+        firsts.setdefault(kind := (finding.file, finding.code, finding.reason), finding)
+        totals[kind] += 1 + finding.omitted
+    return [first.model_copy(update={"omitted": totals[k] - 1}) for k, first in firsts.items()]
 
 
 def is_error(fault: Fault, log: FaultLog) -> bool:

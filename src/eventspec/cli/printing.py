@@ -14,7 +14,7 @@ import typer
 
 from eventspec._core.findings.limits import FINDINGS_PER_RULE
 from eventspec._core.findings.messages import counted, printable
-from eventspec._core.report import Finding, Report
+from eventspec._core.report import Finding, Report, one_for_each_waiver
 
 T = TypeVar("T")
 
@@ -83,6 +83,18 @@ def _finding_line(finding: Finding, width: int) -> str:
     return f"  {place}{severity}  {path}{printable(finding.message)} {code}"
 
 
+def print_contracts(reports: Iterable[Report]) -> None:
+    for report in reports:
+        if report.contract:
+            text = printable(f"{report.source or 'data'} was held to {report.contract}")
+            say(f"{typer.style('contract:', bold=True)} {text}")
+
+
+def print_waived(report: Report) -> None:
+    for waived in one_for_each_waiver(report.waived):
+        say(f"{typer.style('waived:', fg='magenta', bold=True)} {waived}")
+
+
 def print_notes(report: Report) -> None:
     for note in report.notes:
         say(f"{typer.style('note:', fg='blue', bold=True)} {printable(note)}")
@@ -100,13 +112,16 @@ def print_summary(report: Report) -> None:
     tally = f"{counted(severities['error'], 'error')}, {counted(severities['warning'], 'warning')}"
     if report.omitted:
         tally += f", {sum(report.omitted.values()):,} more not listed"
+    if report.waived:
+        tally += f", {sum(1 + waived.omitted for waived in report.waived):,} waived"
     verdict = typer.style("OK", "green") if report.ok else typer.style("FAILED", "red")
     say(f"{verdict}: {tally}. {checked}.")
 
 
-def print_json(report: Report) -> None:
+def print_json(report: Report, sources: list[dict[str, object]]) -> None:
+    document = report.model_dump(mode="json") | {"sources": sources}
     # ASCII only, so that no control character reaches a terminal.
-    say(json.dumps(report.model_dump(mode="json"), indent=2).replace("\x7f", "\\u007f"))
+    say(json.dumps(document, indent=2).replace("\x7f", "\\u007f"))
 
 
 def print_annotations(report: Report) -> None:
@@ -127,6 +142,8 @@ def print_annotations(report: Report) -> None:
         message = ": ".join(filter(None, [finding.path, finding.message]))
         level = "error" if report.strict else finding.severity
         say(f"::{level} {settings}::{_escaped(message)}")
+    for waived in one_for_each_waiver(report.waived):
+        say(f"::notice title=waived::{_escaped(str(waived))}")
     for note in report.notes:
         say(f"::notice::{_escaped(note)}")
 

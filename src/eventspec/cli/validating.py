@@ -3,10 +3,11 @@
 import sys
 import textwrap
 from contextlib import AbstractContextManager, closing, nullcontext
+from dataclasses import replace
 from enum import StrEnum
 from itertools import groupby
 from pathlib import PurePath
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -16,11 +17,16 @@ from eventspec.cli import printing
 from eventspec.cli.arguments import Encoding, FormatName, Key, load_model, require_path
 from eventspec.cli.printing import say
 
+if TYPE_CHECKING:
+    from eventspec.audit.verdicts import Audit
+
 
 class Output(StrEnum):
     TEXT = "text"
     JSON = "json"
     GITHUB = "github"
+    JUNIT = "junit"
+    HTML = "html"
 
 
 def validate(
@@ -58,6 +64,14 @@ def validate(
         ),
     ] = False,
     output: Annotated[Output, typer.Option(help="The form of the report.")] = Output.TEXT,
+    summary: Annotated[
+        bool,
+        typer.Option("--summary", help="List each path's verdict, and the rules that fail most."),
+    ] = False,
+    waivers: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="A TOML file of known faults, each with its reason."),
+    ] = None,
     jobs: Annotated[
         int, typer.Option("--jobs", "-j", min=1, metavar="N", help="Use this many processes.")
     ] = 1,
@@ -68,7 +82,7 @@ def validate(
 ) -> None:
     """Report every fault of files and folders."""
     from eventspec.validation.files import by_given_path, jobs_for, open_file_report, run_jobs
-    from eventspec.validation.options import Options
+    from eventspec.validation.options import Options, is_out_of_reach
 
     codes = [code.strip() for given in ignore or () for code in given.split(",")]
     options = Options.checked(
@@ -79,11 +93,15 @@ def validate(
         key,
         encoding,
         schema or (),
+        waivers=waivers,
     )
     if scheduler and jobs > 1:
         raise ValueError("give --jobs or --scheduler, not both")
     files = [path for path in paths if path != "-"]
-    for path in files:
+    # In an audit, a path that can't be read is a session that was not judged.
+    is_audit = summary or output in (Output.JUNIT, Output.HTML)
+    options = replace(options, reports_disk_faults=is_audit or output is Output.JSON)
+    for path in () if is_audit else files:
         require_path(path)
     reports = [open_file_report(sys.stdin.buffer, options)] if "-" in paths else []
     work = list(jobs_for(files, options, named=not skip_other))
@@ -97,7 +115,10 @@ def validate(
             "Each path was taken for a whole session. If they are parts of one, "
             "give the folder above them."
         )
-    _print(report, output)
+    _print(report, reports, output, summary)
+    if lost := [finding for finding in report.findings if is_out_of_reach(finding, files)]:
+        printing.complain(f"{lost[0].file}: {lost[0].message}")
+        raise typer.Exit(2)
     raise typer.Exit(0 if report.ok else 1)
 
 
@@ -117,16 +138,45 @@ def _workers(jobs: int, scheduler: str | None) -> AbstractContextManager[tuple[A
     return workers(jobs, scheduler)
 
 
-def _print(report: Report, output: Output) -> None:
-    if output is Output.JSON:
-        printing.print_json(report)
-        return
+def _print(report: Report, reports: list[Report], output: Output, summary: bool) -> None:
+    """Print the merged `report` in the form that was asked for. `reports` has one for each path."""
+    is_document = output in (Output.JSON, Output.JUNIT, Output.HTML)
     if output is Output.GITHUB:
         printing.print_annotations(report)
-    else:
+    if is_document or summary:
+        from eventspec.audit.verdicts import Audit
+
+        audit = Audit(reports)
+        if is_document:
+            _print_document(report, audit, output)
+        if summary:
+            from eventspec.cli import auditing
+
+            say(auditing.summary(audit), to_stderr=is_document)
+        return
+    if output is Output.TEXT:
         printing.print_findings(report)
+        printing.print_contracts(reports)
+        printing.print_waived(report)
         printing.print_notes(report)
     printing.print_summary(report)
+
+
+def _print_document(report: Report, audit: "Audit", output: Output) -> None:
+    if output is Output.JSON:
+        sources = [
+            {"source": row.report.source, **row.facts(), "counts": row.counts()}
+            for row in audit.rows
+        ]
+        printing.print_json(report, sources)
+    elif output is Output.JUNIT:
+        from eventspec.audit.junit import junit
+
+        sys.stdout.write(junit(audit))
+    else:
+        from eventspec.audit.page import page
+
+        sys.stdout.writelines(page(audit))
 
 
 def rules(

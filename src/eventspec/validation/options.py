@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import errno
+import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -10,16 +12,17 @@ from eventspec._core.findings.faults import Fault, FaultError, FaultLog
 from eventspec._core.findings.limits import DOCUMENT_BYTES, LINE_BYTES, TABLE_ROWS
 from eventspec._core.findings.rules import Format, check_code, check_format
 from eventspec._core.io.remote import is_url
-from eventspec._core.io.sources import Location, is_storage_fault
+from eventspec._core.io.sources import Location, is_storage_fault, name_of
 from eventspec._core.io.text import check_encoding
 from eventspec._core.models.inspecting import models_in
-from eventspec._core.report import Checked, Report, report_of
+from eventspec._core.report import Checked, Finding, Report, report_of
 
 if TYPE_CHECKING:
     from eventspec.schema.checking import LabSchemas
     from eventspec.validation.waivers import Waivers
 
 
+_DISK_FAILED = "it was not checked, because the disk failed"
 _HAVE_PAYLOADS = ("software-events", "iguazu")
 
 
@@ -132,8 +135,17 @@ def unreadable(error: Exception) -> Fault:
     """Return the fault of a file whose error does not stop the run."""
     cause = getattr(error, "strerror", None) or f"{type(error).__name__}: {error}"
     if is_storage_fault(error):
-        return Fault("unreadable", f"it was not checked, because the disk failed: {cause}")
+        return Fault("unreadable", f"{_DISK_FAILED}: {cause}")
     return Fault("unreadable", f"it can't be read: {cause}")
+
+
+def is_out_of_reach(finding: Finding, given: Iterable[str]) -> bool:
+    """Tell a finding of what would have stopped a shorter run: a failed disk, or a wrong path."""
+    if finding.code != "unreadable":
+        return False
+    is_absent = finding.message.endswith(os.strerror(errno.ENOENT))
+    is_given = (name_of(path) == finding.file for path in given)
+    return finding.message.startswith(_DISK_FAILED) or (is_absent and any(is_given))
 
 
 def _check_model(model: Any, own: Format | None) -> None:
