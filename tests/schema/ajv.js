@@ -3,7 +3,7 @@ const Ajv = require("ajv/dist/2020");
 
 const cases = JSON.parse(require("fs").readFileSync(0, "utf8"));
 const verdicts = cases.map(({ schema, documents }) => {
-  const validate = new Ajv({ strict: true }).compile(schema);
+  const validate = new Ajv({ strict: true, keywords: ["x-constraints"] }).compile(schema);
   return documents.map((document) => validate(document));
 });
 console.log(JSON.stringify(verdicts));

@@ -131,7 +131,7 @@ def _model_named(name: str) -> Any:
 
 
 def _refuses_old_data(path: Path, current: dict[str, Any]) -> bool:
-    from eventspec.schema.changes import fails_strict
+    from eventspec.schema.changes import fails_strict, is_uncompared
 
     changes = eventspec.schema_changes(path, current)
     for change in sorted(changes, key=lambda change: not change.refuses_old_data):
@@ -139,6 +139,11 @@ def _refuses_old_data(path: Path, current: dict[str, Any]) -> bool:
     shown = printable(str(path))
     if is_refused := any(change.refuses_old_data for change in changes):
         say(f"Not compatible with {shown}: some data that was valid no longer is.")
+    elif uncompared := sum(map(is_uncompared, changes)):
+        say(
+            f"Compatible with {shown} as far as the schemas say, but {counted(uncompared, 'rule')} "
+            "could not be compared. Save the old model's schema again with this eventspec."
+        )
     elif any(map(fails_strict, changes)):
         still = "data that was valid still is, but may now fail a strict check"
         say(f"Compatible with {shown}: {still}.")
@@ -158,8 +163,18 @@ def _text_of(schema: object, *, sort_keys: bool = False) -> str:
 
 def _has_drifted(path: Path, current: dict[str, Any]) -> bool:
     """Compare values and not bytes, so that a formatter or a Windows checkout is no drift."""
+    from eventspec.schema.recording import has_constraints, has_record, without_record
+
     with path.open("rb") as file, collecting_faults(None, str(path)) as verdict:
         committed = parse(Text(file, str(path)).whole(verdict.log)).value
+    if isinstance(committed, dict) and has_record(current) and not has_record(committed):
+        if has_constraints(current):
+            complain(
+                f"{printable(str(path))} does not record the model's x-constraints, so they were "
+                "not checked; write it again with --out",
+                "warning",
+            )
+        current = without_record(current)  # As 0.2.0 wrote it.
     old, new = (_text_of(one, sort_keys=True).splitlines() for one in (committed, current))
     difference = list(difflib.unified_diff(old, new, str(path), "the model", lineterm=""))
     for line in difference:

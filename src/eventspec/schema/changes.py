@@ -16,8 +16,23 @@ from pydantic import BaseModel
 from eventspec._core.equality import is_same
 from eventspec._core.findings.faults import Steps, pointer
 from eventspec._core.findings.messages import listed, printable, short
+from eventspec.schema import texts
 from eventspec.schema.codegen import reveal
-from eventspec.schema.documents import TYPES, Document, are_same, load_schema, schema_name
+from eventspec.schema.constraints import (
+    aliases_of,
+    constraints_of,
+    gaps,
+    prepare_record,
+    under_names_of,
+)
+from eventspec.schema.documents import (
+    TYPES,
+    Document,
+    are_same,
+    load_schema,
+    schema_name,
+    spell_out_false,
+)
 from eventspec.schema.forms import (
     Form,
     Forms,
@@ -30,10 +45,12 @@ from eventspec.schema.forms import (
 )
 from eventspec.schema.generating import embed_builtin, is_type, json_schema
 from eventspec.schema.keywords import FAILS_STRICT, NOUNS, VALUE_TYPES, joined
+from eventspec.schema.recording import has_record
 
 _ANY_STEP = "*"
 _MOST_DIFFERENCES = 500
 _NEW_FIELD = "it is a new, optional field"
+_NOT_RECORDED = "but the other schema does not record such things"
 _UNITS = {"string": "length", "array": "number of items", "object": "number of fields"}
 
 _TEXT = {"type": "string"}
@@ -59,6 +76,7 @@ class SchemaChange(BaseModel, frozen=True):
     def __str__(self) -> str:
         effects = ["refuses old data"] * self.refuses_old_data
         effects += ["surprises old readers"] * self.surprises_old_readers
+        effects += ["not compared"] * is_uncompared(self)
         text = ": ".join(filter(None, [self.path, self.message]))
         return printable(f"{text} [{', '.join(effects) or 'breaks nothing'}]")
 
@@ -67,6 +85,8 @@ def schema_changes(old: Any, new: Any) -> list[SchemaChange]:
     """Return the changes from one schema to another that bear on what is valid.
 
     Typing a field that an open object took as unknown breaks nothing, unless it is required.
+    A changed validator counts as breaking. A schema that eventspec 0.2.0 saved does not record
+    validators, time zones and the like, so these are listed as not compared, with neither verdict.
 
     Args:
         old: A JSON Schema as a dict or a path, or a model.
@@ -105,11 +125,18 @@ def fails_strict(change: SchemaChange) -> bool:
     return change.message.endswith(FAILS_STRICT)
 
 
+def is_uncompared(change: SchemaChange) -> bool:
+    """Tell whether one of the schemas says too little to know if this is a change at all."""
+    return change.message.endswith(_NOT_RECORDED)
+
+
 def _document(source: Any) -> Document:
     source = json_schema(source) if is_type(source) else source
     schema = load_schema(source)
     reveal(schema)
     embed_builtin(schema)
+    spell_out_false(schema)
+    prepare_record(schema_name(source), schema)
     return Document(schema_name(source), schema)
 
 
@@ -150,6 +177,10 @@ class _Comparison:
 
     def __init__(self, source: Forms, target: Forms, *, source_is_old: bool) -> None:
         self._source, self._target, self._source_is_old = source, target, source_is_old
+        # A silent schema, such as one that 0.2.0 saved, has no record of its model's constraints.
+        own, others = (has_record(side.document.root) for side in (source, target))
+        self._source_is_silent, self._target_is_silent = others and not own, own and not others
+        self._are_recorded = own and others
         self._known: dict[object, tuple[object, list[_Difference] | None]] = {}
         self._assumed: set[object] = set()
         self._lossy: set[object] = set()
@@ -193,8 +224,13 @@ class _Comparison:
         if is_anything and {other.kind for other in others} != set(TYPES):
             yield retyped  # The details of what took the place of anything would be noise.
             return
+        is_key = any(one is _TEXT for one in source)
         for form in forms:
             alike = [other for other in others if other.kind == form.kind]
+            if self._target_is_silent and not alike and "written_as" in constraints_of(form):
+                continue  # It left out one of two ways to write the same value.
+            if not is_key and self._reads_numbers(form) and _take_only_text(alike, others):
+                yield _Difference(f"a number in the place of a time is {self._allowed}")
             if not alike or (form.values is None and all(o.values is not None for o in alike)):
                 yield retyped
             elif form.values is not None:
@@ -205,15 +241,24 @@ class _Comparison:
                 for member in self._by_tag(form):
                     yield from self._between_members(member, alike)
 
+    def _reads_numbers(self, form: Form) -> bool:
+        """pydantic reads a number as a time, though the schema has only the text that it writes."""
+        is_lax = self._are_recorded and "strict" not in constraints_of(form)
+        return is_lax and form.kind == "string" and texts.is_temporal(form.text_rules)
+
     def _between_values(self, form: Form, others: list[Form]) -> Iterator[_Difference]:
         lost = []
         for value in form.values or ():
             doubts = [
-                [*self._opaque_differences(form, other), *self._named_rules(form, other, "format")]
+                [
+                    *self._opaque_differences(form, other),
+                    *self._between_constraints(form, other, value),
+                    *self._named_rules(form, other, "format"),
+                ]
                 for other in others
                 if other.admits(value)
             ]
-            yield from min(doubts, key=len, default=[])
+            yield from min(doubts, key=lambda found: (_losses(found), len(found)), default=[])
             lost += [] if doubts else [value]
         if lost:
             yield _Difference(f"{joined(lost)} {'is' if len(lost) == 1 else 'are'} {self._allowed}")
@@ -243,6 +288,7 @@ class _Comparison:
 
     def _between_forms(self, form: Form, other: Form) -> Iterator[_Difference]:
         yield from self._opaque_differences(form, other)
+        yield from self._between_constraints(form, other)
         if form.kind == "number":
             yield from self._between_numbers(form, other)
             return
@@ -252,12 +298,63 @@ class _Comparison:
                 sizes = _number(form.size(end)), _number(other.size(end))
                 yield _Difference(self._was_and_is(f"the {word} {_UNITS[form.kind]}", *sizes))
         if form.kind == "string":
-            yield from self._named_rules(form, other, "pattern")
-            yield from self._named_rules(form, other, "format")
+            yield from self._between_texts(form, other)
         elif form.kind == "array":
             yield from self._between_arrays(form, other)
         else:
+            other = under_names_of(form, other) if self._source_is_old else other
             yield from self._between_objects(form, other)
+            yield from self._between_aliases(form, other)
+
+    def _between_constraints(
+        self, form: Form, other: Form, value: Any = None
+    ) -> Iterator[_Difference]:
+        for gap in () if self._target_is_silent else gaps(form, other, value):
+            if self._source_is_silent:
+                yield _Difference(f"{gap.subject} is {gap.target}, {_NOT_RECORDED}", effect="none")
+            else:
+                doubt = "" if gap.is_decided else ", with an effect that can't be decided"
+                yield _Difference(self._was_and_is(gap.subject, gap.source, gap.target) + doubt)
+
+    def _between_texts(self, form: Form, other: Form) -> Iterator[_Difference]:
+        own, others = form.text_rules, other.text_rules
+        nouns = texts.noun_for(own), texts.noun_for(others)
+        if self._source_is_silent or self._target_is_silent:
+            if (
+                self._source_is_silent
+                and own == texts.as_formats(others)
+                and texts.says_zone(others)
+            ):
+                yield _Difference(f"it is {nouns[1]}, {_NOT_RECORDED}", effect="none")
+            if texts.as_formats(own) == texts.as_formats(others):
+                return
+        if texts.with_wider(own) >= set(others):
+            return
+        if nouns[0] and nouns[1]:
+            yield _Difference(self._was_and_is("it", nouns[0], nouns[1]))
+        else:
+            yield from self._named_rules(form, other, "pattern")
+            yield from self._named_rules(form, other, "format")
+
+    def _between_aliases(self, form: Form, other: Form) -> Iterator[_Difference]:
+        """Compare what becomes of a value that is given under another name of its field."""
+        readers = {alias: name for name, more in aliases_of(other).items() for alias in more}
+        declared, taken = form.keys_of("properties"), other.keys_of("properties")
+        for name, aliases in () if self._target_is_silent else aliases_of(form).items():
+            for alias in (alias for alias in aliases if readers.get(alias) != name):
+                found = self._at(form.field(name), other.field(readers.get(alias, alias)))
+                is_known = alias in taken or alias in readers
+                warning = None if is_known else self._target.warning_for_unknown(other)
+                is_loss = name in other.required or _losses(found) or self._target.enforces(warning)
+                message = f"the name {short(alias)} for it is {self._allowed}"
+                if warning and not is_loss and self._source_is_old:
+                    message += f", so old data may get the warning {warning}, {FAILS_STRICT}"
+                yield _Difference(message, (name,), "loss" if is_loss else "none")
+        for alias, name in readers.items():
+            if alias in declared and alias not in taken:  # Two fields have become one.
+                yield from (
+                    one.under(alias) for one in self._at(form.field(alias), other.field(name))
+                )
 
     def _between_numbers(self, form: Form, other: Form) -> Iterator[_Difference]:
         if other.step and (not form.step or form.step % other.step):
@@ -312,6 +409,7 @@ class _Comparison:
         sides = (self._source, form), (self._target, other)
         (before, old), (after, new) = sides if self._source_is_old else sides[::-1]
         had, has = (dict.fromkeys(one.keys_of("properties")) for one in (old, new))
+        renamed = {alias for more in aliases_of(new).values() for alias in more}
         if not self._source_is_old and before.enforces(before.warning_for_unknown(old)):
             for name in (name for name in has if name not in had):
                 message = "it is now allowed" if name in new.required else _NEW_FIELD
@@ -322,7 +420,7 @@ class _Comparison:
             return
         is_error = after.enforces(warning)
         result = f"the error {warning}" if is_error else f"the warning {warning}, {FAILS_STRICT}"
-        for name in (name for name in had if name not in has):
+        for name in (name for name in had if name not in has and name not in renamed):
             # As an error it refuses old data. Else old readers may miss it, or meet any value.
             is_loss = is_error == self._source_is_old or name in other.required
             message = f"it is no longer declared, so old data may get {result}"
@@ -366,6 +464,11 @@ class _Comparison:
     @property
     def _allowed(self) -> str:
         return "no longer allowed" if self._source_is_old else "now allowed"
+
+
+def _take_only_text(strings: list[Form], forms: list[Form]) -> bool:
+    is_plain = bool(strings) and not any(texts.is_temporal(one.text_rules) for one in strings)
+    return is_plain and not any(one.kind == "number" and not one.step for one in forms)
 
 
 def _keeps_unknown(forms: Forms, form: Form) -> bool:

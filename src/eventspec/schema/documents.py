@@ -7,7 +7,7 @@ where its references lead.
 import math
 from collections.abc import Mapping
 from typing import Any, TypeAlias
-from urllib.parse import urldefrag, urljoin, urlsplit
+from urllib.parse import quote, urldefrag, urljoin, urlsplit
 
 from eventspec._core.equality import identity
 from eventspec._core.findings.faults import FaultError, FaultLog, pointer
@@ -107,6 +107,23 @@ def _read(path: Location, log: FaultLog) -> Any:
         add_lines(data, repeats)
         raise FaultError(*repeats.kept)
     return parsed.value
+
+
+def spell_out_false(root: Schema) -> None:
+    """Put `false` in the place of `{"not": {}}`, and drop a `not` that refuses nothing."""
+    for path, part in reversed(list(keywords.walk(root))):
+        negated = part.get("not")
+        if negated is False:
+            del part["not"]
+        elif negated is True or (
+            isinstance(negated, dict) and not negated.keys() & keywords.VALUE_TYPES
+        ):
+            if path and part.keys().isdisjoint({"$defs", "definitions", "$anchor", "$id"}):
+                parent = keywords.at_pointer(root, quote(pointer(path[:-1])))
+                parent[path[-1]] = False
+            else:
+                del part["not"]
+                part["allOf"] = [False]
 
 
 class Document:

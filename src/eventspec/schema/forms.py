@@ -127,6 +127,10 @@ class Form:
     def required(self) -> list[str]:
         return list(dict.fromkeys(name for names in self.all_of("required") for name in names))
 
+    @property
+    def text_rules(self) -> list[str]:
+        return [*self.all_of("pattern"), *self.all_of("format")]
+
     def keys_of(self, keyword: str) -> list[str]:
         return list(dict.fromkeys(key for named in self.all_of(keyword) for key in named))
 
@@ -139,9 +143,10 @@ class Form:
         return place_of(found)
 
     def is_open_to(self, name: str) -> bool:
-        """Tell whether any value would do for a field, or for a `Session`, any stream."""
-        of_sessions = [part.get("additionalProperties") for part in self.parts if is_session(part)]
-        return all(schema and schema in of_sessions for schema in self.field(name))
+        """Tell whether any value would do for a field, or else any stream, or any mark."""
+        open_parts = [part for part in self.parts if is_session(part) or _is_marks(part)]
+        of_unknown = [part.get("additionalProperties") for part in open_parts]
+        return all(schema and schema in of_unknown for schema in self.field(name))
 
     def item(self, position: int) -> Place:
         found = []
@@ -253,6 +258,10 @@ class Forms:
 
 def tags_differ(tags: dict[str, list[Any]], others: dict[str, list[Any]]) -> bool:
     return any(name in others and set(tags[name]).isdisjoint(others[name]) for name in tags)
+
+
+def _is_marks(part: Schema) -> bool:
+    return part.get("minProperties") == 1 and part.get("additionalProperties") == {"type": "array"}
 
 
 def _may_overlap(one: Form, other: Form) -> bool:

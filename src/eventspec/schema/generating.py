@@ -18,15 +18,16 @@ from typing import Annotated, Any, get_origin
 from urllib.parse import urldefrag
 
 from pydantic import Field, TypeAdapter
-from pydantic.json_schema import GenerateJsonSchema
 
 from eventspec._core.models.inspecting import models_in, names_of
 from eventspec._core.models.schemas import Schema
 from eventspec.pprox import Pprox, StimTrialPprox
 from eventspec.pprox.models import PPROX_URI
 from eventspec.pprox.stimtrial import STIMTRIAL_URI
+from eventspec.schema import texts
 from eventspec.schema.codegen import Generator, respelt
-from eventspec.schema.keywords import at_pointer, walk
+from eventspec.schema.keywords import BOUNDS, at_pointer, walk
+from eventspec.schema.recording import Recorder, key_constraints, settle_constraints
 from eventspec.software_events.objects import own_class
 from eventspec.software_events.session.models import is_session_class
 
@@ -34,16 +35,7 @@ from eventspec.software_events.session.models import is_session_class
 _KEY = "x-eventspec-key"
 _TAG_NAMES = "x-eventspec-tag-names"
 
-_BOUNDS = {
-    "ge": "minimum",
-    "gt": "exclusiveMinimum",
-    "le": "maximum",
-    "lt": "exclusiveMaximum",
-    "multiple_of": "multipleOf",
-}
 _MOST_FLAGS_LISTED = 8
-
-_NUMBER_TEXT = r"^[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?$"
 _MOST_KEYS_LISTED = 256
 
 
@@ -52,8 +44,8 @@ def json_schema(
 ) -> dict[str, Any]:
     """Return a self-contained JSON Schema (draft 2020-12) of a model's documents.
 
-    Its description names the rules that JSON Schema can't express. It claims no `$id`: add one
-    under your own domain if you publish it.
+    Its description names the rules that JSON Schema can't express, and your model's own are under
+    `x-constraints`. It claims no `$id`: add one under your own domain if you publish it.
 
     Args:
         model: One of our models or your subclass, a union of them, a `Session`, or any other
@@ -84,6 +76,7 @@ def json_schema(
             part.update({"propertyNames": key} if key else {})
         if _TAG_NAMES in part:
             _settle_tag(part, schema, keep_discriminator=generator is not None)
+    settle_constraints(schema, model)
     if generator is not None:
         schema = respelt(schema, generator)
     return {"$schema": _Generator.schema_dialect} | _Generator().sort(schema)
@@ -103,16 +96,7 @@ def _tagged_by_name(model: Any) -> Any:
     return model
 
 
-class _Generator(GenerateJsonSchema):
-    _is_in_session = False
-
-    def model_schema(self, schema: Any) -> Schema:
-        outer, self._is_in_session = self._is_in_session, is_session_class(schema["cls"])
-        try:
-            return super().model_schema(schema)
-        finally:
-            self._is_in_session = outer
-
+class _Generator(Recorder):
     def dict_schema(self, schema: Any) -> Schema:
         # pydantic describes a key as the value that it is in Python, but in JSON it is text.
         keyless = schema.copy()
@@ -145,11 +129,11 @@ class _Generator(GenerateJsonSchema):
         either = super().decimal_schema(schema)
         for form in either.get("anyOf", ()):
             if form["type"] == "string" and not schema.get("allow_inf_nan"):
-                form.setdefault("pattern", _NUMBER_TEXT)
+                form.setdefault("pattern", texts.NUMBER)
         return either
 
     def model_fields_schema(self, schema: Any) -> Schema:
-        if self._is_in_session:  # A stream goes by the name of its events.
+        if is_session_class(self._class):  # A stream goes by the name of its events.
             return super().model_fields_schema(schema)
         fields = {name: self._as_written(name, field) for name, field in schema["fields"].items()}
         return super().model_fields_schema(schema | {"fields": fields})
@@ -180,7 +164,7 @@ class _Generator(GenerateJsonSchema):
 
 def _rename_bounds(part: Schema) -> None:
     """A bound on a union, or after a validator, comes under pydantic's name, and checks nothing."""
-    for ours, keyword in _BOUNDS.items():
+    for ours, keyword in BOUNDS.items():
         if type(part.get(ours)) in (int, float):
             bound = part.pop(ours)
             for member in part.get("anyOf", [part]):
@@ -231,6 +215,10 @@ def _named_member(union: Schema, member: Schema, name: str, root: Schema) -> str
 
 def _key_schema(key: Schema, root: Schema) -> Schema:
     """Return the `propertyNames` for keys of the type that `key` describes, or {} for any."""
+    return key_constraints(key, _key_as_text(key, root))
+
+
+def _key_as_text(key: Schema, root: Schema) -> Schema:
     if "$ref" in key:
         target = at_pointer(root, key["$ref"])
         return key if target.get("type") == "string" else _key_schema(target, root)
@@ -246,7 +234,7 @@ def _key_schema(key: Schema, root: Schema) -> Schema:
         return {"enum": ["false", "true"]}
     if key.get("type") == "integer":
         return _integer_keys(key)
-    return {"pattern": f"{_NUMBER_TEXT}|^(-?inf|nan)$"} if key.get("type") == "number" else {}
+    return {"pattern": texts.FLOAT_KEY} if key.get("type") == "number" else {}
 
 
 def _as_key(value: Any) -> str:
@@ -259,8 +247,8 @@ def _integer_keys(key: Schema) -> Schema:
     if 0 <= high - low < _MOST_KEYS_LISTED:
         numbers = range(math.ceil(low), math.floor(high) + 1)
         return {"enum": [str(n) for n in numbers if n % key.get("multipleOf", 1) == 0]}
-    sign = "" if low >= 0 else "-" if high <= 0 else "-?"
-    return {"pattern": f"^({'0|' if low <= 0 <= high else ''}{sign}[1-9][0-9]*)$"}
+    signs = {"negative": low < 0, "zero": low <= 0 <= high, "positive": high > 0}
+    return {"pattern": texts.integer_pattern(**signs)}
 
 
 @cache

@@ -13,6 +13,18 @@ from eventspec._core.findings.faults import Steps
 from eventspec._core.findings.messages import short
 from eventspec._core.models.schemas import Schema
 
+CONSTRAINTS = "x-constraints"
+"""Our own keyword, for what a model checks and JSON Schema has no word for."""
+
+BOUNDS = {
+    "ge": "minimum",
+    "gt": "exclusiveMinimum",
+    "le": "maximum",
+    "lt": "exclusiveMaximum",
+    "multiple_of": "multipleOf",
+}
+"""By pydantic's name for a bound, that of JSON Schema."""
+
 _DEFINITIONS = ("$defs", "definitions")
 HOLD_NAMED_SCHEMAS = {"properties", "patternProperties", "dependentSchemas", "dependencies"}
 HOLD_LISTED_SCHEMAS = {"allOf", "anyOf", "oneOf", "prefixItems"}
@@ -35,6 +47,7 @@ VALUE_TYPES: dict[str, tuple[type, ...]] = {
     "type": (str, list),
     "uniqueItems": (bool,),
     "const": (object,),
+    CONSTRAINTS: (object,),
 }
 """Every keyword that bears on what is valid. Any other is an annotation."""
 
