@@ -226,3 +226,11 @@ def test_a_trials_metadata_need_not_be_valid_to_compare_its_events(check, metada
     trial = {"events": [1.0, 2.0]} | metadata
     check([1, 2], trial)
     check([1, 2], {"pprox": [trial], "sorter": object()})
+
+
+@pytest.mark.parametrize("check", ALL)
+def test_a_frame_without_rows_has_no_events(check):
+    frame = IguazuEvents([]).to_frame()
+    check(frame, frame)
+    with pytest.raises(AssertionError, match="but the output has 0"):
+        assert_no_event_lost([0.5], frame)

@@ -375,7 +375,7 @@ def _contents(data: Any) -> Iterable[Any]:
         return [data.root if isinstance(data, RootModel) else dict(data)]
     if is_location(data) or isinstance(data, bytes | io.BufferedIOBase):
         return _read(data)
-    if models := _models_of(data):
+    if (models := _models_of(data)) is not None:
         return models
     is_sequence = isinstance(data, list | tuple) or getattr(data, "ndim", 0) > 0
     if isinstance(data, Mapping):
@@ -386,8 +386,8 @@ def _contents(data: Any) -> Iterable[Any]:
     raise _not_events(data)
 
 
-def _models_of(data: Any) -> list[Any]:
-    """Return the models of a frame, a dict or a list of rows, or none if it is of no format."""
+def _models_of(data: Any) -> list[Any] | None:
+    """Return the models of a frame, a dict or a list of rows, or None if it is of no format."""
     rows = [data] if isinstance(data, Mapping) else data
     if is_frame(data):
         formats = {"iguazu"}
@@ -395,16 +395,16 @@ def _models_of(data: Any) -> list[Any]:
         try:
             formats = set(map(format_of_data, rows))
         except FaultError:
-            return []
+            return None
     else:
-        return []
+        return None
     if formats == {"pprox"}:
         return [as_model(_without_metadata(row)) for row in rows]
     if formats == {"software-events"}:
         return events_of_rows(rows)
     if formats == {"iguazu"}:
         return _events_of_frame(data) if is_frame(data) else _events_of_rows(rows)
-    return []
+    return None
 
 
 def _without_metadata(document: Any) -> Any:
