@@ -74,7 +74,7 @@ def read(
     ('groom', [0.25], {'duration': [0.5]})
     """
     options = Options(to, allow_loss, columns, time_unit, encoding, day_first, decimal, select)
-    source = _seekable(source)
+    source = seekable(source)
     return read_as(_format_for_reading(source, format, options), source, options, origin)
 
 
@@ -141,7 +141,7 @@ def _format_for_reading(source: Source, name: str | None, options: Options) -> F
     return format
 
 
-def _seekable(source: Source) -> Source:
+def seekable(source: Source) -> Source:
     """Telling a format looks into a file, so what comes through a pipe is kept."""
     if is_location(source) or (file := binary_file(source, "read")).seekable():
         return source

@@ -37,6 +37,7 @@ from eventspec.validation.options import Options
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
+    from eventspec.checks import Check
     from eventspec.schema.documents import SchemaSource
 
 __all__ = ["validate", "validate_many"]
@@ -53,6 +54,7 @@ def validate(
     encoding: str | None = None,
     schemas: Iterable[SchemaSource] = (),
     waivers: Location | None = None,
+    checks: Iterable[Check] = (),
 ) -> Report:
     """Report every fault of a file, a folder or some data. Bad data never raises.
 
@@ -66,13 +68,16 @@ def validate(
         format: The format, if the content should not decide. In a folder, files of the other
             formats are skipped.
         strict: Fail on warnings too.
-        ignore: Codes of rules to leave out of the report.
+        ignore: Codes of rules and checks to leave out of the report.
         key: Where the table is in an HDF5 file, if not at the standard key.
         encoding: The encoding of text that is not UTF-8 and has no byte-order mark.
         schemas: Your own JSON Schemas, as paths or dicts. Each applies to the pprox documents
             whose `$schema` is its `$id`. Nothing is fetched. This needs the `schemas` extra.
         waivers: A TOML file of known faults, each with its `path`, `code` and `reason`. What they
             match is in the report's `waived`, and fails nothing.
+        checks: Rules of the experiment, from `eventspec.checks`, beside those of a `Session`. With
+            any, this also takes all that `interop.read` does, and a dict of arrays of seconds by
+            name. A folder's logs are one recording, and so is each other file.
 
     Raises:
         FileNotFoundError: The path does not exist.
@@ -83,7 +88,12 @@ def validate(
     >>> print(report)
     /marks/kind: mark 'kind' has 1 value but there are 2 events [marks-length]
     """
-    options = Options.checked(model, format, strict, ignore, key, encoding, schemas, waivers)
+    is_session = hasattr(type(source_or_data), "__streams__")
+    if is_session and model is None and format in (None, "software-events"):
+        model = type(source_or_data)
+    options = Options.checked(
+        model, format, strict, ignore, key, encoding, schemas, waivers, checks
+    )
     data: Any = source_or_data
     if isinstance(data, bytes | bytearray):
         data = io.BytesIO(data)
@@ -128,6 +138,7 @@ def validate_many(
     encoding: str | None = None,
     schemas: Iterable[SchemaSource] = (),
     waivers: Location | None = None,
+    checks: Iterable[Check] = (),
 ) -> Iterator[Report]:
     """Yield one report for each path, in the order of `paths`.
 
@@ -149,6 +160,8 @@ def validate_many(
         raise TypeError("paths must be several paths; for one, use validate")
     if in_flight is not None and in_flight < 1:
         raise ValueError(f"in_flight must be 1 or more, not {in_flight}")
-    options = Options.checked(model, format, strict, ignore, key, encoding, schemas, waivers)
+    options = Options.checked(
+        model, format, strict, ignore, key, encoding, schemas, waivers, checks
+    )
     options = replace(options, reports_disk_faults=True)
     return by_given_path(run_jobs(jobs_for(paths, options), options, executor, in_flight), options)

@@ -11,12 +11,13 @@ from __future__ import annotations
 import os
 from collections import deque
 from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
 
 from eventspec._core.findings.faults import FaultError, FaultLog
 from eventspec._core.findings.rules import Format
-from eventspec._core.io.sniffing import found_format, named_format
+from eventspec._core.io.sniffing import found_format, is_log, named_format
 from eventspec._core.io.sources import (
     AnyPath,
     Location,
@@ -29,6 +30,7 @@ from eventspec._core.io.sources import (
 )
 from eventspec._core.io.text import Text
 from eventspec._core.report import Finding, Report, merged
+from eventspec.checks.models import selections_of
 from eventspec.validation.options import Options, unreadable
 
 if TYPE_CHECKING:
@@ -46,14 +48,16 @@ class Job(NamedTuple):
     """One entry to report on."""
 
     path: AnyPath
-    kind: Literal["named", "found", "passed over", "end of folder", "session"]
+    kind: Literal["named", "found", "passed over", "end of folder", "session", "logs"]
     size: int = 0
     is_given: bool = False
     """Whether it is one of the user's paths, and not part of a folder."""
     error: OSError | None = None
     """What went wrong already, in looking for it."""
     members: tuple[tuple[Job, ...], ...] = ()
-    """A session's files, for each of the paths that it was given as."""
+    """A session's files, for each of the paths that it was given as. Or one folder's logs."""
+    is_beside_logs: bool = False
+    """Whether it is a side file of a recording, such as a camera's table, and not one itself."""
 
     def path_from(self, here: str) -> AnyPath:
         """A cluster's workers have working directories of their own."""
@@ -64,10 +68,22 @@ class Job(NamedTuple):
 
 
 def file_report(
-    source: Source, options: Options, *, is_named: bool = True, shown_as: str | None = None
+    source: Source,
+    options: Options,
+    *,
+    is_named: bool = True,
+    shown_as: str | None = None,
+    is_beside_logs: bool = False,
 ) -> Report:
     """Validate a file. One that the user did not name is skipped if it holds no event data."""
     name, log = shown_as or name_of(source), FaultLog()
+    if options.checks:
+        from eventspec.validation import recordings
+
+        form = partial(file_report, is_named=is_named, shown_as=name)
+        return recordings.file_report(
+            source, options, name, form, is_named=is_named, takes_any_format=not is_beside_logs
+        )
     format, events = options.expected_format if is_named else None, 0
     try:
         with opened(source) as file:
@@ -132,7 +148,41 @@ def jobs_for(paths: Iterable[Given], options: Options, *, named: bool = True) ->
         elif isinstance(given, list | tuple):
             raise TypeError("several folders count as one only where the model is a Session")
         else:
-            yield from _jobs_of(as_path(given), options, named)  # type: ignore[arg-type]
+            jobs = _jobs_of(as_path(given), options, named)  # type: ignore[arg-type]
+            yield from _as_recordings(list(jobs), options) if options.checks else jobs
+
+
+def _as_recordings(jobs: list[Job], options: Options) -> Iterator[Job]:
+    """Put the logs of each folder in one job, since checks look at them together."""
+    from eventspec.validation.recordings import is_outside_folder
+
+    names = {events.name for check in options.checks for events in selections_of(check)}
+    logs: dict[AnyPath, list[Job]] = {}
+    others = []
+    for job in jobs:
+        is_found = job.kind == "found" and not job.is_given and not job.error
+        if (
+            is_found
+            and options.format in (None, "software-events")
+            and _is_log(job, names, options)
+        ):
+            logs.setdefault(job.path.parent, []).append(job)
+        else:
+            others.append(job)
+    last = jobs[-1]
+    if last.kind == "end of folder" and not logs and is_outside_folder(last.path, options):
+        yield Job(last.path, "named", is_given=True)
+        return
+    for folder, own in logs.items():
+        yield Job(folder, "logs", sum(job.size for job in own), members=(tuple(own),))
+    yield from (job._replace(is_beside_logs=job.path.parent in logs) for job in others)
+
+
+def _is_log(job: Job, names: set[str], options: Options) -> bool:
+    try:
+        return is_log(job.path, names, options.encoding)
+    except OSError:
+        return True  # Opening it will fail too, and say why.
 
 
 def _session_job(given: Given, options: Options) -> Job:
@@ -227,14 +277,29 @@ def _report_on(job: Job, options: Options, here: str) -> Report:
             from eventspec.validation.sessions import folders_report
 
             return folders_report(job, options, here, _report_on)
-        is_named = job.kind == "named"
-        return file_report(job.path_from(here), options, is_named=is_named, shown_as=name)
+        if job.kind == "logs":
+            from eventspec.validation.recordings import logs_report
+
+            return logs_report(job, options, here, _report_on)
+        return file_report(
+            job.path_from(here),
+            options,
+            is_named=job.kind == "named",
+            shown_as=name,
+            is_beside_logs=job.is_beside_logs,
+        )
     except Exception as error:  # One file never stops a run of thousands.
         if options.stops_at(error):
             raise
         log = FaultLog()
         log.add(unreadable(error))
-        return options.report(log, name, None, 0)
+        report = options.report(log, name, None, 0)
+        if not options.checks_to_run:
+            return report
+        from eventspec.checks.engine import unrun
+
+        checked = options.checks_report(unrun(name, "the data can't be read"))
+        return merged([report, checked], strict=options.strict)
 
 
 def by_given_path(done: Iterable[tuple[Job, Report]], options: Options) -> Iterator[Report]:

@@ -6,18 +6,22 @@ import errno
 import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from eventspec._core.findings.faults import Fault, FaultError, FaultLog
 from eventspec._core.findings.limits import DOCUMENT_BYTES, LINE_BYTES, TABLE_ROWS
-from eventspec._core.findings.rules import Format, check_code, check_format
+from eventspec._core.findings.messages import did_you_mean
+from eventspec._core.findings.rules import RULES, Format, check_code, check_format
 from eventspec._core.io.remote import is_url
 from eventspec._core.io.sources import Location, is_storage_fault, name_of
 from eventspec._core.io.text import check_encoding
 from eventspec._core.models.inspecting import models_in
-from eventspec._core.report import Checked, Finding, Report, report_of
+from eventspec._core.report import Checked, Finding, Report, merged, report_of
+from eventspec.checks.models import Check, as_checks
 
 if TYPE_CHECKING:
+    from eventspec.checks.streams import Recording
     from eventspec.schema.checking import LabSchemas
     from eventspec.validation.waivers import Waivers
 
@@ -36,6 +40,8 @@ class Options:
     encoding: str | None
     schemas: LabSchemas | None
     waivers: Waivers | None = None
+    checks: tuple[Check, ...] = ()
+    """Those that were given beside the model's own."""
     reports_disk_faults: bool = False
     """Whether a local disk that fails is a finding, and the run goes on."""
 
@@ -50,6 +56,7 @@ class Options:
         encoding: str | None = None,
         schemas: Any = (),
         waivers: Location | None = None,
+        checks: Iterable[Check] = (),
     ) -> Options:
         """Refuse a wrong call now, and not as a finding in each of a thousand files."""
         if isinstance(model, str):
@@ -63,12 +70,12 @@ class Options:
         check_encoding(encoding)
         for limit in (DOCUMENT_BYTES, LINE_BYTES, TABLE_ROWS):
             _ = limit.value
-        codes = frozenset(
-            check_code(c).code for c in ([ignore] if isinstance(ignore, str) else ignore)
-        )
+        given = as_checks(checks)
+        known = partial(_known_code, [c.code for c in as_checks(given, after=_checks_of(model))])
+        codes = frozenset(map(known, [ignore] if isinstance(ignore, str) else ignore))
         lab_schemas = None if schemas == () else _load_schemas(schemas)
-        waived = None if waivers is None else _read_waivers(waivers, check_code)
-        return cls(model, named, strict, codes, key, encoding, lab_schemas, waived)
+        waived = None if waivers is None else _read_waivers(waivers, known)
+        return cls(model, named, strict, codes, key, encoding, lab_schemas, waived, given)
 
     @property
     def expected_format(self) -> Format | None:
@@ -82,6 +89,11 @@ class Options:
         from eventspec.software_events.session.models import is_session_class
 
         return is_session_class(self.model)
+
+    @property
+    def checks_to_run(self) -> list[Check]:
+        every = as_checks(self.checks, after=_checks_of(self.model))
+        return [check for check in every if check.code not in self.ignore]
 
     def lab_schemas(self) -> LabSchemas:
         return self.schemas or _load_schemas(())
@@ -117,6 +129,18 @@ class Options:
         report = report_of(log, checked, strict=self.strict)
         return self.waivers.applied(report, file) if self.waivers else report
 
+    def checks_report(self, recording: Recording) -> Report:
+        """Run the checks. A waiver for one log applies if a check's findings are all in that."""
+        from eventspec.checks.engine import run
+
+        reports = [run([check], recording) for check in self.checks_to_run]
+        if self.waivers:
+            for at, report in enumerate(reports):
+                files = {finding.file for finding in report.findings}
+                for file in (recording.file, *(files if len(files) == 1 else ())):
+                    reports[at] = self.waivers.applied(reports[at], file)
+        return merged(reports, strict=self.strict)
+
     def excused(self, *names: str | None) -> frozenset[str]:
         """Return the codes that are ignored, or waived for any of these sources and files."""
         waivers = [w for name in names for w in self.waivers.matching(name)] if self.waivers else []
@@ -146,6 +170,21 @@ def is_out_of_reach(finding: Finding, given: Iterable[str]) -> bool:
     is_absent = finding.message.endswith(os.strerror(errno.ENOENT))
     is_given = (name_of(path) == finding.file for path in given)
     return finding.message.startswith(_DISK_FAILED) or (is_absent and any(is_given))
+
+
+def _checks_of(model: Any) -> tuple[Check, ...]:
+    if model is None:
+        return ()
+    from eventspec.software_events.session.models import checks_of, is_session_class
+
+    return checks_of(model) if is_session_class(model) else ()
+
+
+def _known_code(of_checks: list[str], code: str) -> str:
+    """Return the code of a rule or of a check, or raise `ValueError`."""
+    if code not in RULES and code not in of_checks and (near := did_you_mean(str(code), of_checks)):
+        raise ValueError(f"no rule or check has the code {code!r}; {near}")
+    return code if code in of_checks else check_code(code).code
 
 
 def _check_model(model: Any, own: Format | None) -> None:

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from eventspec._core.findings.faults import Fault, FaultError
+from eventspec._core.findings.faults import Fault, FaultError, FaultLog
 from eventspec._core.findings.messages import listed, must_be
 from eventspec._core.io.sniffing import is_log
 from eventspec._core.io.sources import Source, name_of
@@ -18,6 +18,7 @@ from eventspec.software_events.session.streams import fields_to_hold, streams_of
 from eventspec.validation.options import Options, unreadable
 
 if TYPE_CHECKING:
+    from eventspec.checks.streams import Recording
     from eventspec.validation.files import Job
 
 
@@ -32,7 +33,7 @@ def folders_report(
                 continue
             check.has_unseen_files |= member.error is not None
             if not _is_log(member, check, options, here):
-                others.append(other_report(member, replace(options, model=None), here))
+                others.append(other_report(member, replace(options, model=None, checks=()), here))
                 continue
             try:
                 check.file(member.path_from(here), name_of(member.path), given, options.encoding)
@@ -59,6 +60,41 @@ def stream_report(file: Source, options: Options) -> Report:
 def session_value_report(data: Any, options: Options) -> Report:
     """Validate a session in memory: a model, streams by name, or all its events together."""
     check = _start(options)
+    places = _take_all(check, data, options)
+    checked = _checked(check, None, options)
+    _conclude(check, None, options)
+    for log, key in places:
+        check.whole.extend(under_stream(log, key))
+        check.whole.omitted.update(log.omitted)
+    events = sum(part.events for part in check.parts)
+    form = options.report(check.whole, None, "software-events", events)
+    return merged([form, checked], strict=options.strict)
+
+
+def recording_of_logs(
+    logs: Sequence[tuple[Source, str | None]], name: str | None, options: Options
+) -> Recording:
+    """Read logs that have no contract, for the checks alone. Their faults are found elsewhere."""
+    check = SessionCheck(Session, set(), warnings=False, checks=options.checks)
+    for source, file in logs:
+        try:
+            check.file(source, file, 0, options.encoding)
+        except OSError as error:
+            if options.stops_at(error):
+                raise
+    return check.recording(name)
+
+
+def recording_of_events(data: Any, options: Options) -> Recording:
+    """The same for software events in memory."""
+    check = SessionCheck(Session, set(), warnings=False, checks=options.checks)
+    _take_all(check, data, replace(options, model=Session))
+    return check.recording(None)
+
+
+def _take_all(
+    check: SessionCheck, data: Any, options: Options
+) -> list[tuple[FaultLog, str | None]]:
     streams = by_stream(data) if isinstance(data, Session) else data
     if is_event(data) or (isinstance(data, Mapping) and isinstance(data.get("name"), str)):
         streams = [data]
@@ -68,12 +104,7 @@ def session_value_report(data: Any, options: Options) -> Report:
             key = None if key is None else str(key)
             _take(check, events, key, options)
             places.append((check.parts[-1].log, key))
-    _conclude(check, None, options)
-    for log, key in places:
-        check.whole.extend(under_stream(log, key))
-        check.whole.omitted.update(log.omitted)
-    events = sum(part.events for part in check.parts)
-    return options.report(check.whole, None, "software-events", events)
+    return places
 
 
 def _take(check: SessionCheck, events: Any, key: str | None, options: Options) -> None:
@@ -88,13 +119,16 @@ def _take(check: SessionCheck, events: Any, key: str | None, options: Options) -
     is_name = any(isinstance(row, dict) and row.get("name") == key for row in rows)
     if key not in check.names and not is_name:  # As in the class, a field's name will do.
         key = next((s.name for s in streams_of(options.model) if s.field == key), key)
-    part = check.values(rows, key)
-    if faults:
-        part.stop(*faults)
+    check.values(rows, key, faults)
 
 
 def _start(options: Options) -> SessionCheck:
-    return SessionCheck(options.model, fields_to_hold(options.model, Session))
+    held = fields_to_hold(options.model, Session)
+    return SessionCheck(options.model, held, checks=options.checks_to_run)
+
+
+def _checked(check: SessionCheck, name: str | None, options: Options) -> Report:
+    return options.checks_report(check.recording(name)) if options.checks_to_run else Report()
 
 
 def _is_log(job: Job, check: SessionCheck, options: Options, here: str) -> bool:
@@ -127,7 +161,10 @@ def _conclude(check: SessionCheck, name: str | None, options: Options) -> None:
 
 
 def _finish(check: SessionCheck, name: str | None, options: Options) -> Report:
+    checked = _checked(check, name, options)
     _conclude(check, name, options)
     whole = options.report(check.whole, name, "software-events", 0)
     parts = [options.report(p.log, p.file, "software-events", p.events) for p in check.parts]
-    return merged([whole.model_copy(update={"checked": []}), *parts], strict=options.strict)
+    return merged(
+        [whole.model_copy(update={"checked": []}), *parts, checked], strict=options.strict
+    )

@@ -1,7 +1,6 @@
 """Validation of data in memory: a model, a frame, or plain values."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 from eventspec._core.collector import collector_paused
@@ -13,7 +12,6 @@ from eventspec._core.models.plain import is_frame
 from eventspec._core.report import Report
 from eventspec.pprox import validating as pprox
 from eventspec.pprox.checking import is_pprox_data
-from eventspec.software_events import Session
 from eventspec.software_events import validating as software_events
 from eventspec.software_events.objects import is_event, is_event_frame, streams_with_events
 from eventspec.validation.options import Options
@@ -21,14 +19,12 @@ from eventspec.validation.sessions import session_value_report
 
 
 def value_report(data: Any, options: Options) -> Report:
-    if (
-        isinstance(data, Session)
-        and options.model is None
-        and options.format in (None, "software-events")
-    ):
-        options = replace(options, model=type(data))
     if options.session:
         return session_value_report(data, options)
+    if options.checks:
+        from eventspec.validation import recordings
+
+        return recordings.value_report(data, options, value_report)
     log = FaultLog()
     format, events = options.expected_format, 0
     try:

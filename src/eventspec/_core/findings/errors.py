@@ -8,6 +8,7 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
 from typing import Self
 
@@ -18,6 +19,7 @@ from eventspec._core.pickling import exported_by
 from eventspec._core.report import Checked, Report, finding_of, is_refusal, listing, report_of
 
 _NOT_THE_USER = ("eventspec", "contextlib")
+_notes: ContextVar[list[str] | None] = ContextVar("notes", default=None)
 
 
 @exported_by("eventspec")
@@ -73,12 +75,25 @@ class EventspecWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue an `EventspecWarning` at the user's own line, however deep in the package we are."""
+    if (notes := _notes.get()) is not None:
+        notes.append(message)
+        return
     level = 1
     frame: FrameType | None = sys._getframe()
     while frame and frame.f_globals.get("__name__", "").split(".")[0] in _NOT_THE_USER:
         frame = frame.f_back
         level += 1
     warnings.warn(message, EventspecWarning, stacklevel=level)
+
+
+@contextmanager
+def warnings_as_notes(notes: list[str]) -> Iterator[None]:
+    """Put what readers warn of in `notes`. Unlike `catch_warnings`, it leaves other threads be."""
+    token = _notes.set(notes)
+    try:
+        yield
+    finally:
+        _notes.reset(token)
 
 
 class Verdict:

@@ -7,9 +7,9 @@ Those are traced back to their files and lines.
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 from urllib.parse import unquote
 
 from pydantic import BaseModel, ValidationError
@@ -25,6 +25,7 @@ from eventspec._core.io.text import Text
 from eventspec._core.models.base import RuleModel
 from eventspec._core.models.validators import faults_of
 from eventspec._core.names import nearest
+from eventspec.checks.models import Check, Custom
 from eventspec.software_events.checking import Run, StreamOf, runs_of_text, runs_of_values
 from eventspec.software_events.models import SoftwareEvent
 from eventspec.software_events.payloads import event_model
@@ -38,6 +39,10 @@ from eventspec.software_events.session.streams import (
 )
 from eventspec.software_events.session.tally import SessionFile, Tally, rows_by_stream
 
+if TYPE_CHECKING:
+    from eventspec.checks.streams import Place, Recording
+    from eventspec.software_events.session.recording import Recorder
+
 
 class SessionCheck:
     """Give it each log, with `file` or `values`, and then call `finish`.
@@ -49,10 +54,16 @@ class SessionCheck:
         held: The fields whose events its validators need, or None for all. Of the others, no more
             than a count is remembered.
         warnings: Whether anybody will see the warnings.
+        checks: Those that are to be run on its `recording`.
     """
 
     def __init__(
-        self, session: type[RuleModel], held: set[str] | None, *, warnings: bool = True
+        self,
+        session: type[RuleModel],
+        held: set[str] | None,
+        *,
+        warnings: bool = True,
+        checks: Sequence[Check] = (),
     ) -> None:
         self._session = session
         self._held = held
@@ -73,6 +84,12 @@ class SessionCheck:
         """Which of the class's own validators were kept from being run, and why."""
         self.overlaps: list[str] = []
         """A sentence for each stream that was joined from files that overlap in time."""
+        self._holds_all = held is None or any(isinstance(check, Custom) for check in checks)
+        self._recorder: Recorder | None = None
+        if checks:
+            from eventspec.software_events.session import recording  # It imports numpy.
+
+            self._recorder = recording.Recorder(checks, self._stream_of)
 
     @property
     def names(self) -> Collection[str]:
@@ -92,7 +109,7 @@ class SessionCheck:
             with opened(source) as file:
                 text = Text(file, name, encoding)
                 first = sniff(text).value
-                limited = self._held is None
+                limited = self._holds_all
                 runs = runs_of_text(
                     text, self._models, part.log, limited=limited, stream_of=self._stream_of
                 )
@@ -105,11 +122,21 @@ class SessionCheck:
         finally:
             if not part.events:
                 self._take_without_events(part, first, split_name(name)[0])
+            if self._recorder:
+                names = [name for name, own in self._tallies.items() if own[-1].part is part]
+                self._recorder.close(part, [*names, _name_in(first)])
 
-    def values(self, rows: list[Any], stream: str | None = None) -> SessionFile:
-        """Check plain events, numbered as lines: those of one stream, or else of any."""
-        part = SessionFile(None, self._log())
+    def values(
+        self, rows: list[Any], stream: str | None = None, faults: Sequence[Fault] = ()
+    ) -> SessionFile:
+        """Check plain events, numbered as lines: those of one stream, or else of any.
+
+        `faults` are what kept them from being read as rows.
+        """
+        part = SessionFile(None, self._log(), key=stream)
         self.parts.append(part)
+        if faults:
+            part.stop(*faults)
         if stream is not None:
             stream = self._stream_of(stream)
             self._tally(stream, part, None)
@@ -124,6 +151,9 @@ class SessionCheck:
         stream_of: StreamOf = self._stream_of if stream is None else lambda _: stream
         runs = runs_of_values(rows, models, part.log, one_file=False, stream_of=stream_of)
         self._take(runs, part, stream_of)
+        if self._recorder:
+            names = list(map(_name_in, rows)) if stream is None else [stream]
+            self._recorder.close(part, names, is_whole=stream is None)
         return part
 
     def _log(self) -> FaultLog:
@@ -138,14 +168,16 @@ class SessionCheck:
 
     def _is_held(self, stream: str) -> bool:
         if stream not in self._streams:
-            return self._held is None and not self._is_closed
-        return self._held is None or self._streams[stream].field in self._held
+            return self._holds_all and not self._is_closed
+        return self._holds_all or self._streams[stream].field in (self._held or ())
 
     def _take(self, runs: Iterable[Run], part: SessionFile, stream_of: StreamOf) -> None:
         with collector_paused():
             for run in runs:
                 if part.log.wants("unknown-field"):
                     part.log_unknown_fields(run)
+                if self._recorder:
+                    self._recorder.take(part, run, stream_of)
                 for stream, rows in rows_by_stream(run, stream_of, self._is_held).items():
                     part.events += len(rows)
                     if tally := self._tally(stream, part, rows[0][0]):
@@ -153,7 +185,7 @@ class SessionCheck:
 
     def _take_without_events(self, part: SessionFile, first: object, stem: str) -> None:
         """A stream whose events are all faulty, or whose file is empty, is not missing."""
-        name = first.get("name") if isinstance(first, dict) else None
+        name = _name_in(first)
         by_file = next((known for known in self._streams if is_file_of(known, stem)), None)
         is_empty = not part.is_stopped and all(
             fault.code == "byte-order-mark" for fault in part.log.kept
@@ -207,6 +239,41 @@ class SessionCheck:
             return None
         return self._build(missing)
 
+    def recording(self, name: str | None) -> Recording:
+        """Return what the checks run on. Call it before `finish`, whose faults are of no line."""
+        from eventspec.checks.streams import NotRunError
+
+        def session() -> Any:
+            if recording.problem or has_errors:
+                raise NotRunError(recording.problem or "the session's streams have errors")
+            if not built:
+                absent = (s for s in streams_of(self._session) if s.name not in self._tallies)
+                streams = self._held_streams(s for s in absent if s.is_required)
+                with collector_paused():
+                    built.append(build_session(self._session, streams).value)
+            if built[0] is None:
+                raise NotRunError(f"the session is not a valid {self._session.__name__}")
+            return built[0]
+
+        assert self._recorder is not None
+        built: list[Any] = []
+        has_errors = any(part.has_bad_lines for part in self.parts)
+        recording = self._recorder.recording(name, self._tallies)
+        recording.names = [*self.names, *self._tallies]
+        recording.data, recording.places = session, self._places_of
+        if self.has_unseen_files:
+            recording.problem = "some of the session's files can't be read"
+        return recording
+
+    def _places_of(self, events: Sequence[Any]) -> Iterator[Place]:
+        from eventspec.software_events.session.recording import place_in
+
+        blamed = set(map(id, events))  # By identity, since two events may be equal.
+        for tally in (tally for tallies in self._tallies.values() for tally in tallies):
+            for line, event in zip(tally.lines, tally.events, strict=True):
+                if id(event) in blamed:
+                    yield place_in(tally.part, line)
+
     def _check_join(self, name: str, earlier: Tally, later: Tally) -> None:
         one, other = earlier.part, later.part
         is_telling = name in self._streams or not self._streams
@@ -258,15 +325,17 @@ class SessionCheck:
             return
         tallies[-1].part.stop(Fault("out-of-range", message))
 
-    def _build(self, missing: Iterable[Stream]) -> Any:
+    def _held_streams(self, missing: Iterable[Stream]) -> dict[str, list[Any]]:
         streams: dict[str, list[Any]] = {stream.name: [] for stream in missing}
-        streams |= {
+        return streams | {
             name: [event for tally in tallies for event in tally.events]
             for name, tallies in self._tallies.items()
             if name in self._streams or self._is_held(name)
         }
+
+    def _build(self, missing: Iterable[Stream]) -> Any:
         with collector_paused():
-            built = build_session(self._session, streams)
+            built = build_session(self._session, self._held_streams(missing))
         if built.hides_validators:
             owner = self._session.__name__
             self.unrun = f"validators of {owner} that follow the one that refused were not run"
@@ -282,6 +351,10 @@ class SessionCheck:
                 part, located = _located(fault, self._tallies[name])
                 part.stop(located)
         return built.value
+
+
+def _name_in(row: object) -> Any:
+    return row.get("name") if isinstance(row, dict) else None
 
 
 def under_stream(log: FaultLog, stream: str | None) -> Iterator[Fault]:

@@ -51,6 +51,8 @@ class SessionFile:
     given: int = 0
     """Which of the user's paths it was found under."""
     folder: AnyPath | None = None
+    key: str | None = None
+    """The stream that a list in memory was given as."""
     events: int = 0
     is_stopped: bool = False
     """Whether it has a fault that leaving out a line would not cure."""

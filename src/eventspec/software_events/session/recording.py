@@ -1,0 +1,145 @@
+"""What checks need of a session's logs, taken down as the lines go by.
+
+Of each event of a stream that a check names, a `Recorder` keeps the time, the line, and one byte
+for each `where`. It keeps nothing of other streams, and no payload.
+"""
+
+from __future__ import annotations
+
+from array import array
+from collections import Counter
+from collections.abc import Collection, Iterable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from eventspec._core.findings.messages import short
+from eventspec._core.io.names import is_file_of
+from eventspec._core.io.sources import split_name
+from eventspec.checks.models import Check, Where, selections_of
+from eventspec.checks.streams import Place, Recording, Stream, keys_of, matching
+from eventspec.software_events.batches import Batch, is_constant
+from eventspec.software_events.checking import Run, StreamOf
+from eventspec.software_events.session.tally import SessionFile
+
+_MOST_KEYS = 200
+_NOTES = "eventspec"
+
+
+class _Record:
+    """What has been taken down of one stream."""
+
+    def __init__(self) -> None:
+        self.times: list[Any] = []
+        self.durations: dict[int, Any] = {}
+        """By the position of a batch in `times`, for those that have any."""
+        self.lines: list[tuple[SessionFile, Sequence[int]]] = []
+        self.matches: dict[Where, bytearray] = {}
+        self.keys: set[str] = set()
+        self.clocks: set[str] = set()
+        self.problem: str | None = None
+
+    def add(self, part: SessionFile, batch: Batch) -> None:
+        # Only a conversion gives an event an end, and it leaves its notes beside that.
+        if "duration" in batch.given and _NOTES in batch.given:
+            lengths = [d if type(d) in (int, float) else None for d in batch.given["duration"]]
+            self.durations[len(self.times)] = np.array(lengths, float)
+        self.times.append(np.array(batch.columns["timestamp"], float))
+        lines = batch.lines
+        self.lines.append((part, lines if isinstance(lines, range) else array("q", lines)))
+        if "timestamp_source" in batch.keys:
+            self.clocks.update(batch.columns["timestamp_source"])
+        if self.matches:
+            payloads = batch.given.get("data") or [None] * len(lines)
+            for wanted, found in self.matches.items():
+                found.extend(matching(payloads, wanted))
+            if unseen := {key for wanted in self.matches for key in wanted.where} - self.keys:
+                keys = keys_of(payloads)
+                self.keys |= keys if len(self.keys) < _MOST_KEYS else keys & unseen
+
+    def stream(self) -> Stream:
+        stream = Stream(np.concatenate([[], *self.times]), place=partial(_place, self.lines))
+        if self.durations:
+            none = (np.full(len(times), np.nan) for times in self.times)
+            lengths = [self.durations.get(at, absent) for at, absent in enumerate(none)]
+            stream.ends = stream.times + np.concatenate(lengths)
+        stream.matches = {w: np.frombuffer(found, bool) for w, found in self.matches.items()}
+        stream.keys, stream.problem = self.keys, self.problem
+        stream.clocks = {str(clock) for clock in self.clocks} - {"null"}
+        return stream
+
+
+def _place(batches: list[tuple[SessionFile, Sequence[int]]], row: int) -> Place:
+    for part, lines in batches:
+        if row < len(lines):
+            return place_in(part, lines[row])
+        row -= len(lines)
+    raise IndexError(row)
+
+
+def place_in(part: SessionFile, line: int) -> Place:
+    """Streams in memory have no lines, so there it is the event's position under its key."""
+    return Place(part.file, line) if part.key is None else Place(path=(part.key, line - 1))
+
+
+class Recorder:
+    """Give it each run of lines with `take`, and each finished log with `close`."""
+
+    def __init__(self, checks: Iterable[Check], stream_of: StreamOf) -> None:
+        self._stream_of = stream_of
+        self._records: dict[str, _Record] = {}
+        self._names: dict[str, str] = {}
+        self._taken: Counter[str] = Counter()
+        for wanted in (wanted for check in checks for wanted in selections_of(check)):
+            self._names[wanted.name] = stream = stream_of(wanted.name)
+            record = self._records.setdefault(stream, _Record())
+            if wanted.where:
+                record.matches[wanted] = bytearray()
+
+    def take(self, part: SessionFile, run: Run, stream_of: StreamOf) -> None:
+        for batch, _ in run:
+            if not (names := batch.columns["name"]):
+                continue
+            if is_constant(names):
+                self._add(stream_of(names[0]), part, batch)
+                continue
+            positions: dict[str, list[int]] = {}
+            for at, stream in enumerate(map(stream_of, names)):
+                if stream in self._records:
+                    positions.setdefault(stream, []).append(at)
+            for stream, own in positions.items():
+                self._add(stream, part, batch.subset(own))
+
+    def _add(self, stream: str, part: SessionFile, batch: Batch) -> None:
+        if stream in self._records:
+            self._records[stream].add(part, batch)
+            self._taken[stream] += len(batch.lines)
+
+    def close(self, part: SessionFile, names: Sequence[object], *, is_whole: bool = False) -> None:
+        """Mark the streams that may have lost an event to a faulty line.
+
+        `names` are those that its lines are known to give. If they are of all its lines, a stream
+        whose events have all been taken is whole.
+        """
+        taken, self._taken = self._taken, Counter()
+        if not part.has_bad_lines:
+            return
+        given = Counter(self._stream_of(name) for name in names if isinstance(name, str))
+        is_known = is_whole and given.total() == len(names) and not part.is_stopped
+        stem = split_name(part.file)[0] if part.file else None
+        for stream, record in self._records.items():
+            is_its_file = stem is not None and is_file_of(stream, stem)
+            is_in_it = given[stream] or taken[stream] or is_its_file or is_whole
+            if given[stream] > taken[stream] if is_known else is_in_it:
+                record.problem = f"the stream {short(stream)} has errors"
+
+    def recording(self, file: str | None, present: Collection[str]) -> Recording:
+        """Return the recording, given the names of all the streams that the logs have."""
+        streams: dict[str, Stream] = {}
+        for name, record in self._records.items():
+            if name in present or record.problem or record.lines:
+                streams[name] = record.stream()
+            record.times.clear()
+        streams |= {name: streams[own] for name, own in self._names.items() if own in streams}
+        return Recording(streams, file, names=present)

@@ -1,0 +1,183 @@
+"""Checks over time on what no `Session` describes: a folder's logs, any other file, or data.
+
+The form of the data is validated first, as without checks. Then it is read once more, as far as
+the checks need. What can't be read leaves each of them not run.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from pydantic import ValidationError
+
+from eventspec._core.findings.errors import InvalidDataError, warnings_as_notes
+from eventspec._core.findings.faults import Fault, FaultLog
+from eventspec._core.io.sources import Source, kept_in_place, name_of
+from eventspec._core.lazy import MissingExtraError
+from eventspec._core.report import Report, merged
+from eventspec.checks.arrays import from_arrays, is_arrays
+from eventspec.checks.engine import unrun
+from eventspec.checks.streams import Recording
+from eventspec.validation.options import Options, unreadable
+
+if TYPE_CHECKING:
+    from eventspec.validation.files import Job
+
+_PLAIN_TABLES = ("csv", "tsv")
+_HAS_ERRORS = "the data has errors"
+
+
+def logs_report(
+    job: Job, options: Options, here: str, form_report: Callable[[Job, Options, str], Report]
+) -> Report:
+    """Validate the logs of one folder, each as a file, and check them together."""
+    [logs] = job.members
+    reports = [form_report(log, replace(options, checks=()), here) for log in logs]
+    sources = [(log.path_from(here), name_of(log.path)) for log in logs]
+    return merged([*reports, _on_logs(sources, name_of(job.path), options)], strict=options.strict)
+
+
+def _on_logs(
+    logs: Sequence[tuple[Source, str | None]], name: str | None, options: Options
+) -> Report:
+    from eventspec.validation.sessions import recording_of_logs
+
+    return options.checks_report(recording_of_logs(logs, name, options))
+
+
+def file_report(
+    source: Source,
+    options: Options,
+    name: str | None,
+    form_report: Callable[[Source, Options], Report],
+    *,
+    is_named: bool,
+    takes_any_format: bool,
+) -> Report:
+    """Validate a file of any format that can be read, and check it as one recording."""
+    from eventspec.interop import adapter, files, recordings
+
+    source, reading = files.seekable(source), adapter.Options(encoding=options.encoding)
+    is_free = takes_any_format and options.model is None and options.format is None
+    if is_free and (format := _outside_format(source, options)):
+        return _outside_report(source, format, options, name, is_named=is_named)
+    with kept_in_place(source):
+        form = form_report(source, replace(options, checks=()))
+    if not form.checked:  # It was skipped.
+        return form
+    own = form.checked[0].format
+    if own == "software-events":
+        return merged([form, _on_logs([(source, name)], name, options)], strict=options.strict)
+    recording, reading = unrun(name, _HAS_ERRORS), replace(reading, key=options.key)
+    with warnings_as_notes([]):  # Each repair is among the findings already.
+        if own is not None:
+            with _reading(options) as errors:
+                recording = recordings.read_recording(source, own, reading, name)
+            recording = _unless(errors, recording, name)
+        return merged([form, options.checks_report(recording)], strict=options.strict)
+
+
+def _outside_format(source: Source, options: Options) -> str | None:
+    from eventspec.interop import adapter, registry
+
+    with _reading(options), kept_in_place(source):
+        format = registry.for_reading(source, None, adapter.Options(encoding=options.encoding))
+        return None if format in registry.NATIVE else format.name
+    return None
+
+
+def is_outside_folder(folder: Source, options: Options) -> bool:
+    """Tell whether another tool's format has this folder as one recording."""
+    return (
+        options.model is None and options.format is None and bool(_outside_format(folder, options))
+    )
+
+
+def _outside_report(
+    source: Source, format: str, options: Options, name: str | None, *, is_named: bool
+) -> Report:
+    from eventspec.interop import adapter, recordings
+
+    log, recording = FaultLog(), unrun(name, "the file can't be read")
+    notes: list[str] = []
+    with warnings_as_notes(notes), _reading(options) as errors:
+        reading = adapter.Options(encoding=options.encoding)
+        recording = recordings.read_recording(source, format, reading, name)
+    if errors and not is_named and format in _PLAIN_TABLES:
+        cause = str(errors[0]).partition("\n")[0].removeprefix(f"{name_of(source)}: ")
+        note = f"{name} was skipped, since it can't be read as events: {cause}"
+        return Report(skipped=[name or ""], notes=[note], strict=options.strict)
+    for error in errors:
+        log.extend(_faults_in(error))
+    with warnings_as_notes(notes):
+        checked = options.checks_report(recording)
+    log.notes += (
+        note if name in (None, *note.split(":")[:1]) else f"{name}: {note}" for note in notes
+    )
+    form = options.report(log, name, None, recording.events)
+    return merged([form, checked], strict=options.strict)
+
+
+def _faults_in(error: Exception) -> Iterator[Fault]:
+    if not isinstance(error, InvalidDataError):
+        is_worded = isinstance(error, ValueError | MissingExtraError)
+        yield Fault("unreadable", f"it can't be read: {error}") if is_worded else unreadable(error)
+        return
+    for finding in error.report.findings:
+        message = ": ".join(filter(None, [finding.path, finding.message]))
+        yield Fault(finding.code, message, line=finding.line)
+
+
+def value_report(
+    data: Any, options: Options, form_report: Callable[[Any, Options], Report]
+) -> Report:
+    """Validate data in memory, and check it as one recording."""
+    if options.model is None and options.format is None and is_arrays(data):
+        log = FaultLog()
+        recording = from_arrays(data, log)
+        form = options.report(log, None, None, recording.events)
+    else:
+        form = form_report(data, replace(options, checks=()))
+        recording = _recording_of_value(data, form.checked[0].format, options)
+    return merged([form, options.checks_report(recording)], strict=options.strict)
+
+
+def _recording_of_value(data: Any, format: str | None, options: Options) -> Recording:
+    if format == "software-events":
+        from eventspec.validation.sessions import recording_of_events
+
+        return recording_of_events(data, options)
+    from eventspec.iguazu import IguazuEvents
+    from eventspec.interop.recordings import as_recording
+
+    recording = unrun(None, _HAS_ERRORS)
+    if format is None:
+        return recording
+    with warnings_as_notes([]), _reading(options) as errors:
+        is_rows = format == "iguazu" and isinstance(data, list | tuple | dict)
+        rows = [data] if isinstance(data, dict) else data
+        recording = as_recording(IguazuEvents.model_validate(rows) if is_rows else data)
+        recording.data = lambda: data
+    return _unless(errors, recording, None)
+
+
+def _unless(errors: list[Exception], recording: Recording, name: str | None) -> Recording:
+    """An error that is no finding already must be named by the checks that it stops."""
+    if not errors or isinstance(errors[0], InvalidDataError | ValidationError):
+        return recording
+    return unrun(name, f"the data can't be read: {errors[0]}")
+
+
+@contextmanager
+def _reading(options: Options) -> Iterator[list[Exception]]:
+    """Catch what a reader raises about the data, since bad data never stops a validation."""
+    errors: list[Exception] = []
+    try:
+        yield errors
+    except Exception as error:  # Other tools' libraries may raise anything.
+        if options.stops_at(error) or isinstance(error, FileNotFoundError):
+            raise
+        errors.append(error)
