@@ -82,9 +82,9 @@ def test_huge_finite_times_are_fine_though_their_sum_is_not():
 
 def test_none_means_absent_in_python_and_null_is_refused_in_json():
     assert Pproc(events=[], offset=None, marks=None).model_dump() == {"events": []}
-    for field in ("offset", "marks"):
+    for field, code in ("offset", "wrong-type"), ("marks", "null-field"):
         text = json.dumps({"events": [], field: None})
-        assert model_errors(Pproc.model_validate_json, text) == [("wrong-type", (field,))]
+        assert model_errors(Pproc.model_validate_json, text) == [(code, (field,))]
 
 
 def test_a_repeated_key_is_refused():

@@ -222,3 +222,22 @@ def test_a_number_too_large_for_a_float_is_never_read_as_null():
 def test_an_unknown_encoding_is_a_wrong_call():
     with pytest.raises(ValueError, match="unknown encoding"):
         pprox.read(as_json(TRIAL), encoding="hex")
+
+
+@pytest.mark.parametrize("as_stream", [False, True])
+def test_nulls_that_generated_classes_write_are_read_as_absent_with_a_warning(as_stream, tmp_path):
+    header = {"$schema": STIMTRIAL_URI, "version": None, "aux_tracks": None, "pprox": []}
+    trial = TRIAL | {"marks": None, "aux": None}
+    values = [header, trial] if as_stream else [header | {"pprox": [trial]}]
+    path = tmp_path / ("unit.jsonl" if as_stream else "unit.json")
+    path.write_text("".join(json.dumps(value) + "\n" for value in values))
+    assert [finding.code for finding in eventspec.validate(path).findings] == ["null-field"] * 4
+    with pytest.warns(EventspecWarning, match="null-field"):
+        assert pprox.read(path) == StimTrialPprox(pprox=[StimTrial(**TRIAL)])
+
+
+def test_in_plain_pprox_a_null_aux_is_metadata():
+    document = collection({"events": [], "aux": None}, aux_tracks=None)
+    assert (
+        pprox.read(io.BytesIO(json.dumps(document).encode()), strict=True).model_dump() == document
+    )

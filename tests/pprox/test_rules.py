@@ -24,6 +24,7 @@ def unit(*trials, **fields):
 BROKEN = {
     "marks-length": (unit(TRIAL | {"marks": {"peak": [3]}}), "/pprox/0/marks/peak"),
     "marks-empty": (unit(TRIAL | {"marks": {}}), "/pprox/0/marks"),
+    "null-field": (unit(TRIAL | {"marks": None}), "/pprox/0/marks"),
     "schema-uri": (unit(TRIAL) | {"$schema": "my schema"}, "/$schema"),
     "unsupported-version": (unit(TRIAL, version="2.0"), "/version"),
     "legacy-layout": (unit({"event": [500], "units": "ms"}), "/pprox/0/event"),
@@ -34,9 +35,9 @@ BROKEN = {
     "outside-interval": (unit(TRIAL | {"events": [1, 3]}), "/pprox/0/events/1"),
     "duplicate-trial": (unit(TRIAL | {"index": 4}, TRIAL | {"index": 4}), "/pprox/1/index"),
 }
-# These two are about how a document was written. To a model, the older layout lacks its fields,
-# and `$schema` has a default.
-SEEN_BY_A_MODEL = {"legacy-layout": {"missing"}, "schema-missing": set()}
+# These are about how a document was written. To a model, the older layout lacks its fields,
+# `$schema` has a default, and None means absent.
+SEEN_BY_A_MODEL = {"legacy-layout": {"missing"}, "schema-missing": set(), "null-field": set()}
 
 
 class Strict(StimTrialPprox, enforce={code for code in CODES if RULES[code].kind == "warning"}):

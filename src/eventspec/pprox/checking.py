@@ -26,6 +26,7 @@ from eventspec._core.findings.faults import Fault, FaultError, FaultLog, Steps
 from eventspec._core.findings.messages import must_be
 from eventspec._core.findings.rules import RULES
 from eventspec._core.models.base import RuleModel
+from eventspec._core.models.fields import null_fault
 from eventspec._core.models.inspecting import (
     adapter_of,
     annotation_of,
@@ -136,6 +137,7 @@ class Checker:
 
     def collection(self, document: dict[str, Any], non_finite: bool) -> Pprox[Any] | None:
         _refuse_other_major_version(document.get("version"))
+        self._drop_nulls(document, (), "version", "aux_tracks")
         if "$schema" not in document and self.log.wants("schema-missing"):
             self.log.add(rules.SCHEMA_MISSING)
         trials: _Trials = {("pprox", at): trial for at, trial in enumerate(_trials_of(document))}
@@ -177,6 +179,16 @@ class Checker:
             if trial.get("marks") == {}:
                 del trial["marks"]
                 self.log.add(rules.MARKS_EMPTY.under(*path, "marks"))
+            self._drop_nulls(trial, path, "marks", "aux")
+
+    def _drop_nulls(self, fields: dict[str, Any], path: Steps, own: str, of_stimtrial: str) -> None:
+        # In plain pprox, the fields of stimtrial are metadata, which may be null.
+        is_declared = self._knows_stimtrial or not self._is_near_miss
+        for name in (own, of_stimtrial) if is_declared else (own,):
+            if name in fields and fields[name] is None:
+                del fields[name]
+                fault = null_fault(name)._replace(repair=rules.TAKEN_AS_ABSENT)
+                self.log.add(fault.under(*path, name))
 
     def _build(self, model: Any, stimtrial_model: Any, value: object) -> Built:
         as_json = model not in _OWN_MODELS

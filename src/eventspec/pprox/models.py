@@ -8,7 +8,7 @@ from typing_extensions import TypeVar
 
 from eventspec._core.findings.faults import Fault
 from eventspec._core.models.base import RuleModel, rule
-from eventspec._core.models.fields import Items, Metadata, Omissible, Seconds
+from eventspec._core.models.fields import Items, Metadata, Omissible, OmissibleSeconds
 from eventspec.pprox import rules
 from eventspec.pprox.fields import Collection, Marks, Times, Uri, Version, mark_columns
 
@@ -41,7 +41,7 @@ class Pproc(RuleModel, Generic[MarksT], format="pprox", extra="allow", unknown=M
     events: Times = Field(
         description="The time of each event, in seconds after offset.", examples=[[0.4, 1.9]]
     )
-    offset: Omissible[Seconds] = Field(
+    offset: OmissibleSeconds = Field(
         default=None, description="Seconds to add to every time. Absent means 0.", examples=[120.5]
     )
     marks: Omissible[Marks[MarksT]] = Field(

@@ -23,10 +23,11 @@ VERSION_PATTERN = r"^1\.(0|[1-9][0-9]*)$"
 INTERVAL_TOLERANCE = 1e-6
 """Seconds by which an event may miss its interval: the slack that the format's authors allow."""
 
+TAKEN_AS_ABSENT = "It was taken as absent."
 MARKS_EMPTY = Fault(
     "marks-empty",
     "marks has no fields; leave it out, or give each mark an array",
-    repair="It was taken as absent.",
+    repair=TAKEN_AS_ABSENT,
 )
 SCHEMA_MISSING = Fault("schema-missing", "the collection does not name its $schema")
 COLLECTION_EMPTY = Fault("collection-empty", "the collection holds no point process", ("pprox",))

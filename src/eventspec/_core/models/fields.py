@@ -150,13 +150,20 @@ class _Text(FieldRule):
         return core_schema.no_info_after_validator_function(check, declared)
 
 
+def null_fault(name: str | None, code: str = "null-field") -> Fault:
+    return Fault(code, f"{name} can't be null; leave it out instead")
+
+
 class _Omissible(FieldRule):
+    def __init__(self, code: str) -> None:
+        self._code = code
+
     def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> Any:
-        message = f"{handler.field_name} can't be null; leave it out instead"
+        fault = null_fault(handler.field_name, self._code)
 
         def refuse_null(value: object, info: ValidationInfo) -> object:
             if value is None and is_document(info):
-                refuse([Fault("wrong-type", message)], value)
+                refuse([fault], value)
             return value
 
         return core_schema.with_info_after_validator_function(refuse_null, handler(source))
@@ -210,8 +217,11 @@ Text: TypeAlias = Annotated[str, _Text()]
 Seconds: TypeAlias = Annotated[float, _ReadSeconds(read_seconds)]
 """A finite number, and nothing that merely converts to one."""
 
-Omissible: TypeAlias = Annotated[T | None, _Omissible()]
+Omissible: TypeAlias = Annotated[T | None, _Omissible("null-field")]
 """A document may leave the field out, but may not set it to null. In Python, None is absent."""
+
+OmissibleSeconds: TypeAlias = Annotated[Seconds | None, _Omissible("wrong-type")]
+"""The same for a time, whose null no reader may take as absent: JavaScript writes NaN so."""
 
 Items: TypeAlias = Annotated[list[SerializeAsAny[T]], HoldsItems()]
 """The items of a collection, each dumped with all the fields of its own class."""
