@@ -26,6 +26,7 @@ _NULL = {"type": "null"}
 _SCALARS = ("string", "number", "integer", "boolean")
 _KEYWORDS = {*VALUE_TYPES, "$defs"}
 _DEFINITIONS = ("$defs", "definitions")
+_OF_A_UNION = ("anyOf", "oneOf", "type", "properties", "required")
 _DEFS = "#/$defs/"
 _HIDES = "x-hides"
 _ONLY_FOR_WRITING = "x-optional"
@@ -225,6 +226,26 @@ def _hide_other_fields(part: Schema) -> None:
     _hidden(part)["properties"] = {name: {} for name in part["properties"]}
 
 
+def _hide_unions_that_would_gain_nulls(root: Schema) -> None:
+    """quicktype merges members into one class, whose C# writes each one's nulls for them all."""
+    for union in _parts(root):
+        members = list(_fields_of_members(root, union))
+        if any(
+            "null" in _kinds(root, field) and not all(name in other for other in members)
+            for fields in members
+            for name, field in fields.items()
+        ):
+            _hide(union, *_OF_A_UNION)
+
+
+def _fields_of_members(root: Schema, union: Schema, seen: tuple[int, ...] = ()) -> Iterator[Schema]:
+    for member in (_target(root, option) for option in _options(union)):
+        if _options(member) and id(member) not in seen:
+            yield from _fields_of_members(root, member, (*seen, id(member)))
+        elif "properties" in member:
+            yield member["properties"]
+
+
 def _families(root: Schema) -> Iterator[list[Schema]]:
     """Yield the tagged unions in groups that share members, since a class has only one base."""
     families: list[tuple[set[str], list[Schema]]] = []
@@ -286,7 +307,7 @@ def _respell_unions(root: Schema) -> None:
                 part["type"] = [others[0]["type"], "null"]  # Or NSwag passes over the default.
         else:
             is_text = _kinds(root, part) == {"string"}
-            _hide(part, "anyOf", "oneOf", "type", "properties", "required")
+            _hide(part, *_OF_A_UNION)
             part.update({"type": "string"} if is_text else {})
 
 
@@ -330,6 +351,11 @@ _STEPS: dict[Generator, tuple[Callable[[Schema], None], ...]] = {
         _name_classes,
         _use_definitions,
     ),
-    "quicktype": (*_FOR_ALL, _hide_types_of_other_fields, _name_classes),
+    "quicktype": (
+        *_FOR_ALL,
+        _hide_types_of_other_fields,
+        _hide_unions_that_would_gain_nulls,
+        _name_classes,
+    ),
     "sgen": (*_FOR_ALL, _declare_no_data_type_by_default, _name_classes),
 }
