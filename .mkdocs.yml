@@ -17,6 +17,7 @@ nav:
       - sessions.md
       - models.md
       - schemas.md
+      - generated-code.md
       - testing.md
       - looking.md
       - trials.md
