@@ -13,7 +13,7 @@ import psutil
 import pytest
 from hypothesis import strategies as st
 
-from eventspec import SoftwareEvent, pprox, strategies
+from eventspec import IguazuEvent, SoftwareEvent, pprox, strategies
 from eventspec.software_events import Session
 from eventspec.testing import (
     assert_marks_follow,
@@ -83,6 +83,16 @@ def test_a_program_that_copies_its_input_passes_and_leaves_nothing(inputs, model
 def test_other_inputs_are_json_even_when_they_are_empty():
     script = "json.dump({'events': json.load(open(source))}, open(folder + '/a.pprox', 'w'))"
     check_producer(python(script), list[float], holds=assert_no_event_lost, max_examples=8)
+
+
+@pytest.mark.parametrize(
+    ("inputs", "name"),
+    [(list[float], "input.json"), (list[IguazuEvent], "events.h5"), (list[SoftwareEvent], "input")],
+)
+def test_an_empty_list_has_the_form_of_the_fuller_ones(inputs, name):
+    text = failure_of(python("sys.exit(os.path.basename(source))"), inputs)
+    assert "fails on the input\n    []\n" in text
+    assert f"It printed:\n    {name}\n" in text
 
 
 def test_an_input_that_no_file_can_hold_is_not_blamed_on_the_program():

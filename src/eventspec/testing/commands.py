@@ -93,10 +93,10 @@ class Command:
         )
         return f"`{' '.join(words)}`"
 
-    def run(self, value: object, output: Path, *, is_log: bool = True) -> programs.Outcome:
-        """`is_log` says what an empty list is."""
+    def run(self, value: object, output: Path, *, sample: object = ()) -> programs.Outcome:
+        """An empty list is written in the same form as `sample`."""
         with scratch_folder() as folder:
-            given = _written(value, folder, is_log)
+            given = _written(value, folder, sample)
             status, printed = programs.run(self._filled(given, output), self.timeout)
         self.runs += 1
         # These paths are gone by the time that anybody reads them.
@@ -108,11 +108,11 @@ class Command:
             return f"was still running after {self.timeout:g} s, and was stopped"
         return programs.ending(outcome.status)
 
-    def keep(self, value: object, *, is_log: bool) -> str:
+    def keep(self, value: object, *, sample: object) -> str:
         """Leave an input on disk, and say where it is and how to run the program on it."""
         try:
             folder = _new_folder(self.keep_under)
-            given, output = _written(value, folder, is_log), folder / "output"
+            given, output = _written(value, folder, sample), folder / "output"
             output.mkdir()
             line = programs.as_typed(self._filled(given, output))
             (folder / "command.txt").write_text(f"{line}\n", "utf-8", "surrogateescape")
@@ -141,12 +141,12 @@ def inputs_of(format: Format) -> Any:
     return folders.map(lambda folder: list(chain.from_iterable(folder)))
 
 
-def _written(value: Any, folder: Path, is_log: bool) -> Path:
+def _written(value: Any, folder: Path, sample: object) -> Path:
     """Write an input in its format's usual form, or else as JSON, and return its path."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", EventspecWarning)  # Inputs may have warnings on purpose.
         try:
-            return _write(value, folder, is_log)
+            return _write(value, folder, sample)
         except (FaultError, InvalidDataError) as error:
             raise TypeError(
                 f"the input {short(value)} can't be written to a file for the program: {error}; "
@@ -154,12 +154,13 @@ def _written(value: Any, folder: Path, is_log: bool) -> Path:
             ) from None
 
 
-def _write(value: Any, folder: Path, is_log: bool) -> Path:
+def _write(value: Any, folder: Path, sample: object) -> Path:
     is_list = isinstance(value, list | tuple)
-    first = value[0] if is_list and value else value
+    like: Any = sample if is_list and not value else value
+    first = like[0] if isinstance(like, list | tuple) and like else like
     if isinstance(value, software_events.Session):
         value.write(path := folder / "input")
-    elif is_log if is_list and not value else holds_logs(value):
+    elif _holds_logs(like):
         with software_events.Writer(path := folder / "input") as log:
             for event in value if is_list else as_events(value):
                 log.write(event)
@@ -179,7 +180,7 @@ def _write(value: Any, folder: Path, is_log: bool) -> Path:
     return path
 
 
-def holds_logs(value: object) -> bool:
+def _holds_logs(value: object) -> bool:
     """Tell software events from other values. A dict of empty lists may be anything."""
     return bool(streams_with_events(value)) if isinstance(value, dict) else is_event_data(value)
 

@@ -2,7 +2,7 @@
 
 Each input goes through the producer, its output through `validate`, and then both through the
 user's `holds`. The search for the smallest input that fails is in `search`. The rest of this module
-keeps an input as it was before the producer had it, and shows it and the output in a failure.
+keeps an input as it was before the producer had it, and words the failure.
 """
 
 from __future__ import annotations
@@ -14,24 +14,18 @@ import pickle
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass
-from enum import Enum
 from hashlib import sha256
 from inspect import isfunction
 from pathlib import Path
-from pprint import pformat
 from textwrap import indent
 from typing import TYPE_CHECKING, Any, TypeGuard
 
-from pydantic import BaseModel
-
-from eventspec._core.findings.messages import for_caller, printable
+from eventspec._core.findings.messages import for_caller
 from eventspec._core.findings.rules import Format
-from eventspec._core.models.plain import is_frame
 from eventspec._core.report import Report
-from eventspec.software_events import Session, SoftwareEvent
 from eventspec.software_events.session.models import is_session_class
 from eventspec.testing.assertions import absence, findings_of
-from eventspec.testing.commands import Command, Progress, holds_logs
+from eventspec.testing.commands import Command, Progress
 from eventspec.testing.holds import (
     Holds,
     first_objection,
@@ -45,6 +39,7 @@ from eventspec.testing.running import (
     hypothesis_without_traces,
     scratch_folder,
 )
+from eventspec.testing.showing import indented, shown
 from eventspec.validation import validate
 
 if TYPE_CHECKING:
@@ -53,19 +48,7 @@ if TYPE_CHECKING:
 
 __tracebackhide__ = True
 
-_DRAWS_TO_TELL_LOGS = 100
-_MOST_ITEMS = 20
-_ITEMS_AT_EACH_END = 3
-_MOST_LINES = 120
-_LONGEST_LINE = 400
-_OPTIONAL_FIELDS = (
-    "timestamp_source",
-    "frame_index",
-    "frame_timestamp",
-    "data_type",
-    "data_type_hint",
-)
-_BLANKS = (None, "null")
+_DRAWS_FOR_A_SAMPLE = 100
 
 
 def check_producer(
@@ -145,7 +128,7 @@ def check_producer(
 
         if isinstance(producer, Command):
             name = str(producer)
-            found = _ProgramTest(producer, test, _draws_logs(strategy), max_examples).run(search)
+            found = _ProgramTest(producer, test, _sample_of(strategy), max_examples).run(search)
         else:
             name = name_of(producer, "the producer")
             found = search(test.attempt)
@@ -195,8 +178,8 @@ class _ProducerTest:
     def judged(self, given: _Snapshot, output: object, folder: Path | None) -> _Failure | None:
         failure = self._unconforming(given, output, folder) or self._unheld(given, output)
         if failure is not None:
-            text = _shown(output) if isinstance(output, Path) else None  # While it exists.
-            failure.output = lambda: text or _shown(output)
+            text = shown(output) if isinstance(output, Path) else None  # While it exists.
+            failure.output = lambda: text or shown(output)
         return failure
 
     def _unconforming(self, given: _Snapshot, output: Any, folder: Path | None) -> _Failure | None:
@@ -226,10 +209,10 @@ class _ProducerTest:
 class _ProgramTest:
     """Runs a program on one input at a time. A failure to start it is raised, not a verdict."""
 
-    def __init__(self, command: Command, test: _ProducerTest, is_log: bool, total: int) -> None:
+    def __init__(self, command: Command, test: _ProducerTest, sample: object, total: int) -> None:
         self._command = command
         self._test = test
-        self._is_log = is_log
+        self._sample = sample
         self._progress = Progress(total)
         self._has_failed = False
         self._verdicts: dict[bytes, _Failure | None] = {}
@@ -239,7 +222,7 @@ class _ProgramTest:
             found = search(self._attempt)
         if found is not None:
             value = found.failure.given.restored()
-            found.failure.kept = self._command.keep(value, is_log=self._is_log)
+            found.failure.kept = self._command.keep(value, sample=self._sample)
         return found
 
     def _attempt(self, value: object) -> _Failure | None:
@@ -256,13 +239,13 @@ class _ProgramTest:
 
     def _tried(self, value: object, given: _Snapshot) -> _Failure | None:
         with scratch_folder() as folder:
-            outcome = self._command.run(value, folder, is_log=self._is_log)
+            outcome = self._command.run(value, folder, sample=self._sample)
             failure = self._test.judged(given, folder, folder) if outcome.status == 0 else None
         self._progress.count(has_failed=outcome.status != 0 or failure is not None)
         if outcome.status == 0 and failure is None:
             return None
         text = outcome.printed.rstrip().expandtabs(4)
-        printed = f"printed:\n{_indented(text)}" if text else "printed nothing."
+        printed = f"printed:\n{indented(text)}" if text else "printed nothing."
         account = f"It {self._command.ending(outcome)}. It {printed}"
         if failure is None:
             return _Failure(given, account)
@@ -270,20 +253,20 @@ class _ProgramTest:
         return failure
 
 
-def _draws_logs(strategy: Any) -> bool:
-    """An empty log is a folder and an empty list of numbers is a file, so look at a fuller one."""
+def _sample_of(strategy: Any) -> object:
+    """Return an input that is not an empty list, which could be a log, a table or plain JSON."""
     from eventspec.testing.search import Search
 
-    def unless_empty(value: object) -> bool | None:
-        return None if isinstance(value, list | tuple) and not value else holds_logs(value)
+    def unless_empty(value: object) -> list[object] | None:
+        return None if isinstance(value, list | tuple) and not value else [value]
 
-    found = Search(strategy, unless_empty, 0).run(_DRAWS_TO_TELL_LOGS, 0)
-    return found is None or found.failure
+    found = Search(strategy, unless_empty, 0).run(_DRAWS_FOR_A_SAMPLE, 0)
+    return () if found is None else found.failure[0]
 
 
 def _error_of(found: Found[_Failure], name: str) -> AssertionError:
     failure = found.failure
-    lines = [f"{name} fails on the input", _shown(failure.given.restored())]
+    lines = [f"{name} fails on the input", shown(failure.given.restored())]
     output = [] if failure.output is None else [f"Its output is\n{failure.output()}"]
     kept = [] if failure.kept is None else [failure.kept]
     argument = for_caller(python=f'replay="{found.case}"', command=f"--replay {found.case}")
@@ -341,74 +324,3 @@ def _pickled(value: object) -> bytes | None:
         return pickle.dumps(value)
     except Exception:
         return None
-
-
-def _shown(value: Any) -> str:
-    """Return indented text, in which only long lists are abridged, to their two ends."""
-    if is_frame(value):
-        text = value.to_string(max_rows=_MOST_ITEMS, min_rows=2 * _ITEMS_AT_EACH_END)
-        text += f"\n[{len(value):,} rows]" if len(value) > _MOST_ITEMS else ""
-    elif isinstance(value, Path) and value.exists():
-        text = _files_in(value)
-    elif hasattr(value, "__event_format__"):
-        text = f"{type(value).__name__}: {pformat(_abridged(value), sort_dicts=False)}"
-    else:
-        text = pformat(_abridged(value), sort_dicts=False)
-    return _indented(text)
-
-
-def _indented(text: str) -> str:
-    lines = _ends(text.split("\n"), _MOST_LINES, _MOST_LINES // 2)
-    cut = (
-        line if len(line) <= _LONGEST_LINE else f"{line[:_LONGEST_LINE]}..."
-        for line in map(str, lines)
-    )
-    return indent("\n".join(map(printable, cut)), "    ")
-
-
-class _Gap(str):
-    __repr__ = str.__str__
-
-
-def _ends(items: list[Any], most: int = _MOST_ITEMS, edge: int = _ITEMS_AT_EACH_END) -> list[Any]:
-    if len(items) <= most:
-        return items
-    return [*items[:edge], _Gap(f"... {len(items):,} in all ..."), *items[-edge:]]
-
-
-def _abridged(value: Any) -> Any:
-    # The repr of one of our models is abridged further, and could hide the very value at fault.
-    if isinstance(value, BaseModel) and hasattr(value, "__event_format__"):
-        with suppress(Exception):  # A producer may have made it without validation.
-            is_event = isinstance(value, SoftwareEvent)
-            if isinstance(value, Session):
-                return _abridged(value.__streams__())
-            value = value.model_dump(warnings=False)
-            value = _without_blanks(value) if is_event else value
-    if type(value) in (list, tuple):
-        return type(value)(map(_abridged, _ends(list(value))))
-    if type(value) is dict:
-        return {key: _abridged(item) for key, item in value.items()}
-    return value
-
-
-def _without_blanks(event: dict[str, Any]) -> dict[str, Any]:
-    """Most fields of most software events are empty, and would take a line each."""
-    plain = {key: item.value if isinstance(item, Enum) else item for key, item in event.items()}
-    return {
-        key: item
-        for key, item in plain.items()
-        if not (key in _OPTIONAL_FIELDS and item in _BLANKS)
-    }
-
-
-def _files_in(path: Path) -> str:
-    lines = []
-    for file in sorted(path.rglob("*")) if path.is_dir() else [path]:
-        if file.is_file():
-            content = file.read_bytes()
-            is_binary = b"\0" in content
-            text = f"({len(content):,} bytes)" if is_binary else content.decode(errors="replace")
-            lines.append(f"{file.name if file == path else file.relative_to(path).as_posix()}:")
-            lines += [f"    {line}" for line in _ends(text.rstrip("\n").split("\n"))]
-    return "\n".join(lines) or "(no files)"
