@@ -7,11 +7,14 @@ import sys
 from enum import StrEnum
 from functools import reduce
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from eventspec._core.io.sources import as_path
+
+if TYPE_CHECKING:
+    from eventspec.checks import Check
 
 _TYPE_MODULES = ("typing", "types", "typing_extensions")
 
@@ -32,6 +35,14 @@ Encoding = Annotated[
         "--encoding", metavar="NAME", help="The encoding of text that is not UTF-8 and has no mark."
     ),
 ]
+Checks = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--checks",
+        metavar="CHECKS",
+        help="Checks over time: a TOML or JSON file, MODULE:NAME, or plausible. May be repeated.",
+    ),
+]
 
 
 def require_path(path: str | Path) -> None:
@@ -49,6 +60,30 @@ def load_model(reference: str) -> Any:
     if not isinstance(model, type | dict) and type(model).__module__ not in _TYPE_MODULES:
         raise ValueError(f"{reference} is not a model or a type")
     return model
+
+
+def load_checks(references: list[str] | None) -> tuple["Check", ...]:
+    """Return the checks of some files and modules, with those that several have only once."""
+    from eventspec.checks import read
+    from eventspec.checks.models import as_checks
+
+    found: tuple[Check, ...] = ()
+    for reference in references or ():
+        if reference.lower().endswith((".toml", ".json")) or Path(reference).is_file():
+            given = read(reference)
+        else:
+            given = load_object(
+                "eventspec.checks:PLAUSIBLE" if reference == "plausible" else reference,
+                "checks are a TOML or JSON file, package.module:NAME or plausible",
+                "for the list CHECKS in this folder's task.py, give task:CHECKS",
+            )
+        try:
+            if not (own := as_checks(getattr(given, "__checks__", given))):
+                raise ValueError("it holds no checks")
+            found = as_checks(own, after=found)
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"{reference}: {error}") from None
+    return found
 
 
 def load_object(reference: str, form: str, example: str) -> Any:

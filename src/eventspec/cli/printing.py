@@ -95,6 +95,20 @@ def print_waived(report: Report) -> None:
         say(f"{typer.style('waived:', fg='magenta', bold=True)} {waived}")
 
 
+def print_checks(report: Report) -> None:
+    """List every check with its counts, since one that passed on no tries means little."""
+    if not report.checks:
+        return
+    counts = [f"{result.failed:,} of {result.tried:,} failed" for result in report.checks]
+    width = max(map(len, counts))
+    say(typer.style("checks", bold=True))
+    for result, count in zip(report.checks, counts, strict=True):
+        colour = "green" if result.status == "passed" else _COLOURS[result._severity]
+        status = typer.style(f"{result.status:<7}", fg=colour)
+        say(f"  {status}  {count:>{width}}  {printable(result.code)}")
+    say()
+
+
 def print_notes(report: Report) -> None:
     for note in report.notes:
         say(f"{typer.style('note:', fg='blue', bold=True)} {printable(note)}")

@@ -11,14 +11,24 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from eventspec._core.findings.messages import did_you_mean, listed, printable
 from eventspec._core.findings.rules import KINDS, RULES, check_code
 from eventspec._core.report import Report, merged
 from eventspec.cli import printing
-from eventspec.cli.arguments import Encoding, FormatName, Key, load_model, require_path
+from eventspec.cli.arguments import (
+    Checks,
+    Encoding,
+    FormatName,
+    Key,
+    load_checks,
+    load_model,
+    require_path,
+)
 from eventspec.cli.printing import say
 
 if TYPE_CHECKING:
     from eventspec.audit.verdicts import Audit
+    from eventspec.checks import Check
 
 
 class Output(StrEnum):
@@ -36,7 +46,8 @@ def validate(
     ],
     strict: Annotated[bool, typer.Option("--strict", help="Fail on warnings too.")] = False,
     ignore: Annotated[
-        list[str] | None, typer.Option(metavar="CODE", help="Leave out a rule. May be repeated.")
+        list[str] | None,
+        typer.Option(metavar="CODE", help="Leave out a rule or a check. May be repeated."),
     ] = None,
     format: Annotated[
         FormatName | None, typer.Option(help="The format, if the content should not decide.")
@@ -55,6 +66,7 @@ def validate(
             help="Your JSON Schema, for the pprox whose $schema is its $id. May be repeated.",
         ),
     ] = None,
+    checks: Checks = None,
     key: Key = None,
     encoding: Encoding = None,
     skip_other: Annotated[
@@ -94,6 +106,7 @@ def validate(
         encoding,
         schema or (),
         waivers=waivers,
+        checks=load_checks(checks),
     )
     if scheduler and jobs > 1:
         raise ValueError("give --jobs or --scheduler, not both")
@@ -156,6 +169,7 @@ def _print(report: Report, reports: list[Report], output: Output, summary: bool)
         return
     if output is Output.TEXT:
         printing.print_findings(report)
+        printing.print_checks(report)
         printing.print_contracts(reports)
         printing.print_waived(report)
         printing.print_notes(report)
@@ -181,8 +195,18 @@ def _print_document(report: Report, audit: "Audit", output: Output) -> None:
 
 def rules(
     code: Annotated[str | None, typer.Argument(help="The rule to explain.")] = None,
+    model: Annotated[
+        str | None,
+        typer.Option(metavar="MODULE:CLASS", help="List the checks of this Session instead."),
+    ] = None,
+    checks: Checks = None,
 ) -> None:
     """List the rules, or explain one and say where it comes from."""
+    if model or checks:
+        own = _declared_checks(model, checks)
+        if code not in RULES:
+            _print_declared(own, code)
+            return
     if code is not None:
         rule = check_code(code)
         scope = "your own contract" if rule.scope == "contract" else f"{rule.scope} format"
@@ -197,3 +221,26 @@ def rules(
             say(f"  {rule.code:<21}{rule.kind:<13}{rule.summary}")
         say()
     say("`eventspec rules CODE` explains one.")
+
+
+def _declared_checks(model: str | None, references: list[str] | None) -> tuple["Check", ...]:
+    from eventspec.checks.models import as_checks
+    from eventspec.software_events.session.models import checks_of, is_session_class
+
+    session = model and load_model(model)
+    if model and not is_session_class(session):
+        raise ValueError(f"{model} is not a Session, so it has no checks")
+    return as_checks(load_checks(references), after=checks_of(session) if session else ())
+
+
+def _print_declared(checks: tuple["Check", ...], code: str | None) -> None:
+    codes = [check.code for check in checks]
+    if code not in (None, *codes):
+        advice = did_you_mean(code, codes) or f"the codes are {listed(codes)}"
+        raise ValueError(f"no check has the code {code!r}; {advice}")
+    for check in checks:
+        if code in (None, check.code):
+            say(f"{typer.style(printable(check.code), bold=True)} ({check.severity})")
+            say(f"  {printable(str(check))}")
+    if not checks:
+        say("It has no checks.")

@@ -7,7 +7,7 @@ the data with its format's writer, reads it with the reader, and lists what came
 import io
 import os
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import UTC, datetime
 from itertools import islice
 from typing import Any
@@ -22,6 +22,7 @@ from eventspec._core.findings.rules import Format
 from eventspec._core.models.inspecting import is_record, values_by_key
 from eventspec._core.models.plain import is_frame
 from eventspec._core.report import Report, listing
+from eventspec.checks import Check
 from eventspec.pprox.checking import as_model
 from eventspec.software_events.objects import as_events, events_of_rows, is_event_data
 from eventspec.software_events.writing import line_of
@@ -37,7 +38,12 @@ _ABSENT = object()
 
 
 def assert_conforms(
-    output: object, model: Any = None, strict: bool = False, *, format: Format | None = None
+    output: object,
+    model: Any = None,
+    strict: bool = False,
+    *,
+    format: Format | None = None,
+    checks: Iterable[Check] = (),
 ) -> None:
     """Fail with the findings, unless `output` is valid.
 
@@ -46,6 +52,7 @@ def assert_conforms(
         model: Your own model, or the payload type of software events or an Iguazu table.
         strict: Fail on warnings too.
         format: The format, if the content should not decide.
+        checks: Rules of the experiment that it must pass too, as for `validate`.
 
     >>> from eventspec.testing import assert_conforms
     >>> assert_conforms({"events": [0.4], "marks": {"kind": []}})
@@ -54,7 +61,7 @@ def assert_conforms(
     /marks/kind: mark 'kind' has 0 values but there is 1 event [marks-length]
     """
     try:
-        report = validate(output, model=model, format=format, strict=strict)
+        report = validate(output, model=model, format=format, strict=strict, checks=checks)
     except OSError as error:
         raise AssertionError(f"there is {absence(output, error)}") from None
     if not report.ok:
