@@ -1,9 +1,10 @@
 // Reads [{schema, documents}] on standard input, and prints whether each document is valid.
 const Ajv = require("ajv/dist/2020");
 
+const formats = { date: true, "date-time": true }; // Known, and left to other tests.
 const cases = JSON.parse(require("fs").readFileSync(0, "utf8"));
 const verdicts = cases.map(({ schema, documents }) => {
-  const validate = new Ajv({ strict: true, keywords: ["x-constraints"] }).compile(schema);
+  const validate = new Ajv({ strict: true, keywords: ["x-constraints"], formats }).compile(schema);
   return documents.map((document) => validate(document));
 });
 console.log(JSON.stringify(verdicts));

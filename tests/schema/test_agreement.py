@@ -1,11 +1,14 @@
 """A schema takes all that its model writes, and nothing that the model refuses."""
 
+import datetime as dt
 import enum
 import json
 import os
 import random
+import tempfile
 from collections import Counter, OrderedDict
 from decimal import Decimal
+from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple
 
 import pytest
@@ -15,9 +18,12 @@ from pydantic import (
     AfterValidator,
     AliasChoices,
     AliasPath,
+    AwareDatetime,
     BaseModel,
+    ConfigDict,
     Discriminator,
     Field,
+    NaiveDatetime,
     Tag,
     TypeAdapter,
     ValidationError,
@@ -31,6 +37,7 @@ from eventspec import IguazuEvent, Pproc, SoftwareEvent, software_events
 from tests.schema.ajv import ajv_verdicts
 
 jsonschema = pytest.importorskip("jsonschema")
+jsonschema_rs = pytest.importorskip("jsonschema_rs")
 
 
 class Port(enum.IntEnum):
@@ -121,6 +128,36 @@ ByFunction = Annotated[
     Discriminator(lambda value: "left" if "left" in str(value) else "normal"),
 ]
 
+
+def configured(kind, values, **config):
+    model = create_model("Configured", __config__=config, held=(kind, ...))
+    return Case(model, [model(held=value) for value in values])
+
+
+class Wait(TypedDict):
+    lasts: dt.timedelta
+
+
+ZONE = dt.timezone(-dt.timedelta(hours=3, minutes=30))
+LOCAL = [dt.datetime(2026, 3, 31, 9, 30), dt.datetime(2024, 2, 29, 23, 59, 59, 250)]
+ZONED = [LOCAL[0].replace(tzinfo=dt.UTC), LOCAL[1].replace(tzinfo=ZONE)]
+CLOCKS = [dt.time(0), dt.time(9, 30, 0, 5), dt.time(9, tzinfo=ZONE)]
+SPANS = [dt.timedelta(seconds=count) for count in (0.5, -3630, 400 * 86_400, 0)]
+NON_FINITE = [float("nan"), float("inf"), -float("inf"), 1.5]
+SETTINGS = [
+    configured(dt.timedelta, SPANS, ser_json_timedelta="float"),
+    configured(Wait, [{"lasts": SPANS[0]}], ser_json_timedelta="float"),
+    configured(float, NON_FINITE, ser_json_inf_nan="strings"),
+    configured(Annotated[float, Field(ge=0)], NON_FINITE[1::2], ser_json_inf_nan="strings"),
+]
+if "ser_json_temporal" in ConfigDict.__annotations__:  # It came after pydantic 2.11.
+    SETTINGS += [
+        configured(dt.datetime, ZONED, ser_json_temporal="milliseconds"),
+        configured(dt.date, [LOCAL[0].date()], ser_json_temporal="seconds"),
+        configured(dt.time, CLOCKS[:2], ser_json_temporal="seconds"),
+        configured(dt.timedelta, SPANS, ser_json_temporal="seconds"),
+    ]
+
 KEYS = [
     Case(str, ["", "a"]),
     Case(int, [-12, 0, 10**20]),
@@ -135,9 +172,16 @@ KEYS = [
     Case(Annotated[int, Field(ge=0, lt=2)], [0, 1]),
     Case(Annotated[str, Field(pattern="^a")], ["ab"]),
     Case(TypeAliasType("Channel", int), [3]),
+    Case(dt.datetime, LOCAL + ZONED),
+    Case(dt.timedelta, SPANS),
 ]
 LEAVES = [
     *KEYS,
+    *SETTINGS,
+    Case(NaiveDatetime, LOCAL),
+    Case(AwareDatetime, ZONED),
+    Case(dt.date, [LOCAL[1].date()]),
+    Case(dt.time, CLOCKS),
     Case(Valves, [Valves(0), Valves.ODOUR | Valves.WATER]),
     Case(Pins, [Pins(0), Pins.A | Pins.B, Pins(8)]),
     Case(Decimal, [Decimal("1.50"), Decimal("1E+30")]),
@@ -156,6 +200,13 @@ LEAVES = [
     Case(OrderedDict[Port, int], [OrderedDict({Port.RIGHT: 1})]),
 ]
 OTHER_VALUES = [None, True, -1, 0, 2, 1.5, "", "x", "left", "normal", [], [1], {}, {"mean": 1}]
+OTHER_VALUES += [
+    "2026-04-31T09:30:00",
+    "2026-03-02T09:30:00",
+    "2026-03-02T09:30:00Z",
+    "24:00",
+    "PT",
+]
 OTHER_KEYS = ["", "x", "-1", "0", "1", "3", "1.5", "true", "left"]
 
 
@@ -201,14 +252,26 @@ def is_read(model, document):
     return True
 
 
+def with_formats(schema):
+    """Unlike jsonschema, this validator knows each format of RFC 3339 without further packages."""
+    return jsonschema_rs.Draft202012Validator(schema, validate_formats=True).is_valid
+
+
+def logged(event):
+    with tempfile.TemporaryDirectory() as folder:
+        with software_events.Writer(folder) as log:
+            log.write(event)
+        return json.loads(Path(folder, f"{event.name}.json").read_text())
+
+
 def assert_agreement(case, generator=None):
     model, chance = SoftwareEvent[case.type], random.Random(0)
     schema = eventspec.json_schema(model, generator=generator)
     jsonschema.Draft202012Validator.check_schema(schema)
     assert "x-eventspec" not in json.dumps(schema)
-    accepts = jsonschema.Draft202012Validator(schema).is_valid
+    accepts = with_formats(schema)
     for value in case.values[:4]:
-        written = json.loads(model(name="a", data=value).model_dump_json())
+        written = logged(model(name="a", data=value))
         assert is_read(model, written)
         assert accepts(written), written
         for _ in range(20):
@@ -228,6 +291,24 @@ def test_each_kind_of_payload_agrees_with_its_schema(case):
 )
 def test_any_composition_of_them_agrees_with_its_schema(case, generator):
     assert_agreement(case, generator)
+
+
+ZONES = st.none() | st.integers(-1439, 1439).map(lambda m: dt.timezone(dt.timedelta(minutes=m)))
+
+
+@given(st.datetimes(timezones=ZONES) | st.times(timezones=ZONES) | st.dates() | st.timedeltas())
+def test_the_schema_takes_any_time_that_is_written(value):
+    model = SoftwareEvent[type(value)]
+    written = json.loads(model(name="a", data=value).model_dump_json())
+    assert with_formats(eventspec.json_schema(model))(written)
+
+
+@pytest.mark.parametrize("encoding", ["hex", "base64"])
+def test_the_length_of_bytes_is_not_that_of_their_text(encoding):
+    settings = {"ser_json_bytes": encoding, "val_json_bytes": encoding}
+    kind, [value] = configured(Annotated[bytes, Field(max_length=2)], [b"\xff\0"], **settings)
+    model = SoftwareEvent[kind]
+    assert with_formats(eventspec.json_schema(model))(logged(model(name="a", data=value)))
 
 
 @pytest.mark.skipif("EVENTSPEC_AJV" not in os.environ, reason="EVENTSPEC_AJV is not set")
