@@ -133,7 +133,7 @@ def contract(payload):
     ("wide", "narrow"),
     [
         (int | str | bool, int | str),
-        (str, dt.date),
+        (str, Annotated[dt.date, Field(strict=True)]),
         (tuple[int, float], tuple[int, int]),
         (
             Annotated[Water | Tone | Nothing, Field(discriminator="kind")],

@@ -198,9 +198,9 @@ def test_a_constraint_that_old_data_kept_anyway_refuses_none(old, new):
     assert verdict(payload(old), payload(new)) == SURPRISES
 
 
-@pytest.mark.parametrize("kind", [dt.datetime, AwareDatetime, dt.time, dt.timedelta])
+@pytest.mark.parametrize("kind", [dt.date, dt.datetime, AwareDatetime, dt.time, dt.timedelta])
 def test_a_time_that_becomes_text_no_longer_reads_a_number(kind):
-    assert (passes(payload(kind), {"x": 30}), passes(payload(str), {"x": 30})) == (True, False)
+    assert (passes(payload(kind), {"x": 0}), passes(payload(str), {"x": 0})) == (True, False)
     assert verdict(payload(kind), payload(str)) == BOTH
     assert verdict(payload(dict[kind, int]), payload(dict[str, int])) == SURPRISES
 

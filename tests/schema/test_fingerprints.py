@@ -104,4 +104,4 @@ def test_a_digest_is_the_same_in_every_python_and_release(tmp_path):
     """Users keep schemas, so another digest would make their validators look changed."""
     (tmp_path / "model.py").write_text(SOURCE)
     schema = json_schema(runpy.run_path(str(tmp_path / "model.py"))["Trial"])
-    assert schema["x-constraints"] == {"validators": ["DIGEST"]}
+    assert schema["x-constraints"] == {"validators": ["known 06ebd4a0a7a8"]}

@@ -2,10 +2,12 @@
 
 import json
 from pathlib import Path
+from typing import Annotated
 
 import pytest
+from pydantic import AfterValidator
 
-from eventspec import json_schema, schema_changes
+from eventspec import Pproc, json_schema, schema_changes
 from tests.schema.saved_models import Plain, Task
 
 SAVED = Path(__file__).with_name("saved_by_0.2.0")
@@ -19,6 +21,12 @@ def test_an_unchanged_model_breaks_nothing_and_is_not_called_safe_either(model):
         assert not any(one.refuses_old_data or one.surprises_old_readers for one in changes)
         assert all(str(one).endswith("[not compared]") for one in changes)
         assert {"/Water/*/data/count", "/Water/*/data/day"} <= {one.path for one in changes}
+
+
+def test_its_format_does_not_say_whether_a_time_needed_a_zone():
+    unsure = {one.path for one in schema_changes(SAVED / "Task.schema.json", Task)}
+    assert {"/Clock/*/data/local", "/Clock/*/data/zoned"} <= unsure
+    assert "/Clock/*/data/any" not in unsure
 
 
 def test_what_it_does_record_is_still_compared():
@@ -55,5 +63,9 @@ def test_once_it_is_saved_again_the_record_is_checked(cli, tmp_path):
 def test_our_own_models_have_no_constraints_to_record(cli, tmp_path):
     cli("schema", "--all", "--out", tmp_path)
     assert not any("x-constraints" in path.read_text() for path in tmp_path.iterdir())
-    stricter = ["tests.schema.models:LabTrial", "--compatible-with", tmp_path / "pproc.schema.json"]
-    assert "not compared" not in cli("schema", *stricter).out
+
+    class Timed(Pproc):
+        offset: Annotated[float, AfterValidator(abs)] | None = None
+
+    [change] = schema_changes(tmp_path / "pproc.schema.json", Timed)
+    assert change.refuses_old_data

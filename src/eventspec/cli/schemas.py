@@ -132,17 +132,20 @@ def _model_named(name: str) -> Any:
 
 def _refuses_old_data(path: Path, current: dict[str, Any]) -> bool:
     from eventspec.schema.changes import fails_strict, is_uncompared
+    from eventspec.schema.documents import load_schema
+    from eventspec.schema.recording import has_record
 
     changes = eventspec.schema_changes(path, current)
+    is_silent = has_record(current) and not has_record(load_schema(path))
     for change in sorted(changes, key=lambda change: not change.refuses_old_data):
         say(str(change))
     shown = printable(str(path))
     if is_refused := any(change.refuses_old_data for change in changes):
         say(f"Not compatible with {shown}: some data that was valid no longer is.")
-    elif uncompared := sum(map(is_uncompared, changes)):
+    elif is_silent or any(map(is_uncompared, changes)):
         say(
-            f"Compatible with {shown} as far as the schemas say, but {counted(uncompared, 'rule')} "
-            "could not be compared. Save the old model's schema again with this eventspec."
+            f"Compatible with {shown} as far as both schemas say. One has no record of validators, "
+            "aliases and the like, so those could not be compared; write it again from its model."
         )
     elif any(map(fails_strict, changes)):
         still = "data that was valid still is, but may now fail a strict check"

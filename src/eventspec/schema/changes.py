@@ -319,18 +319,13 @@ class _Comparison:
     def _between_texts(self, form: Form, other: Form) -> Iterator[_Difference]:
         own, others = form.text_rules, other.text_rules
         nouns = texts.noun_for(own), texts.noun_for(others)
-        if self._source_is_silent or self._target_is_silent:
-            if (
-                self._source_is_silent
-                and own == texts.as_formats(others)
-                and texts.says_zone(others)
-            ):
+        is_one_silent = self._source_is_silent or self._target_is_silent
+        if is_one_silent and texts.as_formats(own) == texts.as_formats(others):
+            if self._source_is_silent and texts.says_zone(others):
                 yield _Difference(f"it is {nouns[1]}, {_NOT_RECORDED}", effect="none")
-            if texts.as_formats(own) == texts.as_formats(others):
-                return
-        if texts.with_wider(own) >= set(others):
+        elif texts.with_wider(own) >= set(others):
             return
-        if nouns[0] and nouns[1]:
+        elif nouns[0] and nouns[1]:
             yield _Difference(self._was_and_is("it", nouns[0], nouns[1]))
         else:
             yield from self._named_rules(form, other, "pattern")

@@ -203,6 +203,9 @@ def prepare_record(name: str, root: Schema) -> None:
             _Record.model_validate(part.get(CONSTRAINTS, {}))
         except ValidationError:
             raise unusable(name, f"{pointer((*path, CONSTRAINTS))} is damaged") from None
+        if is_recorded and part.get("format") in ("date-time", "time"):
+            # It must differ from the same words in a schema that may have meant any time by them.
+            part.setdefault(CONSTRAINTS, {})
     _note_defaults(root)
 
 

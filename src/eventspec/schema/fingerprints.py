@@ -25,7 +25,7 @@ _PLAIN = (
     *(type(None), int, float, complex, str, bytes, range, Decimal, Fraction),
     *(dt.date, dt.time, dt.timedelta),
 )
-_WITHOUT_EFFECT = {"annotation", "returns", "decorator_list", "type_comment", "kind", "exc", "msg"}
+_WITHOUT_EFFECT = {"annotation", "returns", "decorator_list", "type_comment", "kind", "msg"}
 _LIBRARIES = {"eventspec", "pydantic", "pydantic_core", *sys.stdlib_module_names}
 _DEEPEST = 40
 
@@ -171,6 +171,8 @@ def _tree(node: Any) -> Any:
         return [_tree(item) for item in node if not _is_docstring(item)]
     if not isinstance(node, ast.AST):
         return node
+    if isinstance(node, ast.Raise):  # What is raised may matter, but not its words.
+        return "Raise", _tree(getattr(node.exc, "func", node.exc))
     fields = [pair for pair in ast.iter_fields(node) if pair[0] not in _WITHOUT_EFFECT]
     return type(node).__name__, [(k, _tree(v)) for k, v in fields if v is not None and v != []]
 

@@ -65,7 +65,7 @@ def as_formats(rules: list[str]) -> list[str]:
 
 
 def is_temporal(rules: list[str]) -> bool:
-    return not set(_FORMATS.values()).isdisjoint(as_formats(rules))
+    return not {"date", *_FORMATS.values()}.isdisjoint(as_formats(rules))
 
 
 def says_zone(rules: list[str]) -> bool:
