@@ -11,18 +11,22 @@ import copy
 import io
 import os
 import pickle
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import nullcontext, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from hashlib import sha256
 from inspect import isfunction
 from pathlib import Path
 from textwrap import indent
 from typing import TYPE_CHECKING, Any, TypeGuard
 
+from eventspec._core.findings.errors import EventspecWarning
 from eventspec._core.findings.messages import for_caller
 from eventspec._core.findings.rules import Format
 from eventspec._core.report import Report
+from eventspec.checks.models import Check, as_checks
 from eventspec.software_events.session.models import is_session_class
 from eventspec.testing.assertions import absence, findings_of
 from eventspec.testing.commands import Command, Progress
@@ -57,6 +61,7 @@ def check_producer(
     model: Any = None,
     *,
     holds: Holds | Iterable[Holds] | None = None,
+    checks: Iterable[Check] = (),
     format: Format | None = None,
     strict: bool = False,
     writes_files: bool = False,
@@ -77,6 +82,8 @@ def check_producer(
         model: Your own model, or the payload type of software events or an Iguazu table.
         holds: A function, or a list of them, that is called as `holds(input, output)` for each
             output that conforms. It asserts what must hold, or returns False if that does not.
+        checks: Rules of the experiment that each output must pass too, as for `validate`. One that
+            no output gives anything to try is named in a warning.
         format: The format, if the output should not decide.
         strict: Fail on warnings too.
         writes_files: Call `producer(input, folder)` with an empty folder, and check the files
@@ -107,12 +114,17 @@ def check_producer(
     if not isinstance(shrink_seconds, int | float) or not shrink_seconds >= 0:
         raise ValueError(f"shrink_seconds must be 0 or more, not {shrink_seconds!r}")
 
-    def report_on(output: object) -> Report:
-        return validate(output, model=model, format=format, strict=strict)
-
+    checks = as_checks(checks)
+    report_on = partial(validate, model=model, format=format, strict=strict, checks=checks)
     report_on(b"")  # A wrong call is refused now, and not blamed on the producer.
+    # An event that never fired has no file, but a contract or a check may ask for that event.
+    on_no_files = validate([], format="software-events", strict=strict, checks=checks)
     test = _ProducerTest(
-        producer, report_on, functions_in(holds), writes_files, is_session_class(model)
+        producer,
+        report_on,
+        functions_in(holds),
+        writes_files,
+        None if is_session_class(model) else on_no_files,
     )
     with hypothesis_without_traces():
         from eventspec.strategies.from_type import producer_inputs
@@ -136,6 +148,10 @@ def check_producer(
         raise _error_of(found, name)
     if (writes_files or isinstance(producer, Command)) and replay is None and not test.has_written:
         raise AssertionError(f"{name} wrote no file for any input")
+    untried = [check.code for check in checks if check.code not in test.tried_codes]
+    if untried and replay is None:
+        problem = f"no output had anything for {', '.join(untried)} to try"
+        warnings.warn(f"{problem}; a name may be misspelt", EventspecWarning, stacklevel=2)
 
 
 @dataclass
@@ -159,8 +175,10 @@ class _ProducerTest:
     report_on: Callable[[object], Report]
     holds: list[Holds]
     writes_files: bool
-    needs_files: bool
+    on_no_files: Report | None
+    """The verdict on an empty folder, unless that is to be validated as any other."""
     has_written: bool = False
+    tried_codes: set[str] = field(default_factory=set)
 
     def attempt(self, value: object) -> _Failure | None:
         given = _Snapshot(value)
@@ -183,18 +201,19 @@ class _ProducerTest:
         return failure
 
     def _unconforming(self, given: _Snapshot, output: Any, folder: Path | None) -> _Failure | None:
+        report = None
         if folder is not None:
             has_files = any(path.is_file() for path in folder.rglob("*"))
             self.has_written |= has_files
-            if not (has_files or self.needs_files):
-                return None  # An event that never fired has no file.
+            report = None if has_files else self.on_no_files
         start = output.tell() if isinstance(output, io.IOBase) and output.seekable() else None
         try:
-            report = self.report_on(output)
+            report = self.report_on(output) if report is None else report
         except OSError as error:
             return _Failure(given, f"There is {absence(output, error)}")
         if start is not None:  # `holds` may read it too.
             output.seek(start)
+        self.tried_codes.update(result.code for result in report.checks if result.tried)
         if report.ok:
             return None
         findings = findings_of(report).replace(f"{folder}{os.sep}" if folder else "", "")
