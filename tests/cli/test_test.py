@@ -78,6 +78,13 @@ def test_the_output_is_held_to_a_model_and_to_functions_of_ones_own(cli):
     assert "raise --shrink-seconds" in done.out
 
 
+def test_the_output_is_held_to_a_file_of_checks(cli, tmp_path):
+    rule = 'check = "count"\nname = "Trial"\nat_most = 1\ncode = "one-trial"'
+    (tmp_path / "task.toml").write_text(f"[[checks]]\n{rule}\n")
+    done = cli("test", "tested_rig:Task", "--checks", "task.toml", *QUICK, *COPY)
+    assert (done.status, "[one-trial]" in done.out) == (1, True)
+
+
 def test_a_log_is_told_of_progress_now_and_then(cli, monkeypatch):
     monkeypatch.setattr(commands, "_SECONDS_BETWEEN_LINES", 0)
     done = cli("test", "pprox", "--count", 2, *COPY)

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from eventspec._core.findings.messages import counted, did_you_mean, printable
-from eventspec.cli.arguments import FormatName, load_model, load_object
+from eventspec.cli.arguments import Checks, FormatName, load_checks, load_model, load_object
 from eventspec.cli.printing import say
 
 _READY = ("no-event-lost", "times-kept", "marks-follow", "names-kept")
@@ -42,6 +42,7 @@ def test(
             metavar="NAME", help=f"{', '.join(_READY)} or MODULE:FUNCTION. May be repeated."
         ),
     ] = None,
+    checks: Checks = None,
     count: Annotated[int, typer.Option(min=1, metavar="N", help="How many inputs.")] = 200,
     seed: Annotated[
         int, typer.Option(metavar="S", help="The same seed tries the same inputs.")
@@ -82,6 +83,7 @@ def test(
                 _inputs_named(inputs),
                 model and load_model(model),
                 holds=list(map(_function_named, holds or ())),
+                checks=load_checks(checks),
                 max_examples=count,
                 seed=seed,
                 shrink_seconds=shrink_seconds,
