@@ -107,6 +107,38 @@ def test_a_member_of_a_union_gains_no_null_of_another(toolchain, tmp_path):
     assert json.loads(program.rewrite(program.name, json.dumps(event)))["data"] == event["data"]
 
 
+class Lick(SoftwareEvent[bool]):
+    name: Literal["Lick"] = "Lick"
+
+
+class System(BaseModel):
+    """Ends a comment: */ </summary>"""
+
+    signs: int = Field(alias="a $@?.=+|*:#&/()[]-µ")
+    share: Literal["50%", "a,b; {c}", 'say "x"']
+
+
+class Status(SoftwareEvent[System]):
+    name: Literal["Status"] = "Status"
+
+
+def test_nswag_takes_a_union_as_the_whole_schema_and_awkward_names(tmp_path):
+    program = program_for(Lick | Status, "nswag", tmp_path)
+    event = {"name": "Status", "data": {"a $@?.=+|*:#&/()[]-µ": 1, "share": 'say "x"'}}
+    written = program.rewrite("AnyMember", json.dumps(event))
+    assert Status.model_validate_json(written) == Status.model_validate(event)
+
+
+@pytest.mark.parametrize("name", ['say "x"', "back\\slash", "a; b", "two\nlines"])
+def test_a_name_that_nswag_would_paste_in_as_code_is_refused(name):
+    class Payload(BaseModel):
+        value: int = Field(alias=name)
+
+    with pytest.raises(ValueError, match="NSwag would make broken code"):
+        eventspec.json_schema(Payload, generator="nswag")
+    assert name in eventspec.json_schema(Payload, generator="quicktype")["properties"]
+
+
 def test_the_class_of_pprox_compiles_and_keeps_metadata(tmp_path):
     unit = pprox.Pprox(pprox=[pprox.Pproc(events=[0.5], on="2026-03-02T09:30:00Z")], bird="R42")
     program = program_for(pprox.Pprox, "nswag", tmp_path)

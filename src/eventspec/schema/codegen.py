@@ -28,6 +28,10 @@ _KEYWORDS = {*VALUE_TYPES, "$defs"}
 _DEFINITIONS = ("$defs", "definitions")
 _OF_A_UNION = ("anyOf", "oneOf", "type", "properties", "required")
 _DEFS = "#/$defs/"
+_NAMESPACES = ("System", "Newtonsoft", "Bonsai")
+_BREAKS_A_NAME = re.compile(r"[^\w $@?.=+|*:#&/()\[\]-]")
+_BREAKS_A_STRING = re.compile(r'["\\\n\r\x85\u2028\u2029]')
+_SPELT_FOR = "x-generator"
 _HIDES = "x-hides"
 _ONLY_FOR_WRITING = "x-optional"
 
@@ -37,6 +41,7 @@ def respelt(plain: Schema, generator: Generator) -> Schema:
     if generator not in _STEPS:
         raise ValueError(f"generator must be {joined(list(_STEPS), 'or')}, not {generator!r}")
     schema = {"$defs": {}} | json.loads(json.dumps(plain))  # In this copy, no part is shared.
+    schema[_SPELT_FOR] = generator
     for step in _STEPS[generator]:
         step(schema)
     return {key: part for key, part in schema.items() if part or key not in _DEFINITIONS}
@@ -44,9 +49,11 @@ def respelt(plain: Schema, generator: Generator) -> Schema:
 
 def reveal(schema: Schema) -> None:
     """Undo what a respelling hid or added, so that it can be compared with a plain schema."""
+    if schema.pop(_SPELT_FOR, None) is None:
+        return
     for _, part in reversed(list(walk(schema))):
-        if part.pop(_HIDES, False):
-            del part["else"]
+        if part.pop(_HIDES, False) and isinstance(part.get("if"), dict):
+            part.pop("else", None)
             hidden = part.pop("if")
             if "properties" in hidden:
                 hidden["properties"] |= part.get("properties", {})
@@ -320,13 +327,28 @@ def _name_classes(root: Schema) -> None:
     for old, part in [*sorted(root["$defs"].items()), ("", root)]:
         name = _identifier(old or root.get("title", "Root"))
         members = {_identifier(member).lower() for member in part.get("properties", ())}
-        while name.lower() in members:
+        while name.lower() in members or name in _NAMESPACES:
             name += "Model"
         part["title"] = names[old] = _unused(name, names.values())
     _move_definitions(root, "$defs", names)
 
 
+def _refuse_names_that_would_be_code(root: Schema) -> None:
+    """NSwag puts the names of fields and the tags of unions into C# without escaping them."""
+    for part in _parts(root):
+        tags = part.get("discriminator", {}).get("mapping", ())
+        faults = [_BREAKS_A_NAME.search(name) for name in part.get("properties", ())]
+        faults += map(_BREAKS_A_STRING.search, tags)
+        if fault := next(filter(None, faults), None):
+            raise ValueError(
+                f"NSwag would make broken code of the {fault[0]!r} in {fault.string!r}; "
+                "use another name, or generate code with quicktype"
+            )
+
+
 def _use_definitions(root: Schema) -> None:
+    if "$ref" in root:  # NSwag would not read the definitions beside it.
+        root.setdefault("allOf", []).append({"$ref": root.pop("$ref")})
     _move_definitions(root, "definitions", {name: name for name in root["$defs"]})
 
 
@@ -348,6 +370,7 @@ _STEPS: dict[Generator, tuple[Callable[[Schema], None], ...]] = {
         _hide_types_of_other_fields,
         _derive_members_from_a_base,
         _respell_unions,
+        _refuse_names_that_would_be_code,
         _name_classes,
         _use_definitions,
     ),
