@@ -15,6 +15,7 @@ nav:
   - How to:
       - pipelines.md
       - sessions.md
+      - checks.md
       - models.md
       - schemas.md
       - generated-code.md

@@ -11,7 +11,7 @@ import warnings
 from importlib.metadata import version
 from pathlib import Path
 
-from tests.benchmarks import archives, exchange, floors, growth, speed, trials
+from tests.benchmarks import archives, contracts, exchange, floors, growth, speed, trials
 
 SECTIONS = {
     "floors": floors,
@@ -20,6 +20,7 @@ SECTIONS = {
     "archives": archives,
     "exchange": exchange,
     "trials": trials,
+    "contracts": contracts,
 }
 
 
