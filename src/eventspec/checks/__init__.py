@@ -4,6 +4,12 @@ went as it should.
 >>> from eventspec import checks
 >>> print(checks.never("Lick", after="Trial", before="Cue"))
 No 'Lick' lies between 'Trial' and the next 'Cue'.
+
+`PLAUSIBLE` is a ready list of warnings for any data, about what is legal but unlikely.
+
+>>> import eventspec
+>>> print(eventspec.validate({"Lick": [0.5, 0.5]}, checks=checks.PLAUSIBLE))
+/Lick/1: 'Lick' at 0.5 s is there already, with the same data [duplicate-event]
 """
 
 from eventspec.checks.declaring import (
@@ -20,18 +26,21 @@ from eventspec.checks.files import read
 
 # Pickles find each kind of check here.
 from eventspec.checks.models import (  # noqa: F401
+    PLAUSIBLE,
     Check,
     Count,
     Custom,
     FollowedBy,
     Never,
     Order,
+    Plausible,
     PrecededBy,
     Spacing,
     Where,
 )
 
 __all__ = [
+    "PLAUSIBLE",
     "Check",
     "Where",
     "count",

@@ -8,6 +8,7 @@ from eventspec._core.findings.faults import pointer
 from eventspec._core.findings.limits import FINDINGS_PER_RULE
 from eventspec._core.findings.messages import did_you_mean, listed, short
 from eventspec._core.report import CheckResult, Finding, Report
+from eventspec.checks import plausible  # noqa: F401  It adds its kind to `tries_of`.
 from eventspec.checks.models import Check, selections_of
 from eventspec.checks.streams import NotRunError, Place, Recording
 from eventspec.checks.trying import Failure, Tries, tries_of

@@ -297,9 +297,42 @@ class Custom(Check, frozen=True):
         return str(getattr(function, "__name__", type(function).__name__)).strip("<>")
 
 
+_SIGNS = {
+    "overlapping-trials": "No two trials of a unit overlap",
+    "trial-order": "The trials of a unit are listed in the order of their starts",
+    "mixed-clocks": "The events of a stream have one timestamp source",
+    "duplicate-event": "No event is there twice, with the same time and data",
+    "implausible-times": "No times look like milliseconds or sample numbers",
+}
+
+
+@_public
+class Plausible(Check, frozen=True):
+    """Looks in every stream for one sign of a fault."""
+
+    check: Literal["plausible"] = "plausible"
+    severity: Severity = "warning"
+    sign: StrictStr
+
+    @field_validator("sign")
+    @classmethod
+    def _is_known(cls, sign: str) -> str:
+        if sign not in _SIGNS:
+            raise ValueError(f"it must be one of {', '.join(_SIGNS)}, not {short(sign)}")
+        return sign
+
+    def _claim(self) -> str:
+        return _SIGNS[self.sign]
+
+    def _code_words(self) -> Iterable[str | Where]:
+        return [self.sign]
+
+
+PLAUSIBLE: list[Check] = [Plausible(sign=sign) for sign in _SIGNS]
+
 KINDS: dict[str, type[Check]] = {
     kind.model_fields["check"].default: kind
-    for kind in (FollowedBy, PrecededBy, Count, Order, Never, Spacing)
+    for kind in (FollowedBy, PrecededBy, Count, Order, Never, Spacing, Plausible)
 }
 """The kinds that a file can hold, by their `check`."""
 

@@ -65,6 +65,11 @@ class Stream:
     """The keys that its payloads were seen to have, in making `matches`."""
     clocks: Collection[str] = ()
     """The timestamp sources that its events name."""
+    sources: Callable[[], Sequence[Any]] | None = None
+    """Gives each event's timestamp source."""
+    contents: Callable[[Rows], NDArray[np.int64]] | None = None
+    """Gives some events a hash of all that they hold besides a time. None if they hold nothing."""
+    has_spikes: bool = False
     problem: str | None = None
     """Why these may not be all of its events, so that no check can rely on them."""
 
@@ -94,6 +99,11 @@ def keys_of(payloads: Iterable[Any]) -> set[str]:
     for data in payloads:
         keys.update(data if isinstance(data, dict) else [VALUE])
     return keys
+
+
+def hashes(*columns: Iterable[Any]) -> NDArray[np.int64]:
+    """Return a hash of each row of plain values."""
+    return np.fromiter(map(hash, map(repr, zip(*columns, strict=True))), np.int64)
 
 
 def known(times: Ticks) -> Mask:
@@ -149,6 +159,8 @@ class Recording:
     """Gives what a custom check is called with. It raises `NotRunError` if that can't be had."""
     places: Callable[[Sequence[Any]], Iterable[Place]] = lambda _: ()
     """Finds the events that a custom check blames."""
+    trials_of_units: Callable[[], Iterable[Stream]] = lambda: ()
+    """Gives each unit's trials that say when they were, as it lists them. All have ends."""
     _selected: dict[Where, Events] = field(default_factory=dict)
 
     @property

@@ -14,9 +14,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from eventspec._core.times import NO_TIME
-from eventspec.checks.streams import Place, Recording, Stream, Ticks
+from eventspec.checks.streams import Place, Recording, Stream, Ticks, hashes
 from eventspec.timeline.clocks import Rows, Times
 from eventspec.timeline.notes import KEY
 from eventspec.timeline.tracks import Timeline, Track, View, groups, set_payloads
@@ -39,6 +40,7 @@ def recording_of(timeline: Timeline, file: str | None = None) -> Recording:
     is_exact = _is_dated(timeline) and all(map(_fits, timeline.tracks))
     streams = {name: _stream(own, file, is_exact) for name, own in parts.items()}
     recording = Recording(streams, file, is_exact)
+    recording.trials_of_units = partial(_trials_of_units, timeline, file, is_exact)
     if is_exact and timeline.origin is not None:
         recording.time_text = partial(_date_text, timeline.origin)
     return recording
@@ -103,9 +105,48 @@ def _trials(timeline: Timeline) -> Track:
     return trials
 
 
+def _trials_of_units(timeline: Timeline, file: str | None, is_exact: bool) -> Iterator[Stream]:
+    for track in timeline.tracks:
+        # Trials without an offset were laid end to end by us, which says nothing about the data.
+        views = [view for view in track.views or () if view.is_trial and "offset" in view.metadata]
+        views.sort(key=lambda view: view.position or 0)
+        spans = [interval_of(view.metadata, view.zero) or (view.zero, view.zero) for view in views]
+        starts, stops = (Times.from_nanoseconds([span[end] for span in spans]) for end in (0, 1))
+        is_pprox = timeline.source == "pprox"
+        places = [
+            Place(file, path=("pprox", at) if is_pprox and at is not None else ())
+            for at in (view.position for view in views)
+        ]
+        yield Stream(
+            _ticks([starts], is_exact), _ticks([stops], is_exact), place=places.__getitem__
+        )
+
+
+def _ticks(columns: list[Times], is_exact: bool) -> Ticks:
+    return np.concatenate([c.nanoseconds if is_exact else c.seconds for c in columns])
+
+
+def _contents(parts: list[_Part], wanted: Rows) -> NDArray[np.int64]:
+    found, first = np.zeros(len(wanted), np.int64), 0
+    for number, (track, rows) in enumerate(parts):
+        is_here = (first <= wanted) & (wanted < first + len(rows))
+        some = track.take(rows[wanted[is_here] - first])
+        owners = [number] * len(some)  # Two units may spike at once.
+        columns = some.payloads(), some.names(), some.lengths().seconds
+        found[is_here] = hashes(owners, *columns, *some.fields.values())
+        first += len(rows)
+    return found
+
+
+def _sources(parts: list[_Part]) -> list[Any]:
+    columns = ((track.fields.get("timestamp_source"), rows) for track, rows in parts)
+    return [
+        one for own, rows in columns for one in ([None] * len(rows) if own is None else own[rows])
+    ]
+
+
 def _stream(parts: list[_Part], file: str | None, is_exact: bool) -> Stream:
-    def joined(columns: list[Times]) -> Ticks:
-        return np.concatenate([c.nanoseconds if is_exact else c.seconds for c in columns])
+    joined = partial(_ticks, is_exact=is_exact)
 
     def place(row: int) -> Place:
         for track, rows in parts:
@@ -120,6 +161,8 @@ def _stream(parts: list[_Part], file: str | None, is_exact: bool) -> Stream:
 
     times = [track.times[rows] for track, rows in parts]
     stream = Stream(joined(times), payloads=payloads, place=place)
+    stream.contents, stream.sources = partial(_contents, parts), partial(_sources, parts)
+    stream.has_spikes = all(track.kind == "spikes" for track, _ in parts)
     if any(track.durations is not None for track, _ in parts):
         lengths = (_lengths(track, rows) for track, rows in parts)
         stream.ends = joined([own + length for own, length in zip(times, lengths, strict=True)])

@@ -1,14 +1,15 @@
 """What checks need of a session's logs, taken down as the lines go by.
 
 Of each event of a stream that a check names, a `Recorder` keeps the time, the line, and one byte
-for each `where`. It keeps nothing of other streams, and no payload.
+for each `where`. It keeps nothing of other streams, and no payload. The checks of `PLAUSIBLE`
+look at every stream, and also need each event's timestamp source and a hash of the rest.
 """
 
 from __future__ import annotations
 
 from array import array
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from functools import partial
 from typing import Any
 
@@ -17,20 +18,24 @@ import numpy as np
 from eventspec._core.findings.messages import short
 from eventspec._core.io.names import is_file_of
 from eventspec._core.io.sources import split_name
-from eventspec.checks.models import Check, Where, selections_of
-from eventspec.checks.streams import Place, Recording, Stream, keys_of, matching
+from eventspec.checks.models import Check, Plausible, Where, selections_of
+from eventspec.checks.streams import Place, Recording, Stream, hashes, keys_of, matching
 from eventspec.software_events.batches import Batch, is_constant
 from eventspec.software_events.checking import Run, StreamOf
 from eventspec.software_events.session.tally import SessionFile
 
 _MOST_KEYS = 200
 _NOTES = "eventspec"
+_CONTENT = ("data", "timestamp_source", "frame_index", "frame_timestamp")
 
 
 class _Record:
     """What has been taken down of one stream."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, is_thorough: bool) -> None:
+        self.is_thorough = is_thorough
+        self.contents: list[Any] = []
+        self.sources: list[Any] = []
         self.times: list[Any] = []
         self.durations: dict[int, Any] = {}
         """By the position of a batch in `times`, for those that have any."""
@@ -50,6 +55,11 @@ class _Record:
         self.lines.append((part, lines if isinstance(lines, range) else array("q", lines)))
         if "timestamp_source" in batch.keys:
             self.clocks.update(batch.columns["timestamp_source"])
+        if self.is_thorough:
+            self.sources += batch.columns["timestamp_source"]
+            unknown = (batch.given[key] for key in batch.unknown if key not in (_NOTES, "id"))
+            fields = (batch.given.get(key) or batch.columns[key] for key in _CONTENT)
+            self.contents.append(hashes(*fields, *unknown))
         if self.matches:
             payloads = batch.given.get("data") or [None] * len(lines)
             for wanted, found in self.matches.items():
@@ -67,6 +77,9 @@ class _Record:
         stream.matches = {w: np.frombuffer(found, bool) for w, found in self.matches.items()}
         stream.keys, stream.problem = self.keys, self.problem
         stream.clocks = {str(clock) for clock in self.clocks} - {"null"}
+        if self.contents:
+            stream.contents = np.concatenate(self.contents).__getitem__
+            stream.sources = lambda: self.sources
         return stream
 
 
@@ -86,16 +99,22 @@ def place_in(part: SessionFile, line: int) -> Place:
 class Recorder:
     """Give it each run of lines with `take`, and each finished log with `close`."""
 
-    def __init__(self, checks: Iterable[Check], stream_of: StreamOf) -> None:
+    def __init__(self, checks: Sequence[Check], stream_of: StreamOf) -> None:
         self._stream_of = stream_of
         self._records: dict[str, _Record] = {}
         self._names: dict[str, str] = {}
         self._taken: Counter[str] = Counter()
+        self._takes_all = any(isinstance(check, Plausible) for check in checks)
         for wanted in (wanted for check in checks for wanted in selections_of(check)):
             self._names[wanted.name] = stream = stream_of(wanted.name)
-            record = self._records.setdefault(stream, _Record())
+            record = self._record(stream)
             if wanted.where:
                 record.matches[wanted] = bytearray()
+
+    def _record(self, stream: str) -> _Record:
+        if stream not in self._records:
+            self._records[stream] = _Record(is_thorough=self._takes_all)
+        return self._records[stream]
 
     def take(self, part: SessionFile, run: Run, stream_of: StreamOf) -> None:
         for batch, _ in run:
@@ -106,14 +125,14 @@ class Recorder:
                 continue
             positions: dict[str, list[int]] = {}
             for at, stream in enumerate(map(stream_of, names)):
-                if stream in self._records:
+                if self._takes_all or stream in self._records:
                     positions.setdefault(stream, []).append(at)
             for stream, own in positions.items():
                 self._add(stream, part, batch.subset(own))
 
     def _add(self, stream: str, part: SessionFile, batch: Batch) -> None:
-        if stream in self._records:
-            self._records[stream].add(part, batch)
+        if self._takes_all or stream in self._records:
+            self._record(stream).add(part, batch)
             self._taken[stream] += len(batch.lines)
 
     def close(self, part: SessionFile, names: Sequence[object], *, is_whole: bool = False) -> None:
@@ -128,6 +147,8 @@ class Recorder:
         given = Counter(self._stream_of(name) for name in names if isinstance(name, str))
         is_known = is_whole and given.total() == len(names) and not part.is_stopped
         stem = split_name(part.file)[0] if part.file else None
+        for stream in (given or [stem or ""]) if self._takes_all else ():
+            self._record(stream)  # Not one of its lines may have been good.
         for stream, record in self._records.items():
             is_its_file = stem is not None and is_file_of(stream, stem)
             is_in_it = given[stream] or taken[stream] or is_its_file or is_whole
