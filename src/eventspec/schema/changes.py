@@ -17,6 +17,7 @@ from eventspec._core.equality import is_same
 from eventspec._core.findings.faults import Steps, pointer
 from eventspec._core.findings.messages import listed, printable, short
 from eventspec.schema import texts
+from eventspec.schema.check_changes import check_changes
 from eventspec.schema.codegen import reveal
 from eventspec.schema.constraints import (
     aliases_of,
@@ -102,8 +103,9 @@ def schema_changes(old: Any, new: Any) -> list[SchemaChange]:
     ...     print(change)
     /bird: it is now required [refuses old data]
     """
-    refusals, surprises = _differences(_document(old), _document(new))
-    effects: dict[tuple[str, str], tuple[bool, bool]] = {}
+    before, after = _document(old), _document(new)
+    refusals, surprises = _differences(before, after)
+    effects = {("", message): (a, b) for message, a, b in check_changes(before.root, after.root)}
     for is_refusal, differences in ((True, refusals), (False, surprises)):
         for one in differences:
             where = f"where {' and '.join(one.members)}, " if one.members else ""

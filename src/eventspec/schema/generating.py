@@ -20,11 +20,12 @@ from urllib.parse import urldefrag
 from pydantic import Field, TypeAdapter
 
 from eventspec._core.models.inspecting import models_in, names_of
-from eventspec._core.models.schemas import Schema
+from eventspec._core.models.schemas import CHECKS, Schema
 from eventspec.pprox import Pprox, StimTrialPprox
 from eventspec.pprox.models import PPROX_URI
 from eventspec.pprox.stimtrial import STIMTRIAL_URI
 from eventspec.schema import texts
+from eventspec.schema.check_changes import listed_with_digests
 from eventspec.schema.codegen import Generator, respelt
 from eventspec.schema.keywords import BOUNDS, at_pointer, walk
 from eventspec.schema.recording import Recorder, key_constraints, settle_constraints
@@ -97,6 +98,11 @@ def _tagged_by_name(model: Any) -> Any:
 
 
 class _Generator(Recorder):
+    def model_schema(self, schema: Any) -> Schema:
+        checks = schema["cls"].__checks__ if is_session_class(schema["cls"]) else ()
+        described = super().model_schema(schema)
+        return described | {CHECKS: listed_with_digests(checks)} if checks else described
+
     def dict_schema(self, schema: Any) -> Schema:
         # pydantic describes a key as the value that it is in Python, but in JSON it is text.
         keyless = schema.copy()

@@ -8,6 +8,9 @@ from eventspec._core.findings.rules import RULES
 
 Schema: TypeAlias = dict[str, Any]
 
+CHECKS = "x-checks"
+"""The key under which a contract lists its checks."""
+
 _UNCHECKED = "Rules that this schema does not check: "
 
 

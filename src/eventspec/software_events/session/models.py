@@ -8,7 +8,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self, TypeGuard
 
-from pydantic import ConfigDict, GetCoreSchemaHandler
+from pydantic import ConfigDict, GetCoreSchemaHandler, GetJsonSchemaHandler
 from pydantic_core import CoreSchema, core_schema
 
 from eventspec._core.findings.errors import InvalidDataError, Verdict, collecting_faults, warn
@@ -18,7 +18,7 @@ from eventspec._core.io.atomic import replacing
 from eventspec._core.io.names import choose_stem
 from eventspec._core.io.sources import Location, local_path, name_of, split_name
 from eventspec._core.models.base import RuleModel, rule
-from eventspec._core.models.schemas import Schema
+from eventspec._core.models.schemas import CHECKS, Schema
 from eventspec._core.models.validators import checked
 from eventspec._core.pickling import exported_by
 from eventspec._core.report import merged
@@ -177,6 +177,16 @@ class Session(
             if not any(isinstance(marker, _TakesTheirObjects) for marker in field.metadata):
                 field.metadata = [*field.metadata, _TakesTheirObjects()]
         return super().__get_pydantic_core_schema__(source, handler)
+
+    @classmethod
+    def __get_pydantic_json_schema__(
+        cls, core_schema: CoreSchema, handler: GetJsonSchemaHandler
+    ) -> Schema:
+        reference = super().__get_pydantic_json_schema__(core_schema, handler)
+        if cls.__checks__:  # `json_schema` has listed them already, with more on each function.
+            entries = [check.model_dump(mode="json") for check in cls.__checks__]
+            handler.resolve_ref_schema(reference).setdefault(CHECKS, entries)
+        return reference
 
     @classmethod
     def _refine_schema(cls, properties: dict[str, Schema]) -> None:
