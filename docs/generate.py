@@ -98,7 +98,8 @@ def public_names():
         module = importlib.import_module(f"eventspec{suffix}")
         for name in module.__all__:
             thing = getattr(module, name)
-            if not inspect.ismodule(thing) and id(thing) not in seen:
+            # A list has no docstring, and is described with the class of its items.
+            if not (inspect.ismodule(thing) or isinstance(thing, list) or id(thing) in seen):
                 seen.add(id(thing))
                 yield module.__name__, name, thing
 

@@ -4,12 +4,6 @@ went as it should.
 >>> from eventspec import checks
 >>> print(checks.never("Lick", after="Trial", before="Cue"))
 No 'Lick' lies between 'Trial' and the next 'Cue'.
-
-`PLAUSIBLE` is a ready list of warnings for any data, about what is legal but unlikely.
-
->>> import eventspec
->>> print(eventspec.validate({"Lick": [0.5, 0.5]}, checks=checks.PLAUSIBLE))
-/Lick/1: 'Lick' at 0.5 s is there already, with the same data [duplicate-event]
 """
 
 from eventspec.checks.declaring import (

@@ -137,6 +137,12 @@ class Check(BaseModel, frozen=True, extra="forbid"):
     'Cue-followed-by-Response'
     >>> print(check)
     Each 'Cue' is followed by 'Response' within 0.1 to 2 s. Up to 5% may fail.
+
+    `checks.PLAUSIBLE` is a ready list of warnings for any data, about what is legal but unlikely.
+
+    >>> import eventspec
+    >>> print(eventspec.validate({"Lick": [0.5, 0.5]}, checks=checks.PLAUSIBLE))
+    /Lick/1: 'Lick' at 0.5 s is there already, with the same data [duplicate-event]
     """
 
     check: str
