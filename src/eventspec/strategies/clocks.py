@@ -21,8 +21,10 @@ from hypothesis.errors import InvalidArgument
 from eventspec._core.findings.faults import Fault
 from eventspec._core.times import NO_TIME, seconds_fault
 from eventspec.iguazu.times import pandas_zone, read_time
+from eventspec.strategies import edges
 from eventspec.strategies.combining import composed
 from eventspec.strategies.lengths import LANDMARKS, draw_tied_steps
+from eventspec.strategies.rounds import Edges, edge_or, is_in_round, with_edges
 
 _SECONDS_REACH = 1e7
 _DAY = 86_400
@@ -52,7 +54,7 @@ _COARSE_STEPS = st.sampled_from([0, _SECOND, -_SECOND])
 """Some recordings have only these three times, so that their rows tie in every way."""
 _FINE_STEPS = st.one_of(
     _COARSE_STEPS,
-    st.sampled_from([0, _SECOND, -_SECOND, 1, _HOUR // 2, -_HOUR // 2, _HOUR]),
+    st.sampled_from([0, _SECOND, -_SECOND, 1, _HOUR // 2, -_HOUR // 2, _HOUR, 25 * _HOUR]),
     st.integers(-2 * _HOUR, 2 * _HOUR),
     st.integers(-7200 * 256, 7200 * 256).map(lambda samples: samples * _SECOND // 256),
 )
@@ -92,6 +94,9 @@ class SecondsClock(NamedTuple):
     def time(self, draw: st.DrawFn) -> float:
         if self.free is not None:
             return draw(self.free)
+        return edge_or(draw, _seconds_edges(self.low, self.high), self._tick(draw))
+
+    def _tick(self, draw: st.DrawFn) -> float:
         kind = draw(_KINDS)
         if kind == 0:  # So few, that ties are common.
             return self._at(draw(_NEAR_TICKS))
@@ -101,7 +106,7 @@ class SecondsClock(NamedTuple):
 
     def series(self, draw: st.DrawFn, count: int) -> list[float]:
         """Return `count` sorted times, which may start a little before the origin."""
-        room = int(min(self.high - self.origin, _SECONDS_REACH) * self.rate) // LANDMARKS[-1]
+        room = int(min(self.high - self.origin, _SECONDS_REACH) * self.rate) // _longest(count)
         ticks = draw(_SECONDS_GAPS) * self.rate
         step = min((round(ticks) if self.free is None else ticks) or 1, max(room, 1))
         lead = draw(_LEADS)
@@ -138,7 +143,18 @@ def any_seconds(
     if abs(nearest) < 2**40 and ceil(first * 1000) <= floor(last * 1000):
         milliseconds = st.integers(ceil(first * 1000), floor(last * 1000))
         choices.append(milliseconds.map(lambda count: min(max(count / 1000, low), high)))
-    return st.one_of(*choices, st.floats(low, high))
+    usual = st.one_of(*choices, st.floats(low, high))
+    return with_edges("seconds", usual, _seconds_edges(low, high))
+
+
+@lru_cache(maxsize=64)
+def _seconds_edges(low: float, high: float) -> Edges:
+    return edges.SECONDS.where(lambda time: low <= time <= high, (low, high))
+
+
+def _longest(count: int) -> int:
+    """Recordings of the usual lengths have the same times, so that one can be cut short."""
+    return max(count, LANDMARKS[-1])
 
 
 def check_times(min_time: float | None, max_time: float | None) -> None:
@@ -165,13 +181,15 @@ class DateClock(NamedTuple):
     zone: tzinfo | None
     anchor: int
     steps: st.SearchStrategy[int]
+    edges: Edges | None = None
 
     def time(self, draw: st.DrawFn) -> pd.Timestamp:
-        return self.at(self.anchor + draw(self.steps))
+        usual = self.anchor + draw(self.steps)
+        return self.at(usual if self.edges is None else edge_or(draw, self.edges, usual))
 
     def series(self, draw: st.DrawFn, count: int) -> list[pd.Timestamp]:
         """Return `count` sorted times, which may start a little before the anchor."""
-        gap = max(1, min(draw(_DATE_GAPS), (self.high - self.anchor) // LANDMARKS[-1]))
+        gap = max(1, min(draw(_DATE_GAPS), (self.high - self.anchor) // _longest(count)))
         lead = draw(_LEADS)
         return [self.at(self.anchor + (at - lead) * gap) for at in draw_tied_steps(draw, count)]
 
@@ -211,9 +229,20 @@ def date_clocks(min_time: Bound, max_time: Bound, timezones: Zones) -> st.Search
         is_hashable = isinstance(zone, Hashable)  # dateutil's zones are not.
         anchor = draw((anchors_in if is_hashable else anchors_in.__wrapped__)(zone))
         anchor = draw(anywhere) if anchor is None else anchor
-        return DateClock(low, high, zone, anchor, _FINE_STEPS if draw(_IS_FINE) else _COARSE_STEPS)
+        steps = _FINE_STEPS if draw(_IS_FINE) else _COARSE_STEPS
+        known = _date_edges(zone, anchor, low, high) if is_in_round() else None
+        return DateClock(low, high, zone, anchor, steps, known)
 
     return composed("clocks", clock)
+
+
+def _date_edges(zone: tzinfo | None, anchor: int, low: int, high: int) -> Edges:
+    def moment(text: str) -> int:
+        local = datetime.fromisoformat(text).replace(tzinfo=zone or UTC)
+        return (local - _EPOCH) // timedelta(microseconds=1) * 1000
+
+    spans, dates = edges.SPANS.map(lambda span: anchor + span), edges.DATES.map(moment)
+    return spans.where(lambda time: low <= time <= high, *dates.groups, (low, low + 1), (high,))
 
 
 def _midnight(zone: tzinfo | None, start: int) -> int:

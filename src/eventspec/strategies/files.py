@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -15,6 +16,8 @@ from eventspec.iguazu.hdf5 import store_table
 from eventspec.iguazu.reading import STANDARD_KEY
 from eventspec.pprox import Pprox
 from eventspec.software_events.objects import rows_of
+from eventspec.strategies import scalars, spellings
+from eventspec.strategies.combining import Strategy, composed
 from eventspec.strategies.logs import software_event_logs
 from eventspec.strategies.processes import pprox_collections, stimtrial_collections
 from eventspec.strategies.tables import iguazu_frames, iguazu_tables
@@ -30,14 +33,33 @@ class ValidFile(NamedTuple):
     document: Any
     format: Format
     file_name: str
+    spellings: tuple[str, ...] = ()
 
     @property
     def content(self) -> bytes:
+        if self.spellings:
+            return spellings.spelled(self.document, self.format, self.spellings)
         return content_of(self.document, self.format)
 
 
-def valid_files(format: Format) -> list[st.SearchStrategy[ValidFile]]:
-    """Return a strategy for each kind of file that a format has."""
+def valid_files(format: Format, ignored: Collection[str] = ()) -> list[Strategy]:
+    """Return a strategy for each kind of file that a format has, in any of its spellings."""
+    unwanted = [spellings.MARK] if "byte-order-mark" in ignored else []
+
+    def in_any_spelling(files: Strategy) -> Strategy:
+        def file(draw: st.DrawFn) -> Any:
+            plain = draw(files)
+            is_hdf5 = plain.file_name == HDF5_FILE
+            ways = spellings.OF_HDF5 if is_hdf5 else spellings.OF_FORMAT[format]
+            chosen = (way for way in ways if draw(scalars.rarely) and way not in unwanted)
+            return plain._replace(spellings=tuple(chosen))
+
+        return composed("files", file)
+
+    return list(map(in_any_spelling, _plain_files(format)))
+
+
+def _plain_files(format: Format) -> list[st.SearchStrategy[ValidFile]]:
     if format == "pprox":
         return [
             collections.map(lambda unit: ValidFile(document_of(unit), format, PPROX_FILE))

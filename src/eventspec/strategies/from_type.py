@@ -7,12 +7,13 @@ from typing import Any, get_args, get_origin
 
 from hypothesis import strategies as st
 
+from eventspec._core.models.inspecting import members_of
 from eventspec.iguazu import IguazuEvent, IguazuEvents
 from eventspec.pprox import Pproc, Pprox, Pulse, Stimulus
 from eventspec.software_events import Session, SoftwareEvent
 from eventspec.strategies.combining import Strategy, composed, copied
 from eventspec.strategies.lengths import Sizes, draw_rows, long_count, repeated
-from eventspec.strategies.logs import sessions, software_events
+from eventspec.strategies.logs import mixed_events, sessions, software_events
 from eventspec.strategies.models import instances_of_type
 from eventspec.strategies.processes import named_intervals, pprocs, pprox_collections
 from eventspec.strategies.schema_nodes import list_adapter
@@ -27,6 +28,9 @@ def producer_inputs(inputs: Any) -> Strategy:
     if get_origin(inputs) is not list:
         return instances_of_type(inputs, "inputs")
     (item,) = get_args(inputs) or (Any,)
+    members = members_of(item)
+    if all(isinstance(each, type) and issubclass(each, SoftwareEvent) for each in members):
+        return mixed_events(item)
     items, adapter = inputs_for(item, argument="as `inputs`"), list_adapter(item)
 
     def recording(draw: st.DrawFn) -> Any:

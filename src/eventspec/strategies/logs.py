@@ -5,6 +5,8 @@ One class draws the events of one model for all three. A union of models has one
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+from math import inf
 from typing import Any
 
 from hypothesis import strategies as st
@@ -14,7 +16,7 @@ from eventspec._core.models.inspecting import annotation_of, models_in, names_of
 from eventspec.software_events import SoftwareEvent, TimestampSource
 from eventspec.software_events.objects import own_class
 from eventspec.software_events.session.streams import streams_of
-from eventspec.strategies import models, scalars
+from eventspec.strategies import edges, models, scalars
 from eventspec.strategies.clocks import HARP, SecondsClock, seconds_clocks
 from eventspec.strategies.combining import Strategy, composed, merged, optional
 from eventspec.strategies.lengths import (
@@ -26,9 +28,10 @@ from eventspec.strategies.lengths import (
     repeated,
     wanted_count,
 )
+from eventspec.strategies.rounds import edge_or, is_forced
 
 _IS_TIMED = st.sampled_from([False, True, True, True, True])
-_FRAME_INDEXES = optional(st.integers(0, 2**31))
+_FRAME_INDEXES = optional(scalars.integers_within(0, 2**31))
 _HINTS = optional(
     st.sampled_from(["System.Double", "System.Collections.Generic.List`1[System.Int32]"])
 )
@@ -109,34 +112,79 @@ def sessions(model: Any) -> Strategy:
     streams = streams_of(model)
     spare = max(2, _SPARE_EVENTS // max(len(streams), 1))
     kinds = [
-        st.sampled_from(
-            [
-                _Logs(member, models.avoided_codes(False, model, member), stream.name)
-                for member in _members_named(models_in(stream.event), stream.name)
-            ]
-        )
+        [
+            _Logs(member, models.avoided_codes(False, model, member), name)
+            for name in stream.names
+            for member in models_in(stream.event)
+            if name in (names_of(member) or [name])
+        ]
         for stream in streams
     ]
+    for stream, members in zip(streams, kinds, strict=True):
+        if not members:
+            raise _misnamed(models_in(stream.event), stream.name)
 
     def document(draw: st.DrawFn) -> dict[str, Any]:
         wanted = wanted_count(draw) if streams else SHORT
         long = draw(st.sampled_from(streams)) if wanted else None
-        logs, clocks = {}, {}
+        logs, clocks = {}, dict[object, SecondsClock]()
         for stream, members in zip(streams, kinds, strict=True):
-            if not (stream.is_required or stream is long or draw(_IS_PRESENT)):
+            if not (stream.is_required or stream is long or is_forced(draw) or draw(_IS_PRESENT)):
                 continue
-            kind, sizes = draw(members), Sizes.checked(stream.fewest, stream.most)
+            sizes = Sizes(stream.fewest, inf if stream.most is None else stream.most)
             if stream is not long:
                 sizes = sizes.within(Sizes(most=sizes.least + spare))
-            if kind.bounds not in clocks:
-                clocks[kind.bounds] = draw(kind.clocks)
             count = wanted if stream is long else SHORT
-            logs[stream.name] = kind.draw(draw, sizes, count, clocks[kind.bounds])
+            logs[stream.name] = _draw_events(draw, members, sizes, count, clocks)
         return logs
 
     advice = "that builds the session from `software_event_logs` instead"
     accepted = models.accepted(model, document, advice)
     return composed(model.__name__, lambda draw: accepted(draw).instance)
+
+
+def mixed_events(model: Any) -> Strategy:
+    """Events of several names on one clock, as a rig makes them before they are put in files."""
+    members = models.chosen_models(own_class(model), SoftwareEvent)
+    kinds = [_Logs(member, models.avoided_codes(False, member)) for member in members]
+    kinds *= 2 if len(kinds) == 1 else 1
+    return composed("events", lambda draw: _draw_events(draw, kinds, Sizes(), None, {}))
+
+
+def _draw_events(
+    draw: st.DrawFn,
+    kinds: list[_Logs],
+    sizes: Sizes,
+    wanted: int | None,
+    clocks: dict[object, SecondsClock],
+) -> list[Any]:
+    """Draw events of any of `kinds`, each with one name. Kinds with like bounds share a clock."""
+    count = long_count(draw, sizes, wanted)
+    names = [draw(kind.names) for kind in kinds]
+    for kind in kinds:
+        if kind.bounds not in clocks:
+            clocks[kind.bounds] = draw(kind.clocks)
+    is_ordered = any(kind.is_ordered for kind in kinds) or not draw(scalars.rarely)
+    positions = st.integers(0, len(kinds) - 1)
+
+    def row(draw: st.DrawFn) -> tuple[_Logs, models.Drawn]:
+        at = edge_or(draw, edges.TURNS, draw(positions)) % len(kinds) if len(kinds) > 1 else 0
+        return kinds[at], kinds[at].accepted(draw, names[at], clocks[kinds[at].bounds])
+
+    pattern = draw_rows(draw, row, sizes, count)
+    rows = [drawn for _, drawn in pattern]
+    events = [drawn.instance for drawn in rows]
+    if count:
+        series = clocks[pattern[0][0].bounds].series(draw, count)
+        times = series if is_ordered else interleaved(series)
+        long = (
+            drawn.again(timestamp=time if kind.has_time else None)
+            for (kind, drawn), time in zip(repeated(pattern, count), times, strict=True)
+        )
+        events = models.long_or_pattern(long, rows)
+        if len(events) < sizes.least:
+            events = [drawn.again() for drawn in repeated(rows, count)]
+    return _in_order(events) if is_ordered else events
 
 
 def _kinds(
@@ -168,12 +216,12 @@ class _Logs:
     ) -> None:
         self._label: str = model.__name__
         *nulls, number = models.field_node(model, "timestamp").choices()
-        self._has_time = number.kind != "none"
+        self.has_time = number.kind != "none"
         self._may_lack_time = bool(nulls) and times == (None, None)
         self.bounds = models.time_bounds(number, *times)
         self.clocks = seconds_clocks(*self.bounds, HARP)
-        self._is_ordered = "timestamp-order" in avoided
-        self._names = _names(model, name)
+        self.is_ordered = "timestamp-order" in avoided
+        self.names = _names(model, name)
         sources = list(TimestampSource)
         if "legacy-dialect" in avoided:
             sources.remove(TimestampSource.ARDUINO)
@@ -184,42 +232,22 @@ class _Logs:
             models.own_fields(model, SoftwareEvent, {"name", "timestamp", "data"}, metadata),
             models.metadata_for(metadata, model),
         )
-        self._accepted = models.accepted(model, self._document)
+        self.accepted = models.accepted(model, self._document)
 
     def events(self) -> Strategy:
-        return composed(self._label, lambda draw: self._accepted(draw, None, None).instance)
+        return composed(self._label, lambda draw: self.accepted(draw, None, None).instance)
 
     def logs(self, sizes: Sizes) -> Strategy:
-        return composed(f"logs of {self._label}", lambda draw: self.draw(draw, sizes))
-
-    def draw(
-        self,
-        draw: st.DrawFn,
-        sizes: Sizes,
-        wanted: int | None = None,
-        clock: SecondsClock | None = None,
-    ) -> list[Any]:
-        count = long_count(draw, sizes, wanted)
-        name, clock = draw(self._names), clock or draw(self.clocks)
-        is_ordered = self._is_ordered or not draw(scalars.rarely)
-        rows = draw_rows(draw, lambda draw: self._accepted(draw, name, clock), sizes, count)
-        events = [row.instance for row in rows]
-        if count:
-            series = clock.series(draw, count)
-            times = series if is_ordered else interleaved(series)
-            timed = zip(repeated(rows, count), times, strict=True)
-            long = (row.again(timestamp=time if self._has_time else None) for row, time in timed)
-            events = models.long_or_pattern(long, rows)
-            if len(events) < sizes.least:
-                events = [row.again() for row in repeated(rows, count)]
-        return _in_order(events) if is_ordered else events
+        return composed(
+            f"logs of {self._label}", lambda draw: _draw_events(draw, [self], sizes, None, {})
+        )
 
     def _document(
         self, draw: st.DrawFn, name: str | None, clock: SecondsClock | None
     ) -> dict[str, Any]:
-        name = draw(self._names) if name is None else name
+        name = draw(self.names) if name is None else name
         clock = clock or draw(self.clocks)
-        is_timed = self._has_time and (not self._may_lack_time or draw(_IS_TIMED))
+        is_timed = self.has_time and (not self._may_lack_time or draw(_IS_TIMED))
         document = {
             "name": name,
             "timestamp": clock.time(draw) if is_timed else None,
@@ -229,7 +257,7 @@ class _Logs:
             "data": draw(self._payloads),
             "data_type_hint": None,
         }
-        if draw(scalars.rarely):
+        if draw(scalars.rarely) or is_forced(draw):
             document["frame_index"] = draw(_FRAME_INDEXES)
             document["frame_timestamp"] = clock.time(draw) if draw(_IS_TIMED) else None
             document["data_type_hint"] = draw(_HINTS)
@@ -240,9 +268,13 @@ def _members_named(members: list[Any], name: str) -> list[Any]:
     """Return the classes of a union whose events may have a name."""
     found = [member for member in members if name in (names_of(member) or [name])]
     if not found:
-        classes = " or ".join(member.__name__ for member in members)
-        raise InvalidArgument(f"an event of {classes} can't be named {name!r}")
+        raise _misnamed(members, name)
     return found
+
+
+def _misnamed(members: Iterable[Any], name: str) -> InvalidArgument:
+    classes = " or ".join(member.__name__ for member in members)
+    return InvalidArgument(f"an event of {classes} can't be named {name!r}")
 
 
 def _names(model: Any, name: str | Strategy | None) -> Strategy:

@@ -29,12 +29,12 @@ from eventspec.strategies.combining import (
     dicts,
     rejecting_refusals,
 )
+from eventspec.strategies.rounds import without_edges_if
 from eventspec.strategies.scalars import float_bounds
 from eventspec.strategies.schema_nodes import Node, list_adapter, node_of
 from eventspec.strategies.types import inputs_for, part_for
 
 _WARNINGS = frozenset(code for code, rule in RULES.items() if rule.kind == "warning")
-_BOOLEANS = st.booleans()
 _TRIES = 4
 _ADVICE = "for what it checks, in `metadata`, `marks` or `payload`, or narrow the sizes and times"
 
@@ -83,7 +83,10 @@ def values_for(argument: Any, name: str, place: str | None = None) -> Strategy:
         return argument
     if isinstance(argument, Mapping):
         parts = argument.items()
-        return dicts({key: values_for(part, name, f"{name}[{key!r}]") for key, part in parts})
+        values = dicts({key: values_for(part, name, f"{name}[{key!r}]") for key, part in parts})
+        if name == "marks":  # A trial's marks are reordered as a whole.
+            return values
+        return composed("dicts", lambda draw: scalars.reordered(draw, draw(values)))
     _check_type(argument)
     return inputs_for(argument, place, f"as `{name}`")
 
@@ -169,7 +172,7 @@ def own_fields(
         drawn = {key: make(draw) for key, make in required.items()}
         for key, make in optional.items():
             try:
-                drawn |= {key: make(draw)} if draw(_BOOLEANS) else {}
+                drawn |= {key: make(draw)} if scalars.is_present(draw) else {}
             except Refusal:
                 continue  # It is left to its default.
         return drawn
@@ -205,8 +208,9 @@ def accepted(
     """Return a function that draws with `document` until `model` takes what it gives."""
 
     def attempt(draw: st.DrawFn, *arguments: Any) -> Drawn:
-        for _ in range(_TRIES):
-            drawn = document(draw, *arguments)
+        for misses in range(_TRIES):
+            with without_edges_if(misses):
+                drawn = document(draw, *arguments)
             try:
                 return Drawn(build(model, drawn), drawn)
             except Refusal as refusal:
@@ -221,7 +225,8 @@ def topped_up(
 ) -> list[Any]:
     """Draw more rows where repeated ids have been dropped."""
     for _ in range(_TRIES * least):
-        rows = rows if len(rows) >= least else with_one_more(rows)
+        with without_edges_if(len(rows) < least):
+            rows = rows if len(rows) >= least else with_one_more(rows)
     return rows if len(rows) >= least else reject()
 
 

@@ -213,7 +213,9 @@ def _marks_for(marks: Any, model: type[Pproc[Any]]) -> st.SearchStrategy[_Marks]
         columns = st.lists(
             st.tuples(scalars.keys, st.sampled_from(_MARK_VALUES)), min_size=1, max_size=2
         )
-        return st.just(_NO_MARKS) | columns.map(lambda pairs: _Marks(dicts(dict(pairs))))
+        usual = st.just(_NO_MARKS.rows) | columns.map(lambda pairs: dicts(dict(pairs)))
+        kinds = (scalars.texts, scalars.integers, scalars.numbers, scalars.json_values)
+        return scalars.columns(scalars.keys, kinds, usual).map(_Marks)
     node = node_of(annotation_of(model, "marks") if marks is None else marks)
     return st.one_of([_of_type(choice) for choice in node.choices()])
 
@@ -290,7 +292,7 @@ class _Trials:
         self._model = model
         self._avoided = avoided | model.__enforced__
         events = models.field_node(model, "events")
-        self._sizes = sizes.within(events.sizes)
+        self.sizes = sizes.within(events.sizes)
         bounds = models.time_bounds(events.items(), *times)
         self._clocks = seconds_clocks(*bounds)
         self._marks = _marks_for(marks, model)
@@ -318,7 +320,7 @@ class _Trials:
 
     def _document(self, draw: st.DrawFn, wanted: int | None) -> dict[str, Any]:
         marks = draw(self._marks)
-        sizes = self._sizes.within(marks.sizes)
+        sizes = self.sizes.within(marks.sizes)
         if sizes.least > sizes.most:
             raise InvalidArgument(
                 f"a point process needs {sizes.least} events, but may have {sizes.most}"
@@ -334,6 +336,7 @@ class _Trials:
             rows.sort(key=itemgetter(0))
         events = [time for time, _ in rows]
         columns = _as_columns([row for _, row in rows] or [draw(marks.rows)], len(rows))
+        columns = columns and scalars.reordered(draw, columns)
         document: dict[str, Any] = {"events": events, "marks": columns} | draw(self._fields)
         if self._is_stimtrial:
             may_spill = "outside-interval" not in self._avoided and draw(scalars.rarely)
@@ -370,15 +373,20 @@ class _TrialLists:
         self, kinds: list[_Trials], sizes: Sizes, is_unique: bool, may_number: bool
     ) -> None:
         self._kinds = st.sampled_from(kinds)
+        self._asked_events = max(kind.sizes.asked for kind in kinds)
         self._sizes = sizes
         self._is_unique = is_unique
         self._may_number = may_number
 
     def draw(self, draw: st.DrawFn) -> list[Any]:
-        wanted = wanted_count(draw) if self._sizes.most else SHORT
-        has_many = bool(wanted) and draw(_BOOLEANS)
-        count = long_count(draw, self._sizes, min(wanted, _MOST_TRIALS) if has_many else SHORT)
+        asked = max(self._sizes.asked, self._asked_events)
+        wanted = wanted_count(draw, asked) if self._sizes.most else SHORT
+        most_trials = max(_MOST_TRIALS, self._sizes.asked)
+        # A length that the caller has named is not left to chance.
+        has_many = bool(wanted) and (draw(_BOOLEANS) or min(wanted, most_trials) > _MOST_TRIALS)
+        count = long_count(draw, self._sizes, min(wanted, most_trials) if has_many else SHORT)
         has_long = bool(wanted) and (not has_many or draw(_BOOLEANS))
+        has_long |= min(wanted, self._asked_events) > LANDMARKS[-1]
         first = [draw(self._kinds).draw(draw, wanted).instance] if has_long else []
         least = max(self._sizes.least - len(first), 0)
         others = Sizes(least, min(self._sizes.most - len(first), least + _SPARE_TRIALS))

@@ -17,27 +17,34 @@ from hypothesis.errors import InvalidArgument
 from eventspec._core.models.inspecting import annotation_of, item_type, models_in
 from eventspec._core.names import free_name
 from eventspec.iguazu import IguazuEvent, IguazuEvents
-from eventspec.strategies import models, scalars
+from eventspec.strategies import edges, models, scalars
 from eventspec.strategies.clocks import Bound, DateClock, Zones, date_clocks
-from eventspec.strategies.combining import Refusal, Strategy, composed, dicts, merged, optional
+from eventspec.strategies.combining import Refusal, Strategy, composed, dicts, merged
 from eventspec.strategies.lengths import IS_KEPT, Sizes, draw_rows, long_count, repeated
+from eventspec.strategies.rounds import edge_or, is_forced, with_edges
 
 # By code point, task_10 comes before task_2, and Z before a. The last three become "a" in a
 # producer that folds case or keeps only ASCII.
-_IDS = st.sampled_from(["a", "b", "task_2", "task_10", "Z", "A", "aé", "aè"]) | scalars.texts
+_IDS = scalars.texts_or("a", "b", "task_2", "task_10", "Z", "A", "aé", "aè")
 _CELLS = (
-    st.integers(-(2**31), 2**31),
+    scalars.integers_within(-(2**31), 2**31),
     scalars.numbers,
     st.booleans(),
-    st.none() | scalars.texts,
+    scalars.or_none(scalars.texts),
     scalars.json_values,
 )
 
-_NAMES = st.sampled_from(["a", "b", "baseline", "eyes-open", "trial_1", "écoute", "休息"])
+_NAMES = with_edges(
+    "names",
+    st.sampled_from(["a", "b", "baseline", "eyes-open", "trial_1", "écoute", "休息"]),
+    edges.MARKER_NAMES,
+)
 _PAIRS = st.sampled_from(
     [("begin-{}", "end-{}"), ("{}_begins", "{}_ends"), ("{}_starts", "{}_stops")]
 )
+_ANY_PAYLOADS = scalars.or_none(scalars.json_objects)
 _DEEPEST = 8
+_IS_ALL_PAIRS = st.booleans()
 _ACTIONS = st.sampled_from(["mark", "open", "close"])
 
 
@@ -153,10 +160,15 @@ def iguazu_frames(
         model=model,
     )
 
-    def frame(table: IguazuEvents[Any], by_row: bool) -> pd.DataFrame:
-        return table.to_frame().reset_index(drop=True) if by_row else table.to_frame()
+    def frame(draw: st.DrawFn) -> pd.DataFrame:
+        drawn: pd.DataFrame = draw(tables).to_frame()
+        if draw(scalars.rarely):
+            drawn = drawn.reset_index(drop=True)
+        if step := edge_or(draw, edges.INDEX_STEPS, None):
+            drawn.index = pd.Index(step * np.arange(1, len(drawn) + 1))
+        return drawn[list(scalars.reordered(draw, dict.fromkeys(drawn)))].copy()
 
-    return st.tuples(tables, scalars.rarely).map(lambda drawn: frame(*drawn))
+    return composed("frames", frame)
 
 
 def marker_frames(
@@ -170,8 +182,8 @@ def marker_frames(
 ) -> st.SearchStrategy[pd.DataFrame]:
     """Raw markers for `iguazu.standardize`: a time index, `label`, and `data` as JSON text or NaN.
 
-    Lone markers come between pairs, which nest and are all closed. A frame labels its pairs in
-    one of the three usual ways. The arguments are those of `iguazu_tables`.
+    Lone markers come between pairs, which nest or overlap, and are all closed. A frame labels its
+    pairs in one of the three usual ways. The arguments are those of `iguazu_tables`.
 
     >>> from hypothesis import Phase, find, settings
     >>> from eventspec.strategies import marker_frames
@@ -183,9 +195,7 @@ def marker_frames(
     """
     sizes = Sizes.checked(min_size, max_size)
     recordings = date_clocks(min_time, max_time, timezones)
-    payloads = (
-        optional(scalars.json_objects) if payload is None else models.json_for(payload, "payload")
-    )
+    payloads = _ANY_PAYLOADS if payload is None else models.json_for(payload, "payload")
     markers = st.tuples(_ACTIONS, _NAMES, payloads)
 
     def frame(draw: st.DrawFn) -> pd.DataFrame:
@@ -193,12 +203,17 @@ def marker_frames(
         rows = draw_rows(draw, lambda draw: (clock.time(draw), draw(markers)), sizes, count)
         times = clock.series(draw, count) if count else [time for time, _ in rows]
         drawn = [marker for _, marker in (repeated(rows, count) if count else rows)]
-        labels = _labels([(action, name) for action, name, _ in drawn], *pair)
+        # Opened while there is room, a round's markers make two pairs.
+        forced = "open" if is_forced(draw) and draw(_IS_ALL_PAIRS) else None
+        steps = [(forced or action, name) for action, name, _ in drawn]
+        labels = _labels(steps, *pair, overlap=edge_or(draw, edges.IS_OVERLAPPING, usual=False))
         data = [nan if data is None else json.dumps(data) for *_, data in drawn]
         index = pd.DatetimeIndex(np.array(sorted(time.value for time in times), "datetime64[ns]"))
         if clock.zone is not None:
             index = index.tz_localize("UTC").tz_convert(clock.at(clock.anchor).tzinfo)
-        return pd.DataFrame({"label": labels, "data": data}, index, dtype=object)
+        return pd.DataFrame(
+            scalars.reordered(draw, {"label": labels, "data": data}), index, dtype=object
+        )
 
     return composed("marker frames", frame)
 
@@ -212,11 +227,11 @@ class _Events:
         self.is_open = metadata is None and model.model_config.get("extra") == "allow"
         self.has_own_id = models.is_changed(model, IguazuEvent, "id")
         if payload is None and models.field_node(model, "data").choices()[-1].kind == "any":
-            payload = optional(scalars.json_objects)
+            payload = _ANY_PAYLOADS
         ids = annotation_of(model, "id") if self.has_own_id else _IDS
         fields = {
             "id": models.values_for(ids, "metadata", f"{model.__name__}.id"),
-            "name": st.none() | scalars.names,
+            "name": scalars.or_none(scalars.names),
             "data": models.payloads_for(model, payload).map(_checked_payload),
         }
         own = models.own_fields(model, IguazuEvent, {"id", "begin", "end", "data"}, metadata)
@@ -251,7 +266,8 @@ class _Rows:
         self._has_own_ids = any(kind.has_own_id for kind in kinds)
         taken = {name for kind in kinds for name in models.taken_names(kind.model)}
         column = st.tuples(scalars.unknown_keys(taken), st.sampled_from(_CELLS), IS_KEPT)
-        self._layouts = st.lists(column, max_size=2).map(_extra_cells)
+        usual = st.lists(column, max_size=2).map(scalars.kept_cells)
+        self._layouts = scalars.columns(scalars.unknown_keys(taken), _CELLS[:2] + _CELLS[3:], usual)
 
     def draw(self, draw: st.DrawFn) -> list[Any]:
         count, clock = long_count(draw, self._sizes), draw(self._clocks)
@@ -286,13 +302,6 @@ class _Rows:
         return list(by_id.values())
 
 
-def _extra_cells(columns: list[tuple[str, Strategy, bool]]) -> Strategy:
-    """A column that is not kept is still drawn, so that it can shrink away and leave the rest."""
-    kept = [name for name, _, is_kept in columns if is_kept]
-    cells = dicts({name: kind for name, kind, _ in columns})
-    return cells.map(lambda row: {name: row[name] for name in kept})
-
-
 def _moved(row: models.Drawn, begin: pd.Timestamp, clock: DateClock, position: int) -> Any:
     """Repeat a row at another time, with the same length and a numbered id."""
     event = row.instance
@@ -325,13 +334,13 @@ def _with_parents(events: list[Any], rows: list[int | None]) -> list[Any]:
     return linked
 
 
-def _labels(steps: list[tuple[str, str]], opening: str, closing: str) -> list[str]:
+def _labels(steps: list[tuple[str, str]], opening: str, closing: str, overlap: bool) -> list[str]:
     labels: list[str] = []
     unclosed: list[str] = []
     for action, name in steps:
         spare_rows = len(steps) - len(labels) - len(unclosed)
         if unclosed and (action == "close" or not spare_rows or len(unclosed) == _DEEPEST):
-            labels.append(closing.format(unclosed.pop()))
+            labels.append(closing.format(unclosed.pop(0 if overlap else -1)))
         elif action == "open" and spare_rows >= 2:
             unclosed.append(name)
             labels.append(opening.format(name))

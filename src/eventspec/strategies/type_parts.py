@@ -17,7 +17,10 @@ from typing import Any, NamedTuple
 from hypothesis import strategies as st
 
 from eventspec.strategies.combining import Refusal, Strategy, composed, copied
-from eventspec.strategies.lengths import SHORT, Sizes, requested
+from eventspec.strategies.edges import LIST_SIZES
+from eventspec.strategies.lengths import SHORT, Sizes, repeated, requested
+from eventspec.strategies.rounds import Edges, edge_or, is_in_round, without_edges_if
+from eventspec.strategies.scalars import is_present
 from eventspec.strategies.schema_nodes import Member, Place
 
 _SPARE_VALUES = 60
@@ -26,7 +29,8 @@ _MOST_VALUES = 400
 """After so many more, a model's earlier input is used again, to stay within Hypothesis's buffer."""
 _SPARE_ITEMS = 4
 """How far a collection may outgrow its least size."""
-_BOOLEANS = st.booleans()
+_LARGEST_LIST = 100_000
+"""The characters to which a round may stretch a list, since lists in lists would multiply."""
 
 
 class _Try(NamedTuple):
@@ -160,12 +164,22 @@ class Collection(Part):
         lists = (
             not_empty if budget.wanted is not None else any_size if budget.spare > 0 else smallest
         )
-        with requested(SHORT):
-            drawn = draw(lists)
+        may_stretch = lists is any_size and is_in_round() and not self.is_unique
+        size = edge_or(draw, self._edges, None) if may_stretch else None
+        # A group of edges may have too few values for a set.
+        with requested(SHORT), without_edges_if(self.is_unique and self.sizes.least > 1):
+            drawn = draw(not_empty if size else lists)
         items = [item for item in drawn if not isinstance(item, Refusal)]
         if len(items) < self.sizes.least:
             raise next(item for item in drawn if isinstance(item, Refusal))
-        return items
+        if size is None or not items or len(repr(items)) * size > _LARGEST_LIST * len(items):
+            return items
+        return repeated(items, size)
+
+    @cached_property
+    def _edges(self) -> Edges:
+        least, most = self.sizes.least, self.sizes.most
+        return LIST_SIZES.where(lambda size: least <= size <= most and size < inf, (least, most))
 
     @cached_property
     def _lists(self) -> list[Strategy]:
@@ -234,7 +248,7 @@ class Fields(Part):
                 except Refusal as refusal:
                     raise refusal.under(member.name) from None
             elif part.size < inf and (
-                member.name in (wanted or ()) or (budget.spare > 0 and draw(_BOOLEANS))
+                member.name in (wanted or ()) or (budget.spare > 0 and is_present(draw))
             ):
                 values[member.place] = draw(part.attempts)
         return {place: value for place, value in values.items() if not isinstance(value, Refusal)}
@@ -279,10 +293,11 @@ class Checked(Part):
             start = budget.spare = spare if refusal is None else min(attempt.spare, max(spare, 4))
             budget.wanted = refusal.mentioned if refusal and attempt.is_eager else wanted
             try:
-                if fields is None:
-                    value = self.inner.draw(draw)
-                else:
-                    value = _nested(places := fields.draw_places(draw, places, wanted))
+                with without_edges_if(refusal):
+                    if fields is None:
+                        value = self.inner.draw(draw)
+                    else:
+                        value = _nested(places := fields.draw_places(draw, places, wanted))
             finally:
                 budget.spare, budget.wanted = spare - (start - budget.spare), wanted
             try:

@@ -74,8 +74,10 @@ def check_consumer(
         holds: A function, or a list of them, that is called as `holds(data, result)` for each valid
             file. `data` is what the file holds: a dict, a list of dicts, or for Iguazu a frame.
             `result` is what the consumer returned, with a list in place of an iterator.
-        ignore: Codes of rules that the consumer does not claim to check.
-        max_examples: How many valid files to try. Each way to break a rule gets a tenth as many.
+        ignore: Codes of rules that the consumer does not claim to check. With
+            `"byte-order-mark"`, no valid file starts with one.
+        max_examples: How many valid files to try at random, after up to twice as many at the edges
+            of their types. Each way to break a rule gets a tenth as many.
         seed: The same seed tries the same files.
 
     >>> from eventspec import pprox
@@ -121,8 +123,9 @@ def check_consumer(
         from eventspec.testing.search import Search
 
         # The specification of Iguazu knows only HDF5; the JSON form is eventspec's own.
-        kinds = valid_files(format)[:1] if format == "iguazu" else valid_files(format)
-        if found := Search(one_of(kinds), take, SHRINK_SECONDS).run(max_examples, seed):
+        kinds = valid_files(format, ignored)[: 1 if format == "iguazu" else None]
+        search = Search(one_of(kinds), take, SHRINK_SECONDS)
+        if found := search.run(max_examples, seed, rounds=2 * max_examples):
             raise found.failure
         missed: dict[str, AssertionError] = {}
         for way in ways_to_break(format):
@@ -130,7 +133,7 @@ def check_consumer(
                 continue
             # Many rules may be missed, and a violation is small from the start.
             search = Search(way.violations, refuse, SHRINK_SECONDS / 10)
-            if found := search.run(max(max_examples // 10, 1), seed):
+            if found := search.run(max(max_examples // 10, 1), seed, rounds=0):
                 missed[way.code] = found.failure
     if missed:
         details = "\n".join(map(str, missed.values()))
@@ -191,7 +194,9 @@ def _shown(file: ValidFile | Violation) -> str:
     else:
         text = file.content.decode(errors="backslashreplace").rstrip("\n") or "(empty)"
     text = text if len(text) <= _LONGEST_SHOWN else f"{text[:_LONGEST_SHOWN]}..."
-    return "\n".join(f"    {printable(line)}" for line in [f"{file.file_name}:", *text.split("\n")])
+    spellings = ", ".join(getattr(file, "spellings", ()))
+    heading = f"{file.file_name}, with {spellings}:" if spellings else f"{file.file_name}:"
+    return "\n".join(f"    {printable(line)}" for line in [heading, *text.split("\n")])
 
 
 def _files(format: Format, seed: int, invalid: bool) -> Iterator[tuple[Any, bytes]]:

@@ -1,7 +1,8 @@
 """The search for the smallest input that fails, in a bounded time.
 
-It tries short recordings first, and then longer and longer ones. Left to chance, a run would
-sometimes have no long one, and Hypothesis would spend its shrinking on the rows of one that it has.
+It goes through the edges of each type first, then tries short recordings at random, and then longer
+and longer ones. Left to chance, a run would miss most edges, would sometimes have no long
+recording, and Hypothesis would spend its shrinking on the rows of one that it has.
 """
 
 from __future__ import annotations
@@ -16,20 +17,25 @@ from math import inf
 from random import Random
 from typing import Any, Generic, NamedTuple, TypeVar
 
-from hypothesis import HealthCheck, Phase, Verbosity, given, settings
+from hypothesis import HealthCheck, Phase, Verbosity, assume, given, settings
 from hypothesis import seed as seeded
 from hypothesis import strategies as st
 from hypothesis.database import ExampleDatabase
 from hypothesis.errors import Flaky, InvalidArgument, Unsatisfiable
 
-from eventspec.strategies.lengths import LANDMARKS, SHORT, requested
+from eventspec.strategies.combining import composed
+from eventspec.strategies.edges import LENGTHS
+from eventspec.strategies.lengths import LANDMARKS, LONGEST, SHORT, requested
+from eventspec.strategies.rounds import ROUNDS, Round, in_round
 
 __tracebackhide__ = True
 
 F = TypeVar("F")
 
-_PER_THOUSAND = dict(zip(LANDMARKS, (60, 50, 40, 20, 5), strict=True))
-"""The share of the examples that each length gets. The rest are short."""
+_ROUNDS_PER_THOUSAND = 400
+"""The share of the examples that go through the edges. What `LENGTHS` leaves is short."""
+_MOST_DEAF_ROUNDS = 3
+_NONCES = st.integers(0, 2**16)
 _LONGEST_CASE = 2**16
 
 clock = time.monotonic
@@ -40,19 +46,22 @@ class Case(NamedTuple):
 
     length: int
     choices: bytes
+    round: int | None = None
 
     def __str__(self) -> str:
         packed = zlib.compress(self.choices, 9)
-        return f"{self.length}-{base64.urlsafe_b64encode(packed).decode().rstrip('=')}"
+        head = self.length if self.round is None else f"{self.length}.{self.round}"
+        return f"{head}-{base64.urlsafe_b64encode(packed).decode().rstrip('=')}"
 
     @classmethod
     def parsed(cls, text: str) -> Case:
         with suppress(ValueError, zlib.error, AttributeError):
-            length, _, packed = text.partition("-")
+            head, _, packed = text.partition("-")
+            length, dot, round = head.partition(".")
             unpacker = zlib.decompressobj()
             choices = unpacker.decompress(base64.urlsafe_b64decode(f"{packed}=="), _LONGEST_CASE)
-            if unpacker.eof and 0 <= int(length) <= LANDMARKS[-1]:
-                return cls(int(length), choices)
+            if unpacker.eof and 0 <= int(length) <= LONGEST:
+                return cls(int(length), choices, int(round) if dot else None)
         raise ValueError(f"replay must be the text that a failure gave, not {text!r}")
 
 
@@ -116,9 +125,14 @@ class Search(Generic[F]):
         self._deadline = inf
         self._attempts = 0
         self._has_lengths = False
+        self._longest = 0
 
-    def run(self, max_examples: int, seed: int) -> Found[F] | None:
-        found = self._first_failure(max_examples, Random(seed))
+    def run(self, max_examples: int, seed: int, rounds: int | None = None) -> Found[F] | None:
+        """The rounds are a share of the examples, or come on top of them if a number is given."""
+        share = max_examples * _ROUNDS_PER_THOUSAND // 1000
+        found = self._at_edges(share if rounds is None else rounds, Random(seed))
+        self._attempts = self._attempts if rounds is None else 0
+        found = found or self._at_random(max_examples, Random(seed))
         if found is None:
             return None
         self._deadline = clock() + self._seconds
@@ -133,7 +147,7 @@ class Search(Generic[F]):
                 break
             length = found.case.length
             # With choices to spare, Hypothesis does not take a case as shrunk already.
-            offered = Case(length, found.case.choices * 2)
+            offered = found.case._replace(choices=found.case.choices * 2)
             found = self._hypothesis([Phase.reuse, Phase.shrink], offered) or found
         found.is_cut_short = clock() >= self._deadline
         return found
@@ -146,10 +160,22 @@ class Search(Generic[F]):
             )
         return found
 
-    def _first_failure(self, max_examples: int, random: Random) -> Found[F] | None:
-        shares = {length: max_examples * share // 1000 for length, share in _PER_THOUSAND.items()}
+    def _at_edges(self, rounds: int, random: Random) -> Found[F] | None:
+        for done, number in enumerate(sorted(random.sample(range(ROUNDS), min(rounds, ROUNDS)))):
+            if done == _MOST_DEAF_ROUNDS and not self._attempts:
+                break  # The strategy is the user's own, or its filter refuses all edges.
+            with suppress(Unsatisfiable):
+                case, seed = Case(SHORT, b"", number), random.getrandbits(64)
+                if found := self._hypothesis([Phase.generate], case, seed=seed):
+                    return found
+        return None
+
+    def _at_random(self, max_examples: int, random: Random) -> Found[F] | None:
+        shares = {length: max_examples * share // 1000 for length, share in LENGTHS.items()}
         enough = max_examples - sum(shares.values())
-        found = self._generated(SHORT, max_examples, random, enough)
+        found = self._generated(SHORT, max_examples - self._attempts, random, enough)
+        if self._longest > max(filter(shares.get, shares), default=LANDMARKS[0] - 1):
+            shares[self._longest] = 2  # The simplest input, and one at random.
         for length, examples in shares.items():
             if found is None and examples and self._has_lengths:
                 with suppress(Unsatisfiable):  # The user may have filtered long inputs out.
@@ -192,23 +218,32 @@ class Search(Generic[F]):
         found: Found[F] | None = None
         latest: F | None = None
         draws, is_stopping = 0, False
-        # A user's filter may refuse every long input, and Hypothesis would try a thousand.
-        most_draws = 3 * examples if case.length and Phase.generate in phases else inf
+        round = None if case.round is None else Round(case.round)
+        is_special, is_new = bool(case.length or round), Phase.generate in phases
+        # A user's filter may refuse every such input, and Hypothesis would try a thousand.
+        most_draws = 3 * examples + 1 if is_special and is_new else inf
 
         def on_save(choices: bytes) -> None:
             nonlocal found, latest
             if latest is not None:
-                found, latest = Found(latest, Case(case.length, choices)), None
+                found, latest = Found(latest, case._replace(choices=choices)), None
 
-        def before_drawing(_: None) -> None:
+        def before_drawing(draw: st.DrawFn) -> None:
             nonlocal latest, draws, is_stopping
             latest, draws = None, draws + 1
             has_enough = self._attempts >= enough and request.is_heard
             if is_stopping := has_enough or draws > most_draws or clock() >= self._deadline:
                 raise _Stop
+            if round is not None:
+                round.restart()
+            if is_special:
+                # Hypothesis starts with the simplest input, which is a waste of the only one.
+                assume(draw(_NONCES) or examples > 1 or not is_new)
 
         def test(drawn: _Unprinted) -> None:
             nonlocal latest
+            if is_new and round and not round.is_heard:
+                raise _Stop
             latest = self._attempt(drawn.value)
             self._attempts += 1
             if latest is not None:
@@ -216,7 +251,7 @@ class Search(Generic[F]):
 
         chosen = settings(
             max_examples=examples,
-            database=_Choices(None if Phase.generate in phases else case.choices, on_save),
+            database=_Choices(None if is_new else case.choices, on_save),
             deadline=None,
             derandomize=False,
             phases=phases,
@@ -225,11 +260,11 @@ class Search(Generic[F]):
             suppress_health_check=list(HealthCheck),
             verbosity=Verbosity.quiet,
         )
-        inputs = st.tuples(st.none().map(before_drawing), self._inputs).map(_Unprinted)
+        inputs = st.tuples(composed("start", before_drawing), self._inputs).map(_Unprinted)
         run: Any = chosen(seeded(seed)(given(inputs)(test)))
         # Without a key of its own, pytest's --hypothesis-seed would turn the database off.
         run._hypothesis_internal_database_key = b"eventspec"
-        with requested(case.length) as request:
+        with requested(case.length) as request, in_round(round):
             try:
                 run()
             except (_Stop, _Failed):
@@ -243,4 +278,5 @@ class Search(Generic[F]):
                 if found is not None and not is_stopping:
                     found.is_flaky = True
         self._has_lengths |= request.is_heard
+        self._longest = max(self._longest, request.longest)
         return found
