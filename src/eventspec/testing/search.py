@@ -10,8 +10,8 @@ from __future__ import annotations
 import base64
 import time
 import zlib
-from collections.abc import Callable, Iterable
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from math import inf
 from random import Random
@@ -21,7 +21,7 @@ from hypothesis import HealthCheck, Phase, Verbosity, assume, given, settings
 from hypothesis import seed as seeded
 from hypothesis import strategies as st
 from hypothesis.database import ExampleDatabase
-from hypothesis.errors import Flaky, InvalidArgument, Unsatisfiable
+from hypothesis.errors import Flaky, Unsatisfiable, UnsatisfiedAssumption
 
 from eventspec.strategies.combining import composed
 from eventspec.strategies.edges import LENGTHS
@@ -76,8 +76,8 @@ class Found(Generic[F]):
 class _Unprinted:
     """Keeps Hypothesis from printing an input of thousands of events, for a report we don't use."""
 
-    def __init__(self, drawn: tuple[None, Any]) -> None:
-        self.value = drawn[1]
+    def __init__(self, value: Any) -> None:
+        self.value = value
 
     def _repr_pretty_(self, printer: Any, _cycle: bool) -> None:
         printer.text("...")
@@ -217,6 +217,7 @@ class Search(Generic[F]):
         """Run Hypothesis until the first failure, or if it is to shrink, until time is up."""
         found: Found[F] | None = None
         latest: F | None = None
+        crash: Exception | None = None
         draws, is_stopping = 0, False
         round = None if case.round is None else Round(case.round)
         is_special, is_new = bool(case.length or round), Phase.generate in phases
@@ -228,7 +229,19 @@ class Search(Generic[F]):
             if latest is not None:
                 found, latest = Found(latest, case._replace(choices=choices)), None
 
-        def before_drawing(draw: st.DrawFn) -> None:
+        @contextmanager
+        def stopping_at_a_crash() -> Iterator[None]:
+            """Hypothesis would try a crash again, and a stop in those tries would hide it."""
+            nonlocal crash
+            try:
+                yield
+            except (UnsatisfiedAssumption, Flaky):
+                raise
+            except Exception as error:
+                crash = error
+                raise _Stop from None
+
+        def drawn_input(draw: st.DrawFn) -> _Unprinted:
             nonlocal latest, draws, is_stopping
             latest, draws = None, draws + 1
             has_enough = self._attempts >= enough and request.is_heard
@@ -239,12 +252,15 @@ class Search(Generic[F]):
             if is_special:
                 # Hypothesis starts with the simplest input, which is a waste of the only one.
                 assume(draw(_NONCES) or examples > 1 or not is_new)
+            with stopping_at_a_crash():
+                return _Unprinted(draw(self._inputs))
 
         def test(drawn: _Unprinted) -> None:
             nonlocal latest
             if is_new and round and not round.is_heard:
                 raise _Stop
-            latest = self._attempt(drawn.value)
+            with stopping_at_a_crash():
+                latest = self._attempt(drawn.value)
             self._attempts += 1
             if latest is not None:
                 raise _Failed if Phase.shrink in phases else _Stop
@@ -260,7 +276,7 @@ class Search(Generic[F]):
             suppress_health_check=list(HealthCheck),
             verbosity=Verbosity.quiet,
         )
-        inputs = st.tuples(composed("start", before_drawing), self._inputs).map(_Unprinted)
+        inputs = composed("inputs", drawn_input)
         run: Any = chosen(seeded(seed)(given(inputs)(test)))
         # Without a key of its own, pytest's --hypothesis-seed would turn the database off.
         run._hypothesis_internal_database_key = b"eventspec"
@@ -269,14 +285,13 @@ class Search(Generic[F]):
                 run()
             except (_Stop, _Failed):
                 pass
-            except InvalidArgument as error:
-                error.__notes__ = []  # Hypothesis's note shows the wrappers above.
-                raise
             except Flaky:  # To Hypothesis, stopping before a draw looks flaky too.
                 if found is None and not is_stopping:
                     raise
                 if found is not None and not is_stopping:
                     found.is_flaky = True
+        if crash is not None:
+            raise crash
         self._has_lengths |= request.is_heard
         self._longest = max(self._longest, request.longest)
         return found
