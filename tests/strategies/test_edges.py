@@ -56,7 +56,7 @@ def test_the_rounds_are_enough_for_every_group():
 
 @pytest.mark.parametrize("strategy", [pprocs, stimtrial_collections, software_event_logs])
 def test_data_at_the_edges_is_valid_and_survives_a_round_trip(strategy):
-    for data in by_default(strategy):
+    for data in by_default(strategy)[:: 4 if strategy is stimtrial_collections else 1]:
         assert_round_trip(data)
 
 

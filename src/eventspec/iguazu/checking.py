@@ -8,7 +8,7 @@ from eventspec._core.findings.faults import Fault, FaultError, FaultLog
 from eventspec._core.findings.limits import TABLE_ROWS
 from eventspec._core.findings.messages import must_be
 from eventspec._core.models.inspecting import item_type, models_in
-from eventspec._core.models.plain import non_finite_faults
+from eventspec._core.models.plain import as_dict, non_finite_faults
 from eventspec.iguazu import rules
 from eventspec.iguazu.frames import Models, table_of_events
 from eventspec.iguazu.models import IguazuEvent, IguazuEvents
@@ -43,7 +43,7 @@ def check_rows(
         refused = {fault.path for fault in built.faults}
         log.extend(fault for fault in non_finite_faults(rows) if fault.path not in refused)
     # The rules between rows are checked on whatever can be made of each, faulty or not.
-    fields = [dict(e) for e in built.value] if built.value else list(map(_legible_fields, rows))
+    fields = [as_dict(e) for e in built.value] if built.value else list(map(_legible_fields, rows))
     ids, begins, ends, parents = (
         [row.get(name) for row in fields] for name in ("id", "begin", "end", "parents")
     )

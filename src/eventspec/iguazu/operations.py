@@ -17,6 +17,7 @@ from eventspec._core.collector import collector_paused
 from eventspec._core.findings.errors import collecting_faults, warn
 from eventspec._core.findings.faults import Fault, FaultError
 from eventspec._core.findings.messages import listed, short
+from eventspec._core.models.plain import as_dict
 from eventspec.iguazu._layout import Layout, layout_of, set_layout
 from eventspec.iguazu.fields import TimeLike
 from eventspec.iguazu.models import IguazuEvent, IguazuEvents
@@ -264,7 +265,7 @@ def _renumbered(rows: list[_Row], owners: dict[str, list[int]]) -> list[_Row]:
     def renamed(event: IguazuEvent[Any], table: int) -> IguazuEvent[Any]:
         changes = {"id": new_ids[table, event.id]}
         if _parent_ids(event):
-            changes["parents"] = followed(dict(event)["parents"], table)
+            changes["parents"] = followed(as_dict(event)["parents"], table)
         return event.model_copy(update=changes)
 
     return [row._replace(event=renamed(row.event, row.table)) for row in rows]

@@ -9,6 +9,7 @@ from typing_extensions import TypeVar
 from eventspec._core.findings.faults import Fault
 from eventspec._core.models.base import RuleModel, rule
 from eventspec._core.models.fields import Items, Metadata, Omissible, OmissibleSeconds
+from eventspec._core.models.plain import as_dict
 from eventspec.pprox import rules
 from eventspec.pprox.fields import Collection, Marks, Times, Uri, Version, mark_columns
 
@@ -108,7 +109,7 @@ class Pprox(Collection, Generic[PprocT], format="pprox", extra="allow", unknown=
     def _trial_numbers_are_unique(self) -> Iterator[Fault]:
         ids = rules.TrialIds()
         for position, trial in enumerate(self.pprox):
-            yield from (f.under("pprox", position) for f in ids.repeats(dict(trial), position))
+            yield from (f.under("pprox", position) for f in ids.repeats(as_dict(trial), position))
 
     if TYPE_CHECKING:
 

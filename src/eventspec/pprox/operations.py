@@ -19,7 +19,7 @@ from eventspec._core.findings.errors import LossError, collecting_faults
 from eventspec._core.findings.faults import FaultError, FaultLog
 from eventspec._core.findings.messages import did_you_mean, listed, short
 from eventspec._core.models.inspecting import fields_of, values_by_key
-from eventspec._core.models.plain import to_plain
+from eventspec._core.models.plain import as_dict, to_plain
 from eventspec.pprox.checking import Checker, Document, as_model, check_document
 from eventspec.pprox.fields import mark_columns
 from eventspec.pprox.models import Pproc, Pprox
@@ -161,7 +161,7 @@ def _find(holder: object, key: str) -> Any:
 def _fields(holder: object) -> Mapping[str, Any]:
     if not isinstance(holder, BaseModel):
         return holder if isinstance(holder, Mapping) else {}
-    return dict(holder) | values_by_key(holder)
+    return as_dict(holder) | values_by_key(holder)
 
 
 def _key_paths(holder: object) -> Iterator[str]:
@@ -281,7 +281,7 @@ def _given(trials: list[Pproc[Any]], metadata: dict[str, Any]) -> list[Pproc[Any
             losses = [f"the metadata {short(key)}, a name that trials use too" for key in taken]
             raise LossError(losses, "Rename it in the collections first")
     return [
-        trial.model_copy(update={k: v for k, v in metadata.items() if k not in dict(trial)})
+        trial.model_copy(update={k: v for k, v in metadata.items() if k not in as_dict(trial)})
         for trial in trials
     ]
 

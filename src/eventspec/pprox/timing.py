@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeGuard, overload
 from pydantic import BaseModel
 
 from eventspec._core.findings.messages import must_be
+from eventspec._core.models.plain import as_dict
 from eventspec.pprox.checking import Document, as_model
 from eventspec.pprox.models import Pproc, Pprox
 from eventspec.pprox.operations import DataT, each_changed, with_events_at
@@ -78,7 +79,7 @@ def shift(data: Any, seconds: float) -> Any:
 
     def shifted(trial: Pproc[Any]) -> Pproc[Any]:
         changes: dict[str, Any] = {"events": [time + seconds for time in trial.events]}
-        fields = dict(trial)
+        fields = as_dict(trial)
         if _is_interval(fields.get("interval")):
             trial = moved(trial)
         if spans := _observed(trial):
@@ -125,7 +126,7 @@ def window(data: Any, start: float, stop: float, *, absolute: bool = False) -> A
         if spans := _observed(trial):
             parts = [[max(a, start - offset), min(b, stop - offset)] for a, b in spans]
             kept = kept.model_copy(update={"observed": [p for p in parts if p[0] < p[1]]})
-        if not _is_interval(interval := dict(trial).get("interval")):
+        if not _is_interval(interval := as_dict(trial).get("interval")):
             return kept
         first, last = interval
 
@@ -198,14 +199,14 @@ def _is_interval(value: object) -> TypeGuard[Sequence[float]]:
 
 
 def _observed(trial: Pproc[Any]) -> list[Sequence[float]]:
-    spans = dict(trial).get("observed")
+    spans = as_dict(trial).get("observed")
     return spans if isinstance(spans, list) and all(map(_is_interval, spans)) else []
 
 
 def _has_intervals(trial: Pproc[Any], data: object) -> bool:
     is_claimed = isinstance(data, Pprox) and is_stimtrial(data.schema_uri)
     return isinstance(trial, StimTrial) or (
-        is_claimed and dict(trial).keys() >= {"interval", "stimulus"}
+        is_claimed and as_dict(trial).keys() >= {"interval", "stimulus"}
     )
 
 

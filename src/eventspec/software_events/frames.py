@@ -22,6 +22,7 @@ from eventspec._core.findings.faults import Fault, FaultError
 from eventspec._core.findings.limits import EXACT_IN_A_FLOAT
 from eventspec._core.io.sources import Source, as_path, is_location, name_of
 from eventspec._core.json.columns import Columns, columns_of
+from eventspec._core.models.plain import as_dict
 from eventspec._core.names import free_name
 from eventspec.software_events.batches import FIELDS, Batch, is_constant
 from eventspec.software_events.checking import Run, runs_of_values
@@ -182,7 +183,7 @@ def _chunks(parts: list[_Block], column: _Column) -> list[_Chunk]:
 
 def _columns_of(batch: Batch) -> Columns:
     if batch.events:
-        rows = list(map(dict, batch.events))
+        rows = list(map(as_dict, batch.events))
         return {key: [row.get(key) for row in rows] for key in dict.fromkeys(chain(*rows))}
     return batch.columns | {key: batch.given[key] for key in batch.unknown}
 

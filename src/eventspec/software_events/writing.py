@@ -36,7 +36,7 @@ from eventspec._core.models.dumping import (
     is_dumped_right,
     repaired,
 )
-from eventspec._core.models.plain import non_finite_text, pydantic_form, to_plain
+from eventspec._core.models.plain import as_dict, non_finite_text, pydantic_form, to_plain
 from eventspec.software_events._dialects import DataType, TimestampSource
 from eventspec.software_events.batches import FIELDS
 from eventspec.software_events.checking import check_values
@@ -193,7 +193,7 @@ def row_of(event: SoftwareEvent[Any]) -> dict[str, Any]:
     """Return an event's wire form. NaN becomes text, except in a time, where it is a fault."""
     if type(event) is SoftwareEvent:
         # pydantic would guess a form for a set or for bytes, and its errors have no path.
-        to_plain(dict(event))
+        to_plain(as_dict(event))
     row: dict[str, Any] = to_plain(event, non_finite_text)
     for field in ("timestamp", "frame_timestamp"):
         if isinstance(time := getattr(event, field, None), float) and not isfinite(time):

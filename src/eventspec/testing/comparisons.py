@@ -30,7 +30,7 @@ from eventspec._core.findings.messages import counted, printable, short
 from eventspec._core.io.sources import is_location, kept_in_place
 from eventspec._core.json.columns import rows_of
 from eventspec._core.models.inspecting import is_record
-from eventspec._core.models.plain import is_frame, to_plain
+from eventspec._core.models.plain import as_dict, is_frame, to_plain
 from eventspec.pprox.checking import as_model
 from eventspec.pprox.fields import mark_columns
 from eventspec.software_events.objects import as_events, events_of_rows, is_event_data
@@ -372,7 +372,7 @@ def _contents(data: Any) -> Iterable[Any]:
     if isinstance(data, pprox.Pprox):
         return data.pprox
     if isinstance(data, BaseModel):
-        return [data.root if isinstance(data, RootModel) else dict(data)]
+        return [data.root if isinstance(data, RootModel) else as_dict(data)]
     if is_location(data) or isinstance(data, bytes | io.BufferedIOBase):
         return _read(data)
     if (models := _models_of(data)) is not None:

@@ -139,6 +139,11 @@ def _plain_key(key: object) -> object:
     return _from_array_library(key) if is_array_like(key) else key
 
 
+def as_dict(model: BaseModel) -> dict[str, Any]:
+    """`dict(model)` would take a user's field named `keys` for the method of a mapping."""
+    return dict(iter(model))
+
+
 def is_frame(data: object) -> bool:
     """Tell a pandas frame without importing pandas."""
     pandas = sys.modules.get("pandas")
