@@ -10,15 +10,15 @@ def test_a_log_with_it_is_written_and_made_a_frame(tmp_path):
     with software_events.Writer(tmp_path) as log:
         log.write(events[0])
     assert software_events.read(tmp_path / "Press.json") == events
-    assert software_events.to_frame(events)["keys"].tolist() == [["f", "j"]]
+    frame = software_events.read_frame(tmp_path / "Press.json")
+    assert frame["keys"].tolist() == [["f", "j"]]
 
 
 def test_a_trial_with_it_is_collected_and_converted(tmp_path):
     unit = Pprox(pprox=[Pproc(events=[0.5], keys="fj", trial=1)], keys=2)
     pprox.write(unit, tmp_path / "unit.pprox")
-    eventspec.convert(tmp_path / "unit.pprox", tmp_path / "unit.parquet")
-    eventspec.convert(tmp_path / "unit.parquet", tmp_path / "back.pprox")
-    assert pprox.read(tmp_path / "back.pprox") == unit
+    assert pprox.read(tmp_path / "unit.pprox") == unit
+    assert eventspec.convert(eventspec.convert(unit, "software-events"), "pprox") == unit
 
 
 def test_a_table_with_it_is_validated():

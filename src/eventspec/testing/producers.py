@@ -73,7 +73,8 @@ def check_producer(
     """Run `producer` over generated inputs, and fail with the smallest that it gets wrong.
 
     It gets an input wrong if it raises, if its output breaks a rule, or if `holds` fails. Our
-    strategies give it short recordings first, then some of 10, 100, 256, 1,025 and 2,500 events.
+    strategies give it the edges of each type first, then short recordings at random, and then long
+    ones, of up to 2,500 events or the strategy's `max_size`.
 
     Args:
         producer: Takes an input, and returns anything that `assert_conforms` takes. It may also be
