@@ -20,6 +20,7 @@ from pydantic import (
     BeforeValidator,
     Field,
     FiniteFloat,
+    Json,
     NaiveDatetime,
     PastDate,
     StrictBool,
@@ -134,6 +135,8 @@ DOUBTS = [
         "2026-03-01T10:00:00",
     ),
     (Annotated[int, WithJsonSchema({})], Annotated[float, WithJsonSchema({})], 0.5),
+    (Json[limited(int, le=4)], Json[limited(int, le=5)], "5"),
+    (Decimal, float, "NaN"),
     (SkipJsonSchema[int], SkipJsonSchema[float], 0.5),
     (str | SkipJsonSchema[int], str | SkipJsonSchema[float], 0.5),
 ]
@@ -387,9 +390,14 @@ def drawn():
 def is_read(model, document):
     try:
         model.model_validate_json(json.dumps({"name": "a", "data": document}))
-    except (ValueError, TypeError):
+    except (ValueError, TypeError, ArithmeticError):  # `validate` reports these as faults.
         return False
     return True
+
+
+def as_written(model, document):
+    event = model.model_validate_json(json.dumps({"name": "a", "data": document}))
+    return json.loads(event.model_dump_json(exclude_unset=True))["data"]
 
 
 @settings(max_examples=3 * settings().max_examples)
@@ -399,5 +407,10 @@ def test_no_mutation_is_called_safe_if_a_document_passes_before_and_fails_after(
     old, new = SoftwareEvent[built(**recipe)], SoftwareEvent[built(**edited)]
     wrap = recipe["wrapping"][1]
     documents = [{}, *({name: wrap(value)} for name in recipe["names"] for value in drawn)]
+    documents = [one for one in documents if is_read(old, one)]
+    kinds = {id(recipe["kind"]), id(edited["kind"])}
+    if not any(kinds <= {id(one), id(other)} for one, other, _ in PAIRS):
+        # As the manual says, a spelling that a lax type converts is not followed to another type.
+        documents = [as_written(old, one) for one in documents]
     lost = [one for one in documents if is_read(old, one) and not is_read(new, one)]
     assert not lost or breaks(saved(old), saved(new))[0], lost[0]

@@ -16,6 +16,7 @@ from pydantic import BaseModel, ValidationError
 from eventspec._core.findings.faults import pointer
 from eventspec._core.models.inspecting import adapter_of
 from eventspec._core.models.schemas import Schema
+from eventspec.schema import texts
 from eventspec.schema.documents import unusable
 from eventspec.schema.forms import Form
 from eventspec.schema.keywords import CONSTRAINTS, at_pointer, spelt, walk
@@ -66,7 +67,8 @@ def gaps(form: Form, other: Form, value: Any = None) -> Iterator[Gap]:
     is_bounded = form.kind == "number" and all(
         abs(form.bound(end).value) != float("inf") for end in ("minimum", "maximum")
     )
-    if form.kind == "number" and (is_bounded or form.step or value is not None):
+    is_digits = texts.NUMBER in texts.with_wider(form.text_rules)
+    if is_bounded or is_digits or form.step or value is not None:
         own = own | {"finite": True}
     if type(value) is int:
         own = own | {"bits": value}

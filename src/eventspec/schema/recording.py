@@ -131,7 +131,10 @@ class Recorder(GenerateJsonSchema):
         kind, setting = schema["type"], partial(self._setting, schema)
         if kind in _CONVERTING and setting("strict"):
             yield "strict", True
-        if kind == "float" and setting("allow_inf_nan") is False:
+        allows_inf_nan = setting("allow_inf_nan")
+        if (kind == "float" and allows_inf_nan is False) or (
+            kind == "decimal" and not allows_inf_nan
+        ):
             yield "finite", True
         if kind in (*_TEMPORAL, "decimal"):
             yield from _ranges(schema)
@@ -218,6 +221,8 @@ class Recorder(GenerateJsonSchema):
         if kind == "chain":  # As for a pattern that comes after a validator.
             steps = [step.get("schema", step) for step in schema["steps"][1:]]
             yield from (self._undescribed("its text", s) for s in steps if s["type"] == "str")
+        if kind == "json" and "schema" in schema:
+            yield self._undescribed("its content", schema["schema"])
         if kind == "union":
             members = (one[0] if isinstance(one, tuple) else one for one in schema["choices"])
             yield from (self._undescribed("a member", one) for one in members if _is_skipped(one))
@@ -248,7 +253,7 @@ class Recorder(GenerateJsonSchema):
             left_out = _NOT_FOR_VALIDATION if is_schema else ()
             return {key: essence(value) for key, value in part.items() if key not in left_out}
 
-        return f"{name} {fingerprint(essence(schema), self._class)}"
+        return f"{name} {fingerprint([name, essence(schema)], self._class)}"
 
 
 def _with(schema: Schema, constraints: list[tuple[str, Any]]) -> Schema:
@@ -380,8 +385,10 @@ def has_constraints(root: Schema) -> bool:
 def without_record(root: Schema) -> Schema:
     """Return a schema as it would be if no constraints were recorded."""
     root = deepcopy(root)
-    for _, part in walk(root):
+    for _, part in reversed(list(walk(root))):
         part.pop(CONSTRAINTS, None)
+        if members := part.get("anyOf"):  # Some may have differed only in their constraints.
+            part["anyOf"] = [one for at, one in enumerate(members) if one not in members[:at]]
     if comment := _COMMENT.sub("", str(root.pop("$comment", "")), count=1):
         root["$comment"] = comment
     return root
