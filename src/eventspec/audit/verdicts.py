@@ -16,6 +16,7 @@ from collections.abc import Iterable, Sequence
 from itertools import takewhile
 from typing import Any, Literal, NamedTuple, TypeAlias
 
+from eventspec._core.collector import collector_paused
 from eventspec._core.findings.messages import counted
 from eventspec._core.findings.rules import RULES
 from eventspec._core.report import CheckResult, Finding, Report, Waived, one_for_each_waiver, summed
@@ -73,7 +74,7 @@ class Cell(NamedTuple):
     @property
     def waivers(self) -> list[Waived]:
         """Return the first finding for each reason, with the others counted as its `omitted`."""
-        return one_for_each_waiver(self.waived)
+        return one_for_each_waiver(self.waived) if self.waived else []
 
     @property
     def tally(self) -> str:
@@ -208,15 +209,16 @@ class Column:
     @property
     def tally(self) -> str:
         """Return `fails 3 of 60, waived in 1`."""
-        if self.code == _UNREADABLE:
-            return f"in {len(self.cells) - self.sessions['passed']:,} of {len(self.cells):,}"
-        others: dict[Status, str] = {"warned": "warns", "not-run": "not run", "waived": "waived"}
-        tried = len(self.cells) - self.sessions["absent"]
-        parts = [f"fails {self.sessions['failed']:,} of {tried:,}"]
-        parts += [
-            f"{word} in {self.sessions[s]:,}" for s, word in others.items() if self.sessions[s]
-        ]
-        return ", ".join(parts)
+        not_run = "not run in" if self.is_check else "found in"
+        verbs: dict[Status, str] = {
+            "failed": "fails",
+            "not-run": not_run,
+            "warned": "warns in",
+            "waived": "waived in",
+        }
+        parts = [f"{verb} {self.sessions[s]:,}" for s, verb in verbs.items() if self.sessions[s]]
+        first, *others = parts or ["fails 0"]
+        return ", ".join([f"{first} of {len(self.cells) - self.sessions['absent']:,}", *others])
 
     def since(self, names: Sequence[str]) -> str:
         """Say when it went wrong, given a name for each session."""
@@ -241,7 +243,8 @@ def _by_sentence(results: Iterable[CheckResult]) -> list[CheckResult]:
 
 class Audit:
     def __init__(self, reports: Iterable[Report]) -> None:
-        self.rows = [Row(report) for report in reports]
+        with collector_paused():
+            self.rows = [Row(report) for report in reports]
         codes = dict.fromkeys(code for row in self.rows for code in row.cells)
         columns = (Column(code, self.rows) for code in codes)
         self.columns = sorted(columns, key=lambda column: column.is_check)

@@ -8,6 +8,7 @@ slipped through as markup could neither run nor fetch anything.
 import os
 from base64 import b64encode
 from collections.abc import Iterator, Sequence
+from functools import partial
 from hashlib import sha256
 from importlib.resources import files
 
@@ -20,14 +21,15 @@ from eventspec._core.report import Finding
 from eventspec.audit.page import charts
 from eventspec.audit.verdicts import STATUSES, Audit
 
-_FINDINGS_OF_A_CODE = 10
+_FINDINGS_ON_A_PAGE = 5_000
+_FEWEST_OF_A_CODE = 5
 _SIGNS = {
     "failed": "\N{MULTIPLICATION X}",
     "not-run": "?",
     "not-judged": "?",
     "warned": "!",
     "waived": "W",
-    "tolerated": "~",
+    "tolerated": "T",
     "passed": "\N{CHECK MARK}",
     "absent": "\N{EN DASH}",
 }
@@ -44,7 +46,10 @@ def page(audit: Audit) -> Iterator[str]:
         finalize=_visible,
     )
     environment.filters.update(counted=counted, number="{:,}".format, hashed=_hashed, place=_place)
+    frames: dict[object, charts.Frame] = {}
+    environment.filters.update(bars=partial(charts.bars_of, frames=frames))
     folder, names = _shortened([row.source for row in audit.rows])
+    lists = sum(bool(cell.findings) for row in audit.rows for cell in row.cells.values())
     parts = environment.from_string(_text_of("page.html")).stream(
         audit=audit,
         folder=folder,
@@ -52,10 +57,11 @@ def page(audit: Audit) -> Iterator[str]:
         contracts=list(dict.fromkeys(filter(None, (row.report.contract for row in audit.rows)))),
         events=sum(checked.events for row in audit.rows for checked in row.report.checked),
         charts=charts,
-        frames=charts.frames_of(audit),
+        frames=frames,
         signs=_SIGNS,
         words=STATUSES | {"not-judged": "not judged"},
-        most_findings=_FINDINGS_OF_A_CODE,
+        first_findings=_FEWEST_OF_A_CODE,
+        most_findings=max(_FEWEST_OF_A_CODE, _FINDINGS_ON_A_PAGE // max(lists, 1)),
         style=Markup(_text_of("page.css")),
         script=Markup(_text_of("page.js")),
         version=eventspec.__version__,

@@ -10,11 +10,11 @@ from itertools import groupby
 from math import sqrt
 from typing import NamedTuple
 
-from eventspec._core.report import Histogram
-from eventspec.audit.verdicts import Audit, Column, Status
+from eventspec._core.report import CheckResult, Histogram
+from eventspec.audit.verdicts import Column, Status
 
 WIDTH, BASE, _TALLEST = 240, 50, 42
-_LABEL_ROOM = 30
+_LETTER = 7  # How wide one is, in a label.
 # The top and height of each mark, out of 12, so that they differ in shape as well as in colour.
 _MARKS: dict[Status, tuple[int, int]] = {
     "absent": (0, 12),
@@ -48,7 +48,7 @@ class Frame:
     """The axis and the bounds of a check's histograms. Every bin is drawn equally wide."""
 
     def __init__(self, number: int, histogram: Histogram) -> None:
-        self.id = f"frame-{number}"
+        self.number = number
         self._edges = histogram.edges
         self._step = WIDTH / len(self._edges)
         self._is_count = histogram.unit == "events"
@@ -75,7 +75,7 @@ class Frame:
         unit, shift = ("", self._step / 2) if self._is_count else (" s", 0)
         if most is None or most == least:
             bounds = [Label(self._x(least) + shift, f"{least:g}{unit}", True)]
-        elif self._x(most) - self._x(least) < 1.5 * _LABEL_ROOM:
+        elif self._x(most) - self._x(least) < _LETTER * len(f"{most:g}{unit} "):
             middle = (self.left + self.right) / 2
             bounds = [Label(middle, f"{least:g} to {most:g}{unit}", True)]
         else:
@@ -83,7 +83,7 @@ class Frame:
         yield from bounds
         for edge, more in ((self._edges[0], ""), (self._edges[-1], "+")):
             end = Label(self._x(edge) + shift, f"{edge:.3g}{more}", False)
-            if all(abs(end.x - b.x) > _LABEL_ROOM / 2 + 3.5 * len(b.text) for b in bounds):
+            if all(abs(end.x - b.x) > _LETTER * len(end.text + b.text) / 2 + 2 for b in bounds):
                 yield end
 
     def bars(self, histogram: Histogram) -> tuple[str, str]:
@@ -99,11 +99,18 @@ class Frame:
         return paths[0], paths[1]
 
 
-def frames_of(audit: Audit) -> dict[tuple[object, ...], Frame]:
-    """Return a frame for each kind of histogram, by all of its fields but the counts."""
-    frames: dict[tuple[object, ...], Frame] = {}
-    for row in audit.rows:
-        for result in row.report.checks:
-            if (histogram := result._histogram) and histogram[:-1] not in frames:
-                frames[histogram[:-1]] = Frame(len(frames), histogram)
-    return frames
+class Bars(NamedTuple):
+    frame: int
+    inside: str
+    outside: str
+    unmeasured: int
+    """The tries that are in no bin, such as a cue that no response follows at all."""
+
+
+def bars_of(result: CheckResult | None, frames: dict[object, Frame]) -> Bars | None:
+    """Return what a check measured, if anything. A frame that is new is added to `frames`."""
+    if not (result and result.tried and (histogram := result._histogram)):
+        return None
+    if (frame := frames.get(kind := histogram[:-1])) is None:
+        frame = frames[kind] = Frame(len(frames), histogram)
+    return Bars(frame.number, *frame.bars(histogram), max(result.tried - sum(histogram.counts), 0))
