@@ -56,7 +56,7 @@ def write_archive(folder, sessions=24, trials=120):
     for at, day in enumerate(days):
         faults = {
             "slow_cues": 0.15 * (at >= 0.75 * sessions),
-            "double_rewards": 0.04 * (at % 24 in (2, 9)),
+            "double_rewards": 0.12 * (at % 24 in (2, 9)),
             "early_licks": 0.05 * (at % 24 in (0, 1, 2, 4)),
         }
         write_session(day, trials, at, **faults)

@@ -31,7 +31,10 @@ def chromium():
     options.binary_location = browser
     options.set_capability("goog:loggingPrefs", {"browser": "ALL", "performance": "ALL"})
     is_root = hasattr(os, "geteuid") and os.geteuid() == 0  # Chromium has no sandbox for root.
-    with TemporaryDirectory(ignore_cleanup_errors=True) as profile, pytest.MonkeyPatch.context() as patch:
+    with (
+        TemporaryDirectory(ignore_cleanup_errors=True) as profile,
+        pytest.MonkeyPatch.context() as patch,
+    ):
         patch.setenv("SE_OFFLINE", "true")
         patch.setenv("SE_AVOID_STATS", "true")
         patch.setenv("no_proxy", "localhost,127.0.0.1")

@@ -34,7 +34,7 @@ def hostile(tmp_path, cli, monkeypatch):
     """Run `validate` where that text is a folder, a payload, a stream, a check and a reason."""
     monkeypatch.chdir(tmp_path)
     text = " ".join(HOSTILE)
-    folder = tmp_path / "<b onclick=\"window.hacked=1\">'&\x1b"
+    folder = tmp_path / '<b onclick="window.hacked=1">\'&\x1b'
     folder.mkdir()
     lines = ({"name": "Lick", "timestamp": value} for value in HOSTILE)
     (folder / "Lick.json").write_text("".join(json.dumps(line) + "\n" for line in lines))

@@ -81,5 +81,7 @@ def test_a_session_that_was_not_judged_has_errors_and_no_failures(cli, tmp_path)
 def test_text_from_the_data_stays_text(hostile):
     [suite] = suites_of(hostile("--output", "junit").out)
     [failure] = next(iter(suite)).result
-    assert suite.name == "<b onclick=\"window.hacked=1\">'&\\x1b"
-    assert all(text in failure.text for text in (*HOSTILE[:3], "\\x1b[2J \\x00 \\u202e \\uffff é 鼠"))
+    assert suite.name == '<b onclick="window.hacked=1">\'&\\x1b'
+    assert all(
+        text in failure.text for text in (*HOSTILE[:3], "\\x1b[2J \\x00 \\u202e \\uffff é 鼠")
+    )

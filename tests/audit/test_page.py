@@ -37,7 +37,9 @@ def visit(browser, tmp_path):
     yield open_page
     assert browser.get_log("browser") == []
     events = (json.loads(entry["message"])["message"] for entry in browser.get_log("performance"))
-    requests = [e["params"]["request"] for e in events if e["method"] == "Network.requestWillBeSent"]
+    requests = [
+        e["params"]["request"] for e in events if e["method"] == "Network.requestWillBeSent"
+    ]
     assert {request["url"] for request in requests} - {"data:,"} == {file.as_uri()}
 
 
@@ -164,7 +166,7 @@ def test_nothing_but_the_grid_scrolls_sideways_on_a_phone(page):
 @posix_only
 def test_text_from_the_data_stays_text(visit, hostile):
     page = visit(hostile("--output", "html").out)
-    assert sessions(page) == ["<b onclick=\"window.hacked=1\">'&\\x1b"]
+    assert sessions(page) == ['<b onclick="window.hacked=1">\'&\\x1b']
     page.find_element(CSS, "tbody a").click()
     [reason] = texts(page, "dialog blockquote")
     assert all(text in reason for text in (*HOSTILE[:3], "{{ 7 * 7 }} \\x1b[2J \\x00 \\u202e"))

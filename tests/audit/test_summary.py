@@ -64,7 +64,9 @@ def test_a_check_that_cannot_run_fails_its_session():
 
 def test_a_code_does_not_replace_a_column_and_a_source_may_repeat(days):
     some = [checks.count("Cue", at_least=1, code="ok")]
-    summary = eventspec.summarize(eventspec.validate_many(["a", "b", "b"], model=Session, checks=some))
+    summary = eventspec.summarize(
+        eventspec.validate_many(["a", "b", "b"], model=Session, checks=some)
+    )
     assert summary[["ok", "ok_"]].values.tolist() == [[True, 0], [False, 1], [False, 1]]
 
 
@@ -92,7 +94,9 @@ def test_json_has_the_same_verdicts_and_the_summary_keeps_out_of_it(audit):
     done = audit("--output", "json", "--summary")
     sources = json.loads(done.out)["sources"]
     days = [source["source"] for source in sources]
-    frame = eventspec.summarize(eventspec.validate_many(days, model=Task, waivers="m7/waivers.toml"))
+    frame = eventspec.summarize(
+        eventspec.validate_many(days, model=Task, waivers="m7/waivers.toml")
+    )
     assert [{key: s[key] for key in FACTS} for s in sources] == frame[FACTS].to_dict("records")
     assert [s["counts"]["one-reward"] for s in sources] == frame["one-reward"].tolist()
     assert done.err == audit("--summary").out

@@ -65,7 +65,7 @@ def test_the_status_is_the_verdict(cli, folder, arguments, status):
         ([".", "--model", "lab.py"], "package.module:Class"),
         ([".", "--model", "absent:Trial"], "can't import absent"),
         ([".", "--model", "json:Trial"], "has no Trial"),
-        ([".", "--model", "json:loads"], "not a model"),
+        ([".", "--model", "math:pi"], "not a model"),
         ([".", "--model", "json:JSONDecoder"], "JSONDecoder"),
         ([".", "--jobs", "2", "--scheduler", "x"], "not both"),
     ],

@@ -16,8 +16,6 @@ from eventspec._core.io.sources import as_path
 if TYPE_CHECKING:
     from eventspec.checks import Check
 
-_TYPE_MODULES = ("typing", "types", "typing_extensions")
-
 
 class FormatName(StrEnum):
     PPROX = "pprox"
@@ -51,13 +49,16 @@ def require_path(path: str | Path) -> None:
         raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), str(place))
 
 
-def load_model(reference: str) -> Any:
+def load_model(reference: str, *, may_choose: bool = False) -> Any:
+    """With `may_choose`, it may also be a function from a path to a model."""
+    from eventspec.validation.versions import is_type
+
     model = load_object(
         reference,
         "a model is named as package.module:Class",
         "for the class Task in this folder's task.py, give task:Task",
     )
-    if not isinstance(model, type | dict) and type(model).__module__ not in _TYPE_MODULES:
+    if not (is_type(model) or isinstance(model, dict) or (may_choose and callable(model))):
         raise ValueError(f"{reference} is not a model or a type")
     return model
 

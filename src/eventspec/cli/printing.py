@@ -102,9 +102,11 @@ def print_checks(report: Report) -> None:
     counts = [f"{result.failed:,} of {result.tried:,} failed" for result in report.checks]
     width = max(map(len, counts))
     say(typer.style("checks", bold=True))
+    waived = {finding.code for finding in report.waived} - {f.code for f in report.findings}
     for result, count in zip(report.checks, counts, strict=True):
         colour = "green" if result.status == "passed" else _COLOURS[result._severity]
-        status = typer.style(f"{result.status:<7}", fg=colour)
+        word, colour = ("waived", "magenta") if result.code in waived else (result.status, colour)
+        status = typer.style(f"{word:<7}", fg=colour)
         say(f"  {status}  {count:>{width}}  {printable(result.code)}")
     say()
 

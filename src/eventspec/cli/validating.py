@@ -56,7 +56,8 @@ def validate(
         str | None,
         typer.Option(
             metavar="MODULE:CLASS",
-            help="Your own model, a Session for each folder, or the type of the payloads.",
+            help="Your own model, a Session for each folder, or the type of the payloads. "
+            "A union of Sessions, or a function from a path to one, allows for versions.",
         ),
     ] = None,
     schema: Annotated[
@@ -72,7 +73,9 @@ def validate(
     skip_other: Annotated[
         bool,
         typer.Option(
-            "--skip-other", help="Skip named files that hold no event data, as in a folder."
+            "--skip-other",
+            help="Skip named files that hold no event data, as in a folder. "
+            "With a Session, a log stands for the session that it is in.",
         ),
     ] = False,
     output: Annotated[Output, typer.Option(help="The form of the report.")] = Output.TEXT,
@@ -98,7 +101,7 @@ def validate(
 
     codes = [code.strip() for given in ignore or () for code in given.split(",")]
     options = Options.checked(
-        model and load_model(model),
+        model and load_model(model, may_choose=True),
         format and format.value,
         strict,
         codes,
@@ -122,12 +125,12 @@ def validate(
         running = run_jobs(work, options, executor, in_flight)
         with closing(running), printing.with_progress(running, len(work)) as done:
             reports += by_given_path(done, options)
-    report = reports[0] if len(reports) == 1 else merged(reports, strict=strict)
     if options.session and _look_like_one_session(reports):
-        report.notes.append(
+        reports[-1].notes.append(
             "Each path was taken for a whole session. If they are parts of one, "
             "give the folder above them."
         )
+    report = reports[0] if len(reports) == 1 else merged(reports, strict=strict)
     _print(report, reports, output, summary)
     if lost := [finding for finding in report.findings if is_out_of_reach(finding, files)]:
         printing.complain(f"{lost[0].file}: {lost[0].message}")
@@ -159,7 +162,7 @@ def _print(report: Report, reports: list[Report], output: Output, summary: bool)
     if is_document or summary:
         from eventspec.audit.verdicts import Audit
 
-        audit = Audit(reports)
+        audit = Audit(each for each in reports if each.checked or each.findings or not each.skipped)
         if is_document:
             _print_document(report, audit, output)
         if summary:
@@ -225,17 +228,20 @@ def rules(
 
 def _declared_checks(model: str | None, references: list[str] | None) -> tuple["Check", ...]:
     from eventspec.checks.models import as_checks
-    from eventspec.software_events.session.models import checks_of, is_session_class
+    from eventspec.software_events.session.models import checks_of
+    from eventspec.validation.versions import contracts_in, name_of_model
 
-    session = model and load_model(model)
-    if model and not is_session_class(session):
+    sessions = contracts_in(load_model(model)) if model else []
+    if model and not sessions:
         raise ValueError(f"{model} is not a Session, so it has no checks")
-    return as_checks(load_checks(references), after=checks_of(session) if session else ())
+    if sessions[1:]:
+        raise ValueError(f"{model} is a union; name one of {listed(map(name_of_model, sessions))}")
+    return as_checks(load_checks(references), after=checks_of(sessions[0]) if sessions else ())
 
 
 def _print_declared(checks: tuple["Check", ...], code: str | None) -> None:
     codes = [check.code for check in checks]
-    if code not in (None, *codes):
+    if code is not None and code not in codes:
         advice = did_you_mean(code, codes) or f"the codes are {listed(codes)}"
         raise ValueError(f"no check has the code {code!r}; {advice}")
     for check in checks:

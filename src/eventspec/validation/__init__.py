@@ -30,6 +30,7 @@ from eventspec.validation.files import (
     file_report,
     jobs_for,
     open_file_report,
+    refuse_chooser,
     run_jobs,
 )
 from eventspec.validation.options import Options
@@ -64,7 +65,8 @@ def validate(
         model: Your own model, or the payload type of software events or an Iguazu table. In a
             folder, it applies to the files of its format. For software events, it may also be a
             mapping of payload types by event name. With a `software_events.Session`, the folder,
-            or a list of folders, is checked as one session.
+            or a list of folders, is checked as one session. For versions of a task, give a union of
+            those, of which one must fit, or a function from the path to its model.
         format: The format, if the content should not decide. In a folder, files of the other
             formats are skipped.
         strict: Fail on warnings too.
@@ -100,19 +102,21 @@ def validate(
     if paths := _paths_in(data, options):
         for path in paths:
             _require(path)
-        if options.session or paths[0].is_dir():
-            jobs = jobs_for([paths if options.session else paths[0]], options)
+        if options.session or options.choose or paths[0].is_dir():
+            jobs = jobs_for([paths if paths[1:] else paths[0]], options)
             return next(by_given_path(run_jobs(jobs, options, None, None), options))
         return options.concluded(file_report(paths[0], options), name_of(paths[0]))
     if callable(getattr(data, "read", None)) and not isinstance(data, BaseModel):
         return open_file_report(data, options)
     from eventspec.validation.values import value_report
 
+    refuse_chooser(options, "data in memory")
     return value_report(list(data) if isinstance(data, Iterator) else data, options)
 
 
 def _paths_in(data: object, options: Options) -> list[AnyPath]:
-    given: Any = data if options.session and isinstance(data, list | tuple) else [data]
+    may_be_several = (options.session or options.choose) and isinstance(data, list | tuple)
+    given: Any = data if may_be_several else [data]
     return list(map(as_path, given)) if all(map(is_location, given)) else []
 
 

@@ -11,12 +11,15 @@ from __future__ import annotations
 import os
 from collections import deque
 from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
 
 from eventspec._core.findings.faults import FaultError, FaultLog
+from eventspec._core.findings.messages import advise, option
 from eventspec._core.findings.rules import Format
+from eventspec._core.io.names import is_named_as_outside
 from eventspec._core.io.sniffing import found_format, is_log, named_format
 from eventspec._core.io.sources import (
     AnyPath,
@@ -32,6 +35,7 @@ from eventspec._core.io.text import Text
 from eventspec._core.report import Finding, Report, merged
 from eventspec.checks.models import selections_of
 from eventspec.validation.options import Options, unreadable
+from eventspec.validation.versions import contracts_in
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor, Future
@@ -48,16 +52,20 @@ class Job(NamedTuple):
     """One entry to report on."""
 
     path: AnyPath
-    kind: Literal["named", "found", "passed over", "end of folder", "session", "logs"]
+    kind: Literal["named", "found", "passed over", "end of folder", "session", "logs", "apart"]
+    """A file is "apart" if it was given beside sessions, and is in none."""
     size: int = 0
     is_given: bool = False
     """Whether it is one of the user's paths, and not part of a folder."""
-    error: OSError | None = None
+    error: OSError | FaultError | None = None
     """What went wrong already, in looking for it."""
     members: tuple[tuple[Job, ...], ...] = ()
     """A session's files, for each of the paths that it was given as. Or one folder's logs."""
     is_beside_logs: bool = False
     """Whether it is a side file of a recording, such as a camera's table, and not one itself."""
+
+    model: Any = None
+    """What the user's function chose for the path that it came from."""
 
     def path_from(self, here: str) -> AnyPath:
         """A cluster's workers have working directories of their own."""
@@ -104,15 +112,33 @@ def file_report(
         if is_storage_fault(error) or (is_named and isinstance(error, FileNotFoundError)):
             raise
         log.add(unreadable(error))
+    if is_named and not events and _may_be_another_tools(log, options):
+        from eventspec.validation.recordings import outside_fault
+
+        if fault := outside_fault(source, options):
+            log, format = FaultLog(), None
+            log.add(fault)
     return options.report(log, name, format, events)
 
 
+def _may_be_another_tools(log: FaultLog, options: Options) -> bool:
+    """Tell whether a file was refused as a whole, and not as a format that the user named."""
+    codes = {"unknown-format", "missing-key", *(("syntax", "encoding") if options.model else ())}
+    return options.format is None and options.key is None and any(map(log.has, codes))
+
+
 def open_file_report(file: Source, options: Options) -> Report:
+    refuse_chooser(options, "an open file")
     if not options.session:
         return options.concluded(file_report(file, options), name_of(file))
     from eventspec.validation.sessions import stream_report
 
     return options.concluded(stream_report(file, options), name_of(file))
+
+
+def refuse_chooser(options: Options, given: str) -> None:
+    if options.choose:
+        raise TypeError(f"a function chooses the model by a path, so it can't take {given}")
 
 
 def _check(
@@ -142,14 +168,47 @@ def _skipped(name: str | None, options: Options) -> Report:
 
 def jobs_for(paths: Iterable[Given], options: Options, *, named: bool = True) -> Iterator[Job]:
     """Yield the files of `paths` in a stable order. A folder's are followed by its end."""
+    if not named and (options.session or options.choose):
+        yield from _jobs_for_changed(paths, options)
+        return
     for given in paths:
-        if options.session:
-            yield _session_job(given, options)
-        elif isinstance(given, list | tuple):
-            raise TypeError("several folders count as one only where the model is a Session")
-        else:
-            jobs = _jobs_of(as_path(given), options, named)  # type: ignore[arg-type]
-            yield from _as_recordings(list(jobs), options) if options.checks else jobs
+        yield from _jobs_for_one(given, options, named)
+
+
+def _jobs_for_one(given: Given, options: Options, named: bool) -> Iterator[Job]:
+    if options.choose:
+        path = _paths_of(given)[0]
+        try:
+            model = options.model_of(path)
+        except FaultError as error:
+            yield Job(path, "named", is_given=True, error=error)
+            return
+        jobs = _jobs_for_one(given, options.with_chosen(model), named)
+        yield from (job._replace(model=model) for job in jobs)
+    elif options.session:
+        yield _session_job(given, options)
+    elif isinstance(given, list | tuple):
+        raise TypeError("several folders count as one only where the model is a Session")
+    else:
+        jobs = _jobs_of(as_path(given), options, named)  # type: ignore[arg-type]
+        yield from _as_recordings(list(jobs), options) if options.checks else jobs
+
+
+def _jobs_for_changed(paths: Iterable[Any], options: Options) -> Iterator[Job]:
+    """For a hook: a log stands for its session, and any other file is taken as in a folder."""
+    from eventspec.software_events.session.streams import streams_of
+    from eventspec.validation.session_folders import SessionFolders
+
+    streams = [stream for one in contracts_in(options.model) for stream in streams_of(one)]
+    sessions = SessionFolders({name for s in streams for name in s.names}, options.encoding)
+    done = set()
+    for path in map(as_path, paths):
+        folder = path if path.is_dir() else sessions.of(path)
+        if folder is None:
+            yield Job(path, "apart", _size(path), is_given=True)
+        elif folder not in done:
+            done.add(folder)
+            yield from _jobs_for_one(folder, options, named=True)
 
 
 def _as_recordings(jobs: list[Job], options: Options) -> Iterator[Job]:
@@ -185,11 +244,15 @@ def _is_log(job: Job, names: set[str], options: Options) -> bool:
         return True  # Opening it will fail too, and say why.
 
 
-def _session_job(given: Given, options: Options) -> Job:
+def _paths_of(given: Given) -> list[AnyPath]:
     several: Any = given if isinstance(given, list | tuple) else [given]
-    paths = list(map(as_path, several))
-    if not paths:
+    if not several:
         raise ValueError("a session needs at least one folder")
+    return list(map(as_path, several))
+
+
+def _session_job(given: Given, options: Options) -> Job:
+    paths = _paths_of(given)
     members = tuple(tuple(_jobs_of(path, options, named=True)) for path in paths)
     size = sum(job.size for jobs in members for job in jobs)
     return Job(paths[0], "session", size, is_given=True, members=members)
@@ -235,6 +298,7 @@ def run_jobs(
         return
     most = in_flight or max(8, 2 * (os.cpu_count() or 1))
     here = str(Path.cwd())
+    options = replace(options, choose=None)  # Its work is done, and a lambda can't be pickled.
     waiting: deque[tuple[list[Job], Future[list[Report]]]] = deque()
     try:
         for task in _tasks(jobs):
@@ -267,7 +331,9 @@ def _reports_on(task: list[Job], options: Options, here: str, _nonce: str) -> li
 
 
 def _report_on(job: Job, options: Options, here: str) -> Report:
-    name = name_of(job.path) or ""
+    name, options = name_of(job.path) or "", options.with_chosen(job.model)
+    if job.kind == "apart":
+        options = replace(options, model=None, checks=())
     if job.kind in ("passed over", "end of folder"):
         return Report(skipped=[name] if job.kind == "passed over" else [], strict=options.strict)
     try:
@@ -276,7 +342,7 @@ def _report_on(job: Job, options: Options, here: str) -> Report:
         if job.kind == "session":
             from eventspec.validation.sessions import folders_report
 
-            return folders_report(job, options, here, _report_on)
+            return options.of_nearest(lambda own: folders_report(job, own, here, _report_on), name)
         if job.kind == "logs":
             from eventspec.validation.recordings import logs_report
 
@@ -306,11 +372,12 @@ def by_given_path(done: Iterable[tuple[Job, Report]], options: Options) -> Itera
     """Merge the reports of each folder's files."""
     gathered: list[tuple[Job, Report]] = []
     for job, report in done:
+        own = options.with_chosen(job.model)
         if job.kind == "end of folder":
-            yield options.concluded(_folder_report(job.path, gathered, options), name_of(job.path))
+            yield own.concluded(_folder_report(job.path, gathered, own), name_of(job.path))
             gathered = []
         elif job.is_given:
-            yield options.concluded(report, name_of(job.path))
+            yield own.concluded(report, name_of(job.path))
         else:
             gathered.append((job, report))
 
@@ -325,6 +392,11 @@ def _folder_report(folder: AnyPath, done: list[tuple[Job, Report]], options: Opt
         return total
     what = f"{wanted or 'event'} data" + (f" at the key {options.key!r}" if options.key else "")
     message = f"the folder holds no {what}, so there was nothing to check"
+    if theirs := next(filter(is_named_as_outside, total.skipped), None):
+        problem = f"{message}. Files of other tools, such as {theirs}, are skipped"
+        message = advise(
+            problem, "convert them, or give {}", option("checks"), otherwise="convert them"
+        )
     nothing = Finding(
         code="unknown-format", severity="error", message=message, file=name_of(folder)
     )

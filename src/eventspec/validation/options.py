@@ -5,20 +5,27 @@ from __future__ import annotations
 import errno
 import os
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from eventspec._core.findings.faults import Fault, FaultError, FaultLog
 from eventspec._core.findings.limits import DOCUMENT_BYTES, LINE_BYTES, TABLE_ROWS
-from eventspec._core.findings.messages import did_you_mean
+from eventspec._core.findings.messages import did_you_mean, short
 from eventspec._core.findings.rules import RULES, Format, check_code, check_format
 from eventspec._core.io.remote import is_url
-from eventspec._core.io.sources import Location, is_storage_fault, name_of
+from eventspec._core.io.sources import AnyPath, Location, is_storage_fault, name_of
 from eventspec._core.io.text import check_encoding
 from eventspec._core.models.inspecting import models_in
 from eventspec._core.report import Checked, Finding, Report, merged, report_of
 from eventspec.checks.models import Check, as_checks
+from eventspec.validation.versions import (
+    contracts_in,
+    is_chooser,
+    is_type,
+    name_of_model,
+    nearest_of,
+)
 
 if TYPE_CHECKING:
     from eventspec.checks.streams import Recording
@@ -42,6 +49,10 @@ class Options:
     waivers: Waivers | None = None
     checks: tuple[Check, ...] = ()
     """Those that were given beside the model's own."""
+    choose: Callable[[Any], Any] | None = None
+    """The user's function from a path to its model, which is called where the paths are listed."""
+    is_chosen: bool = False
+    """Whether `model` is what that function returned."""
     reports_disk_faults: bool = False
     """Whether a local disk that fails is a finding, and the run goes on."""
 
@@ -59,23 +70,20 @@ class Options:
         checks: Iterable[Check] = (),
     ) -> Options:
         """Refuse a wrong call now, and not as a finding in each of a thousand files."""
-        if isinstance(model, str):
-            raise TypeError(f"model must be a class, not {model!r}")
+        choose, model = (model, None) if is_chooser(model) else (None, model)
         named = None if format is None else check_format(format)
-        own = _format_of_model(model)
-        if model is not None and named not in ((None, own) if own else (None, *_HAVE_PAYLOADS)):
-            raise ValueError(f"{getattr(model, '__name__', model)} is not a model of {named}")
         if model is not None:
-            _check_model(model, own)
+            _check_model(model, named)
         check_encoding(encoding)
         for limit in (DOCUMENT_BYTES, LINE_BYTES, TABLE_ROWS):
             _ = limit.value
         given = as_checks(checks)
-        known = partial(_known_code, [c.code for c in as_checks(given, after=_checks_of(model))])
+        # Which checks a function's contracts have is not known until it has been called.
+        known: Callable[[str], str] = str if choose else partial(_known_code, _codes(given, model))
         codes = frozenset(map(known, [ignore] if isinstance(ignore, str) else ignore))
         lab_schemas = None if schemas == () else _load_schemas(schemas)
         waived = None if waivers is None else _read_waivers(waivers, known)
-        return cls(model, named, strict, codes, key, encoding, lab_schemas, waived, given)
+        return cls(model, named, strict, codes, key, encoding, lab_schemas, waived, given, choose)
 
     @property
     def expected_format(self) -> Format | None:
@@ -84,11 +92,40 @@ class Options:
     @property
     def session(self) -> bool:
         """Whether the model is of a whole session, and not of one file."""
-        if self.model is None:
-            return False
-        from eventspec.software_events.session.models import is_session_class
+        return bool(contracts_in(self.model))
 
-        return is_session_class(self.model)
+    def model_of(self, path: AnyPath) -> Any:
+        """Ask the user's function, or raise `FaultError` to say why it gives no model."""
+        assert self.choose is not None
+        name = getattr(self.choose, "__name__", "your function")
+        try:
+            model = self.choose(path)
+        except Exception as error:  # The user's function may raise anything.
+            problem = f"raised {type(error).__name__}: {error}"
+        else:
+            problem = f"returned {short(model)}, which is no model"
+            if is_type(model) or isinstance(model, Mapping):
+                _check_model(model, self.format)
+                _codes(self.checks, model)
+                return model
+        raise FaultError(Fault("unreadable", f"it was not checked, because {name} {problem}"))
+
+    def with_chosen(self, model: Any) -> Options:
+        """Return the options for a path that got this model from the function, if it got any."""
+        return self if model is None else replace(self, model=model, choose=None, is_chosen=True)
+
+    def of_nearest(self, report_with: Callable[[Options], Report], source: str | None) -> Report:
+        """Report on a session against its contract, or against each of a union."""
+        contracts = contracts_in(self.model)
+        if len(contracts) == 1:
+            return report_with(replace(self, model=contracts[0]))
+
+        def against(contract: Any) -> Report:
+            report = report_with(replace(self, model=contract))
+            report = self.waivers.applied(report, source) if self.waivers else report
+            return report.model_copy(update={"source": source, "contract": name_of_model(contract)})
+
+        return nearest_of(map(against, contracts))
 
     @property
     def checks_to_run(self) -> list[Check]:
@@ -148,7 +185,8 @@ class Options:
 
     def concluded(self, report: Report, source: str | None) -> Report:
         """Return the whole report on something that the user gave."""
-        report = report.model_copy(update={"source": source})
+        contract = report.contract or (name_of_model(self.model) if self.is_chosen else None)
+        report = report.model_copy(update={"source": source, "contract": contract})
         if self.waivers:
             report = self.waivers.applied(report, source)
             report.notes.extend(self.waivers.notes_on(report))
@@ -157,6 +195,8 @@ class Options:
 
 def unreadable(error: Exception) -> Fault:
     """Return the fault of a file whose error does not stop the run."""
+    if isinstance(error, FaultError):
+        return error.faults[0]
     cause = getattr(error, "strerror", None) or f"{type(error).__name__}: {error}"
     if is_storage_fault(error):
         return Fault("unreadable", f"{_DISK_FAILED}: {cause}")
@@ -180,6 +220,12 @@ def _checks_of(model: Any) -> tuple[Check, ...]:
     return checks_of(model) if is_session_class(model) else ()
 
 
+def _codes(given: Iterable[Check], model: Any) -> list[str]:
+    """Return the codes of all checks, or raise `ValueError` if two that run together share one."""
+    versions = contracts_in(model) or [None]
+    return [check.code for one in versions for check in as_checks(given, after=_checks_of(one))]
+
+
 def _known_code(of_checks: list[str], code: str) -> str:
     """Return the code of a rule or of a check, or raise `ValueError`."""
     if code not in RULES and code not in of_checks and (near := did_you_mean(str(code), of_checks)):
@@ -187,15 +233,19 @@ def _known_code(of_checks: list[str], code: str) -> str:
     return code if code in of_checks else check_code(code).code
 
 
-def _check_model(model: Any, own: Format | None) -> None:
-    from eventspec.software_events.session.models import is_session_class
+def _check_model(model: Any, named: Format | None) -> None:
     from eventspec.software_events.session.streams import streams_of
     from eventspec.software_events.validating import check_payload_type
 
+    if isinstance(model, str):
+        raise TypeError(f"model must be a class, not {model!r}")
+    for contract in contracts_in(model):
+        streams_of(contract)
+    own = _format_of_model(model)
+    if named not in ((None, own) if own else (None, *_HAVE_PAYLOADS)):
+        raise ValueError(f"{getattr(model, '__name__', model)} is not a model of {named}")
     if own is None:
         check_payload_type(model)
-    if is_session_class(model):
-        streams_of(model)
 
 
 def _load_schemas(schemas: Any) -> LabSchemas:
@@ -214,7 +264,7 @@ def _format_of_model(model: object) -> Format | None:
     """Return the format of our models, or of a union of them. Any other type is a payload's."""
     if model is None:
         return None
-    if isinstance(model, Mapping):  # Payload types by event name.
+    if isinstance(model, Mapping) or contracts_in(model):  # A mapping has payload types by name.
         return "software-events"
     from eventspec.software_events.objects import own_class
 

@@ -15,7 +15,8 @@ from pydantic import ValidationError
 
 from eventspec._core.findings.errors import InvalidDataError, warnings_as_notes
 from eventspec._core.findings.faults import Fault, FaultLog
-from eventspec._core.io.sources import Source, kept_in_place, name_of
+from eventspec._core.findings.messages import advise, for_caller, option
+from eventspec._core.io.sources import Source, binary_file, is_location, kept_in_place, name_of
 from eventspec._core.lazy import MissingExtraError
 from eventspec._core.report import Report, merged
 from eventspec.checks.arrays import from_arrays, is_arrays
@@ -87,6 +88,31 @@ def _outside_format(source: Source, options: Options) -> str | None:
         format = registry.for_reading(source, None, adapter.Options(encoding=options.encoding))
         return None if format in registry.NATIVE else format.name
     return None
+
+
+def outside_fault(source: Source, options: Options) -> Fault | None:
+    """Say what a file is and what to do with it, if it is another tool's."""
+    from eventspec.interop import adapter, files, registry
+
+    if not is_location(source):
+        if not (file := binary_file(source, "read")).seekable():
+            return None
+        file.seek(0)
+    if (name := _outside_format(source, options)) is None:
+        return None
+    if name == "audacity":  # It is told by `.txt` alone, which any text may end in.
+        with warnings_as_notes([]), _reading(options) as errors:
+            files.load(source, name, adapter.Options(encoding=options.encoding))
+        if errors:
+            return None
+    convert = for_caller(python="eventspec.interop.read", command="`eventspec convert`")
+    message = advise(
+        f"this looks like {registry.named(name).title}, not pprox, software events or Iguazu",
+        f"check its events with {{}}, or convert it first with {convert}",
+        None if options.model else option("checks"),
+        otherwise=f"convert it first with {convert}",
+    )
+    return Fault("unknown-format", message)
 
 
 def is_outside_folder(folder: Source, options: Options) -> bool:

@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
+import io
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from eventspec._core.findings.faults import Fault, FaultError, FaultLog
 from eventspec._core.findings.messages import listed, must_be
+from eventspec._core.io.names import is_named_as_outside
 from eventspec._core.io.sniffing import is_log
-from eventspec._core.io.sources import Source, name_of
+from eventspec._core.io.sources import Source, binary_file, name_of
 from eventspec._core.report import Report, is_error, merged
 from eventspec.software_events import Session
 from eventspec.software_events.objects import by_stream, is_event, is_event_frame, rows_of
 from eventspec.software_events.session.checking import SessionCheck, under_stream
 from eventspec.software_events.session.streams import fields_to_hold, streams_of
 from eventspec.validation.options import Options, unreadable
+from eventspec.validation.versions import contracts_in
 
 if TYPE_CHECKING:
     from eventspec.checks.streams import Recording
@@ -52,9 +55,16 @@ def folders_report(
 
 def stream_report(file: Source, options: Options) -> Report:
     """Validate an open file as a session that has no other."""
-    check = _start(options)
-    check.file(file, name_of(file), 0, options.encoding)
-    return _finish(check, name_of(file), options)
+    name, content = name_of(file), binary_file(file, "read")
+    is_read_again = len(contracts_in(options.model)) > 1
+    kept = content.read() if is_read_again else None
+
+    def report_with(own: Options) -> Report:
+        check = _start(own)
+        check.file(file if kept is None else io.BytesIO(kept), name, 0, own.encoding)
+        return _finish(check, name, own)
+
+    return options.of_nearest(report_with, name)
 
 
 def session_value_report(data: Any, options: Options) -> Report:
@@ -133,7 +143,7 @@ def _checked(check: SessionCheck, name: str | None, options: Options) -> Report:
 
 def _is_log(job: Job, check: SessionCheck, options: Options, here: str) -> bool:
     if job.error or job.kind != "found":
-        return job.kind == "named" and not job.error
+        return job.kind == "named" and not (job.error or is_named_as_outside(job.path.name))
     try:
         return is_log(job.path_from(here), check.names, options.encoding)
     except OSError:

@@ -20,7 +20,7 @@ from eventspec.validation.sessions import session_value_report
 
 def value_report(data: Any, options: Options) -> Report:
     if options.session:
-        return session_value_report(data, options)
+        return options.of_nearest(lambda own: session_value_report(data, own), None)
     if options.checks:
         from eventspec.validation import recordings
 

@@ -60,6 +60,12 @@ def formats_named_by(name: str | None) -> list[str]:
     return [format for format, suffixes in SUFFIXES.items() if ending.endswith(suffixes)]
 
 
+def is_named_as_outside(name: str | None) -> bool:
+    """Tell a name that only another tool's format has. Any text may end in `.txt`."""
+    named = set(formats_named_by(name))
+    return bool(named) and named.isdisjoint({"pprox", "software-events", "iguazu", "audacity"})
+
+
 def refuse_other_suffix(name: str | None, format: str) -> None:
     """Refuse to write a format under a name by which it would be taken for another."""
     named, suffix = formats_named_by(name), split_name(name)[1]
