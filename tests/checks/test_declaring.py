@@ -79,6 +79,7 @@ ENTRY = '[[checks]]\ncheck = "spacing"\nname = "Tone"\nwithin = [1, inf]\n'
         (ENTRY.replace("[[checks]]", "[[check]]"), "unknown key 'check'"),
         (ENTRY.replace("[[checks]]", "[checks]"), "must be a list"),
         ("", "no checks"),
+        ('{"checks": [{"check": "spacing", "name": "A", "within": 1, "within": 2}]}', "twice"),
         ("[[checks]\n", "a.toml.*1"),
     ],
 )
@@ -86,6 +87,12 @@ def test_a_file_that_makes_no_sense_is_refused_with_the_place(tmp_path, text, me
     (tmp_path / "a.toml").write_text(text)
     with pytest.raises(ValueError, match=message):
         checks.read(tmp_path / "a.toml")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_file_reads_as_windows_saves_it(tmp_path, encoding):
+    (tmp_path / "a.toml").write_text(ENTRY, encoding, newline="\r\n")
+    assert checks.read(tmp_path / "a.toml") == [checks.spacing("Tone", within=(1, None))]
 
 
 def test_subclasses_inherit_checks_once_and_cannot_reuse_a_code():

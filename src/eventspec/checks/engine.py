@@ -65,18 +65,19 @@ def _finding(check: Check, failure: Failure) -> Finding:
 def _notes_on(check: Check, recording: Recording) -> Iterator[str]:
     """Say what may make a check mean less than it seems to: a slip, or two clocks."""
     source = f"{recording.file} has" if recording.file else "There are"
+    if recording.caveat and selections_of(check):
+        yield recording.caveat
     clocks = {}
     for wanted in selections_of(check):
         if (stream := recording.streams.get(wanted.name)) is None:
             if wanted.name not in recording.names:
                 names = list(dict.fromkeys([*recording.streams, *recording.names]))
-                advice = did_you_mean(wanted.name, names) or f"the names are {listed(names)}."
+                advice = _advice(wanted.name, names, "names")
                 yield f"{source} no events named {short(wanted.name)} to check; {advice}"
             continue
         clocks[wanted.name] = sorted(stream.clocks)
         for key in (key for key in wanted.where if len(stream.times) and key not in stream.keys):
-            keys = sorted(stream.keys)
-            advice = did_you_mean(key, keys) or f"the keys are {listed(keys)}."
+            advice = _advice(key, sorted(stream.keys), "keys")
             yield f"{source} no {short(wanted.name)} with the key {short(key)}; {advice}"
     if len(clocks) > 1 and len({clock for own in clocks.values() for clock in own}) > 1:
         each = (f"{short(name)} on {' and '.join(own)}" for name, own in clocks.items() if own)
@@ -84,3 +85,9 @@ def _notes_on(check: Check, recording: Recording) -> Iterator[str]:
             f"The check {check.code} compares times of different timestamp sources: "
             f"{', '.join(each)}. It means little unless they share a clock."
         )
+
+
+def _advice(given: str, known: list[str], noun: str) -> str:
+    if not known:
+        return "it is empty."
+    return did_you_mean(given, known) or f"the {noun} are {listed(known).removesuffix('.')}."

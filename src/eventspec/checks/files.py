@@ -1,16 +1,10 @@
 """Checks that are kept in a TOML or JSON file."""
 
-import json
-import re
-import tomllib
-from typing import Any
-
 from eventspec._core.findings.messages import did_you_mean, must_be, short
-from eventspec._core.io.sources import Location, as_path, name_of
+from eventspec._core.io.entries import read_entries
+from eventspec._core.io.sources import Location, name_of
 from eventspec.checks.declaring import built
 from eventspec.checks.models import KINDS, Check, as_checks
-
-_HEADING = re.compile(r"\s*\[\[\s*checks\s*\]\]")
 
 
 def read(path: Location) -> list[Check]:
@@ -28,36 +22,13 @@ def read(path: Location) -> list[Check]:
     >>> print(*checks.read("rules.json"))
     Neighbouring 'Frame' are at most 0.02 s apart.
     """
-    file = as_path(path)
-    name = name_of(file)
+    found = [check_of(entry, place) for place, entry in read_entries(path, "check").items()]
     try:
-        with file.open("rb") as opened:
-            text = opened.read().decode("utf-8-sig")
-        is_json = file.name.lower().endswith(".json") or text.lstrip().startswith("{")
-        entries = _entries(json.loads(text) if is_json else tomllib.loads(text))
-    except ValueError as error:
-        raise ValueError(f"{name}: {error}") from None
-    lines = [at for at, line in enumerate(text.split("\n"), 1) if _HEADING.match(line)]
-    found = []
-    for at, entry in enumerate(entries):
-        line = f":{lines[at]}" if len(lines) == len(entries) else ""
-        found.append(check_of(entry, f"{name}{line}: check {at + 1}"))
-    try:
+        if not found:
+            raise ValueError("it holds no checks")
         return list(as_checks(found))
     except ValueError as error:
-        raise ValueError(f"{name}: {error}") from None
-
-
-def _entries(document: Any) -> list[Any]:
-    if isinstance(document, dict):
-        for key in document.keys() - {"checks"}:
-            raise ValueError(f"unknown key {short(key)}; the file holds one list, 'checks'")
-        document = document.get("checks", [])
-    if not isinstance(document, list):
-        raise ValueError(must_be("a list, as [[checks]] makes in TOML", document, "'checks'"))
-    if not document:
-        raise ValueError("it holds no checks")
-    return document
+        raise ValueError(f"{name_of(path)}: {error}") from None
 
 
 def check_of(entry: object, place: str) -> Check:

@@ -155,6 +155,8 @@ class Recording:
     time_text: Callable[[Any], str] = _in_seconds
     problem: str | None = None
     """Why any stream may lack events."""
+    caveat: str | None = None
+    """A note for whoever compares its times."""
     data: Callable[[], Any] = lambda: None
     """Gives what a custom check is called with. It raises `NotRunError` if that can't be had."""
     places: Callable[[Sequence[Any]], Iterable[Place]] = lambda _: ()

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
@@ -30,6 +31,7 @@ _Part = tuple[Track, Rows]
 
 
 def recording_of(timeline: Timeline, file: str | None = None) -> Recording:
+    timeline = _with_names_on_one_clock(timeline)
     parts: dict[str, list[_Part]] = defaultdict(list)
     for track in timeline.tracks:
         for name, rows in _rows_by_name(track).items():
@@ -43,7 +45,28 @@ def recording_of(timeline: Timeline, file: str | None = None) -> Recording:
     recording.trials_of_units = partial(_trials_of_units, timeline, file, is_exact)
     if is_exact and timeline.origin is not None:
         recording.time_text = partial(_date_text, timeline.origin)
+    if timeline.is_laid_end_to_end():
+        recording.caveat = (
+            f"The trials{f' of {file}' if file else ''} have no offsets, so they were laid end to "
+            "end. Only times within one trial can be compared."
+        )
     return recording
+
+
+def _with_names_on_one_clock(timeline: Timeline) -> Timeline:
+    """Point processes that each have a name of their own, and nothing of a trial, are streams."""
+    views = [view for track in timeline.tracks for view in track.views or ()]
+    names = [view.metadata.get("name") for view in views]
+    if len(views) < 2 or set(map(type, names)) != {str} or len(set(names)) < len(names):
+        return timeline
+    if any(view.metadata.keys() & {"offset", "trial", "index", "stimulus"} for view in views):
+        return timeline
+    tracks = [track for track in timeline.tracks if track.views is None]
+    for track in timeline.tracks:
+        for view in track.views or ():
+            own = replace(track.take(view.rows), name=view.metadata["name"], views=[])
+            tracks.append(replace(own, times=Times.from_seconds(view.seconds)))
+    return replace(timeline, tracks=tracks)
 
 
 def _is_dated(timeline: Timeline) -> bool:

@@ -3,6 +3,8 @@
 import json
 import re
 import tomllib
+from collections import Counter
+from functools import partial
 from typing import Any
 
 from eventspec._core.findings.faults import FaultError
@@ -23,7 +25,8 @@ def read_entries(path: Location, noun: str) -> dict[str, Any]:
             text = Text(file, name)
             content = text.decoded()
         is_json = text.suffix == ".json" or content.lstrip().startswith("{")
-        entries = _list_in(json.loads(content) if is_json else tomllib.loads(content), key)
+        parse = partial(json.loads, object_pairs_hook=_object) if is_json else tomllib.loads
+        entries = _list_in(parse(content), key)
     except FaultError as error:
         [fault, *_] = error.faults
         raise ValueError(f"{name}:{fault.line or 1}: {fault.message}") from None
@@ -35,6 +38,14 @@ def read_entries(path: Location, noun: str) -> dict[str, Any]:
     if len(lines) != len(entries):
         lines = [""] * len(entries)
     return {f"{name}{lines[at]}: {noun} {at + 1}": entry for at, entry in enumerate(entries)}
+
+
+def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Refuse a repeated key, as TOML does. `json` would keep the last value unseen."""
+    for key, count in Counter(key for key, _ in pairs).items():
+        if count > 1:
+            raise ValueError(f"an object has the key {short(key)} twice")
+    return dict(pairs)
 
 
 def _list_in(document: Any, key: str) -> list[Any]:

@@ -95,6 +95,12 @@ class SessionCheck:
     def names(self) -> Collection[str]:
         return self._streams.keys()
 
+    @property
+    def has_point_processes(self) -> bool:
+        """Whether its checks have met good logs that were converted from trials or units."""
+        is_faulty = any(part.has_bad_lines for part in self.parts)
+        return bool(self._recorder and self._recorder.has_point_processes) and not is_faulty
+
     def file(self, source: Source, name: str | None, given: int, encoding: str | None) -> None:
         """Check a log that was found under the user's path number `given`."""
         part, first = SessionFile(name, self._log(), given), None
@@ -260,19 +266,23 @@ class SessionCheck:
         has_errors = any(part.has_bad_lines for part in self.parts)
         recording = self._recorder.recording(name, self._tallies)
         recording.names = [*self.names, *self._tallies]
-        recording.data, recording.places = session, self._places_of
+        recording.data = session
+        recording.places = lambda events: self._places_of(events, session())
         if self.has_unseen_files:
             recording.problem = "some of the session's files can't be read"
         return recording
 
-    def _places_of(self, events: Sequence[Any]) -> Iterator[Place]:
+    def _places_of(self, events: Sequence[Any], session: Any) -> Iterator[Place]:
         from eventspec.software_events.session.recording import place_in
 
         blamed = set(map(id, events))  # By identity, since two events may be equal.
-        for tally in (tally for tallies in self._tallies.values() for tally in tallies):
-            for line, event in zip(tally.lines, tally.events, strict=True):
-                if id(event) in blamed:
-                    yield place_in(tally.part, line)
+        for name, tallies in self._tallies.items():
+            # pydantic builds the events of an undeclared stream anew.
+            rebuilt = iter((session.model_extra or {}).get(name, ()))
+            for tally in tallies:
+                for line, event in zip(tally.lines, tally.events, strict=True):
+                    if id(next(rebuilt, event)) in blamed:
+                        yield place_in(tally.part, line)
 
     def _check_join(self, name: str, earlier: Tally, later: Tally) -> None:
         one, other = earlier.part, later.part

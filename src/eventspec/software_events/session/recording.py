@@ -104,6 +104,8 @@ class Recorder:
         self._records: dict[str, _Record] = {}
         self._names: dict[str, str] = {}
         self._taken: Counter[str] = Counter()
+        self.has_point_processes = False
+        """Whether a conversion made the logs of trials or units, which a timeline finds again."""
         self._takes_all = any(isinstance(check, Plausible) for check in checks)
         for wanted in (wanted for check in checks for wanted in selections_of(check)):
             self._names[wanted.name] = stream = stream_of(wanted.name)
@@ -120,6 +122,8 @@ class Recorder:
         for batch, _ in run:
             if not (names := batch.columns["name"]):
                 continue
+            if _NOTES in batch.given and batch.given.keys() & {"parents", "unit"}:
+                self.has_point_processes = True
             if is_constant(names):
                 self._add(stream_of(names[0]), part, batch)
                 continue
@@ -146,12 +150,13 @@ class Recorder:
             return
         given = Counter(self._stream_of(name) for name in names if isinstance(name, str))
         is_known = is_whole and given.total() == len(names) and not part.is_stopped
+        is_mixed = part.log.has("mixed-names")
         stem = split_name(part.file)[0] if part.file else None
         for stream in (given or [stem or ""]) if self._takes_all else ():
             self._record(stream)  # Not one of its lines may have been good.
         for stream, record in self._records.items():
             is_its_file = stem is not None and is_file_of(stream, stem)
-            is_in_it = given[stream] or taken[stream] or is_its_file or is_whole
+            is_in_it = given[stream] or taken[stream] or is_its_file or is_whole or is_mixed
             if given[stream] > taken[stream] if is_known else is_in_it:
                 record.problem = f"the stream {short(stream)} has errors"
 
