@@ -11,13 +11,14 @@ import warnings
 from importlib.metadata import version
 from pathlib import Path
 
-from tests.benchmarks import archives, contracts, exchange, floors, growth, speed, trials
+from tests.benchmarks import archives, audits, contracts, exchange, floors, growth, speed, trials
 
 SECTIONS = {
     "floors": floors,
     "speed": speed,
     "growth": growth,
     "archives": archives,
+    "audits": audits,
     "exchange": exchange,
     "trials": trials,
     "contracts": contracts,

@@ -121,6 +121,11 @@ def test_a_session_that_gets_no_contract_is_not_judged_and_the_run_goes_on(choos
     assert eventspec.summarize(reports).loc["pilot", "verdict"] == "not-judged"
 
 
+def test_a_function_that_gives_no_contract_is_a_wrong_call(cli):
+    done = cli("validate", "old", "--model", "json:loads")
+    assert (done.status, "because loads raised TypeError" in done.err) == (2, True)
+
+
 def test_nonsense_is_refused_at_once():
     with pytest.raises(TypeError, match="only Session classes"):
         eventspec.validate_many(DAYS, model=Old | float)

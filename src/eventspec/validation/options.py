@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from eventspec.validation.waivers import Waivers
 
 
-_DISK_FAILED = "it was not checked, because the disk failed"
+_NOT_CHECKED = "it was not checked, because"
 _HAVE_PAYLOADS = ("software-events", "iguazu")
 
 
@@ -108,7 +108,7 @@ class Options:
                 _check_model(model, self.format)
                 _codes(self.checks, model)
                 return model
-        raise FaultError(Fault("unreadable", f"it was not checked, because {name} {problem}"))
+        raise FaultError(Fault("unreadable", f"{_NOT_CHECKED} {name} {problem}"))
 
     def with_chosen(self, model: Any) -> Options:
         """Return the options for a path that got this model from the function, if it got any."""
@@ -199,17 +199,17 @@ def unreadable(error: Exception) -> Fault:
         return error.faults[0]
     cause = getattr(error, "strerror", None) or f"{type(error).__name__}: {error}"
     if is_storage_fault(error):
-        return Fault("unreadable", f"{_DISK_FAILED}: {cause}")
+        return Fault("unreadable", f"{_NOT_CHECKED} the disk failed: {cause}")
     return Fault("unreadable", f"it can't be read: {cause}")
 
 
 def is_out_of_reach(finding: Finding, given: Iterable[str]) -> bool:
-    """Tell a finding of what would have stopped a shorter run: a failed disk, or a wrong path."""
+    """Tell a finding that is no fault of any data: of the disk, a path or the user's function."""
     if finding.code != "unreadable":
         return False
     is_absent = finding.message.endswith(os.strerror(errno.ENOENT))
     is_given = (name_of(path) == finding.file for path in given)
-    return finding.message.startswith(_DISK_FAILED) or (is_absent and any(is_given))
+    return finding.message.startswith(_NOT_CHECKED) or (is_absent and any(is_given))
 
 
 def _checks_of(model: Any) -> tuple[Check, ...]:
