@@ -234,7 +234,10 @@ def _never(check: Never, recording: Recording) -> Tries:
 
 @tries_of.register
 def _custom(check: Custom, recording: Recording) -> Tries:
-    data = recording.data()
+    try:
+        data = recording.data()
+    except ValueError as error:  # Such as a file that no model can hold.
+        raise NotRunError(f"the data can't be read for it: {error}") from error
     try:
         result = check.function(data)
     except (ValueError, AssertionError) as error:

@@ -17,10 +17,11 @@ from eventspec.interop.files import load
 from eventspec.timeline.streams import recording_of
 
 
-def as_recording(data: Convertible | Mapping[str, Any]) -> Recording:
+def as_recording(data: Convertible | Mapping[str, Any], name: str | None = None) -> Recording:
     """Take all that `convert` and `interop.read` take, and arrays of seconds by name.
 
-    Like a reader, it raises `InvalidDataError` for data that breaks a rule.
+    Like a reader, it raises `InvalidDataError` for data that breaks a rule. `name` is where data
+    in memory came from.
     """
     if is_location(data):
         return read_recording(data, None, Options(), name_of(data))
@@ -28,7 +29,7 @@ def as_recording(data: Convertible | Mapping[str, Any]) -> Recording:
         with collecting_faults(None) as verdict:
             return from_arrays(data, verdict.log)
     with collector_paused():
-        recording = recording_of(as_timeline(data))
+        recording = recording_of(as_timeline(data), name)
     recording.data = lambda: data
     return recording
 

@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any
 
 from pydantic import ValidationError
@@ -16,15 +17,17 @@ from pydantic import ValidationError
 from eventspec._core.findings.errors import InvalidDataError, warnings_as_notes
 from eventspec._core.findings.faults import Fault, FaultLog
 from eventspec._core.findings.messages import advise, for_caller, option
+from eventspec._core.findings.rules import Format
 from eventspec._core.io.sources import Source, binary_file, is_location, kept_in_place, name_of
 from eventspec._core.lazy import MissingExtraError
 from eventspec._core.report import Report, merged
 from eventspec.checks.arrays import from_arrays, is_arrays
 from eventspec.checks.engine import unrun
-from eventspec.checks.streams import Recording
+from eventspec.checks.streams import NotRunError, Recording
 from eventspec.validation.options import Options, unreadable
 
 if TYPE_CHECKING:
+    from eventspec.software_events.session.checking import SessionCheck
     from eventspec.validation.files import Job
 
 _PLAIN_TABLES = ("csv", "tsv")
@@ -44,9 +47,32 @@ def logs_report(
 def _on_logs(
     logs: Sequence[tuple[Source, str | None]], name: str | None, options: Options
 ) -> Report:
-    from eventspec.validation.sessions import recording_of_logs
+    from eventspec import software_events
+    from eventspec.validation.sessions import read_logs
 
-    return options.checks_report(recording_of_logs(logs, name, options))
+    def events() -> dict[str, Any]:
+        read = partial(software_events.read, encoding=options.encoding)
+        return {str(number): read(log) for number, (log, _) in enumerate(logs)}
+
+    return options.checks_report(
+        _recording_of_logs(read_logs(logs, options), events, name, options)
+    )
+
+
+def _recording_of_logs(
+    check: SessionCheck, events: Callable[[], Any], name: str | None, options: Options
+) -> Recording:
+    """Logs that were converted from trials or units get the answers that those would have got."""
+    as_logged = check.recording(name)
+    if not check.has_point_processes:
+        return as_logged
+    from eventspec.interop.recordings import as_recording
+
+    recording = unrun(name, _HAS_ERRORS)
+    with warnings_as_notes([]), _reading(options) as errors:
+        recording = as_recording(events(), name)
+        recording.data, recording.places = as_logged.data, as_logged.places
+    return _unless(errors, recording, name)
 
 
 def file_report(
@@ -75,10 +101,26 @@ def file_report(
     recording, reading = unrun(name, _HAS_ERRORS), replace(reading, key=options.key)
     with warnings_as_notes([]):  # Each repair is among the findings already.
         if own is not None:
-            with _reading(options) as errors:
+            with _reading(options) as errors, kept_in_place(source):
                 recording = recordings.read_recording(source, own, reading, name)
+                if options.model_for(own) is not None:
+                    recording.data = cache(partial(_read_as_model, source, own, options))
             recording = _unless(errors, recording, name)
         return merged([form, options.checks_report(recording)], strict=options.strict)
+
+
+def _read_as_model(source: Source, format: Format, options: Options) -> Any:
+    from eventspec import iguazu, pprox
+    from eventspec.iguazu.reading import STANDARD_KEY
+
+    model, encoding = options.model_for(format), options.encoding
+    try:
+        with kept_in_place(source):
+            if format == "pprox":
+                return pprox.read(source, model, encoding=encoding)
+            return iguazu.read(source, model, key=options.key or STANDARD_KEY, encoding=encoding)
+    except InvalidDataError:
+        raise NotRunError(_HAS_ERRORS) from None
 
 
 def _outside_format(source: Source, options: Options) -> str | None:
@@ -173,9 +215,14 @@ def value_report(
 
 def _recording_of_value(data: Any, format: str | None, options: Options) -> Recording:
     if format == "software-events":
-        from eventspec.validation.sessions import recording_of_events
+        from eventspec.software_events.objects import events_of_rows, is_event_data
+        from eventspec.validation.sessions import read_events
 
-        return recording_of_events(data, options)
+        def events() -> Any:
+            rows = [data] if isinstance(data, dict) else data
+            return data if is_event_data(data) else events_of_rows(rows)
+
+        return _recording_of_logs(read_events(data, options), events, None, options)
     from eventspec.iguazu import IguazuEvents
     from eventspec.interop.recordings import as_recording
 

@@ -11,7 +11,7 @@ from eventspec._core.findings.faults import Fault, FaultError, FaultLog
 from eventspec._core.findings.messages import listed, must_be
 from eventspec._core.io.names import is_named_as_outside
 from eventspec._core.io.sniffing import is_log
-from eventspec._core.io.sources import Source, binary_file, name_of
+from eventspec._core.io.sources import Source, binary_file, kept_in_place, name_of
 from eventspec._core.report import Report, is_error, merged
 from eventspec.software_events import Session
 from eventspec.software_events.objects import by_stream, is_event, is_event_frame, rows_of
@@ -21,7 +21,6 @@ from eventspec.validation.options import Options, unreadable
 from eventspec.validation.versions import contracts_in
 
 if TYPE_CHECKING:
-    from eventspec.checks.streams import Recording
     from eventspec.validation.files import Job
 
 
@@ -81,25 +80,24 @@ def session_value_report(data: Any, options: Options) -> Report:
     return merged([form, checked], strict=options.strict)
 
 
-def recording_of_logs(
-    logs: Sequence[tuple[Source, str | None]], name: str | None, options: Options
-) -> Recording:
+def read_logs(logs: Sequence[tuple[Source, str | None]], options: Options) -> SessionCheck:
     """Read logs that have no contract, for the checks alone. Their faults are found elsewhere."""
     check = SessionCheck(Session, set(), warnings=False, checks=options.checks)
     for source, file in logs:
         try:
-            check.file(source, file, 0, options.encoding)
+            with kept_in_place(source):
+                check.file(source, file, 0, options.encoding)
         except OSError as error:
             if options.stops_at(error):
                 raise
-    return check.recording(name)
+    return check
 
 
-def recording_of_events(data: Any, options: Options) -> Recording:
+def read_events(data: Any, options: Options) -> SessionCheck:
     """The same for software events in memory."""
     check = SessionCheck(Session, set(), warnings=False, checks=options.checks)
     _take_all(check, data, replace(options, model=Session))
-    return check.recording(None)
+    return check
 
 
 def _take_all(
