@@ -174,6 +174,8 @@ def test_what_cannot_be_compared_is_never_called_safe(one, other, value):
     [
         (int, {"strict": True}, {}, "3"),
         (Port, {"strict": True}, {}, "1"),
+        (Json[int], {"strict": True}, {}, "1.0"),
+        (SkipJsonSchema[int], {"strict": True}, {}, "3"),
         (float, {"allow_inf_nan": False}, {}, "NaN"),
         (str, {"str_max_length": 1}, {}, "ab"),
         (str, {}, {"coerce_numbers_to_str": True}, 3),

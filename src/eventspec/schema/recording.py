@@ -48,6 +48,8 @@ _PATTERNS = {
 _CLASSES = ("model", "dataclass", "typed-dict")
 _FIELDS = ("model-fields", "dataclass-args", "typed-dict")
 _NOT_FOR_VALIDATION = {"ref", "metadata", "serialization", "title", "model_name", "computed_fields"}
+_SETTINGS = ("strict", "allow_inf_nan", "coerce_", "str_", "val_")
+"""How the names start of those settings of a class that bear on the values of its fields."""
 _TOPICS = {
     **dict.fromkeys(
         [*BOUNDS, "max_digits", "decimal_places", "min_length", "max_length"], "bounds"
@@ -253,7 +255,8 @@ class Recorder(GenerateJsonSchema):
             left_out = _NOT_FOR_VALIDATION if is_schema else ()
             return {key: essence(value) for key, value in part.items() if key not in left_out}
 
-        return f"{name} {fingerprint([name, essence(schema)], self._class)}"
+        settings = sorted(one for one in self._settings.items() if one[0].startswith(_SETTINGS))
+        return f"{name} {fingerprint([name, essence(schema), settings], self._class)}"
 
 
 def _with(schema: Schema, constraints: list[tuple[str, Any]]) -> Schema:
