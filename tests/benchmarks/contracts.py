@@ -3,9 +3,12 @@
 import json
 
 import numpy as np
+from hypothesis import Phase, given, settings
 
 import eventspec
-from eventspec import SoftwareEvent, checks, software_events
+from eventspec import SoftwareEvent, checks, software_events, strategies
+from eventspec.strategies.lengths import requested
+from eventspec.testing import check_producer
 from tests.benchmarks.growth import peak_memory
 from tests.benchmarks.measuring import Row, least_cpu_times
 
@@ -23,6 +26,10 @@ class Plain(software_events.Session):
     Tone: list[SoftwareEvent[int]]
     Poke: list[SoftwareEvent[int]]
     Water: list[SoftwareEvent[int]]
+
+
+class Checked(Plain, checks=SELECTING):
+    pass
 
 
 def task(events):
@@ -97,3 +104,22 @@ def rows(folder):
 
     peaks = peak_with(1_000_000), peak_with(100)
     yield Row("A million failures", "a hundred", *peaks, at_most=1.02, unit="MB")
+    yield from drawing_rows()
+
+
+def drawing_rows(examples=20):
+    def drawing(trials):
+        @settings(max_examples=examples, derandomize=True, deadline=None, phases=[Phase.generate])
+        @given(strategies.sessions(Checked))
+        def draw(session):
+            assert len(session.Start) >= trials
+
+        return lambda: requested(trials)(draw)()
+
+    short, long = least_cpu_times(drawing(20), drawing(200), rounds=3)
+    yield Row("Drawing a session of 20 trials", "50 ms", short / examples, 0.05, at_most=1)
+    yield Row(
+        "Of 200 trials", "ten times a tenth", long / examples, 10 * short / examples, at_most=1
+    )
+    (whole,) = least_cpu_times(lambda: check_producer(lambda one: one, Checked, Checked), rounds=1)
+    yield Row("`check_producer` on such sessions", "10 s", whole, 10, at_most=1)

@@ -1,5 +1,6 @@
 import json
 import os
+import sys
 
 import pytest
 
@@ -77,3 +78,69 @@ def test_a_users_files_are_never_overwritten(cli, tmp_path):
 def test_a_wrong_call_writes_nothing(cli, tmp_path, arguments):
     assert cli("generate", *arguments, "--out", tmp_path / "out").status == 2
     assert list(tmp_path.iterdir()) == []
+
+
+CONTRACT = """
+from eventspec import SoftwareEvent, checks
+from eventspec.software_events import Session
+
+class Task(Session, checks=[
+    checks.count("Cue", per="Trial", at_least=1),
+    checks.followed_by("Cue", "Lick", within=(0.1, 2), code="licks"),
+    checks.count("Trial", at_most=20),
+]):
+    Trial: list[SoftwareEvent[int]]
+    Cue: list[SoftwareEvent[str]] = []
+    Lick: list[SoftwareEvent[None]] = []
+
+class Torn(Task, checks=[checks.count("Trial", at_least=21, code="long")]): ...
+
+class Odd(Task, checks=[checks.count(checks.where("Trial", value="x"), at_least=1)]): ...
+
+class Bare(Session): ...
+"""
+
+
+@pytest.fixture
+def lab(tmp_path, monkeypatch):
+    (tmp_path / "drawn_task.py").write_text(CONTRACT)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delitem(sys.modules, "drawn_task", raising=False)
+    return tmp_path
+
+
+@pytest.mark.parametrize("breaking", [None, "licks"])
+def test_sessions_are_written_that_pass_their_checks_or_fail_one(cli, lab, breaking):
+    flags = ["--model", "drawn_task:Task", *["--breaking", breaking] * bool(breaking)]
+    for out in ("a", "b"):
+        assert cli("generate", "software-events", "--count", 6, "--out", out, *flags).status == 0
+    assert contents(lab / "a") == contents(lab / "b")
+    entries = json.loads((lab / "a" / "manifest.json").read_text())["files"]
+    assert len(entries) == 6
+    for entry in entries:
+        result = cli("validate", lab / "a" / entry["file"], *flags[:2], "--output", "json")
+        failed = {one["code"] for one in json.loads(result.out)["checks"] if one["failed"]}
+        assert (result.status == 0, entry["code"]) == (entry["valid"], breaking)
+        assert failed == {breaking} - {None}
+
+
+def test_a_contract_with_few_different_sessions_gives_those(cli, lab):
+    result = cli("generate", "software-events", "--model", "drawn_task:Bare", "--out", "a")
+    assert (result.status, result.out[:16]) == (0, "Wrote 1 session,")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "problem"),
+    [
+        ("software-events --breaking licks", "give that with --model"),
+        ("software-events --model drawn_task:Task --invalid", "give --breaking"),
+        ("software-events --model drawn_task:Task --breaking lick", "did you mean 'licks'"),
+        ("software-events --model drawn_task:Torn", "long: The recording has at least 21"),
+        ("software-events --model drawn_task:Odd", "which no payload fits"),
+        ("software-events --model eventspec:Pproc", "takes a Session class"),
+        ("pprox --model drawn_task:Task", "the format software-events"),
+    ],
+)
+def test_sessions_that_cannot_be_written_are_refused(cli, lab, arguments, problem):
+    result = cli("generate", *arguments.split(), "--out", "a")
+    assert (result.status, problem in result.err, (lab / "a").exists()) == (2, True, False)

@@ -14,6 +14,7 @@ from eventspec.strategies.invalid import Violation, violations
 from eventspec.strategies.logs import software_event_logs, software_events
 from eventspec.strategies.processes import pprocs, pprox_collections, stimtrial_collections
 from eventspec.strategies.tables import iguazu_events, iguazu_frames, iguazu_tables, marker_frames
+from eventspec.strategies.tasks import sessions
 
 __all__ = [
     "Violation",
@@ -23,6 +24,7 @@ __all__ = [
     "marker_frames",
     "pprocs",
     "pprox_collections",
+    "sessions",
     "software_event_logs",
     "software_events",
     "stimtrial_collections",

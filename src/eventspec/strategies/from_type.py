@@ -13,11 +13,12 @@ from eventspec.pprox import Pproc, Pprox, Pulse, Stimulus
 from eventspec.software_events import Session, SoftwareEvent
 from eventspec.strategies.combining import Strategy, composed, copied
 from eventspec.strategies.lengths import Sizes, draw_rows, long_count, repeated
-from eventspec.strategies.logs import mixed_events, sessions, software_events
+from eventspec.strategies.logs import mixed_events, software_events
 from eventspec.strategies.models import instances_of_type
 from eventspec.strategies.processes import named_intervals, pprocs, pprox_collections
 from eventspec.strategies.schema_nodes import list_adapter
 from eventspec.strategies.tables import iguazu_events, iguazu_tables
+from eventspec.strategies.tasks import sessions
 from eventspec.strategies.types import OWN_MODELS, inputs_for
 
 

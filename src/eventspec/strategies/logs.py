@@ -107,13 +107,13 @@ def software_event_logs(
     return st.one_of([kind.logs(sizes) for kind in kinds])
 
 
-def sessions(model: Any) -> Strategy:
-    """Sessions whose streams share a clock. In a long one, a single stream is long."""
+def unchecked_sessions(model: Any) -> Strategy:
+    """Sessions of a class without checks, on one clock. In a long one, one stream is long."""
     streams = streams_of(model)
     spare = max(2, _SPARE_EVENTS // max(len(streams), 1))
     kinds = [
         [
-            _Logs(member, models.avoided_codes(False, model, member), name)
+            Logs(member, models.avoided_codes(False, model, member), name)
             for name in stream.names
             for member in models_in(stream.event)
             if name in (names_of(member) or [name])
@@ -146,14 +146,14 @@ def sessions(model: Any) -> Strategy:
 def mixed_events(model: Any) -> Strategy:
     """Events of several names on one clock, as a rig makes them before they are put in files."""
     members = models.chosen_models(own_class(model), SoftwareEvent)
-    kinds = [_Logs(member, models.avoided_codes(False, member)) for member in members]
+    kinds = [Logs(member, models.avoided_codes(False, member)) for member in members]
     kinds *= 2 if len(kinds) == 1 else 1
     return composed("events", lambda draw: _draw_events(draw, kinds, Sizes(), None, {}))
 
 
 def _draw_events(
     draw: st.DrawFn,
-    kinds: list[_Logs],
+    kinds: list[Logs],
     sizes: Sizes,
     wanted: int | None,
     clocks: dict[object, SecondsClock],
@@ -167,7 +167,7 @@ def _draw_events(
     is_ordered = any(kind.is_ordered for kind in kinds) or not draw(scalars.rarely)
     positions = st.integers(0, len(kinds) - 1)
 
-    def row(draw: st.DrawFn) -> tuple[_Logs, models.Drawn]:
+    def row(draw: st.DrawFn) -> tuple[Logs, models.Drawn]:
         at = edge_or(draw, edges.TURNS, draw(positions)) % len(kinds) if len(kinds) > 1 else 0
         return kinds[at], kinds[at].accepted(draw, names[at], clocks[kinds[at].bounds])
 
@@ -194,15 +194,15 @@ def _kinds(
     payload: Any,
     metadata: Any,
     strict: bool,
-) -> list[_Logs]:
+) -> list[Logs]:
     members = models.chosen_models(own_class(model), SoftwareEvent, payload)
     return [
-        _Logs(member, models.avoided_codes(strict, member), name, times, payload, metadata)
-        for member in (_members_named(members, name) if isinstance(name, str) else members)
+        Logs(member, models.avoided_codes(strict, member), name, times, payload, metadata)
+        for member in (members_named(members, name) if isinstance(name, str) else members)
     ]
 
 
-class _Logs:
+class Logs:
     """A log has one name and one clock."""
 
     def __init__(
@@ -264,7 +264,7 @@ class _Logs:
         return document | draw(self._fields)
 
 
-def _members_named(members: list[Any], name: str) -> list[Any]:
+def members_named(members: list[Any], name: str) -> list[Any]:
     """Return the classes of a union whose events may have a name."""
     found = [member for member in members if name in (names_of(member) or [name])]
     if not found:
