@@ -18,6 +18,7 @@ import math
 from functools import cache, lru_cache
 from typing import Any, TypeVar
 
+import numpy as np
 from hypothesis import strategies as st
 from hypothesis.errors import InvalidArgument
 
@@ -25,7 +26,7 @@ from eventspec._core.collector import collector_paused
 from eventspec._core.report import Report
 from eventspec.checks.engine import run
 from eventspec.checks.models import Check, Custom, Plausible
-from eventspec.checks.streams import Recording
+from eventspec.checks.streams import Recording, Stream
 from eventspec.software_events import Session, SoftwareEvent
 from eventspec.software_events.session.models import checks_of, is_session_class
 from eventspec.software_events.session.streams import streams_of
@@ -46,7 +47,6 @@ from eventspec.strategies.tasks import contracts
 from eventspec.strategies.tasks.payloads import Payloads, Pool
 from eventspec.strategies.tasks.planning import Plan, Task, Wish, lanes_of
 from eventspec.strategies.tasks.schedule import FOREVER, SECOND, Dice, Kind, Schedule, ticks
-from eventspec.validation import validate
 
 SessionT = TypeVar("SessionT", bound=Session)
 
@@ -100,8 +100,7 @@ def sessions(model: type[SessionT], *, breaking: str | None = None) -> st.Search
 class _Maker:
     def __init__(self, model: Any, checks: tuple[Check, ...], broken: Check | None) -> None:
         self._model, self._broken = model, broken
-        self._customs = [one for one in checks if isinstance(one, Custom)]
-        self._plausible = [one for one in checks if isinstance(one, Plausible)]
+        self._filters = [one for one in checks if isinstance(one, Custom | Plausible)]
         self._streams = streams_of(model)
         names, kept = tuple(stream.name for stream in self._streams), contracts.buildable(checks)
         lanes = lanes_of(names, kept)
@@ -150,9 +149,8 @@ class _Maker:
             schedule = task.solved(plan)
             assert schedule is not None
             session = models.build(self._model, self._document(task, schedule, pool, clock))
-        _require(run(self._customs, Recording({}, data=lambda: session)), self._broken)
-        if self._plausible:
-            _require(validate(session, checks=self._plausible), self._broken)
+        if self._filters:
+            _require(run(self._filters, _recording_of(session)), self._broken)
         return session
 
     def _task_for(self, pool: Pool) -> Task:
@@ -223,6 +221,16 @@ def _timed(drawn: models.Drawn, time: int, source: object) -> Any:
 @lru_cache(maxsize=256)
 def _has_own_source(model: Any) -> bool:
     return models.is_changed(model, SoftwareEvent, "timestamp_source")
+
+
+def _recording_of(session: Session) -> Recording:
+    """Return as much of a session as the checks need that are not solved for."""
+    streams = {}
+    for name, events in session.__streams__().items():
+        sources = [event.timestamp_source for event in events]
+        times = np.array([event.timestamp for event in events], float)
+        streams[name] = Stream(times, clocks=set(sources) - {"null"}, sources=sources.copy)
+    return Recording(streams, data=lambda: session)
 
 
 def _require(report: Report, broken: Check | None) -> None:
