@@ -177,9 +177,11 @@ class Search(Generic[F]):
         if self._longest > max(filter(shares.get, shares), default=LANDMARKS[0] - 1):
             shares[self._longest] = 2  # The simplest input, and one at random.
         for length, examples in shares.items():
-            if found is None and examples and self._has_lengths:
-                with suppress(Unsatisfiable):  # The user may have filtered long inputs out.
-                    found = self._generated(length, examples, random)
+            # Within one run, Hypothesis varies an input several times and keeps its clock.
+            for batch in [min(examples, 2), *[1] * (examples - 2)]:
+                if found is None and batch and self._has_lengths:
+                    with suppress(Unsatisfiable):  # The user may have filtered long inputs out.
+                        found = self._generated(length, batch, random)
         return found
 
     def _generated(
