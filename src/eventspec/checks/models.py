@@ -3,8 +3,8 @@
 Nothing here looks at events, or imports numpy. `engine` runs these models.
 """
 
-from __future__ import annotations
-
+# Annotations are not postponed here: pydantic 2.11 would look for those of inherited fields in the
+# public module, and lose their defaults.
 import json
 import math
 import re
