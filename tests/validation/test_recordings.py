@@ -160,6 +160,11 @@ def test_a_faulty_event_among_others_stops_only_the_checks_of_its_name(road):
     assert statuses(eventspec.validate([*events, {"timestamp": 1}], **road)) == ["not-run"] * 3
 
 
+def test_an_open_log_without_one_good_line_passes_no_check():
+    report = eventspec.validate(b"garbage\n", format="software-events", checks=[ANSWERS])
+    assert statuses(report) == ["not-run"]
+
+
 def test_ignoring_an_error_does_not_pass_the_checks_that_it_stopped(day):
     write(day, "Water", rows("Water", timestamp="late"))
     assert not eventspec.validate(day, checks=[EARNED], ignore=["wrong-type"]).ok

@@ -150,7 +150,8 @@ class Recorder:
             return
         given = Counter(self._stream_of(name) for name in names if isinstance(name, str))
         is_known = is_whole and given.total() == len(names) and not part.is_stopped
-        is_mixed = part.log.has("mixed-names")
+        # A log of several names, or with no name to go by, may have lost an event of any stream.
+        is_mixed = part.log.has("mixed-names") or not (given or taken or split_name(part.file)[1])
         stem = split_name(part.file)[0] if part.file else None
         for stream in (given or [stem or ""]) if self._takes_all else ():
             self._record(stream)  # Not one of its lines may have been good.
