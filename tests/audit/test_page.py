@@ -5,6 +5,9 @@ import re
 
 import pytest
 
+from eventspec import Finding, Report
+from eventspec.audit.page import page as page_of
+from eventspec.audit.verdicts import Audit
 from tests.audit.browser import chromium, resize
 from tests.audit.conftest import HOSTILE
 from tests.support import posix_only
@@ -153,6 +156,25 @@ def test_a_check_has_its_sentence_and_its_failures_lie_outside_the_bounds(page):
         bounds, inside, outside, written = page.execute_script(script, cards[code])
         assert bounds[0] <= inside[0] < inside[1] <= bounds[1] <= outside[0] < outside[1]
         assert written == labels
+
+
+def test_a_long_archive_is_drawn_as_it_is_reached_but_sorted_and_searched_whole(visit):
+    late = Finding(code="syntax", severity="error", message="it is cut off")
+    reports = [Report(source=f"day {n}", findings=[late] * (n == 1500)) for n in range(2000)]
+    page = visit("".join(page_of(Audit(reports))))
+    first = len(sessions(page))
+    assert 50 <= first < 500
+    page.execute_async_script(
+        "const box = document.querySelector('.scroller');"
+        "box.addEventListener('scroll', () => arguments[0]()); box.scrollTop = box.scrollHeight;"
+    )
+    assert sessions(page)[first] == f"day {first}"
+    page.find_element(CSS, "tbody a").send_keys(END)
+    assert (press(page), len(sessions(page))) == ("day 1999", 2000)
+    click(page, "syntax")
+    assert sessions(page)[:2] == ["day 1500", "day 0"]
+    page.find_element(CSS, "#search").send_keys("1998")
+    assert (sessions(page), texts(page, "#shown")) == (["day 1998"], ["1 of 2,000"])
 
 
 def test_nothing_but_the_grid_scrolls_sideways_on_a_phone(page):

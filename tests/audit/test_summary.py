@@ -139,6 +139,7 @@ def test_an_audit_goes_on_past_a_failed_disk_and_a_missing_folder(days, cli, mon
         done = cli("validate", lost, "a", "--model", "tests.audit.archive:Task", "--summary")
         assert (done.status, done.err.startswith(f"error: {lost}")) == (2, True)
         assert done.out.startswith(f"NOT JUDGED  {lost}")
+        assert ("not run" not in done.out, "fails 0 of 1" in done.out) == (True, True)
         assert done.out.endswith("FAILED: 1 passed, 0 failed, 1 not judged, of 2 sessions.\n")
 
 

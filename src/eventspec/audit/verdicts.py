@@ -3,7 +3,7 @@
                  verdict      wrong-type   responds
     monday       passed       passed       tolerated
     tuesday      failed       failed       not-run
-    wednesday    not-judged   absent       not-run
+    wednesday    not-judged   absent       absent
 
 A column is a declared check, or a rule that some session breaks. Rows keep the order in which the
 sessions were given, which is taken for the order in time.
@@ -99,13 +99,13 @@ class Row:
         self.verdict = _verdict_of(self.cells)
 
     def cell(self, column: Column) -> Cell:
-        if column.code in self.cells:
-            return self.cells[column.code]
-        return column.absent if column.is_check or self._is_partly_unread else column.passed
+        if (cell := self.cells.get(column.code)) is None:
+            return column.absent if column.is_check or _UNREADABLE in self.cells else column.passed
+        return column.absent if self.goes_without_saying(cell) else cell
 
-    @property
-    def _is_partly_unread(self) -> bool:
-        return _UNREADABLE in self.cells
+    def goes_without_saying(self, cell: Cell) -> bool:
+        """Tell a check that was not run on a session that was not judged."""
+        return self.verdict == "not-judged" and cell.status == "not-run" and bool(cell.result)
 
     def worst_first(self) -> list[Cell]:
         return sorted(self.cells.values(), key=lambda cell: _RANKS[cell.status])
@@ -204,7 +204,7 @@ class Column:
 
     @property
     def is_clean(self) -> bool:
-        return self.status in ("tolerated", "passed")
+        return self.status in ("tolerated", "passed", "absent")
 
     @property
     def tally(self) -> str:

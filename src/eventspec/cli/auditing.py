@@ -37,7 +37,8 @@ def summary(audit: Audit) -> str:
 
 
 def _remarks(row: Row) -> str:
-    return ", ".join(_remark(cell) for cell in row.worst_first() if cell.findings or cell.waived)
+    cells = (cell for cell in row.worst_first() if not row.goes_without_saying(cell))
+    return ", ".join(_remark(cell) for cell in cells if cell.findings or cell.waived)
 
 
 def _remark(cell: Cell) -> str:

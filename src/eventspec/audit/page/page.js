@@ -6,7 +6,26 @@ const body = grid.tBodies[0];
 const given = [...body.rows];
 const dialog = byId("session");
 const linkOf = (row) => row.cells[0].firstElementChild;
-const shownRows = () => [...body.rows].filter((row) => !row.hidden);
+
+// A table of thousands of rows takes a second to lay out, so rows are drawn as they are reached.
+
+const scroller = grid.parentElement;
+const ROWS_AT_ONCE = 100;
+let sorted = given;
+let shown = given;
+
+function drawUpTo(count) {
+  for (const row of shown.slice(body.rows.length, count)) {
+    row.hidden = false;
+    body.append(row);
+  }
+}
+
+scroller.addEventListener("scroll", () => {
+  const isNearEnd = scroller.scrollHeight - scroller.scrollTop < 3 * scroller.clientHeight;
+  if (isNearEnd) drawUpTo(2 * body.rows.length);
+});
+addEventListener("beforeprint", () => drawUpTo(Infinity));
 
 // The grid is one stop for the Tab key, and the arrow keys move within it.
 
@@ -16,11 +35,11 @@ function makeCurrent(row) {
   if (current) linkOf(current).tabIndex = -1;
   current = row;
   if (current) linkOf(current).tabIndex = 0;
+  drawUpTo(shown.indexOf(current) + 1);
 }
 
 function neighbour(steps) {
-  const rows = shownRows();
-  return rows[Math.min(Math.max(rows.indexOf(current) + steps, 0), rows.length - 1)];
+  return shown[Math.min(Math.max(shown.indexOf(current) + steps, 0), shown.length - 1)];
 }
 
 const STEPS = { ArrowUp: -1, ArrowDown: 1, PageUp: -20, PageDown: 20, Home: -Infinity, End: Infinity };
@@ -28,7 +47,8 @@ const STEPS = { ArrowUp: -1, ArrowDown: 1, PageUp: -20, PageDown: 20, Home: -Inf
 body.addEventListener("keydown", (event) => {
   if (!(event.key in STEPS)) return;
   event.preventDefault();
-  linkOf(neighbour(STEPS[event.key])).focus();
+  makeCurrent(neighbour(STEPS[event.key]));
+  linkOf(current).focus();
 });
 body.addEventListener("focusin", (event) => makeCurrent(event.target.closest("tr")));
 
@@ -37,13 +57,14 @@ body.addEventListener("focusin", (event) => makeCurrent(event.target.closest("tr
 function filter() {
   const onlyFailures = byId("only-failures").checked;
   const wanted = byId("search").value.trim().toLowerCase();
-  for (const row of given) {
-    const isNamed = linkOf(row).textContent.toLowerCase().includes(wanted);
-    row.hidden = !isNamed || (onlyFailures && row.dataset.verdict === "passed");
-  }
-  const rows = shownRows();
-  byId("shown").textContent = `${rows.length.toLocaleString("en")} of ${given.length.toLocaleString("en")}`;
-  makeCurrent(rows[0]);
+  shown = sorted
+    .filter((row) => linkOf(row).textContent.toLowerCase().includes(wanted))
+    .filter((row) => !onlyFailures || row.dataset.verdict !== "passed");
+  byId("shown").textContent = [shown, given].map((rows) => rows.length.toLocaleString("en")).join(" of ");
+  body.replaceChildren();
+  drawUpTo(ROWS_AT_ONCE);
+  scroller.scrollTop = 0;
+  makeCurrent(shown[0]);
 }
 
 byId("only-failures").addEventListener("change", filter);
@@ -77,9 +98,8 @@ grid.tHead.addEventListener("click", (event) => {
     heading.setAttribute("aria-sort", turn);
     keyed.sort(([one], [other]) => (turn === "ascending" ? 1 : -1) * compare(one, other));
   }
-  body.replaceChildren(); // Rows leave all at once much faster than one by one.
-  for (const [, row] of keyed) body.append(row);
-  makeCurrent(shownRows()[0]);
+  sorted = keyed.map(([, row]) => row);
+  filter();
 });
 
 // Opening a session. The address names it, so that a link can lead to it.
