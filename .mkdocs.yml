@@ -16,6 +16,7 @@ nav:
       - pipelines.md
       - sessions.md
       - checks.md
+      - audit.md
       - models.md
       - schemas.md
       - generated-code.md
