@@ -79,7 +79,7 @@ def delays(earlier, later):
 def test_sessions_pass_their_checks_also_once_they_are_written(tmp_path):
     for at, session in enumerate(drawn(sessions(Task))):
         session.write(tmp_path / str(at))
-        report = eventspec.validate(tmp_path / str(at), model=Task)
+        report = eventspec.validate(tmp_path / str(at), model=Task, strict=True)
         assert {result.status for result in report.checks} == {"passed"}
         assert report.ok
         assert not any("timestamp sources" in note for note in report.notes)
@@ -144,6 +144,15 @@ def test_a_tolerated_share_is_used_and_is_exceeded_to_break_the_check():
     assert {result.status for result in results} == {"passed"}
     assert any(result.failed for result in results)
     assert all(failing(one) == {"paid"} for one in drawn(sessions(model, breaking="paid"), 5, 30))
+
+
+def test_a_warning_at_a_small_share_is_broken_without_the_error_at_a_larger_one():
+    model = contract(
+        RULES[0],
+        followed_by("Tone", "Poke", within=1, tolerate=0.01, severity="warning", code="some"),
+        followed_by("Tone", "Poke", within=1, tolerate=0.1, code="many"),
+    )
+    assert all(failing(one) == {"some"} for one in drawn(sessions(model, breaking="some"), 10))
 
 
 @pytest.mark.parametrize(

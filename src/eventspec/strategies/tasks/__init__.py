@@ -53,7 +53,7 @@ SessionT = TypeVar("SessionT", bound=Session)
 _COUNTS = st.sampled_from([0, 1, 1, 1, 0, 2, 0, 3])
 _SEEDS = st.integers(0, 2**32)
 _POSITIONS = st.integers(0, 7)
-_PAYLOADS = 24
+_PAYLOADS = 16
 """Shared between the streams, since an example has room for only so many."""
 _MOST_TRIALS_FAILING = 100
 """Where a share of the tries must fail. Each is guarded at every step, which is quadratic."""
@@ -104,7 +104,7 @@ class _Maker:
         self._streams = streams_of(model)
         names, kept = tuple(stream.name for stream in self._streams), contracts.buildable(checks)
         lanes = lanes_of(names, kept)
-        self._payloads = [Payloads(model, stream, lanes) for stream in self._streams]
+        self._payloads = [Payloads(stream, lanes) for stream in self._streams]
         self._may_lapse = any(check.tolerate for check in kept)
 
         bounds = [logs.bounds for payloads in self._payloads for logs in payloads.logs]

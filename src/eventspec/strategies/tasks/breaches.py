@@ -37,8 +37,15 @@ class Breach:
     least: int = 1
     failing: list[Event] = field(default_factory=list)
 
+    @property
+    def lane(self) -> int:
+        """The events that are tried."""
+        if isinstance(self.target, PerTrial | InOrder):
+            return self.target.per
+        return self.target.after if isinstance(self.target, NotBetween) else self.target.lane
+
     def tries(self, schedule: Schedule) -> int:
-        events = len(schedule.lanes[_tried_lane(self.target)])
+        events = len(schedule.lanes[self.lane])
         return max(events - 1, 0) if isinstance(self.target, Spaced) else events
 
     def repairs(self, schedule: Schedule) -> Repairs | None:
@@ -48,7 +55,7 @@ class Breach:
         return None if is_met else self._with_a_failure(schedule)
 
     def _with_a_failure(self, schedule: Schedule) -> Repairs:
-        lane = _tried_lane(self.target)
+        lane = self.lane
         ways = schedule.dice.rotated(list(_ways(self.target, schedule)))
         unbroken = [one for one in schedule.lanes[lane][::-1] if self.target not in one.breaks][:3]
         chosen: list[Event | Kind] = [
@@ -63,12 +70,6 @@ class Breach:
                 schedule.append(event.breaks, self.target)
                 schedule.append(self.failing, event)
                 yield way(schedule, event)
-
-
-def _tried_lane(rule: Breakable) -> int:
-    if isinstance(rule, PerTrial | InOrder):
-        return rule.per
-    return rule.after if isinstance(rule, NotBetween) else rule.lane
 
 
 def _ways(rule: Breakable, schedule: Schedule) -> Iterator[_Way]:

@@ -36,12 +36,11 @@ _MORE_TRIES = 4
 class Payloads:
     """Draws a few events of each kind that a stream has. A session uses them again and again."""
 
-    def __init__(self, session: Any, stream: Stream, lanes: Sequence[Where]) -> None:
+    def __init__(self, stream: Stream, lanes: Sequence[Where]) -> None:
         self.name = stream.name
         self._members = members_named(models_in(stream.event), stream.name)
         self.logs = [
-            Logs(member, models.avoided_codes(False, session, member), stream.name)
-            for member in self._members
+            Logs(member, models.avoided_codes(strict=True), stream.name) for member in self._members
         ]
         self._any_log = st.sampled_from(self.logs)
         self._lanes = {at: lane for at, lane in enumerate(lanes) if lane.name in stream.names}

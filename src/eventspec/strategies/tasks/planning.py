@@ -36,6 +36,7 @@ _FOR_A_TRIAL = (Effort(12, 20, may_recut=False), Effort(300, 20))
 _FOR_A_NEED = (Effort(3, 60), Effort(8, 150), Effort(30, 150), Effort(2000, 10))
 _SEEDS_TRIED = 6
 _MOST_LAPSES = 3
+_MOST_TRIES_ADDED = 1000
 
 
 class Wish(NamedTuple):
@@ -100,6 +101,15 @@ class Task:
         return (*self.kept, self.broken) if self.broken and is_extra else self.kept
 
     @cached_property
+    def laxer(self) -> list[Check]:
+        """The checks that are the broken one but tolerate more. Enough good tries pass them."""
+        if (broken := self.broken) is None or broken not in self.kept:
+            return []
+        terms = broken.model_dump(include={"code", "severity", "tolerate"})
+        more = (check for check in self.kept if check.tolerate > broken.tolerate)
+        return [check for check in more if check.model_copy(update=terms) == broken]
+
+    @cached_property
     def starts(self) -> list[int]:
         """The lanes that start trials, with the one that most checks go by first."""
         used = Counter(per for check in self.checks if (per := getattr(check, "per", None)))
@@ -138,7 +148,7 @@ class Task:
     @cached_property
     def rules(self) -> dict[Check, Breakable]:
         """The rule of each check, but for the counts of a whole session."""
-        found = {check: self._rule_of(check) for check in self.checks}
+        found = {check: self._rule_of(check) for check in self.checks if check not in self.laxer}
         # Counts come first, so that the windows find the events that a trial has anyway.
         ordered = sorted(found.items(), key=lambda item: not isinstance(item[1], PerTrial))
         return {check: rule for check, rule in ordered if rule is not None}
@@ -194,10 +204,12 @@ class _Growth:
         for check in self._task.checks:
             if isinstance(check, checks.Count) and check.per is None:
                 self._take_total(check, is_odd=bool((seed + schedule.dice.below(2)) % 2))
+        breach = self._breach
         for at, wish in enumerate(plan.wishes):
             self._add_trial(wish, may_break=at >= plan.broken_from)
+        is_whole = self._complete() and (breach is None or self._dilute(breach))
         # Only a step looks at the rules, and a session may have had none.
-        return schedule if self._complete() and self._add(None, 0, _FOR_A_WISH) else None
+        return schedule if is_whole and self._add(None, 0, _FOR_A_WISH) else None
 
     def _take_total(self, check: checks.Count, *, is_odd: bool) -> None:
         lane = self._task.lanes.index(check.name)
@@ -256,6 +268,17 @@ class _Growth:
         schedule.episode += 1
         starts = [None, *task.starts[:1]]
         return any(self._break(self._breach, s, self._after_all(), _FOR_A_NEED) for s in starts)
+
+    def _dilute(self, breach: Breach) -> bool:
+        """Add tries until the laxer checks tolerate those that fail."""
+        share = min((check.tolerate for check in self._task.laxer), default=1)
+        for _ in range(_MOST_TRIES_ADDED):
+            if len(breach.failing) / breach.tries(self._schedule) <= share:
+                return True
+            self._schedule.episode += 1
+            if not self._add_needed(breach.lane):
+                break
+        return False
 
     def _add_needed(self, lane: int) -> bool:
         # A check is broken early, since a session of a fixed length has no room for that later.
