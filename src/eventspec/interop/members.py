@@ -11,8 +11,10 @@ pynapple are first brought into today's form, by `notes_of_version_1`.
 
 from __future__ import annotations
 
+import itertools
+import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -22,7 +24,7 @@ import pandas as pd
 from eventspec._core.equality import is_same
 from eventspec._core.findings.errors import warn
 from eventspec._core.findings.faults import Steps
-from eventspec._core.findings.messages import counted
+from eventspec._core.findings.messages import counted, listed
 from eventspec._core.times import from_integers
 from eventspec.conversion.processes import UNIT, name_and_end
 from eventspec.timeline import clocks, spans, trials
@@ -50,6 +52,7 @@ from eventspec.timeline.tracks import Timeline, Track, View, cells, records, rep
 NUMBER, ZERO = "trial_number", "zero_time"
 _FINE_ENOUGH = 2**20 * clocks.SECOND
 """Up to here, which is twelve days, a float of seconds holds every nanosecond."""
+_NUMERAL = re.compile(r"0|-?[1-9][0-9]{0,17}")  # Ids have 64 bits.
 
 
 class Member(NamedTuple):
@@ -84,6 +87,7 @@ def members_of(timeline: Timeline, *, in_time_order: bool = True) -> list[Member
             trial.start = min(trial.start, view.start)
             trial.stop = view.stop if trial.stop is None else max(trial.stop, view.end)
         placed.append((track, table if own else None, slots))
+    _end_open_trials([list(table.values()) for table in tables])
     ordered = {}
     for table in tables:
         slots = sorted(table, key=lambda slot: table[slot].start) if in_time_order else list(table)
@@ -93,6 +97,26 @@ def members_of(timeline: Timeline, *, in_time_order: bool = True) -> list[Member
         rows, numbers = ordered.get(id(found), (None, {}))
         viewed.append(Member(track, rows, [numbers.get(slot) for slot in slots]))
     return viewed + members
+
+
+def unit_ids(tracks: list[Track], timeline: Timeline, taken: Collection[int] = ()) -> list[int]:
+    """Return the numbers that a container knows units by: their own, wherever those are free."""
+    labels = [track.id for track in tracks]
+    if labels == [None] and tracks[0].kind == "spikes":
+        labels = [timeline.metadata.get(UNIT)]
+    numbers = [int(str(own)) if _NUMERAL.fullmatch(str(own)) else None for own in labels]
+    used, kept = set(taken), {}
+    for place, number in enumerate(numbers):
+        if number is not None and number not in used:
+            used.add(number)
+            kept[place] = number
+    free = itertools.count(max([-1, *used]) + 1)
+    ids = [kept[place] if place in kept else next(free) for place in range(len(tracks))]
+    pairs = zip(numbers, ids, strict=True)
+    if moved := [(own, id) for own, id in pairs if own not in (None, id)]:
+        olds, news = map(listed, zip(*moved, strict=True))
+        warn(f"other units have the numbers {olds} already, so these get the ids {news}")
+    return ids
 
 
 def trials_track(table: list[View], *, implied: bool = False) -> tuple[Track, list[str]]:
@@ -188,6 +212,32 @@ def _agree(one: View | None, other: View) -> bool:
     if one is None or ("offset" in one.metadata and "offset" in other.metadata):
         return True
     return is_same(one.metadata, other.metadata)
+
+
+def _end_open_trials(tables: list[list[View]]) -> None:
+    """Give the trials with no `interval` one length, as a last spike says nothing of the end."""
+    is_open = {
+        id(trial): trial
+        for table in tables
+        for trial in table
+        if trial.stop is not None and not trials.interval_of(trial.metadata)
+    }
+    if not is_open:
+        return
+    first = min(trial.start - trial.zero for trial in is_open.values())
+    last = max(trial.end - trial.zero for trial in is_open.values())
+    for table in tables:
+        row = sorted(table, key=lambda trial: trial.start)
+        for before, trial, after in zip([None, *row], row, [*row[1:], None], strict=False):
+            if id(trial) in is_open:  # It grows only into time that no other trial has.
+                start, stop = trial.zero + first, trial.zero + last
+                trial.start = min(trial.start, start if before is None else max(start, before.end))
+                trial.stop = max(trial.end, stop if after is None else min(stop, after.start))
+    warn(
+        f"the end of {counted(len(is_open), 'trial')} with no 'interval' is not known, so each is "
+        f"taken to last from {to_seconds(first):g} to {to_seconds(last):g} s, which spans the "
+        "events of them all, or until the next; for right rates, give each its 'interval'"
+    )
 
 
 def _bounds_tell(trial: View) -> bool:

@@ -177,8 +177,7 @@ def _to_group(nap: Any, held: list[_Noted], bounds: list[float], timeline: Timel
     first, last = float(min(bounds, default=0)), float(max(bounds, default=0))
     whole = [[first, last if last > first else _after(first, 1)]]
     tracks = [track for track, _ in held]
-    ids = [track.id for track in tracks if track.container is not None and type(track.id) is int]
-    keys: list[Any] = ids if len(set(ids)) == len(tracks) else list(range(len(tracks)))
+    keys = members.unit_ids(tracks, timeline)
     series, rows, supports = {}, {}, {}
     for key, label, (track, notes) in zip(keys, unit_labels(tracks), held, strict=True):
         times = track.times.seconds
@@ -190,7 +189,8 @@ def _to_group(nap: Any, held: list[_Noted], bounds: list[float], timeline: Timel
         series[key] = _to_series(nap, track, times, supports[text][1], notes)
         if track.kind == "spikes":
             shared = timeline.metadata if timeline.source == "pprox" else {}
-            whose = {} if label is None or (label == key and ids) else {UNIT: label}
+            is_own_key = track.container is not None and label == key
+            whose = {} if label is None or is_own_key else {UNIT: label}
             rows[key] = shown_metadata(shared | track.metadata | whose, _name_test("TsGroup"))
         else:
             rows[key] = {"name": track.name or ""}

@@ -11,10 +11,11 @@ from eventspec._core.times import from_integers
 from eventspec.conversion.processes import OUTSIDE, UNIT, Process, to_processes
 from eventspec.interop.members import Member, members_of
 from eventspec.interop.typed_columns import Arrays, to_arrays, to_table
+from eventspec.timeline.clocks import to_seconds
 from eventspec.timeline.columns import notes_of, onsets_and_durations
 from eventspec.timeline.headers import alike, brief, header_of, notes_on, without
 from eventspec.timeline.notes import KEY, NeoNotes, json_text
-from eventspec.timeline.tracks import Timeline, Track, groups
+from eventspec.timeline.tracks import Timeline, Track, View, groups
 from eventspec.timeline.trials import interval_of, observed_as_metadata, observed_of, rows_within
 
 _OF_ITS_PLACE = ("offset", "interval", UNIT, OUTSIDE)
@@ -31,13 +32,15 @@ def to_block(neo: Any, timeline: Timeline) -> Any:
     block.annotations[KEY] = json_text(NeoNotes(header=header))
 
     members = members_of(timeline, in_time_order=False)
+    extents = _extents(members)
     segments, homes = [], []
     spike_trains: dict[int, list[Any]] = {id(t): [] for t in timeline.tracks if t.kind == "spikes"}
     for index, held in enumerate(_by_segment(processes, members)):
         segment = neo.Segment(index=index)
         segment.annotations.update(alike([process.metadata for process, _ in held]))
         made = [
-            _process(neo, each, segment.annotations, light, position) for each, position in held
+            _process(neo, each, segment.annotations, light, position, extents.get(id(each.view)))
+            for each, position in held
         ]
         for (process, _), one in zip(held, made, strict=True):
             spike_trains.get(id(process.track), []).append(one)
@@ -81,6 +84,29 @@ def _by_segment(
     return [held[key] for key in sorted(held)]
 
 
+def _extents(members: list[Member]) -> dict[int, list[float]]:
+    """Return the bounds, by view, of the trains that have no `interval` to give them.
+
+    They are those of its trial, or else of all whole units on its clock. Its own last spike would
+    make a quiet unit look busy.
+    """
+    extents: dict[int, list[float]] = {}
+    wholes: dict[int, list[View]] = {}
+    for track, table, numbers in members:
+        for view, number in zip(track.views or (), numbers or (), strict=True):
+            if track.kind != "spikes" or interval_of(view.metadata):
+                continue
+            if table and number:
+                trial = table[number - 1]
+                extents[id(view)] = [to_seconds(t - view.zero) for t in (trial.start, trial.end)]
+            else:
+                wholes.setdefault(view.zero, []).append(view)
+    for zero, views in wholes.items():
+        last = to_seconds(max(view.end for view in views) - zero)
+        extents |= {id(view): [0.0, max(last, 0.0)] for view in views}
+    return extents
+
+
 def label_of(name: str | None) -> str:
     return (name or "").rstrip("\0")  # As numpy would.
 
@@ -109,6 +135,7 @@ def _process(
     context: dict[str, Any],
     header: dict[str, Any],
     position: int | None,
+    extent: list[float] | None,
 ) -> Any:
     track, view, metadata = process
     own = without(metadata, context)
@@ -119,7 +146,7 @@ def _process(
         # neo refuses a spike outside these bounds, and by default starts at 0.
         has_interval = interval_of(metadata) is not None
         ends = [view.seconds.min(), view.seconds.max()] if len(view.seconds) else []
-        times = [*(metadata["interval"] if has_interval else [0]), *ends]
+        times = [*(metadata["interval"] if has_interval else extent or [0]), *ends]
         bounds = [float(min(times)), float(max(times))]
         if bounds != metadata.get("interval"):
             notes["bounds"] = bounds

@@ -18,7 +18,7 @@ import numpy as np
 from eventspec._core.lazy import import_extra
 from eventspec.conversion.processes import UNIT
 from eventspec.interop.formats.nwb.contents import UNITS, key_of
-from eventspec.interop.members import ZERO
+from eventspec.interop.members import ZERO, unit_ids
 from eventspec.interop.typed_columns import Arrays, shown_metadata, take_name, to_table
 from eventspec.timeline import clocks, spans
 from eventspec.timeline.clocks import Times
@@ -77,12 +77,12 @@ def add_units(
     for table in others:
         is_usable = isinstance(table, pynwb.misc.Units) and not is_in_module
         if is_usable and None not in (fitted := [_row_for(table, row) for row in rows]):
-            ids = _ids(tracks, list(table.id.data))
+            ids = unit_ids(tracks, timeline, list(map(int, table.id.data)))
             for cells, id in zip(fitted, ids, strict=True):
                 table.add_row(data=cells, id=id)
             break
     else:
-        ids = _ids(tracks, [])
+        ids = unit_ids(tracks, timeline)
         resolution = _resolution(timeline, about)
         description = about.get("description") or "Spike trains converted by eventspec."
         fields: dict[str, Any] = {"id": ids, "columns": _columns(pynwb, rows, layout, about)}
@@ -129,15 +129,6 @@ def _marks(tracks: list[Track]) -> tuple[Arrays, Layout]:
         flat=True,
         noted_by=whole.times.seconds,
     )
-
-
-def _ids(tracks: list[Track], taken: list[int]) -> list[int]:
-    """A unit keeps the id that another tool gave it. Those of pprox are numbered."""
-    own = [track.id for track in tracks if track.container is not None and type(track.id) is int]
-    if len({*own, *taken}) == len(tracks) + len(taken):
-        return own
-    first = int(max(taken, default=-1)) + 1
-    return list(range(first, first + len(tracks)))
 
 
 def _resolution(timeline: Timeline, about: dict[str, Any]) -> float | None:
