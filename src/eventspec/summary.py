@@ -23,9 +23,10 @@ from eventspec._core.findings.messages import caption, counted
 from eventspec.conversion.drivers import Events
 from eventspec.iguazu import IguazuEvent, IguazuEvents
 from eventspec.iguazu.times import time_text
-from eventspec.plotting.groups import groups_of, is_by_name
+from eventspec.plotting.groups import is_by_name, split_by_key
 from eventspec.pprox import Pproc, Pprox
 from eventspec.pprox.fields import mark_columns
+from eventspec.pprox.trials import UNIT, field_of, is_of_one_name, trials_and_others
 from eventspec.software_events import SoftwareEvent
 from eventspec.timeline.headers import without
 from eventspec.timeline.notes import KEY, Header, ProcessNotes, RowNotes, check_version, fitting
@@ -80,16 +81,20 @@ def _warn_of_later_notes(events: Events) -> None:
 
 
 def _pprox_facts(collection: Pprox[Any]) -> dict[str, str]:
-    trials = collection.pprox
+    trials, others = trials_and_others(collection)
     filled = [trial for trial in trials if trial.events]
     facts = {"Schema": caption(collection.schema_uri, 70), "Trials": f"{len(trials):,}"}
     if len(filled) < len(trials):
         facts["Trials"] += f" ({len(trials) - len(filled):,} with no events)"
+    if (units := len({repr(field_of(trial, UNIT)) for trial in trials})) > 1:
+        facts["Trials"] += f", of {units:,} units"
     facts["Events"] = f"{sum(len(trial.events) for trial in trials):,}"
     if is_by_name(collection):
         del facts["Trials"]
     elif len(trials) > 1:
         facts["Events"] += f" ({_range([len(trial.events) for trial in trials])} a trial)"
+    if others:
+        facts["Not in trials"] = _event_count(list(others.values()))
     ends = [(end(t.events), t.offset or 0) for t in filled for end in (min, max)]
     if ends:
         facts["Time"] = f"{_range([time for time, _ in ends])} s"
@@ -100,7 +105,8 @@ def _pprox_facts(collection: Pprox[Any]) -> dict[str, str]:
 
 def _pprox_sections(collection: Pprox[Any]) -> list[Section]:
     trials = collection.pprox
-    stimuli = {g.name: g.trials for g in groups_of(collection, "stimulus") if g.name is not None}
+    only_trials = collection.model_copy(update={"pprox": trials_and_others(collection)[0]})
+    stimuli = {name: own for name, own in split_by_key(only_trials, "stimulus") if name is not None}
     marks: dict[str, list[Any]] = defaultdict(list)
     for trial in trials:
         for name, values in mark_columns(trial.marks or {}).items():
@@ -116,8 +122,9 @@ def _pprox_sections(collection: Pprox[Any]) -> list[Section]:
         if KEY in fields and fitting(ProcessNotes, fields[KEY]) is not None:
             del fields[KEY]
     names: dict[str, list[Pproc[Any]]] = defaultdict(list)
-    for trial, fields in zip(trials, own, strict=True) if is_by_name(collection) else ():
-        names[str(fields.pop("name", None) or "(no name)")].append(trial)
+    for trial, fields in zip(trials, own, strict=True):
+        if is_of_one_name(dict(trial)):
+            names[str(fields.pop("name", None) or "(no name)")].append(trial)
     return [
         _section("Names", names, _event_count),
         _section("Stimuli", stimuli, _trial_counts),

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from eventspec import Pproc
+from eventspec import Pproc, pprox
 from eventspec.plotting import rate_histogram
 from tests.plotting.drawn import boxes, new_axes, unit
 
@@ -43,10 +43,25 @@ def test_a_gap_within_a_trial_is_not_counted_as_silence():
     assert rates.tolist() == [0.5, 1, 0.5]
 
 
-def test_a_sliver_at_the_end_joins_the_bin_before_it():
-    ((rates, edges, _),) = histograms(Pproc(events=[2.0005], interval=[0, 2.001]), width=1)
-    assert edges.tolist() == [0, 1, 2.001]
-    assert rates == pytest.approx([0, 1 / 1.001])
+def test_a_sliver_at_the_end_has_its_own_rate_but_does_not_set_the_scale():
+    ax = rate_histogram(Pproc(events=[0.5, 2.0005], interval=[0, 2.001]), width=1, ax=new_axes())
+    rates, edges, _ = ax.patches[0].get_data()
+    assert edges.tolist() == [0, 1, 2, 2.001]
+    assert rates == pytest.approx([1, 0, 1000])
+    assert ax.get_ylim() == (0, 1.05)
+
+
+def test_the_numbers_are_those_of_rates_with_each_unit_apart_and_only_trials():
+    trials = unit(
+        {"events": [0.1, 0.2, 1.1], "interval": [0, 1.25], "unit": 3},
+        {"events": [0.3], "interval": [0, 0.75], "unit": 3},
+        {"events": [0.4, 0.6, 90], "unit": 3, "outside_trials": True},
+        {"events": [0.7], "interval": [0, 1.25], "unit": 8},
+        {"events": [0], "name": "wake", "marks": {"duration": [60]}},
+    )
+    expected = pprox.rates(trials, 0, 1.5, 0.5).groupby("unit")["rate"].agg(list).tolist()
+    assert [rates.tolist() for rates, _, _ in histograms(trials, width=0.5)] == expected
+    assert expected == [[3, 0, 4], [0, 2, 0]]
 
 
 def test_spikes_on_the_edges_of_bins_fall_one_in_each():
@@ -64,7 +79,8 @@ def test_spikes_on_the_edges_of_bins_fall_one_in_each():
 def test_the_area_of_a_trial_is_its_number_of_events(samples, width, clock):
     trial = Pproc(events=clock + np.array(samples) / 30_000)
     ((rates, edges, _),) = histograms(trial, width=width)
-    assert rates @ np.diff(edges) == pytest.approx(len(samples))
+    rounding_of_edges = rates.sum() * 2 * np.spacing(edges.max())
+    assert rates @ np.diff(edges) == pytest.approx(len(samples), rel=1e-6, abs=rounding_of_edges)
 
 
 def test_each_group_has_its_own_rate_and_a_name_in_the_legend():

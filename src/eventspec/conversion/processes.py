@@ -21,6 +21,9 @@ import numpy as np
 import pandas as pd
 
 from eventspec._core.names import free_name
+from eventspec.pprox.trials import OF_A_TRIAL, is_labelled_spans, is_trial
+from eventspec.pprox.trials import OUTSIDE as OUTSIDE
+from eventspec.pprox.trials import UNIT as UNIT
 from eventspec.timeline import clocks, spans
 from eventspec.timeline.clocks import SECOND, Rows, Times, is_duration, to_nanoseconds, to_seconds
 from eventspec.timeline.headers import alike, apply_notes, notes_on, renamed_around, without
@@ -40,10 +43,8 @@ from eventspec.timeline.trials import (
     zeros_of,
 )
 
-UNIT, OUTSIDE = "unit", "outside_trials"
 _LONGEST_REPEATED = 200  # Characters of JSON.
 EVENT = "event"
-_OF_A_TRIAL = frozenset({"interval", "stimulus", "trial", "index"})
 _SAME_SPIKE = 1
 """Nanoseconds: two trials round its time and their offsets each in their own way."""
 
@@ -224,11 +225,11 @@ class _Whose(NamedTuple):
 def to_tracks(processes: Sequence[dict[str, Any]], header: dict[str, Any]) -> list[Track]:
     """Return the tracks of valid point processes, given any header that came with them."""
     members: dict[_Whose, list[tuple[View, dict[str, Any]]]] = {}
-    are_spans = all(_is_labelled_spans(p) for p in processes if len(p["events"]) or "marks" in p)
+    are_spans = all(is_labelled_spans(p) for p in processes if len(p["events"]) or "marks" in p)
     are_spans = are_spans and any("marks" in process for process in processes)
     for position, process in enumerate(processes):
         metadata = without(process, ("events", "marks"))
-        whose = _take_identity(metadata, are_spans or _is_labelled_spans(process))
+        whose = _take_identity(metadata, are_spans or is_labelled_spans(process))
         times, marks = clocks.as_array(process["events"]), process.get("marks") or {}
         zero = to_nanoseconds(metadata.get("offset") or 0)
         view = View(metadata, NO_ROWS, times, list(marks), zero, zero, zero, position=position)
@@ -274,12 +275,6 @@ def _container_of(notes: TrackNotes) -> str | None:
     return None if notes.get("kind", "spikes") == "spikes" else notes.get("container")
 
 
-def _is_labelled_spans(process: dict[str, Any]) -> bool:
-    marks = process.get("marks") or {}
-    is_labelled = "label" in marks or isinstance(process.get("name"), str)
-    return is_labelled and "duration" in marks and all(map(is_duration, marks["duration"]))
-
-
 def _take_identity(metadata: dict[str, Any], is_spans: bool) -> _Whose:
     notes = fitting(ProcessNotes, metadata[KEY]) if KEY in metadata else None
     if notes and notes.get("kind") in ("instants", "intervals") and "payload" not in notes:
@@ -294,15 +289,11 @@ def _take_name(metadata: dict[str, Any]) -> str | None:
     return metadata.pop("name") if isinstance(metadata.get("name"), str) else None
 
 
-def _find_trials(views: list[View], are_trials: bool | None) -> None:
-    """A lone process is all of its track, unless it has something that only a trial has."""
+def _find_trials(views: list[View], has_trials: bool | None) -> None:
     for view in views:
-        if are_trials is None:
-            view.is_trial = len(views) > 1 or not _OF_A_TRIAL.isdisjoint(view.metadata)
-        if are_trials is False or view.metadata.get(OUTSIDE) is True:
-            view.is_trial = False
-            if are_trials:
-                del view.metadata[OUTSIDE]
+        view.is_trial = is_trial(view.metadata, is_alone=len(views) == 1, has_trials=has_trials)
+        if has_trials and view.metadata.get(OUTSIDE) is True:
+            del view.metadata[OUTSIDE]
 
 
 def _take_own_metadata(tracks: list[Track], keys: list[str] | None) -> None:
@@ -316,7 +307,7 @@ def _take_own_metadata(tracks: list[Track], keys: list[str] | None) -> None:
             own = without(own, own.keys() - keys)
         else:
             has_trials = any(view.is_trial for view in views)
-            own = without(own, {*OF_A_PROCESS, *_OF_A_TRIAL, *(common if has_trials else ())})
+            own = without(own, {*OF_A_PROCESS, *OF_A_TRIAL, *(common if has_trials else ())})
         track.metadata = own
         for view in views if own else ():
             view.metadata = without(view.metadata, own)

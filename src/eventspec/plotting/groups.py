@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from itertools import cycle
 from typing import Any, TypeAlias
-
-from pydantic import BaseModel
 
 from eventspec._core.equality import identity
 from eventspec._core.findings.messages import short
 from eventspec._core.times import as_floats
 from eventspec.conversion.alignment import ANCHOR_INDEX
-from eventspec.conversion.processes import UNIT
 from eventspec.plotting.drawing import COLOURS, drawable_span
 from eventspec.pprox import Pproc, Pprox
 from eventspec.pprox.operations import require, values_at
-from eventspec.timeline.notes import KEY
+from eventspec.pprox.trials import (
+    UNIT,
+    field_of,
+    is_of_one_name,
+    name_or_value,
+    period_of,
+    trials_and_others,
+)
 
 DEFAULT_KEY = "stimulus"
 NO_NAME = "(no name)"
@@ -38,15 +42,17 @@ def groups_of(data: Pprox[Any] | Pproc[Any], by: str | None) -> list[Group]:
     """Return groups in order of appearance, or of size if all that names them are numbers."""
     require(data, Pprox, Pproc)
     collection = data if isinstance(data, Pprox) else Pprox(pprox=[data])
-    if by is None or not are_aligned(collection.pprox):
-        return _coloured(_split_by_key(collection, by))
-    named = _split_by_key(collection, None if by in ("name", UNIT) else by)
-    return _coloured(_split_by_track(collection.pprox, named))
+    trials, _ = trials_and_others(collection)
+    collection = collection.model_copy(update={"pprox": trials})
+    if by is None or not (are_aligned(trials) or len(set(map(_track_of, trials))) > 1):
+        return _coloured(split_by_key(collection, by))
+    named = split_by_key(collection, None if by in ("name", UNIT) else by)
+    return _coloured(_split_by_track(trials, named))
 
 
-def _split_by_key(collection: Pprox[Any], by: str | None) -> list[_Named]:
+def split_by_key(collection: Pprox[Any], by: str | None) -> list[_Named]:
     trials = collection.pprox
-    if by is None or (by == DEFAULT_KEY and all(_field(trial, by) is None for trial in trials)):
+    if by is None or (by == DEFAULT_KEY and all(field_of(trial, by) is None for trial in trials)):
         return [(None, trials)] if trials else []
     try:
         values = values_at(collection, by)
@@ -55,7 +61,7 @@ def _split_by_key(collection: Pprox[Any], by: str | None) -> list[_Named]:
     # Unlike in `pprox.group`, an object and the bare text of its name belong together.
     members: dict[Hashable, tuple[Any, list[Pproc[Any]]]] = {}
     for trial, value in zip(trials, values, strict=True):
-        label = value if (name := _field(value, "name")) is None else name
+        label = name_or_value(value)
         members.setdefault(identity(label), (label, []))[1].append(trial)
     labelled = list(members.values())
     if as_floats([label for label, _ in labelled if label is not None]):
@@ -65,13 +71,12 @@ def _split_by_key(collection: Pprox[Any], by: str | None) -> list[_Named]:
 
 def is_by_name(collection: Pprox[Any]) -> bool:
     """Tell whether a collection is a table or a log, with a process a name, and has no trials."""
-    all_notes = (_field(process, KEY) for process in collection.pprox)
-    return bool(collection.pprox) and all(_field(n, "payload") is not None for n in all_notes)
+    return bool(collection.pprox) and all(is_of_one_name(dict(each)) for each in collection.pprox)
 
 
 def are_aligned(trials: Sequence[Pproc[Any]]) -> bool:
     """Tell whether these are trials that `align` has cut."""
-    return bool(trials) and all(type(_field(trial, ANCHOR_INDEX)) is int for trial in trials)
+    return bool(trials) and all(type(field_of(trial, ANCHOR_INDEX)) is int for trial in trials)
 
 
 def _split_by_track(trials: list[Pproc[Any]], named: Sequence[_Named]) -> list[_Named]:
@@ -91,8 +96,9 @@ def _split_by_track(trials: list[Pproc[Any]], named: Sequence[_Named]) -> list[_
 
 
 def _track_of(trial: Pproc[Any]) -> str | None:
-    unit, name = _field(trial, UNIT), _field(trial, "name")
-    return f"unit {unit}" if unit is not None else None if name is None else str(name)
+    unit, name = field_of(trial, UNIT), field_of(trial, "name")
+    parts = ([] if unit is None else [f"unit {unit}"]) + ([] if name is None else [str(name)])
+    return ", ".join(parts) or None
 
 
 def _coloured(named: Sequence[_Named]) -> list[Group]:
@@ -107,31 +113,8 @@ def _name(label: object, by: str) -> str:
     return label if isinstance(label, str) else f"{by.rpartition('.')[2]} = {short(label)}"
 
 
-def period_of(holder: object) -> tuple[float, float] | None:
-    """Return the `interval` of a trial or a stimulus. In plain pprox it could be anything."""
-    return _period(_field(holder, "interval"))
-
-
-def observed_periods(trial: Pproc[Any], span: tuple[float, float]) -> list[tuple[float, float]]:
-    """Return when a trial was recorded: its `interval`, less the gaps that `observed` leaves."""
-    pairs = _field(trial, "observed")
-    periods = list(map(_period, pairs)) if isinstance(pairs, list) else []
-    if not periods or None in periods:
-        return [period_of(trial) or span]
-    start, stop = period_of(trial) or span
-    clipped = ((max(low, start), min(high, stop)) for low, high in sorted(filter(None, periods)))
-    return [(low, high) for low, high in clipped if low < high] or [(start, start)]
-
-
-def _period(interval: object) -> tuple[float, float] | None:
-    if not isinstance(interval, list | tuple) or len(interval) != 2:
-        return None
-    times = as_floats(list(interval))
-    return (times[0], times[1]) if times and times[0] <= times[1] else None
-
-
 def stimulus_period(trial: Pproc[Any]) -> tuple[float, float] | None:
-    return period_of(_field(trial, "stimulus"))
+    return period_of(field_of(trial, "stimulus"))
 
 
 def time_span(groups: list[Group]) -> tuple[float, float]:
@@ -144,9 +127,3 @@ def time_span(groups: list[Group]) -> tuple[float, float]:
             if trial.events and not (are_aligned([trial]) and period_of(trial)):
                 times += min(trial.events), max(trial.events)
     return drawable_span(min(times, default=0), max(times, default=1))
-
-
-def _field(holder: object, name: str) -> Any:
-    if isinstance(holder, BaseModel):
-        return getattr(holder, name, None)
-    return holder.get(name) if isinstance(holder, Mapping) else None

@@ -17,11 +17,12 @@ from eventspec.plotting.groups import (
     Group,
     are_aligned,
     groups_of,
-    observed_periods,
     stimulus_period,
     time_span,
 )
-from eventspec.pprox.rules import INTERVAL_TOLERANCE
+from eventspec.pprox.binning import Binned, binned, edges_of
+from eventspec.pprox.rules import slack
+from eventspec.pprox.trials import observed_periods, period_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -50,8 +51,12 @@ class Bins:
             )
         # The spare bin at each end takes the events that are right on the span's edge.
         steps = range(floor(span[0] / width) - 1, floor(span[1] / width) + 3)
-        exact = Decimal(repr(width))
-        return cls(width, np.array([float(EXACT.multiply(step, exact)) for step in steps]))
+        start = float(EXACT.multiply(steps[0], Decimal(repr(width))))
+        return cls(width, edges_of(start, width, len(steps) - 1))
+
+    @property
+    def slack(self) -> float:
+        return slack(self.width, self.edges[0], self.edges[-1])
 
 
 def rate_histogram(
@@ -63,9 +68,9 @@ def rate_histogram(
 ) -> Axes:
     """Draw each group's mean rate in Hz, in bins of `width` seconds. `by` is as for `raster`.
 
-    A rate is a bin's events divided by the time for which trials recorded it, going by their
-    `interval`. A trial without one is taken to span all the data. More than seven groups are
-    drawn as one.
+    The numbers are those of `pprox.rates`: a bin's events divided by the time for which trials
+    recorded it, going by their `interval`. A trial without one is taken to span all the bins. More
+    than seven groups are drawn as one, with the mean of all their trials.
 
     >>> from matplotlib.figure import Figure
     >>> from eventspec import Pproc, Pprox, plotting
@@ -85,7 +90,12 @@ def draw_rates(ax: Axes, groups: list[Group], span: tuple[float, float], bins: B
     if len(groups) > len(drawing.COLOURS):
         groups = [Group(None, trials, "0.3")]
     is_alone = len(groups) == 1
-    histograms = [_rates(group.trials, span, bins) for group in groups]
+    start, count = float(bins.edges[0]), len(bins.edges) - 1
+    found = binned([group.trials for group in groups], start, bins.width, count)
+    histograms = [
+        _shown(group.trials, rates, span, bins)
+        for group, rates in zip(groups, found.rates, strict=True)
+    ]
     style: dict[str, Any] = {"fill": True, "linewidth": 0} if is_alone else {"baseline": None}
     outlines = [
         ax.stairs(rates, edges, color=group.colour, **style)
@@ -98,11 +108,10 @@ def draw_rates(ax: Axes, groups: list[Group], span: tuple[float, float], bins: B
     if is_alone:  # Under a filled histogram, no rate would look like a rate of 0.
         gaps = [(*gap, 0, 1) for gap in _gaps(*histograms[0], span)]
         drawing.draw_boxes(ax, gaps, "unrecorded", transform=whole_height, **drawing.UNRECORDED)
-    peak = max((np.nan_to_num(rates).max() for rates, _ in histograms), default=0)
     drawing.set_time_axis(ax, span)
     if are_aligned(trials):
         drawing.mark_anchor(ax, span)
-    ax.set(ylim=(0, 1.05 * peak or 1), ylabel="Rate (Hz)")
+    ax.set(ylim=(0, 1.05 * _peak(found) or 1), ylabel="Rate (Hz)")
     if len(groups) > 1:
         # Given the names, a legend would drop those that begin with an underscore.
         blanks = [" "] * len(groups)
@@ -112,39 +121,24 @@ def draw_rates(ax: Axes, groups: list[Group], span: tuple[float, float], bins: B
     return ax
 
 
-def _rates(
-    trials: list[pprox.Pproc[Any]], span: tuple[float, float], bins: Bins
+def _shown(
+    trials: list[pprox.Pproc[Any]], rates: Floats, span: tuple[float, float], bins: Bins
 ) -> tuple[Floats, Floats]:
-    """Return rates, which are NaN where no trial was recorded, and the edges of their bins."""
-    parts = [(trial, period) for trial in trials for period in observed_periods(trial, span)]
-    periods = np.array([period for _, period in parts])
-    times = np.concatenate([_recorded_times(*part) for part in parts])
-    counts = pprox.bin_counts(pprox.Pproc(events=times), bins.edges[0], bins.edges[-1], bins.width)
-    # A sliver at either end joins its neighbour, or one event in it would dwarf the rest.
+    """Return rates and their edges, without the time before and after all of the trials."""
+    periods = np.array([period for trial in trials for period in observed_periods(trial, span)])
     first, last = periods.min(), periods.max()
-    least = 0.5 * bins.width
-    inner = np.flatnonzero((bins.edges >= first + least) & (bins.edges <= last - least))
-    edges = np.concatenate([[first], bins.edges[inner], [last]])
-    counts = np.add.reduceat(counts, [0, *inner])
-    seconds = np.diff(_seconds_since(periods[:, 0], edges) - _seconds_since(periods[:, 1], edges))
-    is_recorded = seconds > 1e-6 * bins.width
-    return np.divide(counts, seconds, out=np.full(len(counts), np.nan), where=is_recorded), edges
+    if any(period_of(trial) is None for trial in trials):  # Those fill the bins that they reach.
+        first = min(first, bins.edges[bins.edges <= span[0] + bins.slack][-1])
+        last = max(last, bins.edges[bins.edges > span[1] + bins.slack][0])
+    inner = np.flatnonzero((bins.edges > first + bins.slack) & (bins.edges < last - bins.slack))
+    leading = np.searchsorted(bins.edges, first + bins.slack, "right") - 1
+    return rates[[leading, *inner]], np.concatenate([[first], bins.edges[inner], [last]])
 
 
-def _recorded_times(trial: pprox.Pproc[Any], period: tuple[float, float]) -> Floats:
-    """Return the times in `period`. One on its end counts in the bin before that end."""
-    times = pprox.times(trial)
-    start, stop = period
-    times = times[(times >= start - INTERVAL_TOLERANCE) & (times <= stop + INTERVAL_TOLERANCE)]
-    return times.clip(start, max(start, stop - INTERVAL_TOLERANCE))
-
-
-def _seconds_since(moments: Floats, edges: Floats) -> Floats:
-    """Return for each edge the sum of the seconds since all earlier `moments`."""
-    moments, edges = np.sort(moments) - edges[0], edges - edges[0]
-    earlier = np.searchsorted(moments, edges)
-    seconds: Floats = earlier * edges - np.concatenate([[0], np.cumsum(moments)])[earlier]
-    return seconds
+def _peak(found: Binned) -> float:
+    """One event in a sliver of a bin would dwarf the rest, so slivers may run off the top."""
+    known = np.nan_to_num(found.rates)
+    return float(known[found.coverage >= 0.5].max(initial=0) or known.max(initial=0))
 
 
 def _gaps(rates: Floats, edges: Floats, span: tuple[float, float]) -> list[tuple[float, float]]:

@@ -14,13 +14,12 @@ from eventspec.plotting.groups import (
     Group,
     are_aligned,
     groups_of,
-    observed_periods,
-    period_of,
     stimulus_period,
     time_span,
 )
 from eventspec.pprox.fields import mark_columns
 from eventspec.pprox.rules import INTERVAL_TOLERANCE
+from eventspec.pprox.trials import observed_periods, period_of
 from eventspec.timeline.clocks import is_duration
 
 if TYPE_CHECKING:
@@ -40,8 +39,9 @@ def raster(
 
     Trials are grouped by the dotted metadata key `by`, or left in order if it is None. An object
     there stands for its `name`. `stimulus.interval` is shaded, and time outside a trial's own
-    `interval` is hatched. The trials of `align` are grouped by their name or unit first, with a
-    line at the anchor and a bar for each event that has a duration.
+    `interval` is hatched. Several units or names are grouped by those first. The trials of `align`
+    have a line at the anchor, and a bar for each event that has a duration. Epochs and the spikes
+    outside all trials are not drawn.
 
     >>> from matplotlib.figure import Figure
     >>> from eventspec import Pproc, Pprox, plotting

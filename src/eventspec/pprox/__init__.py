@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from eventspec._core.lazy import on_first_use
 
 if TYPE_CHECKING:
+    from eventspec.pprox.binning import rates
     from eventspec.pprox.frames import from_frames, to_frame, trials_frame
     from eventspec.pprox.models import Pproc, Pprox
     from eventspec.pprox.operations import concat, group, select
@@ -18,6 +19,7 @@ else:
     __getattr__, __dir__ = on_first_use(
         __name__,
         {
+            "binning": ("rates",),
             "frames": ("from_frames", "to_frame", "trials_frame"),
             "reading": ("loads", "read"),
             "operations": ("concat", "group", "select"),
@@ -46,6 +48,7 @@ __all__ = [
     "group",
     "iter_pprocs",
     "loads",
+    "rates",
     "read",
     "select",
     "shift",

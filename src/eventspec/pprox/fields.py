@@ -35,6 +35,7 @@ from eventspec._core.models.schemas import Schema
 from eventspec._core.models.validators import DOCUMENT, checked, is_document, refuse
 from eventspec._core.times import IN_SECONDS, as_floats, has_units, times_faults, units_fault
 from eventspec.pprox import rules
+from eventspec.pprox.trials import trials_and_others
 
 if TYPE_CHECKING:
     from eventspec.pprox.models import Pproc, Pprox
@@ -301,7 +302,9 @@ def _check_trial_type(trial: object) -> None:
 def _collection_html(collection: Pprox[Any]) -> str:
     trials = collection.pprox
     events = sum(len(trial.events) for trial in trials)
-    counts = f"{counted(len(trials), 'trial')}, {counted(events, 'event')}"
+    others = len(trials_and_others(collection)[1])
+    rest = f" and {others:,} more of other kinds" if others else ""
+    counts = f"{counted(len(trials) - others, 'trial')}{rest}, {counted(events, 'event')}"
     metadata = {
         name: value
         for name, value in collection

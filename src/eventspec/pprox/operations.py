@@ -24,6 +24,7 @@ from eventspec.pprox.checking import Checker, Document, as_model, check_document
 from eventspec.pprox.fields import mark_columns
 from eventspec.pprox.models import Pproc, Pprox
 from eventspec.pprox.rules import marks_length_faults
+from eventspec.pprox.trials import name_or_value
 from eventspec.pprox.writing import checked_document, document_of, metadata_of
 
 DataT = TypeVar("DataT", bound="Pproc[Any] | Pprox[Any]")
@@ -49,7 +50,8 @@ def select(collection: Any, key: str | Callable[[Any], object], value: object = 
         collection: The trials to choose from. Its own metadata is kept.
         key: A name, dotted as in `stimulus.name` to reach into objects; or a function of a trial.
         value: What the key must hold, or a function that tests it. None picks the trials where
-            the key is absent or null, which a function is never asked about.
+            the key is absent or null, which a function is never asked about. Text also picks an
+            object that has it as its `name`, such as a stimulus.
 
     Raises:
         KeyError: No trial has the key.
@@ -76,13 +78,28 @@ def select(collection: Any, key: str | Callable[[Any], object], value: object = 
         wanted = identity(value)
     except FaultError as error:
         raise TypeError(f"no trial can hold this value: {error.faults[0].message}") from None
+    if isinstance(value, str):
+        pairs = zip(collection.pprox, map(name_or_value, values), strict=True)
     kept = [trial for trial, held in pairs if identity(held) == wanted]
+    if not kept and _is_single(value) and not isinstance(wanted, frozenset):
+        _refuse_objects(key, value, values)
     if not kept and isinstance(wanted, tuple) and any(map(_is_single, values)):
         raise TypeError(
             f"{key!r} holds single values, which never equal {short(value)}; "
             "to keep any of several, pass a function, as in lambda value: value in wanted"
         )
     return _with_trials(collection, kept)
+
+
+def _refuse_objects(key: str, value: object, values: list[Any]) -> None:
+    """An empty result would hide that the comparison could never hold."""
+    held = [name_or_value(v) if isinstance(value, str) else v for v in values if v is not None]
+    if held and all(isinstance(each, Mapping | BaseModel) for each in held):
+        inner = dict.fromkeys(f"{key}.{name}" for each in held for name in _fields(each))
+        raise TypeError(
+            f"{key!r} holds objects, which never equal {short(value)}; "
+            f"select by one of their keys: {listed(inner)}"
+        )
 
 
 def _is_single(value: object) -> bool:
@@ -113,7 +130,7 @@ def group(collection: Any, key: str) -> dict[Any, Any]:
         members.setdefault(identity(value), (value, []))[1].append(trial)
     groups: dict[Any, Any] = {}
     for value, trials in members.values():
-        if (label := _label(value)) in groups:
+        if (label := label_of(value)) in groups:
             raise ValueError(
                 f"{key!r} holds {short(value)} and another value that a dict can't tell from it, "
                 "as with true and 1; use select"
@@ -122,15 +139,15 @@ def group(collection: Any, key: str) -> dict[Any, Any]:
     return groups
 
 
-def _label(value: Any) -> Hashable:
+def label_of(value: Any) -> Hashable:
     if isinstance(value, Mapping):
-        return tuple((key, _label(value[key])) for key in sorted(value, key=str))
+        return tuple((key, label_of(value[key])) for key in sorted(value, key=str))
     if isinstance(value, list | tuple):
-        return tuple(map(_label, value))
+        return tuple(map(label_of, value))
     try:
         hash(value)
     except TypeError:
-        return _label(to_plain(value))
+        return label_of(to_plain(value))
     return math.nan if value != value else value
 
 

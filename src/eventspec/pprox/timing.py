@@ -9,13 +9,15 @@ from typing import TYPE_CHECKING, Any, TypeGuard, overload
 
 from pydantic import BaseModel
 
-from eventspec._core.findings.messages import must_be
+from eventspec._core.findings.errors import warn
+from eventspec._core.findings.messages import listed, must_be
 from eventspec._core.models.plain import as_dict
 from eventspec.pprox.checking import Document, as_model
 from eventspec.pprox.models import Pproc, Pprox
 from eventspec.pprox.operations import DataT, each_changed, with_events_at
 from eventspec.pprox.rules import interval_faults, slack
 from eventspec.pprox.stimtrial import StimTrial, is_stimtrial
+from eventspec.pprox.trials import trials_and_others
 
 if TYPE_CHECKING:
     import numpy
@@ -149,6 +151,9 @@ def bin_counts(
 ) -> NDArray[numpy.int64]:
     """Count events in bins of `width` seconds. A collection gives a row for each trial.
 
+    Processes that are no trials, such as epochs and the spikes outside all trials, get no row, and
+    a warning says which they are.
+
     A bin holds its left edge and not its right one. A time that only rounding keeps from an
     edge, by a nanosecond or by the precision of a huge `offset`, counts as on that edge.
 
@@ -166,10 +171,13 @@ def bin_counts(
     import numpy
 
     data = as_model(data)
-    start, stop = _span(start, stop)
-    width = _seconds(width, "width")
-    bins = _bin_count(start, stop, width)
-    trials = data.pprox if isinstance(data, Pprox) else [data]
+    start, stop, width, bins = checked_bins(start, stop, _seconds(width, "width"))
+    trials, others = trials_and_others(data) if isinstance(data, Pprox) else ([data], {})
+    if others:
+        warn(
+            f"the point processes at {listed(others)} get no row, since they are no trials, but "
+            "epochs, named events or the spikes outside all trials; pprox.select can part them"
+        )
     counts = numpy.zeros((len(trials), bins), dtype=numpy.int64)
     for row, trial in zip(counts, trials, strict=True):
         offset = trial.offset or 0.0
@@ -179,6 +187,15 @@ def bin_counts(
         inside = places[(places >= 0) & (places < bins)]
         row += numpy.bincount(inside.astype(numpy.intp), minlength=bins)
     return counts if isinstance(data, Pprox) else counts[0]
+
+
+def checked_bins(start: float, stop: float, width: float | None) -> tuple[float, float, float, int]:
+    """Return a user's start, stop and width as floats, and the number of bins."""
+    start, stop = _span(start, stop)
+    if width is None and start == stop:
+        raise ValueError(f"stop must be after start, but both are {start!r}")
+    width = stop - start if width is None else _seconds(width, "width")
+    return start, stop, width, _bin_count(start, stop, width)
 
 
 def _bin_count(start: float, stop: float, width: float) -> int:

@@ -6,7 +6,7 @@ import io
 from typing import Any
 
 from eventspec._core.collector import collector_paused
-from eventspec._core.findings.errors import collecting_faults
+from eventspec._core.findings.errors import collecting_faults, warn
 from eventspec._core.findings.faults import Fault, FaultError, FaultLog
 from eventspec._core.io.names import Serialization
 from eventspec._core.io.sources import Source, name_of, write_blocks
@@ -14,9 +14,9 @@ from eventspec._core.json.parsing import dump
 from eventspec._core.models.plain import NanPolicy, apply_nan_policy, check_nan_policy, to_plain
 from eventspec._core.models.validators import build
 from eventspec.pprox.checking import Document, Model, as_model, check_document, is_lone, trial_model
-from eventspec.pprox.models import Pproc, Pprox
+from eventspec.pprox.models import PPROX_URI, Pproc, Pprox
 from eventspec.pprox.serializations import MEDIA_TYPE, for_writing
-from eventspec.pprox.stimtrial import StimTrial
+from eventspec.pprox.stimtrial import STIMTRIAL_URI, StimTrial
 
 _TRIAL_DEPTH = 2  # A trial is within an array within the collection.
 
@@ -58,6 +58,11 @@ def write(
         document = checked_document(data, verdict.log)
         document, non_finite = apply_nan_policy(document, nan, verdict.log)
         verdict.settle()
+        if document.get("$schema") == PPROX_URI and _stimulus_trials_in(data):
+            warn(
+                "the collection as a whole is not stimtrial, so its StimTrials will be read back "
+                "as plain trials; write them as a StimTrialPprox of their own"
+            )
         values = [document]
         if serialization == "jsonl" and isinstance(data, Pprox) and document["pprox"]:
             trials = document.pop("pprox")
@@ -119,7 +124,17 @@ def checked_document(
     is_valid = check_document(document, model or type(data), log) is not None
     if is_valid and model is None and isinstance(data, Pprox):
         _log_faults_of_subclasses(data, document["pprox"], log)
+        if 0 < _stimulus_trials_in(data) == len(data.pprox) and data.schema_uri == PPROX_URI:
+            # Only `$schema` tells a reader what the trials are. Other metadata may not fit it.
+            claimed = document | {"$schema": STIMTRIAL_URI}
+            if check_document(claimed | {"pprox": []}, None, FaultLog(warnings=False)) is not None:
+                return claimed
     return document
+
+
+def _stimulus_trials_in(data: Pprox[Any] | Pproc[Any]) -> int:
+    """Count those of a plain `Pprox`, whose own type does not declare them."""
+    return sum(isinstance(trial, StimTrial) for trial in data.pprox) if type(data) is Pprox else 0
 
 
 def document_of(data: Pprox[Any] | Pproc[Any]) -> dict[str, Any]:

@@ -185,6 +185,10 @@ class RuleModel(BaseModel, metaclass=ModelType):
     def _refine_schema(cls, properties: dict[str, Schema]) -> None:
         """Add to the fields' schemas what their types don't say."""
 
+    def __dir__(self) -> Iterable[str]:
+        """Offer metadata for tab completion too."""
+        return {*super().__dir__(), *filter(str.isidentifier, self.__pydantic_extra__ or ())}
+
     def __repr_args__(self) -> Iterator[tuple[str | None, Any]]:
         return abridged(super().__repr_args__())
 
