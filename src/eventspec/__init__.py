@@ -9,8 +9,9 @@ if TYPE_CHECKING:
     from eventspec._core.findings.errors import EventspecWarning, InvalidDataError, LossError
     from eventspec._core.report import Finding, Report
     from eventspec.audit import summarize
-    from eventspec.conversion import align, convert
+    from eventspec.conversion import convert
     from eventspec.iguazu import IguazuEvent, IguazuEvents, IguazuSequence
+    from eventspec.interop.trials import align, trial_table
     from eventspec.pprox import Pproc, Pprox, StimTrial, StimTrialPprox
     from eventspec.schema import SchemaChange, json_schema, schema_changes
     from eventspec.software_events import DataType, SoftwareEvent, TimestampSource
@@ -22,8 +23,9 @@ else:
             "_core.findings.errors": ("EventspecWarning", "InvalidDataError", "LossError"),
             "_core.report": ("Finding", "Report"),
             "audit": ("summarize",),
-            "conversion": ("align", "convert"),
+            "conversion": ("convert",),
             "iguazu": ("IguazuEvent", "IguazuEvents", "IguazuSequence"),
+            "interop.trials": ("align", "trial_table"),
             "pprox": ("Pproc", "Pprox", "StimTrial", "StimTrialPprox"),
             "schema": ("SchemaChange", "json_schema", "schema_changes"),
             "software_events": ("DataType", "SoftwareEvent", "TimestampSource"),
@@ -69,6 +71,7 @@ __all__ = [
     "schema_changes",
     "software_events",
     "summarize",
+    "trial_table",
     "validate",
     "validate_many",
 ]

@@ -185,6 +185,7 @@ def test_a_folder_is_cut_into_a_valid_file_that_comes_back(tmp_path):
     assert validate(tmp_path / "a.pprox", strict=True).ok
 
 
+@pytest.mark.filterwarnings("ignore:these events have different values of timestamp_source")
 @given(ANY_DATA)
 def test_any_data_is_cut_around_its_own_events_or_its_clocks_are_refused(data):
     try:

@@ -18,6 +18,9 @@ from eventspec._core.models.plain import to_plain
 
 ORIGIN = "2026-03-02T09:30:00Z"
 
+with_open_trials = pytest.mark.filterwarnings("ignore:the end of .* with no 'interval'")
+"""For tests of something else, some of whose trials don't say when they end."""
+
 ANY_DATA = st.one_of(
     strategies.pprox_collections(max_size=3),
     strategies.stimtrial_collections(max_size=3),

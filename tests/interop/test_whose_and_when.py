@@ -9,7 +9,7 @@ import pytest
 
 import eventspec
 from eventspec import EventspecWarning, interop, pprox
-from tests.interop.round_trips import collection
+from tests.interop.round_trips import collection, with_open_trials
 
 neo = pytest.importorskip("neo")
 nap = pytest.importorskip("pynapple")
@@ -179,6 +179,7 @@ def test_two_sets_of_spikes_in_one_trial_of_one_unit_get_a_warning():
         assert spikes(both) == [[0.5, 1.5]]
 
 
+@with_open_trials
 def test_units_without_offsets_share_trials_by_their_numbers():
     places = [("a", 0), ("a", 1), ("b", 1)]
     a, b = spikes(collection(*({"events": [0.5], "unit": u, "trial": n} for u, n in places)))

@@ -79,7 +79,7 @@ def test_spikes_on_the_edges_of_bins_fall_one_in_each():
 def test_the_area_of_a_trial_is_its_number_of_events(samples, width, clock):
     trial = Pproc(events=clock + np.array(samples) / 30_000)
     ((rates, edges, _),) = histograms(trial, width=width)
-    rounding_of_edges = rates.sum() * 2 * np.spacing(edges.max())
+    rounding_of_edges = rates.sum() * 2 * np.spacing(np.abs(edges).max())
     assert rates @ np.diff(edges) == pytest.approx(len(samples), rel=1e-6, abs=rounding_of_edges)
 
 

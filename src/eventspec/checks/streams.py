@@ -238,6 +238,20 @@ class Trials:
         stops[self.lasts] = self._ends
         return stops
 
+    def end_at(self, events: Events) -> None:
+        """End each trial at the first of `events` after its start, if one lies in it or on its end.
+
+        One that falls on the border of two trials ends the earlier.
+        """
+        if not len(events):
+            return
+        near, stops = slack(self.starts, events), self.stops()
+        following = np.searchsorted(events.times, self.starts.times + near, "right")
+        firsts = events.times.take(following, mode="clip")
+        is_ended = (following < len(events)) & (~known(stops) | (firsts - near <= stops))
+        self.lasts = self.lasts | is_ended
+        self._ends = np.where(is_ended, firsts, stops)[self.lasts]
+
     def rows_of(self, events: Events) -> tuple[Rows, Rows]:
         """Return for each trial the position of its first event, and the one past its last."""
         near, starts = slack(self.starts, events), self.starts.times

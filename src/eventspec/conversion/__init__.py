@@ -1,4 +1,4 @@
-"""Conversion, as `source -> Timeline -> target`. Only `convert` and `align` are for users.
+"""Conversion, as `source -> Timeline -> target`. Only `convert` is for users.
 
 No format knows another. Each has a way to a timeline and a way from one, and `convert` joins two:
 
@@ -27,7 +27,6 @@ Targets have three shapes, and each has one way there and back: `processes` for 
 `pprox`, `software_events` and `iguazu` add only what is their format's own.
 """
 
-from eventspec.conversion.alignment import align
 from eventspec.conversion.drivers import convert
 
-__all__ = ["align", "convert"]
+__all__ = ["convert"]

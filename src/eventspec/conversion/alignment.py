@@ -1,16 +1,13 @@
-"""`align`: any event data, cut into trials around some events."""
+"""Any event data, cut into trials: around some events, or as a table of trials says."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Set
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
-from datetime import datetime
-from numbers import Number
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from eventspec._core.collector import collector_paused
 from eventspec._core.findings.errors import warn
@@ -19,74 +16,45 @@ from eventspec._core.findings.messages import (
     did_you_mean,
     for_caller,
     listed,
-    must_be,
     short,
 )
 from eventspec._core.times import from_integers, has_units
-from eventspec.conversion import pprox
+from eventspec.conversion import anchors, pprox
 from eventspec.conversion.drivers import Convertible, as_timeline
-from eventspec.conversion.processes import UNIT
+from eventspec.conversion.processes import UNIT, each_spike_once
 from eventspec.pprox import Pprox
+from eventspec.pprox.checking import as_model
 from eventspec.pprox.rules import slack
+from eventspec.pprox.stimtrial import STIMTRIAL_URI
 from eventspec.timeline import clocks, spans
 from eventspec.timeline.clocks import Nanoseconds, Times, is_seconds, to_nanoseconds
 from eventspec.timeline.columns import notes_of, to_marks
 from eventspec.timeline.headers import renamed_around, without
 from eventspec.timeline.notes import KEY
-from eventspec.timeline.tracks import Cells, Timeline, Track, View, cells, concatenated
+from eventspec.timeline.streams import clocks_of
+from eventspec.timeline.tracks import Timeline, Track, View, cells, concatenated
 from eventspec.timeline.trials import (
     OF_A_PROCESS,
+    cut,
     empty_view,
     narrow,
     observed_as_metadata,
     set_own_times,
+    trials_in,
 )
 
 ANCHOR_INDEX = "anchor_index"  # Not `index` or `trial`, which no two trials may share.
-
-_NO_ORIGIN = (
-    "of the data and the anchors, one has dates and the other seconds with no origin; "
-    "put them on one clock first, with convert(dated, 'pprox', origin=...)"
-)
-
-
-def align(
-    data: Convertible, on: str | Convertible | ArrayLike, *, window: Iterable[float] | None = None
-) -> Pprox[Any]:
-    """Cut events into trials around others, such as licks or spikes around each cue.
-
-    The result has a point process for each anchor and each other track, track by track, empty ones
-    included. Each has the track's `name` or `unit`, the anchor's time as `offset`, the window as
-    `interval`, the anchor's position from 0 as `anchor_index`, and its payload as metadata. An
-    event with a duration is in the trials in which it begins. A trial that was not observed is left
-    out, and one that was partly observed has the shorter `interval`.
-
-    Args:
-        data: Anything that `convert` takes.
-        on: The anchors: the name of some events in `data`, other event data, or an array of
-            seconds or dates on the same clock. An array keeps its order.
-        window: The start and stop of a trial, in seconds from its anchor. The start is part of it
-            and the stop is not, as in `bin_counts`. By default a trial lasts as long as its anchor.
-
-    >>> import eventspec
-    >>> log = [
-    ...     eventspec.SoftwareEvent(name="Lick", timestamp=9.5),
-    ...     eventspec.SoftwareEvent(name="Cue", timestamp=10, data={"odor": "mint"}),
-    ...     eventspec.SoftwareEvent(name="Lick", timestamp=10.25),
-    ... ]
-    >>> [trial] = eventspec.align(log, on="Cue", window=(-1, 2)).pprox
-    >>> trial.name, trial.odor, trial.offset, trial.events
-    ('Lick', 'mint', 10.0, [-0.5, 0.25])
-    """
-    return trials_around(data, on, window, with_ongoing=False)
+ANCHOR_DURATION = "anchor_duration"
+_OF_A_STIMULUS_TRIAL = ("stimulus", "aux")
 
 
 def trials_around(
-    data: Convertible,
-    on: str | Convertible | ArrayLike,
+    data: Convertible | Timeline,
+    on: Any,
     window: Iterable[float] | None,
     *,
-    with_ongoing: bool,
+    with_ongoing: bool = False,
+    stimulus: bool = False,
 ) -> Pprox[Any]:
     """As `align`. For a plot, a trial can also hold the earlier events that last into it."""
     bounds = None if window is None else _checked_window(window)
@@ -94,19 +62,82 @@ def trials_around(
         timeline = as_timeline(data)
         _refuse_own_clocks(timeline)
         tracks = list(_tracks_of(timeline))
-        if isinstance(on, str):
-            anchors = _named(tracks, on)
-            tracks = [track for track in tracks if _name_of(track) != on]
-        else:
-            anchors = _given(on, timeline) if _is_array(on) else _of_other_data(on, timeline)
-        trials = _trials(anchors, bounds)
-        if isinstance(on, str) and not tracks:
+        around = _anchors(on, tracks, timeline)
+        trials = _trials(around, bounds, is_table=anchors.is_table(on), stimulus=stimulus)
+        if isinstance(on, str) and not (tracks := [t for t in tracks if _name_of(t) != on]):
             warn(f"all events are named {short(on)}, so there are no others to cut into trials")
+        warn_of_mixed_clocks((t.name, clocks_of(t)) for t in (around, *tracks))
         edges = from_integers(edge for trial in trials for edge in _edges(trial))
         metadata = without(timeline.metadata, ["$schema"])
         result = replace(timeline, source=None, metadata=metadata, table=None)
         result.tracks = [_cut(track, trials, edges, with_ongoing) for track in tracks]
-        return pprox.from_timeline(result)
+        if not stimulus:
+            return pprox.from_timeline(result)
+        for track in result.tracks:
+            track.metadata = renamed_around(track.metadata, _OF_A_STIMULUS_TRIAL)
+        collection: Pprox[Any] = as_model(pprox.to_document(result) | {"$schema": STIMTRIAL_URI})
+        return collection
+
+
+def give_trials(timeline: Timeline, frame: pd.DataFrame, *, cuts_all: bool) -> None:
+    """Make a frame's rows the trials of a timeline, in place of any that it has.
+
+    Units are cut into them, and other events only with `cuts_all`. If nothing is cut, the trials
+    are a table of their own.
+    """
+    _refuse_own_clocks(timeline)
+    table = anchors.from_table(frame, timeline)
+    table.kind, table.name, table.container = "intervals", "trials", "intervals/trials"
+    tracks = [track for track in timeline.tracks if track.container != table.container]
+    counts = (sum(view.is_trial for view in track.views or ()) for track in tracks)
+    if max(counts, default=0) > 1 or len(tracks) < len(timeline.tracks):
+        timeline.losses.append("the data's own trials, in whose place the given ones come")
+    to_cut = [t for t in tracks if cuts_all or t.views is not None]
+    if not to_cut:
+        timeline.tracks = [*tracks, table]
+        return
+    trials = trials_in(table)
+    timeline.tracks = [t for t in tracks if not cuts_all and t.views is None]
+    timeline.source, timeline.table = None, None
+    for track in _tracks_of(Timeline(to_cut)):
+        if len(track.views or ()) == 1:  # What its one process says is true of all of it.
+            track.metadata = without((track.views or [])[0].metadata, OF_A_PROCESS) | track.metadata
+        timeline.tracks.append(cut(_with_marks(track), trials))
+
+
+def warn_of_mixed_clocks(streams: Iterable[tuple[str | None, Collection[str]]]) -> None:
+    """`streams` are names, each with the timestamp sources that its events give."""
+    names: dict[str, list[str]] = {}
+    for name, sources in streams:
+        for source in sorted(sources):
+            names.setdefault(source, []).append("the anchors" if name is None else name)
+    if len(names) > 1:
+        each = (
+            f"{short(source)} for {listed(dict.fromkeys(own))}" for source, own in names.items()
+        )
+        warn(
+            f"these events have different values of timestamp_source ({'; '.join(each)}), but are "
+            "taken to be on one clock; if they are not, map one with fit_clock and retime"
+        )
+
+
+def _anchors(on: Any, tracks: list[Track], timeline: Timeline) -> Track:
+    if isinstance(on, str):
+        return replace(_named(tracks, on), name=on)
+    if anchors.is_array(on):
+        return anchors.from_array(on, timeline)
+    if anchors.is_table(on):
+        table = anchors.from_table(on, timeline)
+        table.labels = table.payload.pop("name", None)
+        return table
+    other = as_timeline(on)
+    _refuse_own_clocks(other)
+    anchors.put_on_the_clock(other, timeline)
+    return concatenated(list(_tracks_of(other))).in_time_order()
+
+
+def has_name(timeline: Timeline, name: str) -> bool:
+    return any(name == _name_of(track) or name in track.names() for track in timeline.tracks)
 
 
 def _checked_window(window: Iterable[float]) -> list[float]:
@@ -140,7 +171,7 @@ def _tracks_of(timeline: Timeline) -> Iterator[Track]:
     """Yield each unit, and the events of each name, in time order."""
     for track in timeline.tracks:
         if track.kind == "spikes":
-            yield track
+            yield each_spike_once(track)
             continue
         known = track.times.known
         if not known.all():
@@ -165,75 +196,48 @@ def _named(tracks: list[Track], name: str) -> Track:
     raise ValueError(f"no events are named {short(name)}; {did_you_mean(name, names) or hint}")
 
 
-def _is_array(on: Any) -> bool:
-    if isinstance(on, list | tuple):
-        return not any(hasattr(anchor, "model_dump") for anchor in on[:1])
-    if isinstance(on, range | Number | datetime | Set):  # `_given` says what the last three lack.
-        return True
-    return hasattr(on, "__array__") and not hasattr(on, "columns")
-
-
-def _given(on: Any, timeline: Timeline) -> Track:
-    """Return an array of seconds or of dates as anchors, on the timeline's clock."""
-    if np.ma.is_masked(on):
-        raise ValueError("some anchors are masked; leave them out, as on.compressed() does")
-    values = np.asarray(on)
-    if values.ndim != 1 or has_units(on):
-        raise TypeError(must_be("a name, event data, or a row of plain seconds or dates", on, "on"))
-    if len(values) and all(isinstance(value, datetime | np.datetime64) for value in values):
-        dates = pd.DatetimeIndex(on).as_unit("ns")
-        if timeline.origin is None:
-            raise ValueError(_NO_ORIGIN)
-        _check_zones(dates, timeline.origin)
-        times = Times.from_nanoseconds(dates.asi8) + -timeline.origin.value
-    elif values.dtype.kind not in "iuf":
-        raise TypeError(must_be("seconds or dates", values[0], "an anchor"))
-    elif len(values) and timeline.is_absolute and timeline.is_origin_arbitrary:
-        raise ValueError(_NO_ORIGIN)
-    else:
-        times = Times.from_seconds(np.where(np.isfinite(values), values, np.nan))
-    if not (known := times.known).all():
-        raise ValueError(f"the anchor at position {known.argmin()} is {values[known.argmin()]}")
-    return Track("instants", times)
-
-
-def _of_other_data(on: Any, timeline: Timeline) -> Track:
-    """Return the events of other data as anchors, on the timeline's clock."""
-    other = as_timeline(on)
-    _refuse_own_clocks(other)
-    if other.origin is not None and timeline.origin is not None:
-        _check_zones(other.origin, timeline.origin)
-        other.recount(other.origin.value - timeline.origin.value)
-    elif not other.is_empty() and (other.is_origin_arbitrary or timeline.is_origin_arbitrary):
-        raise ValueError(_NO_ORIGIN)
-    return concatenated(list(_tracks_of(other))).in_time_order()
-
-
-def _check_zones(anchors: pd.Timestamp | pd.DatetimeIndex, origin: pd.Timestamp) -> None:
-    if (anchors.tz is None) != (origin.tz is None):
-        raise ValueError("the times of the data or of the anchors have a zone, but not both")
-
-
-def _trials(anchors: Track, window: list[float] | None) -> list[View]:
-    zeros = anchors.times.nanoseconds.tolist()
-    offsets, lengths = (t.seconds.tolist() for t in (anchors.times, anchors.lengths()))
+def _trials(
+    around: Track, window: list[float] | None, *, is_table: bool, stimulus: bool
+) -> list[View]:
+    zeros = around.times.nanoseconds.tolist()
+    offsets, lengths = (t.seconds.tolist() for t in (around.times, around.lengths()))
     if window is None and (instants := sum(length != length for length in lengths)):
         problem = f"{counted(instants, 'anchor')} with no end can't give a trial its length"
         raise ValueError(f"{problem}; pass its start and stop, as {_example_window()}")
-    names = anchors.names().tolist()
-    has_several_names, trials = len(set(names)) > 1, []
+    names = around.names().tolist()
+    shows_name, trials = not stimulus and (is_table or len(set(names)) > 1), []
     for index, (zero, offset, length, name, data) in enumerate(
-        zip(zeros, offsets, lengths, names, anchors.payloads(), strict=True)
+        zip(zeros, offsets, lengths, names, around.payloads(), strict=True)
     ):
         start, stop = window or (0.0, length)
         payload = data if isinstance(data, dict) else {} if data is None else {"value": data}
         metadata = {"offset": offset, "interval": [start, stop], ANCHOR_INDEX: index}
-        metadata |= {"anchor": name} if has_several_names else {}
-        metadata |= renamed_around(payload, {*OF_A_PROCESS, *metadata, "name", UNIT, KEY})
+        if shows_name and not (is_table and name is None):
+            metadata["anchor"] = name
+        if stimulus:
+            metadata["stimulus"], payload = _stimulus(index, name, length, payload)
+        elif length == length:
+            metadata[ANCHOR_DURATION] = length
+        taken = {*OF_A_PROCESS, *metadata, "name", UNIT, KEY}
+        metadata |= renamed_around(payload, taken.union(_OF_A_STIMULUS_TRIAL if stimulus else ()))
         trials.append(
             empty_view(metadata, zero, *(zero + to_nanoseconds(t) for t in (start, stop)))
         )
     return trials
+
+
+def _stimulus(
+    index: int, name: object, length: float, payload: dict[str, Any]
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return an anchor as a stimulus, and the rest of its payload. An instant lasts no time."""
+    if name is None:
+        name, payload = payload.get("stimulus"), without(payload, ["stimulus"])
+    if not isinstance(name, str | int | float):
+        raise ValueError(
+            f"a stimulus needs a name, and the anchor at position {index} has none; "
+            "give the anchors as a frame with a column 'name' or 'stimulus'"
+        )
+    return {"name": str(name), "interval": [0.0, length if length == length else 0.0]}, payload
 
 
 def _edges(trial: View) -> tuple[int, int]:
@@ -245,7 +249,7 @@ def _edges(trial: View) -> tuple[int, int]:
 
 def _cut(track: Track, trials: list[View], edges: Nanoseconds, with_ongoing: bool) -> Track:
     """Return a track with a view for each trial in which it was observed."""
-    marks = _marks(track)
+    track = _with_marks(track)
     views = [empty_view(t.metadata, t.zero, t.start, t.stop) for t in trials]
     narrow(views, track.observed)
     counts = track.times.nanoseconds
@@ -260,13 +264,12 @@ def _cut(track: Track, trials: list[View], edges: Nanoseconds, with_ongoing: boo
             # What was observed includes its own first and last moments.
             ends = view.observed[0][0] - 1, view.observed[-1][1] + 2
             low, high = np.searchsorted(counts, from_integers(ends)).clip(low, high)
-        view.rows, view.marks, view.observed = every[low:high], list(marks), None
+        view.rows, view.marks, view.observed = every[low:high], list(track.payload), None
         shown.append(view)
     if with_ongoing:
         _add_ongoing(track, shown)
     set_own_times(Times.from_nanoseconds(counts), shown)
-    bare = replace(track, labels=None, data=None, ids=None, fields={}, notes=None)
-    return replace(bare, payload=marks, views=shown, observed=spans.union(observed) or None)
+    return replace(track, views=shown, observed=spans.union(observed) or None)
 
 
 def _add_ongoing(track: Track, views: list[View]) -> None:
@@ -280,8 +283,9 @@ def _add_ongoing(track: Track, views: list[View]) -> None:
         view.rows = np.union1d(earlier[ends[earlier] > start], view.rows)
 
 
-def _marks(track: Track) -> dict[str, Cells]:
-    if track.kind == "spikes":
-        return track.payload
-    marks = to_marks(track, notes_of(None)).cells
-    return {name: cells(values) for name, values in marks.items()}
+def _with_marks(track: Track) -> Track:
+    """Return a track in which all that is known of each event is a mark."""
+    if track.kind != "spikes":
+        marks = to_marks(track, notes_of(None)).cells
+        track = replace(track, payload={name: cells(values) for name, values in marks.items()})
+    return replace(track, labels=None, data=None, ids=None, fields={}, notes=None)

@@ -396,10 +396,31 @@ def _overlapping(views: list[View], is_cut: bool) -> np.ndarray[Any, np.dtype[np
     return found
 
 
-def _distinct(times: Times, owners: Rows, may_repeat: Any, columns: list[Any]) -> Rows:
+def each_spike_once(track: Track) -> Track:
+    """Return a unit without the spikes that only repeat another trial's. It may lose its views.
+
+    A conversion must give each trial back as it was, so it keeps apart two spikes that differ in
+    their marks or their last digits. But one neuron does not fire twice in a microsecond.
+    """
+    views = track.views or []
+    zeros = {zero: code for code, zero in enumerate({view.zero for view in views})}
+    if len(zeros) < 2 or len(track) < 2:
+        return track
+    owners = np.zeros(len(track), np.intp)
+    for view in views:
+        owners[view.rows] = zeros[view.zero]
+    near = spans.rounding(max(max(abs(view.start), abs(view.end)) for view in views))
+    numbers = _distinct(track.times, owners, np.True_, [], near)
+    firsts = np.unique(numbers, return_index=True)[1]
+    return track if len(firsts) == len(track) else track.take(firsts)
+
+
+def _distinct(
+    times: Times, owners: Rows, may_repeat: Any, columns: list[Any], near: int = _SAME_SPIKE
+) -> Rows:
     """Number sorted events, so that one which several trials hold has one number."""
     counts = times.nanoseconds
-    moments = np.concatenate([[0], np.cumsum(counts[1:] > counts[:-1] + _SAME_SPIKE)])
+    moments = np.concatenate([[0], np.cumsum(counts[1:] > counts[:-1] + near)])
     moments = moments[: len(times)]
     firsts = np.arange(len(times))
     ties = np.flatnonzero(may_repeat & (np.bincount(moments)[moments] > 1))

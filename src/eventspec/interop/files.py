@@ -11,10 +11,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
+import pandas as pd
+
 from eventspec._core.delimited import DecimalMark, TimeUnit
 from eventspec._core.findings.errors import collecting_faults
 from eventspec._core.findings.faults import FaultError
-from eventspec._core.findings.messages import option
+from eventspec._core.findings.messages import must_be, option
 from eventspec._core.io.sources import (
     BLOCK_BYTES,
     Source,
@@ -25,7 +27,14 @@ from eventspec._core.io.sources import (
     split_name,
 )
 from eventspec._core.io.text import within_document_limit
-from eventspec.conversion.drivers import Convertible, Events, as_events, format_of_events
+from eventspec.conversion.alignment import give_trials
+from eventspec.conversion.drivers import (
+    Convertible,
+    Events,
+    as_events,
+    as_timeline,
+    format_of_events,
+)
 from eventspec.iguazu.reading import STANDARD_KEY
 from eventspec.interop import registry
 from eventspec.interop.adapter import Format, Options, put, read_as, write_as
@@ -85,6 +94,7 @@ def write(
     format: str | None = None,
     origin: Origin = None,
     allow_loss: bool = False,
+    trials: pd.DataFrame | None = None,
 ) -> None:
     """Write event data in any format that can be written, which is told from the target's name.
 
@@ -94,6 +104,9 @@ def write(
         format: The format, such as `"csv"` or `"nwb"`, if the name should not decide.
         origin: The date and time of second 0.
         allow_loss: Leave out what the format can't hold, with a warning.
+        trials: A frame with a row for each trial, such as that of `trial_table`, to store as the
+            target's trials. Its columns are as for `align`. Units are cut into these trials, and in
+            pprox so are all other events.
 
     >>> from eventspec import Pproc, interop
     >>> interop.write(Pproc(events=[0.25, 1.5]), "unit.csv")
@@ -101,7 +114,18 @@ def write(
     [0.25, 1.5]
     """
     chosen = registry.for_writing(target, format)
-    save(as_events(data), target, chosen, Options(allow_loss=allow_loss), origin)
+    events = as_events(data) if trials is None else _with_trials(data, trials, chosen, origin)
+    save(events, target, chosen, Options(allow_loss=allow_loss), origin)
+
+
+def _with_trials(data: Convertible, trials: object, format: Format, origin: Origin) -> Timeline:
+    if not isinstance(trials, pd.DataFrame):
+        raise TypeError(must_be("a frame with a row for each trial", trials, "trials"))
+    timeline = as_timeline(data)
+    if timeline.origin is None or timeline.is_origin_arbitrary:  # Else seconds count from its own.
+        timeline = as_timeline(timeline, origin)
+    give_trials(timeline, trials, cuts_all=format is native.PPROX)
+    return timeline
 
 
 def load(source: Source, format: str | None, options: Options) -> tuple[Format, Timeline | Events]:

@@ -159,7 +159,7 @@ def binned(groups: Sequence[Sequence[Pproc[Any]]], start: float, width: float, b
         return totals.reshape(len(groups), bins + 1)[:, :bins]
 
     def spanned(firsts: NDArray[Any], pasts: NDArray[Any]) -> NDArray[Any]:
-        return (summed(rows + firsts) - summed(rows + pasts)).cumsum(axis=1)
+        return np.cumsum(summed(rows + firsts) - summed(rows + pasts), axis=1)
 
     with np.errstate(over="ignore"):
         lefts, rights = in_bins(lows), in_bins(highs)

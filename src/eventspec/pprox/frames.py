@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 TrialT = TypeVar("TrialT", bound="Pproc[Any]")
 
-_ABSENT: Any = object()
+ABSENT: Any = object()
 # A name that would be taken for one of our own columns goes behind one of these.
 _MARK = "marks."
 _METADATA = "metadata."
@@ -50,9 +50,9 @@ def to_frame(collection: Pprox[Any] | Pproc[Any] | Document) -> pandas.DataFrame
     for name in dict.fromkeys(name for own in marks for name in own):
         values: list[Any] = []
         for own, size in zip(marks, sizes, strict=True):
-            values += own.get(name, [_ABSENT] * size)
+            values += own.get(name, [ABSENT] * size)
         is_taken = name in ("trial", "time") or name.startswith(_MARK)
-        columns[_MARK + name if is_taken else name] = _column(values)
+        columns[_MARK + name if is_taken else name] = typed_column(values)
     return pandas.DataFrame(columns)
 
 
@@ -72,12 +72,12 @@ def trials_frame(collection: Pprox[Any] | Pproc[Any] | Document) -> pandas.DataF
 
     metadata = _document(collection)
     trials = metadata.pop("pprox")
-    cells: dict[str, list[Any]] = {"offset": [_ABSENT] * len(trials)}
+    cells: dict[str, list[Any]] = {"offset": [ABSENT] * len(trials)}
     for key in dict.fromkeys(key for trial in trials for key in trial if key != "events"):
-        cells |= _spread(key, [trial.get(key, _ABSENT) for trial in trials])
+        cells |= _spread(key, [trial.get(key, ABSENT) for trial in trials])
     with_nan = [name for name, values in cells.items() if any(v != v for v in values)]
     frame = pandas.DataFrame(
-        {name: _column(values, as_objects=name in with_nan) for name, values in cells.items()},
+        {name: typed_column(values, as_objects=name in with_nan) for name, values in cells.items()},
         index=pandas.RangeIndex(len(trials), name="trial"),
     )
     frame.attrs = {"metadata": metadata} | ({"nan_is_a_value": with_nan} if with_nan else {})
@@ -94,19 +94,19 @@ def _document(data: Pprox[Any] | Pproc[Any] | Document) -> dict[str, Any]:
 def _spread(key: str, values: list[Any]) -> dict[str, list[Any]]:
     """Return the columns for one key of the trials."""
     if key == "marks":
-        return {key: [() if marks is _ABSENT else tuple(marks) for marks in values]}
+        return {key: [() if marks is ABSENT else tuple(marks) for marks in values]}
     if key == "trial" or "." in key:
         return {_METADATA + key: values}
-    objects = [value for value in values if value is not _ABSENT]
+    objects = [value for value in values if value is not ABSENT]
     if f"{key}." == _METADATA or not all(isinstance(value, dict) and value for value in objects):
         return {key: values}
     return {
-        f"{key}.{name}": [v if v is _ABSENT else v.get(name, _ABSENT) for v in values]
+        f"{key}.{name}": [v if v is ABSENT else v.get(name, ABSENT) for v in values]
         for name in dict.fromkeys(name for value in objects for name in value)
     }
 
 
-def _column(values: list[Any], *, as_objects: bool = False) -> Any:
+def typed_column(values: list[Any], *, as_objects: bool = False) -> Any:
     """Return a column of the plainest dtype that changes no value."""
     import numpy
     import pandas
@@ -115,8 +115,8 @@ def _column(values: list[Any], *, as_objects: bool = False) -> Any:
     has_gaps = object in kinds
     kinds.discard(object)
     if kinds <= {float} and not as_objects:
-        return pandas.Series([numpy.nan if v is _ABSENT else v for v in values], dtype="float64")
-    values = [pandas.NA if value is _ABSENT else value for value in values]
+        return pandas.Series([numpy.nan if v is ABSENT else v for v in values], dtype="float64")
+    values = [pandas.NA if value is ABSENT else value for value in values]
     if kinds == {bool}:
         return pandas.Series(values, dtype="boolean" if has_gaps else "bool")
     if kinds == {int} and all(v is pandas.NA or -(2**63) <= v < 2**63 for v in values):

@@ -189,9 +189,14 @@ def _stream(parts: list[_Part], file: str | None, is_exact: bool) -> Stream:
     if any(track.durations is not None for track, _ in parts):
         lengths = (_lengths(track, rows) for track, rows in parts)
         stream.ends = joined([own + length for own, length in zip(times, lengths, strict=True)])
-    clocks = (t.fields["timestamp_source"][r] for t, r in parts if "timestamp_source" in t.fields)
-    stream.clocks = {own for column in clocks for own in column if isinstance(own, str)} - {"null"}
+    stream.clocks = {source for track, rows in parts for source in clocks_of(track, rows)}
     return stream
+
+
+def clocks_of(track: Track, rows: Rows | slice = slice(None)) -> set[str]:
+    """Return the timestamp sources that some of a track's events name."""
+    column = track.fields.get("timestamp_source", track.payload.get("timestamp_source"))
+    return set() if column is None else {s for s in column[rows] if isinstance(s, str)} - {"null"}
 
 
 def _lengths(track: Track, rows: Rows) -> Times:

@@ -13,6 +13,7 @@ from tests.interop.round_trips import (
     collection,
     published,
     table,
+    with_open_trials,
 )
 
 neo = pytest.importorskip("neo")
@@ -29,11 +30,13 @@ def block_of(*segments, **attributes):
 
 
 @settings(max_examples=25)
+@with_open_trials
 @given(ANY_DATA)
 def test_generated_data_comes_back(data):
     assert_same(interop.from_neo(interop.to_neo(data)), data)
 
 
+@with_open_trials
 @pytest.mark.parametrize("name", AWKWARD)
 def test_awkward_data_comes_back(name):
     assert_same(interop.from_neo(interop.to_neo(AWKWARD[name])), AWKWARD[name])

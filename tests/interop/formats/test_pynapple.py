@@ -11,6 +11,7 @@ from tests.interop.round_trips import (
     collection,
     published,
     table,
+    with_open_trials,
 )
 
 nap = pytest.importorskip("pynapple")
@@ -23,11 +24,13 @@ TWO_TRIALS = collection(
 
 
 @settings(max_examples=25)
+@with_open_trials
 @given(ANY_DATA)
 def test_generated_data_comes_back(data):
     assert_same(interop.from_pynapple(interop.to_pynapple(data)), data)
 
 
+@with_open_trials
 @pytest.mark.parametrize("name", AWKWARD)
 def test_awkward_data_comes_back(name):
     assert_same(interop.from_pynapple(interop.to_pynapple(AWKWARD[name])), AWKWARD[name])

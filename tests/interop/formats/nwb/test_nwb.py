@@ -26,6 +26,7 @@ from tests.interop.round_trips import (
     collection,
     published,
     table,
+    with_open_trials,
 )
 
 pynwb = pytest.importorskip("pynwb")
@@ -78,11 +79,13 @@ def through_a_file(data):
 
 
 @settings(max_examples=settings().max_examples * 2 // 5)
+@with_open_trials
 @given(ANY_DATA)
 def test_generated_data_comes_back(data):
     assert_same(through_a_file(data), data)
 
 
+@with_open_trials
 @pytest.mark.parametrize("name", AWKWARD)
 def test_awkward_data_comes_back(name):
     data = AWKWARD[name]

@@ -8,7 +8,7 @@ import h5py
 import pytest
 
 from eventspec import EventspecWarning, LossError, SoftwareEvent, interop
-from tests.interop.round_trips import collection, table
+from tests.interop.round_trips import collection, table, with_open_trials
 from tests.support import refusal
 
 pynwb = pytest.importorskip("pynwb")
@@ -168,6 +168,7 @@ INSPECTED = {
 }
 
 
+@with_open_trials
 @pytest.mark.parametrize("name", INSPECTED)
 def test_nwbinspector_has_at_most_suggestions_for_our_tables(name, tmp_path):
     inspector = pytest.importorskip("nwbinspector")
