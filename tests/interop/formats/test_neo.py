@@ -42,6 +42,7 @@ def test_awkward_data_comes_back(name):
     assert_same(interop.from_neo(interop.to_neo(AWKWARD[name])), AWKWARD[name])
 
 
+@with_open_trials
 def test_published_data_comes_back(corpus):
     for data in published(corpus):
         assert_same(interop.from_neo(interop.to_neo(data)), data)

@@ -36,6 +36,7 @@ def test_awkward_data_comes_back(name):
     assert_same(interop.from_pynapple(interop.to_pynapple(AWKWARD[name])), AWKWARD[name])
 
 
+@with_open_trials
 def test_published_data_comes_back(corpus):
     for data in published(corpus):
         assert_same(interop.from_pynapple(interop.to_pynapple(data)), data)

@@ -93,11 +93,13 @@ def test_awkward_data_comes_back(name):
     assert_same(through_a_file(data), data)
 
 
+@with_open_trials
 def test_published_data_comes_back(corpus):
     for data in published(corpus):
         assert_same(interop.from_nwb(interop.to_nwb(data, origin=origin_for(data))), data)
 
 
+@with_open_trials
 def test_awkward_data_makes_a_valid_file_that_reads_the_same(tmp_path):
     nwbfile = users_file()
     for data in AWKWARD.values():
@@ -129,6 +131,7 @@ def test_the_command_reads_and_asks_for_an_origin(cli, path, tmp_path):
     assert not (tmp_path / "new.nwb").exists()
 
 
+@with_open_trials
 def test_trials_without_offsets_are_laid_end_to_end():
     nwbfile = interop.to_nwb(AWKWARD["no offsets"], origin=ORIGIN)
     times = np.array(spikes(nwbfile.units)[0])
