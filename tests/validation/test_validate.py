@@ -7,7 +7,7 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-from pydantic import BaseModel
+from pydantic import BaseModel, model_validator
 
 import eventspec
 from eventspec import Pproc, Report, SoftwareEvent, iguazu, pprox, software_events
@@ -276,3 +276,25 @@ def test_payload_types_can_be_given_by_event_name(folder):
 def test_a_named_trial_whose_events_are_not_a_list_is_validated_as_pprox():
     report = eventspec.validate({"name": "tone", "events": (0.5, "late")})
     assert [found.path for found in report.findings] == ["/events/1"]
+
+
+ROW = {"id": "a", "name": "x", "begin": "2026-01-01T00:00:00", "end": None, "data": None}
+
+
+@pytest.mark.parametrize(
+    ("base", "good", "bad", "code"),
+    [
+        (eventspec.Pproc, {"events": [1]}, {"events": [1], "marks": {"a": []}}, "marks-length"),
+        (eventspec.IguazuEvents, [ROW], [ROW, ROW], "duplicate-id"),
+    ],
+)
+def test_ignoring_an_error_does_not_pass_the_validators_that_it_stopped(base, good, bad, code):
+    class Fussy(base):
+        @model_validator(mode="after")
+        def refuse(self):
+            raise ValueError("no")
+
+    report = eventspec.validate(bad, model=Fussy, ignore=[code])
+    assert [finding.code for finding in report.findings] == ["validators-not-run"]
+    assert eventspec.validate(bad, model=base, ignore=[code]).ok
+    assert eventspec.validate(good, model=Fussy, ignore=["invalid-value"]).ok

@@ -16,8 +16,9 @@ from eventspec._core.findings.rules import RULES, Format, check_code, check_form
 from eventspec._core.io.remote import is_url
 from eventspec._core.io.sources import AnyPath, Location, is_storage_fault, name_of
 from eventspec._core.io.text import check_encoding
-from eventspec._core.models.inspecting import models_in
-from eventspec._core.report import Checked, Finding, Report, merged, report_of
+from eventspec._core.models.base import is_specification
+from eventspec._core.models.inspecting import models_in, own_model_validators
+from eventspec._core.report import Checked, Finding, Report, is_refusal, merged, report_of
 from eventspec.checks.models import Check, as_checks
 from eventspec.validation.versions import (
     contracts_in,
@@ -155,6 +156,8 @@ class Options:
             raise FaultError(Fault("unknown-format", message))
 
     def report(self, log: FaultLog, file: str | None, format: Format | None, events: int) -> Report:
+        if format in ("pprox", "iguazu"):
+            self._own_up_to_unrun_validators(log, file, self.model_for(format))
         for code in self.ignore:
             log.take(code)
         if self.schemas and format not in (None, "pprox"):
@@ -165,6 +168,22 @@ class Options:
         checked = Checked(file=file, format=format, events=events)
         report = report_of(log, checked, strict=self.strict)
         return self.waivers.applied(report, file) if self.waivers else report
+
+    def _own_up_to_unrun_validators(self, log: FaultLog, file: str | None, model: Any) -> None:
+        """A model's validators wait for a valid document, so excusing its errors skips them."""
+        refusals = [fault for fault in log.kept if is_refusal(fault, log)]
+        if not refusals or not {fault.code for fault in refusals} <= self.excused(file):
+            return
+        # A refusal of the whole is by one of the validators, which has therefore run.
+        ran = all(fault.code == "invalid-value" and not fault.path for fault in refusals)
+        for member in models_in(model):
+            ours = next((base for base in member.__mro__ if is_specification(base)), member)
+            if len(own_model_validators(member, ours)) > ran:
+                message = f"the validators of {member.__name__} were not run on data with errors"
+                log.add(
+                    Fault("validators-not-run", f"{message}; excusing those does not pass them")
+                )
+                return
 
     def checks_report(self, recording: Recording) -> Report:
         """Run the checks. A waiver for one log applies if a check's findings are all in that."""

@@ -183,9 +183,9 @@ _RULES = (
          "A payload has a key that your Session would drop, or an event has a misspelt field.",
          "Add the field, or give the class extra='allow'. The key may be misspelt.", _SESSION),
     Rule("validators-not-run", "contract", "error",
-         "An error that you ignore kept validators of your Session from being run.",
+         "An error that you ignore kept validators of your model from being run.",
          "What was not checked has not passed. Correct the data or the class, or ignore this "
-         "rule too.", _SESSION),
+         "rule too.", "your model"),
     Rule("schema-violation", "contract", "error",
          "A document breaks the JSON Schema that its $schema names.",
          "This is checked only for the schema files that you give.", "your schema file"),
