@@ -3,6 +3,9 @@
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from statistics import mean
 
 from tests.audit.archive import write_archive
 from tests.benchmarks.measuring import Row
@@ -12,13 +15,12 @@ _FORMS = {"`--summary`": ["--summary"], "`--output html`": ["--output=html"]}
 
 def rows(folder):
     days = write_archive(folder / "short", 2000, trials=120)
-    costs = {form: [] for form in ("plain", *_FORMS)}
-    for _ in range(2):  # They take turns, so that a busy moment favours none.
-        for form, runs in costs.items():
-            runs.append(_cost(days, _FORMS.get(form, []))[0])
-    for form in _FORMS:
-        work = f"`eventspec validate` {form}, 2,000 sessions"
-        yield Row(work, "without it", min(costs[form]), min(costs["plain"]), at_most=1.1)
+    # They run at once, since even CPU time varies by a third with what else the machine is doing.
+    with ThreadPoolExecutor(3) as pool:
+        rounds = [list(pool.map(partial(_cost, days), [[], *_FORMS.values()])) for _ in range(3)]
+    plain, *others = (mean(time for time, _ in runs) for runs in zip(*rounds, strict=True))
+    for form, time in zip(_FORMS, others, strict=True):
+        yield Row(f"`validate` with {form}, 2,000 sessions", "without", time, plain, at_most=1.1)
     # Even the shorter sessions have so many faults that their findings are capped.
     long, longer = (write_archive(folder / str(n), 48, trials=n) for n in (1000, 4000))
     peaks = (_cost(archive, ["--output=html"])[1] for archive in (longer, long))
