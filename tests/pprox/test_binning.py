@@ -32,6 +32,11 @@ def test_units_and_names_are_apart_and_the_keys_of_by_follow():
     assert rows(pprox.rates(named, 0, 1)) == [("Lick", 0, 1, 1), ("Poke", 0, 0, 1)]
 
 
+def test_the_numbers_of_units_stay_whole_beside_named_events():
+    rates = pprox.rates(unit({"unit": 2**60 + 1}, {"name": "Lick"}), 0, 1)
+    assert rates["unit"].dropna().tolist() == [2**60 + 1]
+
+
 def test_what_the_collection_says_of_all_trials_is_a_column_too():
     data = unit({"events": [0.5], "time": "dawn"}, unit=7, bird="R42")
     rates = pprox.rates(data, 0, 1, by=["bird", "time"])

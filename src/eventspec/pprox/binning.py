@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from decimal import Decimal
-from itertools import chain
+from struct import pack
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from eventspec._core.equality import identity
 from eventspec._core.times import EXACT
 from eventspec.pprox.checking import Document, as_model
+from eventspec.pprox.frames import ABSENT, typed_column
 from eventspec.pprox.models import Pproc, Pprox
 from eventspec.pprox.operations import label_of, values_at
 from eventspec.pprox.rules import INTERVAL_TOLERANCE, slack
@@ -89,12 +90,11 @@ def rates(
     groups = [[trials[position] for position in own] for own in members.values()]
     found = binned(groups, start, width, bins)
     firsts = [own[0] for own in members.values()]
-    columns: dict[str, Any] = {
-        f"metadata.{key}" if key in _OWN_COLUMNS else key: pandas.Series(
-            [label_of(column[first]) for first in firsts]
-        ).array.repeat(bins)
-        for key, column in labels.items()
-    }
+    columns: dict[str, Any] = {}
+    for key, column in labels.items():
+        cells = [ABSENT if column[first] is None else label_of(column[first]) for first in firsts]
+        name = f"metadata.{key}" if key in _OWN_COLUMNS else key
+        columns[name] = typed_column(cells).repeat(bins).reset_index(drop=True)
     columns["time"] = np.tile(edges_of(start, width, bins)[:-1], len(groups))
     return pandas.DataFrame(columns | {"rate": found.rates.ravel(), "trials": found.trials.ravel()})
 
@@ -148,34 +148,35 @@ def binned(groups: Sequence[Sequence[Pproc[Any]]], start: float, width: float, b
     """Return the rates of some groups of trials. `rates` and the plots both show these."""
     parts = list(_parts(groups, start, start + bins * width, width))
     group, trial, lows, highs, near = np.array([p[:5] for p in parts], float).reshape(-1, 5).T
-    rows = group.astype(np.intp) * (bins + 1)  # A spare bin takes what steps down at the end.
+    sizes = [len(part.events) for part in parts]
+    rows = group.astype(np.intp) * (bins + 1)  # A spare bin takes what lies in no other.
 
     def in_bins(edges: NDArray[np.float64]) -> NDArray[np.float64]:
         places = np.clip((edges - start) / width, -1, bins + 1)
         return np.where(np.abs(places - places.round()) * width <= near, places.round(), places)
 
     def summed(cells: NDArray[Any], weights: NDArray[Any] | None = None) -> NDArray[Any]:
-        totals = np.bincount(cells.astype(np.intp), weights, len(groups) * (bins + 1))
+        totals = np.bincount(cells.astype(np.intp, copy=False), weights, len(groups) * (bins + 1))
         return totals.reshape(len(groups), bins + 1)[:, :bins]
 
     def spanned(firsts: NDArray[Any], pasts: NDArray[Any]) -> NDArray[Any]:
         return np.cumsum(summed(rows + firsts) - summed(rows + pasts), axis=1)
 
+    def by_event(values: NDArray[Any]) -> NDArray[Any]:
+        """Most trials have the same interval, and then one value serves all events."""
+        return values[:1] if (values == values[:1]).all() else values.repeat(sizes)
+
+    # numpy takes twice as long to read a list.
+    times = np.frombuffer(b"".join(pack(f"{len(part.events)}d", *part.events) for part in parts))
     with np.errstate(over="ignore"):
         lefts, rights = in_bins(lows), in_bins(highs)
-        sizes = [len(part.events) for part in parts]
-        times = np.fromiter(chain.from_iterable(part.events for part in parts), float, sum(sizes))
-        is_inside = times >= (lows - INTERVAL_TOLERANCE).repeat(sizes)
-        is_inside &= times <= np.where(lefts < rights, highs + INTERVAL_TOLERANCE, -np.inf).repeat(
-            sizes
-        )
-        places = (times + (near - start).repeat(sizes)) / width
-    # An event on the end of its period counts in the bin before that end. A trial that has no
-    # interval has no such end.
-    np.maximum(places, np.floor(lefts).repeat(sizes), out=places)
-    np.minimum(places, (np.ceil(rights) - 1).repeat(sizes), out=places)
-    is_inside &= (places >= 0) & (places < bins)
-    counts = summed(rows.repeat(sizes)[is_inside] + places[is_inside].astype(np.intp))
+        places = (times + by_event(near - start)) / width
+    # An event on the end of its period counts in the bin before that end.
+    places.clip(by_event(np.floor(lefts)), by_event(np.ceil(rights) - 1), out=places)
+    is_inside = (times >= by_event(lows - INTERVAL_TOLERANCE)) & (places >= 0) & (places < bins)
+    is_inside &= times <= by_event(np.where(lefts < rights, highs + INTERVAL_TOLERANCE, -np.inf))
+    places[~is_inside] = bins
+    counts = summed(by_event(rows) + places.astype(np.intp))
 
     lefts, rights = lefts.clip(0, bins), rights.clip(0, bins)
     firsts, lasts = np.floor(lefts), np.floor(rights)
