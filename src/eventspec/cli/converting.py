@@ -46,6 +46,10 @@ Select = Annotated[
         metavar="NAME", help="The one part of a file to read, such as an NWB table or unit."
     ),
 ]
+SampleRate = Annotated[
+    float | None,
+    typer.Option(metavar="HERTZ", help="That of a phy or Kilosort folder, in place of params.py."),
+]
 DayFirst = Annotated[
     bool | None,
     typer.Option(
@@ -68,6 +72,7 @@ class Reading(NamedTuple):
     column: Columns = None
     time_unit: TimeUnit = None
     select: Select = None
+    sample_rate: SampleRate = None
 
     def options(self, to: str | None = None) -> "Options":
         from eventspec.interop.adapter import Options
@@ -111,7 +116,7 @@ class Nan(StrEnum):
 @reads_a_file
 def convert(
     source: Annotated[
-        str, typer.Argument(metavar="IN", help="A file or a URL, or a folder of logs.")
+        str, typer.Argument(metavar="IN", help="A file or a URL, or a folder of logs or spikes.")
     ],
     target: Annotated[
         str, typer.Argument(metavar="OUT", help="A file, or a folder for software events.")
@@ -152,7 +157,7 @@ def convert(
 @reads_a_file
 def show(
     path: Annotated[
-        str, typer.Argument(metavar="PATH", help="A file or a URL, or a folder of logs.")
+        str, typer.Argument(metavar="PATH", help="A file or a URL, or a folder of logs or spikes.")
     ],
     *,
     reading: Reading,
@@ -202,7 +207,7 @@ def _print_aligned(rows: list[tuple[str, str]]) -> None:
 @reads_a_file
 def plot(
     path: Annotated[
-        str, typer.Argument(metavar="PATH", help="A file or a URL, or a folder of logs.")
+        str, typer.Argument(metavar="PATH", help="A file or a URL, or a folder of logs or spikes.")
     ],
     out: Annotated[
         Path,

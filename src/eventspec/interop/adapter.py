@@ -9,10 +9,13 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
+from math import inf
+from numbers import Real
 from typing import Any, NamedTuple, TypeAlias
 
 from eventspec._core.delimited import DecimalMark, TimeUnit, check_decimal, check_roles, header_of
 from eventspec._core.findings.errors import collecting_faults
+from eventspec._core.findings.messages import must_be
 from eventspec._core.io.names import refuse_other_suffix
 from eventspec._core.io.sources import Source, is_location, local_path, name_of, write_blocks
 from eventspec._core.io.text import Text
@@ -40,6 +43,7 @@ class Options:
     day_first: bool | None = None
     decimal: DecimalMark | None = None
     select: str | int | None = None
+    sample_rate: float | None = None
     key: str | None = None
     nan: NanPolicy = "refuse"
     force: bool = True
@@ -47,6 +51,11 @@ class Options:
     def __post_init__(self) -> None:
         check_roles(self.columns, self.time_unit)
         check_decimal(self.decimal)
+        rate = self.sample_rate
+        if rate is not None and (
+            isinstance(rate, bool) or not isinstance(rate, Real) or not 0 < rate < inf
+        ):
+            raise ValueError(must_be("a number of hertz above 0", rate, "the sample rate"))
 
 
 @dataclass(frozen=True)
@@ -83,9 +92,11 @@ class Format(NamedTuple):
     headings: tuple[str, ...] = ()
     """Those that mark the header of its tables, if `recognizes` looks at `Sample.headings`."""
     options: tuple[str, ...] = ()
-    """Which of `columns`, `time_unit` and `select` it has a use for."""
+    """Which of `columns`, `time_unit`, `select` and `sample_rate` it has a use for."""
     extra: str | None = None
     """The extra that installs the library which it needs."""
+    folder_with: str | None = None
+    """If it is a folder, the name of the file by which that is known."""
 
 
 def read_as(format: Format, source: Source, options: Options, origin: Origin) -> Events:

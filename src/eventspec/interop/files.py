@@ -56,11 +56,12 @@ def read(
     day_first: bool | None = None,
     decimal: DecimalMark | None = None,
     select: str | int | None = None,
+    sample_rate: float | None = None,
 ) -> Events:
     """Read a file of any format, which is told from its name and its content.
 
     Args:
-        source: A path, a URL or an open binary file, or a folder of software events.
+        source: A path, a URL or an open binary file, or a folder of logs or of sorted spikes.
         to: The format to return: `"pprox"`, `"software-events"` or `"iguazu"`. By default it is the
             one that the data came from, or else Iguazu for dated events and pprox for all others.
         format: The file's format, such as `"csv"` or `"nwb"`, if it should not be told.
@@ -73,6 +74,7 @@ def read(
         day_first: How 03/04/2026 is meant, where no other date in its column shows it.
         decimal: `"."` or `","`, where no other number in a column shows how 1,250 is meant.
         select: The one part of a file to read, such as a table of NWB, or a unit by its id.
+        sample_rate: That of a folder of phy or Kilosort, in hertz, in place of its `params.py`.
 
     >>> from pathlib import Path
     >>> from eventspec import interop
@@ -82,7 +84,9 @@ def read(
     >>> groom.name, groom.events, groom.marks
     ('groom', [0.25], {'duration': [0.5]})
     """
-    options = Options(to, allow_loss, columns, time_unit, encoding, day_first, decimal, select)
+    options = Options(
+        to, allow_loss, columns, time_unit, encoding, day_first, decimal, select, sample_rate
+    )
     source = seekable(source)
     return read_as(_format_for_reading(source, format, options), source, options, origin)
 
@@ -155,7 +159,7 @@ def save(
 def _format_for_reading(source: Source, name: str | None, options: Options) -> Format:
     """Return a file's format, and refuse the options that it would pass over."""
     format = registry.for_reading(source, name, options)
-    for keyword in ("columns", "time_unit", "select"):
+    for keyword in ("columns", "time_unit", "select", "sample_rate"):
         if getattr(options, keyword) is not None and keyword not in format.options:
             takers = ", ".join(each.name for each in registry.FORMATS if keyword in each.options)
             raise ValueError(

@@ -10,12 +10,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from importlib import import_module
 
-from eventspec._core.findings.errors import collecting_faults
+from eventspec._core.findings.errors import collecting_faults, warn
 from eventspec._core.findings.faults import FaultError
-from eventspec._core.findings.messages import advise, option, short
+from eventspec._core.findings.messages import advise, option, printable, short
 from eventspec._core.io.names import LINE_SUFFIXES, formats_named_by
-from eventspec._core.io.sniffing import HEAD_BYTES, named_format
+from eventspec._core.io.sniffing import HEAD_BYTES, is_log, named_format
 from eventspec._core.io.sources import (
+    AnyPath,
     Source,
     as_path,
     is_location,
@@ -52,6 +53,7 @@ FORMATS = (
     csv.TSV,
     _defined_in("toelis"),
     _defined_in("audacity"),
+    _defined_in("phy"),
 )
 """Of those that recognize a file, the first is taken."""
 
@@ -71,7 +73,7 @@ def for_reading(source: Source, name: str | None, options: Options) -> Format:
     """Return the format that the user named, or else the one that content and suffix tell."""
     given = None if name is None else named(name)
     if is_location(source) and as_path(source).is_dir():
-        return given or native.SOFTWARE_EVENTS
+        return given or _of_folder(as_path(source), options)
     may_be_raw = name in ("iguazu", "csv", "tsv")
     if given and not may_be_raw:
         return given
@@ -89,6 +91,16 @@ def for_reading(source: Source, name: str | None, options: Options) -> Format:
         return by_name
     with _text_of(source, options) as text, collecting_faults(None, name_of(source)):
         return named(named_format(text))
+
+
+def _of_folder(folder: AnyPath, options: Options) -> Format:
+    for format in FORMATS:
+        if format.folder_with and (folder / format.folder_with).exists():
+            if not any(is_log(file, encoding=options.encoding) for file in folder.iterdir()):
+                return format
+            problem = f"only the logs of {folder} were read, and not its files of {format.title}"
+            warn(printable(advise(problem, "for those, pass {}", option("format", format.name))))
+    return native.SOFTWARE_EVENTS
 
 
 def for_writing(target: Source, name: str | None) -> Format:
