@@ -23,6 +23,7 @@ nav:
       - testing.md
       - looking.md
       - trials.md
+      - clocks.md
       - conversion.md
       - tables.md
       - tools.md

@@ -97,6 +97,8 @@ def test_an_example_runs_by_itself(script, tmp_path, monkeypatch):
         pytest.skip("Node.js is not installed")
     if "fastapi" in script.name:
         pytest.importorskip("fastapi")
+    if ".nwb" in script.read_text("utf-8"):
+        pytest.importorskip("pynwb")
     done = subprocess.run(
         [sys.executable, script], cwd=tmp_path, capture_output=True, text=True, timeout=120
     )

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from eventspec.pprox import Pproc, Pprox, StimTrial, StimTrialPprox
     from eventspec.schema import SchemaChange, json_schema, schema_changes
     from eventspec.software_events import DataType, SoftwareEvent, TimestampSource
+    from eventspec.sync.fitting import Clock, fit_clock
+    from eventspec.sync.retiming import retime
     from eventspec.validation import validate, validate_many
 else:
     __getattr__, __dir__ = on_first_use(
@@ -29,6 +31,8 @@ else:
             "pprox": ("Pproc", "Pprox", "StimTrial", "StimTrialPprox"),
             "schema": ("SchemaChange", "json_schema", "schema_changes"),
             "software_events": ("DataType", "SoftwareEvent", "TimestampSource"),
+            "sync.fitting": ("Clock", "fit_clock"),
+            "sync.retiming": ("retime",),
             "validation": ("validate", "validate_many"),
         },
         (
@@ -46,6 +50,7 @@ else:
 __version__ = "0.2.0"
 
 __all__ = [
+    "Clock",
     "DataType",
     "EventspecWarning",
     "Finding",
@@ -65,9 +70,11 @@ __all__ = [
     "align",
     "checks",
     "convert",
+    "fit_clock",
     "iguazu",
     "json_schema",
     "pprox",
+    "retime",
     "schema_changes",
     "software_events",
     "summarize",

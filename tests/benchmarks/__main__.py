@@ -11,7 +11,17 @@ import warnings
 from importlib.metadata import version
 from pathlib import Path
 
-from tests.benchmarks import archives, audits, contracts, exchange, floors, growth, speed, trials
+from tests.benchmarks import (
+    archives,
+    audits,
+    clocks,
+    contracts,
+    exchange,
+    floors,
+    growth,
+    speed,
+    trials,
+)
 
 SECTIONS = {
     "floors": floors,
@@ -21,6 +31,7 @@ SECTIONS = {
     "audits": audits,
     "exchange": exchange,
     "trials": trials,
+    "clocks": clocks,
     "contracts": contracts,
 }
 

@@ -5,6 +5,13 @@ import sys
 import time
 from typing import NamedTuple
 
+_UNITS = {
+    "ms": (1e3, "ms", "time"),
+    "µs": (1e6, "µs", "time"),
+    "MB": (1e-6, "MB", "memory"),
+    "µs of error": (1e6, "µs", "error"),
+}
+
 
 class Row(NamedTuple):
     """One comparison. Its target is `at_least` so many times as fast, or `at_most` the cost."""
@@ -21,13 +28,16 @@ class Row(NamedTuple):
     def is_met(self):
         if self.at_least:
             return self.theirs / self.ours >= self.at_least
-        return self.at_most is None or self.ours / self.theirs <= self.at_most
+        return self.at_most is None or self.ours <= self.at_most * self.theirs
 
     def __str__(self):
-        scale = {"ms": 1e3, "µs": 1e6, "MB": 1e-6}[self.unit]
+        if self.unit == "wrong":
+            counts = " | ".join(f"{count} wrong" for count in self[2:4])
+            verdict = "none" if self.is_met else "none, MISSED"
+            return f"| {self.work} | {self.baseline} | {counts} |  | {verdict} |"
+        scale, unit, cost = _UNITS[self.unit]
         ours, theirs = (
-            f"{value * scale:,.{0 if value * scale > 20 else 2}f} {self.unit}"
-            for value in self[2:4]
+            f"{value * scale:,.{0 if value * scale > 20 else 2}f} {unit}" for value in self[2:4]
         )
         if self.at_least:
             ratio, target = (
@@ -35,7 +45,6 @@ class Row(NamedTuple):
                 f"at least {self.at_least:g}",
             )
         else:
-            cost = "memory" if self.unit == "MB" else "time"
             ratio = f"{self.ours / self.theirs:.2f} times the {cost}"
             target = f"at most {self.at_most:g}" if self.at_most else ""
         cells = [

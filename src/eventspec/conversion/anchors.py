@@ -21,7 +21,7 @@ from eventspec.software_events.objects import is_event_frame
 from eventspec.timeline.clocks import Times
 from eventspec.timeline.tracks import Timeline, Track, cells, kind_of
 
-_STARTS = ("start_time", "onset", "time")
+STARTS = ("start_time", "onset", "time")
 _NO_ORIGIN = (
     "of the data and the anchors, one has dates and the other seconds with no origin; "
     "put them on one clock first, with convert(dated, 'pprox', origin=...)"
@@ -79,7 +79,7 @@ def from_table(frame: pd.DataFrame, timeline: Timeline) -> Track:
     columns = {str(heading): column for heading, column in frame.items()}
     if len(columns) < len(frame.columns):
         raise ValueError(f"the frame has two columns of one name, among {listed(frame.columns)}")
-    if (start := next((name for name in _STARTS if name in columns), None)) is None:
+    if (start := next((name for name in STARTS if name in columns), None)) is None:
         raise ValueError(
             "the frame needs its times in a column 'start_time', 'onset' or 'time', "
             f"but it has {listed(columns, 20)}"

@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     import numpy
     from numpy.typing import NDArray
 
+_Change = Callable[[Sequence[float]], list[float]]
+
 
 def times(pproc: Pproc[Any] | Document, *, absolute: bool = False) -> NDArray[numpy.float64]:
     """Return the event times as a new array. With `absolute`, `offset` is added, if there is one.
@@ -76,23 +78,25 @@ def shift(data: Any, seconds: float) -> Any:
     """
     data, seconds = as_model(data), _seconds(seconds, "seconds")
 
-    def moved(holder: Any) -> Any:
-        return _with_interval(holder, lambda time: time + seconds)
+    def shifted(times: Sequence[float]) -> list[float]:
+        return [time + seconds for time in times]
 
-    def shifted(trial: Pproc[Any]) -> Pproc[Any]:
-        changes: dict[str, Any] = {"events": [time + seconds for time in trial.events]}
-        fields = as_dict(trial)
-        if _is_interval(fields.get("interval")):
-            trial = moved(trial)
-        if spans := _observed(trial):
-            changes["observed"] = [[start + seconds, stop + seconds] for start, stop in spans]
-        if _has_intervals(trial, data):
-            changes["stimulus"] = moved(fields["stimulus"])
-            if fields.get("aux"):
-                changes["aux"] = list(map(moved, fields["aux"]))
-        return trial.model_copy(update=changes)
+    return each_changed(data, lambda trial: with_times(trial, data, shifted))
 
-    return each_changed(data, shifted)
+
+def with_times(trial: Pproc[Any], data: object, change: _Change) -> Pproc[Any]:
+    """Return one of the trials of `data` with `change` applied to all that counts from its zero."""
+    changes: dict[str, Any] = {"events": change(trial.events)}
+    fields = as_dict(trial)
+    if _is_interval(fields.get("interval")):
+        trial = _with_interval(trial, change)
+    if spans := _observed(trial):
+        changes["observed"] = list(map(change, spans))
+    if _has_intervals(trial, data):
+        changes["stimulus"] = _with_interval(fields["stimulus"], change)
+        if fields.get("aux"):
+            changes["aux"] = [_with_interval(pulse, change) for pulse in fields["aux"]]
+    return trial.model_copy(update=changes)
 
 
 @overload
@@ -132,9 +136,9 @@ def window(data: Any, start: float, stop: float, *, absolute: bool = False) -> A
             return kept
         first, last = interval
 
-        def clipped(time: float) -> float:
-            in_window = min(max(time, start - offset), stop - offset)
-            return float(min(max(in_window, first), last))
+        def clipped(times: Sequence[float]) -> list[float]:
+            in_window = (min(max(time, start - offset), stop - offset) for time in times)
+            return [float(min(max(time, first), last)) for time in in_window]
 
         return _with_interval(kept, clipped)  # type: ignore[no-any-return]
 
@@ -227,10 +231,10 @@ def _has_intervals(trial: Pproc[Any], data: object) -> bool:
     )
 
 
-def _with_interval(holder: Any, change: Callable[[float], float]) -> Any:
+def _with_interval(holder: Any, change: _Change) -> Any:
     """`holder` is a model, or a dict where stimulus trials were read with a plainer model."""
     interval = dict(holder)["interval"]
-    changes = {"interval": type(interval)(map(change, interval))}
+    changes = {"interval": type(interval)(change(interval))}
     return holder.model_copy(update=changes) if isinstance(holder, BaseModel) else holder | changes
 
 
