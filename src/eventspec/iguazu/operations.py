@@ -16,8 +16,9 @@ import pandas as pd
 from eventspec._core.collector import collector_paused
 from eventspec._core.findings.errors import collecting_faults, warn
 from eventspec._core.findings.faults import Fault, FaultError
-from eventspec._core.findings.messages import listed, short
+from eventspec._core.findings.messages import counted, listed, short
 from eventspec._core.models.plain import as_dict
+from eventspec._core.notes import KEY, ON_THE_FIRST_ROW
 from eventspec.iguazu._layout import Layout, layout_of, set_layout
 from eventspec.iguazu.fields import TimeLike
 from eventspec.iguazu.models import IguazuEvent, IguazuEvents
@@ -113,9 +114,42 @@ def _parent_ids(event: IguazuEvent[Any]) -> list[str]:
 
 def _part_of(table: TableT, events: Iterable[IguazuEvent[Any]]) -> TableT:
     with collector_paused():
-        part = type(table)(list(events))
+        part = type(table)(_with_headers(list(events), table))
     set_layout(part, layout_of(table))
     return part
+
+
+def _with_headers(kept: list[IguazuEvent[Any]], table: IguazuEvents[Any]) -> list[IguazuEvent[Any]]:
+    """Move what describes a converted table, such as HED tags, from rows that go to rows that stay.
+
+    Each row of a conversion has a short header in its notes, and only the first has the whole.
+    """
+    if not kept or not any(map(_header_of, kept)):
+        return kept
+    staying = {event.id for event in kept}
+    leaving = (_header_of(event) for event in table if event.id not in staying)
+    wholes = [header for header in leaving if not header.keys().isdisjoint(ON_THE_FIRST_ROW)]
+    unplaced = 0
+    for whole in wholes:
+        brief = {key: value for key, value in whole.items() if key not in ON_THE_FIRST_ROW}
+        rows = (row for row, event in enumerate(kept) if _header_of(event) == brief)
+        if (row := next(rows, None)) is not None:
+            notes = (kept[row].model_extra or {})[KEY] | {"header": whole}
+            kept[row] = kept[row].model_copy(update={KEY: notes})
+        else:
+            headers = list(map(_header_of, kept))
+            unplaced += whole not in headers and any(brief.items() <= h.items() for h in headers)
+    if unplaced:
+        warn(
+            f"too few events are left to carry the metadata of {counted(unplaced, 'merged table')}"
+        )
+    return kept
+
+
+def _header_of(event: IguazuEvent[Any]) -> dict[str, Any]:
+    notes = (event.model_extra or {}).get(KEY)
+    header = notes.get("header") if isinstance(notes, dict) else None
+    return header if isinstance(header, dict) else {}
 
 
 def _bound(value: TimeLike, role: str, table: IguazuEvents[Any]) -> int:

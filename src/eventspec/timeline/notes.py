@@ -22,8 +22,9 @@ from eventspec._core.findings.messages import must_be, printable, short
 from eventspec._core.findings.rules import Format
 from eventspec._core.json.parsing import dump, parse
 from eventspec._core.models.inspecting import adapter_of
+from eventspec._core.notes import KEY as KEY
+from eventspec._core.notes import ON_THE_FIRST_ROW as ON_THE_FIRST_ROW
 
-KEY: Final = "eventspec"
 VERSION: Final = 2
 
 TrackKind: TypeAlias = Literal["spikes", "instants", "intervals"]
@@ -32,7 +33,8 @@ CellKind: TypeAlias = Literal[
 ]
 """In a `number` column NaN is an empty cell, and in a `text` column the empty text is.
 
-`float` and `string` columns have no empty cell. `string` and `list` are of version 2.
+`float` and `string` columns have no empty cell. `string` and `list` are of version 2. A `boolean`
+column with an empty cell is 1, 0 and NaN, or `json` if 0.2.0 or earlier wrote it.
 """
 Pairs: TypeAlias = list[list[float]]
 
@@ -100,10 +102,6 @@ class Header(TypedDict):
     trials: NotRequired[bool]  # Whether the point processes, or the rows named `trial`, are trials.
     of_tracks: NotRequired[list[str]]  # The keys of point processes that describe a whole track.
     loose: NotRequired[list[LooseProcess]]
-
-
-ON_THE_FIRST_ROW: Final = ("metadata", "table", "tracks", "loose")
-"""The keys of a header that only the first of many rows carries."""
 
 
 # Notes in targets that are rows: logs, Iguazu tables, delimited text, MNE and pprox's marks.
@@ -177,6 +175,9 @@ class ProcessNotes(TypedDict, total=False):
 StoredColumn: TypeAlias = tuple[str, CellKind]
 """A column's name before it was fitted to a table, and how its cells are to be read."""
 
+Step: TypeAlias = str | Literal[0] | None
+"""On the way to a nested value: a key, null for each item of an array, or 0 for the items' keys."""
+
 
 class Layout(TypedDict):
     """What turns a typed table's columns back into a track."""
@@ -185,7 +186,8 @@ class Layout(TypedDict):
     payload: dict[str, str]
     columns: dict[str, StoredColumn]
     # Version 2:
-    nested: NotRequired[dict[str, list[str | None]]]  # A key's path. Null is each item of an array.
+    nested: NotRequired[dict[str, list[Step]]]  # The path of each flat key of the payload.
+    nested_fields: NotRequired[dict[str, list[Step]]]  # Likewise. A first null means the data.
     rows: NotRequired[dict[str, RowNotes]]  # By number, where the table has no column for them.
     check: NotRequired[int]  # A checksum of the times. If they change, `rows` is stale.
     implied: NotRequired[list[str]]  # Which of `offset` and `interval` the trials' bounds give.

@@ -6,7 +6,17 @@ import shutil
 import pandas as pd
 import pytest
 
-from eventspec import EventspecWarning, InvalidDataError, LossError, SoftwareEvent, interop
+from eventspec import (
+    EventspecWarning,
+    InvalidDataError,
+    LossError,
+    SoftwareEvent,
+    align,
+    convert,
+    iguazu,
+    interop,
+    pprox,
+)
 from eventspec.interop import read_bids, write_bids
 from tests.interop.formats.test_bids import validator_errors
 
@@ -236,3 +246,46 @@ def test_a_list_of_two_numbers_is_no_decimal_beside_onsets_with_points(path):
     assert events.pprox[0].marks["keys"] == ["1,2", "3"]
     write_bids(events, path)
     assert path.read_text() == text
+
+
+def tagged_run(folder, minute, tags):
+    source = folder / f"run-{minute}_events.tsv"
+    source.write_text(
+        "onset\tduration\ttrial_type\tside\n1\t0\tready\tn/a\n4\t3\tblock\tn/a\n5\t0\tgo\tL\n"
+    )
+    source.with_suffix(".json").write_text(json.dumps({"side": {"HED": tags}}))
+    return interop.read_bids(source, "iguazu", origin=f"2026-03-02T09:{minute}:00Z")
+
+
+def tags_written_for(data, folder):
+    interop.write_bids(data, folder / "out_events.tsv", origin="2026-03-02T09:30:00Z")
+    return json.loads((folder / "out_events.json").read_text())["side"].get("HED")
+
+
+OPERATIONS = {
+    "select": lambda run: iguazu.select(run, name="go"),
+    "within": lambda run: iguazu.select(run, within="block"),
+    "window": lambda run: iguazu.window(run, "2026-03-02T09:30:02Z", None),
+    "twice": lambda run: iguazu.select(iguazu.window(run, "2026-03-02T09:30:02Z", None), name="go"),
+    "merge": lambda run: iguazu.merge([iguazu.select(run, name=name) for name in ("go", "block")]),
+    "pprox.select": lambda run: pprox.select(convert(run, "pprox"), "name", "go"),
+    "align": lambda run: align(run, "block"),
+}
+
+
+@pytest.mark.parametrize("operation", OPERATIONS.values(), ids=OPERATIONS)
+def test_every_operation_keeps_the_hed_tags(operation, tmp_path):
+    run = tagged_run(tmp_path, 30, {"L": "Left"})
+    assert tags_written_for(operation(run), tmp_path) == {"L": "Left"}
+
+
+@pytest.mark.parametrize("minute", [30, 45])
+def test_merged_runs_keep_all_tags_on_which_they_do_not_disagree(minute, tmp_path):
+    def merged(tags):
+        runs = [tagged_run(tmp_path, 30, {"L": "Left"}), tagged_run(tmp_path, minute, tags)]
+        return iguazu.select(iguazu.merge(runs, renumber=True), name="go")
+
+    assert tags_written_for(merged({"R": "Right"}), tmp_path) == {"L": "Left", "R": "Right"}
+    (tmp_path / "out_events.json").unlink()
+    with pytest.warns(EventspecWarning, match="describe 'side' differently"):
+        assert tags_written_for(merged({"L": "Loud"}), tmp_path) is None

@@ -207,6 +207,7 @@ def _write(timeline: Timeline, target: Source, options: Options) -> Output:
         refuse_existing(sidecar_path)
     if timeline.table and timeline.table["format"] == _DIALECT.name:
         timeline.table = _standardized(timeline.table)
+    sidecars.add_those_of_parts(timeline)
     table, header = flatten(timeline)
     table, original = tables.in_original_order(table, header, _DIALECT)
     notes = notes_of(table.notes)

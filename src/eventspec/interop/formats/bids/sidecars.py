@@ -98,6 +98,33 @@ def add_to_metadata(sidecar: Sidecar, timeline: Timeline) -> None:
         timeline.metadata[free_name(_METADATA_KEY, timeline.metadata)] = entries
 
 
+def add_those_of_parts(timeline: Timeline) -> None:
+    """Give merged tables one sidecar, of all that their own say without contradiction."""
+    merged = timeline.metadata.get("merged")
+    parts = list(merged) if isinstance(merged, list) else []
+    # Tables that count from different origins have no header in common, and keep their own.
+    for notes in (notes for track in timeline.tracks for notes in track.fields.get(KEY, ())):
+        if isinstance(notes, dict) and isinstance(header := notes.get("header"), dict):
+            parts.append(header.get("metadata"))
+    entries: dict[str, Any] = {}
+    clashes: dict[str, None] = {}
+    for own in (part.get(_METADATA_KEY) for part in parts if isinstance(part, dict)):
+        for name, entry in own.items() if _is_foreign(own) else ():  # type: ignore[union-attr]
+            entries[name] = _united(entries.get(name, entry), entry)
+            clashes |= {} if _includes(entries[name], entry) else {name: None}
+    if clashes:
+        warn(f"the merged tables describe {listed(clashes)} differently, so the sidecar does not")
+    if agreed := {name: entry for name, entry in entries.items() if name not in clashes}:
+        timeline.metadata.setdefault(_METADATA_KEY, agreed)
+
+
+def _united(entry: Any, other: Any) -> Any:
+    """Return an entry with all that another adds to it."""
+    if not (isinstance(entry, dict) and isinstance(other, dict)):
+        return entry
+    return {key: _united(own, other.get(key)) for key, own in (entry | other | entry).items()}
+
+
 def has_levels(entry: object) -> bool:
     """Tell whether an entry looks a column's cells up by their exact text."""
     return isinstance(entry, dict) and any(type(entry.get(k)) is dict for k in ("Levels", "HED"))
