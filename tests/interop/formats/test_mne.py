@@ -180,3 +180,31 @@ def test_times_from_a_fif_file_have_no_digits_past_the_nanosecond(tmp_path):
     mne.Annotations([0.013], [0.1], ["blink"]).save(tmp_path / "a-annot.fif")
     [blinks] = from_mne(mne.read_annotations(tmp_path / "a-annot.fif")).pprox
     assert blinks.events == [0.013]
+
+
+def log_of(*rows):
+    return [SoftwareEvent(name=name, timestamp=time, data=data) for name, time, data in rows]
+
+
+WITHOUT_NEED_OF_EXTRAS = {
+    "no payloads": log_of(("tone", 2, None), ("press", 3, None), ("tone", 5, None)),
+    "name by name": log_of(("tone", 2, None), ("tone", 5, None), ("press", 3, None)),
+    "payloads of another name": log_of(("tone", 2, None), ("press", 3, 7), ("tone", 5, None)),
+}
+
+
+@pytest.mark.parametrize("origin", [None, START])
+@pytest.mark.parametrize("log", WITHOUT_NEED_OF_EXTRAS.values(), ids=WITHOUT_NEED_OF_EXTRAS)
+def test_mne_makes_epochs_of_a_name_without_payloads_and_the_log_still_comes_back(log, origin):
+    raw = recording(origin).set_annotations(to_mne(log, origin=origin))
+    epochs = mne.Epochs(raw, event_id=["tone"], verbose="error")
+    assert (epochs.events[:, 0].tolist(), epochs.metadata) == ([200, 500], None)
+    assert from_mne(raw.annotations) == log
+    assert from_mne(raw.annotations.copy().crop(4, 6, use_orig_time=False)) == log_of(
+        ("tone", 5, None)
+    )
+
+
+def test_mnes_own_annotations_go_back_without_extras():
+    theirs = mne.Annotations([1, 2], [0, 0.5], ["tone", "blink"])
+    assert not any(to_mne(from_mne(theirs)).extras)

@@ -1,4 +1,9 @@
-"""MNE: `Annotations`, with the payload in their `extras`."""
+"""MNE: `Annotations`, with the payload in their `extras`.
+
+`mne.Epochs` fails when it is asked for only some names, and one of those has extras. So our notes
+are extras only where something would be lost without them. What merely gives the data its first
+format and order again is an attribute of the object, which MNE copies but does not save.
+"""
 
 from __future__ import annotations
 
@@ -33,11 +38,14 @@ from eventspec.interop.tables.flat import (
 )
 from eventspec.timeline.clocks import SECOND, Origin, Seconds, Times
 from eventspec.timeline.columns import notes_of, onsets_and_durations
-from eventspec.timeline.headers import stored_timeline
+from eventspec.timeline.headers import brief, checksum, stored_timeline
 from eventspec.timeline.notes import KEY, FlatLayout
-from eventspec.timeline.tracks import Timeline, Track, cells, emptied, groups, records
+from eventspec.timeline.tracks import Timeline, Track, cells, emptied, filled_rows, groups, records
 
 _RESERVED = frozenset({"onset", "duration", "description", "ch_names", "hed_string"})
+_ATTRIBUTE = f"_{KEY}"
+_OF_THE_FORMAT = frozenset({"version", "source", "origin", "zone", "arbitrary", "table"})
+_OF_THE_ORDER = frozenset({"order", "tie"})
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _FAR = 2**14 * SECOND
 """From here on, the 32-bit floats of a FIF file are more than a millisecond apart."""
@@ -90,15 +98,42 @@ def _annotations(mne: Any, timeline: Timeline) -> Any:
     flat = to_flat_table(table, notes, _RESERVED.__contains__, _stand_in)
     for row in (row for row, name in enumerate(flat.names) if name is None):
         notes[row]["unnamed"] = True
+    is_exact = timeline.origin is None or pd.Timestamp(orig_time).value == timeline.origin.value
+    is_bare = is_exact and _is_bare(flat, header)
     extras = _extras(flat, header)
     names = [EVENT if name is None else name for name in flat.names]
     _warn_of_fif(onsets)
     _warn_of_rejection(names)
-    return mne.Annotations(onsets, durations, names, orig_time, channels, extras=extras)
+    annotations = mne.Annotations(onsets, durations, names, orig_time, channels, extras=extras)
+    aside: dict[str, Any] = {"header": brief(header)}
+    if is_bare:
+        rows = [extra.get(KEY) for extra in annotations.extras]  # In MNE's own order.
+        aside |= {"rows": rows, "check": checksum(annotations.onset)}
+        annotations.extras = None
+    setattr(annotations, _ATTRIBUTE, aside)
+    return annotations
+
+
+def _is_bare(flat: FlatTable, header: dict[str, Any]) -> bool:
+    """Tell whether MNE's own fields hold all that there is to know of the events."""
+    has_notes = any(notes.keys() - _OF_THE_ORDER for notes in flat.notes.values())
+    return not (flat.cells or has_notes or header.keys() - _OF_THE_FORMAT)
+
+
+def _extras_of(annotations: Any) -> list[dict[str, Any]]:
+    """Return the extras, with the notes that were kept aside if no others are left."""
+    extras: list[dict[str, Any]] = to_plain([dict(extra) for extra in annotations.extras])
+    aside = getattr(annotations, _ATTRIBUTE, None)
+    if aside and not any(KEY in extra for extra in extras):
+        is_intact = aside.get("check") == checksum(np.array(annotations.onset, float))
+        rows = aside["rows"] if is_intact else [{"header": aside["header"]}]
+        for extra, notes in zip(extras, rows, strict=False):
+            extra[KEY] = notes
+    return extras
 
 
 def _read(annotations: Any) -> Timeline:
-    extras = to_plain([dict(extra) for extra in annotations.extras])
+    extras = _extras_of(annotations)
     notes = notes_of([_notes(row, extra.pop(KEY, None)) for row, extra in enumerate(extras)])
     header, layout = stored_on(notes.values())
     timeline = stored_timeline(header) if header else Timeline([], natural="pprox")
@@ -175,8 +210,11 @@ def _extras(flat: FlatTable, header: dict[str, Any]) -> list[dict[str, Any]]:
         kind, columns[name] = to_scalars(values)
         if kind:
             flat.layout.setdefault("kinds", {})[name] = kind
-    # People read these, so only the first annotation of each name has the header.
-    spread(header, flat.notes, (int(rows[0]) for rows in groups(flat.names).values()))
+    # People read these, so the header is only on the first of each name that has extras anyway.
+    used = {row for row, notes in flat.notes.items() if notes}
+    used.update(*map(filled_rows, columns.values()))
+    firsts = [int(rows[0]) for rows in groups(flat.names).values() if not used.isdisjoint(rows)]
+    spread(header, flat.notes, firsts or range(len(flat.names))[:1])
     for notes in flat.notes.values():
         if "header" in notes and flat.layout:
             notes["layout"] = flat.layout
