@@ -20,7 +20,7 @@ from eventspec.interop.cells import (
 
 COLUMNS = [
     ([True, False], "boolean"),
-    ([True, None], "json"),
+    ([True, None], "boolean"),
     ([True, 1], "json"),
     ([1, 2**63 - 1], "integer"),
     ([1, None], "integer"),

@@ -100,6 +100,7 @@ def to_typed(values: Sequence[Any]) -> tuple[CellKind, list[Any]]:
     """Return a column, in which None is an empty cell, in the plainest type that loses nothing.
 
     The cells are all bool, all int, all float or all str. An empty one is NaN or the empty text.
+    So booleans with a gap are 1 and 0, and not the text "false", which Python takes for true.
 
     >>> to_typed([3, None])
     ('integer', [3.0, nan])
@@ -114,7 +115,7 @@ def to_typed(values: Sequence[Any]) -> tuple[CellKind, list[Any]]:
         return "string" if "" in filled else "text", [value or "" for value in values]
     if kind in ("boolean", "integer") and is_full:
         return kind, filled
-    if kind == "number" or (kind == "integer" and _fit_floats(filled)):
+    if kind in ("number", "boolean") or (kind == "integer" and _fit_floats(filled)):
         floats = [nan if value is None else float(value) for value in values]
         if all(number == number for number in filled):
             return kind, floats
@@ -225,6 +226,8 @@ def _value(kind: CellKind, cell: Any) -> Any:
             ("boolean", bool()) | ("float", int() | float()) | ("string", str()) | ("list", list())
         ):
             return cell
+        case "boolean", float() if cell in (0, 1) or cell != cell:
+            return bool(cell) if cell == cell else None
         case "integer", float() if cell.is_integer():
             return int(cell)
         case "integer" | "number", int() | float():

@@ -1,13 +1,12 @@
 """A track as arrays of one type each, for the libraries whose tables are typed, and back.
 
 Each column gets its type from `cells.to_typed`, and a name that the library takes. Nested objects
-may be spread over flat columns, such as `stimulus_name`. A `Layout` says how to undo all of that.
+may be spread over flat columns, by `nesting`. A `Layout` says how to undo all of that.
 """
 
 from __future__ import annotations
 
 import re
-from dataclasses import replace
 from itertools import chain
 from typing import Any, TypeAlias
 
@@ -20,6 +19,7 @@ from eventspec._core.findings.messages import must_be, short
 from eventspec._core.models.plain import to_plain
 from eventspec._core.names import free_name
 from eventspec._core.times import seconds_fault
+from eventspec.interop import nesting
 from eventspec.interop.cells import from_typed, to_typed
 from eventspec.timeline.clocks import Seconds, Times
 from eventspec.timeline.columns import (
@@ -33,20 +33,9 @@ from eventspec.timeline.columns import (
 )
 from eventspec.timeline.headers import checksum
 from eventspec.timeline.notes import Layout, StoredColumn
-from eventspec.timeline.tracks import (
-    MOST_COLUMNS,
-    NULL,
-    Cells,
-    Track,
-    cells,
-    columns_of,
-    is_filled,
-    repeated,
-)
+from eventspec.timeline.tracks import MOST_COLUMNS, Track, cells
 
 Arrays: TypeAlias = dict[str, NDArray[Any]]
-Paths: TypeAlias = dict[str, list[str | None]]
-"""The keys that lead to each new column's values. None stands for each item of an array."""
 
 
 def to_table(
@@ -68,13 +57,15 @@ def to_table(
         noted_by: The times as they are stored, to keep the rows' notes out of the table.
         lists: Whether a cell can be a list of scalars.
     """
-    payload, nested = _unpacked(track.payload) if flat else (track.payload, {})
-    columns = to_columns(replace(track, payload=payload), notes, lambda _: False, apart=flat)
+    track, nested, nested_fields = nesting.unpacked_track(track) if flat else (track, {}, {})
+    columns = to_columns(track, notes, lambda _: False, apart=flat)
     values = columns.cells | (notes_column(notes, len(track)) if noted_by is None else {})
     arrays, stored = to_arrays(values, is_free, lists=lists)
     layout = Layout(name=track.name, payload=columns.payload, columns=stored)
     if nested:
         layout["nested"] = nested
+    if nested_fields:
+        layout["nested_fields"] = nested_fields
     if noted_by is not None and any(notes.values()):
         layout["rows"] = {str(row): own for row, own in notes.items() if own}  # type: ignore[misc]
         layout["check"] = checksum(noted_by)
@@ -93,9 +84,9 @@ def from_table(
     if "rows" in layout and layout.get("check") == checksum(track.times.seconds):
         notes = notes_of(layout["rows"].get(str(row)) for row in range(len(track)))  # type: ignore[misc]
     track.name = layout["name"]
-    from_columns(track, Columns(values, layout["payload"]), notes)
-    track.payload = packed(track.payload, layout.get("nested", {}))
-    return track
+    nested = layout.get("nested", {})
+    from_columns(track, Columns(values, layout["payload"]), notes, MOST_COLUMNS + len(nested))
+    return nesting.packed_track(track, nested, layout.get("nested_fields", {}))
 
 
 def to_arrays(
@@ -199,81 +190,3 @@ def _are_lists(values: list[Any]) -> bool:
     items = list(chain.from_iterable(values))
     is_of_one_type = len(set(map(type, items))) == 1 and None not in items
     return is_of_one_type and to_typed(items)[0] != "json"
-
-
-def _unpacked(payload: dict[str, Cells]) -> tuple[dict[str, Cells], Paths]:
-    """Give each key of an object a column. An array of like objects gets an array for each key."""
-    columns: dict[str, Cells] = {}
-    paths: Paths = {}
-    taken = set(payload)
-
-    def add(name: str, path: list[str | None], column: Cells) -> None:
-        for step, objects in _objects_in(column):
-            inner = columns_of(objects)
-            names = {f"{name}_{key}": key for key in inner}
-            if len(taken) + len(names) <= MOST_COLUMNS and taken.isdisjoint(names):
-                taken.update(names)
-                column = column.copy()
-                column[[row for row, own in enumerate(objects) if own]] = None
-                for new, key in names.items():
-                    add(new, [*path, *step, key], inner[key])
-        if is_filled(column) or not any(p[: len(path)] == path for p in paths.values()):
-            columns[name] = column
-            paths.update({name: path} if path[1:] else {})
-
-    for key, column in payload.items():
-        add(key, [key], column)
-    return columns, paths
-
-
-def packed(columns: dict[str, Cells], paths: Paths) -> dict[str, Cells]:
-    """Undo `_unpacked`."""
-    payload: dict[str, Cells] = {}
-    for name, column in columns.items():
-        key, *steps = paths.get(name, [name])
-        whole = payload.setdefault(str(key), repeated(None, len(column))) if paths else column
-        payload[str(key)] = whole
-        for row, cell in enumerate(column.tolist()) if paths else ():
-            if cell is not None:
-                whole[row] = (
-                    _with(whole[row], steps, None if cell is NULL else cell) if steps else cell
-                )
-    return payload
-
-
-def _objects_in(column: Cells) -> list[tuple[list[str | None], list[dict[str, Any] | None]]]:
-    """Return a column's objects, and its arrays of objects turned into objects of arrays."""
-    if {dict, list}.isdisjoint(map(type, column)):
-        return []
-    objects = [cell if cell and type(cell) is dict else None for cell in column]
-    turned = [
-        {key: [item[key] for item in cell] for key in cell[0]} if _are_alike(cell) else None
-        for cell in column
-    ]
-    return [(step, own) for step, own in (([], objects), ([None], turned)) if any(own)]  # type: ignore[misc]
-
-
-def _are_alike(cell: Any) -> bool:
-    if type(cell) is not list or not cell or type(cell[0]) is not dict or not cell[0]:
-        return False
-    return all(type(item) is dict and item.keys() == cell[0].keys() for item in cell)
-
-
-def _with(holder: Any, steps: list[str | None], value: Any) -> Any:
-    """Return `holder` with `value` at the end of `steps`."""
-    if not steps:
-        return value
-    step, *rest = steps
-    if step is not None:
-        record = holder if isinstance(holder, dict) else {}
-        return record | {step: _with(record.get(step), rest, value)}
-    values = value if isinstance(value, list) else [value]
-    items = holder if isinstance(holder, list) else []
-    items = items + [None] * (len(values) - len(items))
-    # Only the first of these steps has been taken through this array.
-    return [_with(item, _inward(rest), own) for item, own in zip(items, values, strict=False)]
-
-
-def _inward(steps: list[str | None]) -> list[str | None]:
-    """An array of objects within an array is turned twice, but each item has only one object."""
-    return [step for step in steps if step is not None]

@@ -11,6 +11,7 @@ from eventspec._core.names import free_name
 from eventspec.timeline.clocks import Rows, Seconds, Times
 from eventspec.timeline.notes import FOR_THE_SOURCE, KEY, RowNotes, check_version, known_part
 from eventspec.timeline.tracks import (
+    MOST_COLUMNS,
     NULL,
     Track,
     cells,
@@ -115,8 +116,13 @@ def placed_fields(track: Track, notes: Notes, is_reserved: NameTest) -> dict[str
     return placed
 
 
-def from_columns(track: Track, columns: Columns, notes: Notes | None = None) -> Track:
-    """Give a track of names and times its columns. One that is not the payload's is a field."""
+def from_columns(
+    track: Track, columns: Columns, notes: Notes | None = None, most: int = MOST_COLUMNS
+) -> Track:
+    """Give a track of names and times its columns. One that is not the payload's is a field.
+
+    The payload stays in columns if it has at `most` so many keys.
+    """
     rest = dict(columns.cells)
     track.payload = {
         key: cells(rest.pop(name)) for name, key in columns.payload.items() if name in rest
@@ -131,7 +137,7 @@ def from_columns(track: Track, columns: Columns, notes: Notes | None = None) -> 
         if not track.payload:
             set_payloads(track, track.data.tolist())
     track.fields = {name: cells(values) for name, values in rest.items()}
-    return restore(track, notes or {})
+    return restore(track, notes or {}, most)
 
 
 def notes_in(column: Iterable[Any], read: Callable[[Any, Any], Any]) -> list[Any] | None:
@@ -147,7 +153,9 @@ def notes_in(column: Iterable[Any], read: Callable[[Any, Any], Any]) -> list[Any
     return all_notes
 
 
-def restore(track: Track, all_notes: Mapping[int, dict[str, Any]]) -> Track:
+def restore(
+    track: Track, all_notes: Mapping[int, dict[str, Any]], most: int = MOST_COLUMNS
+) -> Track:
     """Undo what was done to fit a track's rows into a format, as their stored notes say."""
     odd = {row: notes for row, notes in all_notes.items() if notes.keys() - {"header"}}
     keys = {key for notes in odd.values() for key in notes}
@@ -159,7 +167,7 @@ def restore(track: Track, all_notes: Mapping[int, dict[str, Any]]) -> Track:
         for row, notes in odd.items():
             payloads[row] = _payload(payloads[row], notes)
         headings = track.payload
-        set_payloads(track, payloads)
+        set_payloads(track, payloads, most)
         track.payload = {k: c for k, c in headings.items() if not is_filled(c)} | track.payload
     for row, notes in odd.items() if "fields" in keys else ():
         for name, value in notes.get("fields", {}).items():

@@ -281,10 +281,10 @@ def records(columns: dict[str, Cells], count: int) -> list[dict[str, Any]]:
     return rows
 
 
-def set_payloads(track: Track, payloads: Sequence[Any]) -> None:
-    """Give each event its data, as columns where it is an object."""
+def set_payloads(track: Track, payloads: Sequence[Any], most: int = MOST_COLUMNS) -> None:
+    """Give each event its data, as at `most` so many columns where it is an object."""
     objects = [data if data and isinstance(data, dict) else None for data in payloads]
-    if len(set().union(*filter(None, objects))) > MOST_COLUMNS:
+    if len(set().union(*filter(None, objects))) > most:
         objects = [None] * len(payloads)
     whole = [None if record else data for record, data in zip(objects, payloads, strict=True)]
     track.payload, track.data = columns_of(objects), cells(whole) if is_filled(whole) else None

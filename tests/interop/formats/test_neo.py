@@ -223,3 +223,51 @@ def test_a_train_that_is_replaced_in_its_segment_is_gone():
     block.segments[0].spiketrains = [block.segments[0].spiketrains[0].time_slice(1 * pq.s, None)]
     [trial] = interop.from_neo(block).pprox
     assert (trial.events, trial.interval) == ([1.5], [1, 2])
+
+
+BY_NUMPY = {
+    "scaled": (lambda one: one * 2, [1, 2, 8]),
+    "negated": (lambda one: -one, [-4, -1, -0.5]),
+    "differenced": (np.diff, [0.5, 3]),
+}
+
+
+@pytest.mark.parametrize(("change", "expected"), BY_NUMPY.values(), ids=BY_NUMPY)
+def test_what_numpy_left_without_attributes_gives_its_times_and_no_interval(change, expected):
+    times = [500, 1000, 4000] * pq.ms
+    for one in (neo.SpikeTrain(times, t_stop=5 * pq.s), neo.Event(times)):
+        [process] = interop.from_neo(change(one)).pprox
+        assert sorted(process.events) == expected
+        assert "interval" not in process.model_dump()
+    with pytest.warns(EventspecWarning, match="lost its durations"):
+        [process] = interop.from_neo(change(neo.Epoch(times, durations=times))).pprox
+    assert sorted(process.events) == expected
+
+
+def test_a_train_without_bounds_can_be_in_segments_beside_others():
+    def trains():
+        train = neo.SpikeTrain([0.5] * pq.s, t_stop=3 * pq.s)
+        return train, train * 2
+
+    read = interop.from_neo(block_of(trains(), trains())).pprox
+    assert [(p.unit, p.events, getattr(p, "interval", None)) for p in read] == [
+        (0, [0.5], [0, 3]),
+        (1, [1], None),
+    ] * 2
+
+
+def test_what_numpy_made_into_no_times_or_left_with_too_many_labels_is_refused():
+    event = neo.Event([1, 2] * pq.s, labels=["a", "b"])
+    train = neo.SpikeTrain([1, 2] * pq.ms, t_stop=3 * pq.ms)
+    for changed in (event * event, np.concatenate([train, train])):
+        with pytest.raises(InvalidDataError, match="no unit of time"):
+            interop.from_neo(changed)
+    with pytest.raises(InvalidDataError, match="2 labels for 1 time"):
+        interop.from_neo(np.take(event, [1]))
+
+
+def test_a_boolean_with_a_gap_is_false_in_neo_where_it_was_false():
+    unit = collection({"events": [1, 2, 3], "marks": {"burst": [True, False, None]}})
+    block = interop.to_neo(unit)
+    assert block.segments[0].spiketrains[0].array_annotations["burst"][:2].tolist() == [1, 0]
+    assert repr(interop.from_neo(block).pprox[0].marks["burst"]) == "[True, False, None]"

@@ -28,11 +28,11 @@ from eventspec.conversion.losses import Holds
 from eventspec.conversion.processes import UNIT, unit_labels
 from eventspec.interop import members
 from eventspec.interop.members import Member
+from eventspec.interop.nesting import packed
 from eventspec.interop.typed_columns import (
     checked_durations,
     checked_times,
     from_table,
-    packed,
     plain_values,
     shown_metadata,
     take_name,

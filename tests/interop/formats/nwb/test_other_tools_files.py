@@ -182,3 +182,103 @@ def test_nwbinspector_has_at_most_suggestions_for_our_tables(name, tmp_path):
         if message.object_type != "NWBFile"
         and message.importance != inspector.Importance.BEST_PRACTICE_SUGGESTION
     ] == []
+
+
+def delay(number):
+    """Settings as a rig logs them: unions of several kinds, null for what is off, many keys."""
+    kinds = [{"family": "Scalar", "value": 0.5}, {"family": "Normal", "mean": 2.0, "std": None}]
+    return {"parameters": kinds[number % 2], "limits": [None, {"min": 0, "max": 9}][number % 2]}
+
+
+def test_a_rigs_session_has_no_object_in_a_cell_and_comes_back(tmp_path):
+    inspector = pytest.importorskip("nwbinspector")
+    patches = [
+        {"ends": [{"count": delay(n)}, {"seconds": delay(n + 1)}], "sites": [[delay(n)], [], 3]}
+        for n in range(2)
+    ]
+    wide = {f"port{n}": {f"pin{pin}": pin or None for pin in range(8)} for n in range(30)}
+    log = [
+        SoftwareEvent(
+            name="Block", timestamp=1.0, data={"patches": patches, "a": {"b": 1}, "a_b": 2}
+        ),
+        SoftwareEvent(name="Rig", timestamp=1.5, data=wide),
+        SoftwareEvent(name="Queue", timestamp=2.0, data=patches, host={"id": 7, "ip": None}),
+        SoftwareEvent(name="Queue", timestamp=3.5, data=[]),
+        SoftwareEvent(name="Queue", timestamp=4.0, data={"paused": True}),
+    ]
+    interop.write_nwb(log, tmp_path / "rig.nwb", origin=ORIGIN)
+    found = inspector.inspect_nwbfile(
+        tmp_path / "rig.nwb", importance_threshold="BEST_PRACTICE_VIOLATION", skip_validate=True
+    )
+    assert {message.check_function_name for message in found} == {"check_subject_exists"}
+    assert interop.read_nwb(tmp_path / "rig.nwb") == log
+
+
+def test_a_boolean_with_a_gap_is_one_zero_and_nan_in_events_trials_and_marks():
+    choices = [True, False, None]
+    log = [
+        SoftwareEvent(name="Choice", timestamp=time, data={"right": choice})
+        for time, choice in enumerate(choices)
+    ]
+    unit = collection(
+        trial(10, 0.25, 0.5, 0.75, marks={"burst": choices}, hit=True),
+        trial(20, marks={"burst": []}, hit=False),
+        trial(30, marks={"burst": []}),
+    )
+    events, spikes = (interop.to_nwb(data, origin=ORIGIN) for data in (log, unit))
+    columns = events.events["Choice"]["right"][:], spikes.trials["hit"][:], spikes.units["burst"][0]
+    assert [str(list(map(float, column))) for column in columns] == ["[1.0, 0.0, nan]"] * 3
+    assert [repr(event.data["right"]) for event in interop.from_nwb(events)] == [
+        *map(repr, choices)
+    ]
+    assert interop.from_nwb(spikes) == unit
+
+
+def test_tables_of_one_name_are_all_read_wherever_they_are(file, saved):
+    def intervals(start):
+        own = pynwb.epoch.TimeIntervals(name="trials", description="Some trials.")
+        own.add_row(start_time=start, stop_time=start + 1)
+        return own
+
+    file.add_trial(1.0, 2.0)
+    file.add_analysis(intervals(3.0))
+    file.add_scratch(intervals(5.0))
+    file.add_acquisition(intervals(7.0))
+    for start, name in [(9.0, "intervals"), (11.0, "analysis"), (13.0, "behavior")]:
+        file.create_processing_module(name, "A module.").add(intervals(start))
+    path = saved(file)
+    read = interop.read_nwb(path, "pprox")
+    for data in (read, interop.from_nwb(interop.to_nwb(read), "pprox")):
+        assert sorted(process.events for process in data.pprox) == [[n] for n in range(1, 14, 2)]
+    assert rows(interop.read_nwb(path, select="analysis/trials")) == [("trials", 3, 4, None)]
+
+
+def test_units_of_two_tables_of_one_name_stay_apart(file):
+    file.add_unit(spike_times=[1.0])
+    curated = pynwb.misc.Units(name="units")
+    curated.add_unit(spike_times=[2.0])
+    file.add_analysis(curated)
+    read = interop.from_nwb(file).pprox
+    assert sorted(unit.events for unit in read) == [[1], [2]]
+    assert read[0].unit != read[1].unit
+
+
+def test_units_without_spike_times_are_left_out_and_the_trials_are_intervals(file):
+    file.add_unit_column("depth", "In micrometres.")
+    file.add_unit(depth=120.0)
+    file.add_trial(1.0, 2.0)
+    with pytest.warns(EventspecWarning, match="'units/units' has no spike_times"):
+        assert rows(interop.from_nwb(file)) == [("trials", 1, 2, None)]
+
+
+@pytest.mark.parametrize("has_units", [True, False])
+def test_a_sessions_start_and_its_reference_time_stay_two_times(has_units):
+    midnight = ORIGIN.replace(hour=0, minute=0)
+    file = pynwb.NWBFile("A session.", "1", ORIGIN, timestamps_reference_time=midnight)
+    file.add_trial(34_200.0, 34_202.0)
+    if has_units:
+        file.add_unit(spike_times=[34_201.0])
+        assert interop.from_nwb(file).session_start_time == ORIGIN.isoformat()
+    again = interop.to_nwb(interop.from_nwb(file))
+    assert (again.session_start_time, again.timestamps_reference_time) == (ORIGIN, midnight)
+    assert again.trials["start_time"][:] == [34_200]

@@ -15,10 +15,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eventspec._core.findings.errors import warn
-from eventspec._core.findings.faults import Steps
+from eventspec._core.findings.faults import Fault, FaultError, Steps
 from eventspec._core.findings.messages import counted, listed
 from eventspec.conversion.processes import UNIT
-from eventspec.interop.typed_columns import plain_values
+from eventspec.interop.typed_columns import checked_times, plain_values
 from eventspec.timeline import spans
 from eventspec.timeline.clocks import read_origin, to_nanoseconds, to_seconds
 from eventspec.timeline.headers import renamed_around
@@ -56,13 +56,48 @@ def held_by(neo: Any, obj: Any, losses: list[str]) -> list[Held]:
     for given, segment in _members(neo, obj, losses):
         found.setdefault(id(given), (given, segment))
     for position, (given, segment) in enumerate(found.values()):
-        loaded = given.load() if hasattr(given, "proxy_for") else given
+        is_proxy = hasattr(given, "proxy_for")
+        loaded = _completed(neo, given.load() if is_proxy else given, (position,))
         if getattr(given, "waveforms", None) is not None or (
-            loaded is not given and getattr(given, "sampling_rate", None) is not None
+            is_proxy and getattr(given, "sampling_rate", None) is not None
         ):
             losses.append("the spikes' waveforms")
         held.append(Held(loaded, given, segment, (position,), notes_on(loaded, (position,))))
     return held
+
+
+def _completed(neo: Any, one: Any, place: Steps) -> Any:
+    """Return an object with all attributes. Most of numpy's operations keep only the times."""
+    try:
+        times = seconds(one)
+    except ValueError:
+        message = (
+            f"the unit '{one.dimensionality}' is no unit of time; if numpy has dropped theirs, "
+            "build the object anew from its magnitude"
+        )
+        raise FaultError(Fault("wrong-type", message, place)) from None
+    is_train = isinstance(one, neo.SpikeTrain)
+    needed = ("annotations", "t_start", "t_stop") if is_train else ("annotations",)
+    if all(getattr(one, name, None) is not None for name in needed):
+        for name in ("labels", "durations"):
+            if (size := np.size(getattr(one, name, ()))) not in (0, times.size):
+                message = f"there are {size:,} {name} for {counted(times.size, 'time')}"
+                raise FaultError(Fault("marks-length", message, place))
+        return one
+    times = checked_times(times, place)
+    if is_train:
+        first, last = times.min(initial=0), times.max(initial=0)
+        made = neo.SpikeTrain(times, units="s", t_start=first, t_stop=last)
+        made.t_start = made.t_stop = None  # Nobody knows when it was observed.
+    else:
+        made = neo.Event(times, units="s")
+    if isinstance(one, neo.Epoch):
+        warn("an Epoch has lost its durations, as it does in numpy, so it is read as instants")
+    for name in _ATTRIBUTES:
+        setattr(made, name, getattr(one, name, None))
+    made.annotations.update(getattr(one, "annotations", None) or {})
+    made.array_annotate(**getattr(one, "array_annotations", None) or {})
+    return made
 
 
 def block_of(held: list[Held]) -> Any:
@@ -139,7 +174,7 @@ def _members(neo: Any, obj: Any, losses: list[str]) -> Iterator[tuple[Any, Any]]
     """Yield each with its segment. A slice that has been put in one does not point back to it."""
     kinds = (neo.SpikeTrain, neo.Event, neo.Epoch)
     if isinstance(obj, kinds) or getattr(obj, "proxy_for", None) in kinds:
-        yield obj, obj.segment
+        yield obj, getattr(obj, "segment", None)
     elif isinstance(obj, neo.Segment):
         if signals := sum(len(getattr(obj, kind)) for kind in _SIGNALS):
             losses.append(f"a segment's {counted(signals, 'signal')}")
@@ -153,7 +188,9 @@ def _members(neo: Any, obj: Any, losses: list[str]) -> Iterator[tuple[Any, Any]]
     elif isinstance(obj, neo.Block):
         yield from _members(neo, obj.segments, losses)
         # Our groups only repeat the segments, so a train that has been taken out of those is gone.
-        yield from (m for m in _members(neo, obj.groups, losses) if KEY not in m[0].annotations)
+        for member, segment in _members(neo, obj.groups, losses):
+            if KEY not in (getattr(member, "annotations", None) or ()):
+                yield member, segment
     elif isinstance(obj, Iterable) and not isinstance(obj, str | bytes | dict | np.ndarray):
         for item in obj:
             yield from _members(neo, item, losses)
@@ -242,8 +279,12 @@ def offsets_of(segments: dict[int, Any], held: list[Held], *, must_place: bool) 
     return {key: float(first + number * period) for number, key in enumerate(segments)}
 
 
+def has_bounds(one: Any) -> bool:
+    return getattr(one, "t_stop", None) is not None
+
+
 def bounds_of(one: Any) -> Bounds | None:
-    if hasattr(one, "t_stop"):
+    if has_bounds(one):
         return float(seconds(one.t_start)), float(seconds(one.t_stop))
     times = seconds(one)
     times = times[np.isfinite(times)]

@@ -15,6 +15,7 @@ from eventspec.interop.formats.neo.objects import (
     Held,
     array_annotations,
     bounds_of,
+    has_bounds,
     metadata_of,
     offsets_of,
     seconds,
@@ -195,7 +196,7 @@ def _own_process(one: Held, context: dict[str, Any], losses: list[str]) -> dict[
     if not is_seconds(metadata.get("offset", 0)):
         metadata = renamed_around(metadata, {"offset"})
     times, marks = checked_times(seconds(one.loaded), one.place), _marks(one, losses)
-    if hasattr(one.loaded, "t_stop"):
+    if has_bounds(one.loaded):
         start, stop = bounds_of(one.loaded) or (0, 0)
         now = to_nanoseconds(start), to_nanoseconds(stop)
         was = interval_of({"interval": one.notes.get("bounds", metadata.get("interval"))})
@@ -205,7 +206,7 @@ def _own_process(one: Held, context: dict[str, Any], losses: list[str]) -> dict[
             if gaps := observed_of(metadata, 0):
                 del metadata["observed"]
             metadata |= observed_as_metadata((gaps and spans.within(gaps, *now)) or [now], 0)
-    else:
+    elif not hasattr(one.loaded, "t_stop"):
         if "duration" in marks and hasattr(one.loaded, "durations"):
             pairs = zip(marks["duration"], seconds(one.loaded.durations).tolist(), strict=True)
             marks["duration"] = [was if now != now or now == was else now for was, now in pairs]
@@ -237,17 +238,19 @@ def _their_units(
         own = renamed_around(without(unit, [UNIT]) | own, {*OF_A_PROCESS, UNIT})
         metadata = _with_context(own, renamed_around(contexts[key], {*OF_A_PROCESS, UNIT}))
         of_tracks |= dict.fromkeys(own if len(contexts) > 1 else metadata)
-        start, stop = bounds = bounds_of(train.loaded) or (0, 0)
         times = checked_times(seconds(train.loaded), train.place)
-        checked_times(bounds, train.place)
-        process = {"events": times, "marks": _marks(train, losses), "interval": [start, stop]}
+        process: dict[str, Any] = {"events": times, "marks": _marks(train, losses)}
+        if has_bounds(train.loaded):
+            start, stop = checked_times(bounds_of(train.loaded), train.place).tolist()
+            process["interval"] = [start, stop]
+            low, high = hulls.get(key, (start, stop))
+            hulls[key] = [min(start, low), max(stop, high)]
         process |= {"offset": offsets[key]} if key in offsets else {}
         processes.append(process | metadata | {k: v for k, v in unit.items() if k == UNIT})
-        hulls[key] = [min(start, hulls.get(key, bounds)[0]), max(stop, hulls.get(key, bounds)[1])]
     tracks = to_tracks(processes, {"trials": len(contexts) > 1, "of_tracks": list(of_tracks)})
     for view in (view for track in tracks for view in track.views or () if view.is_trial):
-        hull = hulls[spike_trains[view.position or 0].segment_id]
-        if hull != view.metadata["interval"] and view.stop is not None:
+        hull = hulls.get(spike_trains[view.position or 0].segment_id, [])
+        if hull != view.metadata.get("interval", hull) and view.stop is not None:
             view.observed, view.metadata["interval"] = [(view.start, view.stop)], hull
             view.start, view.stop = (view.zero + to_nanoseconds(time) for time in hull)
     return tracks

@@ -13,6 +13,7 @@ import warnings
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from datetime import datetime
 from functools import cached_property
 from itertools import pairwise
 from math import nan
@@ -24,6 +25,7 @@ import pandas as pd
 from eventspec._core.findings.faults import Fault, FaultError, Steps
 from eventspec._core.findings.messages import counted, listed, printable, short
 from eventspec._core.models.plain import to_plain
+from eventspec.interop.typed_columns import take_name
 from eventspec.timeline.notes import KEY, NwbRecord, from_text
 
 _VERSION_1_COLUMN = "eventspec_notes"
@@ -33,7 +35,16 @@ NOTES = "What eventspec needs to rebuild the data that it added to this file, as
 TRIALS = "intervals/trials"
 UNITS = "units/units"
 DESCRIPTIONS = "descriptions"
+START = "session_start_time"
 _GROUPS = {"Units": "units", "TimeIntervals": "intervals", "EventsTable": "events"}
+_OTHER_GROUPS = (
+    "acquisition",
+    "stimulus",
+    "stimulus_template",
+    "analysis",
+    "scratch",
+    "lab_meta_data",
+)
 
 
 @dataclass
@@ -70,6 +81,8 @@ class Table:
 @dataclass
 class Contents:
     zero: pd.Timestamp
+    start: pd.Timestamp
+    """When the session started, which need not be what its times count from."""
     records: list[NwbRecord]
     tables: dict[str, Table]
     """The selected tables and units."""
@@ -116,7 +129,9 @@ def contents_of(nwbfile: Any, select: str | int | None) -> Contents:
     tables = {table.key: table for key in chosen for table in loaded[key]}
     trials = {key: loaded[key][0] for key in of_trials if key in loaded}
     others = _in_words(children) if select is None else _choices(sources)
-    return Contents(zero_of(nwbfile), records, tables, trials, others)
+    return Contents(
+        zero_of(nwbfile), _timestamp(nwbfile.session_start_time), records, tables, trials, others
+    )
 
 
 def _records(nwbfile: Any) -> list[NwbRecord]:
@@ -263,10 +278,12 @@ def _pair(table: Table, times: list[float], signs: list[Any]) -> None:
 
 def _by_label(source: Table) -> Iterator[Table]:
     """Each row is all events of one label. A list as long as their times has a value for each."""
+    taken: set[str] = set()
     for row, times in enumerate(source.cells.pop("event_times")):
         cells = {name: values[row] for name, values in source.cells.items()}
         label, about = str(cells.pop("label")), cells.pop("event_description", "")
-        table = Table(f"{source.key}/{label}", label, "events", [], {"description": about})
+        key = take_name(f"{source.key}/{label}", taken)  # Two rows may have one label.
+        table = Table(key, label, "events", [], {"description": about})
         table.cells = {"timestamp": times} | {
             name: cell
             if isinstance(cell, list) and len(cell) == len(times)
@@ -404,22 +421,28 @@ def kind_of(table: Any) -> str | None:
 
 
 def key_of(container: Any) -> str:
-    """Return a container's place, which unlike its object id outlives an export."""
-    parent = container.parent
-    if parent.parent is not None:
-        is_module = "ProcessingModule" in _types_of(parent)
-        return f"{parent.name if is_module else key_of(parent)}/{container.name}"
-    groups = (
-        g
-        for g in ("acquisition", "stimulus")
-        if getattr(parent, g).get(container.name) is container
-    )
-    return f"{next(groups, kind_of(container) or 'analysis')}/{container.name}"
+    """Return a container's place, which unlike its object id outlives an export.
+
+    A processing module goes by its name alone, unless that would be the place of something else.
+    """
+    parent, name = container.parent, container.name
+    if parent.parent is None:
+        groups = (g for g in _OTHER_GROUPS if getattr(parent, g).get(name) is container)
+        return f"{next(groups, kind_of(container) or 'general')}/{name}"
+    if "ProcessingModule" not in _types_of(parent):
+        return f"{key_of(parent)}/{name}"
+    key = f"{parent.name}/{name}"
+    namesakes = (child for child in parent.parent.children if child.name == name)
+    others = (child for child in namesakes if "ProcessingModule" not in _types_of(child))
+    return f"processing/{key}" if key in map(key_of, others) else key
 
 
 def zero_of(nwbfile: Any) -> pd.Timestamp:
     """Return what the file's times count from, which need not be the session's start."""
-    time = nwbfile.timestamps_reference_time
+    return _timestamp(nwbfile.timestamps_reference_time)
+
+
+def _timestamp(time: datetime) -> pd.Timestamp:
     # A fixed offset, since dateutil's zones are not among those that Iguazu files can store.
-    zero: pd.Timestamp = pd.Timestamp(time.isoformat()).as_unit("ns")
-    return zero
+    fixed: pd.Timestamp = pd.Timestamp(time.isoformat()).as_unit("ns")
+    return fixed

@@ -11,14 +11,15 @@ from eventspec._core.findings.faults import Fault, FaultError
 from eventspec._core.findings.messages import counted, short
 from eventspec.iguazu.times import time_text
 from eventspec.interop import members
-from eventspec.interop.formats.nwb.contents import DESCRIPTIONS, TRIALS, Contents, Table
+from eventspec.interop.formats.nwb.contents import DESCRIPTIONS, START, TRIALS, Contents, Table
+from eventspec.interop.formats.nwb.trials import cut_units, whole
 from eventspec.interop.typed_columns import checked_durations, checked_times, from_table
 from eventspec.timeline import clocks, spans
 from eventspec.timeline.clocks import Times
 from eventspec.timeline.headers import stored_timeline
 from eventspec.timeline.notes import Layout, MemberNotes, NwbMember, NwbRecord, NwbUnit
 from eventspec.timeline.tracks import Timeline, Track, View, kind_of
-from eventspec.timeline.trials import cut, trials_in
+from eventspec.timeline.trials import trials_in
 
 
 def to_timeline(contents: Contents, select: str | int | None) -> Timeline:
@@ -95,29 +96,40 @@ class _Reader:
             track = members.restored(track, notes, trials, self.losses, table.place)
             members.take_edits(track, timeline, shown)
             if id is not None and "trials" not in entry and timeline.source != "pprox":
-                track = cut(track, later) if (later := self._their_trials()) else track
+                is_cut = bool(self._their_trials())
+                [track] = (self._in_trials([track]) if is_cut else None) or [track]
             timeline.tracks.append(track)
             self._units += [] if id is None else [(track, key, id)]
         return timeline
 
     def theirs(self) -> Timeline:
         timeline, tables = Timeline([]), self.contents.tables
-        units = [place for place in self._rows if place not in self._taken]
-        trials = self._their_trials() if units else []
-        for key, id in units:
+        places = [place for place in self._rows if place not in self._taken]
+        read = [tables[key] for key in dict.fromkeys(key for key, _ in places)]
+        for table in (table for table in read if "spike_times" not in table.cells):
+            warn(
+                f"the table {short(table.key)} has no spike_times, so nothing tells when its "
+                f"{counted(len(table.ids), 'unit')} fired; it is left out"
+            )
+        read = [table for table in read if "spike_times" in table.cells]
+        units = []
+        for key, id in (place for place in places if "spike_times" in tables[place[0]].cells):
             track, shown = self._unit(tables[key], id, None)
             track.container, track.id, track.metadata = key, id, shown
-            timeline.tracks.append(cut(track, trials))
-        read = [tables[key] for key in dict.fromkeys(key for key, _ in units)]
-        read += [self.contents.trials[TRIALS]] if trials else []
+            units.append(track)
+        if units:
+            in_trials = self._in_trials(units)
+            timeline.tracks += in_trials or map(whole, units)
+            if in_trials and self._their_trials():
+                read.append(self.contents.trials[TRIALS])
         for key, table in tables.items():
             if table.kind != "units" and (key, None) not in self._taken:
                 track = self._events(table, self._layouts.get(key))
                 track.container = key
                 timeline.tracks += [track] if len(track) else []
                 read.append(table)
-        if units:
-            timeline.metadata["session_start_time"] = time_text(self.contents.zero)
+        if units or (timeline.tracks and self.contents.start != self.contents.zero):
+            timeline.metadata[START] = time_text(self.contents.start)
         if timeline.tracks:
             timeline.metadata[DESCRIPTIONS] = {table.key: table.about for table in read}
         return timeline
@@ -149,6 +161,13 @@ class _Reader:
             self._taken.update([] if self._trials[key] is None else [(key, None)])
         return self._trials.get(key)
 
+    def _in_trials(self, units: list[Track]) -> list[Track] | None:
+        """Cut units into the file's trials. If they can't be, those are intervals like any."""
+        tracks = cut_units(units, self._their_trials())
+        if tracks is not None and TRIALS in self.contents.trials:
+            self._taken.add((TRIALS, None))
+        return tracks
+
     def _their_trials(self) -> list[View]:
         if self._of_the_file is None:
             self._of_the_file = self._read_their_trials() if TRIALS in self.contents.trials else []
@@ -157,7 +176,6 @@ class _Reader:
     def _read_their_trials(self) -> list[View]:
         if numbered := self._numbered_trials(TRIALS):
             return members.with_offsets(numbered)
-        self._taken.add((TRIALS, None))
         table = self._events(self.contents.trials[TRIALS], self._layouts.get(TRIALS))
         if not (known := table.times.known).all():
             self.losses.append(f"{counted(int((~known).sum()), 'trial')} with no start_time")

@@ -12,11 +12,12 @@ import pandas as pd
 
 from eventspec.conversion.iguazu import no_origin
 from eventspec.conversion.processes import unit_labels
-from eventspec.iguazu.times import time_text
+from eventspec.iguazu.times import read_time, time_text
 from eventspec.interop import members
 from eventspec.interop.formats.nwb.contents import (
     DESCRIPTIONS,
     NOTES,
+    START,
     TRIALS,
     UNITS,
     key_of,
@@ -203,8 +204,18 @@ def _new_file(pynwb: Any, timeline: Timeline) -> Any:
     return pynwb.NWBFile(
         session_description="Event data converted by eventspec.",
         identifier=str(uuid.uuid4()),
-        session_start_time=_start_time(timeline.origin),
+        session_start_time=_start_time(_session_start(timeline) or timeline.origin),
+        timestamps_reference_time=_start_time(timeline.origin),
     )
+
+
+def _session_start(timeline: Timeline) -> pd.Timestamp | None:
+    """Return that of the NWB file which the data came from, unless the user has given another."""
+    said = timeline.metadata.get(START)
+    if timeline.is_origin_given or DESCRIPTIONS not in timeline.metadata or type(said) is not str:
+        return None
+    start = read_time(said, START)
+    return start if isinstance(start, pd.Timestamp) else None
 
 
 def _shift(timeline: Timeline, zero: pd.Timestamp) -> int:
