@@ -8,7 +8,7 @@ times are arrays of whole nanoseconds, in which a time may be missing. From one 
 
 from collections.abc import Iterable, Iterator
 from decimal import ROUND_HALF_EVEN, Context, Decimal
-from math import isfinite
+from math import isfinite, ulp
 from operator import countOf
 from typing import TYPE_CHECKING, Any
 
@@ -30,6 +30,12 @@ Operators use the thread's context instead, which a user may have made coarse.
 """
 
 _NUMBERS = frozenset({float, int})
+
+
+def rounding_at(*seconds: float) -> float:
+    """Return by how much rounding may part two times that were worked out from these."""
+    # Formats that hold whole nanoseconds have rounded each of the two times by half of one.
+    return 1e-9 + min(2 * ulp(max(map(abs, seconds))), 1e-6)
 
 
 def seconds_fault(value: object) -> Fault | None:

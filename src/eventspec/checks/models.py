@@ -23,6 +23,7 @@ from pydantic import (
     model_validator,
 )
 
+from eventspec._core.equality import is_same
 from eventspec._core.findings.messages import counted, must_be, short
 from eventspec._core.findings.rules import RULES
 from eventspec._core.pickling import exported_by
@@ -63,15 +64,6 @@ class Where(BaseModel, frozen=True, extra="forbid"):
     def __str__(self) -> str:
         pairs = (f"{key} = {_spelled(value)}" for key, value in self.where.items())
         return " with ".join(filter(None, [short(self.name), " and ".join(pairs)]))
-
-
-def is_same(one: object, other: object) -> bool:
-    """Compare two JSON values. Unlike in Python, `true` is not 1."""
-    if isinstance(one, dict) and isinstance(other, dict):
-        return one.keys() == other.keys() and all(is_same(one[key], other[key]) for key in one)
-    if isinstance(one, list | tuple) and isinstance(other, list | tuple):
-        return len(one) == len(other) and all(map(is_same, one, other))
-    return isinstance(one, bool) == isinstance(other, bool) and (one == other) is True
 
 
 def _plain(value: Any) -> Any:

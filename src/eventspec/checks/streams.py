@@ -19,7 +19,6 @@ Floats that differ only by rounding count as the same time. Nanoseconds are exac
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import repeat
@@ -28,9 +27,10 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from eventspec._core.equality import is_same
 from eventspec._core.findings.faults import Steps
-from eventspec._core.times import NO_TIME
-from eventspec.checks.models import Where, is_same
+from eventspec._core.times import NO_TIME, rounding_at
+from eventspec.checks.models import Where
 
 Ticks: TypeAlias = NDArray[Any]
 """Floats of seconds with NaN for no time, or 64-bit nanoseconds with `NO_TIME`."""
@@ -208,8 +208,7 @@ def slack(*events: Events) -> Any:
     if events[0].times.dtype.kind != "f":
         return 0
     reach = max((max(-some.times[0], some.times[-1]) for some in events if len(some)), default=0)
-    # Formats that hold whole nanoseconds have rounded each of the two times by half of one.
-    return 1e-9 + min(2 * math.ulp(reach), 1e-6)
+    return rounding_at(reach)
 
 
 class Trials:

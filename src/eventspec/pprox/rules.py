@@ -6,7 +6,6 @@ counts as on the edge of a bin, a window or a trial. `meant_uri` knows the URIs 
 people really write them.
 """
 
-import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import compress, count, islice
@@ -16,7 +15,7 @@ from urllib.parse import unquote
 
 from eventspec._core.findings.faults import Fault
 from eventspec._core.findings.messages import counted, described, must_be, short
-from eventspec._core.times import times_faults
+from eventspec._core.times import rounding_at, times_faults
 
 URI_PATTERN = r"^[A-Za-z][A-Za-z0-9+.-]*:([A-Za-z0-9._~:/?#\[\]@!$&'()*+,;=-]|%[0-9A-Fa-f]{2})*$"
 VERSION_PATTERN = r"^1\.(0|[1-9][0-9]*)$"
@@ -32,8 +31,6 @@ MARKS_EMPTY = Fault(
 SCHEMA_MISSING = Fault("schema-missing", "the collection does not name its $schema")
 COLLECTION_EMPTY = Fault("collection-empty", "the collection holds no point process", ("pprox",))
 
-_NANOSECOND = 1e-9
-_MICROSECOND = 1e-6
 _OPTIONAL_PARTS = re.compile(r"^(https?://)?(www\.)?|(\.schema)?(\.json)?/?#?/?$")
 
 
@@ -151,8 +148,7 @@ def slack(width: float, *operands: float) -> float:
 
     `operands` are the times whose sum or difference gave the edge.
     """
-    rounding = min(2 * math.ulp(max(map(abs, operands))), _MICROSECOND)
-    return min(max(_NANOSECOND, rounding), width / 100)
+    return min(rounding_at(*operands), width / 100)
 
 
 def is_same(uri: object, other: str) -> bool:

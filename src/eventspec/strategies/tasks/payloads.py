@@ -15,8 +15,9 @@ from typing import Any, TypeAlias
 from hypothesis import strategies as st
 from pydantic import BaseModel, PydanticUserError
 
+from eventspec._core.equality import is_same
 from eventspec._core.models.inspecting import models_in
-from eventspec.checks.models import Where, is_same
+from eventspec.checks.models import Where
 from eventspec.checks.streams import VALUE, matching
 from eventspec.schema.keywords import walk
 from eventspec.software_events.objects import rows_of
