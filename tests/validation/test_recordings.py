@@ -7,6 +7,7 @@ import shutil
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import numpy as np
 import pytest
 from pydantic import BaseModel, Field, model_validator
 
@@ -40,6 +41,9 @@ class Box(Session):
 
 
 class Checked(Box, checks=RULES): ...
+
+
+EITHER = Box | Checked
 
 
 def rows(name, **fields):
@@ -284,6 +288,109 @@ def test_a_check_can_be_waived(day):
     assert [finding.code for finding in report.findings] == ["low"]
 
 
+@pytest.mark.parametrize("early", [3, 150])
+@pytest.mark.parametrize("waived", ["Tone.json", "Tone_2.json"])
+def test_a_waiver_for_one_log_takes_the_failures_of_that_log_alone(tmp_path, early, waived):
+    sizes = {"Tone": early, "Tone_2": 120}
+    for start, (stem, size) in zip((0, 1000), sizes.items(), strict=True):
+        write(
+            tmp_path / "day", stem, [{"name": "Tone", "timestamp": start + t} for t in range(size)]
+        )
+    waivers = tmp_path / "waivers.toml"
+    waivers.write_text(f'[[waivers]]\npath = "{waived}"\ncode = "answers"\nreason = "Known."\n')
+    report = eventspec.validate(tmp_path / "day", checks=[ANSWERS], waivers=waivers)
+    left = [Path(finding.file).name for finding in report.findings if finding.code == "answers"]
+    assert sum(1 + one.omitted for one in report.waived) == sizes.pop(Path(waived).stem)
+    assert [len(left) + report.omitted.get("answers", 0)] == list(sizes.values())
+    assert (report.ok, waived in left) == (False, False)
+
+
+def test_a_selection_sees_a_payload_as_the_contract_reads_it(tmp_path):
+    class Force(BaseModel):
+        hit: bool = True
+        lever: str = Field("left", alias="side")
+
+    class Switch(SoftwareEvent[bool]):
+        data: bool = True
+
+    class Levers(Session):
+        Press: list[SoftwareEvent[Force]]
+        Light: list[Switch]
+
+    payloads = [{}, {"hit": 1, "side": "right"}, {"hit": False}]
+    write(tmp_path, "Press", [{"name": "Press", "data": data} for data in payloads])
+    write(
+        tmp_path,
+        "Light",
+        [{"name": "Light"} | own for own in ({}, {"data": True}, {"data": False})],
+    )
+    selections = [("Press", {"hit": True}), ("Press", {"side": "left"}), ("Light", {"value": True})]
+    rules = [checks.count(checks.where(n, **v), at_least=2, at_most=2) for n, v in selections]
+    for data in (tmp_path, Levers.read(tmp_path)):
+        assert statuses(eventspec.validate(data, model=Levers, checks=rules)) == ["passed"] * 3
+
+
+@pytest.mark.parametrize(
+    ("wanted", "meant"),
+    [
+        (checks.where("Tone", value="Low"), "'Tone' with value = 'low'?"),
+        (checks.where("Poke", hit="true"), "'Poke' with hit = true?"),
+        (checks.where("Poke", hit=1), "'Poke' with hit = true?"),
+        (checks.where("Start", value="2"), "'Start' with value = 2?"),
+        (checks.where("Tone", value="silent"), None),
+    ],
+)
+def test_a_value_that_is_missed_only_by_its_case_or_type_gets_a_note(day, wanted, meant):
+    for data in (day, eventspec.convert(day, "pprox")):
+        notes = eventspec.validate(data, checks=[checks.count(wanted, at_most=0)]).notes
+        assert [note.split("did you mean ")[1] for note in notes] == ([meant] if meant else [])
+
+
+@pytest.mark.parametrize("stem", ["Water", "Water_2", "Water (copy)"])
+@pytest.mark.parametrize("text", ['{"name": "Wat', "\0" * 300, "garbage\n"])
+def test_a_log_of_which_nothing_is_left_stops_the_checks_of_its_stream(day, road, stem, text):
+    (day / f"{stem}.json").write_text(text)
+    assert statuses(eventspec.validate(day, **road)) == ["failed", "not-run", "failed"]
+
+
+def test_a_log_that_is_cut_off_is_checked_up_to_there_with_a_note(day, road):
+    with (day / "Water.json").open("a") as log:
+        log.write('{"name": "Wat')
+    report = eventspec.validate(day, ignore=["truncated-line"], **road)
+    assert counts(report) == COUNTS
+    assert ["Water.json is cut off" in note for note in report.notes] == [True]
+
+
+def test_a_missing_stream_is_noted_though_its_error_is_ignored(day):
+    (day / "Tone.json").unlink()
+    report = eventspec.validate(day, model=Checked, ignore=["missing-stream"])
+    assert ["no events named 'Tone' to check" in note for note in report.notes] == [True]
+
+
+def test_a_log_that_is_given_without_the_others_gets_advice(day):
+    assert "give their folder" in eventspec.validate(day / "Tone.json", checks=[ANSWERS]).notes[-1]
+
+
+@pytest.mark.parametrize("row", ["soon,Tone", "2,Tone,3"])
+def test_a_damaged_table_in_a_folder_is_not_skipped(tmp_path, row):
+    (tmp_path / "a.csv").write_text("time,name\n1,Tone\n1.5,Poke\n")
+    (tmp_path / "b.csv").write_text(f"time,name\n1,Tone\n{row}\n")
+    report = eventspec.validate(tmp_path, checks=[ANSWERS])
+    assert (statuses(report), report.findings[0].line, report.skipped) == (["not-run"], 3, [])
+
+
+def test_a_function_that_returns_false_has_failed():
+    times = {"Tone": np.array([1.0, 2.0])}
+    functions = [
+        lambda _: False,
+        lambda data: (data["Tone"] > 1).all(),
+        lambda _: True,
+        lambda _: 0,
+    ]
+    rules = [checks.custom(one, code=f"own-{at}") for at, one in enumerate(functions)]
+    assert statuses(eventspec.validate(times, checks=rules)) == ["failed"] * 2 + ["passed"] * 2
+
+
 def test_assert_conforms_takes_checks(day):
     assert_conforms(day, checks=[checks.count("Water", at_most=2)])
     with pytest.raises(AssertionError, match=r"Tone.json:2: .*\[answers\]"):
@@ -336,6 +443,11 @@ class TestCommand:
         model = f"{__name__}:Checked"
         assert cli("rules", "--model", model, "--checks", "rules.toml").out.count("(error)") == 4
         assert cli("rules", "answers", "--model", model).out == f"answers (error)\n  {ANSWERS}\n"
+
+    def test_rules_lists_each_contract_of_a_union(self, cli):
+        lines = cli("rules", "--model", f"{__name__}:EITHER").out.splitlines()
+        assert lines[:2] == [f"{__name__}:Box", "  It has no checks."]
+        assert lines[2:5] == [f"{__name__}:Checked", "  answers (error)", f"    {ANSWERS}"]
 
     @pytest.mark.parametrize("given", ["absent.toml", "plausibel", f"{__name__}:STREAMS", "os:no"])
     def test_what_is_not_checks_is_refused(self, cli, given):

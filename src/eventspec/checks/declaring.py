@@ -169,6 +169,7 @@ def custom(
     '''Check each recording with a function of your own, whose docstring says what holds.
 
     It fails by raising `ValueError(message, *events)`, and each of those events gets a finding.
+    Returning False fails too.
 
     >>> from eventspec import checks
     >>> def enough_water(session):

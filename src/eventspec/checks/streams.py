@@ -21,7 +21,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import repeat
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -63,6 +62,8 @@ class Stream:
     """Which events each selection takes. A reader that keeps no payloads fills this in."""
     keys: set[str] = field(default_factory=set)
     """The keys that its payloads were seen to have, in making `matches`."""
+    near_misses: dict[Where, dict[str, Any]] = field(default_factory=dict)
+    """For a selection that takes nothing, the values that it may have meant, by key."""
     clocks: Collection[str] = ()
     """The timestamp sources that its events name."""
     sources: Callable[[], Sequence[Any]] | None = None
@@ -72,12 +73,16 @@ class Stream:
     has_spikes: bool = False
     problem: str | None = None
     """Why these may not be all of its events, so that no check can rely on them."""
+    caveat: str | None = None
+    """A note for whoever checks it."""
 
     def matching(self, wanted: Where) -> Mask:
         if wanted not in self.matches:
             payloads = self.payloads() if self.payloads else [None] * len(self.times)
             self.matches[wanted] = np.array(matching(payloads, wanted), bool)
             self.keys |= keys_of(payloads)
+            if not self.matches[wanted].any():
+                self.near_misses[wanted] = near_misses(payloads, wanted)
         return self.matches[wanted]
 
 
@@ -85,13 +90,28 @@ def matching(payloads: Sequence[Any], wanted: Where) -> list[bool]:
     """Tell which payloads have all the values that are wanted."""
     found = [True] * len(payloads)
     for key, value in wanted.where.items():
-        values = (
-            data.get(key, _ABSENT) if isinstance(data, dict) else data if key == VALUE else _ABSENT
-            for data in payloads
-        )
-        pairs = zip(found, values, repeat(value))
-        found = [so_far and own == value and is_same(own, value) for so_far, own, value in pairs]
+        pairs = zip(found, _values_of(payloads, key), strict=True)
+        found = [so_far and own == value and is_same(own, value) for so_far, own in pairs]
     return found
+
+
+def near_misses(payloads: Sequence[Any], wanted: Where) -> dict[str, Any]:
+    """Find values that differ from those wanted only in case or type, as "1" and true do from 1."""
+    found = {}
+    for key, value in wanted.where.items():
+        seen = {own for own in _values_of(payloads, key) if isinstance(own, str | int | float)}
+        for own in seen:
+            is_alike = own == value or str(own).strip().lower() == str(value).strip().lower()
+            if is_alike and not is_same(own, value):
+                found[key] = own
+    return found
+
+
+def _values_of(payloads: Iterable[Any], key: str) -> Iterable[Any]:
+    return (
+        data.get(key, _ABSENT) if isinstance(data, dict) else data if key == VALUE else _ABSENT
+        for data in payloads
+    )
 
 
 def keys_of(payloads: Iterable[Any]) -> set[str]:
@@ -152,6 +172,8 @@ class Recording:
     """Whether its times are nanoseconds."""
     names: Collection[str] = ()
     """Further names that are known not to be slips, such as those of a contract."""
+    logs: Collection[str | None] = ()
+    """The files that it was put together from."""
     time_text: Callable[[Any], str] = _in_seconds
     problem: str | None = None
     """Why any stream may lack events."""

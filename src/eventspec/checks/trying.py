@@ -254,6 +254,8 @@ def _custom(check: Custom, recording: Recording) -> Tries:
     if isgenerator(result) or isawaitable(result):
         getattr(result, "close", lambda: None)()
         raise NotRunError("its function must do its work when called, and not yield or await")
+    if result is False or result is np.False_:
+        return Tries(1, 1, [Failure("its function returned False", Place(recording.file))])
     return Tries(1, 0, ())
 
 

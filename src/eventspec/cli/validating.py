@@ -226,7 +226,10 @@ def rules(
     say("`eventspec rules CODE` explains one.")
 
 
-def _declared_checks(model: str | None, references: list[str] | None) -> tuple["Check", ...]:
+def _declared_checks(
+    model: str | None, references: list[str] | None
+) -> dict[str, tuple["Check", ...]]:
+    """Return the checks that would be run, by the name of each contract."""
     from eventspec.checks.models import as_checks
     from eventspec.software_events.session.models import checks_of
     from eventspec.validation.versions import contracts_in, name_of_model
@@ -234,19 +237,23 @@ def _declared_checks(model: str | None, references: list[str] | None) -> tuple["
     sessions = contracts_in(load_model(model)) if model else []
     if model and not sessions:
         raise ValueError(f"{model} is not a Session, so it has no checks")
-    if sessions[1:]:
-        raise ValueError(f"{model} is a union; name one of {listed(map(name_of_model, sessions))}")
-    return as_checks(load_checks(references), after=checks_of(sessions[0]) if sessions else ())
+    given = load_checks(references)
+    declared = {name_of_model(one): as_checks(given, after=checks_of(one)) for one in sessions}
+    return declared or {"": given}
 
 
-def _print_declared(checks: tuple["Check", ...], code: str | None) -> None:
-    codes = [check.code for check in checks]
+def _print_declared(declared: dict[str, tuple["Check", ...]], code: str | None) -> None:
+    codes = list(dict.fromkeys(check.code for checks in declared.values() for check in checks))
     if code is not None and code not in codes:
         advice = did_you_mean(code, codes) or f"the codes are {listed(codes)}"
         raise ValueError(f"no check has the code {code!r}; {advice}")
-    for check in checks:
-        if code in (None, check.code):
-            say(f"{typer.style(printable(check.code), bold=True)} ({check.severity})")
-            say(f"  {printable(str(check))}")
-    if not checks:
-        say("It has no checks.")
+    indent = "  " if len(declared) > 1 else ""
+    for contract, checks in declared.items():
+        shown = [check for check in checks if code in (None, check.code)]
+        if indent and (shown or code is None):
+            say(printable(contract))
+        for check in shown:
+            say(f"{indent}{typer.style(printable(check.code), bold=True)} ({check.severity})")
+            say(f"{indent}  {printable(str(check))}")
+        if not checks and code is None:
+            say(f"{indent}It has no checks.")

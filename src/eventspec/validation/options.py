@@ -122,8 +122,7 @@ class Options:
             return report_with(replace(self, model=contracts[0]))
 
         def against(contract: Any) -> Report:
-            report = report_with(replace(self, model=contract))
-            report = self.waivers.applied(report, source) if self.waivers else report
+            report = self._waived(report_with(replace(self, model=contract)), source)
             return report.model_copy(update={"source": source, "contract": name_of_model(contract)})
 
         return nearest_of(map(against, contracts))
@@ -166,8 +165,7 @@ class Options:
             unchecked = f"Schema files apply to pprox, so {format} was checked against none"
             log.notes.append(f"{unchecked}; {advice_on_models()}.")
         checked = Checked(file=file, format=format, events=events)
-        report = report_of(log, checked, strict=self.strict)
-        return self.waivers.applied(report, file) if self.waivers else report
+        return self._waived(report_of(log, checked, strict=self.strict), file)
 
     def _own_up_to_unrun_validators(self, log: FaultLog, file: str | None, model: Any) -> None:
         """A model's validators wait for a valid document, so excusing its errors skips them."""
@@ -186,16 +184,22 @@ class Options:
                 return
 
     def checks_report(self, recording: Recording) -> Report:
-        """Run the checks. A waiver for one log applies if a check's findings are all in that."""
-        from eventspec.checks.engine import run
-
-        reports = [run([check], recording) for check in self.checks_to_run]
-        if self.waivers:
-            for at, report in enumerate(reports):
-                files = {finding.file for finding in report.findings}
-                for file in (recording.file, *(files if len(files) == 1 else ())):
-                    reports[at] = self.waivers.applied(reports[at], file)
+        reports = (one for check in self.checks_to_run for one in self._run(check, recording))
         return merged(reports, strict=self.strict)
+
+    def _run(self, check: Check, recording: Recording) -> list[Report]:
+        from eventspec.checks.engine import reports_on
+
+        if not self.waivers or check.code in self.excused(recording.file):
+            reports = reports_on(check, recording)
+            return [self._waived(report, recording.file) for report in reports]
+        # A waiver for one log must not take along the unlisted failures of another.
+        by_file = check.code in self.excused(*recording.logs)
+        outcome, *parts = reports_on(check, recording, by_file=by_file)
+        return [outcome, *(self._waived(part, part.findings[0].file) for part in parts)]
+
+    def _waived(self, report: Report, name: str | None) -> Report:
+        return self.waivers.applied(report, name) if self.waivers else report
 
     def excused(self, *names: str | None) -> frozenset[str]:
         """Return the codes that are ignored, or waived for any of these sources and files."""

@@ -22,7 +22,7 @@ from eventspec._core.io.sources import Source, binary_file, is_location, kept_in
 from eventspec._core.lazy import MissingExtraError
 from eventspec._core.report import Report, merged
 from eventspec.checks.arrays import from_arrays, is_arrays
-from eventspec.checks.engine import unrun
+from eventspec.checks.engine import LACKS_EVENTS, unrun
 from eventspec.checks.streams import NotRunError, Recording
 from eventspec.validation.options import Options, unreadable
 
@@ -97,7 +97,10 @@ def file_report(
         return form
     own = form.checked[0].format
     if own == "software-events":
-        return merged([form, _on_logs([(source, name)], name, options)], strict=options.strict)
+        checked = _on_logs([(source, name)], name, options)
+        if is_location(source) and any(LACKS_EVENTS in note for note in checked.notes):
+            checked.notes.append("A log was checked alone. For several, give their folder.")
+        return merged([form, checked], strict=options.strict)
     recording, reading = unrun(name, _HAS_ERRORS), replace(reading, key=options.key)
     with warnings_as_notes([]):  # Each repair is among the findings already.
         if own is not None:
@@ -174,7 +177,7 @@ def _outside_report(
     with warnings_as_notes(notes), _reading(options) as errors:
         reading = adapter.Options(encoding=options.encoding)
         recording = recordings.read_recording(source, format, reading, name)
-    if errors and not is_named and format in _PLAIN_TABLES:
+    if errors and not is_named and format in _PLAIN_TABLES and not _is_of_a_row(errors[0]):
         cause = str(errors[0]).partition("\n")[0].removeprefix(f"{name_of(source)}: ")
         note = f"{name} was skipped, since it can't be read as events: {cause}"
         return Report(skipped=[name or ""], notes=[note], strict=options.strict)
@@ -187,6 +190,11 @@ def _outside_report(
     )
     form = options.report(log, name, None, recording.events)
     return merged([form, checked], strict=options.strict)
+
+
+def _is_of_a_row(error: Exception) -> bool:
+    """Tell a damaged table from one whose header is of something else than events."""
+    return any((fault.line or 0) > 1 for fault in _faults_in(error))
 
 
 def _faults_in(error: Exception) -> Iterator[Fault]:

@@ -265,7 +265,9 @@ class SessionCheck:
         built: list[Any] = []
         has_errors = any(part.has_bad_lines for part in self.parts)
         recording = self._recorder.recording(name, self._tallies)
-        recording.names = [*self.names, *self._tallies]
+        optional = (name for name, stream in self._streams.items() if not stream.is_required)
+        recording.names = [*optional, *self._tallies]
+        recording.logs = [part.file for part in self.parts]
         recording.data = session
         recording.places = lambda events: self._places_of(events, session())
         if self.has_unseen_files:
