@@ -133,7 +133,7 @@ class Check(BaseModel, frozen=True, extra="forbid"):
     `checks.PLAUSIBLE` is a ready list of warnings for any data, about what is legal but unlikely.
 
     >>> import eventspec
-    >>> print(eventspec.validate({"Lick": [0.5, 0.5]}, checks=checks.PLAUSIBLE))
+    >>> print(*eventspec.validate({"Lick": [0.5, 0.5]}, checks=checks.PLAUSIBLE).findings)
     /Lick/1: 'Lick' at 0.5 s is there already, with the same data [duplicate-event]
     """
 
