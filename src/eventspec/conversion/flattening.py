@@ -36,6 +36,7 @@ from eventspec.timeline.headers import apply_notes, brief, header_of, notes_on
 from eventspec.timeline.notes import LooseProcess, TrackNotes
 from eventspec.timeline.tracks import (
     NULL,
+    TRIAL,
     Cells,
     Timeline,
     Track,
@@ -48,7 +49,6 @@ from eventspec.timeline.tracks import (
 )
 from eventspec.timeline.trials import interval_of
 
-TRIAL = "trial"
 PARENTS, CONTAINER = "parents", "container"
 _ROUNDING = 1000  # Nanoseconds, since a large offset is a coarse float.
 

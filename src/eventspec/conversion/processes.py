@@ -28,6 +28,7 @@ from eventspec.timeline import clocks, spans
 from eventspec.timeline.clocks import SECOND, Rows, Times, is_duration, to_nanoseconds, to_seconds
 from eventspec.timeline.headers import alike, apply_notes, notes_on, renamed_around, without
 from eventspec.timeline.notes import KEY, ProcessNotes, TrackKind, TrackNotes, fitting, json_text
+from eventspec.timeline.tracks import EVENT as EVENT
 from eventspec.timeline.tracks import NULL, Timeline, Track, View, cells
 from eventspec.timeline.trials import (
     NO_ROWS,
@@ -44,7 +45,6 @@ from eventspec.timeline.trials import (
 )
 
 _LONGEST_REPEATED = 200  # Characters of JSON.
-EVENT = "event"
 _SAME_SPIKE = 1
 """Nanoseconds: two trials round its time and their offsets each in their own way."""
 

@@ -19,12 +19,12 @@ from numpy.typing import NDArray
 
 from eventspec._core.times import NO_TIME
 from eventspec.checks.streams import Place, Recording, Stream, Ticks, hashes
+from eventspec.pprox.trials import UNIT
 from eventspec.timeline.clocks import Rows, Times
 from eventspec.timeline.notes import KEY
-from eventspec.timeline.tracks import Timeline, Track, View, groups, set_payloads
+from eventspec.timeline.tracks import EVENT, TRIAL, Timeline, Track, View, groups, set_payloads
 from eventspec.timeline.trials import interval_of
 
-EVENT, TRIAL, UNIT = "event", "trial", "unit"
 _LONGEST = 2**62  # Nanoseconds, so that no sum of a time and a window overflows.
 
 _Part = tuple[Track, Rows]

@@ -34,6 +34,9 @@ Cells: TypeAlias = NDArray[np.object_]
 NULL: Final[Any] = object()
 """The cell of a key that is there with the value null, which is not the same as an absent key."""
 
+EVENT, TRIAL = "event", "trial"
+"""What an event and a trial are called where they need a name and have none."""
+
 MOST_COLUMNS = 200
 """Past this, a payload's keys are data and not structure, and a column each would be quadratic."""
 
