@@ -6,7 +6,6 @@ import io
 import json
 import warnings
 from contextlib import suppress
-from importlib.util import find_spec
 
 import pytest
 from hypothesis import given
@@ -32,10 +31,7 @@ TABLES = {
     "openvibe": test_openvibe.SIGNAL,
 }
 FILES = {name: text.encode() for name, text in (TABLES | {"textgrid": test_textgrid.LONG}).items()}
-if find_spec("pyxdf"):
-    FILES["xdf"] = xdf(
-        stream(1, "task", [(1, "start", "a"), (2, "end", "b"), (3, "go", "")], offset=0)
-    )
+FILES["xdf"] = xdf(stream(1, "task", [(1, "start", "a"), (2, "end", "b"), (3, "go", "")], offset=0))
 
 
 def saved(text, delimiter=",", cell=str, **how):

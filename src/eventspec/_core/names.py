@@ -1,9 +1,13 @@
-"""Choosing a name that is still free, and finding the name that a user meant to type."""
+"""Choosing a name that is still free, and finding the name that a user meant."""
 
 import re
+import unicodedata
+from collections import Counter
 from collections.abc import Callable, Container, Iterable
 from difflib import SequenceMatcher, get_close_matches
+from typing import Any, TypeVar
 
+_Cell = TypeVar("_Cell")
 _LONGEST_NAME = 200
 _LONG_NAME = 16
 _LABEL = re.compile(r"\d+|(?<=[a-z_-])[A-Z]\Z|(?<=[_-])[a-z]\Z")
@@ -37,6 +41,21 @@ def free_name(
         else:
             name = prefix + name if prefix else name + suffix
     return name
+
+
+def in_one_spelling(values: list[_Cell]) -> list[_Cell]:
+    """Compose the accents of each text that occurs in two encodings. Others stay as they are.
+
+    macOS writes an accent as a character of its own, so one column may come to hold both.
+
+    >>> [len(name) for name in in_one_spelling(["s\\u00ed", "si\\u0301", "tu\\u0301"])]
+    [2, 2, 3]
+    """
+    accented = {value for value in values if isinstance(value, str) and not value.isascii()}
+    composed = {text: unicodedata.normalize("NFC", text) for text in accented}
+    spellings = Counter(composed.values())
+    merged: dict[Any, Any] = {text: one for text, one in composed.items() if spellings[one] > 1}
+    return [merged.get(v, v) if isinstance(v, str) else v for v in values] if merged else values
 
 
 def nearest(name: str, candidates: Iterable[str], likeness: float = 0.7) -> str | None:
