@@ -34,9 +34,12 @@ Table: TypeAlias = dict[str, Column]
 _LATEST = 9e9  # In seconds. A clock that counts from 1970 is there in the year 2255.
 
 
-def ungrouped(table: Table) -> Table:
-    """No tool groups digits, so its 1.250 is no thousand, even between semicolons."""
-    return {h: column._replace(may_group_with_points=False) for h, column in table.items()}
+def tidied(table: Table) -> Table:
+    """No tool groups digits, so its 1.250 is no thousand. Its names are compared as they read."""
+    return {
+        heading: column._replace(may_group_with_points=False, is_ungrouped=True).in_one_spelling()
+        for heading, column in table.items()
+    }
 
 
 def require_filled(column: Column, problem: str) -> None:

@@ -63,3 +63,9 @@ def test_identifiers_that_open_and_close_pair_up():
 def test_a_bad_row_is_refused_with_its_line(row, cause):
     line, message = fault(f"{SIGNAL}{row}\n")
     assert (line, cause in message) == (6, True)
+
+
+@pytest.mark.parametrize("channels", ["C3,C3", ",", "C3,", "Epoch,Epoch", '"",""'])
+def test_channels_may_share_a_name_or_have_none(channels):
+    content = SIGNAL.replace("C3,C4", channels)
+    assert (spans(content), payloads(content)) == (EVENTS, payloads(SIGNAL))

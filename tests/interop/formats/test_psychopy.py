@@ -97,3 +97,56 @@ def test_a_total_below_the_table_is_refused(options):
 
 def test_an_unfinished_trial_is_no_total():
     assert spans(trials("1,2,a", "3,4,b") + "5,,c,\n")[2] == ("cue", 5, None)
+
+
+ROUTINES = (
+    "thisRow.t,rest.started,rest.stopped,rate.started,mouse.started,mouse.stopped,rate.stopped,"
+    "expName,\n"
+)
+
+
+@pytest.mark.parametrize("stop", ["2.25", "32.25"])
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"select": "mouse"}, {"columns": {"time": "mouse.started", "end": "mouse.stopped"}}],
+)
+def test_a_component_on_its_routines_clock_is_moved_to_the_sessions(stop, options):
+    with pytest.warns(EventspecWarning, match="'mouse.started'.*'rate.started' was added"):
+        found = spans(f"{ROUTINES}1,1,30,30,0.25,{stop},35,x,\n", **options)
+    assert found[-1][1:] == (30.25, 32.25)
+
+
+@pytest.mark.parametrize("second", ["0.5", "0.25"])
+def test_a_routines_clock_is_said_where_the_routine_is_not_logged(second):
+    content = f"cue.started,port.started,expName\n10,0.25,x\n20,{second},x\n"
+    with pytest.warns(EventspecWarning, match="'port.started'.*read as it stands"):
+        assert spans(content)[0] == ("port", 0.25, None)
+    assert len(spans(content, select="cue")) == 2
+
+
+@pytest.mark.parametrize("delimiter", [",", "\t", ";"])
+@pytest.mark.parametrize(
+    "texts",
+    [
+        ['He said "no", twice', '"Stop", she said, "now"', "plain"],
+        ['"open', "between", 'shut"'],
+        ['"whole"', '5" wide', '"'],
+        ['two\n"lines"', "ends,\n\nhere", 'x ["a", "b"]'],
+        ["a, b", "c, d", "e, f"],
+    ],
+)
+def test_quotes_that_are_not_doubled_are_text(texts, delimiter):
+    rows = [["cue.started", "a", "b", "c", "expName"]]
+    rows += [[str(at), text, text, text, "x"] for at, text in enumerate(texts)]
+    wrapped = [[f'"{c}"' if {",", "\n"} & {*c} else c for c in row] for row in rows]
+    content = "".join(delimiter.join([*row, "\n"]) for row in wrapped)
+    assert payloads(content) == [dict.fromkeys("abc", text) | {"expName": "x"} for text in texts]
+
+
+def test_quotes_that_were_doubled_are_read_as_usual():
+    assert payloads('cue.started,a,expName,\n1,"a ""b"", c",x,\n')[0]["a"] == 'a "b", c'
+
+
+def test_quotes_that_pair_up_in_two_ways_are_refused():
+    line, message = fault('cue.started,a,b,expName,\n1,"x","y","z",e,\n')
+    assert (line, "more than one way" in message) == (2, True)

@@ -89,3 +89,29 @@ def test_a_table_without_ravens_headings_is_told_how_to_name_its_times():
 
 def test_read_tsv_still_gives_a_row_for_each_view():
     assert sum(len(p.events) for p in interop.read_tsv(as_file(TWO_VIEWS)).pprox) == 4
+
+
+@pytest.mark.parametrize("heading", ["Q3 Time Rel.", "Score"])
+def test_a_measurement_that_could_not_be_taken_is_empty_and_names_nothing(heading):
+    content = table(f"{heading}\tSong", "1\t2\t0.5\ttrill", "3\t4\t?\t?")
+    assert spans(content) == [("trill", 1, 2), ("?", 3, 4)]
+    assert [data.get(heading) for data in payloads(content)] == [0.5, None]
+
+
+def test_a_row_that_is_cut_short_is_refused():
+    whole = table("High Freq (Hz)\tSpecies\tNote", "1\t2\t900\twren\tfar", "3\t4.25\t800\twren\t")
+    for end in ("4.2", "4.2\n", "4.25\t8", "4.25\t800\twr"):
+        line, message = fault(whole[: whole.index("4.25")] + end)
+        assert (line, "may be cut off" in message) == (3, True)
+    assert len(spans(table("Species\tNote", "1\t2\twren", "3\t4\twren").rstrip())) == 2
+
+
+def test_a_comma_among_points_is_not_taken_for_a_thousands_sign():
+    assert "could be 3.125 or 3125" in fault(table("Species", "1\t2.5\ta", "3\t3,125\ta"))[1]
+
+
+def test_a_name_is_one_however_its_accent_is_encoded():
+    content = table("Species", "1\t2\tpi\u00f1on", "3\t4\tpin\u0303on")
+    assert [(p.name, p.events) for p in interop.read(as_file(content)).pprox] == [
+        ("pi\u00f1on", [1, 3])
+    ]

@@ -140,3 +140,10 @@ def test_what_praatio_writes_is_read(tmp_path_factory, labels, form):
     path = tmp_path_factory.getbasetemp() / "praatio.TextGrid"
     grid.save(str(path), form, includeBlankSpaces=True)
     assert spans(path.read_bytes()) == [(label, start, stop) for start, stop, label in entries]
+
+
+@pytest.mark.parametrize("first", ["1.5", "1,500"])
+def test_a_comma_is_a_decimal_sign(first):
+    tier = f'"TextTier" "tones" 0 9 2 {first} "L" 2,750 "H"'
+    content = f'"ooTextFile" "TextGrid" 0 9 <exists> 1 {tier}'
+    assert spans(content) == [("L", 1.5, None), ("H", 2.75, None)]

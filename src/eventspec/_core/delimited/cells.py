@@ -16,12 +16,14 @@ from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar
 from eventspec._core.findings.faults import Fault, FaultError
 from eventspec._core.findings.limits import EXACT_IN_A_FLOAT
 from eventspec._core.findings.messages import advise, option, short
+from eventspec._core.names import in_one_spelling
 
 DecimalMark: TypeAlias = Literal[".", ","]
 
 _T = TypeVar("_T")
 _MISSING = frozenset({"", "n/a", "na", "#n/a", "<na>", "nat", "null", "none"})
 _MARKS: dict[DecimalMark, str] = {".": "point", ",": "comma"}
+_OTHER_MARK = {".": ",", ",": "."}
 _LONGEST = 400  # No float needs more, and Python refuses integers of thousands of digits.
 _NOT_FINITE = re.compile(r"[+-]?(?:nan|inf|infinity)", re.IGNORECASE | re.ASCII)
 # Full-width forms and the typographic minus. NFKC would also read ten squared as 102.
@@ -58,6 +60,8 @@ class Column(NamedTuple):
     """The unit of its numbers, where the file gives it elsewhere than in the heading."""
     values: Any = None
     """What a typed file holds, to be taken in place of the text. Times are an array of floats."""
+    is_ungrouped: bool = False
+    """Whether its writer groups no digits, so that 3,125 beside 1.5 is in doubt."""
 
     def fault(self, row: int, code: str, problem: str) -> Fault:
         """Return a fault that reads: the column 'x' has 'y', and then `problem`."""
@@ -80,6 +84,12 @@ class Column(NamedTuple):
         if set(missing).isdisjoint(self.cells):
             return self
         return self._replace(cells=["" if cell in missing else cell for cell in self.cells])
+
+    def in_one_spelling(self) -> "Column":
+        """Return the column with one spelling for a text whose accents are encoded in two ways."""
+        if "".join(self.cells).isascii():
+            return self
+        return self._replace(cells=in_one_spelling(self.cells))
 
     def converted(self, convert: Callable[[int, str], _T | Fault]) -> list[_T | None]:
         """Convert each filled cell, and raise the faults of all that can't be."""
@@ -191,7 +201,8 @@ def _plain_texts(column: Column, decimal: DecimalMark | None) -> list[str | None
 
     def convert(row: int, text: str) -> str | Fault:
         if plain := _plain(text, mark):
-            return plain
+            is_grouped = column.is_ungrouped and not decimal and _OTHER_MARK[mark] in text
+            return _in_doubt(column, row) if is_grouped and marks_that_fit(text)[1:] else plain
         problem = "which is not a number"
         if marks_that_fit(text):
             problem += f" with a decimal {_MARKS[mark]} ({reason})"
@@ -213,11 +224,15 @@ def _mark_of(column: Column) -> tuple[DecimalMark, str]:
             if doubtful is None and differs and not is_usual:
                 doubtful = row
     if doubtful is not None:
-        text = column.cells[doubtful].strip()
-        problem = f"which could be {_plain(text, ',')} or {_plain(text, '.')}"
-        problem = advise(problem, "give {} or {}", option("decimal", "."), option("decimal", ","))
-        raise FaultError(column.fault(doubtful, "syntax", problem))
+        raise FaultError(_in_doubt(column, doubtful))
     return ".", "the usual one"
+
+
+def _in_doubt(column: Column, row: int) -> Fault:
+    text = column.cells[row].strip()
+    problem = f"which could be {_plain(text, ',')} or {_plain(text, '.')}"
+    problem = advise(problem, "give {} or {}", option("decimal", "."), option("decimal", ","))
+    return column.fault(row, "syntax", problem)
 
 
 def _are_numbers(texts: set[str], decimal: DecimalMark | None) -> bool:

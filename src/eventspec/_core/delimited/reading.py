@@ -10,7 +10,7 @@ import io
 import re
 import threading
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from itertools import islice, zip_longest
 from statistics import median_low
@@ -18,6 +18,7 @@ from typing import NamedTuple
 
 from eventspec._core.collector import collector_paused
 from eventspec._core.delimited.cells import Column
+from eventspec._core.delimited.quotes import with_quotes_doubled, with_stray_quotes_escaped
 from eventspec._core.delimited.writing import unguard
 from eventspec._core.findings.faults import Fault, FaultError
 from eventspec._core.findings.limits import TABLE_ROWS
@@ -54,7 +55,8 @@ def read_table(
     hints: Iterable[str] = (),
     guarded: bool = True,
     multiline: bool = True,
-    padded: bool = False,
+    undoubled: bool = False,
+    optional: Callable[[str], bool] | None = None,
     verbatim: bool = False,
 ) -> dict[str, Column]:
     """Return a table's columns by name, in the file's order.
@@ -68,7 +70,8 @@ def read_table(
         hints: More names that tell the header from a title, but keep their spelling.
         guarded: Remove the guard against formulas that `table_blocks` adds.
         multiline: Whether a quoted cell may span lines. If not, a quote left open is text.
-        padded: Whether a row may leave out its last cells, as some programs do with empty ones.
+        undoubled: Whether quotes inside a cell may be left single, as PsychoPy leaves them.
+        optional: Tells the columns that a row may leave out at its end, if their cells are empty.
         verbatim: Whether `Unnamed: 0` is a column like any other, and not pandas' index.
     """
     content, spellings = _content(text), _spellings(known)
@@ -76,15 +79,18 @@ def read_table(
     if header is None:
         raise FaultError(Fault("syntax", "the file is empty; a table needs a header", line=1))
     _check_title(header)
+    if undoubled and '"' in content:
+        content = with_quotes_doubled(content, header.delimiter, header.row.line)
     _check_row_count(content, header.delimiter, header.row.line, multiline=multiline)
     if not multiline and '"' in content:
-        content = _with_stray_quotes_escaped(content, header.delimiter)
+        content = with_stray_quotes_escaped(content, header.delimiter)
     plain = _plain_columns(content, header.delimiter, header.row.line)
     rows = [] if plain else _rows_of(content, header.delimiter, header.row.line)
     top = Row(header.row.line, plain[0]) if plain else rows.pop(0) if rows else header.row
     names = _names(list(map(unguard, top.cells)) if guarded else top.cells, spellings, verbatim)
-    for row in rows if padded else ():
-        row.cells.extend([""] * (len(top.cells) - len(row.cells)))
+    if optional:
+        least = max((at for at, name in enumerate(names, 1) if not optional(name)), default=0)
+        _pad(rows, least, len(top.cells), is_ended=content.endswith(("\n", "\r")))
     if faults := [
         *repeated_names(filter(None, names), top.line),
         *_misshapen_rows(rows, top, len(names)),
@@ -278,18 +284,6 @@ def _rows_of(
     return rows
 
 
-def _with_stray_quotes_escaped(content: str, delimiter: str) -> str:
-    """Make text of each quote that opens a cell, but doesn't close it on the same line."""
-    ends = rf"{re.escape(delimiter)}\r\n"
-    closed = rf'"(?:[^"\r\n]|"")*+" *+(?![^{ends}])'
-    stray = rf'"[^{ends}]*+(?!\Z)'  # At the very end, it is the sign of a file that was cut off.
-
-    def escaped(match: re.Match[str]) -> str:
-        return '"{}"'.format(match[1].rstrip(" ").replace('"', '""')) if match[1] else match[0]
-
-    return re.sub(rf"(?<![^{ends}]) *+(?:{closed}|({stray}))", escaped, content)
-
-
 @contextmanager
 def _cells_up_to(length: int) -> Iterator[None]:
     """Lift the csv module's limit on a cell, which it keeps for the whole process, for a while."""
@@ -324,6 +318,15 @@ def _names(cells: list[str], spellings: dict[str, str], verbatim: bool = False) 
     if names[:1] == ["Unnamed: 0"] and not verbatim:
         names[0] = UNNAMED  # pandas has read its own index back, and saved it again.
     return names
+
+
+def _pad(rows: list[Row], least: int, width: int, *, is_ended: bool) -> None:
+    """A last row that has no line end, and is shorter than those above, may be cut off instead."""
+    longest = max((len(row.cells) for row in rows[:-1]), default=width)
+    is_cut = bool(rows) and not is_ended and len(rows[-1].cells) < min(longest, width)
+    for row in rows[:-1] if is_cut else rows:
+        if len(row.cells) >= least:
+            row.cells.extend([""] * (width - len(row.cells)))
 
 
 def _misshapen_rows(rows: list[Row], header: Row, width: int) -> Iterator[Fault]:

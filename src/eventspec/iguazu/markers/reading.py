@@ -106,7 +106,7 @@ def read_markers(
             return markers_of_frame(_load(stored, key), log, columns, time_unit)
         table = delimited.read_table(text, _KNOWN, hints=_hints(columns))
     roles = _roles_in_text(table, columns)
-    cells: dict[str, list[Any]] = {roles["name"]: table.pop(roles["name"]).cells}
+    cells: dict[str, list[Any]] = {roles["name"]: table.pop(roles["name"]).in_one_spelling().cells}
     time = delimited.on_their_days({"time": table.pop(roles["time"])}, table)["time"]
     cells |= {"data": table.pop("data").cells} if "data" in table else {}
     try:

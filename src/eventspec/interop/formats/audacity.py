@@ -14,6 +14,7 @@ from eventspec._core.findings.faults import Fault, FaultError
 from eventspec._core.findings.messages import advise, listed, option, short
 from eventspec._core.io.sources import Source, name_of, opened
 from eventspec._core.io.text import Text
+from eventspec._core.names import in_one_spelling
 from eventspec.conversion.drivers import Convertible, Events
 from eventspec.conversion.losses import Holds
 from eventspec.conversion.processes import to_tracks
@@ -119,14 +120,15 @@ def _labels(rows: list[Row], decimal: DecimalMark | None) -> Track:
                 *(column.fault(r, "wrong-type", "which is not a time") for r in missing)
             )
     decimal = decimal or _decimal_mark(rows)
-    starts, stops = (Times.from_column(c, "s", decimal) for c in times.values())
+    ungrouped = (column._replace(is_ungrouped=True) for column in times.values())
+    starts, stops = (Times.from_column(column, "s", decimal) for column in ungrouped)
     lengths = stops - starts
     if backward := np.flatnonzero(lengths.seconds < 0).tolist():
         problem = "which is before the event begins"
         raise FaultError(*(times["end"].fault(r, "end-before-begin", problem) for r in backward))
     lengths = lengths.without(lengths.seconds == 0)
     names = ["\t".join(row.cells[2:]).rstrip("\t") or None for row in labels]
-    table = Track(kind_of(lengths), starts, lengths, labels=cells(names))
+    table = Track(kind_of(lengths), starts, lengths, labels=cells(in_one_spelling(names)))
     band = {key: repeated(None, len(labels)) for key in _BAND}
     for position, key in enumerate(_BAND, 1):
         column = _column(key, bands.values(), position)

@@ -48,7 +48,7 @@ def _read(source: Source, options: Options) -> Timeline:
     with opened(source) as file:
         text = Text(file, name_of(source), options.encoding)
         head = text.head(HEAD_BYTES)
-        table = tools.ungrouped(delimited.read_table(text, (), hints=_HEADINGS, guarded=False))
+        table = tools.tidied(delimited.read_table(text, (), hints=_HEADINGS, guarded=False))
     if not (kind := find(table, *_TYPES)):
         problem = f"there is no column {listed(_TYPES)}, one of which BORIS writes"
         message = advise(problem, "read a plain table with {}", option("format", "csv"))

@@ -10,6 +10,7 @@ from typing import Any
 from eventspec._core import delimited
 from eventspec._core.delimited import DecimalMark, TimeUnit
 from eventspec._core.io.sources import Source
+from eventspec._core.names import in_one_spelling
 from eventspec.conversion.drivers import Convertible, Events
 from eventspec.conversion.flattening import flatten
 from eventspec.interop import tables
@@ -231,6 +232,8 @@ def _is_reserved(name: str) -> bool:
 def _is_in_doubt(columns: dict[str, Any], delimiter: str) -> bool:
     """Tell whether a reader would hesitate over a table, unless it is known to be ours."""
     if any(delimited.candidates(role, columns)[1:] for role in ("time", "name")):
+        return True
+    if any(isinstance(own, list) and in_one_spelling(own) != own for own in columns.values()):
         return True
     # Between tabs, text such as 1,5 casts doubt on every 1.250.
     return delimiter == "\t" and any(

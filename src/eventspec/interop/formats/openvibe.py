@@ -37,7 +37,7 @@ def _read(source: Source, options: Options) -> Timeline:
         lines = _without_samples(Text(file, name_of(source), options.encoding))
         content = io.BytesIO(b"".join(within_document_limit(lines)))
     table = tables.read_text(content, replace(options, encoding=None), _HEADINGS, guarded=False)
-    table = tools.ungrouped(table)
+    table = tools.tidied(table)
     has_signal = bool(find(table, "Event Id") and find(table, "Event Date"))
     usual = {r: find(table, n) for r, n in (_BESIDE_A_SIGNAL if has_signal else _ALONE).items()}
     roles = tools.roles_of(table, options, **usual)
@@ -63,9 +63,21 @@ def _without_samples(text: Text) -> Iterator[bytes]:
             if not delimiter:
                 if found := _EVENT_ID.search(line):
                     delimiter, before = found[1], line.count(found[1], 0, found.start())
+                    lines[at] = _with_own_headings(line, delimiter, before + 1)
             elif line.endswith(delimiter * 3) and line.rstrip(delimiter).count(delimiter) == before:
                 lines[at] = b""
         yield b"\n".join([*lines, b""])
+
+
+def _with_own_headings(header: bytes, delimiter: bytes, count: int) -> bytes:
+    """The `count` columns of a matrix may repeat their channel's name, or have none."""
+    headings, seen = header.split(delimiter), set()
+    for at, heading in enumerate(headings[:count]):
+        name = heading.strip(b' "')
+        if at and (not name or name in seen) and heading.count(b'"') % 2 == 0:
+            headings[at] = b"column %d of the signal" % (at + 1)
+        seen.add(name)
+    return delimiter.join(headings)
 
 
 def _split(table: Table, joined: list[str]) -> Table:

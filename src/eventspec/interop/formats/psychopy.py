@@ -17,7 +17,7 @@ from eventspec._core.names import free_name
 from eventspec.interop import tables, tools
 from eventspec.interop.adapter import Format, Options, Sample
 from eventspec.interop.tools import Table, find
-from eventspec.timeline.clocks import Times
+from eventspec.timeline.clocks import Mask, Seconds, Times
 from eventspec.timeline.tracks import Timeline, Track, cells, concatenated
 
 _STARTED, _STOPPED = ".started", ".stopped"
@@ -25,6 +25,8 @@ _OF_A_SESSION = ("psychopyVersion", "expName")
 _SIGNS = (*_OF_A_SESSION, "frameRate", "thisRow.t")
 _HEADINGS = (*_SIGNS, "participant")
 _ROLES = {"time": f"*{_STARTED}", "end": f"*{_STOPPED}"}
+_SLACK = 0.1  # Seconds. The time of a screen's refresh is foreseen, and may be off by some frames.
+_NO_TIME_IS_LATER = 1e18
 
 
 def _recognizes(sample: Sample) -> bool:
@@ -42,10 +44,22 @@ def _components(headings: list[str]) -> dict[str, str]:
     return {h[: -len(_STARTED)]: h for h in headings if h.lower().endswith(_STARTED)}
 
 
+def _stops(table: Table) -> dict[str, str | None]:
+    """Return the heading of each component's stops."""
+    spellings = {delimited.folded(heading): heading for heading in table}
+    return {
+        name: stop if (stop := name + _STOPPED) in table else spellings.get(delimited.folded(stop))
+        for name in _components(list(table))
+    }
+
+
 def _read(source: Source, options: Options) -> Timeline:
-    table = tables.read_text(source, options, _HEADINGS, guarded=False)
-    table = {h: column.without("None") for h, column in tools.ungrouped(table).items()}
+    table = tables.read_text(source, options, _HEADINGS, guarded=False, undoubled=True)
+    table = {h: column.without("None") for h, column in tools.tidied(table).items()}
     _refuse_totals(table, options)
+    for heading, fault in _put_on_one_clock(table, options):
+        if options.select is None or heading[: -len(_STARTED)] == str(options.select):
+            tools.announce(source, [fault])
     if (options.columns or {}).keys() - {"name"}:
         return _by_row(table, options)
     if not (components := _components(list(table))):
@@ -56,11 +70,7 @@ def _read(source: Source, options: Options) -> Timeline:
         )
     if sum(sum(map(bool, table[h].cells)) for h in components.values()) > TABLE_ROWS.value:
         raise FaultError(Fault("limit-exceeded", TABLE_ROWS.refusal("the table of events")))
-    spellings = {delimited.folded(heading): heading for heading in table}
-    stops = {
-        name: stop if (stop := name + _STOPPED) in table else spellings.get(delimited.folded(stop))
-        for name in components
-    }
+    stops = _stops(table)
     starts = {name: table.pop(heading) for name, heading in components.items()}
     ends = {name: table.pop(heading) for name, heading in stops.items() if heading in table}
     if options.select is not None:
@@ -100,6 +110,88 @@ def _refuse_totals(table: Table, options: Options) -> None:
                 raise FaultError(column.fault(row, "invalid-value", problem))
 
 
+def _put_on_one_clock(table: Table, options: Options) -> list[tuple[str, Fault]]:
+    """Move the components that count from their routine's start, and return a fault for each.
+
+    One whose routine can't be told is left as it stands, and has a fault too.
+    """
+    starts, stops = _components(list(table)), _stops(table)
+    row_start = find(table, "thisRow.t")
+    times = {
+        heading: _numbers(table[heading], options)
+        for heading in filter(None, [*starts.values(), *stops.values(), row_start])
+    }
+    if not starts:
+        return []
+    # Whatever started in one row did so before all that started in the next.
+    latest = np.fmax.reduce([times[h] for h in filter(None, [*starts.values(), row_start])])
+    floor = np.append(np.nan, np.fmax.accumulate(latest))[:-1]
+    is_early = {name: _is_early(times[heading], floor) for name, heading in starts.items()}
+    routines = _routines(list(table), starts, stops) if row_start else {}
+    faults = []
+    for name, heading in starts.items():
+        own, early, zero = times[heading], is_early[name], None
+        if (routine := routines.get(name)) and not is_early[routine].any():
+            begin = times[starts[routine]]
+            end = times.get(stops[routine] or "", np.full(len(own), np.nan))
+            if not ((np.isnan(begin) & ~np.isnan(own)) | (begin + own > end + _SLACK)).any():
+                zero, early = begin, early | ((own < begin - _SLACK) & ~np.isnan(end))
+        if not early.any():
+            continue
+        problem = "which is too early for its row, and so may count from its routine's start"
+        fault = table[heading].fault(int(early.argmax()), "out-of-range", problem)
+        repair = "The column was read as it stands."
+        if routine and zero is not None:
+            repair = f"{short(starts[routine])} was added to the column."
+            table[heading] = _with_numbers(table[heading], own + zero, options)
+            # Its stops may be on the session's clock all the same.
+            if (stop := stops[name]) and (times[stop] < zero - _SLACK).any():
+                table[stop] = _with_numbers(table[stop], times[stop] + zero, options)
+        faults.append((heading, fault._replace(repair=repair)))
+    return faults
+
+
+def _is_early(starts: Seconds, floor: Seconds) -> Mask:
+    """Tell the starts that are before an earlier row's, or not after their own last one."""
+    own_floor = np.append(np.nan, np.fmax.accumulate(starts))[:-1]
+    return np.asarray((starts < floor - _SLACK) | (starts <= own_floor))
+
+
+def _routines(
+    headings: list[str], starts: dict[str, str], stops: dict[str, str | None]
+) -> dict[str, str]:
+    """Return the routine of each component, between whose start and stop its columns stand.
+
+    That holds since 2023.2, which logs routines and adds a column when it first has a value.
+    """
+    places = {heading: at for at, heading in enumerate(headings)}
+    last_stop = max((places[stop] for stop in stops.values() if stop), default=-1)
+    routines, routine, until = {}, "", -1
+    for name, heading in starts.items():
+        if places[heading] < until:
+            routines[name] = routine
+        elif stop := stops[name]:
+            routine, until = name, places[stop]
+        elif places[heading] > last_stop:  # The experiment ended within this routine.
+            routine, until = name, len(headings)
+    return routines
+
+
+def _numbers(column: Column, options: Options) -> Seconds:
+    """A column that is not of numbers shows nothing here. It is refused if it is used."""
+    try:
+        numbers = np.array(delimited.numbers(column, options.decimal), float)
+    except FaultError:
+        return np.full(len(column.cells), np.nan)
+    return np.where(np.abs(numbers) < _NO_TIME_IS_LATER, numbers, np.nan)
+
+
+def _with_numbers(column: Column, numbers: Seconds, options: Options) -> Column:
+    texts = (f"{number:.9f}".replace(".", options.decimal or ".") for number in numbers)
+    pairs = zip(texts, column.cells, strict=True)
+    return column._replace(cells=[old if new == "nan" else new for new, old in pairs])
+
+
 def _by_row(table: Table, options: Options) -> Timeline:
     """Return an event for each row that has a time in the column which the user named."""
     if "time" not in (options.columns or ()) or options.select is not None:
@@ -133,9 +225,6 @@ def _shown(
         alone = np.flatnonzero(ends.known & ~has_started)
         doubt(stop, alone, "invalid-value", "but its row has no start", "It was left out.")
     rows = np.flatnonzero(has_started)
-    problem = "which is earlier than in the trial before, so it may count from its routine's start"
-    backward = rows[1:][np.diff(times[rows].nanoseconds) < 0]
-    doubt(start, backward, "out-of-range", problem, "It was read as it stands.")
     payload = {"row": cells(rows.tolist())}
     return Track("intervals", times[rows], lengths[rows], name, payload=payload)
 

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 from eventspec._core.delimited import Column
@@ -77,6 +78,11 @@ class _Tokens:
             )
         return token.value
 
+    def time(self, what: str) -> str:
+        """Praat groups no digits, so a comma is the decimal sign of some script's region."""
+        value = self.take("number", what)
+        return value if "." in value or value.count(",") > 1 else value.replace(",", ".")
+
     def count(self, what: str) -> int:
         if not re.fullmatch("[0-9]{1,18}", value := self.take("number", what)):
             raise self.fault(f"{what} must be a whole number, but it is {short(value)}")
@@ -99,7 +105,7 @@ def _read(source: Source, options: Options) -> Timeline:
         content = text.whole(verdict.log).decode(errors="replace")
     table = _table(_tiers(_Tokens(re.sub("\r\n?", "\n", content))), options)
     roles = tools.roles_of(table, options, time="xmin", end="xmax", name="text")
-    events = tools.events_of(table, roles, options)
+    events = tools.events_of(table, roles, replace(options, decimal="."))
     for heading in {"text", "tier"} & events.payload.keys():  # They are text even if all digits.
         events.payload[heading] = cells([cell or None for cell in table[heading].cells])
     return tools.timeline_of(events, roles)
@@ -142,8 +148,8 @@ def _tier(tokens: _Tokens) -> _Tier:
 
 
 def _add_entry(tokens: _Tokens, tier: _Tier) -> None:
-    start, line = tokens.take("number", "a time"), tokens.line
-    end = tokens.take("number", "an interval's end") if tier.has_intervals else ""
+    start, line = tokens.time("a time"), tokens.line
+    end = tokens.time("an interval's end") if tier.has_intervals else ""
     text = tokens.take("text", "a text").strip()
     if text or not tier.has_intervals:  # An interval without text is the gap between two others.
         tier.entries.append((line, start, end, text))

@@ -40,7 +40,7 @@ from eventspec.timeline.tracks import Timeline, Track, is_filled
 
 _OWN = ("data", "parents", KEY)
 _OF_TIMES: tuple[str, ...] = ("time", "end", "duration")
-_NAN = ("nan", "NaN", "NAN", "Nan")  # It is how MATLAB and numpy save that an event has no end.
+_NAN = ("nan", "NaN", "NAN", "Nan")  # It is how MATLAB and numpy save a time that is not known.
 
 
 class Dialect(NamedTuple):
@@ -68,7 +68,7 @@ class Stored(NamedTuple):
 
 
 def read_text(
-    source: Source, options: Options, hints: Iterable[str] = delimited.HEADINGS, **how: bool
+    source: Source, options: Options, hints: Iterable[str] = delimited.HEADINGS, **how: Any
 ) -> dict[str, Column]:
     """Return a file's columns. `hints` tell its header, and `how` is for `read_table`."""
     with opened(source) as file:
@@ -121,6 +121,8 @@ def to_timeline(
     original = (header or {}).get("table", {})
     is_theirs = not header or original.get("format", "") == dialect.name
     table = {h: c._replace(may_group_with_points=False) if header else c for h, c in table.items()}
+    if not header:
+        table |= {h: c.in_one_spelling() for h, c in table.items() if h != roles.get("id")}
     headings, timeline.roles = list(table), dict(roles)
     if "time" not in roles:
         raise FaultError(delimited.no_times(table))
@@ -209,8 +211,7 @@ def _times_of(
 
 
 def _taken_from(table: dict[str, Column], roles: Roles) -> dict[str, Column]:
-    columns = {role: table.pop(roles[role]) for role in _OF_TIMES if role in roles}
-    columns |= {role: columns[role].without(*_NAN) for role in columns.keys() - {"time"}}
+    columns = {role: table.pop(roles[role]).without(*_NAN) for role in _OF_TIMES if role in roles}
     if UNNAMED in table and table[UNNAMED].cells == columns["time"].cells:
         del table[UNNAMED]  # pandas has saved the index of a frame that was indexed by its times.
     return delimited.on_their_days(columns, table)
