@@ -17,7 +17,14 @@ from eventspec._core.delimited import DecimalMark, TimeUnit, check_decimal, chec
 from eventspec._core.findings.errors import collecting_faults
 from eventspec._core.findings.messages import must_be
 from eventspec._core.io.names import refuse_other_suffix
-from eventspec._core.io.sources import Source, is_location, local_path, name_of, write_blocks
+from eventspec._core.io.sources import (
+    AnyPath,
+    Source,
+    is_location,
+    local_path,
+    name_of,
+    write_blocks,
+)
 from eventspec._core.io.text import Text
 from eventspec._core.models.plain import NanPolicy
 from eventspec.conversion.drivers import Convertible, Events, exported, imported
@@ -95,8 +102,8 @@ class Format(NamedTuple):
     """Which of `columns`, `time_unit`, `select` and `sample_rate` it has a use for."""
     extra: str | None = None
     """The extra that installs the library which it needs."""
-    folder_with: str | None = None
-    """If it is a folder, the name of the file by which that is known."""
+    recognizes_folder: Callable[[AnyPath], bool] | None = None
+    """Whether a folder is one recording of this format."""
 
 
 def read_as(format: Format, source: Source, options: Options, origin: Origin) -> Events:

@@ -95,7 +95,7 @@ def for_reading(source: Source, name: str | None, options: Options) -> Format:
 
 def _of_folder(folder: AnyPath, options: Options) -> Format:
     for format in FORMATS:
-        if format.folder_with and (folder / format.folder_with).exists():
+        if format.recognizes_folder and format.recognizes_folder(folder):
             if not any(is_log(file, encoding=options.encoding) for file in folder.iterdir()):
                 return format
             problem = f"only the logs of {folder} were read, and not its files of {format.title}"

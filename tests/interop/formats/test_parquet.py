@@ -267,3 +267,69 @@ def test_the_commands_take_it(cli, tmp_path, name):
     assert "groom" in cli("show", tmp_path / name).out
     assert cli("convert", tmp_path / name, tmp_path / "b.csv").status == 0
     assert (tmp_path / "b.csv").read_text() == (tmp_path / "a.csv").read_text()
+
+
+CUES = pd.DataFrame({"onset": [1.0, 2.0, 3.0], "name": "cue", "cage": ["a/1", "b", "a/1"]})
+
+
+@pytest.mark.parametrize(
+    ("index", "marks"),
+    [
+        (pd.RangeIndex(3, name="trial"), {"trial": [0, 1, 2]}),
+        (pd.RangeIndex(10, 4, -2), {"index": [10, 8, 6]}),
+        (pd.RangeIndex(3, name="cage"), {"cage_": [0, 1, 2]}),
+        (pd.RangeIndex(3), {}),
+    ],
+)
+def test_an_index_that_pandas_stores_as_a_range_is_kept(index, marks):
+    [cue] = interop.read(io.BytesIO(CUES.set_axis(index).to_parquet())).pprox
+    assert cue.marks == {"cage": ["a/1", "b", "a/1"]} | marks
+
+
+def test_a_range_that_no_longer_fits_the_rows_is_said():
+    rows = pa.Table.from_pandas(CUES.rename_axis("trial")).slice(1)
+    pq.write_table(rows, file := io.BytesIO())
+    with pytest.warns(EventspecWarning, match="the index 'trial'"):
+        interop.read(io.BytesIO(file.getvalue()))
+
+
+@pytest.mark.parametrize("store_schema", [True, False])
+def test_uuids_are_text(store_schema):
+    ids = pa.array([bytes(range(16))], pa.uuid())
+    rows = pa.table({"onset": [1.0], "name": ["cue"], "id": ids, "rig": ids})
+    pq.write_table(rows, file := io.BytesIO(), store_schema=store_schema)
+    if not store_schema and "UUID" not in str(pq.ParquetFile(file).schema):
+        pytest.skip("this pyarrow does not mark UUIDs for other programs")
+    [cue] = interop.read(io.BytesIO(file.getvalue()), "iguazu", origin=ORIGIN)
+    assert cue.id == cue.data["rig"] == "00010203-0405-0607-0809-0a0b0c0d0e0f"
+
+
+@pytest.mark.parametrize("name", ["cues", "cues.parquet"])
+@pytest.mark.parametrize("by", [["cage"], ["name", "cage"]])
+def test_a_folder_of_parts_is_one_table(name, by, tmp_path, cli):
+    CUES.to_parquet(tmp_path / name, partition_cols=by)
+    (tmp_path / name / "_SUCCESS").touch()
+    [cue] = interop.read(tmp_path / name).pprox
+    rows = sorted(zip(cue.events, cue.marks["cage"], strict=True))
+    assert (cue.name, rows) == ("cue", [(1, "a/1"), (2, "b"), (3, "a/1")])
+    assert "Parquet" in cli("show", tmp_path / name).out
+
+
+def test_parts_share_the_limits_and_a_damaged_one_is_named(tmp_path, monkeypatch):
+    for number in (2, 10):
+        CUES.assign(onset=CUES.onset + 10 * number).to_parquet(tmp_path / f"part.{number}.parquet")
+    assert interop.read(tmp_path).pprox[0].events == [21, 22, 23, 101, 102, 103]
+    (tmp_path / "part.11.parquet").touch()
+    with pytest.raises(InvalidDataError, match=r"part\.11\.parquet: this is not a whole"):
+        interop.read(tmp_path)
+    monkeypatch.setenv("EVENTSPEC_MAX_TABLE_ROWS", "5")
+    with pytest.raises(InvalidDataError, match="EVENTSPEC_MAX_TABLE_ROWS"):
+        interop.read(tmp_path)
+
+
+def test_files_with_names_of_their_own_are_joined_only_if_asked(tmp_path):
+    for name in ("monday", "tuesday"):
+        CUES.to_parquet(tmp_path / f"{name}.parquet")
+    with pytest.raises(InvalidDataError):
+        interop.read(tmp_path)
+    assert len(interop.read(tmp_path, format="parquet").pprox[0].events) == 6

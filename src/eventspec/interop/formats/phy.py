@@ -143,7 +143,9 @@ def _descriptions(folder: AnyPath, options: Options) -> dict[int, dict[str, Any]
         with opened(path) as file, collecting_faults(None, name_of(path)):
             text = Text(file, name_of(path), options.encoding)
             if text.head(1024).strip():
-                for id, row in _rows(delimited.read_table(text, _IDS, padded=True), path, options):
+                for id, row in _rows(
+                    delimited.read_table(text, _IDS, optional=lambda _: True), path, options
+                ):
                     described.setdefault(id, {}).update(row)
     return described
 
@@ -179,5 +181,9 @@ def _warn_if_stale(
 
 
 FORMAT = Format(
-    "phy", "phy or Kilosort", _read, folder_with=_TIMES, options=("select", "sample_rate")
+    "phy",
+    "phy or Kilosort",
+    _read,
+    recognizes_folder=lambda folder: (folder / _TIMES).exists(),
+    options=("select", "sample_rate"),
 )

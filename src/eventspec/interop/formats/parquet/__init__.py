@@ -10,9 +10,12 @@ import io
 import zlib
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass
 from datetime import UTC, tzinfo
 from itertools import chain
 from typing import Any
+from uuid import UUID
 
 import numpy as np
 import pandas as pd
@@ -24,7 +27,10 @@ from eventspec._core.findings.faults import Fault, FaultError
 from eventspec._core.findings.limits import DOCUMENT_BYTES, TABLE_ROWS
 from eventspec._core.findings.messages import counted, listed, printable, short
 from eventspec._core.io.sources import (
+    AnyPath,
     Source,
+    as_path,
+    is_location,
     is_storage_fault,
     name_of,
     opened,
@@ -34,6 +40,7 @@ from eventspec._core.io.sources import (
 from eventspec._core.io.text import within_document_limit
 from eventspec._core.lazy import import_extra
 from eventspec._core.models.plain import to_plain
+from eventspec._core.names import free_name
 from eventspec._core.times import NO_TIME
 from eventspec.conversion.flattening import flatten
 from eventspec.conversion.losses import Holds
@@ -41,6 +48,7 @@ from eventspec.iguazu.times import out_of_range
 from eventspec.interop import tables
 from eventspec.interop.adapter import Format, Options, Output, Sample
 from eventspec.interop.cells import as_json, from_typed, kind_of
+from eventspec.interop.formats.parquet import parts
 from eventspec.interop.tables.flat import to_flat_table
 from eventspec.timeline.clocks import Times
 from eventspec.timeline.columns import notes_of, onsets_and_durations
@@ -58,8 +66,16 @@ class _NoPlainFormError(Exception):
     """A column holds what no event can, such as bytes."""
 
 
+@dataclass
+class _Room:
+    """What is left of the limits, which the parts of a folder share."""
+
+    rows: int
+    bytes: int
+
+
 def _read(source: Source, options: Options) -> Timeline:
-    arrays, text = _load(source, KEY)
+    arrays, text = _load(source)
     table = {heading: _as_text(heading, array[:99]) for heading, array in arrays.items()}
     stored = None
     if text is None:
@@ -142,15 +158,92 @@ def _arrow() -> Any:
     return import_extra("pyarrow", "parquet")
 
 
-def _load(source: Source, key: str) -> tuple[dict[str, Any], str | None]:
-    """Return a file's arrays by heading, and the text of one key of its metadata."""
+def _load(source: Source) -> tuple[dict[str, Any], str | None]:
+    """Return the arrays of a file or a folder by heading, and the text of our notes."""
+    room = _Room(TABLE_ROWS.value, DOCUMENT_BYTES.value)
+    if is_location(source) and as_path(source).is_dir():
+        pieces = _tables_in(as_path(source), room)
+    else:
+        pieces = [_table_in(source, room)]
+    text, pa = _notes_in(pieces), _arrow()
+    try:
+        table = pa.concat_tables(_with_indexes(pieces, source), promote_options="permissive")
+    except pa.ArrowException as error:
+        message = f"the parts are not of one table: {printable(str(error))}"
+        raise FaultError(Fault("wrong-type", message)) from None
+    headings = [UNNAMED if name == _PANDAS_INDEX else name for name in table.column_names]
+    arrays = (a if _is_text(a) else a.cast(_value_type(a)) for a in table)
+    return dict(zip(headings, arrays, strict=True)), text
+
+
+def _tables_in(folder: AnyPath, room: _Room) -> list[Any]:
+    pa, paths, pieces = _arrow(), parts.parts_of(folder), []
+    for name, path in paths.items():
+        try:
+            pieces.append(_table_in(path, room))
+        except FaultError as error:
+            named = (f._replace(message=f"{printable(name)}: {f.message}") for f in error.faults)
+            raise FaultError(*named) from None
+    for heading, values in parts.partitions(list(paths)).items():
+        for at, value in enumerate(pa.array(values)):
+            if heading not in pieces[at].column_names:
+                column = pa.repeat(value, len(pieces[at]))
+                column = column.dictionary_encode() if _is_text(column) else column
+                pieces[at] = pieces[at].append_column(heading, column)
+    return pieces
+
+
+def _notes_in(pieces: list[Any]) -> str | None:
+    texts = {(piece.schema.metadata or {}).get(KEY.encode()) for piece in pieces}
+    if len(texts) > 1:
+        message = "eventspec wrote these files each with notes of its own; read them one by one"
+        raise FaultError(Fault("invalid-value", message))
+    text: bytes | None = texts.pop()
+    return text.decode(errors="replace") if text else None
+
+
+def _with_indexes(pieces: list[Any], source: Source) -> list[Any]:
+    """Add an index that pandas stored as a range, unless it has no name and only counts rows."""
+    pa, found = _arrow(), list(map(_range_index, pieces))
+    result, lost, position = [], set(), 0
+    for piece, (name, labels) in zip(pieces, found, strict=True):
+        if labels[: len(piece) + 1] != labels[: len(piece)] or len(labels) < len(piece):
+            lost |= {name} - {_PANDAS_INDEX}
+        elif name not in piece.column_names:
+            is_count = labels in (range(len(piece)), range(position, position + len(piece)))
+            if name != _PANDAS_INDEX or not is_count:
+                piece = piece.append_column(name, pa.array(labels, pa.int64()))
+        elif piece[name].to_pylist() != list(labels):
+            own = free_name(name, piece.column_names)
+            piece = piece.append_column(own, pa.array(labels, pa.int64()))
+        result.append(piece)
+        position += len(piece)
+    if lost:
+        warn(
+            f"{printable(name_of(source) or 'the file')}: the index {listed(sorted(lost))} was "
+            "stored as a range that no longer fits the rows, and was left out"
+        )
+    return result
+
+
+def _range_index(table: Any) -> tuple[str, range]:
+    """Return the name and the labels of an index that only pandas' metadata holds."""
+    with suppress(LookupError, TypeError, ValueError, RecursionError):
+        [index] = table.schema.pandas_metadata["index_columns"]
+        labels = range(index["start"], index["stop"], index["step"])
+        if max(abs(labels.start), abs(labels.stop)) < 2**63:
+            return _PANDAS_INDEX if index["name"] is None else str(index["name"]), labels
+    return _PANDAS_INDEX, range(len(table))
+
+
+def _table_in(source: Source, room: _Room) -> Any:
     pa, parquet = _arrow(), import_extra("pyarrow.parquet", "parquet")
     with opened(source) as file:
         if starts_as_gzip(file):
             file = io.BytesIO(b"".join(within_document_limit(read_blocks(file))))
         try:
             reader = parquet.ParquetFile(file)
-            _check_size(reader)
+            _check_size(reader, room)
             # A text that repeats is stored once, and unpacking it for each row could fill memory.
             texts = [field.name for field in reader.schema_arrow if _is_text(field)]
             reader = parquet.ParquetFile(
@@ -162,7 +255,8 @@ def _load(source: Source, key: str) -> tuple[dict[str, Any], str | None]:
             # Threads that read from a Python file can abort the interpreter as it exits.
             table = reader.read(use_threads=False)
             table.validate(full=True)
-            headings = [UNNAMED if name == _PANDAS_INDEX else name for name in table.column_names]
+            headings = table.column_names
+            uuids = {own.path for own in reader.schema if own.logical_type.type == "UUID"}
         except (pa.ArrowException, OSError, UnicodeDecodeError) as error:
             if is_storage_fault(error):
                 raise
@@ -171,9 +265,12 @@ def _load(source: Source, key: str) -> tuple[dict[str, Any], str | None]:
     if repeated := [name for name, count in Counter(headings).items() if count > 1]:
         message = f"the column {listed(repeated)} occurs more than once; remove or rename one"
         raise FaultError(Fault("duplicate-key", message))
-    arrays = (a if _is_text(a) else a.cast(_value_type(a)) for a in table)
-    value = (table.schema.metadata or {}).get(key.encode())
-    return dict(zip(headings, arrays, strict=True)), value and value.decode(errors="replace")
+    for at, field in enumerate(table.schema):
+        if field.name in uuids or getattr(field.type, "extension_name", "") == "arrow.uuid":
+            stored = table[at].cast(pa.binary(16)).to_pylist()
+            ids = pa.array([own and str(UUID(bytes=own)) for own in stored], pa.string())
+            table = table.set_column(at, field.name, ids.dictionary_encode())
+    return table
 
 
 def _dump(arrays: dict[str, Any], metadata: dict[str, str]) -> bytes:
@@ -257,22 +354,24 @@ def _as_column(
     return column._replace(values=values)
 
 
-def _check_size(reader: Any) -> None:
+def _check_size(reader: Any, room: _Room) -> None:
     """The footer tells, before anything is kept. A value that repeats takes no bytes there."""
     footer = reader.metadata
-    if footer.num_rows > TABLE_ROWS.value:
+    room.rows -= footer.num_rows
+    if room.rows < 0:
         raise FaultError(Fault("limit-exceeded", TABLE_ROWS.refusal("the table")))
     groups = [footer.row_group(at) for at in range(footer.num_row_groups)]
-    _check_total(max(g.total_byte_size, g.num_rows * g.num_columns) for g in groups)
+    _total((max(g.total_byte_size, g.num_rows * g.num_columns) for g in groups), room)
     # On a damaged entry `group.column` aborts Python, where a scan raises and keeps nothing.
     reader.scan_contents()
     chunks = (group.column(at) for group in groups for at in range(group.num_columns))
-    _check_total(max(c.total_uncompressed_size, c.num_values) for c in chunks)
+    room.bytes -= _total((max(c.total_uncompressed_size, c.num_values) for c in chunks), room)
 
 
-def _check_total(sizes: Iterable[int]) -> None:
-    if sum(sizes) > DOCUMENT_BYTES.value:
+def _total(sizes: Iterable[int], room: _Room) -> int:
+    if (total := sum(sizes)) > room.bytes:
         raise FaultError(Fault("limit-exceeded", DOCUMENT_BYTES.refusal("the unpacked table")))
+    return total
 
 
 def _plain_values(heading: str, array: Any, *, keeps_nan: bool) -> list[Any]:
@@ -318,4 +417,5 @@ FORMAT = Format(
     _is_parquet,
     options=("columns", "time_unit"),
     extra="parquet",
+    recognizes_folder=parts.is_one_table,
 )
