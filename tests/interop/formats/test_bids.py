@@ -236,3 +236,23 @@ def test_quotation_marks_in_a_transcript_swallow_no_rows(path):
 def test_a_quoted_cell_that_is_broken_or_cut_off_is_refused(path, cell):
     path.write_text(f"onset\tduration\tword\n1\t0\t{cell}")
     assert "syntax" in str(refusal(read_bids, path))
+
+
+@pytest.mark.parametrize(
+    ("onsets", "delays"),
+    [(("2,5", "1.200,5"), ("0,5", "1250")), (("2.5", "1,200.5"), ("0.5", "1,250"))],
+)
+def test_a_thousands_sign_among_the_onsets_leaves_other_columns_numbers(onsets, delays, tmp_path):
+    rows = "".join(f"{onset}\t0\t{delay}\n" for onset, delay in zip(onsets, delays, strict=True))
+    (path := tmp_path / "a_events.tsv").write_text(f"onset\tduration\tdelay\n{rows}")
+    [read] = read_bids(path).pprox
+    assert (read.events, read.marks["delay"]) == ([2.5, 1200.5], [0.5, 1250])
+
+
+def test_an_onset_of_nan_is_unknown(tmp_path):
+    (path := tmp_path / "a_events.tsv").write_text(
+        "onset\tduration\ttrial_type\n2\t0\ta\nNaN\t0\ta\n"
+    )
+    assert [event.timestamp for event in read_bids(path)] == [2, None]
+    with pytest.warns(EventspecWarning):
+        assert read_bids(path, allow_loss=True).pprox[0].events == [2]

@@ -135,10 +135,11 @@ def _with_exact_texts(
     """Keep as text what only looks like numbers.
 
     A level such as 0.50 would be written as 0.5, and lose its HED tags. And where the onsets have
-    the decimal point that BIDS asks for, 1,2 is a list.
+    the decimal point that BIDS asks for, and no comma, 1,2 is a list.
     """
     kinds = dict(sidecar.layout.get("kinds", {}))
-    if options.decimal is None and "onset" in table and "." in "".join(table["onset"].cells):
+    onsets = "".join(table["onset"].cells) if "onset" in table else ""
+    if options.decimal is None and "." in onsets and "," not in onsets:
         for heading, column in table.items():
             if any(map(_LIST.fullmatch, set(column.cells))):
                 kinds.setdefault(heading, "text")
