@@ -194,6 +194,22 @@ def test_anchors_become_stimuli_that_the_official_validator_accepts(heading):
     pytest.importorskip("melizalab_specs").validate(json.loads(pprox.dumps(trials)))
 
 
+def test_a_frame_of_spikes_or_of_named_events_is_cut():
+    spikes = pd.DataFrame({"time": [10.5, 10.25, 20.5], "unit": [4, 4, 9], "height": [1, 2, 3]})
+    first, _, _, last = align(spikes, on=TWO).pprox
+    assert (first.unit, first.events, first.marks) == (4, [0.25, 0.5], {"height": [2, 1]})
+    assert (last.unit, last.events) == (9, [0.5])
+    for onsets in ([1, 2.5], pd.Timestamp(ORIGIN) + pd.to_timedelta([1, 2.5], "s")):
+        events = pd.DataFrame({"onset": onsets, "name": ["cue", "lick"]})
+        assert align(events, on="cue", window=(0, 2)).pprox[0].events == [1.5]
+        assert trial_table(events, "cue", first="lick")["lick_time"].tolist() == [onsets[1]]
+
+
+def test_a_file_of_anchors_that_is_not_there_is_not_taken_for_a_name(tmp_path):
+    with pytest.raises(FileNotFoundError):
+        align(SPIKES, on=str(tmp_path / "cues.csv"), window=(0, 1))
+
+
 def test_a_stimulus_needs_a_name():
     with pytest.raises(ValueError, match="position 0 has none"):
         align(SPIKES, on=[10], window=(0, 1), stimulus=True)

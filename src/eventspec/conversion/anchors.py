@@ -6,6 +6,7 @@ That may be an array of seconds or dates, a frame with a row for each trial, or 
 from __future__ import annotations
 
 from collections.abc import Set
+from dataclasses import replace
 from datetime import datetime
 from numbers import Number
 from typing import Any, TypeGuard
@@ -17,9 +18,11 @@ from eventspec._core.findings.faults import FaultError
 from eventspec._core.findings.messages import listed, must_be, short
 from eventspec._core.models.plain import to_plain
 from eventspec._core.times import has_units
+from eventspec.pprox.trials import UNIT
 from eventspec.software_events.objects import is_event_frame
 from eventspec.timeline.clocks import Times
-from eventspec.timeline.tracks import Timeline, Track, cells, kind_of
+from eventspec.timeline.tracks import Timeline, Track, cells, groups, kind_of
+from eventspec.timeline.trials import cut
 
 STARTS = ("start_time", "onset", "time")
 _NO_ORIGIN = (
@@ -100,6 +103,29 @@ def from_table(frame: pd.DataFrame, timeline: Timeline) -> Track:
         )
     payload = {name: cells(_plain_cells(name, column)) for name, column in columns.items()}
     return Track(kind_of(durations), times, durations, payload=payload)
+
+
+def as_data(frame: pd.DataFrame) -> Timeline:
+    """Return a frame's rows as events to cut: spikes by `unit`, or else events by `name`."""
+    timeline = Timeline([])
+    starts = next((frame[name] for name in STARTS if name in frame.columns), None)
+    if isinstance(starts, pd.Series) and starts.dtype.kind == "M" and starts.notna().any():
+        timeline.origin = starts.min().as_unit("ns")
+        timeline.is_absolute = timeline.is_origin_arbitrary = True
+    table = from_table(frame, timeline)
+    if UNIT not in table.payload:
+        if (names := table.payload.pop("name", None)) is not None:
+            table.labels = cells([None if name is None else str(name) for name in names])
+        timeline.tracks = [table]
+        return timeline
+    if table.durations is not None:
+        table.payload["duration"] = cells(table.durations.seconds_or_none())
+    units = [
+        unit if type(unit) in (int, type(None)) else str(unit) for unit in table.payload.pop(UNIT)
+    ]
+    for unit, rows in groups(units).items():
+        timeline.tracks.append(cut(replace(table.take(rows), kind="spikes", id=unit)))
+    return timeline
 
 
 def _column_times(column: pd.Series[Any], timeline: Timeline) -> Times:

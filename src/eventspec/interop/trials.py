@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 from eventspec._core.collector import collector_paused
 from eventspec._core.findings.errors import warn
 from eventspec._core.findings.messages import counted, did_you_mean, listed, must_be, short
+from eventspec._core.io.names import formats_named_by
 from eventspec._core.io.sources import as_path, is_location
 from eventspec._core.names import free_name
 from eventspec._core.times import NO_TIME
@@ -24,6 +25,7 @@ from eventspec.checks.arrays import is_arrays
 from eventspec.checks.models import Where
 from eventspec.checks.streams import VALUE, Events, Mask, Recording, Rows, Ticks, Trials, slack
 from eventspec.conversion.alignment import has_name, trials_around, warn_of_mixed_clocks
+from eventspec.conversion.anchors import as_data, is_table
 from eventspec.conversion.drivers import Convertible, as_timeline
 from eventspec.interop.adapter import Options
 from eventspec.interop.files import load
@@ -63,8 +65,9 @@ def align(
     shorter `interval`.
 
     Args:
-        data: Anything that `convert` or `interop.read` takes, or a dict of arrays of seconds by
-            name. Trials can be aligned again, and a spike that several of them hold counts once.
+        data: Anything that `convert` or `interop.read` takes, a dict of arrays of seconds by
+            name, or a frame with a row for each event and its `name` or `unit`. Trials can be
+            aligned again, and a spike that several of them hold counts once.
         on: The anchors: the name of some events in `data`, other event data or its path, an array
             of seconds or dates on the same clock, or a frame. A frame has times in `start_time`,
             `onset` or `time`, perhaps ends in `stop_time` or `duration`, and metadata in its other
@@ -97,12 +100,14 @@ def _is_path(text: str, timeline: Timeline) -> bool:
     if not text or has_name(timeline, text):
         return False
     try:
-        return "://" in text or as_path(text).exists()
+        return "://" in text or bool(formats_named_by(text)) or as_path(text).exists()
     except (OSError, ValueError):  # No file can have such a name.
         return False
 
 
 def _timeline_of(data: Any) -> Timeline:
+    if is_table(data):
+        return as_data(data)
     if is_arrays(data):
         streams = as_recording(data).streams.items()
         return Timeline(

@@ -83,8 +83,8 @@ def rates(
     labels = _labels(collection.model_copy(update={"pprox": trials}), by)
     members: dict[Hashable, list[int]] = {}
     for position in range(len(trials)):
-        key = tuple(identity(column[position]) for column in labels.values())
-        members.setdefault(key, []).append(position)
+        values = tuple(identity(column[position]) for column in labels.values())
+        members.setdefault(values, []).append(position)
     if (rows := max(len(members), 1) * bins) > _MOST_ROWS:
         raise ValueError(f"that is {rows:,} rates, and the most is {_MOST_ROWS:,}; widen the bins")
     groups = [[trials[position] for position in own] for own in members.values()]
