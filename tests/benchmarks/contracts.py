@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 from hypothesis import Phase, given, settings
 
 import eventspec
@@ -104,7 +105,36 @@ def rows(folder):
 
     peaks = peak_with(1_000_000), peak_with(100)
     yield Row("A million failures", "a hundred", *peaks, at_most=1.02, unit="MB")
+    yield from analysis_rows(small)
     yield from drawing_rows()
+
+
+def analysis_rows(arrays):
+    start, poke, water = (arrays[name] for name in ("Start", "Poke", "Water"))
+
+    def table_by_hand():
+        at = np.searchsorted(poke, start)
+        firsts = np.where(np.diff(at, append=len(poke)) > 0, poke.take(at, mode="clip"), np.nan)
+        counts = np.diff(np.searchsorted(water, start), append=len(water))
+        columns = {"start_time": start, "stop_time": np.append(start[1:], np.nan)}
+        return pd.DataFrame(columns | {"Poke_time": firsts, "Water_count": counts})
+
+    spikes = np.sort(np.random.default_rng(0).uniform(0, 4, (2000, 250))).tolist()
+    trials = [{"events": own, "interval": [0, 4], "tone": n % 20} for n, own in enumerate(spikes)]
+    unit, edges = eventspec.Pprox(pprox=trials), np.linspace(0, 4, 201)
+
+    def rates_by_hand():
+        counts = {n: np.histogram(np.concatenate(spikes[n::20]), edges)[0] for n in range(20)}
+        return (pd.DataFrame(counts, edges[:-1]) / (100 * 0.02)).melt(ignore_index=False)
+
+    times = least_cpu_times(
+        lambda: eventspec.trial_table(arrays, "Start", first=["Poke"], count=["Water"]),
+        table_by_hand,
+        lambda: eventspec.pprox.rates(unit, 0, 4, 0.02, by=["tone"]),
+        rates_by_hand,
+    )
+    yield Row("`trial_table` of 125,000 trials", "numpy by hand", *times[:2], at_most=2)
+    yield Row("`rates` of 2,000 trials of 250 spikes", "numpy by hand", *times[2:])
 
 
 def drawing_rows(examples=20):

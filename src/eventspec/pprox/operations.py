@@ -164,6 +164,8 @@ def values_at(collection: Pprox[Any], key: str) -> list[Any]:
 
 def _find(holder: object, key: str) -> Any:
     """A name may have dots of its own, so the longest one that leads somewhere wins."""
+    if isinstance(holder, BaseModel) and key in (unknown := holder.__pydantic_extra__ or {}):
+        return unknown[key]  # The usual case, without listing every field.
     fields = _fields(holder)
     if key in fields:
         return fields[key]
