@@ -86,4 +86,4 @@ def test_trials_that_were_saved_are_drawn_alike(trials, tmp_path):
 def test_other_trials_have_ticks_alone_whatever_their_names_and_marks():
     trials = unit(*({"events": [-1, 1], "marks": {"duration": [1, 1]}, "name": n} for n in "ab"))
     ax = raster(trials, ax=new_axes())
-    assert (boxes(ax, "durations"), anchors(ax), ax.get_ylabel()) == ([], [], "Trial")
+    assert (boxes(ax, "durations"), anchors(ax), row_names(ax)) == ([], [], ["a", "b"])
