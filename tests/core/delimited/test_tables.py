@@ -183,7 +183,7 @@ ODD_CELLS = st.sampled_from(["onset", "1,5"]) | st.text(' ,;\t"\r\n\xa0\x0c\0a',
     st.sampled_from(",;\t"),
     st.sampled_from(["\n", "\r\n"]),
     st.sampled_from(["", "Day 2\n", "Day 2\r\n\r\n", "Day 2\r"]),
-    st.fixed_dictionaries(dict.fromkeys(["padded", "multiline"], st.booleans())),
+    st.fixed_dictionaries({"optional": st.sampled_from([None, bool]), "multiline": st.booleans()}),
 )
 @example([["1", "1", "1"]] * 2, [(0, 2, "")], ",", "\n", "", {})
 def test_plain_columns_are_those_that_reading_row_by_row_gives(
