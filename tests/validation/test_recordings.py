@@ -136,6 +136,11 @@ def test_units_share_their_trials(tmp_path, to):
     for given in (data, tmp_path / "stored"):
         report = eventspec.validate(given, checks=rules)
         assert counts(report) == [("failed", 2, 1), ("failed", 1, 1)]
+    if to == "software-events":
+        session = Session.read(tmp_path / "stored")
+        plain = {name: [e.model_dump(mode="json") for e in own] for name, own in session}
+        for given in (data, tmp_path / "stored", session, plain):
+            assert counts(eventspec.validate(given, model=Session, checks=rules)) == counts(report)
 
 
 def test_trials_without_offsets_are_checked_each_on_its_own_clock():

@@ -47,19 +47,13 @@ def logs_report(
 def _on_logs(
     logs: Sequence[tuple[Source, str | None]], name: str | None, options: Options
 ) -> Report:
-    from eventspec import software_events
-    from eventspec.validation.sessions import read_logs
+    from eventspec.validation.sessions import events_in_logs, read_logs
 
-    def events() -> dict[str, Any]:
-        read = partial(software_events.read, encoding=options.encoding)
-        return {str(number): read(log) for number, (log, _) in enumerate(logs)}
-
-    return options.checks_report(
-        _recording_of_logs(read_logs(logs, options), events, name, options)
-    )
+    events = partial(events_in_logs, [log for log, _ in logs], options)
+    return options.checks_report(recording_of_logs(read_logs(logs, options), events, name, options))
 
 
-def _recording_of_logs(
+def recording_of_logs(
     check: SessionCheck, events: Callable[[], Any], name: str | None, options: Options
 ) -> Recording:
     """Logs that were converted from trials or units get the answers that those would have got."""
@@ -72,6 +66,7 @@ def _recording_of_logs(
     with warnings_as_notes([]), _reading(options) as errors:
         recording = as_recording(events(), name)
         recording.data, recording.places = as_logged.data, as_logged.places
+        recording.names = as_logged.names
     return _unless(errors, recording, name)
 
 
@@ -223,14 +218,10 @@ def value_report(
 
 def _recording_of_value(data: Any, format: str | None, options: Options) -> Recording:
     if format == "software-events":
-        from eventspec.software_events.objects import events_of_rows, is_event_data
-        from eventspec.validation.sessions import read_events
+        from eventspec.validation.sessions import events_in_value, read_events
 
-        def events() -> Any:
-            rows = [data] if isinstance(data, dict) else data
-            return data if is_event_data(data) else events_of_rows(rows)
-
-        return _recording_of_logs(read_events(data, options), events, None, options)
+        events = partial(events_in_value, data)
+        return recording_of_logs(read_events(data, options), events, None, options)
     from eventspec.iguazu import IguazuEvents
     from eventspec.interop.recordings import as_recording
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from eventspec._core.findings.faults import Fault, FaultError, FaultLog
@@ -13,8 +14,15 @@ from eventspec._core.io.names import is_named_as_outside
 from eventspec._core.io.sniffing import is_log
 from eventspec._core.io.sources import Source, binary_file, kept_in_place, name_of
 from eventspec._core.report import Report, is_error, merged
-from eventspec.software_events import Session
-from eventspec.software_events.objects import by_stream, is_event, is_event_frame, rows_of
+from eventspec.software_events import Session, read
+from eventspec.software_events.objects import (
+    by_stream,
+    events_of_rows,
+    is_event,
+    is_event_data,
+    is_event_frame,
+    rows_of,
+)
 from eventspec.software_events.session.checking import SessionCheck, under_stream
 from eventspec.software_events.session.streams import fields_to_hold, streams_of
 from eventspec.validation.options import Options, unreadable
@@ -29,6 +37,7 @@ def folders_report(
 ) -> Report:
     """Validate a session's files. Those of other formats are checked as in any folder."""
     check, others = _start(options), []
+    logs: list[Source] = []
     for given, members in enumerate(job.members):
         for member in members:
             if member.kind == "end of folder":
@@ -37,8 +46,9 @@ def folders_report(
             if not _is_log(member, check, options, here):
                 others.append(other_report(member, replace(options, model=None, checks=()), here))
                 continue
+            logs.append(member.path_from(here))
             try:
-                check.file(member.path_from(here), name_of(member.path), given, options.encoding)
+                check.file(logs[-1], name_of(member.path), given, options.encoding)
             except OSError as error:
                 if options.stops_at(error):
                     raise
@@ -49,7 +59,8 @@ def folders_report(
         _note_lone_file(check, name)
     elif not check.parts:
         check.whole.notes.append(f"{name} holds no software events.")
-    return merged([_finish(check, name, options), *others], strict=options.strict)
+    events = partial(events_in_logs, list(dict.fromkeys(logs)), options)
+    return merged([_finish(check, name, options, events), *others], strict=options.strict)
 
 
 def stream_report(file: Source, options: Options) -> Report:
@@ -61,7 +72,7 @@ def stream_report(file: Source, options: Options) -> Report:
     def report_with(own: Options) -> Report:
         check = _start(own)
         check.file(file if kept is None else io.BytesIO(kept), name, 0, own.encoding)
-        return _finish(check, name, own)
+        return _finish(check, name, own, None)
 
     return options.of_nearest(report_with, name)
 
@@ -70,7 +81,7 @@ def session_value_report(data: Any, options: Options) -> Report:
     """Validate a session in memory: a model, streams by name, or all its events together."""
     check = _start(options)
     places = _take_all(check, data, options)
-    checked = _checked(check, None, options)
+    checked = _checked(check, None, options, partial(events_in_value, data))
     _conclude(check, None, options)
     for log, key in places:
         check.whole.extend(under_stream(log, key))
@@ -98,6 +109,18 @@ def read_events(data: Any, options: Options) -> SessionCheck:
     check = SessionCheck(Session, set(), warnings=False, checks=options.checks)
     _take_all(check, data, replace(options, model=Session))
     return check
+
+
+def events_in_logs(logs: Sequence[Source], options: Options) -> dict[str, Any]:
+    return {str(at): read(log, encoding=options.encoding) for at, log in enumerate(logs)}
+
+
+def events_in_value(data: Any) -> Any:
+    if is_event_data(data):
+        return data
+    if isinstance(data, Mapping) and not isinstance(data.get("name"), str):
+        return {name: events_of_rows(own) for name, own in data.items() if own is not None}
+    return events_of_rows([data] if isinstance(data, Mapping) else data)
 
 
 def _take_all(
@@ -135,8 +158,17 @@ def _start(options: Options) -> SessionCheck:
     return SessionCheck(options.model, held, checks=options.checks_to_run)
 
 
-def _checked(check: SessionCheck, name: str | None, options: Options) -> Report:
-    return options.checks_report(check.recording(name)) if options.checks_to_run else Report()
+def _checked(
+    check: SessionCheck, name: str | None, options: Options, events: Callable[[], Any] | None
+) -> Report:
+    """Run the checks. `events` reads the session once more, if that can be done."""
+    if not options.checks_to_run:
+        return Report()
+    if events is None:
+        return options.checks_report(check.recording(name))
+    from eventspec.validation.recordings import recording_of_logs
+
+    return options.checks_report(recording_of_logs(check, events, name, options))
 
 
 def _is_log(job: Job, check: SessionCheck, options: Options, here: str) -> bool:
@@ -168,8 +200,10 @@ def _conclude(check: SessionCheck, name: str | None, options: Options) -> None:
         check.whole.add(Fault("validators-not-run", f"the {check.unrun}{ignored}"))
 
 
-def _finish(check: SessionCheck, name: str | None, options: Options) -> Report:
-    checked = _checked(check, name, options)
+def _finish(
+    check: SessionCheck, name: str | None, options: Options, events: Callable[[], Any] | None
+) -> Report:
+    checked = _checked(check, name, options, events)
     _conclude(check, name, options)
     whole = options.report(check.whole, name, "software-events", 0)
     parts = [options.report(p.log, p.file, "software-events", p.events) for p in check.parts]

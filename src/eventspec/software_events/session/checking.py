@@ -98,7 +98,7 @@ class SessionCheck:
     @property
     def has_point_processes(self) -> bool:
         """Whether its checks have met good logs that were converted from trials or units."""
-        is_faulty = any(part.has_bad_lines for part in self.parts)
+        is_faulty = self.has_unseen_files or any(part.has_bad_lines for part in self.parts)
         return bool(self._recorder and self._recorder.has_point_processes) and not is_faulty
 
     def file(self, source: Source, name: str | None, given: int, encoding: str | None) -> None:
