@@ -7,7 +7,7 @@ from typing import Literal
 
 from eventspec._core.findings.faults import pointer
 from eventspec._core.findings.limits import FINDINGS_PER_RULE
-from eventspec._core.findings.messages import did_you_mean, listed, short
+from eventspec._core.findings.messages import did_you_mean, listed, short, spelled_twice
 from eventspec._core.report import CheckResult, Finding, Report, merged
 from eventspec.checks import plausible  # noqa: F401  It adds its kind to `tries_of`.
 from eventspec.checks.models import Check, Where, selections_of
@@ -104,6 +104,8 @@ def _notes_on(check: Check, recording: Recording) -> Iterator[str]:
         if near := stream.near_misses.get(wanted):
             meant = Where(name=wanted.name, where=wanted.where | near)
             yield f"{source} no {wanted}; did you mean {meant}?"
+        if twice := spelled_twice(wanted.name, [*recording.streams, *recording.names]):
+            yield f"In the check {check.code}, {twice}."
         for key in (key for key in wanted.where if len(stream.times) and key not in stream.keys):
             advice = _advice(key, sorted(stream.keys), "keys")
             yield f"{source} no {short(wanted.name)} with the key {short(key)}; {advice}"

@@ -17,6 +17,7 @@ from eventspec._core.findings.messages import (
     for_caller,
     listed,
     short,
+    spelled_twice,
 )
 from eventspec._core.times import from_integers, has_units
 from eventspec.conversion import anchors, pprox
@@ -190,6 +191,8 @@ def _name_of(track: Track) -> object:
 
 def _named(tracks: list[Track], name: str) -> Track:
     if found := [track for track in tracks if _name_of(track) == name]:
+        if twice := spelled_twice(name, map(_name_of, tracks)):
+            warn(twice)
         return concatenated(found).in_time_order()
     names = list(dict.fromkeys(own for own in map(_name_of, tracks) if isinstance(own, str)))
     hint = f"the names are {listed(names, 20)}" if names else "these events have no names"

@@ -16,7 +16,14 @@ from numpy.typing import ArrayLike
 
 from eventspec._core.collector import collector_paused
 from eventspec._core.findings.errors import warn
-from eventspec._core.findings.messages import counted, did_you_mean, listed, must_be, short
+from eventspec._core.findings.messages import (
+    counted,
+    did_you_mean,
+    listed,
+    must_be,
+    short,
+    spelled_twice,
+)
 from eventspec._core.io.names import formats_named_by
 from eventspec._core.io.sources import as_path, is_location
 from eventspec._core.names import free_name
@@ -195,6 +202,8 @@ def _check_names(recording: Recording, start: Where, others: list[Where]) -> Non
     streams = recording.streams
     for selection in dict.fromkeys([start, *others]):
         name = selection.name
+        if name in streams and (twice := spelled_twice(name, streams)):
+            warn(twice)
         if name not in streams:
             hint = did_you_mean(name, streams) or f"the names are {listed(streams, 20)}"
             if selection == start:

@@ -57,7 +57,8 @@ def session(start, shift, seed):
     ids=["drift", "restart", "leap", "offsets-last", "one-offset"],
 )
 def test_clocks_are_corrected_as_pyxdf_does_it(chunks):
-    [loaded], _ = pytest.importorskip("pyxdf").load_xdf(io.BytesIO(recording(*chunks)))
+    pyxdf = pytest.importorskip("pyxdf", "1.17.5")
+    [loaded], _ = pyxdf.load_xdf(io.BytesIO(recording(*chunks)))
     assert times(recording(*chunks)) == pytest.approx(loaded["time_stamps"].tolist(), abs=1e-6)
 
 

@@ -12,6 +12,7 @@ not known then.
 import reprlib
 import shlex
 import sys
+import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -92,6 +93,19 @@ def is_missing(field: str, present: Iterable[object], noun: str = "field") -> st
         if isinstance(name, str) and name.strip().lower().rstrip("s") == field.lower().rstrip("s"):
             return f"{message}; there is {short(name)}, but names must match exactly"
     return message
+
+
+def spelled_twice(name: str, names: Iterable[object]) -> str | None:
+    """Say so if a name has a twin that looks the same. Stored names are compared exactly."""
+    composed = unicodedata.normalize("NFC", name)
+    for other in names:
+        is_other = isinstance(other, str) and other != name
+        if is_other and unicodedata.normalize("NFC", str(other)) == composed:
+            return (
+                f"the name {short(name)} also occurs with its accents encoded as {other!a}, "
+                "and those events were not taken; give all one spelling"
+            )
+    return None
 
 
 def did_you_mean(name: str, candidates: Iterable[str]) -> str:

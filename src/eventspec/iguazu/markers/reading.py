@@ -19,7 +19,7 @@ from eventspec._core.findings.messages import advise, is_missing, listed, must_b
 from eventspec._core.io.names import TABLE_SUFFIXES
 from eventspec._core.io.sources import Source, name_of, opened
 from eventspec._core.io.text import Text
-from eventspec._core.names import free_name
+from eventspec._core.names import free_name, in_one_spelling
 from eventspec._core.times import NO_TIME
 from eventspec.iguazu.cells import read_marker_data
 from eventspec.iguazu.frames import columns_of
@@ -106,7 +106,7 @@ def read_markers(
             return markers_of_frame(_load(stored, key), log, columns, time_unit)
         table = delimited.read_table(text, _KNOWN, hints=_hints(columns))
     roles = _roles_in_text(table, columns)
-    cells: dict[str, list[Any]] = {roles["name"]: table.pop(roles["name"]).in_one_spelling().cells}
+    cells: dict[str, list[Any]] = {roles["name"]: table.pop(roles["name"]).cells}
     time = delimited.on_their_days({"time": table.pop(roles["time"])}, table)["time"]
     cells |= {"data": table.pop("data").cells} if "data" in table else {}
     try:
@@ -328,7 +328,7 @@ def _checked(
         if (odd := next((row for row in zoned if zoned[row] != first), None)) is not None:
             add(zones_fault(first), odd, time)
         times = as_index(as_nanoseconds(times), common_zone(times))
-    labels = read(label, list(map(_read_label, columns.pop(label))))
+    labels = in_one_spelling(read(label, list(map(_read_label, columns.pop(label)))))
     data = list(columns.pop("data", [None] * len(times)))
     for row, cell in enumerate(data):
         if cell is not None:
