@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 from eventspec._core.equality import is_same
 from eventspec._core.findings.faults import Fault
 from eventspec._core.findings.messages import short
-from eventspec._core.names import free_name
+from eventspec._core.names import free_name, in_one_spelling
 
 _NAME = "{name}"
 _KNOWN_CONVENTIONS = (
@@ -72,13 +72,23 @@ def pair(
 ) -> tuple[Spans, dict[int, str]]:
     """Return the events, and by row why a marker that should have a partner has none."""
     open_rows: defaultdict[_Kind, list[int]] = defaultdict(list)
+    kinds = {
+        label: [list(_kinds(label, conventions, side=side)) for side in (0, 1)]
+        for label in set(labels)
+    }
+    stems = [kind.name for sides in kinds.values() for side in sides for kind in side]
+    spelled = dict(zip(stems, in_one_spelling(stems), strict=True))
+
+    def stack_of(kind: _Kind) -> list[int]:
+        return open_rows[kind._replace(name=spelled[kind.name])]
+
     # For each label, the stacks of open rows that it may take from, and the one that it adds to.
     roles = {
         label: (
-            [(kind.name, open_rows[kind]) for kind in _kinds(label, conventions, side=1)],
-            next((open_rows[kind] for kind in _kinds(label, conventions, side=0)), None),
+            [(spelled[kind.name], stack_of(kind)) for kind in closing],
+            next(map(stack_of, opening), None),
         )
-        for label in set(labels)
+        for label, (opening, closing) in kinds.items()
     }
     names, firsts = list(labels), list(range(len(labels)))
     lasts, unmatched = firsts.copy(), {}
