@@ -6,7 +6,7 @@ also be text: JSON, or a dict as Python prints it.
 
 import ast
 import datetime
-import warnings
+import re
 from collections.abc import Iterator, Mapping
 from math import isfinite
 from typing import Any
@@ -31,6 +31,10 @@ _CELL_DEPTH = 2  # In JSON, a cell is within a row within the table.
 _CELLS_A_CHUNK = 2048
 _REPAIR = "It was turned into its JSON form."
 _NOTHING = ("", "nan", "NaN", "null")
+# Python's parser warns of an odd escape or of `1if`, and to silence it would silence all threads.
+_AS_PYTHON_PRINTS = re.compile(
+    r"""(?:(['"])(?:(?!\1)[^\\]|\\[\\'nrtxuU])*+\1|True|False|None|[-+.e0-9,: ()\[\]{}])*"""
+)
 _LONGEST_LITERAL = 2**16  # Python's parser needs hundreds of bytes for each one that it reads.
 
 
@@ -110,11 +114,10 @@ def _parsed(text: str) -> object:
 
 def _python_dict(text: str) -> object:
     """`DataFrame.to_csv` writes a dict as Python prints it. Only literals are read."""
-    if len(text) > _LONGEST_LITERAL:
+    if len(text) > _LONGEST_LITERAL or not _AS_PYTHON_PRINTS.fullmatch(text):
         return text
     try:
-        with warnings.catch_warnings(action="ignore"):  # Of escapes that Python doesn't know.
-            value = ast.literal_eval(text)
+        value = ast.literal_eval(text)
     except (ValueError, SyntaxError, TypeError, OverflowError, RecursionError, MemoryError):
         return text
     # What prints differently was not printed by Python, and may have lost a repeated key.

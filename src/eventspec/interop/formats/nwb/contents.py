@@ -9,6 +9,7 @@ The writer shares with the reader where things are in a file (`key_of`), and whe
 
 from __future__ import annotations
 
+import threading
 import warnings
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
@@ -37,6 +38,7 @@ UNITS = "units/units"
 DESCRIPTIONS = "descriptions"
 START = "session_start_time"
 _GROUPS = {"Units": "units", "TimeIntervals": "intervals", "EventsTable": "events"}
+_FILTERS_LOCK = threading.Lock()  # The filters of warnings are those of the whole process.
 _OTHER_GROUPS = (
     "acquisition",
     "stimulus",
@@ -169,10 +171,7 @@ def read_contents(pynwb: Any, file: Any, select: str | int | None) -> Contents:
     """Return what is needed of an open HDF5 file."""
     from hdmf.build import ConstructError
 
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "ndx-events.* defines a different specification")
-        store = pynwb.NWBHDF5IO(file=file, mode="r")
-    with store:
+    with _opened(pynwb, file) as store:
         meanings = _take_older_meanings(store.read_builder())
         try:
             nwbfile = store.read()
@@ -184,6 +183,14 @@ def read_contents(pynwb: Any, file: Any, select: str | int | None) -> Contents:
     for key in meanings.keys() & contents.tables.keys():
         contents.tables[key].about["meanings"] = meanings[key]
     return contents
+
+
+def _opened(pynwb: Any, file: Any) -> Any:
+    if "ndx-events" not in file.get("specifications", ()):
+        return pynwb.NWBHDF5IO(file=file, mode="r")
+    with _FILTERS_LOCK, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "ndx-events.* defines a different specification")
+        return pynwb.NWBHDF5IO(file=file, mode="r")
 
 
 def _take_older_meanings(root: Any) -> dict[str, dict[str, Any]]:
