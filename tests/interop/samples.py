@@ -82,6 +82,10 @@ def rows(format, name, text, separator=",", **more):
     return Sample(format, name, text.encode(), has_whole_rows(separator), **more)
 
 
+def is_json_or_an_empty_log(content):
+    return not content or parses(json.loads)(content)
+
+
 def has_whole_lines(content):
     last = content.rpartition(b"\n")[2]
     return not last or parses(json.loads)(last)
@@ -128,7 +132,7 @@ SAMPLES = [
     Sample("software-events", "Lick.json", LOG, has_whole_lines),
     Sample("software-events", "Lick.jsonl", LOG, has_whole_lines, read="."),
     Sample("software-events", "Lick.json.gz", gzip.compress(LOG), lambda content: not content),
-    Sample("iguazu", "events.json", written(EVENTS, format="iguazu"), parses(json.loads)),
+    Sample("iguazu", "events.json", written(EVENTS, format="iguazu"), is_json_or_an_empty_log),
     Sample("iguazu", "events.h5", written(EVENTS)),
     Sample("nwb", "unit.nwb", written(UNIT, origin=ORIGIN)),
     Sample("parquet", "unit.parquet", written(SPIKES)),

@@ -39,9 +39,7 @@ def outcome(path):
 
 def saved(sample, folder):
     if extra := registry.named(sample.format).extra:
-        pytest.importorskip(
-            {"nwb": "pynwb", "parquet": "pyarrow", "xdf": "pyxdf"}.get(extra, extra)
-        )
+        pytest.importorskip({"nwb": "pynwb", "parquet": "pyarrow"}.get(extra, extra))
     return sample.save(folder)
 
 

@@ -127,3 +127,12 @@ def test_what_cannot_be_read_is_refused():
     days = [interop.to_pynapple(TWO_TRIALS, origin=f"2026-03-0{n}")["units"] for n in (1, 2)]
     with pytest.raises(ValueError, match="different origins"):
         interop.from_pynapple(dict(enumerate(days)))
+
+
+def test_a_boolean_with_a_gap_is_false_in_pynapple_where_it_was_false():
+    events = table(
+        ("a", "go", 1, 2, {"hit": True}), ("b", "go", 3, 4, {"hit": False}), ("c", "go", 5, 6, None)
+    )
+    session = interop.to_pynapple(events)
+    assert list(session["go"].metadata["hit"][:2]) == [1, 0]
+    assert repr([e.data for e in interop.from_pynapple(session)]) == repr([e.data for e in events])

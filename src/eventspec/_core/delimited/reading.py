@@ -135,14 +135,19 @@ def first_columns(text: Text, known: Iterable[str], hints: Iterable[str] = ()) -
     }
 
 
-def read_rows(text: Text, delimiter: str, *, quoted: bool = True) -> list[Row]:
+def read_rows(text: Text, delimiter: str, *, quoted: bool = True, width: int = 0) -> list[Row]:
     """Return the rows that are not empty, of any lengths, from a file that has no header.
 
-    Without `quoted`, quotes and spaces are characters like any other.
+    Without `quoted`, quotes and spaces are characters like any other. `width` is that of a full
+    row, by which one that is cut off is told.
     """
     content = _content(text)
     _check_row_count(content, delimiter, 0, multiline=quoted)
-    return _rows_of(content, delimiter, quoted=quoted)
+    rows = _rows_of(content, delimiter, quoted=quoted)
+    if len(rows) > 1 and _is_cut(rows, width, is_ended=content.endswith(("\n", "\r"))):
+        message = "the last row is short and has no line end, so it may be cut off; if not, add one"
+        raise FaultError(Fault("syntax", message, line=rows[-1].line))
+    return rows
 
 
 def folded(name: str) -> str:
@@ -320,11 +325,14 @@ def _names(cells: list[str], spellings: dict[str, str], verbatim: bool = False) 
     return names
 
 
-def _pad(rows: list[Row], least: int, width: int, *, is_ended: bool) -> None:
-    """A last row that has no line end, and is shorter than those above, may be cut off instead."""
+def _is_cut(rows: list[Row], width: int, *, is_ended: bool) -> bool:
+    """A last row that has no line end, and is shorter than those above, may be cut off."""
     longest = max((len(row.cells) for row in rows[:-1]), default=width)
-    is_cut = bool(rows) and not is_ended and len(rows[-1].cells) < min(longest, width)
-    for row in rows[:-1] if is_cut else rows:
+    return bool(rows) and not is_ended and len(rows[-1].cells) < min(longest, width)
+
+
+def _pad(rows: list[Row], least: int, width: int, *, is_ended: bool) -> None:
+    for row in rows[:-1] if _is_cut(rows, width, is_ended=is_ended) else rows:
         if len(row.cells) >= least:
             row.cells.extend([""] * (width - len(row.cells)))
 

@@ -85,9 +85,8 @@ def _read(source: Source, options: Options) -> Timeline:
     with opened(source) as file:
         text = Text(file, name_of(source), options.encoding)
         # Audacity quotes nothing, but a quoted time shows a program that quotes everything.
-        table = _labels(
-            delimited.read_rows(text, "\t", quoted=text.head(1) == b'"'), options.decimal
-        )
+        rows = delimited.read_rows(text, "\t", quoted=text.head(1) == b'"', width=3)
+    table = _labels(rows, options.decimal)
     if options.to in (None, "pprox"):
         marks = {
             "duration": np.nan_to_num(table.lengths().seconds).tolist(),
