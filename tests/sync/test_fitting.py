@@ -121,3 +121,17 @@ def test_a_clock_maps_numbers_and_arrays_and_can_be_kept():
         clock(["1.5"])
     assert pickle.loads(stored := pickle.dumps(clock)) == clock
     assert b"sync" not in stored
+
+
+def test_a_handful_of_regular_pulses_is_not_paired_by_its_losses():
+    for seed in range(60):
+        with pytest.raises(ValueError, match=r"several ways|chance|at least"):
+            fit_clock(*trains(seed, 8, each_second, lost=0.15, jitter=0.001))
+
+
+@pytest.mark.parametrize("count", [12, 20, 200])
+def test_three_pulses_beyond_a_jump_show_it(count):
+    source, target = trains(0, count, lost=0)
+    target[-3:] += 0.1
+    with pytest.raises(ValueError, match="jump"):
+        fit_clock(source, target)

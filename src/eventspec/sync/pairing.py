@@ -99,7 +99,18 @@ def _best_two(short: Seconds, long: Seconds) -> tuple[_Pairing | None, int]:
         int(((partners[one.ours] != one.theirs) & (np.abs(one.errors) <= tolerance)).sum())
         for one in found
     )
-    return best, max(counts)
+    return best, max(*counts, _shifted_count(short, long, best))
+
+
+def _shifted_count(short: Seconds, long: Seconds, best: _Pairing) -> int:
+    """Try every shift of a small pairing, whose rivals may have too few pairs to be grown."""
+    if len(best.ours) > 2 * _PROBE_LENGTH:
+        return 0
+    times = short[best.ours] * line(short[best.ours], long[best.theirs])[0]
+    shifts = (long[best.theirs, None] - times)[~np.eye(len(times), dtype=bool)]
+    misses = _nearest(long, shifts[:, None] + times)[1]
+    # So few pairs may well scatter less than the pulses do.
+    return int((np.abs(misses) <= 3 * best.tolerance).sum(axis=1).max())
 
 
 def _seeds(short: Seconds, long: Seconds) -> Iterator[tuple[int, int]]:
@@ -179,14 +190,19 @@ def _evidence(short: Seconds, long: Seconds, pairing: _Pairing) -> float:
 
 def _refuse_unpaired_stretch(source: Seconds, target: Seconds, ours: Rows, theirs: Rows) -> None:
     """One side may be silent for long. Where both have pulses and none pair, a clock has jumped."""
-    unpaired = np.minimum(
-        np.diff(ours, prepend=-1, append=len(source)) - 1,
-        np.diff(theirs, prepend=-1, append=len(target)) - 1,
+    passed = np.array(
+        [
+            np.diff(ours, prepend=-1, append=len(source)),
+            np.diff(theirs, prepend=-1, append=len(target)),
+        ]
     )
-    # Losses and strays make short stretches, the more often the more there are of them.
-    usual = min(2 * (np.count_nonzero(unpaired) + 1) / len(unpaired), 0.5)
+    unpaired = passed.min(axis=0) - 1
     longest = int(unpaired.argmax())
-    if unpaired[longest] >= max(log(1e-3 / len(unpaired)) / log(usual), 2):
+    # Losses and strays make short stretches, the more often the more there are of them elsewhere.
+    elsewhere = np.delete(passed, [0, longest, len(ours)], axis=1)
+    shares = (np.count_nonzero(elsewhere > 1, axis=1) + 0.5) / len(unpaired)
+    usual = min(4 * shares.prod(), 0.5)
+    if unpaired[longest] >= max(log(1e-3 / len(unpaired)) / log(usual), 3):
         side, row = ("after", ours[longest - 1]) if longest else ("before", ours[0])
         raise _jump(
             f"{side} {source[row]:.3f} s of the source, {unpaired[longest]:,} pulses or more on "

@@ -150,6 +150,11 @@ def test_tables_describe_units_and_the_curated_label_wins(folder):
     assert (labels(folder, "depth"), labels(folder, "KSLabel")) == ([20.5, 40], [None, "mua"])
 
 
+def test_a_measure_that_is_nan_is_left_empty(folder):
+    (folder / "cluster_snr.tsv").write_text("cluster_id\tsnr\n6\tnan\n31\t4.5\n")
+    assert labels(folder, "snr") == [None, 4.5]
+
+
 def test_a_column_is_never_taken_for_a_field_of_pprox(folder):
     (folder / "cluster_info.tsv").write_text("cluster_id\toffset\tunit\tevents\n6\t9\t8\t7\n")
     first = interop.read(folder).pprox[0]

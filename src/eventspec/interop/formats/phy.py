@@ -164,7 +164,9 @@ def _rows(
             raise FaultError(column.fault(row, "wrong-type", "which is no cluster's number"))
         if id in rows:
             raise FaultError(column.fault(row, "invalid-value", "which an earlier row has too"))
-        rows[int(id)] = {name: own[row] for name, own in columns.items() if own[row] is not None}
+        # A measure that could not be taken is saved as nan, which pprox has no place for.
+        cells = ((name, own[row]) for name, own in columns.items())
+        rows[int(id)] = {name: cell for name, cell in cells if cell is not None and cell == cell}
     return list(rows.items())
 
 
