@@ -67,6 +67,14 @@ def test_a_schema_is_spelt_for_a_generator(cli, generator):
     assert printed == eventspec.json_schema(eventspec.Pprox, generator=generator)
 
 
+def test_a_file_that_is_checked_in_another_form_says_so_in_place_of_a_diff(cli, tmp_path):
+    cli("schema", "pprox", "--for", "nswag", "--out", tmp_path)
+    assert cli("schema", "pprox", "--discriminators", "--check", tmp_path).status == 0
+    result = cli("schema", "pprox", "--check", tmp_path)
+    assert (result.status, len(result.out.splitlines())) == (1, 2)
+    assert "was written with --for nswag, and is checked without --for" in result.out
+
+
 def test_a_schema_file_is_not_spelt_for_a_generator(cli):
     result = cli("schema", "own.json", "--for", "nswag")
     assert (result.status, "--for needs a model" in result.err) == (2, True)

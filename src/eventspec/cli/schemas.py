@@ -166,10 +166,16 @@ def _text_of(schema: object, *, sort_keys: bool = False) -> str:
 
 def _has_drifted(path: Path, current: dict[str, Any]) -> bool:
     """Compare values and not bytes, so that a formatter or a Windows checkout is no drift."""
+    from eventspec.schema.codegen import generator_of
     from eventspec.schema.recording import has_constraints, has_record, without_record
 
     with path.open("rb") as file, collecting_faults(None, str(path)) as verdict:
         committed = parse(Text(file, str(path)).whole(verdict.log)).value
+    if isinstance(committed, dict) and generator_of(committed) != generator_of(current):
+        was, now = (_form_of(generator_of(one)) for one in (committed, current))
+        say(printable(f"{path} was written {was}, and is checked {now}."))
+        say("Check it as it was written, or write it again with --out.")
+        return True
     if isinstance(committed, dict) and has_record(current) and not has_record(committed):
         if has_constraints(current):
             complain(
@@ -183,6 +189,10 @@ def _has_drifted(path: Path, current: dict[str, Any]) -> bool:
     for line in difference:
         say(printable(line))
     return bool(difference)
+
+
+def _form_of(generator: object) -> str:
+    return f"with --for {generator}" if generator else "without --for"
 
 
 def infer(

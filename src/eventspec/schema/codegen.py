@@ -47,6 +47,11 @@ def respelt(plain: Schema, generator: Generator) -> Schema:
     return {key: part for key, part in schema.items() if part or key not in _DEFINITIONS}
 
 
+def generator_of(schema: Schema) -> object:
+    """Return the name of the generator that a schema is spelt for, or None."""
+    return schema.get(_SPELT_FOR)
+
+
 def reveal(schema: Schema) -> None:
     """Undo what a respelling hid or added, so that it can be compared with a plain schema."""
     if schema.pop(_SPELT_FOR, None) is None:
