@@ -76,7 +76,7 @@ def test_widening_surprises_old_readers_and_narrowing_refuses_old_data(narrow, w
     ("one", "other"),
     [
         (Annotated[int, Field(gt=0)], Annotated[int, Field(ge=1)]),
-        (Annotated[int, Field(ge=0, le=2)], Literal[0, 1, 2]),
+        (Annotated[int, Field(ge=0, le=2)], {"enum": [0, 1, 2]}),
         (int | None, {"type": ["null", "integer"], "description": "Reworded."}),
         (Water, create_model("Renamed", __base__=Water)),
         (outcome(Water | Tone), outcome(Tone | Water)),

@@ -3,8 +3,10 @@
 import datetime as dt
 import enum
 import json
+from collections.abc import Iterable
 from decimal import Decimal
-from typing import Annotated, Any, Literal
+from ipaddress import IPv4Address
+from typing import Annotated, Any, Literal, NamedTuple
 
 import pytest
 from annotated_types import Predicate
@@ -22,7 +24,9 @@ from pydantic import (
     FiniteFloat,
     Json,
     NaiveDatetime,
+    OnErrorOmit,
     PastDate,
+    SkipValidation,
     StrictBool,
     StrictFloat,
     StrictInt,
@@ -66,6 +70,10 @@ def flags(*bits):
 
 class Port(enum.IntEnum):
     LEFT = 1
+
+
+class Point(NamedTuple):
+    x: int
 
 
 MARCH, JUNE = dt.date(2026, 3, 1), dt.date(2026, 6, 1)
@@ -139,6 +147,26 @@ DOUBTS = [
     (Decimal, float, "NaN"),
     (SkipJsonSchema[int], SkipJsonSchema[float], 0.5),
     (str | SkipJsonSchema[int], str | SkipJsonSchema[float], 0.5),
+    (list[int], list[OnErrorOmit[int]], ["a"]),
+    (int, SkipValidation[int], "a"),
+]
+# A type, another whose schema takes no less, and a spelling that only the first reads.
+SPELLINGS = [
+    (bool, Literal[True, False], "yes"),
+    (int, Decimal, True),
+    (float, limited(Decimal, allow_inf_nan=True), False),
+    (limited(int, ge=0, le=1), Literal[0, 1], "1"),
+    (Port, Literal[1], "1"),
+    (Port, enum.Enum("Port", {"LEFT": 1}), "1"),
+    (enum.Enum("Gain", {"ONE": 1.0}, type=float), int, "1e0"),
+    (int, enum.IntFlag("Lines", {"A": 1}), "7"),
+    (flags(0), Literal[0, 1], -1),
+    (complex, str, 1),
+    (IPv4Address, str, 1),
+    (Point, tuple[int], {"x": 1}),
+    (limited(set[int], max_length=1), limited(list[int], max_length=1), [1, 1]),
+    (dict[Port, int], dict[Literal["1"], int], {"01": 1}),
+    (dict[bool, int], dict[Literal["true", "false"], int], {"yes": 1}),
 ]
 
 
@@ -193,7 +221,7 @@ def test_a_setting_of_the_class_counts_as_one_of_each_field(kind, narrow, wide, 
     [
         (int, FiniteFloat),
         (limited(float, ge=0, le=1), FiniteFloat),
-        (limited(int, ge=1), limited(Decimal, ge=0)),
+        (limited(int, ge=2), limited(Decimal, ge=0)),
         (dict[limited(int, ge=0), int], dict[float, int]),
         (Annotated[int, below(5)], Annotated[int, below(5)] | None),
         (limited(dt.timedelta, lt=seconds(9)), limited(dt.timedelta, le=seconds(10))),
@@ -208,6 +236,63 @@ def test_a_time_that_becomes_text_no_longer_reads_a_number(kind):
     assert (passes(payload(kind), {"x": 0}), passes(payload(str), {"x": 0})) == (True, False)
     assert verdict(payload(kind), payload(str)) == BOTH
     assert verdict(payload(dict[kind, int]), payload(dict[str, int])) == SURPRISES
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "value"),
+    [
+        *SPELLINGS,
+        (dict[Port, int], dict[Literal[1], int], {"1": 1}),
+        (dict[str, int], dict[tuple[int, int], int], {"1,2": 1}),
+        (str, complex, "a"),
+        (str, limited(Decimal, allow_inf_nan=True), "a"),
+        (set[tuple[int]], set[Any], [[1]]),
+        (Iterable[int], list[int], ["a"]),
+    ],
+)
+def test_a_type_that_reads_less_than_its_schema_shows_refuses_old_data(old, new, value):
+    old, new = payload(old), payload(new)
+    assert (passes(old, {"x": value}), passes(new, {"x": value})) == (True, False)
+    assert verdict(old, new)[0]
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        (int, float),
+        (int, Any),
+        (int, Decimal | bool),
+        (limited(int, ge=2), Decimal),
+        (Port, int),
+        (Literal[1], Port),
+        (Literal[True], bool),
+        (dt.date, dt.date | str),
+        (set[int], list[int]),
+        (dict[Port, int], dict[int, int]),
+    ],
+)
+def test_a_type_that_keeps_every_spelling_refuses_no_old_data(old, new):
+    assert verdict(payload(old), payload(new)) == SURPRISES
+
+
+def test_a_plain_payload_has_no_lax_spelling_to_lose_and_keeps_none():
+    assert not passes(list[int], [True])
+    assert verdict(list[int], list[Decimal]) == SURPRISES
+    assert breaks(IguazuEvent[int], IguazuEvent[Decimal]) == SURPRISES
+    assert breaks(Pproc[dict[str, list[int]]], Pproc[dict[str, list[Decimal]]]) == SURPRISES
+    assert (passes(Port, "1"), passes(int, "1"), verdict(Port, int)) == (True, False, BOTH)
+
+
+def test_an_enum_is_strict_in_each_place_that_shares_it():
+    strict = limited(Port, strict=True)
+    assert (passes(Port, "1"), passes(strict, "1"), verdict(Port, strict)) == (True, False, REFUSES)
+    old, new = (payload(tuple[kind, kind]) for kind in (Port, strict))
+    assert verdict(old, new) == REFUSES
+
+
+def test_a_default_counts_where_it_is_validated():
+    old, new = (payload(int, {"validate_default": True}, default) for default in (1, None))
+    assert (passes(old, {}), passes(new, {}), verdict(old, new)) == (True, False, BOTH)
 
 
 def test_a_change_of_a_constraint_is_said_in_words():
@@ -250,6 +335,12 @@ def test_a_field_must_keep_every_name_that_it_was_read_by(old, new, refuses, ext
     before, after = named(*old, extra=extra), named(*new, extra=extra)
     assert any(not passes(after, {name: 1}) for name in old) == refuses
     assert verdict(before, after)[0] == refuses
+
+
+@pytest.mark.parametrize("default", [..., 0])
+def test_a_field_that_keeps_its_old_name_as_an_alias_is_one_change(default):
+    old, new = named("volume", default=default), named("ml", "volume", default=default)
+    assert said(old, new) == ["/volume: it is now written as 'ml' [surprises old readers]"]
 
 
 def test_a_field_that_is_renamed_is_still_compared():
@@ -339,7 +430,7 @@ def test_a_damaged_record_is_no_verdict():
 
 # Mutated models, against drawn documents.
 
-PAIRS = NARROWINGS + DOUBTS
+PAIRS = NARROWINGS + DOUBTS + SPELLINGS
 KINDS = [kind for one, other, _ in PAIRS for kind in (one, other)] + [str, Any, Literal[1, 7]]
 SETTINGS = [{}, {"strict": True}, {"allow_inf_nan": False}, {"extra": "forbid"}]
 NAMES = [("x",), ("x", "old"), ("new", "x"), ("old", "x")]
@@ -377,7 +468,7 @@ def mutations(draw):
 @pytest.fixture(scope="module")
 def drawn():
     """The value on each edge, and the JSON forms of some that Hypothesis draws for each kind."""
-    values = [value for *_, value in PAIRS]
+    values = [value for *_, value in PAIRS] + [1.0, 7.0, " 7", "1.0", "0", 0]
     for kind in {id(wide): wide for _, wide, _ in NARROWINGS}.values():
 
         @settings(max_examples=6, phases=[Phase.generate], database=None)
@@ -397,11 +488,6 @@ def is_read(model, document):
     return True
 
 
-def as_written(model, document):
-    event = model.model_validate_json(json.dumps({"name": "a", "data": document}))
-    return json.loads(event.model_dump_json(exclude_unset=True))["data"]
-
-
 @settings(max_examples=3 * settings().max_examples)
 @given(mutation=mutations())
 def test_no_mutation_is_called_safe_if_a_document_passes_before_and_fails_after(drawn, mutation):
@@ -410,9 +496,5 @@ def test_no_mutation_is_called_safe_if_a_document_passes_before_and_fails_after(
     wrap = recipe["wrapping"][1]
     documents = [{}, *({name: wrap(value)} for name in recipe["names"] for value in drawn)]
     documents = [one for one in documents if is_read(old, one)]
-    kinds = {id(recipe["kind"]), id(edited["kind"])}
-    if not any(kinds <= {id(one), id(other)} for one, other, _ in PAIRS):
-        # As the manual says, a spelling that a lax type converts is not followed to another type.
-        documents = [as_written(old, one) for one in documents]
-    lost = [one for one in documents if is_read(old, one) and not is_read(new, one)]
+    lost = [one for one in documents if not is_read(new, one)]
     assert not lost or breaks(saved(old), saved(new))[0], lost[0]

@@ -9,6 +9,7 @@ give the same words for the same change.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from math import inf
 from typing import Any, Literal, NamedTuple
 
 from pydantic import BaseModel
@@ -47,6 +48,7 @@ from eventspec.schema.forms import (
 from eventspec.schema.generating import embed_builtin, is_type, json_schema
 from eventspec.schema.keywords import FAILS_STRICT, NOUNS, VALUE_TYPES, joined
 from eventspec.schema.recording import has_record
+from eventspec.schema.spellings import spellings_of
 
 _ANY_STEP = "*"
 _MOST_DIFFERENCES = 500
@@ -231,8 +233,8 @@ class _Comparison:
             alike = [other for other in others if other.kind == form.kind]
             if self._target_is_silent and not alike and "written_as" in constraints_of(form):
                 continue  # It left out one of two ways to write the same value.
-            if not is_key and self._reads_numbers(form) and _take_only_text(alike, others):
-                yield _Difference(f"a number in the place of a time is {self._allowed}")
+            if self._are_recorded:
+                yield from self._between_spellings(form, alike, target, is_key=is_key)
             if not alike or (form.values is None and all(o.values is not None for o in alike)):
                 yield retyped
             elif form.values is not None:
@@ -243,10 +245,24 @@ class _Comparison:
                 for member in self._by_tag(form):
                     yield from self._between_members(member, alike)
 
-    def _reads_numbers(self, form: Form) -> bool:
-        """pydantic reads a number as a time, though the schema has only the text that it writes."""
-        is_lax = self._are_recorded and "strict" not in constraints_of(form)
-        return is_lax and form.kind == "string" and texts.is_temporal(form.text_rules)
+    def _between_spellings(
+        self, form: Form, others: list[Form], target: Place, *, is_key: bool
+    ) -> Iterator[_Difference]:
+        """Of the values that are kept, yield the first way to write one that is not."""
+        for value in (form.values or [None]) if spellings_of(form) else ():
+            takers = [other for other in others if self._takes(other, form, value)]
+            kept = {one for other in takers for one in spellings_of(other, value)}
+            for one in spellings_of(form, value) if takers else ():
+                is_lost = one not in kept and (one.kind == "string" or not is_key)
+                if is_lost and _losses(self._at((one.whole_kind,), target)):
+                    yield _Difference(f"{one.noun} is {self._allowed}")
+                    return
+
+    def _takes(self, other: Form, form: Form, value: Any) -> bool:
+        """Tell whether `other` takes all of a form, or the one `value` of it."""
+        if value is not None:
+            return other.admits(value) and not any(gaps(form, other, value))
+        return other.values is None and not _losses(list(self._between_forms(form, other)))
 
     def _between_values(self, form: Form, others: list[Form]) -> Iterator[_Difference]:
         lost = []
@@ -304,9 +320,13 @@ class _Comparison:
         elif form.kind == "array":
             yield from self._between_arrays(form, other)
         else:
-            other = under_names_of(form, other) if self._source_is_old else other
+            written = form.keys_of("properties")
+            if self._source_is_old:
+                other = under_names_of(form, other)
+            else:
+                form = under_names_of(other, form)
             yield from self._between_objects(form, other)
-            yield from self._between_aliases(form, other)
+            yield from self._between_aliases(form, other, written)
 
     def _between_constraints(
         self, form: Form, other: Form, value: Any = None
@@ -333,12 +353,17 @@ class _Comparison:
             yield from self._named_rules(form, other, "pattern")
             yield from self._named_rules(form, other, "format")
 
-    def _between_aliases(self, form: Form, other: Form) -> Iterator[_Difference]:
+    def _between_aliases(
+        self, form: Form, other: Form, written: list[str]
+    ) -> Iterator[_Difference]:
         """Compare what becomes of a value that is given under another name of its field."""
         readers = {alias: name for name, more in aliases_of(other).items() for alias in more}
         declared, taken = form.keys_of("properties"), other.keys_of("properties")
         for name, aliases in () if self._target_is_silent else aliases_of(form).items():
             for alias in (alias for alias in aliases if readers.get(alias) != name):
+                if alias in written and alias not in declared:
+                    yield _Difference(f"it is now written as {short(alias)}", (name,))
+                    continue
                 found = self._at(form.field(name), other.field(readers.get(alias, alias)))
                 is_known = alias in taken or alias in readers
                 warning = None if is_known else self._target.warning_for_unknown(other)
@@ -366,6 +391,9 @@ class _Comparison:
         is_unique = any(form.all_of("uniqueItems")) or form.size("max") <= 1
         if any(other.all_of("uniqueItems")) and not is_unique:
             yield _Difference(f"an item that occurs twice is {self._allowed}")
+        is_set, is_other_set = (any(one.all_of("uniqueItems")) for one in (form, other))
+        if self._are_recorded and is_set and not is_other_set and other.size("max") < inf:
+            yield _Difference(f"an array that is short enough only as a set is {self._allowed}")
         positional = max(form.positional_items, other.positional_items)
         for position in range(positional + 1):
             if position < min(form.size("max"), other.size("max")):
@@ -463,11 +491,6 @@ class _Comparison:
         return "no longer allowed" if self._source_is_old else "now allowed"
 
 
-def _take_only_text(strings: list[Form], forms: list[Form]) -> bool:
-    is_plain = bool(strings) and not any(texts.is_temporal(one.text_rules) for one in strings)
-    return is_plain and not any(one.kind == "number" and not one.step for one in forms)
-
-
 def _keeps_unknown(forms: Forms, form: Form) -> bool:
     return not forms.warning_for_unknown(form) and False not in form.all_of("additionalProperties")
 
@@ -496,4 +519,4 @@ def _describe_form(form: Form) -> str:
 
 
 def _number(number: Any) -> str:
-    return "none" if abs(number) == float("inf") else str(plain_number(number))
+    return "none" if abs(number) == inf else str(plain_number(number))

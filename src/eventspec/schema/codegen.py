@@ -18,7 +18,7 @@ from typing import Literal, TypeAlias
 
 from eventspec._core.findings.faults import Steps
 from eventspec._core.models.schemas import Schema, is_session
-from eventspec.schema.keywords import VALUE_TYPES, at_pointer, joined, walk
+from eventspec.schema.keywords import VALUE_TYPES, at_pointer, is_event, joined, walk
 
 Generator: TypeAlias = Literal["nswag", "quicktype", "sgen"]
 
@@ -189,9 +189,8 @@ def _declare_no_data_type_by_default(root: Schema) -> None:
 
 def _fields_of_events(root: Schema) -> Iterator[Schema]:
     for part in _parts(root):
-        fields = part.get("properties", {})
-        if {"data", "data_type", "timestamp_source"} <= fields.keys():
-            yield fields
+        if is_event(part):
+            yield part["properties"]
 
 
 def _keep_null_and_absent_apart(root: Schema) -> None:

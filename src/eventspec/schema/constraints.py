@@ -4,6 +4,7 @@ Each function yields what the target demands that the source does not make sure 
 of a message and the two settings. `recording` says what the constraints are.
 """
 
+import operator
 import re
 from collections.abc import Callable, Iterator
 from datetime import date, datetime, time, timedelta
@@ -15,11 +16,11 @@ from pydantic import BaseModel, ValidationError
 
 from eventspec._core.findings.faults import pointer
 from eventspec._core.models.inspecting import adapter_of
-from eventspec._core.models.schemas import Schema
+from eventspec._core.models.schemas import Schema, unexpressed_in
 from eventspec.schema import texts
 from eventspec.schema.documents import unusable
 from eventspec.schema.forms import Form
-from eventspec.schema.keywords import CONSTRAINTS, at_pointer, spelt, walk
+from eventspec.schema.keywords import CONSTRAINTS, at_pointer, is_event, spelt, walk
 from eventspec.schema.recording import has_record
 
 _TYPES = {
@@ -37,15 +38,18 @@ _IS_WITHIN: dict[str, Callable[[Any, Any], bool]] = {
         ["max_digits", "decimal_places", "whole_digits", "max_length"], lambda a, b: a <= b
     ),
     **dict.fromkeys(
-        ["strict", "finite", "ascii_only", "host_required", "now_op", "utc_offset"],
-        lambda a, b: a == b,
+        ["strict", "finite", "ascii_only", "host_required", "hashable", "unreadable"], operator.eq
     ),
+    **dict.fromkeys(["now_op", "utc_offset"], operator.eq),
     "min_length": lambda a, b: a >= b,
     "multiple_of": lambda a, b: Fraction(a) % Fraction(b) == 0,
-    "allowed_schemes": lambda a, b: set(a) <= set(b),
+    **dict.fromkeys(["allowed_schemes", "members"], lambda a, b: set(a) <= set(b)),
     "bits": lambda a, b: a & b == a,
 }
-_COMPARED_APART = {"type", "written_as", "aliases", "validators", "default", "ge", "gt", "le", "lt"}
+_COMPARED_APART = {
+    *("type", "written_as", "converts", "named", "plain", "aliases", "validators"),
+    *("default", "ge", "gt", "le", "lt"),
+}
 
 
 class Gap(NamedTuple):
@@ -71,7 +75,11 @@ def gaps(form: Form, other: Form, value: Any = None) -> Iterator[Gap]:
     if is_bounded or is_digits or form.step or value is not None:
         own = own | {"finite": True}
     if type(value) is int:
-        own = own | {"bits": value}
+        own = own | {"bits": value, "members": [value]}
+    # The schemas of a complex number, and of a decimal that may be infinite, take any text.
+    parsed = others.get("converts") if other.kind == "string" and not other.text_rules else None
+    if parsed in ("complex", "decimal") and own.get("converts") != parsed and not is_digits:
+        yield Gap("it", "text", f"a {parsed} number")
     for name in sorted((own.keys() | others.keys()) - _COMPARED_APART):
         mine, theirs = own.get(name), others.get(name)
         if not _is_within(name, mine, theirs):
@@ -209,14 +217,39 @@ def prepare_record(name: str, root: Schema) -> None:
             # It must differ from the same words in a schema that may have meant any time by them.
             part.setdefault(CONSTRAINTS, {})
     _note_defaults(root)
+    _note_plain_payloads(root)
 
 
 class _Record(BaseModel, strict=True, defer_build=True):
     type: str = ""
     validators: list[str] = []
+    named: list[str] = []
     aliases: dict[str, list[str]] = {}
     max_digits: int = 0
     decimal_places: int = 0
+
+
+def _note_plain_payloads(root: Schema) -> None:
+    """Outside the user's own classes and validators, a payload's `int` does not read `"3"`."""
+    for data in [_payload_of(part) for _, part in walk(root)]:
+        parts = list(walk(data))
+        own = [path for path, part in parts if part.get(CONSTRAINTS, {}).get("validators")]
+        for path, part in parts:
+            record = part.get(CONSTRAINTS, {})
+            is_scalar = part.get("type") in ("boolean", "integer", "number")
+            is_own = any(path[: len(start)] == start for start in own)
+            if is_scalar and not (is_own or "converts" in record or {"enum", "const"} & set(part)):
+                part[CONSTRAINTS] = record | {"plain": True}
+
+
+def _payload_of(part: Schema) -> Any:
+    """Return the schema of an event's `data` or a trial's `marks`, or None for any other part."""
+    rules, fields = unexpressed_in(part), part.get("properties")
+    if not isinstance(fields, dict):
+        return None
+    if is_event(part) or "end-before-begin" in rules:
+        return fields.get("data")
+    return fields.get("marks") if "marks-length" in rules else None
 
 
 def _note_defaults(root: Schema) -> None:

@@ -92,6 +92,12 @@ def at_pointer(root: Schema, reference: str) -> Any:
     return found
 
 
+def is_event(part: Schema) -> bool:
+    """Tell whether a schema is that of a software event."""
+    fields = part.get("properties")
+    return isinstance(fields, dict) and {"data", "data_type", "timestamp_source"} <= fields.keys()
+
+
 def spelt(value: Any) -> str:
     return json.dumps(value) if value is None or isinstance(value, bool) else short(value)
 

@@ -56,7 +56,8 @@ _TOPICS = {
     ),
     "strict": "strictness",
     "finite": "finiteness",
-    "bits": "flags",
+    **dict.fromkeys(["bits", "members"], "flags"),
+    **dict.fromkeys(["converts", "named", "unreadable"], "conversions"),
     "aliases": "aliases",
     "validators": "validators",
 }
@@ -77,7 +78,12 @@ class Recorder(GenerateJsonSchema):
         described = super().generate_inner(schema)
         if _is_described_by_hand(schema):
             return _with(described, [("validators", self._undescribed("its type", schema))])
+        if leniency := _leniency_of(schema):
+            return _with(described, [("validators", f"{leniency} {fingerprint(leniency)}")])
         # An enum has one definition, but is strict in some places only.
+        if schema["type"] == "definition-ref":
+            targets = (one for one in self._definitions if one["ref"] == schema["schema_ref"])
+            schema = next(targets, schema)
         is_strict_enum = schema["type"] == "enum" and schema.get("sub_type") in ("int", "float")
         is_strict_enum = is_strict_enum and self._setting(schema, "strict")
         return _with(described, [("strict", True)]) if is_strict_enum else described
@@ -135,9 +141,10 @@ class Recorder(GenerateJsonSchema):
             yield "strict", True
         allows_inf_nan = setting("allow_inf_nan")
         if (kind == "float" and allows_inf_nan is False) or (
-            kind == "decimal" and not allows_inf_nan
+            kind in ("decimal", "fraction") and not allows_inf_nan
         ):
             yield "finite", True
+        yield from _conversions(schema)
         if kind in (*_TEMPORAL, "decimal"):
             yield from _ranges(schema)
         if kind in ("str", "bytes"):
@@ -153,6 +160,8 @@ class Recorder(GenerateJsonSchema):
             )
         if kind == "enum" and (bits := _bits_of(schema["cls"])) and "enum" not in described:
             yield "bits", bits
+        if kind in ("set", "frozenset") and not described.get("items"):
+            yield "hashable", True
         if kind in _FIELDS:
             yield from self._of_fields(schema, described)
         for validator in self._validators(schema, described):
@@ -177,6 +186,8 @@ class Recorder(GenerateJsonSchema):
             yield "strip_whitespace", True
         if flags := getattr(schema.get("pattern"), "flags", 0) & ~re.UNICODE.value:
             yield "pattern_flags", flags
+        if "pattern" in schema and self._setting(schema, "regex_engine") == "python-re":
+            yield "regex_engine", "python-re"
 
     def _of_fields(self, schema: Any, described: Schema) -> Iterator[tuple[str, Any]]:
         fields = schema["fields"]
@@ -220,6 +231,9 @@ class Recorder(GenerateJsonSchema):
                 yield _named(function, owner if isinstance(owner, type) else type(owner), kind)
                 if "json_schema_input_schema" in schema and "schema" in schema:
                     yield self._undescribed("its type", schema["schema"])
+        if kind == "default" and self._setting(schema, "validate_default"):
+            default = schema.get("default", schema.get("default_factory"))
+            yield f"validate_default {fingerprint(default, self._class)}"
         if kind == "chain":  # As for a pattern that comes after a validator.
             steps = [step.get("schema", step) for step in schema["steps"][1:]]
             yield from (self._undescribed("its text", s) for s in steps if s["type"] == "str")
@@ -280,6 +294,21 @@ def _ranges(schema: Any) -> Iterator[tuple[str, Any]]:
         yield "type", schema["type"]
 
 
+def _conversions(schema: Any) -> Iterator[tuple[str, Any]]:
+    """Yield what `spellings` needs to know of a type, and can't tell from its schema."""
+    kind = schema["type"]
+    if kind in ("decimal", "fraction", "complex"):
+        yield "converts", kind
+    if kind == "enum" and schema.get("sub_type") in ("int", "float"):
+        yield "converts", schema["sub_type"]
+        if issubclass(schema["cls"], Flag):  # It takes any number, but only these in quotes.
+            yield "members", sorted({flag.value for flag in schema["members"]})
+    elif kind == "enum" and issubclass(schema["cls"], Flag):
+        yield "converts", "flag"
+    if kind in ("call", "named-tuple"):
+        yield "named", list(getattr(schema.get("function", schema.get("cls")), "_fields", ()))
+
+
 def _bits_of(kind: type[Enum]) -> int:
     """Return the bits that a flag may have, or 0 if it takes any or is no flag."""
     if not issubclass(kind, Flag) or getattr(kind, "_boundary_", None) != FlagBoundary.STRICT:
@@ -316,6 +345,16 @@ def _of_pydantic(function: Any, described: Schema) -> Iterator[str]:
         yield from (_named(predicate, None, "predicate") for predicate in predicates)
 
 
+def _leniency_of(schema: Any) -> str | None:
+    """Return the name of what lets a type pass values that its schema refuses."""
+    functions = schema.get("metadata", {}).get("pydantic_js_annotation_functions", ())
+    if any("SkipValidation" in getattr(one, "__qualname__", "") for one in functions):
+        return "SkipValidation"
+    if schema.get("on_error", "raise") != "raise":
+        return "on_error"
+    return "Iterable" if schema["type"] == "generator" else None  # It checks only what is taken.
+
+
 def _describers(schema: Any) -> list[object]:
     functions = schema.get("metadata", {}).get("pydantic_js_annotation_functions", ())
     return [getattr(function, "__self__", None) for function in functions]
@@ -348,11 +387,28 @@ def _has_specified_aliases(model: Any, name: str) -> bool:
 def key_constraints(key: Schema, text: Schema) -> Schema:
     """Return `text`, the schema of a key as JSON has it, with what else its type checks."""
     kept = text | {name: True for name in key if name.startswith(_WAITING)}
+    kept = _with(kept, list(_conversions_of_key(key, text)))
     if "pattern" not in text or key.get("type") not in ("integer", "number"):
         return kept
     bounds = [(name, str(key[word])) for name, word in BOUNDS.items() if word in key]
     bounds = [(name, value) for name, value in bounds if math.isfinite(float(value))]
     return _with(kept, [*bounds, ("type", "decimal")] if bounds else [])
+
+
+def _conversions_of_key(key: Schema, text: Schema) -> Iterator[tuple[str, Any]]:
+    """pydantic writes some keys that it can't read: tuples, and the numbers of a `Literal`."""
+    waiting = (json.loads(one.removeprefix(_WAITING)) for one in key if one.startswith(_WAITING))
+    converts = next((value for _, name, value in waiting if name == "converts"), None)
+    kind, is_listed = key.get("type"), key.keys() & {"enum", "const"}
+    if kind == "boolean":
+        yield "converts", "bool"
+    elif kind in ("array", "object") or converts == "flag":
+        yield "unreadable", True
+    elif kind != "string" and "enum" in text and not converts:
+        if is_listed:
+            yield "unreadable", True
+        elif kind == "integer":
+            yield "converts", "int"
 
 
 def settle_constraints(root: Schema, model: Any) -> None:
