@@ -5,11 +5,20 @@ from pathlib import Path
 
 import pytest
 
+from eventspec import Pproc
 from tests.software_events.rig import Task, good, log
 
 
 def by_day(path):
     return {"monday": Task, "tuesday": Task}[path.name]
+
+
+class Indexed(Pproc):
+    index: int
+
+
+def by_kind(path):
+    return Indexed if path.suffix == ".pprox" else Task
 
 
 @pytest.fixture
@@ -82,3 +91,29 @@ def test_a_run_that_skips_everything_passes_in_each_form(hook, cli, form):
     Path("rig.yaml").write_text("valves: [left]")
     done = cli("validate", "--skip-other", f"--model={__name__}:Task", "rig.yaml", form)
     assert (done.status, done.err) == (0, "")
+
+
+@pytest.mark.parametrize(
+    ("one", "other", "part"),
+    [("2026-03-02", "2026-03-03", "."), ("mon", "Tuesday", "logs"), ("pre", "post", "behavior")],
+)
+def test_two_sessions_that_each_lack_the_streams_of_the_other_are_not_joined(
+    hook, one, other, part
+):
+    changed = split("m7", f"{one}/{part}", f"{other}/{part}")
+    status, [(session, verdict)] = hook(changed)
+    assert (status, session.startswith(f"m7/{one}"), verdict) == (1, True, "failed")
+
+
+def test_numbered_folders_beside_a_behavior_folder_are_parts_of_its_session(hook):
+    good(Path("monday/behavior"))
+    log(Path("monday/cam1"), "Left", 1)
+    log(Path("monday/cam2"), "Right", 1)
+    assert hook("monday/behavior/Reward.json", model="by_day") == (0, [("monday", "passed")])
+
+
+def test_a_file_is_held_to_the_model_that_the_function_has_for_it(hook):
+    Path("unit.pprox").write_text('{"events": []}')
+    Path("rig.yaml").write_text("valves: [left]")
+    assert hook("unit.pprox", "rig.yaml", model="by_kind") == (1, [("unit.pprox", "failed")])
+    assert hook("unit.pprox", "rig.yaml", model="by_day") == (0, [("unit.pprox", "passed")])

@@ -204,11 +204,22 @@ def _jobs_for_changed(paths: Iterable[Any], options: Options) -> Iterator[Job]:
     done = set()
     for path in map(as_path, paths):
         folder = path if path.is_dir() else sessions.of(path)
-        if folder is None:
+        if folder is None and (model := _own_model(path, options)) is not None:
+            yield Job(path, "found", _size(path), is_given=True, model=model)
+        elif folder is None:
             yield Job(path, "apart", _size(path), is_given=True)
         elif folder not in done:
             done.add(folder)
             yield from _jobs_for_one(folder, options, named=True)
+
+
+def _own_model(file: AnyPath, options: Options) -> Any:
+    """Return the model that the user's function has for a file that is in no session, if any."""
+    try:
+        model = options.choose and options.model_of(file)
+    except FaultError:  # A function for sessions need not know what else a repository holds.
+        return None
+    return None if contracts_in(model) else model
 
 
 def _as_recordings(jobs: list[Job], options: Options) -> Iterator[Job]:

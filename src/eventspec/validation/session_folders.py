@@ -7,8 +7,13 @@
 From the log's own folder, it goes up as long as no stream is in two folders. Here `behavior` adds a
 stream, and `m7` has `Lick` twice, so the logs are those under `behavior`. That name is one that
 rigs give to a part of a session, so the session is `monday`.
+
+Two sessions that each lost some logs may share no stream, and would pass together. So it also stops
+below a folder in which two subfolders with logs look like sessions: each has a number or a weekday
+in its name, or holds a `behavior`.
 """
 
+import re
 from collections.abc import Collection
 from pathlib import Path
 
@@ -19,6 +24,9 @@ from eventspec._core.io.sources import AnyPath, opened, split_name, walk
 from eventspec._core.io.text import Text
 
 _PARTS_OF_A_SESSION = {"behavior", "softwareevents", "updaterevents"}
+_NAME_OF_A_SESSION = re.compile(
+    r"\d|(?<![a-z])(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?(?![a-z])", re.IGNORECASE
+)
 
 
 class SessionFolders:
@@ -47,7 +55,7 @@ class SessionFolders:
             if not (holds_a_part or folder.resolve().is_relative_to(Path.cwd().resolve())):
                 break  # Beyond the repository lies a whole disk.
             if (stems := self._stems_in(folder)) is None:
-                break
+                return folder if holds_a_part else session
             if holds_a_part or stems != found:
                 session, found = folder, stems
         return session
@@ -75,10 +83,20 @@ class SessionFolders:
 
     def _look_into(self, folder: Path) -> set[str] | None:
         homes: dict[str, AnyPath] = {}
+        sessions = set()
         for path, is_passed_over, error in walk(folder):
             stem = split_name(path.name)[0]
             if is_passed_over or error or (self._streams and not self._is_declared(stem)):
                 continue
-            if self._is_surely_a_log(path) and homes.setdefault(stem, path.parent) != path.parent:
+            if not self._is_surely_a_log(path):
+                continue
+            below = Path(str(path.parent)).relative_to(folder).parts
+            if below and _looks_like_a_session(*below):
+                sessions.add(below[0])
+            if len(sessions) > 1 or homes.setdefault(stem, path.parent) != path.parent:
                 return None
         return set(homes)
+
+
+def _looks_like_a_session(name: str, *subfolders: str) -> bool:
+    return bool(_NAME_OF_A_SESSION.search(name)) or "behavior" in map(str.lower, subfolders)
