@@ -146,3 +146,28 @@ def test_an_audit_goes_on_past_a_failed_disk_and_a_missing_folder(days, cli, mon
 @posix_only
 def test_text_from_the_data_does_nothing_to_a_terminal(hostile):
     assert all(line.isprintable() for line in hostile("--summary").out.splitlines())
+
+
+@pytest.mark.parametrize("form", ["--summary", "--output=json", "--output=junit"])
+def test_ignoring_unreadable_files_passes_no_failed_disk_or_path(days, cli, monkeypatch, form):
+    def failing(path, *arguments, **options):
+        raise OSError(errno.EIO, os.strerror(errno.EIO))
+
+    monkeypatch.setattr(Path, "open", failing)
+    for lost in ("a/Cue.json", "a", "gone"):
+        done = cli("validate", lost, "--ignore=unreadable", form)
+        assert (done.status, done.err.startswith(f"error: {lost}")) == (2, True)
+
+
+def test_a_session_without_logs_keeps_its_row_when_that_is_waived(days, cli):
+    Path("d").mkdir()
+    Path("d/notes.txt").write_text("The rig did not start.")
+    Path("w.toml").write_text('[[waivers]]\npath = "d"\ncode = "unknown-format"\nreason = "Off."')
+    done = cli("validate", "d", "--waivers=w.toml", "--summary")
+    assert done.out.startswith("passed  d  unknown-format (1 waived)\n")
+
+
+def test_a_check_with_nothing_to_try_neither_counts_nor_ends_a_run_of_failures(days, cli):
+    log(Path("c"), "Trial")
+    done = cli("validate", *"abbc", "--model=tests.audit.archive:Task", "--summary")
+    assert "cue-on-time fails 2 of 3; every one since b" in " ".join(done.out.split())

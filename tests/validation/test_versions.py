@@ -145,3 +145,18 @@ def test_the_command_takes_both_and_names_the_contract(cli, name):
     for form in ("--output=text", "--summary", "--output=junit", "--output=html"):
         done = cli(*command, form)
         assert (done.status, OLD in done.out, NEW in done.out) == (0, True, True)
+
+
+def test_a_code_that_the_chosen_contract_lacks_gets_a_note():
+    Path("w.toml").write_text('[[waivers]]\npath = "new"\ncode = "thirsty"\nreason = "Ill."')
+    report = eventspec.validate("new", model=by_name, ignore="rewardde", waivers="w.toml")
+    unknown = f"but it is neither a rule nor a check of {NEW}"
+    assert report.notes[-2:] == [
+        f"'rewardde' is ignored, {unknown}; did you mean 'rewarded'?",
+        f"'thirsty' is waived, {unknown}.",
+    ]
+    assert not eventspec.validate("new", model=by_name, ignore=["rewarded", "syntax"]).notes
+
+
+def test_ignoring_unreadable_files_does_not_pass_a_session_that_got_no_contract():
+    assert not eventspec.validate("old", model=lambda path: None, ignore="unreadable").ok

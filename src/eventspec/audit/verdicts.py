@@ -162,6 +162,8 @@ def _cell(
         status = "not-run"
     elif findings:
         status = "failed" if fails else "warned"
+    elif result and not result.tried:
+        status = "absent"  # With nothing to try, it says nothing of the session.
     else:
         status = "tolerated" if result and result.failed else "passed"
     total = len(findings) + report.omitted.get(code, 0)

@@ -117,7 +117,7 @@ def validate(
     # In an audit, a path that can't be read is a session that was not judged.
     is_audit = summary or output in (Output.JUNIT, Output.HTML)
     options = replace(options, reports_disk_faults=is_audit or output is Output.JSON)
-    for path in () if is_audit else files:
+    for path in () if is_audit and "unreadable" not in options.ignore else files:
         require_path(path)
     reports = [open_file_report(sys.stdin.buffer, options)] if "-" in paths else []
     work = list(jobs_for(files, options, named=not skip_other))
@@ -162,7 +162,7 @@ def _print(report: Report, reports: list[Report], output: Output, summary: bool)
     if is_document or summary:
         from eventspec.audit.verdicts import Audit
 
-        audit = Audit(each for each in reports if each.checked or each.findings or not each.skipped)
+        audit = Audit(each for each in reports if each.skipped != [each.source])
         if is_document:
             _print_document(report, audit, output)
         if summary:

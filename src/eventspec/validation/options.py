@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import errno
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -158,7 +158,8 @@ class Options:
         if format in ("pprox", "iguazu"):
             self._own_up_to_unrun_validators(log, file, self.model_for(format))
         for code in self.ignore:
-            log.take(code)
+            # A failed disk or function is no fault of the data, so it is not one to ignore.
+            log.extend(f for f in log.take(code) if f.message.startswith(_NOT_CHECKED))
         if self.schemas and format not in (None, "pprox"):
             from eventspec.schema.documents import advice_on_models
 
@@ -213,7 +214,20 @@ class Options:
         if self.waivers:
             report = self.waivers.applied(report, source)
             report.notes.extend(self.waivers.notes_on(report))
+        if self.is_chosen:
+            report.notes.extend(self._notes_on_unknown_codes(source))
         return report
+
+    def _notes_on_unknown_codes(self, source: str | None) -> Iterator[str]:
+        """These can't be refused, since the function may have another contract with that check."""
+        known = [*RULES, *_codes(self.checks, self.model)]
+        for code in sorted(self.excused(source).difference(known)):
+            advice = did_you_mean(code, known)
+            yield (
+                f"{code!r} is {'ignored' if code in self.ignore else 'waived'}, but it is neither "
+                f"a rule nor a check of {name_of_model(self.model)}"
+                + (f"; {advice}" if advice else ".")
+            )
 
 
 def unreadable(error: Exception) -> Fault:
