@@ -7,12 +7,9 @@ the checks need. What can't be read leaves each of them not run.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache, partial
 from typing import TYPE_CHECKING, Any
-
-from pydantic import ValidationError
 
 from eventspec._core.findings.errors import InvalidDataError, warnings_as_notes
 from eventspec._core.findings.faults import Fault, FaultLog
@@ -25,13 +22,17 @@ from eventspec.checks.arrays import from_arrays, is_arrays
 from eventspec.checks.engine import LACKS_EVENTS, unrun
 from eventspec.checks.streams import NotRunError, Recording
 from eventspec.validation.options import Options, unreadable
+from eventspec.validation.rereading import (
+    HAS_ERRORS,
+    errors_caught,
+    recording_of_logs,
+    unless_failed,
+)
 
 if TYPE_CHECKING:
-    from eventspec.software_events.session.checking import SessionCheck
     from eventspec.validation.files import Job
 
 _PLAIN_TABLES = ("csv", "tsv")
-_HAS_ERRORS = "the data has errors"
 
 
 def logs_report(
@@ -51,23 +52,6 @@ def _on_logs(
 
     events = partial(events_in_logs, [log for log, _ in logs], options)
     return options.checks_report(recording_of_logs(read_logs(logs, options), events, name, options))
-
-
-def recording_of_logs(
-    check: SessionCheck, events: Callable[[], Any], name: str | None, options: Options
-) -> Recording:
-    """Logs that were converted from trials or units get the answers that those would have got."""
-    as_logged = check.recording(name)
-    if not check.has_point_processes:
-        return as_logged
-    from eventspec.interop.recordings import as_recording
-
-    recording = unrun(name, _HAS_ERRORS)
-    with warnings_as_notes([]), _reading(options) as errors:
-        recording = as_recording(events(), name)
-        recording.data, recording.places = as_logged.data, as_logged.places
-        recording.names = as_logged.names
-    return _unless(errors, recording, name)
 
 
 def file_report(
@@ -96,14 +80,14 @@ def file_report(
         if is_location(source) and any(LACKS_EVENTS in note for note in checked.notes):
             checked.notes.append("A log was checked alone. For several, give their folder.")
         return merged([form, checked], strict=options.strict)
-    recording, reading = unrun(name, _HAS_ERRORS), replace(reading, key=options.key)
+    recording, reading = unrun(name, HAS_ERRORS), replace(reading, key=options.key)
     with warnings_as_notes([]):  # Each repair is among the findings already.
         if own is not None:
-            with _reading(options) as errors, kept_in_place(source):
+            with errors_caught(options) as errors, kept_in_place(source):
                 recording = recordings.read_recording(source, own, reading, name)
                 if options.model_for(own) is not None:
                     recording.data = cache(partial(_read_as_model, source, own, options))
-            recording = _unless(errors, recording, name)
+            recording = unless_failed(errors, recording, name)
         return merged([form, options.checks_report(recording)], strict=options.strict)
 
 
@@ -118,13 +102,13 @@ def _read_as_model(source: Source, format: Format, options: Options) -> Any:
                 return pprox.read(source, model, encoding=encoding)
             return iguazu.read(source, model, key=options.key or STANDARD_KEY, encoding=encoding)
     except InvalidDataError:
-        raise NotRunError(_HAS_ERRORS) from None
+        raise NotRunError(HAS_ERRORS) from None
 
 
 def _outside_format(source: Source, options: Options) -> str | None:
     from eventspec.interop import adapter, registry
 
-    with _reading(options), kept_in_place(source):
+    with errors_caught(options), kept_in_place(source):
         format = registry.for_reading(source, None, adapter.Options(encoding=options.encoding))
         return None if format in registry.NATIVE else format.name
     return None
@@ -141,7 +125,7 @@ def outside_fault(source: Source, options: Options) -> Fault | None:
     if (name := _outside_format(source, options)) is None:
         return None
     if name == "audacity":  # It is told by `.txt` alone, which any text may end in.
-        with warnings_as_notes([]), _reading(options) as errors:
+        with warnings_as_notes([]), errors_caught(options) as errors:
             files.load(source, name, adapter.Options(encoding=options.encoding))
         if errors:
             return None
@@ -169,7 +153,7 @@ def _outside_report(
 
     log, recording = FaultLog(), unrun(name, "the file can't be read")
     notes: list[str] = []
-    with warnings_as_notes(notes), _reading(options) as errors:
+    with warnings_as_notes(notes), errors_caught(options) as errors:
         reading = adapter.Options(encoding=options.encoding)
         recording = recordings.read_recording(source, format, reading, name)
     if errors and not is_named and format in _PLAIN_TABLES and not _is_of_a_row(errors[0]):
@@ -225,31 +209,12 @@ def _recording_of_value(data: Any, format: str | None, options: Options) -> Reco
     from eventspec.iguazu import IguazuEvents
     from eventspec.interop.recordings import as_recording
 
-    recording = unrun(None, _HAS_ERRORS)
+    recording = unrun(None, HAS_ERRORS)
     if format is None:
         return recording
-    with warnings_as_notes([]), _reading(options) as errors:
+    with warnings_as_notes([]), errors_caught(options) as errors:
         is_rows = format == "iguazu" and isinstance(data, list | tuple | dict)
         rows = [data] if isinstance(data, dict) else data
         recording = as_recording(IguazuEvents.model_validate(rows) if is_rows else data)
         recording.data = lambda: data
-    return _unless(errors, recording, None)
-
-
-def _unless(errors: list[Exception], recording: Recording, name: str | None) -> Recording:
-    """An error that is no finding already must be named by the checks that it stops."""
-    if not errors or isinstance(errors[0], InvalidDataError | ValidationError):
-        return recording
-    return unrun(name, f"the data can't be read: {errors[0]}")
-
-
-@contextmanager
-def _reading(options: Options) -> Iterator[list[Exception]]:
-    """Catch what a reader raises about the data, since bad data never stops a validation."""
-    errors: list[Exception] = []
-    try:
-        yield errors
-    except Exception as error:  # Other tools' libraries may raise anything.
-        if options.stops_at(error) or isinstance(error, FileNotFoundError):
-            raise
-        errors.append(error)
+    return unless_failed(errors, recording, None)

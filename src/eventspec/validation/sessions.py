@@ -166,7 +166,7 @@ def _checked(
         return Report()
     if events is None:
         return options.checks_report(check.recording(name))
-    from eventspec.validation.recordings import recording_of_logs
+    from eventspec.validation.rereading import recording_of_logs
 
     return options.checks_report(recording_of_logs(check, events, name, options))
 
