@@ -85,3 +85,10 @@ def test_text_from_the_data_stays_text(hostile):
     assert all(
         text in failure.text for text in (*HOSTILE[:3], "\\x1b[2J \\x00 \\u202e \\uffff é 鼠")
     )
+
+
+def test_a_check_with_nothing_to_try_is_skipped(cli, tmp_path):
+    write_session(tmp_path / "day", 0)
+    done = cli("validate", tmp_path / "day", "--model=tests.audit.archive:Task", "--output=junit")
+    [suite] = suites_of(done.out)
+    assert (done.status, outcomes(suite)["responds"]) == (0, "Skipped")

@@ -40,6 +40,17 @@ def test_counts_are_exact_where_findings_are_capped(days):
     assert summary.loc["b", "warnings"] == summary.loc["b", "waits"] == 250
 
 
+def test_unlisted_findings_have_the_severity_of_the_file_that_reached_the_cap():
+    kept = {"a": ("error", 100), "b": ("warning", 60), "c": ("warning", 60)}
+    findings = [
+        eventspec.Finding(code="events-order", severity=severity, message="", file=file)
+        for file, (severity, count) in kept.items()
+        for _ in range(count)
+    ]
+    summary = eventspec.summarize(eventspec.Report(findings=findings, omitted={"events-order": 50}))
+    assert summary[["errors", "warnings"]].values.tolist() == [[150, 120]]
+
+
 def test_what_is_waived_is_counted_apart(days):
     Path("w.toml").write_text('[[waivers]]\npath = "b"\ncode = "cue-on-time"\nreason = "Muted."')
     row = eventspec.summarize(eventspec.validate("b", model=Task, waivers="w.toml")).loc["b"]

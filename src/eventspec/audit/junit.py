@@ -61,7 +61,8 @@ def _add_case(suite: Element, name: str, cells: Sequence[Cell]) -> None:
 def _excuses(cell: Cell) -> list[str]:
     """Say why something that fails nothing has not passed either."""
     waivers = [f"{cell.code} is waived: {waived.reason}" for waived in cell.waivers]
-    return waivers or ([f"{cell.code} was not run."] if cell.status == "not-run" else [])
+    cause = {"not-run": "was not run", "absent": "had nothing to try"}.get(cell.status)
+    return waivers or ([f"{cell.code} {cause}."] if cause else [])
 
 
 def _lines(cell: Cell) -> Iterator[str]:

@@ -117,10 +117,10 @@ class Row:
         """Return the verdict and the totals, as plain values."""
         totals: Counter[str] = Counter()
         for cell in self.cells.values():
-            severities = Counter(finding.severity for finding in cell.findings)
-            totals.update(severities)
-            # A finding is left out only when many of its kind have been kept.
-            for severity, _ in severities.most_common(1):
+            totals.update(finding.severity for finding in cell.findings)
+            # A finding is left out only where its file has kept many of its kind.
+            kinds = Counter((finding.file, finding.severity) for finding in cell.findings)
+            for (_, severity), _ in kinds.most_common(1):
                 totals[severity] += cell.total - len(cell.findings)
         return {
             "ok": self.verdict == "passed",
