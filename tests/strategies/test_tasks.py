@@ -16,6 +16,7 @@ from eventspec.checks import count, custom, followed_by, never, order, preceded_
 from eventspec.software_events import Session
 from eventspec.strategies import sessions
 from eventspec.strategies.lengths import SHORT, requested
+from eventspec.strategies.rounds import Round, in_round
 from eventspec.testing import check_producer
 
 T = TypeVar("T")
@@ -254,6 +255,17 @@ def test_the_ready_checks_pass_too_but_cannot_be_broken():
     assert not any(map(failing, drawn(sessions(model), 10) + drawn(sessions(model), 2, 100)))
     with pytest.raises(ValueError, match="ready checks"):
         sessions(model, breaking="trial-order")
+
+
+@pytest.mark.parametrize(("rules", "lasts_weeks"), [(RULES[:6], True), (RULES, False)])
+def test_a_session_pauses_for_weeks_unless_its_trials_are_paced(rules, lasts_weeks):
+    found = []
+    for number in range(6):
+        with in_round(Round(number)):
+            found += drawn(sessions(contract(*rules)), 3)
+    assert not any(map(failing, found))
+    longest = max(times(one.Trial)[-1] - times(one.Trial)[0] for one in found if one.Trial)
+    assert (longest > 2**32 / 1000) == lasts_weeks
 
 
 def test_from_type_and_check_producer_go_by_the_checks():

@@ -167,6 +167,12 @@ SECONDS = Edges(
     (1.7e9, 1.7e9 + 0.001),  # Large times are taken for dates, or for milliseconds.
 )
 
+PAUSES = Edges(
+    (0,),
+    *((0, 0, seconds, 0) for seconds in (3600, 2**32 // 10**6, 2**16, _DAY, 2**32 // 1000)),
+)
+"""Seconds before a trial of a session with checks. The time since its start wraps a counter."""
+
 # Dates -------------------------------------------------------------------------------------------
 
 _SECOND = 10**9

@@ -30,7 +30,7 @@ from eventspec.checks.streams import Recording, Stream
 from eventspec.software_events import Session, SoftwareEvent
 from eventspec.software_events.session.models import checks_of, is_session_class
 from eventspec.software_events.session.streams import streams_of
-from eventspec.strategies import models, scalars
+from eventspec.strategies import edges, models, scalars
 from eventspec.strategies.clocks import HARP, SecondsClock, seconds_clocks
 from eventspec.strategies.combining import Refusal, composed, rejecting_refusals
 from eventspec.strategies.lengths import (
@@ -42,7 +42,7 @@ from eventspec.strategies.lengths import (
     wanted_count,
 )
 from eventspec.strategies.logs import unchecked_sessions
-from eventspec.strategies.rounds import is_forced, without_edges_if
+from eventspec.strategies.rounds import edge_or, is_forced, without_edges_if
 from eventspec.strategies.tasks import contracts
 from eventspec.strategies.tasks.payloads import Payloads, Pool
 from eventspec.strategies.tasks.planning import Plan, Task, Wish, lanes_of
@@ -167,7 +167,8 @@ class _Maker:
     def _plan(self, draw: st.DrawFn) -> Plan:
         def wish(draw: st.DrawFn) -> Wish:
             counts = [draw(_COUNTS) or int(is_forced(draw)) for _ in self._streams]
-            return Wish(counts, Dice(draw(_SEEDS)), self._may_lapse and draw(scalars.rarely))
+            dice, has_lapse = Dice(draw(_SEEDS)), self._may_lapse and draw(scalars.rarely)
+            return Wish(counts, dice, has_lapse, pause=edge_or(draw, edges.PAUSES, 0) * SECOND)
 
         must_keep_failing = self._broken is not None and self._broken.tolerate > 0
         count = min(

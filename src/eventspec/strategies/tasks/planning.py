@@ -48,6 +48,8 @@ class Wish(NamedTuple):
     has_lapse: bool = False
     """Whether a try fails, if its check tolerates that."""
     has_start: bool = True
+    pause: int = 0
+    """A long wait before it."""
 
 
 class Plan(NamedTuple):
@@ -142,6 +144,12 @@ class Task:
         return max(min(paces) // self.step, 2) * self.step
 
     @cached_property
+    def may_pause(self) -> bool:
+        """Whether nothing limits a gap, and floats stay fine enough after a long one."""
+        is_paced = any(isinstance(c, checks.Spacing) and c.within[1] is not None for c in self.kept)
+        return not is_paced and self.longest >= FOREVER and self.step == _COARSEST_STEP
+
+    @cached_property
     def kinds_by_lane(self) -> list[list[Kind]]:
         return [[k for k in self.kinds if lane in k.lanes] for lane in range(len(self.lanes))]
 
@@ -226,7 +234,7 @@ class _Growth:
         schedule.dice = wish.dice
         schedule.episode += 1
         before = len(schedule.events)
-        time = self._after_all()
+        time = self._after_all() + (wish.pause if task.may_pause else 0)
         start = task.starts[0] if task.starts and wish.has_start else None
         breaches = [self._breach] if self._breach and may_break else []
         breaches += self._affordable_lapse() if wish.has_lapse else []
