@@ -35,7 +35,7 @@ def test_the_mended_exporter_passes():
 
 def test_the_bug_is_found():
     with pytest.raises(AssertionError, match="is_sorted does not hold") as caught:
-        check_producer(command(EXPORT), pprox_collections(), holds=HOLDS, shrink_seconds=10)
+        check_producer(command(EXPORT), pprox_collections(), holds=HOLDS)
     print(caught.value)
 
 

@@ -235,7 +235,7 @@ def test_where_nothing_can_be_drawn_the_error_says_where_and_what_to_pass(model,
 def test_a_check_gives_that_error_too(inputs, seed):
     with pytest.raises(InvalidArgument, match=r"the validator .* as `inputs`") as caught:
         check_producer(lambda _: {"events": []}, inputs, seed=seed)
-    assert caught.value.__notes__ == []
+    assert not getattr(caught.value, "__notes__", None)
 
 
 def test_the_advice_of_those_errors_works():

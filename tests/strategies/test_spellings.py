@@ -1,4 +1,5 @@
 import json
+import time
 import warnings
 
 import pandas as pd
@@ -57,7 +58,8 @@ MISTAKES = {
 
 
 @pytest.mark.parametrize("spelling", MISTAKES)
-def test_a_reader_that_expects_one_spelling_is_told_which_it_missed(spelling):
+def test_a_reader_that_expects_one_spelling_is_told_which_it_missed(spelling, monkeypatch):
+    monkeypatch.setattr("eventspec.testing.search.clock", time.process_time)  # For a busy machine.
     ignored = set(RULES) - {"byte-order-mark"}
     with pytest.raises(AssertionError, match=rf"\.json, with {spelling}:\n"):
         check_consumer(MISTAKES[spelling], "software-events", ignore=ignored)

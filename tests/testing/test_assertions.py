@@ -18,8 +18,8 @@ class Reward(BaseModel):
 
 def test_the_public_names_are_pinned():
     assert testing.__all__ == [
-        *("assert_conforms", "assert_marks_follow", "assert_no_event_lost", "assert_round_trip"),
-        *("assert_times_kept", "check_consumer", "check_producer"),
+        *("assert_conforms", "assert_marks_follow", "assert_names_kept", "assert_no_event_lost"),
+        *("assert_round_trip", "assert_times_kept", "check_consumer", "check_producer", "command"),
     ]
 
 

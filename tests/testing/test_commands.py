@@ -23,6 +23,7 @@ from eventspec.testing import (
     command,
     commands,
     programs,
+    search,
 )
 
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="it needs POSIX")
@@ -108,8 +109,31 @@ def test_the_smallest_input_is_kept_with_a_command_that_repeats_the_failure(temp
     assert [list(trial.events) for trial in pprox.read(kept / "unit.pprox").pprox] == [[0]]
     assert "It exited with status 7. It printed nothing.\nThe input is kept as" in text
     line = (kept / "command.txt").read_text()
-    assert text.endswith(line.rstrip())
+    assert f"To run the program on it:\n    {line}To run this case alone" in text
     assert subprocess.run(shlex.split(line)).returncode == 7
+
+
+@pytest.mark.parametrize(
+    ("is_program", "options", "seconds"),
+    [(True, {}, 30), (True, {"shrink_seconds": 5.0}, 5), (False, {}, 5)],
+)
+def test_a_program_is_given_longer_to_shrink(monkeypatch, is_program, options, seconds):
+    limits = []
+
+    class Recorded(search.Search):
+        def __init__(self, inputs, attempt, seconds):
+            limits.append(seconds)
+            super().__init__(inputs, attempt, seconds)
+
+    monkeypatch.setattr(search, "Search", Recorded)
+    producer = python(COPY) if is_program else lambda unit: unit
+    check_producer(producer, UNITS, max_examples=1, **options)
+    assert limits[-1] == seconds
+
+
+def test_a_finding_of_the_whole_folder_names_no_path_that_is_gone():
+    text = failure_of(python("open(folder + '/notes.txt', 'w').write('done')"), UNITS)
+    assert "does not conform:\n    the folder holds no event data" in text
 
 
 def test_shrinking_does_not_run_the_program_on_the_same_input_over_and_over(tmp_path):
@@ -250,7 +274,7 @@ def test_a_terminal_is_shown_progress_which_is_then_cleared(monkeypatch):
     terminal.isatty = lambda: True
     monkeypatch.setattr(sys, "stderr", terminal)
     monkeypatch.setattr(commands, "_SECONDS_BEFORE_PROGRESS", 0)
-    failure_of(python("sys.exit(len(json.load(open(source))))"), list[bool])
+    failure_of(python("sys.exit(len(json.load(open(source))))"), st.lists(st.booleans()))
     lines = terminal.getvalue().split("\r")
     assert lines[1] == "1 of 200 inputs passed"
     assert "failed; looking for a smaller one" in lines[-3]

@@ -210,6 +210,16 @@ def test_a_strategy_with_no_recordings_gets_all_its_examples():
     assert len(seen) == 200
 
 
+def test_a_dict_that_is_taken_for_a_model_is_explained():
+    failure = failure_of(without_ties, list[float], holds=lambda _, output: output.events)
+    assert "no attribute 'events'; holds gets a dict as it is" in str(failure)
+
+
+def test_what_fails_on_every_input_is_shown_the_simplest_with_no_time_to_shrink():
+    failure = failure_of(lambda trial: 1 / 0, pprocs(), shrink_seconds=0)
+    assert "fails on the input\n    Pproc: {'events': []}\n" in str(failure)
+
+
 SAMPLE = ("holds_harp_seconds_in_int32", "reads_marks_from_the_first_chunk", "closes_open_ends")
 
 

@@ -22,7 +22,7 @@ from eventspec.strategies.tasks import sessions
 from eventspec.strategies.types import OWN_MODELS, inputs_for
 
 
-def producer_inputs(inputs: Any) -> Strategy:
+def producer_inputs(inputs: Any, *, as_files: bool = False) -> Strategy:
     """Return a strategy as it is, or one for a type. A list is a recording, and may be long."""
     if isinstance(inputs, st.SearchStrategy):
         return inputs
@@ -32,6 +32,9 @@ def producer_inputs(inputs: Any) -> Strategy:
     members = members_of(item)
     if all(isinstance(each, type) and issubclass(each, SoftwareEvent) for each in members):
         return mixed_events(item)
+    are_rows = all(isinstance(each, type) and issubclass(each, IguazuEvent) for each in members)
+    if are_rows and as_files:  # A file can hold them only in order, and with ids that differ.
+        return iguazu_tables(model=item).map(list)
     items, adapter = inputs_for(item, argument="as `inputs`"), list_adapter(item)
 
     def recording(draw: st.DrawFn) -> Any:

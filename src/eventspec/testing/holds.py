@@ -65,6 +65,8 @@ def _objection_to(verdict: object) -> str | None:
 
 def _explained(error: BaseException) -> str:
     if not isinstance(error, AssertionError):
-        return f"it raised {type(error).__name__}: {error}"
+        is_of_dict = isinstance(error, AttributeError) and type(error.obj) is dict
+        hint = "; holds gets a dict as it is, and not as a model" if is_of_dict else ""
+        return f"it raised {type(error).__name__}: {error}{hint}"
     # Outside pytest, a bare assert says nothing.
     return str(error) or traceback.extract_tb(error.__traceback__)[-1].line or "an assertion failed"

@@ -38,7 +38,9 @@ from eventspec.testing.holds import (
     pass_on_if_hypothesis,
 )
 from eventspec.testing.running import (
+    PROGRAM_SHRINK_SECONDS,
     SHRINK_SECONDS,
+    DefaultSeconds,
     check_examples,
     hypothesis_without_traces,
     scratch_folder,
@@ -82,7 +84,7 @@ def check_producer(
         inputs: A Hypothesis strategy, or a type.
         model: Your own model, or the payload type of software events or an Iguazu table.
         holds: A function, or a list of them, that is called as `holds(input, output)` for each
-            output that conforms. It asserts what must hold, or returns False if that does not.
+            output that conforms, as it was returned. It asserts what must hold, or returns False.
         checks: Rules of the experiment that each output must pass too, as for `validate`. One that
             no output gives anything to try is named in a warning.
         format: The format, if the output should not decide.
@@ -91,7 +93,8 @@ def check_producer(
             that it leaves there. The output that `holds` gets is that folder.
         max_examples: How many inputs to try. It takes 200 to meet every length.
         seed: The same seed tries the same inputs.
-        shrink_seconds: How long to look for a smaller input, once one has failed.
+        shrink_seconds: How long to look for a smaller input, once one has failed. For a program,
+            the default is 30.
         replay: The text that a failure gives, to try its input alone.
 
     >>> from eventspec.testing import assert_no_event_lost, check_producer
@@ -114,6 +117,8 @@ def check_producer(
     check_examples(max_examples)
     if not isinstance(shrink_seconds, int | float) or not shrink_seconds >= 0:
         raise ValueError(f"shrink_seconds must be 0 or more, not {shrink_seconds!r}")
+    if isinstance(producer, Command) and isinstance(shrink_seconds, DefaultSeconds):
+        shrink_seconds = PROGRAM_SHRINK_SECONDS
 
     checks = as_checks(checks)
     report_on = partial(validate, model=model, format=format, strict=strict, checks=checks)
@@ -131,7 +136,7 @@ def check_producer(
         from eventspec.strategies.from_type import producer_inputs
         from eventspec.testing.search import Case, Search
 
-        strategy = producer_inputs(inputs)
+        strategy = producer_inputs(inputs, as_files=isinstance(producer, Command))
 
         def search(attempt: Callable[[object], _Failure | None]) -> Found[_Failure] | None:
             one = Search(strategy, attempt, shrink_seconds)
@@ -217,7 +222,9 @@ class _ProducerTest:
         self.tried_codes.update(result.code for result in report.checks if result.tried)
         if report.ok:
             return None
-        findings = findings_of(report).replace(f"{folder}{os.sep}" if folder else "", "")
+        findings = findings_of(report)
+        if folder is not None:  # It is gone by the time that anybody reads this.
+            findings = findings.replace(f"{folder}{os.sep}", "").replace(f"{folder}: ", "")
         return _Failure(given, f"Its output does not conform:\n{indent(findings, '    ')}")
 
     def _unheld(self, given: _Snapshot, output: Any) -> _Failure | None:

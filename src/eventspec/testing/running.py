@@ -10,7 +10,14 @@ from typing import Any
 
 from eventspec._core.lazy import import_extra
 
-SHRINK_SECONDS = 5.0
+
+class DefaultSeconds(float):
+    """Tells a default from the same number given by the caller. Signatures still show it."""
+
+
+SHRINK_SECONDS: float = DefaultSeconds(5)
+PROGRAM_SHRINK_SECONDS = 30.0
+"""A program is started anew for each input, so it gets through far fewer in a second."""
 
 
 @contextmanager

@@ -35,6 +35,9 @@ F = TypeVar("F")
 _ROUNDS_PER_THOUSAND = 400
 """The share of the examples that go through the edges. What `LENGTHS` leaves is short."""
 _MOST_DEAF_ROUNDS = 3
+_MOST_WITHOUT_EDGES = 50
+_SHARE_WITHOUT_EDGES = 0.2
+"""Of the time for shrinking."""
 _NONCES = st.integers(0, 2**16)
 _LONGEST_CASE = 2**16
 
@@ -139,6 +142,8 @@ class Search(Generic[F]):
         if self._replayed(found.case) is None and clock() < self._deadline:
             found.is_flaky = True
             return found
+        if found.case.round is not None:
+            found = self._without_edges(Random(seed)) or found
         # A simpler pattern may show the fault sooner, and a shorter recording with a simpler one.
         length = None
         while clock() < self._deadline:
@@ -169,6 +174,17 @@ class Search(Generic[F]):
                 if found := self._hypothesis([Phase.generate], case, seed=seed):
                     return found
         return None
+
+    def _without_edges(self, random: Random) -> Found[F] | None:
+        """Look briefly for a plain input that fails too, since edges are slow to shrink away."""
+        deadline, self._deadline = self._deadline, inf
+        found = None
+        with suppress(Unsatisfiable):
+            found = self._generated(SHORT, 1, random)  # The simplest, even with no time to shrink.
+            self._deadline = min(deadline, clock() + self._seconds * _SHARE_WITHOUT_EDGES)
+            found = found or self._generated(SHORT, _MOST_WITHOUT_EDGES, random)
+        self._deadline = deadline
+        return found
 
     def _at_random(self, max_examples: int, random: Random) -> Found[F] | None:
         shares = {length: max_examples * share // 1000 for length, share in LENGTHS.items()}
