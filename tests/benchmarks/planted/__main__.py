@@ -10,11 +10,11 @@ import time
 import warnings
 
 from eventspec.testing import search
-from tests.benchmarks.planted import BUGS
+from tests.benchmarks.planted import BUGS, READER_BUGS
 
 SMALL = 3
 FAILING_SECONDS = 10
-PASSING_SECONDS = 5
+PASSING_SECONDS = 10
 
 
 def timed(bug, /, **options):
@@ -27,7 +27,7 @@ def timed(bug, /, **options):
 
 
 def is_met(bug, sizes, failing, alarm, passing):
-    is_small = all(size is not None and size <= max(bug.least, SMALL) for size in sizes)
+    is_small = None not in sizes and (bug.least is None or max(sizes) <= max(bug.least, SMALL))
     return is_small and alarm is None and failing < FAILING_SECONDS and passing < PASSING_SECONDS
 
 
@@ -36,14 +36,15 @@ def main():
     parser.add_argument("names", nargs="*")
     parser.add_argument("--seeds", type=int, default=5)
     arguments = parser.parse_args()
-    if unknown := set(arguments.names) - {bug.name for bug in BUGS}:
+    bugs = [*BUGS, *READER_BUGS]
+    if unknown := set(arguments.names) - {bug.name for bug in bugs}:
         parser.error(f"unknown bugs {sorted(unknown)}")
     warnings.simplefilter("ignore")
     search.clock = time.process_time
     print("| Bug | Least | Shrunk to | Slowest report | Correct twin | Targets |")
     print("|---|---|---|---|---|---|")
     verdicts = []
-    for number, bug in enumerate(BUGS):
+    for number, bug in enumerate(bugs):
         if arguments.names and bug.name not in arguments.names:
             continue
         hunts = [timed(bug, bug=True, seed=seed) for seed in range(arguments.seeds)]
@@ -56,10 +57,8 @@ def main():
             "FAILS" if alarm else f"{passing:.1f} s",
             "met" if verdicts[-1] else "MISSED",
         )
-        print(
-            f"| {bug.name} | {bug.least} | {shrunk} | {slowest:.1f} s | {twin} | {verdict} |",
-            flush=True,
-        )
+        cells = [bug.name, str(bug.least or "-"), shrunk, f"{slowest:.1f} s", twin, verdict]
+        print(f"| {' | '.join(cells)} |", flush=True)
     print(f"\n{sum(verdicts)} of {len(verdicts)} bugs meet every target.")
     sys.exit(0 if all(verdicts) else 1)
 

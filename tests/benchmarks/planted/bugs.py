@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import pytest
 
-from eventspec.testing import check_producer
+from eventspec.testing import check_consumer, check_producer
 
 
 class Bug(NamedTuple):
@@ -38,7 +38,27 @@ class Bug(NamedTuple):
         return seen[0]
 
 
+class ReaderBug(NamedTuple):
+    consumer: Callable[..., object]
+    format: str
+    holds: Any
+    least: None = None
+    """A reader's failure can't be run again alone, so its size is not measured."""
+
+    @property
+    def name(self):
+        return self.consumer.__name__
+
+    def check(self, *, bug, **options):
+        consumer = update_wrapper(lambda path: self.consumer(path, bug=bug), self.consumer)
+        check_consumer(consumer, self.format, holds=self.holds, **options)
+
+    def size_shown(self, failure):
+        return "caught"
+
+
 BUGS = []
+READER_BUGS = []
 
 
 def planted(inputs, least, holds=None, tolerance=None, **options):
@@ -48,6 +68,14 @@ def planted(inputs, least, holds=None, tolerance=None, **options):
     def add(producer):
         BUGS.append(Bug(producer, inputs, least, options))
         return producer
+
+    return add
+
+
+def planted_reader(format, holds):
+    def add(consumer):
+        READER_BUGS.append(ReaderBug(consumer, format, holds))
+        return consumer
 
     return add
 
