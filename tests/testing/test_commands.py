@@ -91,7 +91,7 @@ def test_other_inputs_are_json_even_when_they_are_empty():
     [(list[float], "input.json"), (list[IguazuEvent], "events.h5"), (list[SoftwareEvent], "input")],
 )
 def test_an_empty_list_has_the_form_of_the_fuller_ones(inputs, name):
-    text = failure_of(python("sys.exit(os.path.basename(source))"), inputs)
+    text = failure_of(python("sys.exit(os.path.basename(source))"), inputs, shrink_seconds=60)
     assert "fails on the input\n    []\n" in text
     assert f"It printed:\n    {name}\n" in text
 

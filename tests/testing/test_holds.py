@@ -215,8 +215,10 @@ def test_a_dict_that_is_taken_for_a_model_is_explained():
     assert "no attribute 'events'; holds gets a dict as it is" in str(failure)
 
 
-def test_what_fails_on_every_input_is_shown_the_simplest_with_no_time_to_shrink():
-    failure = failure_of(lambda trial: 1 / 0, pprocs(), shrink_seconds=0)
+def test_what_fails_on_every_input_is_shrunk_in_a_few_calls():
+    calls = []
+    failure = failure_of(lambda trial: calls.append(trial) or 1 / 0, pprocs(), shrink_seconds=60)
+    assert len(calls) < 20
     assert "fails on the input\n    Pproc: {'events': []}\n" in str(failure)
 
 

@@ -142,7 +142,7 @@ class Search(Generic[F]):
         if self._replayed(found.case) is None and clock() < self._deadline:
             found.is_flaky = True
             return found
-        if found.case.round is not None:
+        if found.case.round is not None and clock() < self._deadline:
             found = self._without_edges(Random(seed)) or found
         # A simpler pattern may show the fault sooner, and a shorter recording with a simpler one.
         length = None
@@ -177,12 +177,10 @@ class Search(Generic[F]):
 
     def _without_edges(self, random: Random) -> Found[F] | None:
         """Look briefly for a plain input that fails too, since edges are slow to shrink away."""
-        deadline, self._deadline = self._deadline, inf
-        found = None
+        deadline, found = self._deadline, None
+        self._deadline = min(deadline, clock() + self._seconds * _SHARE_WITHOUT_EDGES)
         with suppress(Unsatisfiable):
-            found = self._generated(SHORT, 1, random)  # The simplest, even with no time to shrink.
-            self._deadline = min(deadline, clock() + self._seconds * _SHARE_WITHOUT_EDGES)
-            found = found or self._generated(SHORT, _MOST_WITHOUT_EDGES, random)
+            found = self._generated(SHORT, _MOST_WITHOUT_EDGES, random)
         self._deadline = deadline
         return found
 
