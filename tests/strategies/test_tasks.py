@@ -141,7 +141,9 @@ def test_another_check_gives_way_only_where_it_must():
 
 def test_a_tolerated_share_is_used_and_is_exceeded_to_break_the_check():
     model = contract(RULES[0], followed_by("Tone", "Water", within=1, tolerate=0.3, code="paid"))
-    results = [eventspec.validate(one, model=model).checks[1] for one in drawn(sessions(model), 60)]
+    # Few short sessions have tries enough to afford a failure.
+    found = drawn(sessions(model), 30) + drawn(sessions(model), 60, 10)
+    results = [eventspec.validate(one, model=model).checks[1] for one in found]
     assert {result.status for result in results} == {"passed"}
     assert any(result.failed for result in results)
     assert all(failing(one) == {"paid"} for one in drawn(sessions(model, breaking="paid"), 5, 30))
@@ -224,7 +226,7 @@ def test_the_bounds_aliases_and_payload_types_of_a_class_are_kept():
         preceded_by("Show", where("Side", value="left"), within=1),
         base=Narrow,
     )
-    found = drawn(sessions(model))
+    found = drawn(sessions(model), 80)
     assert not any(map(failing, found))
     assert [len(drawn(sessions(model), 1, n)[0].starts) for n in (1, 3, 9)] == [2, 3, 4]
     assert {side.data for one in found for side in one.Side} == {"left", "right"}

@@ -38,7 +38,7 @@ def default_examples(strategy, count):
 
 def test_the_public_names_are_pinned():
     expected = [f.__name__ for f in [*PPROX, *SOFTWARE_EVENTS, *IGUAZU, marker_frames]]
-    assert sorted(strategies.__all__) == sorted([*expected, "Violation", "violations"])
+    assert sorted(strategies.__all__) == sorted([*expected, "Violation", "sessions", "violations"])
 
 
 @pytest.mark.parametrize("strategy", [*PPROX, *SOFTWARE_EVENTS, *IGUAZU])

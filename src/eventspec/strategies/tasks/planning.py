@@ -213,7 +213,10 @@ class _Growth:
             if isinstance(check, checks.Count) and check.per is None:
                 self._take_total(check, is_odd=bool((seed + schedule.dice.below(2)) % 2))
         breach = self._breach
+        wanted, starts = sum(wish.has_start for wish in plan.wishes), self._task.starts
         for at, wish in enumerate(plan.wishes):
+            if at and starts and len(schedule.lanes[starts[0]]) >= wanted:
+                break  # Repairs have split some trials in two.
             self._add_trial(wish, may_break=at >= plan.broken_from)
         is_whole = self._complete() and (breach is None or self._dilute(breach))
         # Only a step looks at the rules, and a session may have had none.
