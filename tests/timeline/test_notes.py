@@ -60,7 +60,7 @@ def stored_with(monkeypatch, write, data, change):
     with monkeypatch.context() as patch:
         for module in [m for name, m in sys.modules.items() if name.startswith("eventspec.")]:
             if vars(module).get("header_of") is usual:
-                patch.setattr(module, "header_of", lambda timeline: usual(timeline) | change)
+                patch.setattr(module, "header_of", lambda *a, **k: usual(*a, **k) | change)
         return write(data)
 
 
@@ -84,6 +84,22 @@ def test_a_later_version_is_refused_by_its_number(target, monkeypatch, change):
     stored = stored_with(monkeypatch, write, data, {"version": 99} | change)
     with pytest.raises(InvalidDataError, match=r"version 99.*upgrade eventspec"):
         read(stored, "pprox" if isinstance(stored, list) else "software-events")
+
+
+@pytest.mark.parametrize("data", [LOG, UNITS], ids=["log", "units"])
+def test_a_reader_of_version_2_refuses_typed_tables_and_reads_the_rest(
+    target, data, monkeypatch, request
+):
+    """It would take the columns of a nested field for fields of their own, without a word."""
+    write, read = target
+    stored = write(data)
+    expected = read(stored, "pprox")
+    monkeypatch.setattr(notes, "VERSION", 2)
+    if request.node.callspec.params["target"] in ("a.nwb", "neo", "pynapple"):
+        with pytest.raises(InvalidDataError, match="notes are of version 3"):
+            read(stored, "pprox")
+    else:
+        assert read(stored, "pprox") == expected
 
 
 def test_unknown_keys_are_passed_over_in_processes_and_their_rows():

@@ -25,6 +25,7 @@ from eventspec.timeline.columns import notes_in
 from eventspec.timeline.notes import (
     KEY,
     ON_THE_FIRST_ROW,
+    UNTYPED_VERSION,
     VERSION,
     Header,
     TrackNotes,
@@ -42,8 +43,11 @@ _AS_IS = [
 """A field of `Track` is stored as it is, in every target, once `TrackNotes` has its name."""
 
 
-def header_of(timeline: Timeline) -> dict[str, Any]:
-    """Return what a target should keep with its free-form metadata."""
+def header_of(timeline: Timeline, *, typed: bool = False) -> dict[str, Any]:
+    """Return what a target should keep with its free-form metadata.
+
+    `typed` is for a target whose columns come from `interop.typed_columns`.
+    """
     origin = timeline.origin
     zone = origin and (getattr(origin.tzinfo, "key", None) or getattr(origin.tzinfo, "zone", None))
     header = {
@@ -54,7 +58,8 @@ def header_of(timeline: Timeline) -> dict[str, Any]:
         "metadata": timeline.metadata,
         "table": timeline.table,
     }
-    return {"version": VERSION} | {name: value for name, value in header.items() if value}
+    version = VERSION if typed else UNTYPED_VERSION
+    return {"version": version} | {name: value for name, value in header.items() if value}
 
 
 def brief(header: dict[str, Any]) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """Every key of the notes that converted data carries, mostly under the name `eventspec`.
 
 They are a stored format: what one release writes, every later release reads. So no key here is
-ever renamed, removed or given another meaning. Keys are of version 1 unless marked as of 2.
+ever renamed, removed or given another meaning. Keys are of version 1 unless marked otherwise.
 Times are seconds, unless a key ends in `ns`.
 
 A later release may add a key that is safe to overlook, so readers pass over those that they don't
@@ -25,7 +25,9 @@ from eventspec._core.models.inspecting import adapter_of
 from eventspec._core.notes import KEY as KEY
 from eventspec._core.notes import ON_THE_FIRST_ROW as ON_THE_FIRST_ROW
 
-VERSION: Final = 2
+VERSION: Final = 3
+UNTYPED_VERSION: Final = 2
+"""Version 3 changed only typed tables, so all other targets stay readable by 0.2.0."""
 
 TrackKind: TypeAlias = Literal["spikes", "instants", "intervals"]
 CellKind: TypeAlias = Literal[
@@ -34,7 +36,7 @@ CellKind: TypeAlias = Literal[
 """In a `number` column NaN is an empty cell, and in a `text` column the empty text is.
 
 `float` and `string` columns have no empty cell. `string` and `list` are of version 2. A `boolean`
-column with an empty cell is 1, 0 and NaN, or `json` if 0.2.0 or earlier wrote it.
+column with an empty cell is 1, 0 and NaN since version 3, and was `json` before.
 """
 Pairs: TypeAlias = list[list[float]]
 
@@ -90,7 +92,7 @@ class LooseProcess(TypedDict):
 class Header(TypedDict):
     """Notes on the whole timeline."""
 
-    version: Literal[1, 2]
+    version: Literal[1, 2, 3]
     source: NotRequired[Format]
     origin: NotRequired[str]
     zone: NotRequired[str]
@@ -176,7 +178,10 @@ StoredColumn: TypeAlias = tuple[str, CellKind]
 """A column's name before it was fitted to a table, and how its cells are to be read."""
 
 Step: TypeAlias = str | Literal[0] | None
-"""On the way to a nested value: a key, null for each item of an array, or 0 for the items' keys."""
+"""On the way to a nested value: a key, or null for each item of an array.
+
+Version 3 adds 0, for the items' keys.
+"""
 
 
 class Layout(TypedDict):
@@ -187,10 +192,11 @@ class Layout(TypedDict):
     columns: dict[str, StoredColumn]
     # Version 2:
     nested: NotRequired[dict[str, list[Step]]]  # The path of each flat key of the payload.
-    nested_fields: NotRequired[dict[str, list[Step]]]  # Likewise. A first null means the data.
     rows: NotRequired[dict[str, RowNotes]]  # By number, where the table has no column for them.
     check: NotRequired[int]  # A checksum of the times. If they change, `rows` is stale.
     implied: NotRequired[list[str]]  # Which of `offset` and `interval` the trials' bounds give.
+    # Version 3:
+    nested_fields: NotRequired[dict[str, list[Step]]]  # As `nested`. A first null means the data.
 
 
 class ViewNotes(TypedDict, total=False):

@@ -160,7 +160,7 @@ def test_replacing_what_a_sidecar_says_is_a_loss(path):
         ("[]", "wrong-type"),
         ('{"a": 1, "a": 2}', "duplicate-key"),
         ('{"onset": {"Units": "ms"}}', "out-of-range"),
-        ('{"eventspec": {"Notes": {"header": {"version": 3}}}}', "syntax"),
+        ('{"eventspec": {"Notes": {"header": {"version": 99}}}}', "syntax"),
     ],
 )
 def test_a_bad_sidecar_is_neither_ignored_nor_replaced(content, code, path):

@@ -153,7 +153,7 @@ def test_what_has_no_place_is_refused_by_name():
         (neo.Event([np.nan] * pq.s), "must be finite"),
         (neo.Epoch([1] * pq.s, durations=[-1] * pq.s), "before it starts"),
         (neo.Event([1] * pq.s, eventspec="{"), "notes are damaged"),
-        (neo.Event([1] * pq.s, eventspec='{"header":{"version":3}}'), "newer release"),
+        (neo.Event([1] * pq.s, eventspec='{"header":{"version":99}}'), "newer release"),
     ],
     ids=["nan", "backward", "cut notes", "newer notes"],
 )

@@ -112,7 +112,7 @@ def to_pynapple(
 
 
 def _to_objects(nap: Any, timeline: Timeline) -> dict[str, Any]:
-    header = header_of(timeline)
+    header = header_of(timeline, typed=True)
     # With no events, something still has to carry the header.
     empty = Track("spikes" if timeline.source == "pprox" else "instants", Times.unknown(0))
     has_positions = timeline.has_several_with_views()

@@ -23,7 +23,7 @@ _OF_ITS_PLACE = ("offset", "interval", UNIT, OUTSIDE)
 
 def to_block(neo: Any, timeline: Timeline) -> Any:
     processes, notes = to_processes(timeline)
-    header = header_of(timeline) | notes
+    header = header_of(timeline, typed=True) | notes
     light = brief(header)
     block = neo.Block(rec_datetime=timeline.origin and timeline.origin.to_pydatetime(warn=False))
     block.annotations.update(header.pop("metadata", {}))

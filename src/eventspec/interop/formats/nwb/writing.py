@@ -65,7 +65,7 @@ def add_timeline(pynwb: Any, nwbfile: Any, timeline: Timeline) -> Any:
         added = add_units(pynwb, nwbfile, tracks, names, timeline, writer.about(place))
         for track, (table, number, layout) in zip(tracks, added, strict=True):
             entries[id(track)] = NwbMember(table=table, id=number, layout=layout, notes={})
-    record = NwbRecord(header=header_of(timeline), tables={}, members=[])
+    record = NwbRecord(header=header_of(timeline, typed=True), tables={}, members=[])
     has_positions = timeline.has_several_with_views()
     for member in all_members:
         entry = entries.get(id(member.track)) or writer.add_events(member.track)
