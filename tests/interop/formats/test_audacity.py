@@ -137,3 +137,14 @@ def test_the_command_line_goes_there_and_back(cli, tmp_path):
     assert cli("convert", tmp_path / "song.txt", tmp_path / "song.pprox").status == 0
     assert cli("convert", tmp_path / "song.pprox", tmp_path / "back.txt").status == 0
     assert (tmp_path / "back.txt").read_bytes() == SPECTRAL.encode()
+
+
+def test_two_encodings_of_one_name_are_a_loss_since_they_are_read_as_one():
+    names = ["s\u00ed", "si\u0301", "tu\u0301"]
+    events = [SoftwareEvent(name=name, timestamp=at) for at, name in enumerate(names)]
+    with pytest.raises(LossError, match="the encoding of the accents in 'si\u0301', as"):
+        written(events)
+    with pytest.warns(EventspecWarning, match="accents"):
+        text = written(events, allow_loss=True)
+    assert read(text).pprox[0].marks["label"] == ["s\u00ed", "s\u00ed", "tu\u0301"]
+    assert read(written(events[1:])).pprox[0].marks["label"] == names[1:]

@@ -184,6 +184,10 @@ def _write(timeline: Timeline, _: Source, options: Options) -> Output:
     if altered := [name for name in names if not name or _BREAKS.search(name)]:
         reason = "as a label is one line without tabs, or none"
         timeline.losses.append(f"the exact text of {listed(altered)}, {reason}")
+    as_read = zip(names, in_one_spelling(list(names)), strict=True)
+    if twins := [name for name, read in as_read if name != read]:
+        reason = "as labels that differ only in that are read as one"
+        timeline.losses.append(f"the encoding of the accents in {listed(twins)}, {reason}")
     starts, stops = (map(_padded, tables.numerals(t)) for t in (table.times, table.last_moments()))
     return ["".join(map(_lines, starts, stops, table.names(), table.payloads())).encode()]
 
