@@ -16,7 +16,7 @@ from typing import Any, NamedTuple, TypeAlias
 from eventspec._core.delimited import DecimalMark, TimeUnit, check_decimal, check_roles, header_of
 from eventspec._core.findings.errors import collecting_faults
 from eventspec._core.findings.messages import must_be
-from eventspec._core.io.names import refuse_other_suffix
+from eventspec._core.io.names import formats_named_by, refuse_other_suffix
 from eventspec._core.io.sources import (
     AnyPath,
     Source,
@@ -123,9 +123,15 @@ def write_as(
 
 
 def check_target(format: Format, target: Source) -> None:
-    """Refuse a name that stands for another format. A folder that is there may have any."""
+    """Refuse a name that stands for another format. A folder that is there may have any.
+
+    Only Parquet names its folders, and logs that were put among its parts would hide them.
+    """
     if not (is_location(target) and local_path(target).is_dir()):
         refuse_other_suffix(name_of(target), format.name)
+    elif "parquet" in formats_named_by(local_path(target).name):
+        problem = "this is a folder of Parquet parts, which can be read but not written"
+        raise ValueError(f"{name_of(target)}: {problem}; give another name")
 
 
 def put(output: Output, target: Source) -> None:

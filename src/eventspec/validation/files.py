@@ -10,16 +10,16 @@ from __future__ import annotations
 
 import os
 from collections import deque
-from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
 
 from eventspec._core.findings.faults import FaultError, FaultLog
 from eventspec._core.findings.messages import advise, option
 from eventspec._core.findings.rules import Format
-from eventspec._core.io.names import is_named_as_outside
+from eventspec._core.io.names import formats_named_by, is_named_as_outside
 from eventspec._core.io.sniffing import found_format, is_log, named_format
 from eventspec._core.io.sources import (
     AnyPath,
@@ -245,7 +245,24 @@ def _as_recordings(jobs: list[Job], options: Options) -> Iterator[Job]:
         return
     for folder, own in logs.items():
         yield Job(folder, "logs", sum(job.size for job in own), members=(tuple(own),))
-    yield from (job._replace(is_beside_logs=job.path.parent in logs) for job in others)
+    is_whole = cache(lambda folder: folder not in logs and is_outside_folder(folder, options))
+    tables = set()
+    for job in others:
+        if (table := _table_around(job, last.path, is_whole)) is None:
+            yield job._replace(is_beside_logs=job.path.parent in logs)
+        elif table not in tables:
+            tables.add(table)
+            yield Job(table, "named", job.size)
+
+
+def _table_around(job: Job, root: AnyPath, is_whole: Callable[[AnyPath], bool]) -> AnyPath | None:
+    """Return the folder of Parquet that a file is a part of. Alone, it is no recording."""
+    if job.kind != "found" or job.is_given or "parquet" not in formats_named_by(job.path.name):
+        return None
+    table, folder = None, job.path.parent
+    while folder not in (root, folder.parent):
+        table, folder = folder if is_whole(folder) else table, folder.parent
+    return table
 
 
 def _is_log(job: Job, names: set[str], options: Options) -> bool:

@@ -9,7 +9,15 @@ import pandas as pd
 import pytest
 from hypothesis import given
 
-from eventspec import EventspecWarning, InvalidDataError, LossError, SoftwareEvent, interop
+from eventspec import (
+    EventspecWarning,
+    InvalidDataError,
+    LossError,
+    SoftwareEvent,
+    checks,
+    interop,
+    validate,
+)
 from tests.interop.flat_tables import AWKWARD, NOT_FINITE, format_of, payloads, real_data
 from tests.interop.round_trips import ANY_DATA, ORIGIN, assert_same, collection, table
 
@@ -333,3 +341,33 @@ def test_files_with_names_of_their_own_are_joined_only_if_asked(tmp_path):
     with pytest.raises(InvalidDataError):
         interop.read(tmp_path)
     assert len(interop.read(tmp_path, format="parquet").pprox[0].events) == 6
+
+
+@pytest.mark.parametrize("by", ["name", "onset_bin"])
+def test_checks_take_a_folder_of_parts_as_one_recording_at_any_depth(tmp_path, by):
+    frame = pd.DataFrame({"onset": [1.0, 2.0], "name": ["cue", "lick"], "onset_bin": [0, 1]})
+    (tmp_path / "day1").mkdir()
+    frame.to_parquet(table := tmp_path / "day1" / "events.parquet", partition_cols=[by])
+    for path in (table, table.parent, tmp_path):
+        report = validate(path, checks=[checks.followed_by("cue", "lick", within=(0, 2))])
+        assert report.ok
+        assert [checked.file for checked in report.checked] == [str(table)]
+        assert not validate(given, checks=[checks.count("lick", at_least=2)]).ok
+
+
+def test_nothing_is_written_into_a_folder_of_parts(tmp_path):
+    (folder := tmp_path / "cues.parquet").mkdir()
+    CUES.to_parquet(folder / "part-0.parquet")
+    with pytest.raises(ValueError, match="folder of Parquet parts"):
+        interop.write(LICKS, folder)
+    assert [path.name for path in folder.iterdir()] == ["part-0.parquet"]
+
+
+def test_two_encodings_of_one_text_become_one_unless_we_wrote_them(tmp_path):
+    twins, path = ["s\u00ed", "si\u0301"], tmp_path / "a.parquet"
+    pd.DataFrame({"onset": [1.0, 2.0], "name": twins, "word": twins}).to_parquet(path)
+    [process] = interop.read(path).pprox
+    assert (process.name, process.marks["word"]) == (twins[0], [twins[0]] * 2)
+    events = [SoftwareEvent(name=name, timestamp=at) for at, name in enumerate(twins)]
+    interop.write(events, path)
+    assert interop.read(path) == events

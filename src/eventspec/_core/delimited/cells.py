@@ -87,9 +87,9 @@ class Column(NamedTuple):
 
     def in_one_spelling(self) -> "Column":
         """Return the column with one spelling for a text whose accents are encoded in two ways."""
-        if "".join(self.cells).isascii():
-            return self
-        return self._replace(cells=in_one_spelling(self.cells))
+        cells = self.cells if "".join(self.cells).isascii() else in_one_spelling(self.cells)
+        values = in_one_spelling(self.values) if isinstance(self.values, list) else self.values
+        return self._replace(cells=cells, values=values)
 
     def converted(self, convert: Callable[[int, str], _T | Fault]) -> list[_T | None]:
         """Convert each filled cell, and raise the faults of all that can't be."""
