@@ -118,7 +118,7 @@ def call_of(name, thing):
         return f"{name}({', '.join(fields)})"
     if inspect.isclass(thing) and not {"__init__", "_fields"} & vars(thing).keys():
         return name
-    if name.endswith("PprocStream"):  # Users get one from iter_pprocs, and never build it.
+    if name.endswith(("PprocStream", "Clock")):  # Functions return these. Nobody builds one.
         return name
     parameters = [
         parameter.replace(annotation=parameter.empty)

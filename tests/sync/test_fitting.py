@@ -135,3 +135,14 @@ def test_three_pulses_beyond_a_jump_show_it(count):
     target[-3:] += 0.1
     with pytest.raises(ValueError, match="jump"):
         fit_clock(source, target)
+
+
+@pytest.mark.parametrize(("count", "beyond"), [(8, 4), (12, 5), (12, 6), (12, 7), (20, 10)])
+@pytest.mark.parametrize("jitter", [0, 0.001])
+def test_a_jump_amid_a_short_train_is_not_taken_for_drift(count, beyond, jitter):
+    for seed in range(10):
+        source, target = trains(seed, count, lost=0, jitter=jitter)
+        assert fit_clock(source, target).matched >= count - 2
+        target[-beyond:] += 0.1
+        with pytest.raises(ValueError, match=r"jump|chance"):
+            fit_clock(source, target)

@@ -36,8 +36,6 @@ class Clock:
         drift_ppm: By how many microseconds a second the target's clock is the faster.
         matched: The number of pulses that were found on both clocks, and fitted.
         worst_error: The furthest that one of those is mapped from its partner, in seconds.
-        knots: The times of the source between which the map is straight.
-        leads: By how many seconds the target is ahead at each of those.
 
     >>> import eventspec
     >>> pulses = [0.0, 1.3, 4.1, 4.9, 8.6, 10.2]
@@ -49,8 +47,9 @@ class Clock:
     drift_ppm: float
     matched: int
     worst_error: float
-    knots: tuple[float, ...] = field(repr=False)
-    leads: tuple[float, ...] = field(repr=False)
+    # The times of the source between which the map is straight, and the target's lead at each.
+    _knots: tuple[float, ...] = field(repr=False)
+    _leads: tuple[float, ...] = field(repr=False)
 
     @overload
     def __call__(self, times: float) -> float: ...
@@ -60,8 +59,8 @@ class Clock:
         if has_units(times) or (seconds := np.asanyarray(times)).dtype.kind not in "iuf":
             raise TypeError(must_be("plain seconds", times, "times"))
         seconds = np.ma.filled(seconds.astype(float), np.nan)
-        beyond = seconds - seconds.clip(self.knots[0], self.knots[-1])
-        lead = np.interp(seconds, self.knots, self.leads) + beyond * self.drift_ppm * 1e-6
+        beyond = seconds - seconds.clip(self._knots[0], self._knots[-1])
+        lead = np.interp(seconds, self._knots, self._leads) + beyond * self.drift_ppm * 1e-6
         return seconds + lead if seconds.ndim else float(seconds + lead)
 
 

@@ -33,6 +33,7 @@ _LEAST_JUMP = 1.5e-3
 """Seconds. A smaller step may be one tick of a clock that counts milliseconds."""
 _LEAST_SCATTER = 1e-6
 _LEAST_EVIDENCE = log(1e6)
+_SHORT_TRAIN = 128
 _PROBE_LENGTH, _PROBES, _SEEDING_PROBES = 12, 48, 6
 
 
@@ -66,12 +67,13 @@ def pair(source: Seconds, target: Seconds) -> tuple[Rows, Rows]:
         )
     ours, theirs = (best.theirs, best.ours) if is_swapped else (best.ours, best.theirs)
     _refuse_unpaired_stretch(source, target, ours, theirs)
+    kept = _without_outliers(best.errors)
+    _refuse_tilted_step(source[ours[kept]], best.errors[kept])
     if rival >= len(ours) / 2:
         raise ValueError(
             f"these pulses can be paired in several ways, one with {len(ours):,} pairs and another "
             f"with {rival:,}, as happens when their gaps repeat; use pulses at irregular gaps"
         )
-    kept = _without_outliers(best.errors)
     _refuse_step(source[ours[kept]], best.errors[kept])
     return ours[kept], theirs[kept]
 
@@ -228,8 +230,32 @@ def _refuse_step(times: Seconds, errors: Seconds) -> None:
         wander = _MOST_WANDER * (mean_times[width:] - mean_times[:-width])
         excess = steps - np.maximum(6 * scatter / width**0.5 + wander, _LEAST_JUMP)
         if excess[at := int(excess.argmax())] > 0:
-            place = f"near {times[at + width]:.3f} s of the source"
-            raise _jump(f"{place}, the two move apart by {steps[at] * 1e3:.1f} ms")
+            raise _step(times[at + width], steps[at])
+
+
+def _refuse_tilted_step(times: Seconds, errors: Seconds) -> None:
+    """In a short train the line tilts to follow a jump, so fit a line and a step at once."""
+    if not FEWEST_PULSES <= (count := len(times)) <= _SHORT_TRAIN:
+        return
+
+    def less_line(values: Seconds) -> Seconds:
+        slope, intercept = line(times - times[0], values)
+        return np.asarray(values - slope * (times - times[0]) - intercept)
+
+    errors = less_line(errors)
+    shapes = np.array([less_line(1.0 * (times >= start)) for start in times[2:-1]])
+    steps = shapes @ errors / np.square(shapes).sum(axis=1)
+    left = np.square(errors - steps[:, None] * shapes).sum(axis=1)
+    at = int(left.argmin())
+    if abs(steps[at]) <= max(_MOST_WANDER * (times[-1] - times[0]), _LEAST_JUMP):
+        return
+    # A bound on the chance that jitter alone lets a step, at any place, explain so much.
+    if count * (left[at] / np.square(errors).sum()) ** ((count - 3) / 2) < 1e-3:
+        raise _step(times[at + 2], steps[at])
+
+
+def _step(time: float, size: float) -> ValueError:
+    return _jump(f"near {time:.3f} s of the source, the two move apart by {abs(size) * 1e3:.1f} ms")
 
 
 def _jump(sign: str) -> ValueError:

@@ -67,7 +67,7 @@ def retime(data: Any, clock: Clock) -> Any:
         raise TypeError(must_be("what fit_clock returns", clock, "clock"))
     move = _Move(clock)
     moved = _retimed(read(data) if is_location(data) else data, move)
-    first, last = clock.knots[0], clock.knots[-1]
+    first, last = clock._knots[0], clock._knots[-1]
     if max(first - move.earliest, move.latest - last) > last - first:
         warn(
             f"the data runs from {move.earliest:.3f} to {move.latest:.3f} s, far beyond the shared "
