@@ -26,7 +26,7 @@ from eventspec.iguazu.times import time_text
 from eventspec.plotting.groups import is_by_name, split_by_key
 from eventspec.pprox import Pproc, Pprox
 from eventspec.pprox.fields import mark_columns
-from eventspec.pprox.trials import UNIT, field_of, is_of_one_name, trials_and_others
+from eventspec.pprox.trials import UNIT, field_of, is_of_one_name, is_trial, trials_and_others
 from eventspec.software_events import SoftwareEvent
 from eventspec.timeline.headers import without
 from eventspec.timeline.notes import KEY, Header, ProcessNotes, RowNotes, check_version, fitting
@@ -83,24 +83,36 @@ def _warn_of_later_notes(events: Events) -> None:
 def _pprox_facts(collection: Pprox[Any]) -> dict[str, str]:
     trials, others = trials_and_others(collection)
     filled = [trial for trial in trials if trial.events]
-    facts = {"Schema": caption(collection.schema_uri, 70), "Trials": f"{len(trials):,}"}
+    noun = "unit" if _are_whole_units(trials) else "trial"
+    title = f"{noun.title()}s"
+    facts = {"Schema": caption(collection.schema_uri, 70), title: f"{len(trials):,}"}
     if len(filled) < len(trials):
-        facts["Trials"] += f" ({len(trials) - len(filled):,} with no events)"
-    if (units := len({repr(field_of(trial, UNIT)) for trial in trials})) > 1:
-        facts["Trials"] += f", of {units:,} units"
+        facts[title] += f" ({len(trials) - len(filled):,} with no events)"
+    if noun == "trial" and (units := len({repr(field_of(trial, UNIT)) for trial in trials})) > 1:
+        facts[title] += f", of {units:,} units"
     facts["Events"] = f"{sum(len(trial.events) for trial in trials):,}"
     if is_by_name(collection):
-        del facts["Trials"]
+        del facts[title]
     elif len(trials) > 1:
-        facts["Events"] += f" ({_range([len(trial.events) for trial in trials])} a trial)"
+        facts["Events"] += f" ({_range([len(trial.events) for trial in trials])} a {noun})"
     if others:
-        facts["Not in trials"] = _event_count(list(others.values()))
+        facts["Not in trials" if noun == "trial" else "Other events"] = _event_count(
+            list(others.values())
+        )
     ends = [(end(t.events), t.offset or 0) for t in filled for end in (min, max)]
     if ends:
         facts["Time"] = f"{_range([time for time, _ in ends])} s"
     if any(offset for _, offset in ends):
         facts["Time"] += f" in a trial; {_range(list(map(sum, ends)))} s with offsets"
     return facts
+
+
+def _are_whole_units(trials: list[Pproc[Any]]) -> bool:
+    """Tell whether each is all of one unit, which was never cut into trials."""
+    units = {repr(unit) for trial in trials if (unit := field_of(trial, UNIT)) is not None}
+    return 0 < len(units) == len(trials) and not any(
+        is_trial(_fields(trial, but=()), is_alone=True) for trial in trials
+    )
 
 
 def _pprox_sections(collection: Pprox[Any]) -> list[Section]:
@@ -129,7 +141,7 @@ def _pprox_sections(collection: Pprox[Any]) -> list[Section]:
         _section("Names", names, _event_count),
         _section("Stimuli", stimuli, _trial_counts),
         _section("Marks", _without_notes(marks), _values),
-        _columns("Trial metadata", own),
+        _columns(f"{'Unit' if _are_whole_units(only_trials.pprox) else 'Trial'} metadata", own),
         _section("Metadata", metadata, caption),
     ]
 

@@ -135,3 +135,30 @@ def test_metadata_is_offered_for_tab_completion():
     assert {"bird", "pprox", "model_dump"} <= set(dir(unit(bird="R42")))
     assert "light" in dir(Pproc(events=[], light="on"))
     assert "rig" in dir(SoftwareEvent(name="Cue", rig=2))
+
+
+@pytest.mark.parametrize("holder", [list, Pprox, Pprox[StimTrial]])
+def test_stimulus_trials_come_back_from_a_stream_and_from_a_typed_collection(holder, tmp_path):
+    trials = [played("A"), played("B")]
+    data = trials if holder is list else holder(pprox=trials)
+    pprox.write_stream(data, tmp_path / "unit.jsonl")
+    assert pprox.read(tmp_path / "unit.jsonl").pprox == trials
+    assert holder is list or pprox.loads(pprox.dumps(data)).pprox == trials
+
+
+def test_a_stream_that_has_begun_as_plain_pprox_warns_of_stimulus_trials(tmp_path):
+    with pytest.warns(EventspecWarning, match="read back as plain trials; stream them alone"):
+        pprox.write_stream(map(played, "AB"), tmp_path / "unit.jsonl")
+
+
+def test_a_lone_unit_is_selected_by_the_number_that_its_collection_has():
+    data = unit({"events": [0.5]}, {"events": [0.7]}, unit=4)
+    assert pprox.select(data, "unit", 4) == data
+    assert pprox.select(data, "unit", 17).pprox == []
+    assert pprox.group(data, "unit") == {4: data}
+
+
+def test_units_that_were_never_cut_are_not_shown_as_trials():
+    facts = dict(summarize(unit({"unit": 4, "events": [1, 2]}, {"unit": 17}))[0].rows)
+    assert (facts["Units"], facts["Events"]) == ("2 (1 with no events)", "2 (0 to 2 a unit)")
+    assert "Trials" not in facts

@@ -108,13 +108,7 @@ def _labels(collection: Pprox[Any], by: Iterable[str]) -> dict[str, list[Any]]:
         own = [shared if (v := field_of(trial, key)) is None else v for trial in trials]
         if key not in keys and any(value is not None for value in own):
             labels[key] = own
-    for key in keys:
-        try:
-            labels[key] = values_at(collection, key)
-        except KeyError:
-            if key not in (collection.model_extra or {}):
-                raise
-            labels[key] = [field_of(collection, key)] * len(trials)
+    labels |= {key: values_at(collection, key) for key in keys}
     return {key: list(map(name_or_value, values)) for key, values in labels.items()}
 
 

@@ -49,6 +49,7 @@ def select(collection: Any, key: str | Callable[[Any], object], value: object = 
     Args:
         collection: The trials to choose from. Its own metadata is kept.
         key: A name, dotted as in `stimulus.name` to reach into objects; or a function of a trial.
+            If no trial has it, the collection's own metadata stands for them all.
         value: What the key must hold, or a function that tests it. None picks the trials where
             the key is absent or null, which a function is never asked about. Text also picks an
             object that has it as its `name`, such as a stimulus.
@@ -156,6 +157,9 @@ def values_at(collection: Pprox[Any], key: str) -> list[Any]:
         raise TypeError(f"key must be text, not {type(key).__name__}")
     values = [_find(trial, key) for trial in collection.pprox]
     if values and all(value is _ABSENT for value in values):
+        # What all trials have alike, such as the number of a lone unit, may be the collection's.
+        if (shared := _find(collection.model_extra, key)) is not _ABSENT:
+            return [shared] * len(values)
         known = dict.fromkeys(name for trial in collection.pprox for name in _key_paths(trial))
         advice = did_you_mean(key, known) or f"they have {listed(known, 20)}"
         raise KeyError(f"no trial has the key {key!r}; {advice}")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator, Iterable, Iterator, Mapping
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from typing import Any, Generic, Self, TypeVar, overload
 
 from eventspec._core.findings.errors import Verdict, collecting_faults
@@ -23,7 +23,15 @@ from eventspec.pprox.checking import Checker, Document, Model, as_model, check_m
 from eventspec.pprox.models import PPROX_URI, Pproc, Pprox
 from eventspec.pprox.reading import IDS_KEPT, Contents, metadata_faults
 from eventspec.pprox.serializations import Media, for_writing, parse_media_type
-from eventspec.pprox.writing import document_of, encoded, header_of, metadata_of
+from eventspec.pprox.stimtrial import STIMTRIAL_URI, StimTrial
+from eventspec.pprox.writing import (
+    document_of,
+    encoded,
+    header_of,
+    metadata_of,
+    warn_of_plain_trials,
+    with_schema_of_trials,
+)
 
 TrialT = TypeVar("TrialT", bound="Pproc[Any]")
 
@@ -147,7 +155,8 @@ def write_stream(
         pprocs: Any iterable of point processes, or a collection.
         target: A path or an open binary file, such as a pipe.
         metadata: The collection's fields. By default, those of `pprocs` if it is a collection or
-            comes from `iter_pprocs`. `$schema` is that of plain pprox unless it is given.
+            comes from `iter_pprocs`. Unless `$schema` is given, it is that of stimtrial for a list
+            or collection of `StimTrial`s, and otherwise that of plain pprox.
         media_type: That of JSON Lines or YAML, where no suffix says which. By default, the former.
         nan: As for `write`.
 
@@ -172,12 +181,15 @@ def write_stream(
         raise ValueError("metadata can't have the key 'pprox', which stands for the trials")
     with collecting_faults("pprox", name) as verdict:
         model: Model = None
+        is_schema_given = metadata is not None and "$schema" in metadata
         if isinstance(pprocs, Pprox):
             model = type(pprocs) if metadata is None else None
             metadata = metadata_of(pprocs) if metadata is None else metadata
         header = {"$schema": PPROX_URI} | to_plain(dict(metadata or {}))
-        trials = iter(pprocs.pprox if isinstance(pprocs, Pprox) else pprocs)
-        write_blocks(target, _blocks(header, trials, model, serialization, nan, verdict))
+        trials = pprocs.pprox if isinstance(pprocs, Pprox) else pprocs
+        if isinstance(trials, Sequence) and not is_schema_given:
+            header = with_schema_of_trials(header, trials)
+        write_blocks(target, _blocks(header, iter(trials), model, serialization, nan, verdict))
 
 
 def _blocks(
@@ -203,6 +215,8 @@ def _blocks(
         if not isinstance(trial, Pproc | Mapping):
             raise TypeError(f"item {position} is a {type(trial).__name__}, not a Pproc")
         if (kind := type(trial) if isinstance(trial, Pproc) else Pproc) not in checkers:
+            if issubclass(kind, StimTrial) and metadata["$schema"] == PPROX_URI:
+                warn_of_plain_trials(f'stream them alone, with the $schema "{STIMTRIAL_URI}"')
             checkers[kind] = Checker(kind, metadata["$schema"], log, IDS_KEPT)
         try:
             document = document_of(trial) if isinstance(trial, Pproc) else to_plain(trial)

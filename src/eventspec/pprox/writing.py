@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+from collections.abc import Sequence
 from typing import Any
 
 from eventspec._core.collector import collector_paused
@@ -58,11 +59,8 @@ def write(
         document = checked_document(data, verdict.log)
         document, non_finite = apply_nan_policy(document, nan, verdict.log)
         verdict.settle()
-        if document.get("$schema") == PPROX_URI and _stimulus_trials_in(data):
-            warn(
-                "the collection as a whole is not stimtrial, so its StimTrials will be read back "
-                "as plain trials; write them as a StimTrialPprox of their own"
-            )
+        if document.get("$schema") == PPROX_URI and _has_stimulus_trials(data):
+            warn_of_plain_trials("write them as a StimTrialPprox of their own")
         values = [document]
         if serialization == "jsonl" and isinstance(data, Pprox) and document["pprox"]:
             trials = document.pop("pprox")
@@ -124,17 +122,29 @@ def checked_document(
     is_valid = check_document(document, model or type(data), log) is not None
     if is_valid and model is None and isinstance(data, Pprox):
         _log_faults_of_subclasses(data, document["pprox"], log)
-        if 0 < _stimulus_trials_in(data) == len(data.pprox) and data.schema_uri == PPROX_URI:
-            # Only `$schema` tells a reader what the trials are. Other metadata may not fit it.
-            claimed = document | {"$schema": STIMTRIAL_URI}
-            if check_document(claimed | {"pprox": []}, None, FaultLog(warnings=False)) is not None:
-                return claimed
+        return with_schema_of_trials(document, data.pprox)
     return document
 
 
-def _stimulus_trials_in(data: Pprox[Any] | Pproc[Any]) -> int:
-    """Count those of a plain `Pprox`, whose own type does not declare them."""
-    return sum(isinstance(trial, StimTrial) for trial in data.pprox) if type(data) is Pprox else 0
+def with_schema_of_trials(document: dict[str, Any], trials: Sequence[object]) -> dict[str, Any]:
+    """Only `$schema` tells a reader that trials are stimtrial. Other metadata may not fit it."""
+    are_stimulus_trials = trials and all(isinstance(trial, StimTrial) for trial in trials)
+    if are_stimulus_trials and document.get("$schema") == PPROX_URI:
+        claimed = document | {"$schema": STIMTRIAL_URI}
+        if check_document(claimed | {"pprox": []}, None, FaultLog(warnings=False)) is not None:
+            return claimed
+    return document
+
+
+def warn_of_plain_trials(advice: str) -> None:
+    warn(
+        "the collection as a whole is not stimtrial, so its StimTrials will be read back as plain "
+        f"trials; {advice}"
+    )
+
+
+def _has_stimulus_trials(data: Pprox[Any] | Pproc[Any]) -> bool:
+    return isinstance(data, Pprox) and any(isinstance(trial, StimTrial) for trial in data.pprox)
 
 
 def document_of(data: Pprox[Any] | Pproc[Any]) -> dict[str, Any]:
