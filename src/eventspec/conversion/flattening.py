@@ -14,6 +14,8 @@ from typing import Any
 
 import numpy as np
 
+from eventspec._core.findings.errors import warn
+from eventspec._core.findings.messages import counted
 from eventspec.conversion.processes import (
     EVENT,
     OUTSIDE,
@@ -143,6 +145,7 @@ def _rows_of(
             if track.kind == "spikes":
                 rowless[-1]["unit"] = metadata.get(UNIT, UNIT)
         by_track[id(track)].append((process, f"{TRIAL}_{len(trials)}" if has_row else None))
+    _warn_of_open_trials(trials)
     has_units = sum(track.kind == "spikes" for track in timeline.tracks) > 1
     tables = {key: _events_of(own, has_units) for key, own in by_track.items()}
     ends = {key: table.last_moments() for key, table in tables.items()}
@@ -160,6 +163,14 @@ def _rows_of(
     )
     note_order(sequences)
     return [sequences, *tables.values()], rowless
+
+
+def _warn_of_open_trials(trials: list[Process]) -> None:
+    if count := sum(view.is_trial and not interval_of(metadata) for _, view, metadata in trials):
+        warn(
+            f"the end of {counted(count, 'trial')} with no 'interval' is not known, so the row of "
+            "each ends at its last event; for right rates, give each its 'interval'"
+        )
 
 
 def _events_of(members: list[tuple[Process, str | None]], has_units: bool) -> Track:

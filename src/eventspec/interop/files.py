@@ -10,6 +10,7 @@ import io
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -27,7 +28,9 @@ from eventspec._core.io.sources import (
     split_name,
 )
 from eventspec._core.io.text import within_document_limit
+from eventspec.checks.arrays import from_arrays, is_arrays
 from eventspec.conversion.alignment import give_trials
+from eventspec.conversion.anchors import as_data, is_table
 from eventspec.conversion.drivers import (
     Convertible,
     Events,
@@ -39,8 +42,8 @@ from eventspec.iguazu.reading import STANDARD_KEY
 from eventspec.interop import registry
 from eventspec.interop.adapter import Format, Options, put, read_as, write_as
 from eventspec.interop.formats import native
-from eventspec.timeline.clocks import Origin, read_origin
-from eventspec.timeline.tracks import Timeline
+from eventspec.timeline.clocks import Origin, Times, read_origin
+from eventspec.timeline.tracks import Timeline, Track
 
 
 def read(
@@ -92,7 +95,7 @@ def read(
 
 
 def write(
-    data: Convertible,
+    data: Convertible | Mapping[str, Any],
     target: Source,
     *,
     format: str | None = None,
@@ -103,7 +106,7 @@ def write(
     """Write event data in any format that can be written, which is told from the target's name.
 
     Args:
-        data: Anything that `convert` takes.
+        data: Anything that `align` takes, such as models, a path, or arrays of seconds by name.
         target: A path, which is replaced atomically, a folder for software events, or an open file.
         format: The format, such as `"csv"` or `"nwb"`, if the name should not decide.
         origin: The date and time of second 0.
@@ -118,11 +121,28 @@ def write(
     [0.25, 1.5]
     """
     chosen = registry.for_writing(target, format)
-    events = as_events(data) if trials is None else _with_trials(data, trials, chosen, origin)
+    events = taken(data)
+    if trials is not None:
+        events = _with_trials(events, trials, chosen, origin)
     save(events, target, chosen, Options(allow_loss=allow_loss), origin)
 
 
-def _with_trials(data: Convertible, trials: object, format: Format, origin: Origin) -> Timeline:
+def taken(data: Any) -> Timeline | Events:
+    """Take models, the path of any format, arrays of seconds by name, or a frame of events."""
+    if is_table(data):
+        return as_data(data)
+    if is_arrays(data):
+        with collecting_faults(None) as verdict:
+            streams = from_arrays(data, verdict.log).streams.items()
+        return Timeline(
+            [Track("instants", Times.from_seconds(s.times), name=n) for n, s in streams]
+        )
+    return load(data, None, Options())[1] if is_location(data) else as_events(data)
+
+
+def _with_trials(
+    data: Timeline | Events, trials: object, format: Format, origin: Origin
+) -> Timeline:
     if not isinstance(trials, pd.DataFrame):
         raise TypeError(must_be("a frame with a row for each trial", trials, "trials"))
     timeline = as_timeline(data)

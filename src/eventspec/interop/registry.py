@@ -27,7 +27,7 @@ from eventspec._core.io.sources import (
 )
 from eventspec._core.io.text import Text
 from eventspec.interop.adapter import Format, Options, Sample, check_target
-from eventspec.interop.formats import csv, native
+from eventspec.interop.formats import csv, native, phy
 
 
 def _defined_in(module: str) -> Format:
@@ -53,7 +53,7 @@ FORMATS = (
     csv.TSV,
     _defined_in("toelis"),
     _defined_in("audacity"),
-    _defined_in("phy"),
+    phy.FORMAT,
 )
 """Of those that recognize a file, the first is taken."""
 
@@ -74,6 +74,8 @@ def for_reading(source: Source, name: str | None, options: Options) -> Format:
     given = None if name is None else named(name)
     if is_location(source) and as_path(source).is_dir():
         return given or _of_folder(as_path(source), options)
+    if given is None:
+        phy.refuse_part(source)
     may_be_raw = name in ("iguazu", "csv", "tsv")
     if given and not may_be_raw:
         return given

@@ -32,16 +32,14 @@ from eventspec.checks.arrays import is_arrays
 from eventspec.checks.models import Where
 from eventspec.checks.streams import VALUE, Events, Mask, Recording, Rows, Ticks, Trials, slack
 from eventspec.conversion.alignment import has_name, trials_around, warn_of_mixed_clocks
-from eventspec.conversion.anchors import as_data, is_table
 from eventspec.conversion.drivers import Convertible, as_timeline
-from eventspec.interop.adapter import Options
-from eventspec.interop.files import load
+from eventspec.interop.files import taken
 from eventspec.interop.recordings import as_recording
 from eventspec.pprox import Pprox, StimTrialPprox
 from eventspec.pprox.frames import ABSENT, typed_column
 from eventspec.timeline.clocks import Times
 from eventspec.timeline.streams import recording_of
-from eventspec.timeline.tracks import MOST_COLUMNS, Timeline, Track
+from eventspec.timeline.tracks import MOST_COLUMNS, Timeline
 
 Anchors: TypeAlias = "str | Convertible | ArrayLike"
 Names: TypeAlias = "str | Where | Iterable[str | Where]"
@@ -113,15 +111,8 @@ def _is_path(text: str, timeline: Timeline) -> bool:
 
 
 def _timeline_of(data: Any) -> Timeline:
-    if is_table(data):
-        return as_data(data)
-    if is_arrays(data):
-        streams = as_recording(data).streams.items()
-        return Timeline(
-            [Track("instants", Times.from_seconds(s.times), name=n) for n, s in streams]
-        )
     with collector_paused():
-        timeline = as_timeline(load(data, None, Options())[1] if is_location(data) else data)
+        timeline = as_timeline(taken(data))
     if timeline.losses:
         warn(f"reading left out {'; '.join(dict.fromkeys(timeline.losses))}")
     return timeline

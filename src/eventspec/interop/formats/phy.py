@@ -57,6 +57,15 @@ def _read(source: Source, options: Options) -> Timeline:
     return Timeline(list(map(cut, tracks)), natural="pprox")
 
 
+def refuse_part(source: Source) -> None:
+    """Point to the folder, if one of its files was named in its place."""
+    if is_location(source):
+        path = as_path(source)
+        if path.name in (_TIMES, *_CLUSTERS, "params.py") and path.exists():
+            problem = f"{path} is only a part of what phy or Kilosort writes"
+            raise ValueError(printable(f"{problem}; give the sorter's whole folder, {path.parent}"))
+
+
 def _first_of(folder: AnyPath, *names: str) -> AnyPath:
     for name in names:
         if (folder / name).exists():
