@@ -239,3 +239,14 @@ def test_milliseconds_with_their_unit_are_not_taken_for_seconds():
 def test_data_with_only_its_anchors_gets_a_warning():
     with pytest.warns(EventspecWarning, match="no others to cut"):
         assert align([SoftwareEvent(name="Cue", timestamp=1)], "Cue", window=(0, 1)).pprox == []
+
+
+def test_trials_far_beyond_all_spikes_are_not_taken_for_silence_without_a_word(tmp_path):
+    unit = Pproc(events=np.arange(2000) / 100, unit=4)
+    assert len(align(unit, on=[5, 20.1], window=(0, 0.5)).pprox) == 2
+    trials = pd.DataFrame({"onset": [5, 1005, 1010], "duration": 1})
+    with pytest.warns(EventspecWarning, match="0.000 to 19.990 s, which leaves 2 of 3 trials"):
+        align(unit, on=trials)
+    with pytest.warns(EventspecWarning, match="2 of 3 trials outside"):
+        interop.write(unit, tmp_path / "unit.pprox", trials=trials)
+    assert len(align(Pproc(events=unit.events, interval=[0, 20]), on=trials).pprox) == 1

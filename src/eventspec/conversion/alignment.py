@@ -47,6 +47,7 @@ from eventspec.timeline.trials import (
 ANCHOR_INDEX = "anchor_index"  # Not `index` or `trial`, which no two trials may share.
 ANCHOR_DURATION = "anchor_duration"
 _OF_A_STIMULUS_TRIAL = ("stimulus", "aux")
+_TOO_MANY_TO_MISS = 100
 
 
 def trials_around(
@@ -68,6 +69,7 @@ def trials_around(
         if isinstance(on, str) and not (tracks := [t for t in tracks if _name_of(t) != on]):
             warn(f"all events are named {short(on)}, so there are no others to cut into trials")
         warn_of_mixed_clocks((t.name, clocks_of(t)) for t in (around, *tracks))
+        _warn_of_trials_beyond(tracks, trials)
         edges = from_integers(edge for trial in trials for edge in _edges(trial))
         metadata = without(timeline.metadata, ["$schema"])
         result = replace(timeline, source=None, metadata=metadata, table=None)
@@ -98,6 +100,7 @@ def give_trials(timeline: Timeline, frame: pd.DataFrame, *, cuts_all: bool) -> N
         timeline.tracks = [*tracks, table]
         return
     trials = trials_in(table)
+    _warn_of_trials_beyond(to_cut, trials)
     timeline.tracks = [t for t in tracks if not cuts_all and t.views is None]
     timeline.source, timeline.table = None, None
     for track in _tracks_of(Timeline(to_cut)):
@@ -119,6 +122,25 @@ def warn_of_mixed_clocks(streams: Iterable[tuple[str | None, Collection[str]]]) 
         warn(
             f"these events have different values of timestamp_source ({'; '.join(each)}), but are "
             "taken to be on one clock; if they are not, map one with fit_clock and retime"
+        )
+
+
+def _warn_of_trials_beyond(tracks: list[Track], trials: list[View]) -> None:
+    """A sorter does not say when it recorded, so trials outside that time would count as silent."""
+    units = [t.times.nanoseconds for t in tracks if t.kind == "spikes" and t.observed is None]
+    if (spikes := sum(map(len, units))) < _TOO_MANY_TO_MISS:
+        return
+    first = min(int(times.min()) for times in units if len(times))
+    last = max(int(times.max()) for times in units if len(times))
+    beyond = [
+        trial.end - trial.start for trial in trials if trial.end < first or trial.start > last
+    ]
+    if beyond and spikes * sum(beyond) >= _TOO_MANY_TO_MISS * (last - first):
+        warn(
+            f"all spikes are from {clocks.to_seconds(first):.3f} to {clocks.to_seconds(last):.3f} "
+            f"s, which leaves {len(beyond):,} of {counted(len(trials), 'trial')} outside, to count "
+            "as silent; leave out any that were not recorded, or if they are on another clock, "
+            "map them with fit_clock and retime"
         )
 
 
