@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from pydantic import BaseModel
 
-from eventspec import EventspecWarning, Pproc, Pprox, pprox
+from eventspec import EventspecWarning, Pproc, Pprox, StimTrial, pprox
 from tests.support import PPROX_URI, STIMTRIAL_URI, as_json, refusal
 
 
@@ -122,3 +122,14 @@ def test_each_trial_is_checked_as_its_own_type():
     changed = Trial(events=[], probe=Probe(depth=1)).model_copy(update={"probe": "deep"})
     report = refusal(written, Pprox(pprox=[Pproc(events=[]), changed]))
     assert [finding.path for finding in report.findings] == ["/pprox/1/probe"]
+
+
+def test_a_model_that_declares_stimulus_trials_among_others_is_written_without_a_warning():
+    class Rest(Pproc):
+        resting: bool
+
+    model = Pprox[StimTrial | Rest]
+    song = {"name": "song", "interval": [0, 1]}
+    trials = [StimTrial(events=[], interval=[0, 2], stimulus=song), Rest(events=[], resting=True)]
+    back = pprox.loads(pprox.dumps(model(pprox=trials)), model)
+    assert [type(trial) for trial in back.pprox] == [StimTrial, Rest]

@@ -12,6 +12,7 @@ from eventspec._core.findings.faults import Fault, FaultError, FaultLog
 from eventspec._core.io.names import Serialization
 from eventspec._core.io.sources import Source, name_of, write_blocks
 from eventspec._core.json.parsing import dump
+from eventspec._core.models.inspecting import item_type, models_in
 from eventspec._core.models.plain import NanPolicy, apply_nan_policy, check_nan_policy, to_plain
 from eventspec._core.models.validators import build
 from eventspec.pprox.checking import Document, Model, as_model, check_document, is_lone, trial_model
@@ -59,7 +60,7 @@ def write(
         document = checked_document(data, verdict.log)
         document, non_finite = apply_nan_policy(document, nan, verdict.log)
         verdict.settle()
-        if document.get("$schema") == PPROX_URI and _has_stimulus_trials(data):
+        if document.get("$schema") == PPROX_URI and _loses_stimulus_trials(data):
             warn_of_plain_trials("write them as a StimTrialPprox of their own")
         values = [document]
         if serialization == "jsonl" and isinstance(data, Pprox) and document["pprox"]:
@@ -143,8 +144,13 @@ def warn_of_plain_trials(advice: str) -> None:
     )
 
 
-def _has_stimulus_trials(data: Pprox[Any] | Pproc[Any]) -> bool:
-    return isinstance(data, Pprox) and any(isinstance(trial, StimTrial) for trial in data.pprox)
+def _loses_stimulus_trials(data: Pprox[Any] | Pproc[Any]) -> bool:
+    """A model that declares them as one kind of trial among others reads them back itself."""
+    if not isinstance(data, Pprox):
+        return False
+    kinds = models_in(item_type(type(data), "pprox"))
+    is_declared = len(kinds) > 1 and any(issubclass(kind, StimTrial) for kind in kinds)
+    return not is_declared and any(isinstance(trial, StimTrial) for trial in data.pprox)
 
 
 def document_of(data: Pprox[Any] | Pproc[Any]) -> dict[str, Any]:
