@@ -307,7 +307,8 @@ def _moved(row: models.Drawn, begin: pd.Timestamp, clock: DateClock, position: i
     event = row.instance
     end = None if event.end is None else clock.at(begin.value + event.end.value - event.begin.value)
     try:
-        return row.again(id=f"{event.id}_{position}", begin=begin, end=end)
+        id = f"{event.id}_{position}" if position else event.id
+        return row.again(id=id, begin=begin, end=end)
     except Refusal:  # An id of the user's kind, such as epoch_7, may take another number.
         return row.again(id=f"{event.id.rstrip('0123456789')}{position}", begin=begin, end=end)
 
