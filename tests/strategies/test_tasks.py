@@ -95,7 +95,7 @@ def test_times_reach_both_edges_of_a_window_and_its_inside():
 
 
 def test_what_no_check_asks_for_is_there_only_sometimes():
-    found = [one for one in drawn(sessions(Task), 60) if one.Trial]
+    found = [one for one in drawn(sessions(Task), 250) if one.Trial]
     assert {bool(one.Water) for one in found} == {bool(one.Lick) for one in found} == {True, False}
     assert {poke.data.hit for one in found for poke in one.Poke} == {True, False}
     assert any(one.Lick and one.Lick[0].timestamp < one.Trial[0].timestamp for one in found)

@@ -41,8 +41,11 @@ def test_a_reader_that_checks_nothing_is_told_each_rule_that_it_misses():
 
 
 def test_plain_pandas_is_handed_hdf5_and_misses_the_rules_of_a_table():
+    def read_hdf(path):
+        return pd.read_hdf(path, "/iguazu/events/standard")  # A valid file may hold other tables.
+
     kept = {"row-order", "duplicate-id"}
-    failure = failure_of(pd.read_hdf, "iguazu", ignore=set(RULES) - kept, max_examples=3)
+    failure = failure_of(read_hdf, "iguazu", ignore=set(RULES) - kept, max_examples=3)
     assert str(failure).startswith("read_hdf takes files that break duplicate-id, row-order:")
 
 
