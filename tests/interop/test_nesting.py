@@ -6,8 +6,9 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
+from eventspec.iguazu.columns import cells_of
 from eventspec.interop.nesting import packed, unpacked
-from eventspec.timeline.tracks import cells, columns_of, records
+from eventspec.timeline.tracks import columns_of, records
 
 KEYS = st.sampled_from(["a", "b", "a_b", "keys", ""])
 VALUES = st.recursive(
@@ -32,7 +33,7 @@ def test_any_payloads_leave_no_object_in_a_cell_and_come_back(rows):
 def test_an_object_whose_keys_are_data_stays_whole(in_array):
     counts = {f"word{number}": number for number in range(201)}
     cell = [counts] if in_array else counts
-    columns, paths = unpacked({"counts": cells([cell])})
+    columns, paths = unpacked({"counts": cells_of([cell])})
     assert ({name: list(column) for name, column in columns.items()}, paths) == (
         {"counts": [cell]},
         {},
@@ -40,6 +41,6 @@ def test_an_object_whose_keys_are_data_stays_whole(in_array):
 
 
 def test_a_value_that_was_filled_in_since_wins_over_the_items_keys():
-    columns, paths = unpacked({"ends": cells([[{"count": 3}, {"seconds": 2.5}]])})
+    columns, paths = unpacked({"ends": cells_of([[{"count": 3}, {"seconds": 2.5}]])})
     columns["ends_count"][0] = [3, 4]
     assert packed(columns, paths)["ends"][0] == [{"count": 3}, {"count": 4, "seconds": 2.5}]

@@ -23,6 +23,7 @@ from eventspec._core.times import from_integers, has_units
 from eventspec.conversion import anchors, pprox
 from eventspec.conversion.drivers import Convertible, as_timeline
 from eventspec.conversion.processes import UNIT, each_spike_once
+from eventspec.iguazu.columns import cells_of
 from eventspec.pprox import Pprox
 from eventspec.pprox.checking import as_model
 from eventspec.pprox.rules import slack
@@ -33,7 +34,7 @@ from eventspec.timeline.columns import notes_of, to_marks
 from eventspec.timeline.headers import renamed_around, without
 from eventspec.timeline.notes import KEY
 from eventspec.timeline.streams import clocks_of
-from eventspec.timeline.tracks import Timeline, Track, View, cells, concatenated
+from eventspec.timeline.tracks import Timeline, Track, View, concatenated
 from eventspec.timeline.trials import (
     OF_A_PROCESS,
     cut,
@@ -312,5 +313,5 @@ def _with_marks(track: Track) -> Track:
     """Return a track in which all that is known of each event is a mark."""
     if track.kind != "spikes":
         marks = to_marks(track, notes_of(None)).cells
-        track = replace(track, payload={name: cells(values) for name, values in marks.items()})
+        track = replace(track, payload={name: cells_of(values) for name, values in marks.items()})
     return replace(track, labels=None, data=None, ids=None, fields={}, notes=None)

@@ -18,10 +18,11 @@ from eventspec._core.findings.faults import FaultError
 from eventspec._core.findings.messages import listed, must_be, short
 from eventspec._core.models.plain import to_plain
 from eventspec._core.times import has_units
+from eventspec.iguazu.columns import cells_of
 from eventspec.pprox.trials import UNIT
 from eventspec.software_events.objects import is_event_frame
 from eventspec.timeline.clocks import Times
-from eventspec.timeline.tracks import Timeline, Track, cells, groups, kind_of
+from eventspec.timeline.tracks import Timeline, Track, groups, kind_of
 from eventspec.timeline.trials import cut
 
 STARTS = ("start_time", "onset", "time")
@@ -101,7 +102,7 @@ def from_table(frame: pd.DataFrame, timeline: Timeline) -> Track:
         raise ValueError(
             f"the frame's row at position {is_reversed.argmax()} ends before it starts"
         )
-    payload = {name: cells(_plain_cells(name, column)) for name, column in columns.items()}
+    payload = {name: cells_of(_plain_cells(name, column)) for name, column in columns.items()}
     return Track(kind_of(durations), times, durations, payload=payload)
 
 
@@ -115,11 +116,11 @@ def as_data(frame: pd.DataFrame) -> Timeline:
     table = from_table(frame, timeline)
     if UNIT not in table.payload:
         if (names := table.payload.pop("name", None)) is not None:
-            table.labels = cells([None if name is None else str(name) for name in names])
+            table.labels = cells_of([None if name is None else str(name) for name in names])
         timeline.tracks = [table]
         return timeline
     if table.durations is not None:
-        table.payload["duration"] = cells(table.durations.seconds_or_none())
+        table.payload["duration"] = cells_of(table.durations.seconds_or_none())
     units = [
         unit if type(unit) in (int, type(None)) else str(unit) for unit in table.payload.pop(UNIT)
     ]

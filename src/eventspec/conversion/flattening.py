@@ -25,6 +25,7 @@ from eventspec.conversion.processes import (
     to_processes,
     to_tracks,
 )
+from eventspec.iguazu.columns import cells_of
 from eventspec.timeline import clocks
 from eventspec.timeline.clocks import Rows, Span, Times, to_nanoseconds
 from eventspec.timeline.columns import (
@@ -42,7 +43,6 @@ from eventspec.timeline.tracks import (
     Cells,
     Timeline,
     Track,
-    cells,
     concatenated,
     groups,
     is_filled,
@@ -91,14 +91,14 @@ def numbered_ids(names: Cells, ids: Cells | None = None) -> list[str]:
     given = [None] * len(names) if ids is None else ids.tolist()
     taken = set(given)
     stems = [name or EVENT for name in names.tolist()]
-    result = cells(given)
+    result = cells_of(given)
     missing = np.flatnonzero([id is None for id in given])
-    for stem, rows in groups(cells(stems)[missing]).items():
+    for stem, rows in groups(cells_of(stems)[missing]).items():
         new = [f"{stem}_{number}" for number in range(1, len(rows) + 1)]
         if not taken.isdisjoint(new):
             spare = (f"{stem}_{number}" for number in range(1, len(rows) + len(taken) + 1))
             new = [id for id in spare if id not in taken][: len(rows)]
-        result[missing[rows]] = cells(new)
+        result[missing[rows]] = cells_of(new)
     return list(result)
 
 
@@ -121,8 +121,8 @@ def _with_containers(tables: list[Track], *, has_trials: bool) -> Iterator[Track
         if has_trials and (rows := np.flatnonzero(track.names() == TRIAL).tolist()):
             notes = notes_of(track.notes)
             marked = [notes[row] | {"event": True} for row in rows]
-            track = replace(track, notes=cells([notes.get(row) for row in range(len(track))]))
-            track.notes[rows] = cells(marked)  # type: ignore[index]
+            track = replace(track, notes=cells_of([notes.get(row) for row in range(len(track))]))
+            track.notes[rows] = cells_of(marked)  # type: ignore[index]
         yield track
 
 
@@ -156,9 +156,9 @@ def _rows_of(
     starts = Times.from_nanoseconds(start for start, _ in extents)
     lengths = Times.from_nanoseconds(stop - start for start, stop in extents)
     sequences = Track("intervals", starts, lengths, TRIAL)
-    sequences.ids = cells([f"{TRIAL}_{number}" for number in range(1, len(trials) + 1)])
+    sequences.ids = cells_of([f"{TRIAL}_{number}" for number in range(1, len(trials) + 1)])
     set_payloads(sequences, [process.metadata for process in trials])
-    sequences.notes = cells(
+    sequences.notes = cells_of(
         [{"marks": v.marks} if v.marks and not len(v.rows) else None for _, v, _ in trials]
     )
     note_order(sequences)
@@ -192,7 +192,7 @@ def _events_of(members: list[tuple[Process, str | None]], has_units: bool) -> Tr
             notes[int(view.rows[at])].setdefault("places", {})[id or ""] = max(note.values())
         if id is not None:
             shared = view.rows[is_held[view.rows]]
-            longer = cells([[*earlier, id] for earlier in parents[shared]])
+            longer = cells_of([[*earlier, id] for earlier in parents[shared]])
             parents[view.rows], is_held[view.rows] = repeated([id], len(view.rows)), True
             parents[shared] = longer
     if any(shifts):  # These trials were laid end to end.
@@ -200,7 +200,7 @@ def _events_of(members: list[tuple[Process, str | None]], has_units: bool) -> Tr
         for place, (process, _) in enumerate(members):
             owners[process.view.rows] = place
         table.times += Times.from_nanoseconds(shifts)[owners]
-    table.notes = cells([notes.get(row) for row in range(len(table))]) if notes else None
+    table.notes = cells_of([notes.get(row) for row in range(len(table))]) if notes else None
     if track.kind == "spikes" and (not is_held.all() or (has_units and UNIT in first)):
         table.fields[UNIT] = repeated(first.get(UNIT, UNIT), len(table))
     if is_held.any():
@@ -347,7 +347,7 @@ def _order_in(id: str, times: Times, column: Cells | None, rows: Rows) -> Rows:
 
 def _is_named_so(events: Track, marks: dict[str, list[Any]], metadata: dict[str, Any]) -> bool:
     """Tell whether the events' names and ends still are what their marks make them."""
-    payload = {key: cells(own) for key, own in marks.items() if key in ("label", "duration")}
+    payload = {key: cells_of(own) for key, own in marks.items() if key in ("label", "duration")}
     expected = Track(events.kind, events.times, name=EVENT, payload=payload)
     name_and_end(expected)
     names, own = events.names(), metadata.get("name", EVENT)

@@ -21,7 +21,7 @@ from eventspec._core.times import NO_TIME
 from eventspec.conversion.flattening import PARENTS, flatten, numbered_ids, on_every_row, unflatten
 from eventspec.iguazu import IguazuEvent, IguazuEvents
 from eventspec.iguazu.cells import as_json, is_time
-from eventspec.iguazu.columns import frame_of
+from eventspec.iguazu.columns import cells_of, frame_of
 from eventspec.iguazu.frames import columns_of, extra_column
 from eventspec.iguazu.rules import COLUMNS, log_faults_between
 from eventspec.iguazu.times import as_index, counts_of
@@ -31,15 +31,7 @@ from eventspec.timeline.clocks import Times
 from eventspec.timeline.columns import Notes, notes_of, placed_fields, restore
 from eventspec.timeline.headers import gathered, timeline_of
 from eventspec.timeline.notes import KEY, ON_THE_FIRST_ROW
-from eventspec.timeline.tracks import (
-    Timeline,
-    Track,
-    cells,
-    filled_rows,
-    kind_of,
-    records,
-    set_payloads,
-)
+from eventspec.timeline.tracks import Timeline, Track, filled_rows, kind_of, records, set_payloads
 
 
 def no_origin() -> ValueError:
@@ -68,8 +60,8 @@ def to_timeline(events: IguazuEvents[Any] | pd.DataFrame) -> Timeline:
     )
     durations = ends - begins
     times = begins + (-timeline.origin.value if timeline.origin else 0)
-    table = Track(kind_of(durations), times, durations, labels=cells(columns.pop("name")))
-    table.ids = cells(columns.pop("id"))
+    table = Track(kind_of(durations), times, durations, labels=cells_of(columns.pop("name")))
+    table.ids = cells_of(columns.pop("id"))
     set_payloads(table, columns.pop("data"))
     table.fields = {name: _as_plain(name, values, notes) for name, values in columns.items()}
     table = restore(table, notes)
@@ -109,7 +101,7 @@ def _as_plain(name: str, values: list[Any], notes: Notes) -> Any:
                 kind = "time" if isinstance(cell, datetime) else "duration"
                 notes[row].setdefault("times", {})[name] = kind
             values[row] = as_json(cell)
-    return cells(values)
+    return cells_of(values)
 
 
 def _columns(timeline: Timeline) -> dict[str, Any]:
@@ -129,8 +121,8 @@ def _columns(timeline: Timeline) -> dict[str, Any]:
         table = table.take(fits)
     if not len(table) and origin is not None and (outside or header.keys() & {"metadata", "loose"}):
         table = Track("instants", Times.from_nanoseconds([origin.value]), name=KEY)
-        table.notes = cells([{"placeholder": True}])
-    table.ids = cells(numbered_ids(table.names(), table.ids))
+        table.notes = cells_of([{"placeholder": True}])
+    table.ids = cells_of(numbered_ids(table.names(), table.ids))
     table = table.take(_row_order(table))
     notes, data = notes_of(table.notes), table.payloads()
     for row in filled_rows(table.data):
@@ -150,8 +142,14 @@ def _columns(timeline: Timeline) -> dict[str, Any]:
     begin, end = (
         as_index(t.nanoseconds.astype(np.int64), zone) for t in (table.times, table.ends())
     )
-    own = {"id": table.ids, "name": table.names(), "begin": begin, "end": end, "data": cells(data)}
-    return own | {name: cells(values) for name, values in fields.items()}
+    own = {
+        "id": table.ids,
+        "name": table.names(),
+        "begin": begin,
+        "end": end,
+        "data": cells_of(data),
+    }
+    return own | {name: cells_of(values) for name, values in fields.items()}
 
 
 def _row_order(table: Track) -> clocks.Rows:

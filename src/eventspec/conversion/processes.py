@@ -21,6 +21,7 @@ import numpy as np
 import pandas as pd
 
 from eventspec._core.names import free_name
+from eventspec.iguazu.columns import cells_of
 from eventspec.pprox.trials import OF_A_TRIAL, is_labelled_spans, is_trial
 from eventspec.pprox.trials import OUTSIDE as OUTSIDE
 from eventspec.pprox.trials import UNIT as UNIT
@@ -29,7 +30,7 @@ from eventspec.timeline.clocks import SECOND, Rows, Times, is_duration, to_nanos
 from eventspec.timeline.headers import alike, apply_notes, notes_on, renamed_around, without
 from eventspec.timeline.notes import KEY, ProcessNotes, TrackKind, TrackNotes, fitting, json_text
 from eventspec.timeline.tracks import EVENT as EVENT
-from eventspec.timeline.tracks import NULL, Timeline, Track, View, cells
+from eventspec.timeline.tracks import NULL, Timeline, Track, View
 from eventspec.timeline.trials import (
     NO_ROWS,
     OF_A_PROCESS,
@@ -266,7 +267,7 @@ def name_and_end(track: Track) -> None:
     """The marks `label` and `duration` also give an event its name and its end."""
     usual = EVENT if track.name is None else track.name
     if (labels := track.payload.get("label")) is not None:
-        track.labels = cells([label if isinstance(label, str) else usual for label in labels])
+        track.labels = cells_of([label if isinstance(label, str) else usual for label in labels])
     if (lengths := track.payload.get("duration")) is not None:
         track.durations = Times.from_seconds([d if is_duration(d) else None for d in lengths])
 
@@ -355,7 +356,7 @@ def _gather_events(track: Track, all_marks: list[dict[str, Any]], *, is_cut: boo
         times += zeros_of(views, sizes)
     pairs = list(zip(all_marks, sizes, strict=True))
     payload = {
-        name: cells(list(chain.from_iterable(m.get(name) or [None] * size for m, size in pairs)))
+        name: cells_of(list(chain.from_iterable(m.get(name) or [None] * size for m, size in pairs)))
         for name in dict.fromkeys(name for marks in all_marks for name in marks)
     }
     rows = np.arange(len(times))
@@ -365,7 +366,9 @@ def _gather_events(track: Track, all_marks: list[dict[str, Any]], *, is_cut: boo
         events = rows.copy()
         if overlapping.any():
             owners = np.arange(len(views)).repeat(sizes)[order]
-            about = cells([repr((view.metadata.get("name"), view.marks)) for view in views])[owners]
+            about = cells_of([repr((view.metadata.get("name"), view.marks)) for view in views])[
+                owners
+            ]
             columns = [about, *(column[order] for column in payload.values())]
             events = _distinct(times[order], owners, overlapping[owners], columns)
         rows[order] = events

@@ -14,6 +14,7 @@ from eventspec._core.findings.errors import collecting_faults
 from eventspec._core.models.plain import to_plain
 from eventspec.conversion.flattening import flatten, on_every_row, unflatten
 from eventspec.conversion.processes import EVENT
+from eventspec.iguazu.columns import cells_of
 from eventspec.software_events import SoftwareEvent
 from eventspec.software_events.batches import OWN_KEYS, default_fields
 from eventspec.software_events.checking import check_values
@@ -29,15 +30,7 @@ from eventspec.timeline.columns import (
 )
 from eventspec.timeline.headers import gathered, timeline_of, without
 from eventspec.timeline.notes import KEY
-from eventspec.timeline.tracks import (
-    Timeline,
-    Track,
-    cells,
-    columns_of,
-    kind_of,
-    records,
-    set_payloads,
-)
+from eventspec.timeline.tracks import Timeline, Track, columns_of, kind_of, records, set_payloads
 
 _RESERVED = {*OWN_KEYS, "id", "duration"}
 _OWN = {"name", "timestamp", "data"}
@@ -60,7 +53,7 @@ def to_timeline(events: Sequence[SoftwareEvent[Any]]) -> Timeline:
         row.pop("duration") if clocks.is_duration(row.get("duration")) else None for row in rows
     ]
     table = _table(rows)
-    table.ids, table.durations = cells(ids), Times.from_seconds(lengths)
+    table.ids, table.durations = cells_of(ids), Times.from_seconds(lengths)
     table.kind = kind_of(table.durations)
     return unflatten(restore(table, notes), timeline, header)
 
@@ -84,7 +77,7 @@ def from_timeline(timeline: Timeline) -> list[SoftwareEvent[Any]]:
     columns = {"duration": durations, "id": [] if table.ids is None else table.ids.tolist()}
     columns |= placed_fields(table, notes_by_row, _RESERVED.__contains__)
     columns[KEY] = on_every_row(header, notes_by_row, len(table)).tolist()
-    extras = records({name: cells(c) for name, c in columns.items() if c}, len(table))
+    extras = records({name: cells_of(c) for name, c in columns.items() if c}, len(table))
     return _events(names, onsets, table.payloads(), extras)
 
 
@@ -95,7 +88,7 @@ def _table(rows: list[dict[str, Any]]) -> Track:
         usual = (key for key, value in defaults.items() if row.get(key) == value)
         fields.append(without(row, [*_OWN, *usual]))
     times = Times.from_seconds([row.get("timestamp") for row in rows])
-    table = Track("instants", times, labels=cells([row["name"] for row in rows]))
+    table = Track("instants", times, labels=cells_of([row["name"] for row in rows]))
     table.fields = columns_of(fields)
     set_payloads(table, [row.get("data") for row in rows])
     return table

@@ -6,6 +6,7 @@ the others.
 """
 
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -80,7 +81,7 @@ def _dtype_of(cells: Any) -> Any:
     return cells.to_numpy().dtype if type(cells) is NumpyExtensionArray else cells.dtype
 
 
-def cells_of(values: list[Any]) -> Cells:
+def cells_of(values: Sequence[Any]) -> Cells:
     """Return an object array. `np.array` would turn a list of lists into a matrix."""
     return np.fromiter(values, object, len(values))
 

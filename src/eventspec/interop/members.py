@@ -27,6 +27,7 @@ from eventspec._core.findings.faults import Steps
 from eventspec._core.findings.messages import counted, listed
 from eventspec._core.times import from_integers
 from eventspec.conversion.processes import UNIT, name_and_end
+from eventspec.iguazu.columns import cells_of
 from eventspec.timeline import clocks, spans, trials
 from eventspec.timeline.clocks import Nanoseconds, Times, to_nanoseconds, to_seconds
 from eventspec.timeline.columns import notes_of
@@ -47,7 +48,7 @@ from eventspec.timeline.notes import (
     ViewNotes,
     damaged,
 )
-from eventspec.timeline.tracks import Timeline, Track, View, cells, records, repeated, set_payloads
+from eventspec.timeline.tracks import Timeline, Track, View, records, repeated, set_payloads
 
 NUMBER, ZERO = "trial_number", "zero_time"
 _FINE_ENOUGH = 2**20 * clocks.SECOND
@@ -128,13 +129,13 @@ def trials_track(table: list[View], *, implied: bool = False) -> tuple[Track, li
     left = ["offset", "interval"] if is_implied else []
     set_payloads(track, [without(trial.metadata, left) or None for trial in table])
     if any(t.zero != to_nanoseconds(t.metadata.get("offset") or 0) for t in table) and not left:
-        track.fields[ZERO] = cells([to_seconds(trial.zero) for trial in table])
+        track.fields[ZERO] = cells_of([to_seconds(trial.zero) for trial in table])
     return track, left
 
 
 def number_trials(track: Track) -> None:
     """Give each row its number, by which notes know it even if the rows are reordered."""
-    track.fields = {NUMBER: cells(range(1, len(track) + 1))} | track.fields
+    track.fields = {NUMBER: cells_of(range(1, len(track) + 1))} | track.fields
 
 
 def member_notes(member: Member, *, has_positions: bool) -> MemberNotes:
@@ -357,7 +358,7 @@ def restored(
         views.append(view)
         all_notes.append(own if is_intact else {k: v for k, v in own.items() if k == "unobserved"})
     for name in {name for view in views for name in view.marks} - track.payload.keys():
-        track.payload[name] = cells([None] * len(track))
+        track.payload[name] = cells_of([None] * len(track))
     count = len(track)
     try:
         track = _with_views(track, views, all_notes, losses)
@@ -499,7 +500,7 @@ def _forget_places(track: Track) -> None:
     if track.notes is not None:
         notes = notes_of(track.notes)
         rows = (notes.get(row, {}) for row in range(len(track)))
-        track.notes = cells([without(own, ["order"]) or None for own in rows])
+        track.notes = cells_of([without(own, ["order"]) or None for own in rows])
 
 
 def _with_new_ids(track: Track, taken: set[str]) -> Track:

@@ -3,8 +3,8 @@
 Each key of an object gets a column. An array of objects becomes an array for each key, with a value
 for each object. Where the items differ, a further column has each one's keys:
 
->>> from eventspec.timeline.tracks import cells
->>> columns, paths = unpacked({"ends": cells([[{"count": 3}, {"seconds": 2.5}]])})
+>>> from eventspec.iguazu.columns import cells_of
+>>> columns, paths = unpacked({"ends": cells_of([[{"count": 3}, {"seconds": 2.5}]])})
 >>> {name: column[0] for name, column in columns.items()}
 {'ends_count': [3, None], 'ends_seconds': [None, 2.5], 'ends_keys': [['count'], ['seconds']]}
 >>> packed(columns, paths)["ends"][0]

@@ -21,13 +21,14 @@ from eventspec._core.findings.messages import advise, did_you_mean, listed, opti
 from eventspec._core.io.sources import Source, name_of
 from eventspec._core.names import free_name
 from eventspec.iguazu.cells import read_marker_data
+from eventspec.iguazu.columns import cells_of
 from eventspec.iguazu.markers import pairing
 from eventspec.interop import tables
 from eventspec.interop.adapter import Options
 from eventspec.interop.cells import guessed
 from eventspec.interop.tables.flat import UNKNOWN_DURATION
 from eventspec.timeline.clocks import Rows, Times
-from eventspec.timeline.tracks import Cells, Timeline, Track, cells, columns_of, kind_of
+from eventspec.timeline.tracks import Cells, Timeline, Track, columns_of, kind_of
 
 Table: TypeAlias = dict[str, Column]
 
@@ -93,7 +94,7 @@ def events_of(table: Table, roles: Roles, options: Options, *, has_points: bool 
 def payload_of(table: Table, options: Options) -> dict[str, Cells]:
     """Return each column as whatever all of its cells are."""
     return {
-        heading or free_name("index", table): cells(guessed(column, options.decimal))
+        heading or free_name("index", table): cells_of(guessed(column, options.decimal))
         for heading, column in table.items()
     }
 
@@ -113,7 +114,7 @@ def paired(markers: Track, firsts: Rows, lasts: Rows) -> Track:
     for key, last in closing.payload.items():
         pairs = zip(events.payload[key], last, strict=True)
         for name, values in pairing.columns_of_both(key, pairs, events.payload).items():
-            events.payload[name] = cells(values)
+            events.payload[name] = cells_of(values)
     return events
 
 
@@ -141,7 +142,7 @@ def standardized(markers: Track, place: str | None, data: Sequence[object] = ())
             fault = pairing.unmatched_fault(labels[row], f"{seconds[row]} s", problem)
             verdict.log.add(located(fault, row))
     events = paired(markers, *np.array([spans.firsts, spans.lasts], np.intp))
-    events.labels = cells(spans.names)
+    events.labels = cells_of(spans.names)
     if parsed:
         for key, column in columns_of(pairing.data_of(spans, [own for own, _ in parsed])).items():
             events.payload[free_name(key, events.payload)] = column
@@ -151,7 +152,7 @@ def standardized(markers: Track, place: str | None, data: Sequence[object] = ())
 def mark_unended(events: Track, is_unended: Sequence[bool]) -> None:
     """Tell events that lasted for an unknown time from instants."""
     if any(is_unended):
-        events.fields[UNKNOWN_DURATION] = cells([bool(flag) or None for flag in is_unended])
+        events.fields[UNKNOWN_DURATION] = cells_of([bool(flag) or None for flag in is_unended])
 
 
 def announce(source: Source, repaired: Iterable[Fault]) -> None:

@@ -19,6 +19,7 @@ from eventspec._core.findings.messages import must_be, short
 from eventspec._core.models.plain import to_plain
 from eventspec._core.names import free_name
 from eventspec._core.times import seconds_fault
+from eventspec.iguazu.columns import cells_of
 from eventspec.interop import nesting
 from eventspec.interop.cells import from_typed, to_typed
 from eventspec.timeline.clocks import Seconds, Times
@@ -33,7 +34,7 @@ from eventspec.timeline.columns import (
 )
 from eventspec.timeline.headers import checksum
 from eventspec.timeline.notes import Layout, StoredColumn
-from eventspec.timeline.tracks import MOST_COLUMNS, Track, cells
+from eventspec.timeline.tracks import MOST_COLUMNS, Track
 
 Arrays: TypeAlias = dict[str, NDArray[Any]]
 
@@ -78,7 +79,7 @@ def from_table(
     """Give a track of times a table's columns. With no layout, they are all payload."""
     values = from_arrays(columns, layout["columns"] if layout else {}, place)
     if layout is None:
-        track.payload = {name: cells(column) for name, column in values.items()}
+        track.payload = {name: cells_of(column) for name, column in values.items()}
         return track
     notes = None
     if "rows" in layout and layout.get("check") == checksum(track.times.seconds):
@@ -101,7 +102,7 @@ def to_arrays(
             column = take_name(next(filter(is_free, choices)), taken)
         kind, typed = ("list", values) if lists and _are_lists(values) else to_typed(values)
         arrays[column] = (
-            cells(typed) if kind in ("text", "json", "string", "list") else np.array(typed)
+            cells_of(typed) if kind in ("text", "json", "string", "list") else np.array(typed)
         )
         stored[column] = name, kind
     return arrays, stored  # type: ignore[return-value]

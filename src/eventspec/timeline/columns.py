@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eventspec._core.names import free_name
+from eventspec.iguazu.columns import cells_of
 from eventspec.timeline.clocks import Rows, Seconds, Times
 from eventspec.timeline.notes import FOR_THE_SOURCE, KEY, RowNotes, check_version, known_part
 from eventspec.timeline.tracks import (
     MOST_COLUMNS,
     NULL,
     Track,
-    cells,
     filled_rows,
     is_filled,
     repeated,
@@ -125,18 +125,18 @@ def from_columns(
     """
     rest = dict(columns.cells)
     track.payload = {
-        key: cells(rest.pop(name)) for name, key in columns.payload.items() if name in rest
+        key: cells_of(rest.pop(name)) for name, key in columns.payload.items() if name in rest
     }
     if notes is None and KEY in rest and notes_in(rest[KEY], known_part) is not None:
         notes = notes_of(rest.pop(KEY))
     if "id" in rest and set(map(type, rest["id"])) <= {str, type(None)}:
-        track.ids = cells(rest.pop("id"))
+        track.ids = cells_of(rest.pop("id"))
     whole = filled_rows(rest.get("data"))
     if whole and not any(is_filled(column[whole]) for column in track.payload.values()):
-        track.data = cells(rest.pop("data"))
+        track.data = cells_of(rest.pop("data"))
         if not track.payload:
             set_payloads(track, track.data.tolist())
-    track.fields = {name: cells(values) for name, values in rest.items()}
+    track.fields = {name: cells_of(values) for name, values in rest.items()}
     return restore(track, notes or {}, most)
 
 
@@ -235,7 +235,7 @@ def note_order(track: Track) -> None:
     notes = notes_of(track.notes)
     for row, note in order_notes(track.times).items():
         notes[row] |= note
-    track.notes = cells(notes_column(notes, len(track))[KEY]) if notes else None
+    track.notes = cells_of(notes_column(notes, len(track))[KEY]) if notes else None
 
 
 def order_notes(times: Times) -> dict[int, dict[str, int]]:

@@ -24,6 +24,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from eventspec._core.findings.rules import Format
+from eventspec.iguazu.columns import cells_of
 from eventspec.timeline import clocks
 from eventspec.timeline.clocks import Rows, Seconds, Span, Times
 from eventspec.timeline.notes import TableNotes, TrackKind
@@ -227,11 +228,6 @@ def kind_of(durations: Times | None) -> TrackKind:
     return "intervals" if durations is not None and durations.known.any() else "instants"
 
 
-def cells(values: Sequence[Any]) -> Cells:
-    """Return an object array. `np.array` would turn a list of lists into a matrix."""
-    return np.fromiter(values, object, len(values))
-
-
 def repeated(value: object, count: int) -> Cells:
     column = np.empty(count, object)
     column.fill(value)
@@ -290,7 +286,7 @@ def set_payloads(track: Track, payloads: Sequence[Any], most: int = MOST_COLUMNS
     if len(set().union(*filter(None, objects))) > most:
         objects = [None] * len(payloads)
     whole = [None if record else data for record, data in zip(objects, payloads, strict=True)]
-    track.payload, track.data = columns_of(objects), cells(whole) if is_filled(whole) else None
+    track.payload, track.data = columns_of(objects), cells_of(whole) if is_filled(whole) else None
 
 
 def concatenated(tracks: Sequence[Track]) -> Track:
@@ -301,7 +297,7 @@ def concatenated(tracks: Sequence[Track]) -> Track:
     def column(parts: list[Cells | None]) -> Cells:
         pairs = zip(parts, tracks, strict=True)
         whole = [repeated(None, len(track)) if part is None else part for part, track in pairs]
-        return np.concatenate([cells([]), *whole])
+        return np.concatenate([cells_of([]), *whole])
 
     def columns(all_columns: list[dict[str, Cells]]) -> dict[str, Cells]:
         names = dict.fromkeys(name for own in all_columns for name in own)
@@ -315,7 +311,7 @@ def concatenated(tracks: Sequence[Track]) -> Track:
         setattr(table, name, None if all(part is None for part in parts) else column(parts))
     table.fields = columns([track.fields for track in tracks])
     if len({key for track in tracks for key in track.payload}) > MOST_COLUMNS:
-        table.data = cells([data for track in tracks for data in track.payloads()])
+        table.data = cells_of([data for track in tracks for data in track.payloads()])
     else:
         table.payload = columns([track.payload for track in tracks])
     return table

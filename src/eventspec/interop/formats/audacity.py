@@ -18,19 +18,12 @@ from eventspec._core.names import in_one_spelling
 from eventspec.conversion.drivers import Convertible, Events
 from eventspec.conversion.losses import Holds
 from eventspec.conversion.processes import to_tracks
+from eventspec.iguazu.columns import cells_of
 from eventspec.interop import tables
 from eventspec.interop.adapter import Format, Options, Output, read_as, write_as
 from eventspec.timeline.clocks import Origin, Times, is_duration
 from eventspec.timeline.columns import note_order, noted_order
-from eventspec.timeline.tracks import (
-    Timeline,
-    Track,
-    cells,
-    concatenated,
-    is_filled,
-    kind_of,
-    repeated,
-)
+from eventspec.timeline.tracks import Timeline, Track, concatenated, is_filled, kind_of, repeated
 
 _BAND = ("low_frequency", "high_frequency")
 _ROLES = {"time": "start", "end": "end"}
@@ -127,7 +120,7 @@ def _labels(rows: list[Row], decimal: DecimalMark | None) -> Track:
         raise FaultError(*(times["end"].fault(r, "end-before-begin", problem) for r in backward))
     lengths = lengths.without(lengths.seconds == 0)
     names = ["\t".join(row.cells[2:]).rstrip("\t") or None for row in labels]
-    table = Track(kind_of(lengths), starts, lengths, labels=cells(in_one_spelling(names)))
+    table = Track(kind_of(lengths), starts, lengths, labels=cells_of(in_one_spelling(names)))
     band = {key: repeated(None, len(labels)) for key in _BAND}
     for position, key in enumerate(_BAND, 1):
         column = _column(key, bands.values(), position)
@@ -197,7 +190,7 @@ def _as_labels(track: Track) -> Track:
     views = track.views or []
     table = track.take(views[0].rows if len(views) == 1 else np.arange(len(track)))
     labels = table.payload.get("label", repeated(None, len(table)))
-    table.labels = cells(
+    table.labels = cells_of(
         [(text or None) if isinstance(text, str) else track.name for text in labels]
     )
     return table

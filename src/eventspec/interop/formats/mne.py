@@ -25,6 +25,7 @@ from eventspec.conversion.drivers import Convertible, Events, exported, imported
 from eventspec.conversion.flattening import flatten, spread, unflatten
 from eventspec.conversion.losses import Holds
 from eventspec.conversion.processes import EVENT
+from eventspec.iguazu.columns import cells_of
 from eventspec.iguazu.times import read_time
 from eventspec.interop.cells import from_scalars, to_scalars
 from eventspec.interop.tables.flat import (
@@ -40,7 +41,7 @@ from eventspec.timeline.clocks import SECOND, Origin, Seconds, Times
 from eventspec.timeline.columns import notes_of, onsets_and_durations
 from eventspec.timeline.headers import brief, checksum, stored_timeline
 from eventspec.timeline.notes import KEY, FlatLayout
-from eventspec.timeline.tracks import Timeline, Track, cells, emptied, filled_rows, groups, records
+from eventspec.timeline.tracks import Timeline, Track, emptied, filled_rows, groups, records
 
 _RESERVED = frozenset({"onset", "duration", "description", "ch_names", "hed_string"})
 _ATTRIBUTE = f"_{KEY}"
@@ -152,7 +153,7 @@ def _read(annotations: Any) -> Timeline:
     table = from_instants(flat, *_checked_times(annotations), _stand_in)
     table.move(shift)
     if any(map(len, annotations.ch_names)):
-        table.fields["ch_names"] = cells(
+        table.fields["ch_names"] = cells_of(
             [list(map(str, own)) or None for own in annotations.ch_names]
         )
     return unflatten(table, timeline, header)
@@ -219,7 +220,7 @@ def _extras(flat: FlatTable, header: dict[str, Any]) -> list[dict[str, Any]]:
         if "header" in notes and flat.layout:
             notes["layout"] = flat.layout
     columns |= notes_cells(flat)
-    return records({name: cells(values) for name, values in columns.items()}, len(flat.names))
+    return records({name: cells_of(values) for name, values in columns.items()}, len(flat.names))
 
 
 def _columns(extras: list[dict[str, Any]], layout: FlatLayout) -> dict[str, list[Any]]:

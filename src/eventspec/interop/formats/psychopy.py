@@ -14,11 +14,12 @@ from eventspec._core.findings.limits import TABLE_ROWS
 from eventspec._core.findings.messages import advise, option, short
 from eventspec._core.io.sources import Source
 from eventspec._core.names import free_name
+from eventspec.iguazu.columns import cells_of
 from eventspec.interop import tables, tools
 from eventspec.interop.adapter import Format, Options, Sample
 from eventspec.interop.tools import Table, find
 from eventspec.timeline.clocks import Mask, Seconds, Times
-from eventspec.timeline.tracks import Timeline, Track, cells, concatenated
+from eventspec.timeline.tracks import Timeline, Track, concatenated
 
 _STARTED, _STOPPED = ".started", ".stopped"
 _OF_A_SESSION = ("psychopyVersion", "expName")
@@ -89,7 +90,7 @@ def _read(source: Source, options: Options) -> Timeline:
     if options.columns:
         roles["name"] = delimited.heading_among(list(table), options.columns["name"])
         events.payload[free_name("component", table)] = events.names()
-        events.labels = cells([cell or None for cell in table.pop(roles["name"]).cells])[rows]
+        events.labels = cells_of([cell or None for cell in table.pop(roles["name"]).cells])[rows]
     events.payload |= {key: own[rows] for key, own in tools.payload_of(table, options).items()}
     tools.mark_unended(events, (~events.lengths().known).tolist())
     return tools.timeline_of(events.take(events.times.order()), roles)
@@ -225,7 +226,7 @@ def _shown(
         alone = np.flatnonzero(ends.known & ~has_started)
         doubt(stop, alone, "invalid-value", "but its row has no start", "It was left out.")
     rows = np.flatnonzero(has_started)
-    payload = {"row": cells(rows.tolist())}
+    payload = {"row": cells_of(rows.tolist())}
     return Track("intervals", times[rows], lengths[rows], name, payload=payload)
 
 

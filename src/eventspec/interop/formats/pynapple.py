@@ -26,6 +26,7 @@ from eventspec._core.lazy import import_extra
 from eventspec.conversion.drivers import Convertible, Events, exported, imported
 from eventspec.conversion.losses import Holds
 from eventspec.conversion.processes import UNIT, unit_labels
+from eventspec.iguazu.columns import cells_of
 from eventspec.interop import members
 from eventspec.interop.members import Member
 from eventspec.interop.nesting import packed
@@ -43,15 +44,7 @@ from eventspec.timeline.clocks import Origin, Rows, Seconds, Span, Times
 from eventspec.timeline.columns import NameTest, note_order, note_rest, noted_order, notes_of
 from eventspec.timeline.headers import brief, header_of, stored_timeline
 from eventspec.timeline.notes import PynappleNotes, from_text, json_text
-from eventspec.timeline.tracks import (
-    Timeline,
-    Track,
-    View,
-    cells,
-    groups,
-    rejoined,
-    repeated,
-)
+from eventspec.timeline.tracks import Timeline, Track, View, groups, rejoined, repeated
 from eventspec.timeline.trials import cut, trials_in
 
 _Noted: TypeAlias = tuple[Track, PynappleNotes]
@@ -247,7 +240,7 @@ def _to_series(nap: Any, track: Track, times: Seconds, support: Any, notes: Pyna
 
 def _column(values: list[Any]) -> Any:
     is_mixed = len(set(map(type, values))) > 1 or isinstance(values[0], str)
-    return cells(values) if is_mixed else np.array(values)
+    return cells_of(values) if is_mixed else np.array(values)
 
 
 def _after(time: float, seconds: float) -> float:

@@ -19,10 +19,11 @@ from eventspec._core.findings.limits import TABLE_ROWS
 from eventspec._core.findings.messages import short
 from eventspec._core.io.sources import Source, name_of, opened
 from eventspec._core.io.text import Text
+from eventspec.iguazu.columns import cells_of
 from eventspec.interop import tools
 from eventspec.interop.adapter import Format, Options, Sample
 from eventspec.interop.tools import Table
-from eventspec.timeline.tracks import Timeline, cells
+from eventspec.timeline.tracks import Timeline
 
 _CHRONOLOGICAL = "Praat chronological TextGrid text file"
 _BINARY = b"ooBinaryFile\x08TextGrid"
@@ -107,7 +108,7 @@ def _read(source: Source, options: Options) -> Timeline:
     roles = tools.roles_of(table, options, time="xmin", end="xmax", name="text")
     events = tools.events_of(table, roles, replace(options, decimal="."))
     for heading in {"text", "tier"} & events.payload.keys():  # They are text even if all digits.
-        events.payload[heading] = cells([cell or None for cell in table[heading].cells])
+        events.payload[heading] = cells_of([cell or None for cell in table[heading].cells])
     return tools.timeline_of(events, roles)
 
 

@@ -15,6 +15,7 @@ import numpy as np
 from eventspec._core.findings.faults import Fault, FaultError
 from eventspec._core.findings.messages import short
 from eventspec._core.names import free_name
+from eventspec.iguazu.columns import cells_of
 from eventspec.timeline.clocks import Times
 from eventspec.timeline.columns import Columns, NameTest, Notes, from_columns, to_columns
 from eventspec.timeline.headers import fullest_of, timeline_of
@@ -28,7 +29,7 @@ from eventspec.timeline.notes import (
     json_value,
     known_part,
 )
-from eventspec.timeline.tracks import Track, cells, emptied, kind_of
+from eventspec.timeline.tracks import Track, emptied, kind_of
 
 UNKNOWN_DURATION = "duration_unknown"
 """The field that tells an unknown duration from an instant's, where a target has both."""
@@ -88,7 +89,7 @@ def from_flat_table(
         for column, text in notes.get("texts", {}).items():
             if column in flat.cells and stand_in(text) == flat.cells[column][row]:
                 flat.cells[column][row] = text
-    table = Track(kind_of(durations), times, durations, labels=cells(flat.names))
+    table = Track(kind_of(durations), times, durations, labels=cells_of(flat.names))
     return from_columns(table, Columns(flat.cells, payload_of(flat)), flat.notes)
 
 

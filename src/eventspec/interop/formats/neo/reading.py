@@ -10,6 +10,7 @@ import numpy as np
 
 from eventspec._core.equality import is_same
 from eventspec.conversion.processes import EVENT, UNIT, to_tracks
+from eventspec.iguazu.columns import cells_of
 from eventspec.interop.formats.neo import objects
 from eventspec.interop.formats.neo.objects import (
     Held,
@@ -39,15 +40,7 @@ from eventspec.timeline.headers import (
     without,
 )
 from eventspec.timeline.notes import NeoNotes, json_text
-from eventspec.timeline.tracks import (
-    NULL,
-    Timeline,
-    Track,
-    cells,
-    kind_of,
-    rejoined,
-    repeated,
-)
+from eventspec.timeline.tracks import NULL, Timeline, Track, kind_of, rejoined, repeated
 from eventspec.timeline.trials import OF_A_PROCESS, interval_of, observed_as_metadata, observed_of
 
 
@@ -270,7 +263,7 @@ def _table(one: Held, context: dict[str, Any], losses: list[str]) -> Track:
     labels = [str(objects.plain(label)) for label in events.labels.tolist()]
     if set(labels) - {label_of(track.name)}:
         usual = label_of(track.name)
-        track.labels = cells([track.name if label == usual else label for label in labels])
+        track.labels = cells_of([track.name if label == usual else label for label in labels])
         own |= {} if layout or name is None else {"channel": name}
     shared = {
         key: repeated(NULL if v is None else v, len(track)) for key, v in (context | own).items()

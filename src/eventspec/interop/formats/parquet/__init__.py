@@ -44,6 +44,7 @@ from eventspec._core.names import free_name
 from eventspec._core.times import NO_TIME
 from eventspec.conversion.flattening import flatten
 from eventspec.conversion.losses import Holds
+from eventspec.iguazu.columns import cells_of
 from eventspec.iguazu.times import out_of_range
 from eventspec.interop import tables
 from eventspec.interop.adapter import Format, Options, Output, Sample
@@ -53,7 +54,7 @@ from eventspec.interop.tables.flat import to_flat_table
 from eventspec.timeline.clocks import Times
 from eventspec.timeline.columns import notes_of, onsets_and_durations
 from eventspec.timeline.notes import KEY, CellKind, ParquetNotes, from_text, json_text
-from eventspec.timeline.tracks import MOST_COLUMNS, Timeline, cells, is_filled
+from eventspec.timeline.tracks import MOST_COLUMNS, Timeline, is_filled
 
 _ROLES = {"onset": "time", "begin": "time"} | {r: r for r in ("duration", "end", "name", "id")}
 """The role of each heading that we write."""
@@ -395,7 +396,7 @@ def _texts(array: Any, missing: str | None) -> list[Any]:
     """Equal texts share one object."""
     texts: list[Any] = []
     for chunk in array.dictionary_encode().chunks:
-        distinct = cells([*chunk.dictionary.to_pylist(), missing])
+        distinct = cells_of([*chunk.dictionary.to_pylist(), missing])
         texts += distinct[chunk.indices.cast("int64").fill_null(-1).to_numpy()].tolist()
     return texts
 

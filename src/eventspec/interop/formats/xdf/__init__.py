@@ -17,12 +17,13 @@ from eventspec._core.findings.faults import Fault, FaultError
 from eventspec._core.findings.messages import advise, counted, listed, option, printable, short
 from eventspec._core.io.sources import Source, name_of, opened, starts_as_gzip
 from eventspec._core.names import free_name, in_one_spelling
+from eventspec.iguazu.columns import cells_of
 from eventspec.interop import tools
 from eventspec.interop.adapter import Format, Options, Sample
 from eventspec.interop.formats.xdf import clocks
 from eventspec.interop.formats.xdf.chunks import MAGIC, Stream, read_streams
 from eventspec.timeline.clocks import Times
-from eventspec.timeline.tracks import Timeline, Track, cells, concatenated, repeated
+from eventspec.timeline.tracks import Timeline, Track, concatenated, repeated
 
 
 def _recognizes(sample: Sample) -> bool:
@@ -49,7 +50,7 @@ def _read(source: Source, options: Options) -> Timeline:
             remedy = "to take each sample for a marker, pass {}"
             warn(advise(problem, remedy, option("select", stream.name)))
     events = concatenated(parts)
-    events.labels = cells(in_one_spelling(events.names().tolist()))
+    events.labels = cells_of(in_one_spelling(events.names().tolist()))
     return tools.timeline_of(events, {})
 
 
@@ -70,7 +71,7 @@ def _events(stream: Stream, place: str) -> Track:
         times = _times(stream, doubts)
     codes, *others = list(zip(*stream.samples, strict=True)) or [()]
     names = in_one_spelling(list(map(_label, codes)))
-    markers = Track("instants", times, labels=cells(names))
+    markers = Track("instants", times, labels=cells_of(names))
     markers.payload, data = {"stream": repeated(stream.name, len(times))}, None
     labels = dict(enumerate(stream.labels, 1))
     for number, values in enumerate(others, 2):
@@ -78,7 +79,7 @@ def _events(stream: Stream, place: str) -> Track:
             data = list(values)
         else:
             key = free_name(labels.get(number) or f"channel_{number}", markers.payload)
-            markers.payload[key] = cells([None if value == "" else value for value in values])
+            markers.payload[key] = cells_of([None if value == "" else value for value in values])
     if stream.form == "string" and any("\ufffd" in text for own in stream.samples for text in own):
         doubts.append("some text is not UTF-8, and has \ufffd for each such byte")
     for doubt in doubts:
