@@ -193,6 +193,20 @@ def test_periods_are_refused_rather_than_read_as_integers(path, layout):
     assert (fault.code, "period" in fault.message) == ("wrong-type", True)
 
 
+def test_no_other_thread_can_enter_libhdf5_while_it_reads(path):
+    """A thread gives way at each read, and one that entered then made sound files look damaged."""
+    guarded = []
+
+    class Watched(io.BytesIO):
+        def read(self, size):
+            guarded.append(h5py._objects.phil._is_owned())
+            return super().read(size)
+
+    content = to_hdf(events(), path).read_bytes()
+    assert_same(load_table(Watched(content), KEY)[0], events())
+    assert set(guarded) == {True}
+
+
 def test_streams_read_and_the_leading_slash_is_optional(path):
     class Pipe(io.BytesIO):
         def seekable(self):

@@ -26,7 +26,14 @@ from eventspec._core.findings.messages import short
 from eventspec.iguazu.columns import holds_containers, is_text_column
 from eventspec.iguazu.hdf5.allowed import Frequency, stored_zone
 from eventspec.iguazu.hdf5.budget import Budget, claimed_bytes
-from eventspec.iguazu.hdf5.files import find, is_stored_elsewhere, leads_outside, text_attribute
+from eventspec.iguazu.hdf5.files import (
+    LIBRARY_LOCK,
+    find,
+    is_numpy_number,
+    is_stored_elsewhere,
+    leads_outside,
+    text_attribute,
+)
 from eventspec.iguazu.hdf5.plain import load_plain_array
 from eventspec.iguazu.hdf5.unpickling import unpickle
 from eventspec.iguazu.times import pandas_zone
@@ -98,7 +105,7 @@ def _is_ordinary(kind: h5t.TypeID) -> bool:
         case h5t.BITFIELD:
             return kind in (h5t.STD_B8LE, h5t.STD_B8BE)
         case h5t.INTEGER | h5t.FLOAT:
-            return bool(kind == h5t.py_create(kind.dtype))
+            return is_numpy_number(kind)
     return False
 
 
@@ -171,7 +178,8 @@ def _check_storage(dataset: h5py.Dataset, item_size: int, budget: Budget) -> byt
     first = b""
     for position in np.ndindex(*map(len, starts)):
         corner = tuple(axis[step] for axis, step in zip(starts, position, strict=True))
-        skipped, stored = dataset.id.read_direct_chunk(corner)
+        with LIBRARY_LOCK:
+            skipped, stored = dataset.id.read_direct_chunk(corner)
         applied = [number for bit, number in enumerate(filters) if not skipped >> bit & 1]
         content = _decompress(stored, applied, chunk_size)
         if not any(position):

@@ -16,6 +16,7 @@ from typing import Any, BinaryIO
 import h5py
 import numpy as np
 from h5py import h5d, h5g, h5l, h5o, h5t
+from h5py._objects import phil
 
 from eventspec._core.findings.faults import Fault, FaultError
 from eventspec._core.findings.limits import DOCUMENT_BYTES
@@ -25,6 +26,13 @@ from eventspec.iguazu.hdf5.allowed import Frequency, PytzZone, UnknownRules
 from eventspec.iguazu.hdf5.budget import Budget
 from eventspec.iguazu.hdf5.locking import MARKED_OPEN, is_marked_open
 from eventspec.iguazu.hdf5.unpickling import unpickle
+
+LIBRARY_LOCK = phil
+"""libhdf5 is not safe across threads, and h5py guards most of its calls with this lock.
+
+Hold it for those that it misses: `py_create`, and `read_direct_chunk` in its older releases. Hold
+it for PyTables too, which shares h5py's libhdf5 where both come from conda or the system.
+"""
 
 _HEAP_SIGNATURE = b"GCOL\x01"
 _HEAP_HEADER = 16
@@ -282,6 +290,12 @@ def refuse_all_outside(file: h5py.File) -> None:
             raise leads_outside(f"the dataset {short(place)}")
 
 
+def is_numpy_number(kind: h5t.TypeID) -> bool:
+    """Say whether numpy has this very type of integer or float."""
+    with LIBRARY_LOCK:
+        return bool(kind == h5t.py_create(kind.dtype))
+
+
 def text_attribute(node: h5py.HLObject, name: str) -> str | None:
     """Return an attribute that should be text. A pickle there is not even looked at."""
     value = _stored_attribute(node, name)
@@ -307,7 +321,7 @@ def _stored_attribute(node: h5py.HLObject, name: str) -> object:
         return ""
     if stored.shape or kind.get_class() not in (h5t.STRING, h5t.INTEGER, h5t.FLOAT, h5t.BITFIELD):
         raise ValueError(f"the attribute {short(name)} is of a kind that pandas does not write")
-    if kind.get_class() in (h5t.INTEGER, h5t.FLOAT) and kind != h5t.py_create(kind.dtype):
+    if kind.get_class() in (h5t.INTEGER, h5t.FLOAT) and not is_numpy_number(kind):
         raise ValueError(f"the attribute {short(name)} has a damaged type")
     value = node.attrs[name]
     if isinstance(value, bytes):

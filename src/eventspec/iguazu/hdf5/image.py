@@ -8,7 +8,6 @@ import copyreg
 import io
 import os
 import pickle
-import threading
 from collections import Counter, OrderedDict
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
@@ -26,6 +25,7 @@ from eventspec._core.findings.messages import described, short
 from eventspec.iguazu.hdf5.allowed import NUMBER_TYPES, portable_zone
 from eventspec.iguazu.hdf5.budget import Budget
 from eventspec.iguazu.hdf5.datasets import STEADY_FREQUENCIES
+from eventspec.iguazu.hdf5.files import LIBRARY_LOCK
 from eventspec.iguazu.hdf5.loading import UNIT_ATTRIBUTE
 from eventspec.iguazu.hdf5.plain import load_plain_array
 from eventspec.iguazu.hdf5.unpickling import unpickle
@@ -34,7 +34,6 @@ IMAGE_KEY = "table"
 _ALREADY_CHECKED = ("id", "name", "data")
 _INDEX_KINDS = {"i": "integer", "u": "integer", "f": "float"}
 _LONGEST_LABEL = 255
-_PYTABLES = threading.Lock()  # Its build of libhdf5 is not safe across threads.
 
 _Attributes = dict[str, object]
 _Dataset = tuple[np.ndarray | bytes, _Attributes]
@@ -185,7 +184,7 @@ def _write(about: _Attributes, datasets: dict[str, _Dataset]) -> bytes:
     in_memory = {"driver": "H5FD_CORE", "driver_core_backing_store": 0}
     # No file is made, but libhdf5 would look at one of this name.
     name = f"eventspec-{os.urandom(16).hex()}"
-    with _PYTABLES, tables.open_file(name, "w", **in_memory) as file:
+    with LIBRARY_LOCK, tables.open_file(name, "w", **in_memory) as file:
         # Without clock times in it, the same table always gives the same bytes.
         group = file.create_group("/", IMAGE_KEY)
         _set_attributes(group, about)
