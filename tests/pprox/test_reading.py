@@ -216,7 +216,8 @@ def test_a_subclass_may_hold_its_trials_in_a_tuple():
 
 def test_a_number_too_large_for_a_float_is_never_read_as_null():
     text = b'{"events": [], "day": "2026-01-02", "gain": 1e999}'
-    assert pprox.read(io.BytesIO(text), Dated).pprox[0].gain == math.inf
+    with pytest.warns(EventspecWarning, match="too large for a float"):
+        assert pprox.read(io.BytesIO(text), Dated).pprox[0].gain == math.inf
 
 
 def test_an_unknown_encoding_is_a_wrong_call():

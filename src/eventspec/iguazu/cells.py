@@ -106,7 +106,7 @@ def read_marker_data(cell: object) -> tuple[dict[str, Any] | None, Fault | None]
 def _parsed(text: str) -> object:
     """Return the value that `text` spells, or else `text` itself."""
     try:
-        value, repeated_keys, _ = parse(text.encode())
+        value, repeated_keys = parse(text.encode())
     except (FaultError, UnicodeEncodeError):
         return _python_dict(text) if text.startswith("{") else text
     return text if repeated_keys or (isinstance(value, float) and not isfinite(value)) else value

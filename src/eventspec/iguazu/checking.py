@@ -28,9 +28,7 @@ def models_for(payload: Any) -> Models:
     return Models(table, item_type(table, "root"))
 
 
-def check_rows(
-    rows: Any, models: Models, log: FaultLog, *, non_finite: bool = True
-) -> IguazuEvents[Any] | None:
+def check_rows(rows: Any, models: Models, log: FaultLog) -> IguazuEvents[Any] | None:
     """Return the table of a JSON document, or None if it has errors."""
     if not isinstance(rows, list):
         raise FaultError(Fault("wrong-type", must_be("an array of events", rows, "a table")))
@@ -39,9 +37,8 @@ def check_rows(
     log.enforced |= models.enforced
     built = models.build_events(rows)
     log.extend(fault for fault in built.faults if fault.code not in rules.TABLE_CODES)
-    if non_finite:
-        refused = {fault.path for fault in built.faults}
-        log.extend(fault for fault in non_finite_faults(rows) if fault.path not in refused)
+    refused = {fault.path for fault in built.faults}
+    log.extend(fault for fault in non_finite_faults(rows) if fault.path not in refused)
     # The rules between rows are checked on whatever can be made of each, faulty or not.
     fields = [as_dict(e) for e in built.value] if built.value else list(map(_legible_fields, rows))
     ids, begins, ends, parents = (

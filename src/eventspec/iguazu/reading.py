@@ -159,8 +159,7 @@ def _with_data_parsed(frame: pd.DataFrame, log: FaultLog) -> pd.DataFrame:
     for row, cell in enumerate(cells):
         if isinstance(cell, str) and cell.lstrip().startswith(("{", "null")):
             try:
-                cells[row], repeated_keys, _ = parse(cell.encode(errors="replace"))
-                faults = repeated_keys
+                cells[row], faults = parse(cell.encode(errors="replace"))
             except FaultError as error:
                 cells[row], faults = None, list(error.faults)
             log.extend(fault._replace(path=(row, "data"), line=None) for fault in faults)
@@ -172,8 +171,8 @@ def _with_data_parsed(frame: pd.DataFrame, log: FaultLog) -> pd.DataFrame:
 def read_json(text: Text, models: Models, log: FaultLog) -> tuple[IguazuEvents[Any] | None, int]:
     data = text.whole(log)
     with collector_paused():
-        rows, repeated_keys, non_finite = parse(data)
+        rows, repeated_keys = parse(data)
         log.extend(repeated_keys)
-        table = check_rows(rows, models, log, non_finite=non_finite)
+        table = check_rows(rows, models, log)
         add_lines(data, log)
     return table, len(rows)

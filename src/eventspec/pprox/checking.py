@@ -34,7 +34,7 @@ from eventspec._core.models.inspecting import (
     item_type,
     models_in,
 )
-from eventspec._core.models.plain import non_finite_faults, to_plain
+from eventspec._core.models.plain import all_finite, non_finite_faults, to_plain
 from eventspec._core.models.validators import Built, build
 from eventspec._core.times import as_floats, log_times_faults
 from eventspec.pprox import rules
@@ -102,7 +102,7 @@ def check_document(
 ) -> Pprox[Any] | None:
     """Return a document's collection, or None if it has errors. Repairs change `document`.
 
-    `non_finite` may be False where the parser saw no NaN.
+    Without `non_finite`, NaN in marks and metadata is no fault.
     """
     if not isinstance(document, dict):
         expected = "an object with 'pprox' or 'events'"
@@ -159,7 +159,7 @@ class Checker:
         self._log_faults({(): trial}, [], faults, non_finite)
         return built.value  # type: ignore[no-any-return]
 
-    def trial(self, trial: Any, non_finite: bool) -> Pproc[Any] | None:
+    def trial(self, trial: Any) -> Pproc[Any] | None:
         """Check the next point process of a stream. Paths lead into the point process."""
         self._prepare({(): trial})
         built = self._build(self._item_type, StimTrial, trial)
@@ -167,7 +167,7 @@ class Checker:
         position = next(self._positions)
         wants_repeats = isinstance(trial, dict) and self.log.wants("duplicate-trial")
         repeats = list(self._ids.repeats(trial, position)) if wants_repeats else []
-        self._log_faults({(): trial}, repeats, built.faults, non_finite)
+        self._log_faults({(): trial}, repeats, built.faults, non_finite=True)
         return built.value  # type: ignore[no-any-return]
 
     def _prepare(self, trials: _Trials) -> None:
@@ -214,6 +214,7 @@ class Checker:
         """Log the `faults` found so far, those of the trials' drafts and the model's, each once."""
         specification, is_wanted = self._trial_specification, self._wanted(model_faults)
         has_rules = any(is_wanted(code) for rule in specification.__rules__ for code in rule.codes)
+        non_finite = non_finite and not all_finite(_beside_events(trials))
         logged_times: set[Steps] = set()
         refused = {fault.path for fault in model_faults}
         for path, trial in trials.items() if has_rules or model_faults or non_finite else ():
@@ -236,6 +237,11 @@ class Checker:
             if key not in skip and isinstance(value, float | list | dict):
                 faults = non_finite_faults(value, (*path, key))
                 self.log.extend(fault for fault in faults if fault.path not in refused)
+
+
+def _beside_events(trials: _Trials) -> list[Any]:
+    objects = (trial for trial in trials.values() if isinstance(trial, dict))
+    return [value for trial in objects for key, value in trial.items() if key != "events"]
 
 
 class _UnreadableError(Exception):

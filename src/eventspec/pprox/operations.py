@@ -330,7 +330,7 @@ def each_changed(data: DataT, change: Callable[[Any], Any]) -> DataT:
         return _with_trials(data, list(map(change, data.pprox)))
     changed: DataT = change(data)
     with checking() as log:
-        Checker(type(data), None, log).trial(document_of(changed), non_finite=True)
+        Checker(type(data), None, log).trial(document_of(changed))
     return changed
 
 

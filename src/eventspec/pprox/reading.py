@@ -201,9 +201,9 @@ class Contents:
                 self._read_whole()
 
     def _read_whole(self) -> None:
-        document, non_finite = self._first[:2]
+        document = self._first.value
         self.events = count_events(document)
-        self.collection = check_document(document, self._model, self._log, non_finite=non_finite)
+        self.collection = check_document(document, self._model, self._log)
         if "pprox" in document:
             self.metadata = {key: value for key, value in document.items() if key != "pprox"}
 
@@ -225,7 +225,7 @@ class Contents:
             with _within(record, log):
                 if not self.is_stream:
                     raise FaultError(Fault("syntax", "another value follows a whole collection"))
-                trial = self._checker.trial(record.value, record.non_finite)
+                trial = self._checker.trial(record.value)
             self.events += count_events({"pprox": [record.value]})
             yield record.value, trial
         if is_empty and self.is_stream and not log.has("syntax"):
@@ -346,9 +346,9 @@ def _records(
 
 def _json_document(text: Text, log: FaultLog) -> Iterator[Record]:
     data = text.whole(log)
-    value, repeated_keys, non_finite = parse(data)
+    value, repeated_keys = parse(data)
     log.extend(repeated_keys)
-    yield Record(value, non_finite, partial(add_lines, data))
+    yield Record(value, partial(add_lines, data))
 
 
 def _json_lines(text: Text, log: FaultLog, *, limited: bool) -> Iterator[Record]:
@@ -360,4 +360,4 @@ def _json_lines(text: Text, log: FaultLog, *, limited: bool) -> Iterator[Record]
     )
     for parsed in parse_lines(singly, log):
         for value, number in zip(parsed.values, parsed.lines, strict=True):
-            yield Record(value, parsed.has_non_finite, Places(number).add_lines, is_framed=True)
+            yield Record(value, Places(number).add_lines, is_framed=True)

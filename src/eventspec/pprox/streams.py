@@ -220,7 +220,7 @@ def _blocks(
             checkers[kind] = Checker(kind, metadata["$schema"], log, IDS_KEPT)
         try:
             document = document_of(trial) if isinstance(trial, Pproc) else to_plain(trial)
-            checkers[kind].trial(document, non_finite=True)
+            checkers[kind].trial(document)
             data = block(document)
         except FaultError as error:
             log.extend(error.faults)

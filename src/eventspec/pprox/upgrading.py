@@ -89,7 +89,7 @@ def _document(source: Source | Mapping[str, Any], encoding: str | None, log: Fau
     if isinstance(source, Mapping):
         return to_plain(source)
     with opened(source) as file:
-        document, repeated_keys, _ = parse(Text(file, name_of(source), encoding).whole(log))
+        document, repeated_keys = parse(Text(file, name_of(source), encoding).whole(log))
     log.extend(repeated_keys)
     return document
 

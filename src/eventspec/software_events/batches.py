@@ -8,7 +8,7 @@ from eventspec._core.findings.faults import Fault, FaultLog
 from eventspec._core.findings.messages import is_missing, must_be
 from eventspec._core.json.columns import Columns, columns_of
 from eventspec._core.json.lines import Records
-from eventspec._core.models.plain import non_finite_faults
+from eventspec._core.models.plain import all_finite, non_finite_faults
 from eventspec._core.times import as_floats
 from eventspec.software_events._dialects import JSON_TYPES, OLDER_NAMES, SPELLINGS
 from eventspec.software_events.models import SoftwareEvent
@@ -91,7 +91,7 @@ def batches_of(records: Records, log: FaultLog) -> list[Batch]:
     for batch in batches:
         if faulty:
             batch.refused.update(at for at, line in enumerate(batch.lines) if line in faulty)
-        if records.has_non_finite:
+        if not records.columns:
             _log_non_finite(batch, log)
     return batches
 
@@ -177,8 +177,8 @@ def _read_each(batch: Batch, name: str, column: list[Any], log: FaultLog) -> lis
 
 
 def _log_non_finite(batch: Batch, log: FaultLog) -> None:
-    keys = [key for key in ("data", *batch.unknown) if key in batch.given]
-    for position, line in enumerate(batch.lines):
+    keys = [key for key in ("data", *batch.unknown) if not all_finite(batch.given.get(key, ()))]
+    for position, line in enumerate(batch.lines if keys else ()):
         for key in keys:
             for fault in non_finite_faults(batch.given[key][position], (key,)):
                 log.add(fault._replace(line=line))

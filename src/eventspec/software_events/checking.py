@@ -50,7 +50,7 @@ def runs_of_values(
     one_file: bool = True,
     stream_of: StreamOf = str,
 ) -> Iterator[Run]:
-    records = Records(values, range(1, len(values) + 1), has_non_finite=True)
+    records = Records(values, range(1, len(values) + 1))
     sequence = _SequenceChecker(None, stream_of, log, one_file=one_file)
     return _runs([records], models, sequence.check, log)
 

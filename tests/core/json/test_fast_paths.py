@@ -45,7 +45,7 @@ def test_a_batch_of_lines_is_read_as_each_line_would_be(texts):
     def read(lines):
         log = FaultLog()
         (records,) = parse_lines([Lines(1, lines)], log)
-        return repr(records.values), list(records.lines), records.has_non_finite, log.kept
+        return repr(records.values), list(records.lines), log.kept
 
     # A blank line is no fault, but sends its whole batch the careful way.
     lines = [text + b"\n" for text in texts]

@@ -25,9 +25,8 @@ class Records(NamedTuple):
     lines: Sequence[int]
     faulty: Sequence[int] = ()
     """The positions of values whose text had a repeated key."""
-    has_non_finite: bool = False
     columns: Columns | None = None
-    """In place of `values`, for objects that all have the same keys."""
+    """In place of `values`, for objects that all have the same keys and only finite numbers."""
 
 
 def parse_lines(
@@ -66,7 +65,6 @@ def _records_one_by_one(
 ) -> tuple[Records, Fault | None]:
     values: list[Any] = []
     lines, faulty = [], []
-    has_non_finite = False
     for line, text in enumerate(texts, first):
         # Files that were joined keep their byte-order marks.
         text = text.removeprefix(codecs.BOM_UTF8).removesuffix(b"\n")
@@ -94,7 +92,6 @@ def _records_one_by_one(
             if parsed.repeated_keys:
                 log.extend(fault._replace(line=line) for fault in parsed.repeated_keys)
                 faulty.append(len(values))
-            has_non_finite |= parsed.has_non_finite
             values.append(parsed.value)
             lines.append(line)
-    return Records(values, lines, faulty, has_non_finite), cut
+    return Records(values, lines, faulty), cut

@@ -30,7 +30,6 @@ _NEAR_MISSES = (
 class Parsed(NamedTuple):
     value: Any
     repeated_keys: list[Fault]
-    has_non_finite: bool
 
 
 class CutOffError(FaultError):
@@ -38,7 +37,10 @@ class CutOffError(FaultError):
 
 
 def parse_clean(texts: list[bytes]) -> list[Any]:
-    """Parse texts of faultless JSON, and raise `ValueError` for anything else."""
+    """Parse texts of faultless JSON, and raise `ValueError` for anything else.
+
+    A number such as 1e999 is faultless JSON, and reads as an infinity.
+    """
     return [jiter.from_json(text, allow_inf_nan=False, catch_duplicate_keys=True) for text in texts]
 
 
@@ -54,14 +56,14 @@ def is_malformed(data: bytes) -> bool:
 def parse(data: bytes) -> Parsed:
     """Parse JSON that may have repeated keys and bare NaN. Raise `FaultError` for bad syntax."""
     try:
-        return Parsed(parse_clean([data])[0], [], has_non_finite=False)
+        return Parsed(parse_clean([data])[0], [])
     except ValueError:
         pass
     try:
         value = jiter.from_json(data)
     except ValueError as error:
         raise _syntax_error(data, str(error)) from None
-    return Parsed(value, repeated_keys(data), b"NaN" in data or b"Infinity" in data)
+    return Parsed(value, repeated_keys(data))
 
 
 def repeated_keys(data: bytes) -> list[Fault]:

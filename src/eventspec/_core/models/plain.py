@@ -12,7 +12,7 @@ import dataclasses
 import datetime
 import gc
 import sys
-from collections.abc import Callable, Iterator, Mapping, Set
+from collections.abc import Callable, Collection, Iterator, Mapping, Set
 from decimal import Decimal
 from enum import Enum
 from math import isfinite
@@ -44,6 +44,9 @@ NON_FINITE_TEXTS = ("NaN", "Infinity", "-Infinity")
 _ALWAYS_PLAIN: frozenset[type] = frozenset({str, int, bool, type(None)})
 _PLAIN = SCALARS | {dict, list}
 _TEXT_LIKE = (datetime.date, datetime.time, datetime.timedelta, Decimal, PurePath, UUID)
+
+_MANY = 32
+"""From about this many items, a look at all at once is quicker than one at each."""
 
 _NAN_CODE = "nonstandard-number"
 _NAN_ADVICE = "pass {} to write null, or {} to write it all the same"
@@ -270,7 +273,28 @@ def all_plain_and_finite(values: list[Any], outermost: Set[type] = _PLAIN) -> bo
     return False
 
 
-def _of_kind(kind: type, values: list[Any], kinds: set[type]) -> list[Any]:
+def all_finite(values: Collection[Any]) -> bool:
+    """Tell quickly whether plain values are free of NaN and infinities. False may be a false alarm.
+
+    The text can't tell, since a number such as 1e999 is read as an infinity too.
+    """
+    while values:
+        try:
+            return isfinite(sum(values))
+        except (TypeError, OverflowError):
+            kinds = set(map(type, values))
+        floats, dicts, lists = (_of_kind(kind, values, kinds) for kind in (float, dict, list))
+        if not isfinite(sum(floats)):
+            return False
+        if sum(map(len, lists)) > _MANY * len(lists):  # Long lists are summed where they are.
+            if not all(map(all_finite, lists)):
+                return False
+            lists = []
+        values = gc.get_referents(*dicts, *lists)
+    return True
+
+
+def _of_kind(kind: type, values: Collection[Any], kinds: set[type]) -> list[Any]:
     """Return the values of one type, perhaps without the empty ones."""
     if kind not in kinds:
         return []
@@ -282,10 +306,11 @@ def _of_kind(kind: type, values: list[Any], kinds: set[type]) -> list[Any]:
 def non_finite_faults(value: Any, path: Steps = ()) -> Iterator[Fault]:
     """Yield a fault for each NaN and infinity in a plain value."""
     if type(value) is float and not isfinite(value):
-        message = f"{non_finite_text(value)} is not JSON, and strict parsers refuse it"
+        also = "" if value != value else ", as they do a number too large for a float"
+        message = f"{non_finite_text(value)} is not JSON, and strict parsers refuse it{also}"
         yield Fault("nonstandard-number", message, path, None, "It was kept.")
     elif type(value) is dict or type(value) is list:
-        if len(value) > 32 and all_plain_and_finite([value]):
+        if len(value) > _MANY and all_finite([value]):
             return
         for step, item in value.items() if type(value) is dict else enumerate(value):
             if type(item) not in _ALWAYS_PLAIN:

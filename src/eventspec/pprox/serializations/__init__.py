@@ -26,8 +26,6 @@ class Record(NamedTuple):
     """One top-level value: a collection, a stream's metadata, or a point process."""
 
     value: Any
-    non_finite: bool
-    """False if the value surely has no NaN or infinity."""
     add_lines: Callable[[FaultLog], None]
     """Gives a line to each fault that has none, taking its path to lead into this value."""
     is_framed: bool = False

@@ -43,7 +43,7 @@ def documents(data: bytes, log: FaultLog) -> Iterator[Record]:
                 raise FaultError(TOO_DEEP) from None
             message = f"the BSON document at byte {start:,} is damaged: {short(str(error))}"
             raise FaultError(Fault("syntax", message)) from None
-        yield Record(_plain(document, (), log), True, lambda log: None)
+        yield Record(_plain(document, (), log), lambda log: None)
         start = end
 
 

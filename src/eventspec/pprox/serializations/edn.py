@@ -4,7 +4,6 @@ Only edn_format's lexer is used for reading. Its parser keeps the last of two eq
 times to microseconds, knows no lines, and writes its tables into its own package.
 """
 
-import math
 import re
 from collections.abc import Iterator
 from decimal import Decimal
@@ -48,7 +47,7 @@ def forms(text: Text, log: FaultLog) -> Iterator[Record]:
             builder.discard()
         else:
             value = builder.value(token, ())
-            yield Record(value, builder.non_finite, builder.places.add_lines)
+            yield Record(value, builder.places.add_lines)
 
 
 @cache
@@ -108,7 +107,6 @@ class _Builder:
 
     def __init__(self, tokens: Iterator[_Token], line: int, log: FaultLog) -> None:
         self.places = Places(line)
-        self.non_finite = False
         self._tokens = tokens
         self._line = line
         self._log = log
@@ -189,9 +187,8 @@ class _Builder:
                 raise foreign(f"the decimal {short(text)}, which a float would round", path, line)
         elif kind == "HEX_INTEGER" and len(text) > MOST_DIGITS * 0.8:
             raise too_many_digits(path, line)
-        if kind in ("FLOAT", "SYMBOLIC_VALUE"):
-            self.non_finite |= not math.isfinite(value)
-        elif kind not in ("INTEGER", "HEX_INTEGER") and text not in ("nil", "true", "false"):
+        is_number = kind in ("FLOAT", "SYMBOLIC_VALUE", "INTEGER", "HEX_INTEGER")
+        if not is_number and text not in ("nil", "true", "false"):
             noun = {"SET_START": "set", "CARET": "metadata"}.get(kind, kind.lower())
             raise foreign(f"the edn {noun} {short(text)}", path, line)
         return value

@@ -138,7 +138,6 @@ class _Builder:
         self._places = Places(first)
         self._anchors: dict[str, tuple[Any, int]] = {}
         self._expanded = 0
-        self._non_finite = False
 
     def document(self) -> Record | None:
         event = next(self._events)
@@ -147,7 +146,7 @@ class _Builder:
         self._places.first = self._line(event)
         value = self._value(event, ())
         is_framed = bool(next(self._events).explicit)
-        return Record(value, self._non_finite, self._places.add_lines, is_framed)
+        return Record(value, self._places.add_lines, is_framed)
 
     def _line(self, event: Any) -> int:
         return self._first + int(event.start_mark.line)
@@ -241,8 +240,6 @@ class _Builder:
         if event.tag and type(value) is not _SCALAR_TAGS[event.tag]:
             message = f"{short(text)} does not fit its tag, {event.tag.replace(_CORE, '!!')}"
             raise FaultError(Fault("wrong-type", message, path, self._line(event)))
-        if type(value) is float and not math.isfinite(value):
-            self._non_finite = True
         return value
 
     def _foreign_tag(self, event: Any, path: Steps) -> FaultError:

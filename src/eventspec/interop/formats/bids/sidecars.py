@@ -163,7 +163,7 @@ def _load(path: AnyPath, encoding: str | None, in_seconds: bool) -> dict[str, An
     if not path.stat().st_size:
         return {}
     with collecting_faults(None, name_of(path)) as verdict, path.open("rb") as file:
-        content, repeated_keys, _ = parse(Text(file, name_of(path), encoding).whole(verdict.log))
+        content, repeated_keys = parse(Text(file, name_of(path), encoding).whole(verdict.log))
         verdict.log.extend(repeated_keys)
         if not isinstance(content, dict):
             raise FaultError(Fault("wrong-type", must_be("an object", content, "a sidecar")))
