@@ -106,11 +106,10 @@ def log_table_faults(
 
     A faulty id is None here, and its row is compared by time alone.
     """
-    known = set(ids)
-    if len(known) != len(ids):
+    if _may_repeat(ids):
         _log_duplicate_ids(ids, log)
-    if log.wants("unknown-parent"):
-        _log_unknown_parents(parents, known, log)
+    if len(parents) and log.wants("unknown-parent"):
+        _log_unknown_parents(parents, set(ids), log)
     if spans is None:
         return np.array([], np.intp)
     begin, end, _ = spans
@@ -133,6 +132,13 @@ def log_rows(
 
 def order_key(id: str, begin: pd.Timestamp, end: pd.Timestamp | None) -> tuple[int, float, str]:
     return begin.value, float("inf") if end is None else end.value, id
+
+
+def _may_repeat(ids: Ids) -> bool:
+    """Sort the hashes, since a set that has outgrown the cache takes up to three times as long."""
+    hashes = np.fromiter(map(hash, ids), np.int64, len(ids))
+    hashes.sort()
+    return bool((hashes[1:] == hashes[:-1]).any())
 
 
 def _log_duplicate_ids(ids: Ids, log: FaultLog) -> None:
