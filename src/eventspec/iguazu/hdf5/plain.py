@@ -90,8 +90,7 @@ def load_plain_array(content: bytes, budget: Budget) -> np.ndarray | None:
     shape = [size for _, size, _ in pickletools.genops(head["shape"] + b".") if size is not None]
     if first != b"" or type(cells) is not list or len(cells) != math.prod(shape) or not cells:
         return None
-    # In Fortran order each column is in one piece, as the frame will want it.
-    values = np.asfortranarray(np.fromiter(cells, object, len(cells)).reshape(shape))
+    values = np.fromiter(cells, object, len(cells)).reshape(shape)
     most, size = min(budget.left // BYTES_PER_VALUE, 32 * len(content)), 0
     for column in np.atleast_2d(values.T):
         if has_long_text or not is_text_column(column):
