@@ -1,4 +1,6 @@
+import os
 import re
+import select
 import signal
 import subprocess
 import sys
@@ -124,3 +126,21 @@ def test_ending_the_test_ends_the_program(tmp_path):
         test.send_signal(signal.SIGTERM)
     assert test.returncode == 130
     assert not psutil.pid_exists(int((tmp_path / "pid").read_text()))
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it needs POSIX")
+def test_killing_the_test_ends_the_program_and_its_child(tmp_path):
+    os.mkfifo(tmp_path / "alive")
+    # So much can't be printed before the test has begun to watch the program.
+    (tmp_path / "program.py").write_text(
+        "import os, time; print('x' * 2**21, flush=True)\n"
+        "alive = open('alive', 'w'); os.fork(); time.sleep(120)"
+    )
+    command = [sys.executable, "-m", "eventspec", "test", "pprox", "--timeout=120", *COPY]
+    with (
+        subprocess.Popen(command, env=os.environ | {"TMPDIR": str(tmp_path)}) as test,
+        (tmp_path / "alive").open("rb") as alive,
+    ):
+        test.kill()
+        # The pipe ends when no process holds it any more.
+        assert select.select([alive], [], [], 60)[0] == [alive]

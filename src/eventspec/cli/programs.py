@@ -3,8 +3,6 @@
 # ruff: noqa: PT028 (`test` is a command, not a test)
 
 import signal
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,6 +11,7 @@ import typer
 from eventspec._core.findings.messages import counted, did_you_mean, printable
 from eventspec.cli.arguments import Checks, FormatName, load_checks, load_model, load_object
 from eventspec.cli.printing import say
+from eventspec.cli.signals import on_termination
 
 _READY = ("no-event-lost", "times-kept", "marks-follow", "names-kept")
 
@@ -77,7 +76,8 @@ def test(
     program = testing.command(command, timeout=timeout)
     program.keep_under = out
     try:
-        with _interrupted_by_termination():
+        # Hypothesis would take any other exception for a failure of the program.
+        with on_termination(signal.default_int_handler):
             testing.check_producer(
                 program,
                 _inputs_named(inputs),
@@ -130,17 +130,3 @@ def _function_named(name: str) -> Any:
 def _unknown(argument: str, name: str, known: list[str], otherwise: str) -> ValueError:
     problem = f"{argument} is {', '.join(known)} or {otherwise}, not {name!r}"
     return ValueError("; ".join(filter(None, [problem, did_you_mean(name, known)])))
-
-
-@contextmanager
-def _interrupted_by_termination() -> Iterator[None]:
-    """The program is in a session of its own, so a signal that ends us would leave it running."""
-    endings = [each for each in signal.Signals if each.name in ("SIGTERM", "SIGHUP")]
-    fatal = [each for each in endings if signal.getsignal(each) == signal.SIG_DFL]
-    for each in fatal:
-        signal.signal(each, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        for each in fatal:
-            signal.signal(each, signal.SIG_DFL)

@@ -2,7 +2,8 @@
 
 import sys
 import textwrap
-from contextlib import AbstractContextManager, closing, nullcontext
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from enum import StrEnum
 from itertools import groupby
@@ -146,12 +147,16 @@ def _look_like_one_session(reports: list[Report]) -> bool:
     return bool(lacking) and len(reports) > 1 and is_disjoint
 
 
-def _workers(jobs: int, scheduler: str | None) -> AbstractContextManager[tuple[Any, int | None]]:
+@contextmanager
+def _workers(jobs: int, scheduler: str | None) -> Iterator[tuple[Any, int | None]]:
     if jobs == 1 and not scheduler:
-        return nullcontext((None, None))
+        yield None, None
+        return
+    from eventspec.cli.signals import exit_as_signalled, on_termination
     from eventspec.validation.workers import workers
 
-    return workers(jobs, scheduler)
+    with on_termination(exit_as_signalled), workers(jobs, scheduler) as started:
+        yield started
 
 
 def _print(report: Report, reports: list[Report], output: Output, summary: bool) -> None:

@@ -3,6 +3,8 @@
 On POSIX the program leads a session of its own, and one signal ends all that it started, even
 children that outlived it. Windows has no such group, and on POSIX a child may leave it. So a
 program that still runs also has its descendants looked up and ended one by one.
+
+If we are killed, none of that runs. For that case a guard waits beside the program, on POSIX.
 """
 
 from __future__ import annotations
@@ -14,8 +16,8 @@ import shutil
 import signal
 import subprocess
 import sys
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from threading import Thread
 from typing import Any, NamedTuple
 
@@ -24,6 +26,8 @@ from eventspec._core.lazy import import_extra
 _BYTES_AT_EACH_END = 2**15
 _SECONDS_FOR_LAST_WORDS = 1.0
 _WINDOWS_CRASHES = 0xC0000000
+# A shell starts in a tenth of Python's time. It is given a number, and nothing of the user's.
+_GUARD = 'read -r group && { read -r end; kill -s KILL -- "-$group"; }'
 
 
 class Outcome(NamedTuple):
@@ -36,14 +40,16 @@ class Outcome(NamedTuple):
 def run(arguments: Sequence[str], timeout: float) -> Outcome:
     """Run a program with no shell and no standard input. Raise `OSError` if it can't be started."""
     psutil = import_extra("psutil", "testing")
-    process = _started(arguments)
-    try:
-        transcript = _Transcript(process.stdout)
-        with suppress(subprocess.TimeoutExpired):
-            process.wait(timeout)
-        status = process.returncode
-    finally:
-        _stop_with_children(process, psutil)
+    with _guard() as watch:
+        process = _started(arguments)
+        try:
+            watch(process.pid)
+            transcript = _Transcript(process.stdout)
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(timeout)
+            status = process.returncode
+        finally:
+            _stop_with_children(process, psutil)
     return Outcome(status, transcript.text())
 
 
@@ -79,6 +85,30 @@ def _started(arguments: Sequence[str]) -> subprocess.Popen[bytes]:
             is_bare = not os.path.dirname(program)  # noqa: PTH120 (a Path drops "./")
             problem += f"; write ./{program}" if is_bare else "; its interpreter may be missing"
         raise type(error)(error.errno, problem, program) from None
+
+
+@contextmanager
+def _guard() -> Iterator[Callable[[int], object]]:
+    """Yield a function that names a process group, which is killed if we die within the block.
+
+    The guard reads from a pipe, which the system closes however we end.
+    """
+    if sys.platform == "win32" or not (shell := shutil.which("sh", path=os.defpath)):
+        yield lambda _: None
+        return
+    with subprocess.Popen(
+        [shell, "-c", _GUARD],
+        bufsize=0,
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,  # A signal to our whole group must spare it.
+    ) as guard:
+        pipe: Any = guard.stdin
+        try:
+            yield lambda group: pipe.write(b"%d\n" % group)
+        finally:
+            guard.kill()
 
 
 def _stop_with_children(process: subprocess.Popen[bytes], psutil: Any) -> None:

@@ -324,13 +324,16 @@ def run_jobs(
     if executor is None:
         yield from ((job, _report_on(job, options, "")) for job in jobs)
         return
+    from eventspec.validation.workers import leaving_no_orphan
+
+    reports_on = leaving_no_orphan(_reports_on, executor)
     most = in_flight or max(8, 2 * (os.cpu_count() or 1))
     here = str(Path.cwd())
     options = replace(options, choose=None)  # Its work is done, and a lambda can't be pickled.
     waiting: deque[tuple[list[Job], Future[list[Report]]]] = deque()
     try:
         for task in _tasks(jobs):
-            future = executor.submit(_reports_on, task, options, here, os.urandom(16).hex())
+            future = executor.submit(reports_on, task, options, here, os.urandom(16).hex())
             waiting.append((task, future))
             if len(waiting) >= most:
                 yield from zip(waiting[0][0], waiting.popleft()[1].result(), strict=True)

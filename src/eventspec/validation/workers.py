@@ -1,10 +1,14 @@
-"""The executors that the command line starts: a process pool, or a Dask cluster's."""
+"""The executors that the command line starts, and how a pool's workers end with their parent."""
 
+import multiprocessing
+import os
 import signal
 import sys
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, Future
+from concurrent.futures import Executor, Future, ProcessPoolExecutor
 from contextlib import contextmanager
+from functools import cache, partial
+from threading import Thread
 from typing import Any, TypeVar
 
 from eventspec._core.findings.messages import command_flags, in_command
@@ -13,6 +17,7 @@ from eventspec._core.lazy import import_extra
 T = TypeVar("T")
 
 _CONNECT_SECONDS = 10
+_SECONDS_BETWEEN_LOOKS = 1.0
 _MOST_PROCESSES_ON_WINDOWS = 61  # ProcessPoolExecutor refuses more.
 
 
@@ -48,12 +53,9 @@ def _run(flags: frozenset[str] | None, task: Callable[..., T], arguments: Any, k
 
 @contextmanager
 def _process_pool(jobs: int) -> Iterator[Executor]:
-    import multiprocessing
-    from concurrent.futures import ProcessPoolExecutor
-
     # Spawning works the same everywhere, and is safe beside threads and the HDF5 library.
     context = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(jobs, context, initializer=_leave_interrupts_to_parent) as pool:
+    with ProcessPoolExecutor(jobs, context, initializer=_start_worker) as pool:
         try:
             yield pool
         except BaseException:
@@ -63,5 +65,31 @@ def _process_pool(jobs: int) -> Iterator[Executor]:
             raise
 
 
-def _leave_interrupts_to_parent() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+def _start_worker() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to handle.
+    _watch_parent(os.getpid())
+
+
+def leaving_no_orphan(task: Callable[..., T], executor: Executor) -> Callable[..., T]:
+    """Adapt a task to the caller's executor. Only a process pool's workers depend on us."""
+    return partial(_run_watching, task) if isinstance(executor, ProcessPoolExecutor) else task
+
+
+def _run_watching(task: Callable[..., T], *arguments: Any) -> T:
+    _watch_parent(os.getpid())
+    return task(*arguments)
+
+
+@cache
+def _watch_parent(_once_for_process: int) -> None:
+    """A pool's worker whose parent was killed would wait for its next task for ever."""
+    Thread(target=_exit_after_parent, args=(os.getppid(),), daemon=True).start()
+
+
+def _exit_after_parent(started_by: int) -> None:
+    if (parent := multiprocessing.parent_process()) is None:
+        return
+    # Forked siblings hold open the pipe that `join` waits on, so the parent's id is watched too.
+    while parent.is_alive() and os.getppid() == started_by:
+        parent.join(_SECONDS_BETWEEN_LOOKS)
+    os._exit(1)
