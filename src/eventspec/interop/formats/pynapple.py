@@ -27,7 +27,7 @@ from eventspec.conversion.drivers import Convertible, Events, exported, imported
 from eventspec.conversion.losses import Holds
 from eventspec.conversion.processes import UNIT, unit_labels
 from eventspec.iguazu.columns import cells_of
-from eventspec.interop import members
+from eventspec.interop import members, merging
 from eventspec.interop.members import Member
 from eventspec.interop.nesting import packed
 from eventspec.interop.typed_columns import (
@@ -338,8 +338,8 @@ def _to_timeline(nap: Any, obj: Any) -> Timeline:
     theirs.tracks += (m.track for number, m in own_trials.items() if number not in used)
     every = [*timelines.values(), *([theirs] if theirs.tracks or not timelines else [])]
     origins = [stored_timeline(brief(m.notes["header"])).origin for m in own_trials.values()]
-    return members.merged(
-        every, members.shared_origin([*origins, *(t.origin for t in every)]), found.losses
+    return merging.merged(
+        every, merging.shared_origin([*origins, *(t.origin for t in every)]), found.losses
     )
 
 

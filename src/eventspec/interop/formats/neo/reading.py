@@ -23,7 +23,7 @@ from eventspec.interop.formats.neo.objects import (
     units_of,
 )
 from eventspec.interop.formats.neo.writing import label_of
-from eventspec.interop.members import shared_origin
+from eventspec.interop.merging import shared_origin
 from eventspec.interop.typed_columns import (
     checked_durations,
     checked_times,

@@ -10,7 +10,7 @@ from eventspec._core.findings.errors import warn
 from eventspec._core.findings.faults import Fault, FaultError
 from eventspec._core.findings.messages import counted, short
 from eventspec.iguazu.times import time_text
-from eventspec.interop import members
+from eventspec.interop import members, merging
 from eventspec.interop.formats.nwb.contents import DESCRIPTIONS, START, TRIALS, Contents, Table
 from eventspec.interop.formats.nwb.trials import cut_units, whole
 from eventspec.interop.typed_columns import checked_durations, checked_times, from_table
@@ -38,13 +38,13 @@ def to_timeline(contents: Contents, select: str | int | None) -> Timeline:
         for track in timeline.tracks:
             track.move(contents.zero.value - zero.value)
         if (timeline.origin or contents.zero).value != zero.value:
-            members.pin_offsets(timeline)
+            merging.pin_offsets(timeline)
     if not timelines and theirs.is_empty() and not reader.losses:
         warn(f"the file has no units, intervals or events; it holds {contents.others}")
     timelines += [theirs] if theirs.tracks or not timelines else []
     if len(timelines) > 1:
         reader.tell_units_apart()
-    return members.merged(timelines, zero, reader.losses)
+    return merging.merged(timelines, zero, reader.losses)
 
 
 def _is_bare(record: NwbRecord) -> bool:
