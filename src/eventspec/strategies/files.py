@@ -11,10 +11,9 @@ from hypothesis import strategies as st
 
 from eventspec._core.findings.rules import Format
 from eventspec._core.json.parsing import dump
-from eventspec._core.models.plain import to_plain
 from eventspec.iguazu.hdf5 import store_table
 from eventspec.iguazu.reading import STANDARD_KEY
-from eventspec.pprox import Pprox
+from eventspec.pprox.writing import document_of
 from eventspec.software_events.objects import rows_of
 from eventspec.strategies import scalars, spellings
 from eventspec.strategies.combining import Strategy, composed
@@ -73,13 +72,6 @@ def _plain_files(format: Format) -> list[st.SearchStrategy[ValidFile]]:
         iguazu_frames().map(lambda frame: ValidFile(frame, format, HDF5_FILE)),
         tables.map(lambda rows: ValidFile(rows, format, JSON_TABLE_FILE)),
     ]
-
-
-def document_of(unit: Pprox[Any]) -> dict[str, Any]:
-    """Return plain values, with the trials last, so that a file's head shows its metadata."""
-    document: dict[str, Any] = to_plain(unit)
-    document["pprox"] = document.pop("pprox")
-    return document
 
 
 def log_file_name(rows: list[dict[str, Any]]) -> str:

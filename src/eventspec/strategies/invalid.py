@@ -31,6 +31,7 @@ from eventspec.iguazu.columns import cells_of, frame_of
 from eventspec.iguazu.rules import COLUMNS
 from eventspec.iguazu.times import as_index, as_nanoseconds, common_zone
 from eventspec.pprox.stimtrial import STIMTRIAL_URI
+from eventspec.pprox.writing import document_of
 from eventspec.software_events.objects import rows_of
 from eventspec.strategies import files
 from eventspec.strategies.combining import labelled
@@ -136,7 +137,7 @@ def ways_to_break(format: Format) -> Iterator[Way]:
     valid: st.SearchStrategy[Any]
     if check_format(format) == "pprox":
         units = pprox_collections(max_size=3, min_events=1, max_events=5, strict=True)
-        valid = units.map(files.document_of)
+        valid = units.map(document_of)
         kinds = {files.PPROX_FILE: _PPROX_BREAKERS}
     elif format == "software-events":
         logs = software_event_logs(min_size=1, max_size=4, name=files.LOG_NAMES, strict=True)
