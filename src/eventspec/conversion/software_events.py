@@ -5,12 +5,15 @@ A sequence is one event, at its begin, with the extra field `duration`.
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any
 
 from pydantic import ValidationError
 
 from eventspec._core.findings.errors import collecting_faults
+from eventspec._core.json.columns import check_empty_cells
 from eventspec._core.models.plain import to_plain
 from eventspec.conversion.flattening import flatten, on_every_row, unflatten
 from eventspec.conversion.processes import EVENT
@@ -41,6 +44,8 @@ def to_timeline(events: Sequence[SoftwareEvent[Any]]) -> Timeline:
         rows = [to_plain(event) for event in events]
         check_values(rows, SoftwareEvent, verdict.log, one_file=False)
         verdict.log.take("nonstandard-number")  # Whoever writes the result decides on NaN.
+        keys = Counter(chain.from_iterable(rows))
+        check_empty_cells(keys.values(), len(rows), "move such fields into data")
         header = gathered([row.get(KEY) for row in rows])
     if not (timeline := timeline_of(header)):
         table = _table(rows)

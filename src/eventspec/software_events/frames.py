@@ -1,12 +1,14 @@
 """Software events as a pandas frame, made from the checked columns without a model for each event.
 
 A column is gathered a chunk at a time, in the form that takes the least memory: one value and a
-count, an array of numbers, or else a list. The chunks become a series at the end. With `flatten`,
-each leaf of the payloads is a column too, so that `{"port": {"side": 1}}` gives `data.port.side`.
+count, an array of numbers, the few cells that are filled, or else a list. The chunks become a
+series at the end. With `flatten`, each leaf of the payloads is a column too, so that
+`{"port": {"side": 1}}` gives `data.port.side`.
 """
 
 from __future__ import annotations
 
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
@@ -21,7 +23,7 @@ from eventspec._core.findings.errors import collecting_faults
 from eventspec._core.findings.faults import Fault, FaultError
 from eventspec._core.findings.limits import EXACT_IN_A_FLOAT
 from eventspec._core.io.sources import Source, as_path, is_location, name_of
-from eventspec._core.json.columns import Columns, columns_of
+from eventspec._core.json.columns import Columns, check_empty_cells, columns_of
 from eventspec._core.models.plain import as_dict
 from eventspec._core.names import free_name
 from eventspec.software_events.batches import FIELDS, Batch, is_constant
@@ -46,8 +48,9 @@ if TYPE_CHECKING:
 MOST_COLUMNS = 2_000
 
 _NULL = type(None)
+_ADVICE = "read the events with `read`"
 
-_Chunk: TypeAlias = "_Repeated | NDArray[Any] | list[Any]"
+_Chunk: TypeAlias = "_Repeated | _Sparse | NDArray[Any] | list[Any]"
 _Keys: TypeAlias = tuple[str, ...]
 """The way from a payload to one of its leaves."""
 _Column: TypeAlias = str | _Keys
@@ -115,6 +118,12 @@ class _Repeated(NamedTuple):
     times: int
 
 
+class _Sparse(NamedTuple):
+    length: int
+    cells: dict[int, Any]
+    """By row. All others are None."""
+
+
 class _Block(NamedTuple):
     length: int
     chunks: dict[_Column, _Chunk]
@@ -140,7 +149,8 @@ class _Table:
             name: packed(cells, is_plain=not self._is_typed) for name, cells in columns.items()
         }
         if self._flatten:
-            payloads = _plain(columns["data"]) if self._is_typed else columns["data"]
+            payloads = _unpacked(columns["data"])
+            payloads = _plain(payloads) if self._is_typed else payloads
             if leaves := _leaf_columns(payloads):
                 self._leaves |= dict.fromkeys(leaves)
                 del chunks["data"]
@@ -156,8 +166,14 @@ class _Table:
 
         if self._is_too_wide():
             problem = f"the frame would have over {MOST_COLUMNS:,} columns"
-            raise FaultError(Fault("limit-exceeded", f"{problem}; read the events with `read`"))
-        columns = {name: _series_of(_chunks(parts, key)) for name, key in self._headings().items()}
+            raise FaultError(Fault("limit-exceeded", f"{problem}; {_ADVICE}"))
+        filled: Counter[_Column] = Counter()
+        for part in parts:
+            for key, chunk in part.chunks.items():
+                filled[key] += len(chunk.cells) if isinstance(chunk, _Sparse) else part.length
+        headings, rows = self._headings(), sum(part.length for part in parts)
+        check_empty_cells(map(filled.__getitem__, headings.values()), rows, _ADVICE)
+        columns = {name: _series_of(_chunks(parts, key)) for name, key in headings.items()}
         frame = pd.DataFrame(columns, copy=False)
         frame.index = pd.Index(_series_of(_chunks(parts, "timestamp")), float, name="timestamp")
         return frame
@@ -188,14 +204,20 @@ def _columns_of(batch: Batch) -> Columns:
     return batch.columns | {key: batch.given[key] for key in batch.unknown}
 
 
-def _interleaved(batches: list[Columns], lines: list[Any]) -> Columns:
-    numbers = list(chain(*lines))
-    order = sorted(range(len(numbers)), key=numbers.__getitem__)
-    joined: Columns = {name: [] for name in chain(*batches)}
-    for batch in batches:
-        for name, cells in joined.items():
-            cells += batch.get(name) or [None] * len(batch["name"])
-    return {name: [cells[at] for at in order] for name, cells in joined.items()}
+def _interleaved(batches: list[Columns], lines: list[Any]) -> dict[str, list[Any] | _Sparse]:
+    row_of = {line: row for row, line in enumerate(sorted(chain(*lines)))}
+    joined: defaultdict[str, dict[int, Any]] = defaultdict(dict)
+    for batch, own in zip(batches, lines, strict=True):
+        rows = list(map(row_of.__getitem__, own))
+        for name, cells in batch.items():
+            joined[name].update(zip(rows, cells, strict=True))
+    return {name: _column_of(cells, len(row_of)) for name, cells in joined.items()}
+
+
+def _column_of(cells: dict[int, Any], length: int) -> list[Any] | _Sparse:
+    """A cell of a dict takes about the room of eight of a list."""
+    sparse = _Sparse(length, cells)
+    return sparse if 8 * len(cells) < length else _unpacked(sparse)
 
 
 def _plain(payloads: list[Any]) -> list[Any]:
@@ -238,15 +260,16 @@ def _gather_leaves(values: list[Any], path: _Keys, found: dict[_Keys, _Leaf]) ->
 
 
 def _gather_row_by_row(values: list[Any], path: _Keys, found: dict[_Keys, _Leaf]) -> None:
-    columns: dict[_Keys, tuple[int, list[Any]]] = {}
+    columns: dict[_Keys, dict[int, Any]] = {}
     for row, value in enumerate(values):
         for place, leaf in _leaves(value, path):
             if place not in columns:
                 if len(found) + len(columns) > MOST_COLUMNS:  # That is enough to be refused.
                     break
-                columns[place] = row, [None] * len(values)
-            columns[place][1][row] = leaf
-    found |= {place: _Leaf(row, packed(cells)) for place, (row, cells) in columns.items()}
+                columns[place] = {}
+            columns[place][row] = leaf
+    for place, cells in columns.items():
+        found[place] = _Leaf(next(iter(cells)), packed(_column_of(cells, len(values))))
 
 
 def _leaves(value: Any, path: _Keys) -> Iterator[tuple[_Keys, Any]]:
@@ -264,10 +287,12 @@ def _heading_of(path: _Keys, taken: set[str]) -> str:
     return free_name(name, taken)
 
 
-def packed(cells: list[Any], *, is_plain: bool = False) -> _Chunk:
+def packed(cells: list[Any] | _Sparse, *, is_plain: bool = False) -> _Chunk:
     """Unless `is_plain`, a cell may be a user's value, such as an array, whose `==` is no test."""
     import numpy as np
 
+    if isinstance(cells, _Sparse):
+        return cells
     first, kind = cells[0], type(cells[0])
     can_compare = is_plain or (isinstance(first, str | None) and _are_all(kind, cells))
     if can_compare and is_constant(cells):
@@ -285,7 +310,7 @@ def _are_all(kind: type, cells: list[Any]) -> bool:
 def _distinct(chunks: list[_Chunk]) -> Iterator[Any]:
     """Yield every value at least once."""
     for chunk in chunks:
-        yield from [chunk.value] if isinstance(chunk, _Repeated) else chunk
+        yield from [chunk.value] if isinstance(chunk, _Repeated) else _unpacked(chunk)
 
 
 def _series_of(chunks: list[_Chunk]) -> pd.Series[Any]:
@@ -307,6 +332,8 @@ def _series_of(chunks: list[_Chunk]) -> pd.Series[Any]:
 def _unpacked(chunk: _Chunk) -> list[Any]:
     if isinstance(chunk, _Repeated):
         return [chunk.value] * chunk.times
+    if isinstance(chunk, _Sparse):
+        return list(map(chunk.cells.get, range(chunk.length)))
     return chunk if isinstance(chunk, list) else list(chunk.tolist())
 
 

@@ -10,7 +10,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from eventspec._core.findings.faults import Fault, FaultError, FaultLog
-from eventspec._core.findings.limits import DOCUMENT_BYTES, LINE_BYTES, TABLE_ROWS
+from eventspec._core.findings.limits import SIZE_LIMITS
 from eventspec._core.findings.messages import did_you_mean, short
 from eventspec._core.findings.rules import RULES, Format, check_code, check_format
 from eventspec._core.io.remote import is_url
@@ -76,7 +76,7 @@ class Options:
         if model is not None:
             _check_model(model, named)
         check_encoding(encoding)
-        for limit in (DOCUMENT_BYTES, LINE_BYTES, TABLE_ROWS):
+        for limit in SIZE_LIMITS:
             _ = limit.value
         given = as_checks(checks)
         # Which checks a function's contracts have is not known until it has been called.

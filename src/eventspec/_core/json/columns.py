@@ -4,13 +4,14 @@ Told which keys to expect, msgspec parses a line in half the time that a dict ta
 repeated key pass, and has other limits than ours, so both are ruled out here.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
 from itertools import chain
 from operator import itemgetter
 from typing import Any, Literal, TypeAlias, TypedDict
 
-from eventspec._core.findings.limits import MOST_DIGITS, NESTING
+from eventspec._core.findings.faults import Fault, FaultError
+from eventspec._core.findings.limits import EMPTY_CELLS, MOST_DIGITS, NESTING
 from eventspec._core.json.parsing import parse_clean
 
 Columns: TypeAlias = dict[str, list[Any]]
@@ -23,6 +24,16 @@ FEWEST_LINES = 32
 _SAMPLES = 4
 _MOST_KEYS = 128
 _OTHER_THAN_OPENINGS = bytes(set(range(256)) - set(b"[{\n"))
+
+
+def check_empty_cells(filled: Iterable[int], rows: int, advice: str) -> None:
+    """Refuse a table before it is made, given how many cells of each column would be filled.
+
+    Keys that are really data, such as one for each trial, would take memory by the square.
+    """
+    if sum(rows - count for count in filled if 100 * count < rows) > EMPTY_CELLS.value:
+        subject = "a table with a column for each key, many of which are in under 1% of the events,"
+        raise FaultError(Fault("limit-exceeded", f"{EMPTY_CELLS.refusal(subject)}, or {advice}"))
 
 
 def columns_of(rows: list[Any]) -> Columns | None:
