@@ -16,7 +16,7 @@ import numpy as np
 from eventspec._core import delimited
 from eventspec._core.delimited import Column, Roles
 from eventspec._core.findings.errors import collecting_faults
-from eventspec._core.findings.faults import Fault, FaultError
+from eventspec._core.findings.faults import Fault, FaultError, capped
 from eventspec._core.findings.messages import advise, did_you_mean, listed, option, short
 from eventspec._core.io.sources import Source, name_of
 from eventspec._core.names import free_name
@@ -45,7 +45,7 @@ def tidied(table: Table) -> Table:
 
 def require_filled(column: Column, problem: str) -> None:
     if empty := sorted({*range(len(column.cells))} - {row for row, _ in column.filled()}):
-        raise FaultError(*(column.fault(row, "missing-field", problem) for row in empty))
+        raise FaultError(*capped(column.fault(row, "missing-field", problem) for row in empty))
 
 
 def find(headings: Collection[str], *names: str) -> str | None:

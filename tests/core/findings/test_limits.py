@@ -1,12 +1,13 @@
 import gzip
 import io
+import json
 
 import pandas as pd
 import pytest
 from pydantic import ValidationError
 
 import eventspec
-from eventspec import IguazuEvents, Pproc, SoftwareEvent, pprox, software_events
+from eventspec import IguazuEvents, Pproc, SoftwareEvent, interop, pprox, software_events
 from tests.support import errors, lines_of, posix_only, refusal, run_python
 
 CAPPED = """
@@ -66,6 +67,60 @@ def test_a_size_limit_names_the_variable_that_raises_it(monkeypatch, variable, d
     monkeypatch.setenv(variable, "lots")
     with pytest.raises(ValueError, match=variable):
         eventspec.validate(data)
+
+
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+def test_a_table_has_the_line_limit_too(monkeypatch, tmp_path, end):
+    monkeypatch.setenv("EVENTSPEC_MAX_LINE_BYTES", "40")
+    path, rows = tmp_path / "events.csv", ["onset,name", *["1,lick"] * 20]
+    path.write_bytes(end.join([*rows, "2," + "a" * 38, "3,b"]).encode())
+    interop.read(path)
+    path.write_bytes(end.join([*rows, "2," + "a" * 39, "3,b"]).encode())
+    (finding,) = refusal(interop.read, path).findings
+    assert (finding.code, finding.line) == ("limit-exceeded", 22)
+
+
+@pytest.mark.parametrize(("row", "code"), [("soon,a,b", "wrong-type"), ("1,a", "syntax")])
+def test_a_table_is_checked_up_to_ten_thousand_faults(tmp_path, row, code):
+    path = tmp_path / "events.csv"
+    path.write_text("onset,name,side\n1,a,b\n" + f"{row}\n" * 10_000)
+    report = refusal(interop.read, path)
+    assert ({found.code for found in report.findings}, report.omitted) == ({code}, {code: 9900})
+    path.write_text("onset,name,side\n1,a,b\n" + f"{row}\n" * 12_000)
+    report = refusal(interop.read, path)
+    assert (report.findings[-1].code, report.findings[-1].line) == ("limit-exceeded", 10_003)
+    assert report.omitted == {code: 9900}
+
+
+def test_a_long_column_without_one_time_still_gets_its_advice(tmp_path):
+    (tmp_path / "events.csv").write_text("onset,name,when\n" + "soon,a,1.5\n" * 12_000)
+    message = refusal(interop.read, tmp_path / "events.csv").findings[0].message
+    assert "name another column of times" in message
+
+
+def log_with_rare_keys(place):
+    """Each of 200 keys is in one event, which leaves 39,800 cells empty."""
+    fields = ({f"k{n}": n} for n in range(200))
+    events = ({"name": "a", "timestamp": 1} | ({place: own} if place else own) for own in fields)
+    return io.BytesIO("\n".join(map(json.dumps, events)).encode())
+
+
+@pytest.mark.parametrize(("place", "prefix"), [("data", "data."), (None, "")])
+def test_a_frame_of_nearly_empty_columns_has_a_limit(monkeypatch, place, prefix):
+    monkeypatch.setenv("EVENTSPEC_MAX_EMPTY_CELLS", "39800")
+    frame = software_events.read_frame(log_with_rare_keys(place), flatten=True)
+    cells = frame[[f"{prefix}k{n}" for n in range(200)]].to_numpy()
+    assert (cells.diagonal().tolist(), pd.isna(cells).sum()) == (list(range(200)), 39_800)
+    monkeypatch.setenv("EVENTSPEC_MAX_EMPTY_CELLS", "39799")
+    report = refusal(software_events.read_frame, log_with_rare_keys(place), flatten=True)
+    assert "EVENTSPEC_MAX_EMPTY_CELLS" in report.findings[0].message
+
+
+def test_a_conversion_has_the_limit_on_empty_cells_for_fields_but_not_payloads(monkeypatch):
+    monkeypatch.setenv("EVENTSPEC_MAX_EMPTY_CELLS", "39799")
+    eventspec.convert(software_events.read(log_with_rare_keys("data")), "pprox")
+    report = refusal(eventspec.convert, software_events.read(log_with_rare_keys(None)), "pprox")
+    assert [found.code for found in report.findings] == ["limit-exceeded"]
 
 
 def test_a_frame_has_the_row_limit_too(monkeypatch):

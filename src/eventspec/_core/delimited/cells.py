@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator, Sequence
 from decimal import Decimal
 from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar
 
-from eventspec._core.findings.faults import Fault, FaultError
+from eventspec._core.findings.faults import Fault, FaultError, capped
 from eventspec._core.findings.limits import EXACT_IN_A_FLOAT
 from eventspec._core.findings.messages import advise, option, short
 from eventspec._core.names import in_one_spelling
@@ -92,17 +92,19 @@ class Column(NamedTuple):
         return self._replace(cells=cells, values=values)
 
     def converted(self, convert: Callable[[int, str], _T | Fault]) -> list[_T | None]:
-        """Convert each filled cell, and raise the faults of all that can't be."""
+        """Convert each filled cell, and raise the faults of those that can't be."""
         results: list[_T | None] = [None] * len(self.cells)
-        faults = []
-        for row, text in self.filled():
-            result = convert(row, text)
-            if isinstance(result, Fault):
-                faults.append(result)
-            else:
-                results[row] = result
-        if faults:
-            raise FaultError(*faults)
+
+        def faults() -> Iterator[Fault]:
+            for row, text in self.filled():
+                result = convert(row, text)
+                if isinstance(result, Fault):
+                    yield result
+                else:
+                    results[row] = result
+
+        if found := capped(faults()):
+            raise FaultError(*found)
         return results
 
 

@@ -12,7 +12,7 @@ import threading
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from itertools import islice, zip_longest
+from itertools import chain, islice, zip_longest
 from statistics import median_low
 from typing import NamedTuple
 
@@ -20,7 +20,7 @@ from eventspec._core.collector import collector_paused
 from eventspec._core.delimited.cells import Column
 from eventspec._core.delimited.quotes import with_quotes_doubled, with_stray_quotes_escaped
 from eventspec._core.delimited.writing import unguard
-from eventspec._core.findings.faults import Fault, FaultError
+from eventspec._core.findings.faults import Fault, FaultError, capped
 from eventspec._core.findings.limits import TABLE_ROWS
 from eventspec._core.findings.messages import counted, listed, short
 from eventspec._core.io.sniffing import HEAD_BYTES
@@ -91,10 +91,8 @@ def read_table(
     if optional:
         least = max((at for at, name in enumerate(names, 1) if not optional(name)), default=0)
         _pad(rows, least, len(top.cells), is_ended=content.endswith(("\n", "\r")))
-    if faults := [
-        *repeated_names(filter(None, names), top.line),
-        *_misshapen_rows(rows, top, len(names)),
-    ]:
+    repeats = repeated_names(filter(None, names), top.line)
+    if faults := capped(chain(repeats, _misshapen_rows(rows, top, len(names)))):
         raise FaultError(*faults)
 
     all_cells = plain[1] if plain else [[row.cells[at] for row in rows] for at in range(len(names))]

@@ -33,7 +33,7 @@ from eventspec._core.delimited.cells import (
 )
 from eventspec._core.delimited.reading import folded
 from eventspec._core.delimited.roles import POWERS, may_be_a_stimulus, unit_of, unit_words
-from eventspec._core.findings.faults import Fault, FaultError
+from eventspec._core.findings.faults import Fault, FaultError, capped
 from eventspec._core.findings.messages import advise, option, short
 from eventspec._core.times import NO_TIME, from_integers, scaled
 
@@ -163,8 +163,8 @@ def since_1970(column: Column, time_unit: str | None, decimal: DecimalMark | Non
             raise FaultError(column.fault(row, "wrong-type", problem))
     if counts.dtype == object:
         beyond = np.flatnonzero((counts < NO_TIME) | (counts >= -NO_TIME)).tolist()
-        problems = {r: f"so {column.cells[r]} {unit} after 1970, {_BEYOND_DATES}" for r in beyond}
-        raise FaultError(*(column.fault(r, "out-of-range", p) for r, p in problems.items()))
+        problems = ((r, f"so {column.cells[r]} {unit} after 1970, {_BEYOND_DATES}") for r in beyond)
+        raise FaultError(*capped(column.fault(r, "out-of-range", p) for r, p in problems))
     return counts
 
 

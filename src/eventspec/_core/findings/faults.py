@@ -1,13 +1,18 @@
 """Faults: what the checks find, before they are tied to a file in a report."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import islice
 from typing import NamedTuple, TypeAlias
 
-from eventspec._core.findings.limits import FINDINGS_PER_RULE
+from eventspec._core.findings.limits import FINDINGS_PER_RULE, MOST_FAULTS
 
 Steps: TypeAlias = tuple[str | int, ...]
 """The keys and positions that lead from the top of a value to a place in it."""
+
+_STOPPED = (
+    f"checking stopped here, after {MOST_FAULTS:,} faults; mend those to have the rest checked"
+)
 
 
 class Fault(NamedTuple):
@@ -33,6 +38,18 @@ class FaultError(Exception):
     def __init__(self, *faults: Fault) -> None:
         super().__init__(*faults)
         self.faults = faults
+
+
+def capped(faults: Iterable[Fault]) -> list[Fault]:
+    """Collect faults. If there are too many, the last says where checking stopped."""
+    found = list(islice(faults, MOST_FAULTS + 1))
+    if len(found) > MOST_FAULTS:
+        found[-1] = Fault("limit-exceeded", _STOPPED, found[-1].path, found[-1].line)
+    return found
+
+
+def is_capped(faults: Sequence[Fault]) -> bool:
+    return bool(faults) and faults[-1].message == _STOPPED
 
 
 class FaultLog:

@@ -119,6 +119,7 @@ class Text:
         log = FaultLog(warnings=False)
         try:
             data = self.whole(log)
+            _check_longest_line(data, LINE_BYTES.value)
             content = data.decode()
         except UnicodeDecodeError as error:
             line = line_at(data[: error.start].decode(), error.start)
@@ -246,6 +247,17 @@ def _check_lengths(first: int, texts: Sequence[bytes | bytearray], limit: int) -
     for number, text in enumerate(texts, first):
         if len(text) - text.endswith(b"\n") > limit:
             raise FaultError(Fault("limit-exceeded", LINE_BYTES.refusal("the line"), line=number))
+
+
+def _check_longest_line(data: bytes, limit: int) -> None:
+    """Leap from line end to line end, as far as the limit allows. A table's may be a lone CR."""
+    start = 0
+    while len(data) - start > limit:
+        end = max(data.rfind(mark, start, start + limit + 1) for mark in (b"\n", b"\r"))
+        if end < 0:
+            line = line_at(data[:start].decode("latin-1"), start)
+            raise FaultError(Fault("limit-exceeded", LINE_BYTES.refusal("the line"), line=line))
+        start = end + 1
 
 
 def _encoding_fault(problem: str, line: int) -> Fault:

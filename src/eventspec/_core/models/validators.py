@@ -8,6 +8,8 @@ outside, `build` makes a model of plain values, and turns pydantic's errors back
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from itertools import chain
 from typing import Any, NamedTuple, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError, ValidationInfo
@@ -17,6 +19,7 @@ from pydantic_core.core_schema import ErrorType
 from eventspec._core.findings.faults import Fault, FaultError, FaultLog, Steps
 from eventspec._core.findings.messages import described, is_missing, must_be
 from eventspec._core.findings.rules import RULES
+from eventspec._core.models.floods import LARGE, Screen, flood_in
 from eventspec._core.models.plain import NON_FINITE_TEXTS
 
 DOCUMENT = {"eventspec": "document"}
@@ -58,9 +61,10 @@ def checked(function: Callable[[Any], T], value: Any) -> T:
 
 def refuse(faults: Iterable[Fault], value: object, title: str = "eventspec") -> None:
     """From a validator, raise any `faults` of `value` as errors whose type is their code."""
-    if found := list(faults):
+    rest = iter(faults)
+    if first := next(rest, None):
         log = FaultLog()
-        log.extend(found)
+        log.extend(chain([first], rest))
         raise validation_error(log.kept, value, title)
 
 
@@ -95,16 +99,29 @@ class Built(NamedTuple):
     faults: list[Fault]
 
 
-def build(validator: Any, plain: Any, *, as_json: bool, context: object = DOCUMENT) -> Built:
+def build(
+    validator: Any,
+    plain: Any,
+    *,
+    as_json: bool,
+    context: object = DOCUMENT,
+    screen: Screen | None = flood_in,
+) -> Built:
     """Validate plain values with a model's or an adapter's validator.
 
     Users' types need `as_json`: only then does a strict date or enum read from its JSON form.
-    Without it, `context` must be None wherever a user's validator may run.
+    Without it, `context` must be None wherever a user's validator may run. `screen` keeps
+    pydantic from a value that is full of faults, and those are then `capped`.
     """
     try:
-        if not as_json:
+        text = to_json(plain, inf_nan_mode="constants") if as_json else None
+        # A value takes two characters at least. Models, which come with no context, can't be cut.
+        if screen and context is DOCUMENT and (text is None or len(text) > 2 * LARGE):
+            part = partial(build, validator, as_json=as_json, context=context, screen=None)
+            if flood := screen(plain, lambda some: part(some).faults):
+                return Built(None, flood)
+        if text is None:
             return Built(validator.validate_python(plain, context=context), [])
-        text = to_json(plain, inf_nan_mode="constants")
         return Built(validator.validate_json(text), [])
     except ValidationError as error:
         errors = error.errors(include_url=False)
@@ -117,7 +134,7 @@ def build(validator: Any, plain: Any, *, as_json: bool, context: object = DOCUME
     for details in quoted:
         patched = _replaced(patched, _split(details, plain)[0], float(details["input"]))
     if quoted and patched != plain:
-        return build(validator, patched, as_json=as_json, context=context)
+        return build(validator, patched, as_json=as_json, context=context, screen=None)
     return Built(None, list(faults_of(errors, plain)))
 
 

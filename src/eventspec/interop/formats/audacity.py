@@ -10,7 +10,7 @@ import numpy as np
 
 from eventspec._core import delimited
 from eventspec._core.delimited import Column, DecimalMark, Row
-from eventspec._core.findings.faults import Fault, FaultError
+from eventspec._core.findings.faults import Fault, FaultError, capped
 from eventspec._core.findings.messages import advise, listed, option, short
 from eventspec._core.io.sources import Source, name_of, opened
 from eventspec._core.io.text import Text
@@ -117,7 +117,9 @@ def _labels(rows: list[Row], decimal: DecimalMark | None) -> Track:
     lengths = stops - starts
     if backward := np.flatnonzero(lengths.seconds < 0).tolist():
         problem = "which is before the event begins"
-        raise FaultError(*(times["end"].fault(r, "end-before-begin", problem) for r in backward))
+        raise FaultError(
+            *capped(times["end"].fault(r, "end-before-begin", problem) for r in backward)
+        )
     lengths = lengths.without(lengths.seconds == 0)
     names = ["\t".join(row.cells[2:]).rstrip("\t") or None for row in labels]
     table = Track(kind_of(lengths), starts, lengths, labels=cells_of(in_one_spelling(names)))

@@ -13,7 +13,7 @@ import numpy as np
 from eventspec._core import delimited
 from eventspec._core.delimited import Column, Roles
 from eventspec._core.findings.errors import warn
-from eventspec._core.findings.faults import Fault, FaultError
+from eventspec._core.findings.faults import Fault, FaultError, capped
 from eventspec._core.findings.messages import advise, counted, listed, option, short
 from eventspec._core.io.sniffing import HEAD_BYTES
 from eventspec._core.io.sources import Source, name_of, opened
@@ -127,7 +127,7 @@ def _words(column: Column, *known: str) -> list[str]:
     if odd := [row for row, word in enumerate(words) if word not in known]:
         problem = f"which is none of {listed(known)}"
         problem = advise(problem, "read a plain table with {}", option("format", "csv"))
-        raise FaultError(*(column.fault(row, "invalid-value", problem) for row in odd))
+        raise FaultError(*capped(column.fault(row, "invalid-value", problem) for row in odd))
     return words
 
 

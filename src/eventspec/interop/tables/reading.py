@@ -8,6 +8,7 @@ somebody else made has its headings and order noted, so that it can be written b
 from __future__ import annotations
 
 from collections.abc import Iterable
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ import pandas as pd
 
 from eventspec._core import delimited
 from eventspec._core.delimited import UNNAMED, Column, Roles
-from eventspec._core.findings.faults import Fault, FaultError
+from eventspec._core.findings.faults import Fault, FaultError, capped, is_capped
 from eventspec._core.findings.messages import advise, option, short
 from eventspec._core.io.sources import Source, name_of, opened
 from eventspec._core.io.text import Text
@@ -226,7 +227,7 @@ def _durations(columns: dict[str, Column], counts: dict[str, Times]) -> Times | 
     if durations is not None:
         backward = np.flatnonzero(durations.seconds < 0).tolist()
         if backward:
-            raise FaultError(*(columns[role].fault(row, code, problem) for row in backward))
+            raise FaultError(*capped(columns[role].fault(row, code, problem) for row in backward))
     return durations
 
 
@@ -236,7 +237,8 @@ def _with_advice(
     """Where no cell at all is a time, the column was misunderstood or is the wrong one."""
     first, *rest = error.faults
     rows = [f.path[0] for f in error.faults if f.code == "wrong-type" and time.name in f.path[1:]]
-    if not rows or rows != [row for row, _ in time.filled()]:
+    tried = islice(time.filled(), len(rows) if is_capped(error.faults) else None)
+    if not rows or rows != [row for row, _ in tried]:
         return error
     if not options.time_unit and (
         delimited.is_number(time.first()) or delimited.is_elapsed(time, "s")

@@ -1,0 +1,101 @@
+"""Large values that are full of faults, and large values that must not be taken for such."""
+
+import json
+from typing import Annotated, Literal
+
+import pytest
+from pydantic import AfterValidator, BaseModel, Field
+
+import eventspec
+from eventspec import Pproc, software_events
+
+MANY = 60_000
+
+
+class Widths(BaseModel):
+    width: list[float]
+
+
+class Trace(BaseModel):
+    kind: Literal["trace"]
+    channels: list[list[float]]
+
+
+class Tone(BaseModel):
+    kind: Literal["tone"]
+
+
+def line_of(data):
+    return json.dumps({"name": "Scan", "timestamp": 1, "data": data}).encode() + b"\n"
+
+
+def stop_of(report):
+    """Return where checking stopped, having made sure of the count up to there."""
+    (stop,) = (found for found in report.findings if found.code == "limit-exceeded")
+    kept = [found for found in report.findings if found.severity == "error" and found is not stop]
+    assert len(kept) + sum(report.omitted.values()) == 10_000
+    assert not report.ok
+    return stop.path
+
+
+@pytest.mark.parametrize(
+    ("model", "data", "first", "stop"),
+    [
+        (Widths, {"width": [None] * MANY}, "/width/0", "/width/10000"),
+        (Widths, {"width": [1] * MANY + [None] * 2 * MANY}, "/width/60000", "/width/70000"),
+        (dict[str, int], {f"k{n}": None for n in range(MANY)}, "/k0", "/k10000"),
+        (list[Widths], [{"width": [None] * 100}] * 600, "/0/width/0", "/100/width/0"),
+        (
+            Annotated[Trace | Tone, Field(discriminator="kind")],
+            {"kind": "trace", "channels": [[1]] * 500 + [[None] * MANY]},
+            "/channels/500/0",
+            "/channels/500/10000",
+        ),
+    ],
+    ids=["items", "late-items", "keys", "nested", "one-long-item"],
+)
+def test_a_payload_is_checked_up_to_ten_thousand_faults(model, data, first, stop):
+    report = eventspec.validate(line_of(data), model=eventspec.SoftwareEvent[model])
+    assert report.findings[0].path == f"/data{first}"
+    assert stop_of(report) == f"/data{stop}"
+
+
+def test_marks_are_checked_up_to_ten_thousand_faults():
+    trial = {"events": [1] * MANY, "marks": {"width": [None] * MANY}}
+    report = eventspec.validate({"pprox": [{"events": []}, trial]}, model=Pproc[Widths])
+    assert stop_of(report) == "/pprox/1/marks/width/10000"
+
+
+def test_rows_are_checked_up_to_ten_thousand_faults():
+    rows = [{"id": "a", "begin": "2026-03-02T09:00"}, *[1] * MANY]
+    assert stop_of(eventspec.validate(json.dumps(rows).encode())) == "/10001"
+
+
+def test_pydantic_is_not_given_all_of_a_value_that_is_full_of_faults():
+    tried = []
+
+    def refuse(width):
+        tried.append(width)
+        raise ValueError("too wide")
+
+    model = eventspec.SoftwareEvent[list[Annotated[int, AfterValidator(refuse)]]]
+    assert not eventspec.validate(line_of([1] * 500_000), model=model).ok
+    assert len(tried) < 50_000
+
+
+def test_fewer_faults_in_a_large_value_are_all_counted():
+    data = {"width": [None if n % 10 == 0 else 1 for n in range(MANY)]}
+    report = eventspec.validate(line_of(data), model=Widths)
+    assert {found.code for found in report.findings} == {"wrong-type"}
+    assert report.omitted == {"wrong-type": 5900}
+
+
+def test_a_large_value_passes_though_no_part_of_it_would(tmp_path):
+    class Scan(BaseModel):
+        width: Annotated[list[float], Field(min_length=MANY)]
+        corner: tuple[int, str, list[int]]
+
+    data = {"width": [1.5] * MANY, "corner": [1, "a", [2] * MANY]}
+    (tmp_path / "Scan.json").write_bytes(line_of(data))
+    (event,) = software_events.read(tmp_path / "Scan.json", Scan)
+    assert event.data == Scan(**data)
