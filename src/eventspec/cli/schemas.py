@@ -13,7 +13,7 @@ import typer
 import eventspec
 from eventspec._core.findings.errors import collecting_faults
 from eventspec._core.findings.messages import counted, printable
-from eventspec._core.io.atomic import write_atomically
+from eventspec._core.io.atomic import replacing_together, write_atomically
 from eventspec._core.io.text import Text
 from eventspec._core.json.parsing import parse
 from eventspec.cli.arguments import Encoding, load_model, require_path
@@ -102,9 +102,11 @@ def schema(
         say(f"{printable(str(check))} is up to date.")
     if any(failures + drifted):
         raise typer.Exit(1)
-    for path, current in files_in(out):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        write_atomically(path, [_text_of(current).encode()])
+    with replacing_together() as files:
+        for path, current in (outputs := files_in(out)):
+            files.make_folder(path.parent)
+            files.write(path, [_text_of(current).encode()])
+    for path, _ in outputs:
         say(f"Wrote {printable(str(path))}")
     if name and not (out or check or compatible_with):
         sys.stdout.buffer.write(_text_of(schemas[name]).encode())

@@ -7,10 +7,10 @@ check, or gives up and leaves it to the full check to say why.
 
 from __future__ import annotations
 
-import os
+import errno
 import threading
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
-from io import FileIO
 from math import isfinite
 from operator import itemgetter
 from pathlib import Path
@@ -22,10 +22,11 @@ from pydantic import BaseModel, TypeAdapter
 from eventspec._core.findings.errors import collecting_faults
 from eventspec._core.findings.faults import Fault, FaultError
 from eventspec._core.findings.limits import LINE_BYTES
-from eventspec._core.io.atomic import sync_file, sync_folder
-from eventspec._core.io.names import choose_stem
+from eventspec._core.io.appending import LineFile
+from eventspec._core.io.atomic import NewFiles, sync_file, sync_folder
+from eventspec._core.io.names import LogNames
 from eventspec._core.io.sniffing import refuse_other_layouts
-from eventspec._core.io.sources import GZIP_MAGIC, StrPath, local_path, write_all
+from eventspec._core.io.sources import GZIP_MAGIC, StrPath, local_path
 from eventspec._core.io.text import LFS_FAULT, LFS_POINTER, wide_encoding
 from eventspec._core.json.parsing import dump
 from eventspec._core.models.dumping import (
@@ -77,13 +78,14 @@ class Writer:
         if suffix not in (".json", ".jsonl"):
             raise ValueError(f"suffix must be '.json' or '.jsonl', not {suffix!r}")
         self._directory = local_path(directory).absolute()
-        self._suffix = suffix
         self._fsync = fsync
         self._lock = threading.Lock()
-        self._files: dict[str, FileIO] = {}
+        self._files: dict[str, LineFile] = {}
+        self._most_open = _MOST_OPEN_FILES
         self._paths: dict[str, Path] = {}
         self._is_closed = False
         self._directory.mkdir(parents=True, exist_ok=True)
+        self._names = LogNames(self._directory, suffix)
 
     def write(self, event: EventLike[Any]) -> None:
         """Check an event again, and append it.
@@ -94,22 +96,21 @@ class Writer:
         """
         line = line_of(event)
         with self._lock:
-            file = self._files.get(event.name) or self._open(event.name)
+            log = self._files.get(event.name) or self._open(event.name)
             try:
-                write_all(file, line)
+                log.append(line)
                 if self._fsync:
-                    sync_file(file.fileno())
+                    sync_file(log.file.fileno())
             except BaseException:
-                # Opening the file again will end whatever part of the line was written.
-                self._files.pop(event.name).close()
+                # The file may be mended or moved away before the next event.
+                self._files.pop(event.name).file.close()
                 raise
 
     def close(self) -> None:
         """Close the files. Closing twice does no harm."""
         with self._lock:
             self._is_closed = True
-            while self._files:
-                self._files.popitem()[1].close()
+            self._close_all_but(0)
 
     def __enter__(self) -> Self:
         return self
@@ -122,35 +123,34 @@ class Writer:
     ) -> None:
         self.close()
 
-    def _open(self, name: str) -> FileIO:
+    def _open(self, name: str) -> LineFile:
         if self._is_closed:
             raise ValueError("the writer is closed")
-        if len(self._files) >= _MOST_OPEN_FILES:
-            self._files.pop(next(iter(self._files))).close()
-        if name not in self._paths:
-            files = os.listdir(self._directory)  # noqa: PTH208 (a Path for each would be slow)
-            stems = (f[: -len(self._suffix)] for f in files if f.lower().endswith(self._suffix))
-            self._paths[name] = self._directory / (choose_stem(name, stems) + self._suffix)
-        self._files[name] = _opened_for_appending(self._paths[name])
+        self._close_all_but(self._most_open - 1)
+        try:
+            if name not in self._paths:
+                self._paths[name] = self._names.path_for(name)
+            self._files[name] = LineFile(self._paths[name], _check_appendable)
+        except OSError as error:
+            if error.errno not in (errno.EMFILE, errno.ENFILE) or not self._files:
+                raise
+            self._most_open = max(1, len(self._files) // 2)  # The program needs some too.
+            return self._open(name)
         if self._fsync:
             sync_folder(self._directory)
         return self._files[name]
 
+    def _close_all_but(self, count: int) -> None:
+        while len(self._files) > count:
+            self._files.pop(next(iter(self._files))).file.close()
 
-def _opened_for_appending(path: Path) -> FileIO:
-    file = FileIO(path, "a+")
-    try:
-        if file.seek(0, os.SEEK_END):
-            file.seek(0)
-            _check_appendable(path, file.read(4096))
-            file.seek(-1, os.SEEK_END)
-            # Without this, a line that a crash cut off would spoil the next event too.
-            if file.read(1) != b"\n":
-                write_all(file, b"\n")
-    except BaseException:
-        file.close()
-        raise
-    return file
+
+def stage_logs(files: NewFiles, folder: Path, logs: Mapping[Path, Iterable[bytes]]) -> None:
+    """Add whole logs in a folder to the files that will replace others together."""
+    files.make_folder(folder)
+    for path, lines in logs.items():
+        with files.staging(path) as temporary, temporary.open("wb") as file:
+            file.writelines(lines)
 
 
 def _check_appendable(path: Path, start: bytes) -> None:

@@ -15,8 +15,10 @@ from typing import TYPE_CHECKING, Any
 
 import eventspec
 from eventspec._core.findings.rules import RULES, Format
+from eventspec._core.io.atomic import NewFiles, replacing_together
 from eventspec._core.json.parsing import dump
 from eventspec.software_events import Session
+from eventspec.software_events.session.models import stage_session
 from eventspec.testing.running import hypothesis_without_traces
 from eventspec.validation import validate
 
@@ -34,18 +36,18 @@ def write_corpus(folder: Path, format: Format, count: int, seed: int, *, invalid
     """Write `count` different files, and lastly the manifest, to a new or empty folder."""
     _require_empty(folder)
     entries = []
-    with hypothesis_without_traces():
+    with replacing_together() as files, hypothesis_without_traces():
         for number, (file, content) in enumerate(islice(_files(format, seed, invalid), count), 1):
             # A log is named after its events, so each file has a folder of its own.
             name = f"{number:04}/{file.file_name}"
-            (folder / name).parent.mkdir(parents=True)
-            (folder / name).write_bytes(content)
+            files.make_folder((folder / name).parent)
+            files.write(folder / name, [content])
             code = file.code if invalid else None
             is_recoverable = code is not None and RULES[code].kind == "recoverable"
             entries.append(
                 {"file": name, "valid": not invalid, "code": code, "recoverable": is_recoverable}
             )
-    _write_manifest(folder, format, seed, entries)
+        _write_manifest(files, folder, format, seed, entries)
 
 
 def write_sessions(
@@ -54,15 +56,15 @@ def write_sessions(
     """Write up to `count` different sessions, each in a folder, and return how many there are."""
     _require_empty(folder)
     entries = []
-    with hypothesis_without_traces():
+    with replacing_together() as files, hypothesis_without_traces():
         for number, session in enumerate(islice(_sessions(model, seed, breaking), count), 1):
             name = f"{number:04}"
-            session.write(folder / name)
+            stage_session(files, session, folder / name, ".json")
             is_valid = validate(session, model=model).ok  # It is, if only a warning is broken.
             entries.append(
                 {"file": name, "valid": is_valid, "code": breaking, "recoverable": False}
             )
-    _write_manifest(folder, "software-events", seed, entries)
+        _write_manifest(files, folder, "software-events", seed, entries)
     return len(entries)
 
 
@@ -71,15 +73,17 @@ def _require_empty(folder: Path) -> None:
         raise FileExistsError(errno.EEXIST, "the folder is not empty; name a new one", str(folder))
 
 
-def _write_manifest(folder: Path, format: Format, seed: int, entries: list[Any]) -> None:
+def _write_manifest(
+    files: NewFiles, folder: Path, format: Format, seed: int, entries: list[Any]
+) -> None:
     manifest = {
         "eventspec": eventspec.__version__,
         "format": format,
         "seed": seed,
         "files": entries,
     }
-    with (folder / MANIFEST).open("xb") as target:
-        target.write(dump(manifest, indent=True))
+    files.make_folder(folder)
+    files.write(folder / MANIFEST, [dump(manifest, indent=True)])
 
 
 def _sessions(model: type[Session], seed: int, breaking: str | None) -> Iterator[Session]:

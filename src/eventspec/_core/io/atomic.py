@@ -2,6 +2,14 @@
 
 The content goes to a hidden file beside the target, which is synced and then renamed. Who may use
 the old file is carried over to the one that replaces it, though each system keeps that elsewhere.
+
+Files that belong together are all written before the first is renamed, and if a rename fails, the
+earlier ones are undone:
+
+>>> with replacing_together() as files:
+...     files.make_folder(Path("day"))
+...     files.write(Path("day/Cue.json"), [b"{}"])
+...     files.write(Path("day/Lick.json"), [b"{}"])
 """
 
 import errno
@@ -14,7 +22,9 @@ import time
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from itertools import takewhile
 from pathlib import Path
+from typing import NamedTuple
 
 _OUT_OF_SPACE = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
 _UNSUPPORTED = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOTTY)
@@ -28,14 +38,8 @@ _DACL_SECURITY_INFORMATION = 4
 
 def write_atomically(path: Path, chunks: Iterable[bytes]) -> None:
     """Make `chunks` the content of `path`. A pipe or device is written to, not replaced."""
-    if path.exists() and not path.is_file():
-        with path.open("wb") as stream:
-            for chunk in chunks:
-                stream.write(chunk)
-                stream.flush()  # Whoever reads a pipe is waiting for it.
-    else:
-        with replacing(path) as temporary, temporary.open("wb") as stream:
-            stream.writelines(chunks)
+    with replacing_together() as files:
+        files.write(path, chunks)
 
 
 @contextmanager
@@ -44,24 +48,126 @@ def replacing(path: Path, last_check: Callable[[], None] = lambda: None) -> Iter
 
     `last_check` is called right before, and may raise to keep the old file.
     """
-    real = Path(os.path.realpath(path))
-    temporary = sidecar(real, f"{os.urandom(4).hex()}.tmp")
-    with _naming(path, instead_of=(real, temporary)):
-        exists = _check_replaceable(real)
-        # The new content of a private file must not be readable in the meantime.
-        temporary.touch(0o600 if exists else 0o666, exist_ok=False)
-        try:
+    with replacing_together(last_check) as files, files.staging(path) as temporary:
+        yield temporary
+
+
+@contextmanager
+def replacing_together(last_check: Callable[[], None] = lambda: None) -> Iterator["NewFiles"]:
+    """Yield a set of new files, of which all take their places when the block ends, or none."""
+    files = NewFiles()
+    try:
+        yield files
+        files.commit(last_check)
+    except BaseException:
+        files.discard()
+        raise
+
+
+class _Staged(NamedTuple):
+    path: Path
+    real: Path
+    temporary: Path
+    is_new: bool
+
+    @property
+    def backup(self) -> Path:
+        return self.temporary.with_suffix(".old.tmp")
+
+
+class NewFiles:
+    """Files that wait under hidden names. Only one is open at a time, however many there are."""
+
+    def __init__(self) -> None:
+        self._staged: list[_Staged] = []
+        self._folders: list[Path] = []
+
+    def make_folder(self, folder: Path) -> None:
+        """Make a folder and its parents. Those that are new go again if the files are discarded."""
+        missing = takewhile(lambda path: not path.exists(), (folder, *folder.parents))
+        self._folders += reversed(list(missing))
+        folder.mkdir(parents=True, exist_ok=True)
+
+    def write(self, path: Path, chunks: Iterable[bytes]) -> None:
+        """Stage `chunks` as the content of `path`. A pipe or device is written to at once."""
+        if path.exists() and not path.is_file():
+            with path.open("wb") as stream:
+                for chunk in chunks:
+                    stream.write(chunk)
+                    stream.flush()  # Whoever reads a pipe is waiting for it.
+        else:
+            with self.staging(path) as temporary, temporary.open("wb") as stream:
+                stream.writelines(chunks)
+
+    @contextmanager
+    def staging(self, path: Path) -> Iterator[Path]:
+        """Yield the empty temporary file that is to take the place of `path`."""
+        real = Path(os.path.realpath(path))
+        temporary = sidecar(real, f"{os.urandom(4).hex()}.tmp")
+        with _naming(path, instead_of=(real, temporary)):
+            exists = _check_replaceable(real)
+            # The new content of a private file must not be readable in the meantime.
+            temporary.touch(0o600 if exists else 0o666, exist_ok=False)
+            self._staged.append(_Staged(path, real, temporary, is_new=not exists))
             if exists and sys.platform == "win32":  # Only a list keeps a file private there.
                 copy_access(real, temporary)
             yield temporary
             _sync(temporary, os.O_RDWR)
             copy_access(real, temporary)
-            _rename(temporary, real, last_check)
-        except BaseException:
-            with suppress(OSError):
-                temporary.unlink()
+
+    def commit(self, last_check: Callable[[], None]) -> None:
+        # Once the last file is in place, nothing is left to fail.
+        for file in self._staged[:-1]:
+            if not file.is_new:
+                with _naming(file.path, instead_of=(file.real, file.backup)):
+                    _keep_as(file.real, file.backup)
+        try:
+            for file in self._staged:
+                with _naming(file.path, instead_of=(file.real, file.temporary)):
+                    _rename(file.temporary, file.real, last_check)
+        except BaseException as error:
+            # An interrupt may come just after the last rename.
+            if isinstance(error, OSError) or self._staged[-1].temporary.exists():
+                self._undo(error)
             raise
-    sync_folder(real.parent)
+        for file in self._staged[:-1]:
+            _remove(file.backup)
+        for folder in {file.real.parent for file in self._staged}:
+            sync_folder(folder)
+
+    def _undo(self, error: BaseException) -> None:
+        for file in [file for file in self._staged[:-1] if not file.temporary.exists()]:
+            try:
+                if file.is_new:
+                    file.real.unlink()
+                else:
+                    _rename(file.backup, file.real, lambda: None)
+            except OSError:
+                self._staged.remove(file)  # So that its backup stays.
+                old = "" if file.is_new else f"; its old content is in {file.backup}"
+                error.add_note(f"{file.path} was written, and that could not be undone{old}")
+
+    def discard(self) -> None:
+        for file in self._staged:
+            _remove(file.temporary)
+            _remove(file.backup)
+        for folder in reversed(self._folders):
+            with suppress(OSError):
+                folder.rmdir()
+
+
+def _keep_as(real: Path, backup: Path) -> None:
+    try:
+        os.link(real, backup)
+    except OSError:  # FAT drives and some shares have no hard links.
+        backup.touch(0o600, exist_ok=False)
+        copy_access(real, backup)
+        shutil.copyfile(real, backup)
+
+
+def _remove(path: Path) -> None:
+    with suppress(OSError):
+        path.unlink()
 
 
 def sync_file(descriptor: int) -> None:

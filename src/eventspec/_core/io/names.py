@@ -4,9 +4,10 @@
 so every writer calls `refuse_other_suffix`. `sniffing` tells a format from the content.
 """
 
+import os
 import re
 import unicodedata
-from collections.abc import Iterable
+from pathlib import Path
 from typing import Literal, TypeAlias
 
 from eventspec._core.io.sources import split_name
@@ -52,6 +53,7 @@ _ALSO_TRUE_OF = {
 _FORBIDDEN = re.compile(r'[<>:"/\\|?*%~\x00-\x1f\x7f-\x9f]|\A[. ]|[. ]\Z')
 _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[\d¹²³]) *(\.|\Z)", re.I)
 _LONGEST_STEM_BYTES = 120
+_FEW_LOGS = 128
 
 
 def formats_named_by(name: str | None) -> list[str]:
@@ -77,17 +79,49 @@ def refuse_other_suffix(name: str | None, format: str) -> None:
         )
 
 
-def choose_stem(name: str, taken: Iterable[str]) -> str:
-    """Return the stem for `name` in a folder that has files with the stems `taken`.
+class LogNames:
+    """Chooses the file for each event name, among the files that a folder has now.
 
     Names that differ only in case or in accent encoding are one file on Windows and macOS, so
     all but the first get a tag.
     """
-    plain, tagged = _plain_stem(name), _tagged_stem(name)
-    stems = set(taken)
-    if plain in stems:
-        return plain
-    return tagged if tagged in stems or _folded(plain) in map(_folded, stems) else plain
+
+    def __init__(self, folder: Path, suffix: str) -> None:
+        self._folder = folder
+        self._suffix = suffix
+        self._stems: set[str] = set()
+        self._folded: set[str] = set()
+        self._list()
+
+    def path_for(self, name: str) -> Path:
+        stem = self._stem_for(name)
+        # Others may have added files. Listing a large folder for each name would be quadratic, so
+        # there it is done only if the file that we would make turns out to exist.
+        if stem not in self._stems and (len(self._stems) < _FEW_LOGS or self._path(stem).exists()):
+            self._list()
+            stem = self._stem_for(name)
+        self._add(stem)
+        return self._path(stem)
+
+    def _stem_for(self, name: str) -> str:
+        if (plain := _plain_stem(name)) in self._stems:
+            return plain
+        tagged = _tagged_stem(name)
+        return tagged if tagged in self._stems or _folded(plain) in self._folded else plain
+
+    def _path(self, stem: str) -> Path:
+        return self._folder / f"{stem}{self._suffix}"
+
+    def _list(self) -> None:
+        if self._folder.is_dir():
+            for file in os.listdir(self._folder):  # noqa: PTH208 (a Path for each would be slow)
+                if file.lower().endswith(self._suffix):
+                    self._add(file[: -len(self._suffix)])
+
+    def _add(self, stem: str) -> None:
+        if stem not in self._stems:
+            self._stems.add(stem)
+            self._folded.add(_folded(stem))
 
 
 def is_file_of(name: str, stem: str) -> bool:

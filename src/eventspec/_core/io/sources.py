@@ -208,7 +208,7 @@ def write_blocks(target: Source, blocks: Iterable[bytes]) -> None:
     """Replace a path atomically, zipped if it ends in `.gz`, or send each block to an open file."""
     if is_location(target):
         path = local_path(target)
-        write_atomically(path, _zipped(blocks) if path.suffix.lower() == ".gz" else blocks)
+        write_atomically(path, zipped_by_name(path, blocks))
         return
     file = binary_file(target, "write")
     for block in blocks:
@@ -221,6 +221,11 @@ def write_all(file: IO[bytes], data: bytes) -> None:
     written = file.write(data)
     while written is not None and written < len(data):
         written += file.write(data[written:])
+
+
+def zipped_by_name(path: Path, blocks: Iterable[bytes]) -> Iterable[bytes]:
+    """Return the content for a path, which is zipped if its name ends in `.gz`."""
+    return _zipped(blocks) if path.suffix.lower() == ".gz" else blocks
 
 
 def _zipped(blocks: Iterable[bytes]) -> Iterator[bytes]:

@@ -5,17 +5,17 @@ They read and write their own models, so data that stays in its format never bec
 
 from __future__ import annotations
 
-import tempfile
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from eventspec import iguazu, pprox, software_events
+from eventspec import iguazu, pprox
 from eventspec._core.findings.messages import advise, option
 from eventspec._core.findings.rules import Format as Native
-from eventspec._core.io.atomic import write_atomically
-from eventspec._core.io.names import formats_named_by
+from eventspec._core.io.appending import line_break_for
+from eventspec._core.io.atomic import replacing_together
+from eventspec._core.io.names import LogNames, formats_named_by
 from eventspec._core.io.sources import (
     Source,
     is_location,
@@ -29,6 +29,7 @@ from eventspec.conversion.iguazu import to_frame
 from eventspec.iguazu.markers.reading import is_marker_file
 from eventspec.iguazu.reading import STANDARD_KEY
 from eventspec.interop.adapter import Format, Options, Output, Sample
+from eventspec.software_events.writing import line_of, stage_logs
 from eventspec.timeline.tracks import Timeline
 
 
@@ -79,29 +80,28 @@ def _write_logs(data: Timeline | Events, target: Source, options: Options) -> Ou
 
 
 def _replace_logs(events: list[Any], target: Source, force: bool) -> None:
-    """The writer appends, so it fills a scratch folder, and each file then replaces its target."""
     path = local_path(target) if is_location(target) else None
     is_named_as_log = "software-events" in formats_named_by(name_of(target))
-    with tempfile.TemporaryDirectory() as scratch:
-        with software_events.Writer(scratch) as log:
-            for event in events:
-                log.write(event)
-        files = sorted(Path(scratch).iterdir())
-        if path is None or (is_named_as_log and not path.is_dir()):
-            if len(files) > 1:
-                raise ValueError(
-                    f"the events have {len(files)} names, and a file holds one; "
-                    f"give a folder instead of {path or 'an open file'}"
-                )
-            if path and not force:
-                refuse_existing(path)
-            write_blocks(target, [file.read_bytes() for file in files])
-            return
-        if not force:
-            refuse_existing(*(path / file.name for file in files))
-        path.mkdir(parents=True, exist_ok=True)
-        for file in files:
-            write_atomically(path / file.name, [file.read_bytes()])
+    by_name: dict[str, list[Any]] = {}
+    for event in events:
+        by_name.setdefault(event.name, []).append(event)
+    if path is None or (is_named_as_log and not path.is_dir()):
+        if len(by_name) > 1:
+            raise ValueError(
+                f"the events have {len(by_name)} names, and a file holds one; "
+                f"give a folder instead of {path or 'an open file'}"
+            )
+        if path and not force:
+            refuse_existing(path)
+        content = b"".join(map(line_of, events))  # An open file gets all of it or nothing.
+        write_blocks(target, [*line_break_for(target), content])
+        return
+    names = LogNames(path, ".json")
+    logs = {names.path_for(name): map(line_of, own) for name, own in by_name.items()}
+    if not force:
+        refuse_existing(*logs)
+    with replacing_together() as files:
+        stage_logs(files, path, logs)
 
 
 def _native(name: Native, title: str, write: Callable[[Any, Source, Options], Output]) -> Format:

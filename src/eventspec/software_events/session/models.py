@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import errno
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack
-from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self, TypeGuard
 
 from pydantic import ConfigDict, GetCoreSchemaHandler, GetJsonSchemaHandler
@@ -14,9 +12,9 @@ from pydantic_core import CoreSchema, core_schema
 from eventspec._core.findings.errors import InvalidDataError, Verdict, collecting_faults, warn
 from eventspec._core.findings.faults import Fault, FaultError, pointer
 from eventspec._core.findings.messages import did_you_mean, must_be
-from eventspec._core.io.atomic import replacing
-from eventspec._core.io.names import choose_stem
-from eventspec._core.io.sources import Location, local_path, name_of, split_name
+from eventspec._core.io.atomic import NewFiles, replacing_together
+from eventspec._core.io.names import LogNames
+from eventspec._core.io.sources import Location, local_path, name_of
 from eventspec._core.models.base import RuleModel, rule
 from eventspec._core.models.schemas import CHECKS, Schema
 from eventspec._core.models.validators import checked
@@ -35,7 +33,7 @@ from eventspec.software_events.session.streams import (
     unexpected_fault,
 )
 from eventspec.software_events.upstream import is_upstream, own_class, upstream_fields
-from eventspec.software_events.writing import line_of
+from eventspec.software_events.writing import line_of, stage_logs
 
 _OWN_WARNINGS = frozenset({"unexpected-stream", "unknown-field"})
 
@@ -119,7 +117,8 @@ class Session(
                 as part of this session.
             InvalidDataError: The session was changed into something invalid.
         """
-        _write(self, folder, suffix)
+        with replacing_together() as files:
+            stage_session(files, self, folder, suffix)
 
     def __streams__(self) -> dict[str, Sequence[Any]]:
         """Return the events of each stream that it has, which leaves out an empty default.
@@ -249,42 +248,30 @@ def _read(
     return result
 
 
-def _write(session: Session, location: Location, suffix: str) -> None:
+def stage_session(files: NewFiles, session: Session, location: Location, suffix: str) -> None:
+    """Check a session again, and add its logs to `files`."""
     if suffix not in (".json", ".jsonl"):
         raise ValueError(f"suffix must be '.json' or '.jsonl', not {suffix!r}")
     folder, lists = local_path(location), session.__streams__()
     with collecting_faults("software-events"):  # Its lists can be changed in place.
         if faults := build_session(type(session), lists).faults:
             raise FaultError(*faults)
-        files: dict[str, list[tuple[str, int, Any]]] = {}
+        by_name: dict[str, list[tuple[str, int, Any]]] = {}
         for stream, events in lists.items():
             if not events:
-                files[stream] = []
+                by_name[stream] = []
             for at, event in enumerate(events):
                 if not is_event(event):
                     message = must_be("a SoftwareEvent", event, "an event")
                     raise FaultError(Fault("wrong-type", message, (stream, at)))
-                files.setdefault(event.name, []).append((stream, at, event))
-    paths = _paths_for(list(files), folder, suffix)
-    folder.mkdir(parents=True, exist_ok=True)
-    with ExitStack() as replacements:
-        for path, events in zip(paths, files.values(), strict=True):
-            with replacements.enter_context(replacing(path)).open("wb") as file:
-                file.writelines(_lines(events))
-
-
-def _paths_for(names: list[str], folder: Path, suffix: str) -> list[Path]:
-    there = list(folder.iterdir()) if folder.is_dir() else []
-    stems = [split_name(path.name)[0] for path in there if path.name.lower().endswith(suffix)]
-    paths = []
-    for name in names:
-        stems.append(choose_stem(name, stems))
-        paths.append(folder / f"{stems[-1]}{suffix}")
-    for log in logs_under(folder) if there else ():
-        if log not in paths:
+                by_name.setdefault(event.name, []).append((stream, at, event))
+    names = LogNames(folder, suffix)
+    logs = {names.path_for(name): _lines(events) for name, events in by_name.items()}
+    for log in logs_under(folder) if folder.is_dir() else ():
+        if log not in logs:
             problem = "This log would be read as part of the session; write to another folder"
             raise FileExistsError(errno.EEXIST, problem, str(log))
-    return paths
+    stage_logs(files, folder, logs)
 
 
 def _lines(events: Sequence[tuple[str, int, Any]]) -> Iterator[bytes]:

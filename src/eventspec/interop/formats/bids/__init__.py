@@ -10,7 +10,7 @@ from eventspec._core import delimited
 from eventspec._core.delimited import Column, DecimalMark, Roles, TimeUnit
 from eventspec._core.findings.faults import Fault, FaultError
 from eventspec._core.findings.messages import advise, is_missing, listed, option
-from eventspec._core.io.atomic import replacing
+from eventspec._core.io.atomic import replacing_together
 from eventspec._core.io.sources import (
     Location,
     Source,
@@ -18,7 +18,7 @@ from eventspec._core.io.sources import (
     as_path,
     is_location,
     local_path,
-    write_blocks,
+    zipped_by_name,
 )
 from eventspec._core.json.parsing import dump
 from eventspec.conversion.drivers import Convertible, Events
@@ -229,10 +229,9 @@ def _write(timeline: Timeline, target: Source, options: Options) -> Output:
     )
 
     def write_both() -> None:
-        # Both are written before either is renamed, so that a failure leaves the old pair.
-        with replacing(sidecar_path) as temporary:
-            temporary.write_bytes(dump(sidecar, non_finite=True, indent=True))
-            write_blocks(path, blocks)
+        with replacing_together() as files:
+            files.write(sidecar_path, [dump(sidecar, non_finite=True, indent=True)])
+            files.write(path, zipped_by_name(path, blocks))
 
     return write_both
 
