@@ -20,7 +20,7 @@ from eventspec._core.findings.errors import LossError, collecting_faults, warn
 from eventspec._core.findings.faults import Fault, FaultError
 from eventspec._core.findings.messages import advise, option, printable
 from eventspec._core.findings.rules import Format, check_format
-from eventspec._core.io.sniffing import is_log, named_format
+from eventspec._core.io.sniffing import has_logs, named_format
 from eventspec._core.io.sources import (
     AnyPath,
     Location,
@@ -232,7 +232,7 @@ def read_events(
 
 def _read_folder(folder: AnyPath, encoding: str | None) -> Any:
     """Read a folder's own logs, or if it has none, those of its subfolders as one session."""
-    if any(is_log(file, encoding=encoding) for file in folder.iterdir()):
+    if has_logs(folder, encoding):
         if below := subfolders_with_logs(folder, encoding):
             warn(printable(f"only the logs of {name_of(folder)} itself were read, not of {below}"))
         return eventspec.software_events.read_directory(folder, encoding=encoding)

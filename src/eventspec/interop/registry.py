@@ -14,7 +14,7 @@ from eventspec._core.findings.errors import collecting_faults, warn
 from eventspec._core.findings.faults import FaultError
 from eventspec._core.findings.messages import advise, option, printable, short
 from eventspec._core.io.names import LINE_SUFFIXES, formats_named_by
-from eventspec._core.io.sniffing import HEAD_BYTES, is_log, named_format
+from eventspec._core.io.sniffing import HEAD_BYTES, has_logs, named_format
 from eventspec._core.io.sources import (
     AnyPath,
     Source,
@@ -98,7 +98,7 @@ def for_reading(source: Source, name: str | None, options: Options) -> Format:
 def _of_folder(folder: AnyPath, options: Options) -> Format:
     for format in FORMATS:
         if format.recognizes_folder and format.recognizes_folder(folder):
-            if not any(is_log(file, encoding=options.encoding) for file in folder.iterdir()):
+            if not has_logs(folder, options.encoding):
                 return format
             problem = f"only the logs of {folder} were read, and not its files of {format.title}"
             warn(printable(advise(problem, "for those, pass {}", option("format", format.name))))

@@ -14,7 +14,8 @@ from typing import Any, Literal, TypeAlias, TypeVar, overload
 from eventspec._core.collector import collector_paused
 from eventspec._core.findings.errors import InvalidDataError, collecting_faults, warn
 from eventspec._core.findings.messages import for_caller, printable
-from eventspec._core.io.sniffing import is_log
+from eventspec._core.io.folders import SPECIAL, is_special, listing, walk
+from eventspec._core.io.sniffing import is_log, is_named_as_log
 from eventspec._core.io.sources import (
     AnyPath,
     Location,
@@ -24,7 +25,6 @@ from eventspec._core.io.sources import (
     name_of,
     opened,
     split_name,
-    walk,
 )
 from eventspec._core.io.text import Text
 from eventspec._core.report import merged
@@ -315,8 +315,15 @@ def _logs_in(
     folder: AnyPath, names: Collection[str] = (), encoding: str | None = None
 ) -> list[AnyPath]:
     """Return the logs of one folder, without those of its subfolders."""
-    paths: list[AnyPath] = sorted(folder.iterdir())
+    paths = listing(folder)
+    for path in paths:
+        _warn_if_special(path)
     return [path for path in paths if is_log(path, names, encoding)]
+
+
+def _warn_if_special(path: AnyPath) -> None:
+    if is_named_as_log(path) and is_special(path):
+        warn(printable(f"{name_of(path)} is {SPECIAL}, so it was passed over"))
 
 
 def logs_under(
@@ -329,7 +336,9 @@ def logs_under(
     for entry in walk(folder):
         if entry.error:
             raise entry.error
-        if not entry.is_passed_over and is_log(entry.path, names, encoding):
+        if entry.is_passed_over:
+            _warn_if_special(entry.path)
+        elif is_log(entry.path, names, encoding):
             yield entry.path
 
 

@@ -19,6 +19,7 @@ from typing import IO, TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
 from eventspec._core.findings.faults import FaultError, FaultLog
 from eventspec._core.findings.messages import advise, option
 from eventspec._core.findings.rules import Format
+from eventspec._core.io.folders import walk
 from eventspec._core.io.names import formats_named_by, is_named_as_outside
 from eventspec._core.io.sniffing import found_format, is_log, named_format
 from eventspec._core.io.sources import (
@@ -29,7 +30,6 @@ from eventspec._core.io.sources import (
     is_storage_fault,
     name_of,
     opened,
-    walk,
 )
 from eventspec._core.io.text import Text
 from eventspec._core.report import Finding, Report, merged

@@ -18,9 +18,10 @@ from collections.abc import Collection
 from pathlib import Path
 
 from eventspec._core.findings.faults import FaultError
+from eventspec._core.io.folders import walk
 from eventspec._core.io.names import is_file_of
 from eventspec._core.io.sniffing import found_format, is_log
-from eventspec._core.io.sources import AnyPath, opened, split_name, walk
+from eventspec._core.io.sources import AnyPath, opened, split_name
 from eventspec._core.io.text import Text
 
 _PARTS_OF_A_SESSION = {"behavior", "softwareevents", "updaterevents"}

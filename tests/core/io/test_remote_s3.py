@@ -156,3 +156,37 @@ def test_a_log_that_goes_away_midway_is_not_called_cut(s3, mishap):
     s3.stop() if mishap == "stop" else s3.put("Lick.json", licks(3001, size=1001))
     with pytest.raises(OSError, match=f"{s3.url}/Lick.json"):
         list(stream)
+
+
+@pytest.mark.parametrize("folder", ["", "day/"])
+def test_objects_after_a_doubled_slash_are_checked_and_read(s3, folder):
+    keys = ["Lick.json", "/Cue.json", "//Tone.json", "/a/Poke.json", "/a//b/Gap.json", "a/Run.json"]
+    names = [key.rpartition("/")[2].removesuffix(".json") for key in keys]
+    for key, name in zip(keys, names, strict=True):
+        s3.put(folder + key, json.dumps({"name": name, "timestamp": 1}).encode() + b"\n")
+    s3.put(f"{folder}/", b"")
+    url = f"{s3.url}/{folder}"
+    report = eventspec.validate(url)
+    assert {one.file: one.events for one in report.checked} == {url + key: 1 for key in keys}
+    assert (report.findings, report.skipped) == ([], [])
+    assert set(software_events.read_directory(url)) == {"Lick", "Cue", "Tone"}
+    assert set(software_events.Session.read(url).__streams__()) == set(names)
+
+
+@pytest.mark.parametrize("cache", ["blockcache", "filecache", "simplecache"])
+def test_a_url_may_go_through_a_cache(s3, cache):
+    iguazu.write(events(), table := io.BytesIO())
+    s3.put("day/eeg.h5", table.getvalue())
+    s3.put("day/Lick.json", licks(3))
+    for _ in ("fetched", "cached"):
+        report = eventspec.validate(f"{cache}::{s3.url}/day")
+        assert (report.ok, [one.events for one in report.checked]) == (True, [3, len(events())])
+
+
+def test_a_bids_file_inherits_from_the_top_of_its_bucket_and_looks_no_higher(s3):
+    s3.put("task-go_events.json", b'{"side": {"Description": "Which hand."}}')
+    s3.put("pilot/task-go_run-1_events.tsv", b"onset\tduration\tside\n1.5\t0\tL\n")
+    url = f"{s3.url}/pilot/task-go_run-1_events.tsv"
+    assert "Which hand" not in str(eventspec.interop.read(url).model_dump())
+    s3.put("dataset_description.json", b"{}")
+    assert "Which hand" in str(eventspec.interop.read(url).model_dump())

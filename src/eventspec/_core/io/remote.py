@@ -6,6 +6,7 @@ import os
 import re
 import shutil
 import tempfile
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
@@ -13,6 +14,8 @@ from pathlib import PurePosixPath
 from typing import IO, Any, Literal, NamedTuple, Self
 
 from eventspec._core.lazy import import_extra
+
+PPROX_MEDIA_TYPE = "application/vnd.meliza-org.pprox+json; version=1.0"
 
 # A scheme has two letters or more, since C://data is a folder on Windows. fsspec chains with `::`.
 _URL = re.compile(r"(?i)(?:[a-z][\w+-]+::)*[a-z][\w+-]+://")
@@ -49,6 +52,8 @@ def _split(url: str) -> tuple[str, str, str]:
 class Status(NamedTuple):
     st_size: int
     is_folder: bool
+    content_type: str | None = None
+    """A web server's header of that name."""
 
 
 class RemotePath:
@@ -57,10 +62,15 @@ class RemotePath:
     Its `str` is for messages, and may lack the credentials that are needed to open it again.
     """
 
-    def __init__(self, url: str, opened_as: tuple[Any, str] | None = None) -> None:
+    def __init__(
+        self, url: str, opened_as: tuple[Any, str] | None = None, wanted: str = PPROX_MEDIA_TYPE
+    ) -> None:
         self._url = url
         self._opened_as = opened_as
+        self._wanted = wanted
         self._listed: Status | None = None
+        self._objects: dict[str, Status] | None = None
+        """All that lies under a folder which can't be listed by its own name."""
 
     def __str__(self) -> str:
         return _without_secrets(self._url)
@@ -91,8 +101,20 @@ class RemotePath:
     def parent(self) -> Self:
         start, own, archive = _split(self._url)
         system, path = self._location
+        is_inside = path.startswith("/") or start.removesuffix("://").endswith(_ARCHIVES)
+        if not path.strip("/") or not ("/" in own or is_inside):
+            return self  # Nothing is above a bucket or a host, as nothing is above `/`.
         url = f"{start}{own.rpartition('/')[0]}{archive}"
-        return type(self)(url, (system, path.rstrip("/").rpartition("/")[0]))
+        above = path.rstrip("/").rpartition("/")[0].rstrip("/")
+        return type(self)(url, (system, above or ("/" if path.startswith("/") else "")))
+
+    @property
+    def is_on_web(self) -> bool:
+        return _is_web(_behind_caches(self._location[0]))
+
+    def asking_for(self, media_type: str) -> Self:
+        """Return the same place, with another media type to ask of a web server."""
+        return type(self)(self._url, self._opened_as, media_type)
 
     def with_name(self, name: str) -> Self:
         return self.parent / name
@@ -106,7 +128,7 @@ class RemotePath:
         if self._listed:
             return self._listed
         with self._asking() as (system, path):
-            return _status(system.info(path))
+            return _web_status(system, path) if _is_web(system) else _status(system.info(path))
 
     # fsspec's own `exists` and `isdir` would answer no when the network is down.
     def exists(self) -> bool:
@@ -132,26 +154,52 @@ class RemotePath:
         """Yield the entries, which know their kind and size without another request."""
         if not self.stat().is_folder:
             raise _error(errno.ENOTDIR, self)
+        yield from self._listing() if self._objects is None else self._grouped(self._objects)
+
+    def _listing(self) -> list[Self]:
+        entries, hidden = [], {}
         with self._asking() as (system, path):
-            listing = system.ls(path, detail=True)
-        for details in listing:
-            # Consoles make a folder by storing an empty object under the folder's own name.
-            if (name := details["name"].rstrip("/")).lstrip("/") != path.strip("/"):
-                entry = self / name.rpartition("/")[2]
-                entry._listed = _status(details)
-                yield entry
+            for details in system.ls(path, detail=True):
+                if (name := details["name"].rstrip("/")).lstrip("/") != path.strip("/"):
+                    entries.append(self._entry(name.rpartition("/")[2], _status(details)))
+                # Consoles make a folder by storing an empty object under the folder's own name.
+                # But a folder of that name is what a doubled slash makes, as in `day//Tone.json`.
+                elif _status(details).is_folder:
+                    hidden = _after_doubled_slash(system, path)
+        return [*entries, *self._grouped(hidden)]
+
+    def _grouped(self, objects: dict[str, Status]) -> Iterator[Self]:
+        """Yield the entries that objects make, given their names within this folder."""
+        folders: dict[str, dict[str, Status]] = defaultdict(dict)
+        for name, status in objects.items():
+            if (end := name.find("/", len(name) - len(name.lstrip("/")))) > 0:
+                folders[name[:end]][name[end + 1 :]] = status
+            elif name.strip("/"):
+                yield self._entry(name, status)
+        for name, within in folders.items():
+            folder = self._entry(name, Status(0, is_folder=True))
+            folder._objects = within
+            yield folder
+
+    def _entry(self, name: str, status: Status) -> Self:
+        entry = self / name
+        entry._listed = status
+        return entry
 
     def open(self, mode: Literal["rb"]) -> IO[bytes]:
         """Return a seekable file that fetches only the blocks that are read."""
-        if self.stat().is_folder:
+        if (status := self.stat()).is_folder:
             raise _error(errno.EISDIR, self)
-        with self._asking() as (system, path):
-            return io.BufferedReader(_RemoteFile(system, path, str(self)))
+        with self._asking():
+            return io.BufferedReader(_RemoteFile(*self._location, str(self), status.content_type))
 
     @cached_property
     def _location(self) -> tuple[Any, str]:
-        if self._opened_as:
-            return self._opened_as
+        system, path = self._opened_as or self._resolved()
+        with _naming(str(self)):
+            return _accepting(system, self._wanted), path
+
+    def _resolved(self) -> tuple[Any, str]:
         fsspec = import_extra("fsspec", "remote")
         for link in self._url.split("::"):
             if is_url(link) or link.isidentifier():
@@ -165,7 +213,8 @@ class RemotePath:
 
     @contextmanager
     def _asking(self) -> Iterator[tuple[Any, str]]:
-        system, path = self._location
+        """What is there is asked of the storage itself. A cache is only for content."""
+        system, path = _behind_caches(self._location[0]), self._location[1]
         with _naming(str(self)):
             system.invalidate_cache(path)  # Listings are kept for good, and a rig may have added.
             yield system, path
@@ -175,14 +224,74 @@ def _status(details: dict[str, Any]) -> Status:
     return Status(details.get("size") or 0, details["type"] == "directory")
 
 
+def _after_doubled_slash(system: Any, path: str) -> dict[str, Status]:
+    """`ls` drops the slashes at the end of a path, so only a search from above finds these."""
+    start = f"{path.strip('/')}/"
+    return {
+        name.lstrip("/").removeprefix(start): _status(details)
+        for name, details in system.find(path, detail=True).items()
+        if name.lstrip("/").startswith(f"{start}/")
+    }
+
+
+def _behind_caches(system: Any) -> Any:
+    cache = import_extra("fsspec.implementations.cached", "remote").CachingFileSystem
+    while isinstance(system, cache):
+        system = system.fs
+    return system
+
+
+def _is_web(system: Any) -> bool:
+    return type(system).__module__ == "fsspec.implementations.http"
+
+
+def _accepting(system: Any, media_type: str) -> Any:
+    """Return a file system that asks a web server for this type, or else for whatever it has.
+
+    pprox wants that of its clients. A reader may not know the format before it has the bytes, and
+    must get the same bytes each time, so every request asks. A user's own `Accept` is left alone.
+    """
+    if not _is_web(origin := _behind_caches(system)):
+        return system
+    options = dict(system.storage_options)
+    if origin is not system:
+        if (target := _accepting(system.fs, media_type)) is system.fs:
+            return system
+        return type(system)(**options | {"fs": target, "target_protocol": None})
+    headers = dict(options.get("headers") or {})
+    if "accept" in map(str.lower, [*headers, *(system.client_kwargs.get("headers") or ())]):
+        return system
+    headers["Accept"] = f"{media_type}, */*; q=0.5"
+    return type(system)(*system.storage_args, **options | {"headers": headers})
+
+
+def _web_status(system: Any, url: str) -> Status:
+    """fsspec drops a media type's parameters, but aiohttp shows each answer to this hook."""
+    types: list[str | None] = [None]
+
+    async def note(answer: Any) -> None:
+        types.append(answer.headers.get("Content-Type"))
+
+    hook = {} if "raise_for_status" in system.kwargs else {"raise_for_status": note}
+    return _status(system.info(url, **hook))._replace(content_type=types[-1])
+
+
+def content_type_of(file: IO[bytes]) -> str | None:
+    """Return the media type that a web server gave for an open file."""
+    raw = getattr(file, "raw", None)
+    return raw.content_type if isinstance(raw, _RemoteFile) else None
+
+
 class _RemoteFile(io.RawIOBase):
     """It keeps a position of its own, as some file systems hand all readers the same object."""
 
-    def __init__(self, system: Any, path: str, url: str) -> None:
-        self._system, self._path, self.name = system, path, url
+    def __init__(self, system: Any, path: str, url: str, content_type: str | None) -> None:
+        self._system, self._path, self.name = _behind_caches(system), path, url
+        self.content_type = content_type
         self._position = 0
         self._file: Any = None
-        self._file = system.open(path, "rb", **_BLOCKS)
+        # A cache has its own way with blocks, whose size must be that of its earlier users.
+        self._file = system.open(path, "rb", **(_BLOCKS if system is self._system else {}))
         # fsspec's stream of unknown length claims to be seekable.
         is_seekable = self._file.seekable() and getattr(self._file, "size", 0) is not None
         self._size: int | None = self._file.seek(0, io.SEEK_END) if is_seekable else None
@@ -245,7 +354,8 @@ def _naming(url: str) -> Iterator[None]:
         cause = _hidden_cause(error) or error
         if isinstance(cause, FileNotFoundError):
             raise _error(errno.ENOENT, url) from error
-        number = errno.EACCES if isinstance(cause, PermissionError) else errno.EIO
+        is_refused = isinstance(cause, PermissionError) or getattr(cause, "status", 0) in (401, 403)
+        number = errno.EACCES if is_refused else errno.EIO
         said = _without_secrets(str(cause)) or type(cause).__name__
         raise OSError(number, f"Could not be fetched ({said})", url) from error
 

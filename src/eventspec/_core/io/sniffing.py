@@ -20,6 +20,7 @@ from eventspec._core.findings.faults import Fault, FaultError, FaultLog
 from eventspec._core.findings.limits import DOCUMENT_BYTES, LINE_BYTES
 from eventspec._core.findings.messages import advise, option
 from eventspec._core.findings.rules import Format
+from eventspec._core.io.folders import is_special, listing
 from eventspec._core.io.names import (
     HDF5_SUFFIXES,
     SERIALIZATIONS,
@@ -313,14 +314,24 @@ def _is_json_lines(text: Text) -> bool:
 # Software events
 
 
+def has_logs(folder: AnyPath, encoding: str | None) -> bool:
+    """Tell whether a folder has logs of its own, whatever its subfolders have."""
+    return any(is_log(path, (), encoding) for path in listing(folder))
+
+
+def is_named_as_log(path: AnyPath) -> bool:
+    stem, suffix = split_name(path.name)
+    return suffix in SUFFIXES["software-events"] and not stem.startswith("._")
+
+
 def is_log(path: AnyPath, names: Collection[str] = (), encoding: str | None = None) -> bool:
     """Tell whether a file is meant as a log, as any is that has one of `names`.
 
     Only well-formed JSON of another kind is passed over: a damaged file must be reported.
     """
-    stem, suffix = split_name(path.name)
-    if suffix not in SUFFIXES["software-events"] or stem.startswith("._") or path.is_dir():
+    if not is_named_as_log(path) or path.is_dir() or is_special(path):
         return False
+    stem = split_name(path.name)[0]
     if stem in names:
         return True
     with opened(path) as file:

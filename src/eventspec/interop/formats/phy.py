@@ -18,6 +18,7 @@ from eventspec._core.findings.errors import collecting_faults, warn
 from eventspec._core.findings.faults import Fault, FaultError, FaultLog
 from eventspec._core.findings.limits import EXACT_IN_A_FLOAT
 from eventspec._core.findings.messages import advise, counted, listed, option, printable, short
+from eventspec._core.io.folders import listing, refuse_special
 from eventspec._core.io.sources import AnyPath, Source, as_path, is_location, name_of, opened
 from eventspec._core.io.text import Text
 from eventspec.interop.adapter import Format, Options
@@ -69,6 +70,7 @@ def refuse_part(source: Source) -> None:
 def _first_of(folder: AnyPath, *names: str) -> AnyPath:
     for name in names:
         if (folder / name).exists():
+            refuse_special(folder / name)
             return folder / name
     raise FaultError(Fault("missing-field", f"the folder has no {' or '.join(names)}"))
 
@@ -99,6 +101,7 @@ def _integers(path: AnyPath, meaning: str) -> NDArray[np.int64]:
 def _sample_rate(path: AnyPath, options: Options) -> float:
     problem = f"{path} is missing, so the sample rate is unknown"
     if path.exists():
+        refuse_special(path)
         with opened(path) as file, collecting_faults(None, name_of(path)):
             # What is repaired of the paths in it does not matter.
             text = Text(file, name_of(path), options.encoding).whole(FaultLog())
@@ -145,10 +148,11 @@ def _selected(ids: list[int], select: str | int | None) -> list[int]:
 
 def _descriptions(folder: AnyPath, options: Options) -> dict[int, dict[str, Any]]:
     """Return what the tables say of each cluster."""
-    paths = [path for path in folder.iterdir() if _TABLE.fullmatch(path.name)]
+    paths = [path for path in listing(folder) if _TABLE.fullmatch(path.name)]
     paths.sort(key=lambda path: (not path.name.startswith(_SUPERSEDED), path.name))
     described: dict[int, dict[str, Any]] = {}
     for path in paths:
+        refuse_special(path)
         with opened(path) as file, collecting_faults(None, name_of(path)):
             text = Text(file, name_of(path), options.encoding)
             if text.head(1024).strip():

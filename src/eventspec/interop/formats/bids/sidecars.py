@@ -4,9 +4,11 @@ By the inheritance principle of BIDS, several may apply to one file: its own, an
 shares with other files, in its folder and above.
 """
 
+import errno
 import os
 from collections.abc import Collection
 from contextlib import suppress
+from itertools import combinations
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -14,6 +16,8 @@ from eventspec._core.delimited import unit_of
 from eventspec._core.findings.errors import collecting_faults, warn
 from eventspec._core.findings.faults import Fault, FaultError
 from eventspec._core.findings.messages import advise, listed, must_be, option, short
+from eventspec._core.io.folders import listing, refuse_special
+from eventspec._core.io.remote import RemotePath
 from eventspec._core.io.sources import AnyPath, is_storage_fault, name_of, split_name
 from eventspec._core.io.text import Text
 from eventspec._core.json.parsing import parse, parse_clean
@@ -26,6 +30,7 @@ OWN_KEYS = ("StimulusPresentation", "VisionCorrection")
 """The keys that BIDS has a use for, which therefore can't describe a column."""
 
 _LEVELS = 4  # The data type, the session, the subject and the dataset.
+_MOST_ENTITIES_GUESSED = 6  # Each doubles the requests to a web server.
 _METADATA_KEY = "bids_sidecar"
 _DEFINED_BY_BIDS = {
     "onset",
@@ -160,6 +165,7 @@ def updated(
 
 
 def _load(path: AnyPath, encoding: str | None, in_seconds: bool) -> dict[str, Any]:
+    refuse_special(path)
     if not path.stat().st_size:
         return {}
     with collecting_faults(None, name_of(path)) as verdict, path.open("rb") as file:
@@ -249,7 +255,7 @@ def _shared_sidecars(table: AnyPath) -> list[AnyPath]:
     found = []
     for level, folder in enumerate(_folders(table, entities)):
         own = []
-        for path in _listing(folder):
+        for path in _candidates(folder, entities, suffix):
             *theirs, ending = path.name.split("_")
             is_beside = not level and theirs == entities
             if ending == f"{suffix}.json" and set(theirs) <= set(entities) and not is_beside:
@@ -262,25 +268,36 @@ def _folders(table: AnyPath, entities: list[str]) -> list[AnyPath]:
     """Return the file's folder and those above it up to the dataset's, or none outside of one."""
     # Not `resolve`, since git-annex makes each file a link to a place of its own.
     folders = [(Path(os.path.abspath(table)) if isinstance(table, Path) else table).parent]  # noqa: PTH100
-    while len(folders) < _LEVELS:
+    while len(folders) < _LEVELS and folders[-1].parent != folders[-1]:
         folders.append(folders[-1].parent)
     for level, folder in enumerate(folders):
         is_over_subject = level and folders[level - 1].name in entities[:1]
-        if is_over_subject or (isinstance(folder, Path) and _is_described(folder)):
+        if is_over_subject or _is_there(folder / "dataset_description.json"):
             return folders[: level + 1]
     return []
 
 
-def _is_described(folder: Path) -> bool:
-    return os.path.lexists(folder / "dataset_description.json")
-
-
-def _listing(folder: AnyPath) -> list[AnyPath]:
+def _is_there(path: AnyPath) -> bool:
     try:
-        return list(folder.iterdir())
+        return os.path.lexists(path) if isinstance(path, Path) else path.exists()
+    except PermissionError:  # Credentials may be for one folder only.
+        return False
+
+
+def _candidates(folder: AnyPath, entities: list[str], suffix: str) -> list[AnyPath]:
+    """Return a folder's files. A web server lists none, so it is asked for each name that fits."""
+    is_on_web = isinstance(folder, RemotePath) and folder.is_on_web
+    try:
+        if not is_on_web:
+            return listing(folder)
+        if len(entities) <= _MOST_ENTITIES_GUESSED:
+            choices = (some for n in range(len(entities) + 1) for some in combinations(entities, n))
+            paths = (folder / "_".join([*some, f"{suffix}.json"]) for some in choices)
+            return [path for path in paths if path.exists()]
     except OSError as error:
-        if isinstance(folder, Path) and is_storage_fault(error):
+        if error.errno == errno.ENOENT:
+            return []
+        if is_storage_fault(error) and not isinstance(error, PermissionError):
             raise
-        if not isinstance(folder, Path) or folder.exists():
-            warn(f"{folder} can't be listed, so no sidecar is inherited from there")
-        return []
+    warn(f"{folder} can't be listed, so no sidecar is inherited from there")
+    return []

@@ -10,8 +10,9 @@ from typing import Any
 from urllib.parse import unquote
 
 from eventspec._core.findings.faults import Fault, FaultError
+from eventspec._core.io.folders import listing, refuse_special, walk
 from eventspec._core.io.names import formats_named_by
-from eventspec._core.io.sources import AnyPath, walk
+from eventspec._core.io.sources import AnyPath
 
 _PART = re.compile(r"(part|data|chunk)[-._]?\d")
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
@@ -22,7 +23,7 @@ def is_one_table(folder: AnyPath) -> bool:
     """Files with names of their own are each a recording, and are not joined unasked."""
     if _is_named_as_parquet(folder):
         return True
-    visible = [path for path in folder.iterdir() if not path.name.startswith(("_", "."))]
+    visible = [path for path in listing(folder) if not path.name.startswith(("_", "."))]
     return bool(visible) and all(
         "=" in path.name and is_one_table(path)
         if path.is_dir()
@@ -39,7 +40,11 @@ def parts_of(folder: AnyPath) -> dict[str, AnyPath]:
     parts = {}
     for path, is_passed_over, error in walk(folder):
         steps = re.split(r"[\\/]", str(path).removeprefix(str(folder)).strip("\\/"))
-        if is_passed_over or any(s.startswith(("_", ".")) and "=" not in s for s in steps):
+        if any(s.startswith(("_", ".")) and "=" not in s for s in steps):
+            continue
+        if is_passed_over:
+            if _is_named_as_parquet(path):
+                refuse_special(path)  # Without it, the table would lack rows.
             continue
         if error:
             raise error
