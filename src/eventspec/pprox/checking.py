@@ -12,9 +12,9 @@ has those of its fields that can be read. In `{"events": [2, 1], "offset": "5"}`
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from itertools import count
 from typing import Any, NoReturn, TypeAlias, TypeGuard
 
@@ -22,11 +22,12 @@ from pydantic import TypeAdapter
 
 from eventspec._core.collector import collector_paused
 from eventspec._core.findings.errors import collecting_faults
-from eventspec._core.findings.faults import Fault, FaultError, FaultLog, Steps
+from eventspec._core.findings.faults import Fault, FaultError, FaultLog, Steps, is_capped
 from eventspec._core.findings.messages import must_be
 from eventspec._core.findings.rules import RULES
 from eventspec._core.models.base import RuleModel
 from eventspec._core.models.fields import null_fault
+from eventspec._core.models.floods import flood_in
 from eventspec._core.models.inspecting import (
     adapter_of,
     annotation_of,
@@ -46,9 +47,11 @@ Document: TypeAlias = Mapping[str, Any]
 """A collection or a point process in plain values, with lists or arrays for its events."""
 DocumentCheck: TypeAlias = Callable[[Any], Iterator[Fault]]
 """Yields further faults of a whole document, such as those against a lab's own schema."""
-_Trials: TypeAlias = dict[Steps, Any]
+_Trials: TypeAlias = dict[Steps, dict[str, Any]]
+"""The point processes that are objects, by their paths."""
 
 _OWN_MODELS = (Pproc, Pprox, StimTrial, StimTrialPprox)
+_SCREEN = partial(flood_in, has_times=True)
 _TRIAL_KEYS = {"events", "event", "offset", "marks"}
 _NEAR_MISS = "Its $schema is nearly that of stimtrial, which has this rule. It was taken as pprox."
 
@@ -140,10 +143,11 @@ class Checker:
         self._drop_nulls(document, (), "version", "aux_tracks")
         if "$schema" not in document and self.log.wants("schema-missing"):
             self.log.add(rules.SCHEMA_MISSING)
-        trials: _Trials = {("pprox", at): trial for at, trial in enumerate(_trials_of(document))}
+        numbered = enumerate(_trials_of(document))
+        trials: _Trials = {("pprox", at): one for at, one in numbered if isinstance(one, dict)}
         self._prepare(trials)
         built = self._build(self.model, StimTrialPprox, document)
-        own = list(_Draft(Pprox, document).faults(self._wanted(built.faults)))
+        own = _Draft(Pprox, document).faults(self._wanted(built.faults))
         self._log_faults(trials, own, built.faults, non_finite)
         if non_finite:
             self._log_non_finite(document, (), {"pprox"}, {f.path for f in built.faults})
@@ -161,19 +165,18 @@ class Checker:
 
     def trial(self, trial: Any) -> Pproc[Any] | None:
         """Check the next point process of a stream. Paths lead into the point process."""
-        self._prepare({(): trial})
+        trials: _Trials = {(): trial} if isinstance(trial, dict) else {}
+        self._prepare(trials)
         built = self._build(self._item_type, StimTrial, trial)
         # A stream is never whole, so the rule between its trials is kept as they go by.
         position = next(self._positions)
         wants_repeats = isinstance(trial, dict) and self.log.wants("duplicate-trial")
         repeats = list(self._ids.repeats(trial, position)) if wants_repeats else []
-        self._log_faults({(): trial}, repeats, built.faults, non_finite=True)
+        self._log_faults(trials, repeats, built.faults, non_finite=True)
         return built.value  # type: ignore[no-any-return]
 
     def _prepare(self, trials: _Trials) -> None:
         for path, trial in trials.items():
-            if not isinstance(trial, dict):
-                continue
             if "events" not in trial and (fault := next(rules.legacy_faults(trial), None)):
                 raise FaultError(fault.under(*path))
             if trial.get("marks") == {}:
@@ -192,10 +195,12 @@ class Checker:
 
     def _build(self, model: Any, stimtrial_model: Any, value: object) -> Built:
         as_json = model not in _OWN_MODELS
-        built = build(adapter_of(model).validator, value, as_json=as_json)
-        if self._knows_stimtrial or not self._is_stimtrial:
+        built = build(adapter_of(model).validator, value, as_json=as_json, screen=_SCREEN)
+        if self._knows_stimtrial or not self._is_stimtrial or is_capped(built.faults):
             return built
-        claimed = build(stimtrial_model.__pydantic_validator__, value, as_json=False)
+        claimed = build(
+            stimtrial_model.__pydantic_validator__, value, as_json=False, screen=_SCREEN
+        )
         if self._is_near_miss:  # Such files have always opened, so readers only warn.
             own = {(fault.code, fault.path) for fault in built.faults}
             more = [f for f in claimed.faults if (f.code, f.path) not in own]
@@ -209,26 +214,31 @@ class Checker:
         )
 
     def _log_faults(
-        self, trials: _Trials, faults: list[Fault], model_faults: list[Fault], non_finite: bool
+        self, trials: _Trials, faults: Iterable[Fault], model_faults: list[Fault], non_finite: bool
     ) -> None:
-        """Log the `faults` found so far, those of the trials' drafts and the model's, each once."""
+        """Log `faults`, those of the trials' drafts and the model's, each once."""
+        if is_capped(model_faults) and not model_faults[-1].repair:
+            self.log.extend(model_faults)
+            return
+        unlogged = {(fault.code, fault.path): fault for fault in model_faults}
+        for fault in faults:
+            self.log.add(unlogged.pop((fault.code, fault.path), fault))
         specification, is_wanted = self._trial_specification, self._wanted(model_faults)
         has_rules = any(is_wanted(code) for rule in specification.__rules__ for code in rule.codes)
         non_finite = non_finite and not all_finite(_beside_events(trials))
         logged_times: set[Steps] = set()
         refused = {fault.path for fault in model_faults}
         for path, trial in trials.items() if has_rules or model_faults or non_finite else ():
-            if not isinstance(trial, dict):
-                continue
             draft = _Draft(specification, trial)
-            faults += (fault.under(*path) for fault in draft.faults(is_wanted))
+            for own in draft.faults(is_wanted):
+                fault = own.under(*path)
+                self.log.add(unlogged.pop((fault.code, fault.path), fault))
             if model_faults and draft.has_faulty_times:
                 log_times_faults(trial["events"], (*path, "events"), self.log)
                 logged_times.add((*path, "events"))
             if non_finite:
                 self._log_non_finite(trial, path, {"events", "offset"}, refused)
-        faults += (fault for fault in model_faults if fault.path[:-1] not in logged_times)
-        self.log.extend({(fault.code, fault.path): fault for fault in faults}.values())
+        self.log.extend(f for f in unlogged.values() if f.path[:-1] not in logged_times)
 
     def _log_non_finite(
         self, fields: dict[str, Any], path: Steps, skip: set[str], refused: set[Steps]
@@ -240,8 +250,7 @@ class Checker:
 
 
 def _beside_events(trials: _Trials) -> list[Any]:
-    objects = (trial for trial in trials.values() if isinstance(trial, dict))
-    return [value for trial in objects for key, value in trial.items() if key != "events"]
+    return [value for trial in trials.values() for key, value in trial.items() if key != "events"]
 
 
 class _UnreadableError(Exception):
@@ -294,7 +303,8 @@ class _Draft:
             case "marks", dict():
                 return value
             case "pprox", list(trials):
-                return [_Draft(Pproc, trial if isinstance(trial, dict) else {}) for trial in trials]
+                blank = _Draft(Pproc, {})
+                return [_Draft(Pproc, one) if isinstance(one, dict) else blank for one in trials]
         built = build(_field_validator(self._model, name), value, as_json=False)
         if built.faults:
             raise _UnreadableError

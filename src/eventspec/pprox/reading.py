@@ -8,15 +8,18 @@ it starts a stream of point processes. `Contents` reads and checks either kind, 
 from __future__ import annotations
 
 import io
+from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from itertools import chain, tee
+from operator import countOf
 from typing import Any, TypeVar, overload
 
 from eventspec._core.collector import collector_paused
 from eventspec._core.findings.errors import collecting_faults
 from eventspec._core.findings.faults import Fault, FaultError, FaultLog
+from eventspec._core.findings.limits import POINT_PROCESSES
 from eventspec._core.findings.messages import is_missing
 from eventspec._core.io.names import Serialization
 from eventspec._core.io.sniffing import is_pprox_value, serialization_of
@@ -45,6 +48,8 @@ TrialT = TypeVar("TrialT", bound="Pproc[Any]")
 IDS_KEPT = 5000
 """How far back a stream is searched for a repeated trial id, unless its ids count up."""
 
+_LONG_LINE = 2**20
+_EVENTS_KEY = b'"events"'
 _EMPTY = Fault("syntax", "the file is empty", line=1)
 
 
@@ -202,6 +207,8 @@ class Contents:
 
     def _read_whole(self) -> None:
         document = self._first.value
+        if isinstance(document, dict) and isinstance(trials := document.get("pprox"), list):
+            _check_count(countOf(map(type, trials), dict))
         self.events = count_events(document)
         self.collection = check_document(document, self._model, self._log)
         if "pprox" in document:
@@ -255,7 +262,11 @@ class Contents:
 
     def whole(self) -> Pprox[Any] | None:
         """Read to the end, and return the collection, or None if it has errors."""
-        trials = [plain for plain, _ in self.trials()]
+        trials, most = [], POINT_PROCESSES.value
+        for plain, _ in self.trials():
+            trials.append(plain)
+            if len(trials) > most:
+                _check_count(len(trials))
         if not self.is_stream or has_refusals(self._log):
             return self.collection
         # A user's collection may have rules that span its trials.
@@ -346,18 +357,47 @@ def _records(
 
 def _json_document(text: Text, log: FaultLog) -> Iterator[Record]:
     data = text.whole(log)
+    _check_text(data)
     value, repeated_keys = parse(data)
     log.extend(repeated_keys)
     yield Record(value, partial(add_lines, data))
 
 
 def _json_lines(text: Text, log: FaultLog, *, limited: bool) -> Iterator[Record]:
-    # One at a time, so that no line's fault holds back the good lines before it.
-    singly = (
-        Lines(number, [line])
-        for first, batch in text.lines(log, limited=limited)
-        for number, line in enumerate(batch, first)
-    )
-    for parsed in parse_lines(singly, log):
+    def singly(batches: Iterator[Lines]) -> Iterator[Lines]:
+        # So that no line's fault holds back the good lines before it.
+        for first, batch in batches:
+            for number, line in enumerate(batch, first):
+                if len(line) > _LONG_LINE:  # It may be a whole collection.
+                    _check_text(line)
+                yield Lines(number, [line])
+
+    batches = text.lines(log, limited=limited)
+    for parsed in parse_lines(singly(_counted(batches) if limited else batches), log):
         for value, number in zip(parsed.values, parsed.lines, strict=True):
             yield Record(value, Places(number).add_lines, is_framed=True)
+
+
+def _counted(batches: Iterator[Lines]) -> Iterator[Lines]:
+    """Read a stream to its end first, which is far quicker than checking it up to the limit."""
+    held: deque[Lines] = deque()
+    count = 0
+    for batch in batches:
+        count += b"".join(batch.texts).count(_EVENTS_KEY)
+        _check_count(count)
+        held.append(batch)
+    while held:
+        yield held.popleft()
+
+
+def _check_text(data: bytes) -> None:
+    """Count point processes by their key, since merely parsing millions would take a gigabyte."""
+    if len(data) > len(_EVENTS_KEY) * POINT_PROCESSES.value:
+        _check_count(data.count(_EVENTS_KEY))
+
+
+def _check_count(count: int) -> None:
+    if count > POINT_PROCESSES.value:
+        advice = "or keep it as a stream in JSON Lines, and iterate over that"
+        message = f"{POINT_PROCESSES.refusal('the collection')}, {advice}"
+        raise FaultError(Fault("limit-exceeded", message))

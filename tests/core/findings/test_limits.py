@@ -38,6 +38,16 @@ def bomb(start, filler):
             lambda: b'{"events": [' + b"1" * 10**6 + b"]}", "limit-exceeded 1", id="digits"
         ),
         pytest.param(
+            lambda: b'{"pprox": [' + b"1," * 2 * 10**6 + b"1]}",
+            "limit-exceeded schema-missing wrong-type 102",
+            id="faults",
+        ),
+        pytest.param(
+            lambda: b'{"pprox": [' + b'{"events":[]},' * 4 * 10**6 + b"1]}",
+            "limit-exceeded 1",
+            id="trials",
+        ),
+        pytest.param(
             lambda: b'{"events": [' + b"null," * 10**6 + b"1]}", "wrong-type 100", id="findings"
         ),
     ],
@@ -96,6 +106,24 @@ def test_a_long_column_without_one_time_still_gets_its_advice(tmp_path):
     (tmp_path / "events.csv").write_text("onset,name,when\n" + "soon,a,1.5\n" * 12_000)
     message = refusal(interop.read, tmp_path / "events.csv").findings[0].message
     assert "name another column of times" in message
+
+
+@pytest.mark.parametrize("suffix", ["json", "json.gz", "jsonl", "yaml", "edn", "bson"])
+def test_a_collection_that_is_read_whole_has_a_limit_on_its_trials(monkeypatch, tmp_path, suffix):
+    pprox.write({"pprox": [{"events": []}] * 3}, path := tmp_path / f"unit.{suffix}")
+    monkeypatch.setenv("EVENTSPEC_MAX_POINT_PROCESSES", "3")
+    assert len(pprox.read(path).pprox) == 3
+    monkeypatch.setenv("EVENTSPEC_MAX_POINT_PROCESSES", "2")
+    (finding,) = refusal(pprox.read, path).findings
+    assert "EVENTSPEC_MAX_POINT_PROCESSES" in finding.message
+
+
+@pytest.mark.parametrize("suffix", ["jsonl", "yaml"])
+def test_a_stream_has_no_limit_on_its_trials_unless_it_is_kept(monkeypatch, tmp_path, suffix):
+    monkeypatch.setenv("EVENTSPEC_MAX_POINT_PROCESSES", "2")
+    pprox.write_stream([{"events": []}] * 3, path := tmp_path / f"unit.{suffix}")
+    assert (len(list(pprox.iter_pprocs(path))), eventspec.validate(path).ok) == (3, True)
+    assert [found.code for found in refusal(pprox.read, path).findings] == ["limit-exceeded"]
 
 
 def log_with_rare_keys(place):

@@ -4,10 +4,11 @@ import json
 from typing import Annotated, Literal
 
 import pytest
-from pydantic import AfterValidator, BaseModel, Field
+from pydantic import AfterValidator, BaseModel, Field, ValidationError
 
 import eventspec
-from eventspec import Pproc, software_events
+from eventspec import Pproc, Pprox, pprox, software_events
+from tests.support import refusal
 
 MANY = 60_000
 
@@ -64,6 +65,30 @@ def test_marks_are_checked_up_to_ten_thousand_faults():
     trial = {"events": [1] * MANY, "marks": {"width": [None] * MANY}}
     report = eventspec.validate({"pprox": [{"events": []}, trial]}, model=Pproc[Widths])
     assert stop_of(report) == "/pprox/1/marks/width/10000"
+
+
+@pytest.mark.parametrize("trial", [1, {"offset": 1}])
+def test_trials_are_checked_up_to_ten_thousand_faults_by_every_road(trial):
+    document = {"pprox": [{"events": []}, *[trial] * MANY]}
+    text = json.dumps(document).encode()
+    reports = eventspec.validate(document), eventspec.validate(text), refusal(pprox.loads, text)
+    assert {stop_of(report).removesuffix("/events") for report in reports} == {"/pprox/10001"}
+    for build, given in (Pprox.model_validate, document), (Pprox.model_validate_json, text):
+        with pytest.raises(ValidationError) as caught:
+            build(given)
+        *faults, stop = caught.value.errors()
+        assert (len(faults), stop["type"]) == (100, "limit-exceeded")
+        assert stop["loc"][:2] == ("pprox", 10_001)
+
+
+def test_a_large_collection_of_python_values_is_not_judged_as_a_document():
+    trials = [{"events": (0.5,), "marks": None}] * 20_000
+    assert len(Pprox.model_validate({"pprox": trials}).pprox) == 20_000
+
+
+def test_faulty_times_are_all_counted_however_many():
+    report = eventspec.validate({"pprox": [{"events": ["1"] * 500}] * 400})
+    assert report.omitted == {"wrong-type": 199_900}
 
 
 def test_rows_are_checked_up_to_ten_thousand_faults():

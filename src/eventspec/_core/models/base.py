@@ -23,11 +23,12 @@ from pydantic_core import CoreSchema
 
 from eventspec._core.findings.faults import Fault
 from eventspec._core.findings.rules import RULES, Format, check_code
-from eventspec._core.json.parsing import repeated_keys
+from eventspec._core.json.parsing import parse_clean, repeated_keys
 from eventspec._core.models.fields import HoldsItems, inherit, rules_of
+from eventspec._core.models.floods import LARGE, flood_in
 from eventspec._core.models.inspecting import computed_keys, fields_schema, type_unknown_fields
 from eventspec._core.models.schemas import Schema, describe
-from eventspec._core.models.validators import refuse
+from eventspec._core.models.validators import build, refuse
 from eventspec._core.pickling import ModelType
 
 ModelT = TypeVar("ModelT", bound=BaseModel)
@@ -153,12 +154,20 @@ class RuleModel(BaseModel, metaclass=ModelType):
     if not TYPE_CHECKING:  # Type checkers keep pydantic's signature.
 
         @classmethod
+        def model_validate(cls, obj, **options):
+            """Validate Python's values as pydantic does."""
+            # A user's validator might change in place the parts that are tried first.
+            if cls.__items_field__ and not options and is_specification(cls):
+                _refuse_flood(cls, obj, as_json=False)
+            return super().model_validate(obj, **options)
+
+        @classmethod
         def model_validate_json(cls, json_data, **options):
             """Validate JSON text as pydantic does, but refuse a key that occurs twice."""
             if isinstance(json_data, str):
-                refuse(repeated_keys(json_data.encode(errors="replace")), json_data, cls.__name__)
+                _check_text(cls, json_data.encode(errors="replace"), has_options=bool(options))
             elif isinstance(json_data, bytes | bytearray):
-                refuse(repeated_keys(bytes(json_data)), json_data, cls.__name__)
+                _check_text(cls, bytes(json_data), has_options=bool(options))
             return super().model_validate_json(json_data, **options)
 
     @classmethod
@@ -191,6 +200,25 @@ class RuleModel(BaseModel, metaclass=ModelType):
 
     def __repr_args__(self) -> Iterator[tuple[str | None, Any]]:
         return abridged(super().__repr_args__())
+
+
+def _check_text(model: type[RuleModel], text: bytes, *, has_options: bool) -> None:
+    try:
+        (plain,) = parse_clean([text])
+    except ValueError:
+        refuse(repeated_keys(text), text, model.__name__)
+    else:
+        if len(text) > 2 * LARGE and not has_options:  # Options may change what is a fault.
+            _refuse_flood(model, plain, as_json=True)
+
+
+def _refuse_flood(model: type[RuleModel], value: object, *, as_json: bool) -> None:
+    def faults_of(part: object) -> list[Fault]:
+        validator = model.__pydantic_validator__
+        return build(validator, part, as_json=as_json, context=None).faults
+
+    faults = flood_in(value, faults_of, has_times=model.__event_format__ == "pprox")
+    refuse(faults, value, model.__name__)
 
 
 def _faults_of_items(items: Iterable[Any], name: str, enforced: frozenset[str]) -> Iterator[Fault]:
