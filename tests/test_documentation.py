@@ -119,7 +119,7 @@ def test_the_reference_pages_are_current():
 
 
 def test_the_table_of_formats_is_whole_and_right():
-    page = (ROOT / "docs" / "ecosystem.md").read_text("utf-8")
+    page = (ROOT / "docs" / "conversion.md").read_text("utf-8")
     rows = [
         line.split(" | ") for line in page.replace("| |", "|  |").splitlines() if line[:3] == "| `"
     ]

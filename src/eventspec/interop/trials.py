@@ -67,12 +67,13 @@ def align(
     `interval`, the anchor's position from 0 as `anchor_index`, its length as `anchor_duration` if
     it has one, and its payload as metadata. An event with a duration is in the trials in which it
     begins. A trial that was not observed is left out, and one that was partly observed has the
-    shorter `interval`.
+    shorter `interval`. Events with no time are left out, with a warning.
 
     Args:
         data: Anything that `convert` or `interop.read` takes, a dict of arrays of seconds by
             name, or a frame with a row for each event and its `name` or `unit`. Trials can be
-            aligned again, and a spike that several of them hold counts once.
+            aligned again, and a spike that several of them hold, to a microsecond, counts once.
+            Trials with no `offset` each have a clock of their own, and are refused.
         on: The anchors: the name of some events in `data`, other event data or its path, an array
             of seconds or dates on the same clock, or a frame. A frame has times in `start_time`,
             `onset` or `time`, perhaps ends in `stop_time` or `duration`, and metadata in its other
@@ -80,7 +81,8 @@ def align(
         window: The start and stop of a trial, in seconds from its anchor. The start is part of it
             and the stop is not, as in `bin_counts`. By default a trial lasts as long as its anchor.
         stimulus: Return a `StimTrialPprox`, with each anchor's name and span as the stimulus. A
-            frame gives the name in a column `name`, or else `stimulus`.
+            frame gives the name in a column `name`, or else `stimulus`. An anchor with no end is a
+            stimulus of no length.
 
     >>> import eventspec
     >>> log = [
@@ -134,7 +136,8 @@ def trial_table(
     event that lasts is its own trial. The columns are `start_time`, `stop_time` and the keys of the
     start's payload. A time that is not known, such as the last trial's stop, is NaN. Times are
     seconds on the data's clock, or dates if the data has only dates. A payload that is not an
-    object has the key `value`. Any name may be a `checks.where`.
+    object has the key `value`. Any name may be a `checks.where`. A key that would take the place
+    of another column gets `data.` before it.
 
     Args:
         data: Anything that `align` takes.
@@ -144,7 +147,8 @@ def trial_table(
             payload, of the first such event in the trial.
         last: The same for the last such event, as `last_Cue_time` and `last_Cue_KEY`.
         count: Add `Cue_count`, their number in the trial.
-        carry: Add `Cue_KEY` of the latest such event at or before the trial's start.
+        carry: Add `Cue_KEY` of the latest such event at or before the trial's start. If the name
+            is in `first` too, the column is `carried_Cue_KEY`.
 
     >>> import eventspec
     >>> times = {"Trial": [10, 20], "Lick": [11.5, 12, 20.25]}
