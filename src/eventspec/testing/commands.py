@@ -43,8 +43,11 @@ def command(arguments: Sequence[str | os.PathLike[str]], *, timeout: float = 60)
 
     The program fails if it exits with a status other than 0, if it hangs, or if the files that it
     writes don't conform. The smallest input that fails is kept in a temporary folder, and the
-    failure gives the command that runs the program on it. If the program can't be started,
-    `check_producer` raises `OSError`.
+    failure gives the command that runs the program on it, which is also in `command.txt` there. If
+    the program can't be started, `check_producer` raises `OSError`.
+
+    Standard input is empty. Children that outlive the program are stopped, except on Windows or if
+    they have left its process group.
 
     Args:
         arguments: The program and its arguments, which no shell sees. `{input}` stands for the

@@ -48,6 +48,10 @@ _BETWEEN_ROWS = ("row-order", "duplicate-id", "unknown-parent")
 def assert_no_event_lost(given: object, output: object) -> None:
     """Fail if `output` has fewer events than `given`. Their times may differ.
 
+    Times or marks that the readers would refuse fail with their findings. A frame of raw markers is
+    read as `iguazu.standardize` reads it. From anything else, such as rows of `(time, channel)`,
+    pick out the times yourself.
+
     Args:
         given: Event data of any format: a model, a dict, a frame, a file or a folder. It may also
             be a list of times, or a list or tuple of any of these. The events of all trials and
@@ -110,7 +114,8 @@ def assert_marks_follow(
 
     Events are paired by their times, as in `assert_times_kept`, and tied ones in any order. The
     keys of a payload are marks too, and a payload that has no keys is the mark `data`. The output
-    may add marks, and an absent one equals None.
+    may add marks, and an absent one equals None, so a name that neither side has passes. A table's
+    extra columns are not compared.
 
     Args:
         given: As in `assert_no_event_lost`.

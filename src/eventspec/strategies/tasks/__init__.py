@@ -65,15 +65,21 @@ def sessions(model: type[SessionT], *, breaking: str | None = None) -> st.Search
     """Sessions that pass the checks of a contract, its warnings too.
 
     Times often lie on the edge of a window, and what the checks don't ask for is there only
-    sometimes. Only `custom` checks and validators are met by discarding what fails them.
+    sometimes, also before the first trial. Only `custom` checks and validators are met, or broken,
+    by discarding sessions.
+
+    Every event has a time. Trials are started by the name that most checks have as `per`, and no
+    two start at once. Where a check tolerates failures, up to three tries may fail. Under
+    `check_producer`, a session may also pause for weeks, unless a `spacing` limits some gap.
 
     Args:
         model: Your subclass of `software_events.Session`.
         breaking: The code of a check that each session is to fail, often by as little as 0.1 ms.
-            The other checks pass, as far as they can.
+            The other checks pass, as far as they can. Those of `PLAUSIBLE` can't be broken.
 
     Raises:
         ValueError: No session was found that passes. The message names the checks in conflict.
+            The search is bounded, and does not count on tolerated failures, so it can miss one.
 
     >>> from hypothesis import Phase, find, settings
     >>> from eventspec import SoftwareEvent, checks, software_events
