@@ -1,7 +1,7 @@
 """Where bytes come from and go to: a path, a URL or an open binary file, gzipped or not.
 
-`as_path` makes any location something to open or list, and `walk` gives the files under a folder in
-a stable order. `read_blocks` and `write_blocks` move the bytes, and deal with gzip on the way.
+`as_path` makes any location something to open or list. `read_blocks` and `write_blocks` move the
+bytes, and deal with gzip on the way.
 """
 
 import errno
@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path, PurePath
-from typing import IO, Any, NamedTuple, Protocol, TypeAlias, TypeGuard, cast
+from typing import IO, Any, Protocol, TypeAlias, TypeGuard, cast
 
 from eventspec._core.findings.faults import Fault, FaultError
 from eventspec._core.io.atomic import write_atomically
@@ -232,39 +232,3 @@ def _zipped(blocks: Iterable[bytes]) -> Iterator[bytes]:
     member = zlib.compressobj(wbits=_GZIP_WINDOW)
     yield from map(member.compress, blocks)
     yield member.flush()
-
-
-class Entry(NamedTuple):
-    path: AnyPath
-    is_passed_over: bool = False
-    """Whether it is a hidden folder, a device, a link back to an outer folder, or litter."""
-    error: OSError | None = None
-    """Why this folder could not be listed."""
-
-
-def walk(folder: AnyPath, ancestors: frozenset[AnyPath] = frozenset()) -> Iterator[Entry]:
-    """Yield what is in a folder and its subfolders. A failing disk or network raises."""
-    try:
-        paths: list[AnyPath] = sorted(folder.iterdir())
-    except OSError as error:
-        if is_storage_fault(error):
-            raise
-        yield Entry(folder, error=error)
-        return
-    ancestors |= {folder.resolve()}
-    for path in paths:
-        try:
-            is_folder, is_special = path.is_dir(), path.exists() and not path.is_file()
-        except OSError as error:
-            if is_storage_fault(error):
-                raise
-            is_folder = is_special = False
-        if is_folder and not path.name.startswith(".") and path.resolve() not in ancestors:
-            yield from walk(path, ancestors)
-        else:
-            yield Entry(path, is_passed_over=is_special or _is_litter(path.name))
-
-
-def _is_litter(name: str) -> bool:
-    """Tell macOS's resource forks, and what a writer that was killed left behind."""
-    return name.startswith("._") or (name.startswith(".") and name.endswith(".tmp"))
