@@ -1,4 +1,6 @@
+import errno
 import json
+import os
 import pickle
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
@@ -148,3 +150,31 @@ def test_a_faulty_file_is_refused_with_its_place_before_any_work(old, new, messa
 def test_a_missing_file_of_waivers_is_no_finding():
     with pytest.raises(FileNotFoundError, match=r"w\.toml"):
         eventspec.validate_many(["m7/d1"], waivers="w.toml")
+
+
+@pytest.mark.parametrize("model", [None, Task, Task | FairTask])
+@pytest.mark.parametrize("waived", ["d1", "d1/Reward.json"])
+@pytest.mark.parametrize(("number", "ok"), [(errno.EACCES, True), (errno.EIO, False)])
+def test_a_waiver_is_for_the_file_and_not_for_a_failed_disk(monkeypatch, model, waived, number, ok):
+    def failing(path, *arguments, usual=Path.open, **options):
+        if path.name == "Reward.json":
+            raise OSError(number, os.strerror(number))
+        return usual(path, *arguments, **options)
+
+    waivers = waive((waived, "unreadable"), (waived, "validators-not-run"))
+    monkeypatch.setattr(Path, "open", failing)
+    [report] = eventspec.validate_many(["m7/d1"], model=model, waivers=waivers)
+    assert (report.ok, "unreadable" in [each.code for each in report.waived]) == (ok, ok)
+    assert not any("no unreadable to waive" in note for note in report.notes)
+
+
+@pytest.mark.parametrize("model", [None, Task, lambda path: {}[path]])
+def test_a_waiver_passes_no_path_that_is_gone_or_has_no_model(model):
+    waivers = waive(("d9", "unreadable"), ("d9", "missing-stream"))
+    [report] = eventspec.validate_many(["m7/d9"], model=model, waivers=waivers)
+    assert [finding.code for finding in report.findings] == ["unreadable"]
+
+
+def test_an_audit_does_not_judge_a_waived_session_that_is_gone(cli):
+    done = cli("validate", "m7/d9", "--summary", "--waivers", waive(("d9", "unreadable")))
+    assert (done.status, done.out.startswith("NOT JUDGED")) == (2, True)

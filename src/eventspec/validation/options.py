@@ -7,6 +7,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from eventspec._core.findings.faults import Fault, FaultError, FaultLog
@@ -158,8 +159,7 @@ class Options:
         if format in ("pprox", "iguazu"):
             self._own_up_to_unrun_validators(log, file, self.model_for(format))
         for code in self.ignore:
-            # A failed disk or function is no fault of the data, so it is not one to ignore.
-            log.extend(f for f in log.take(code) if f.message.startswith(_NOT_CHECKED))
+            log.extend(filter(_was_not_checked, log.take(code)))
         if self.schemas and format not in (None, "pprox"):
             from eventspec.schema.documents import advice_on_models
 
@@ -200,7 +200,9 @@ class Options:
         return [outcome, *(self._waived(part, part.findings[0].file) for part in parts)]
 
     def _waived(self, report: Report, name: str | None) -> Report:
-        return self.waivers.applied(report, name) if self.waivers else report
+        if not self.waivers:
+            return report
+        return self.waivers.applied(report, name, partial(_is_beyond_waivers, self.waivers.here))
 
     def excused(self, *names: str | None) -> frozenset[str]:
         """Return the codes that are ignored, or waived for any of these sources and files."""
@@ -212,7 +214,7 @@ class Options:
         contract = report.contract or (name_of_model(self.model) if self.is_chosen else None)
         report = report.model_copy(update={"source": source, "contract": contract})
         if self.waivers:
-            report = self.waivers.applied(report, source)
+            report = self._waived(report, source)
             report.notes.extend(self.waivers.notes_on(report))
         if self.is_chosen:
             report.notes.extend(self._notes_on_unknown_codes(source))
@@ -240,13 +242,26 @@ def unreadable(error: Exception) -> Fault:
     return Fault("unreadable", f"it can't be read: {cause}")
 
 
+def _was_not_checked(fault: Fault | Finding) -> bool:
+    """A failed disk or function is no fault of the data, so it is not one to ignore or waive."""
+    return fault.code == "unreadable" and fault.message.startswith(_NOT_CHECKED)
+
+
 def is_out_of_reach(finding: Finding, given: Iterable[str]) -> bool:
     """Tell a finding that is no fault of any data: of the disk, a path or the user's function."""
     if finding.code != "unreadable":
         return False
     is_absent = finding.message.endswith(os.strerror(errno.ENOENT))
     is_given = (name_of(path) == finding.file for path in given)
-    return finding.message.startswith(_NOT_CHECKED) or (is_absent and any(is_given))
+    return _was_not_checked(finding) or (is_absent and any(is_given))
+
+
+def _is_beyond_waivers(here: str, finding: Finding) -> bool:
+    """A path that is not there may be on a disk that is not mounted. A broken link is there."""
+    file = finding.file or ""
+    return is_out_of_reach(finding, [file]) and (
+        _was_not_checked(finding) or not os.path.lexists(Path(here, file))
+    )
 
 
 def _checks_of(model: Any) -> tuple[Check, ...]:

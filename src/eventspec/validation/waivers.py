@@ -60,7 +60,7 @@ class Waivers:
         names = _names_in(name)
         return [waiver for waiver in self.entries if _ends_with(names, _names_in(waiver.path))]
 
-    def applied(self, report: Report, name: str | None) -> Report:
+    def applied(self, report: Report, name: str | None, stays: Callable[[Finding], bool]) -> Report:
         """Return the report on `name`, with what is waived there moved out of its findings."""
         if not report.findings:
             return report
@@ -72,9 +72,9 @@ class Waivers:
         waived = [
             _waived(finding, reasons[finding.code], omitted.pop(finding.code, 0))
             for finding in reversed(report.findings)
-            if finding.code in reasons
+            if finding.code in reasons and not stays(finding)
         ]
-        findings = [finding for finding in report.findings if finding.code not in reasons]
+        findings = [each for each in report.findings if each.code not in reasons or stays(each)]
         waived = [*report.waived, *reversed(waived)]
         return report.model_copy(
             update={"findings": findings, "omitted": omitted, "waived": waived}
@@ -88,7 +88,7 @@ class Waivers:
         for name in (report.source, *(checked.file for checked in report.checked)):
             for waiver in self.matching(name):
                 places.setdefault(waiver, name)
-        for file, code in {(waived.file, waived.code) for waived in report.waived}:
+        for file, code in {(each.file, each.code) for each in (*report.waived, *report.findings)}:
             for waiver in (*self.matching(report.source), *self.matching(file)):
                 if waiver.code == code:
                     places.pop(waiver, None)
