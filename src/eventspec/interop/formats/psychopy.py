@@ -1,4 +1,11 @@
-"""PsychoPy's data files: a row for each trial, with a start and a stop for each component."""
+"""PsychoPy's data files: a row for each trial, with a start and a stop for each component.
+
+A component that was still showing when its routine ended has no stop. Some versions leave the stop
+of the trial before in its place, so one that is before its start counts as none, with a warning.
+
+A mouse or a port may count from its routine's start. That shows when it starts before something in
+an earlier row, or before its own routine.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""Raven's selection tables: a row for each selection in each view of the sound."""
+"""Raven's selection tables: a row for each selection in each view of the sound.
+
+A `?` among numbers is a measurement that Raven could not take. A row may leave out empty cells
+after its times and frequencies, so only one that stops sooner is taken as cut off.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""BIDS: an `*_events.tsv` file, with its JSON sidecar."""
+"""BIDS: an `*_events.tsv` file, with its JSON sidecar.
+
+A line is always one row. Text that a cell can't hold, such as `n/a` or a tab, is kept in the column
+`eventspec`.
+"""
 
 from __future__ import annotations
 

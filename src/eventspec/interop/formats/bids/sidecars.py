@@ -1,7 +1,8 @@
 """The JSON sidecars of a BIDS events file, which we share with their other authors.
 
 By the inheritance principle of BIDS, several may apply to one file: its own, and those that it
-shares with other files, in its folder and above.
+shares with other files, in its folder and above. The dataset's folder is the one that has
+`dataset_description.json`, or the subject's folder.
 """
 
 import errno

@@ -2,6 +2,9 @@
 
 `_read` and `_write` go between a timeline and Arrow's typed arrays. The rest takes those arrays to
 and from a file, and to and from plain values.
+
+Another program may keep our notes while it sorts or filters the rows. The notes on single rows no
+longer fit then, and are left out with a warning.
 """
 
 from __future__ import annotations

@@ -1,6 +1,10 @@
 """XDF, in which LabRecorder saves the streams of Lab Streaming Layer. Only markers are read.
 
 `chunks` decodes the streams, and `clocks` puts their times on the recorder's clock.
+
+Numbers that claim a rate, and come at least half that often, are a signal whatever their type says.
+A damaged chunk of markers is refused. A stream needs no footer and no clock offsets, so damage to
+those gives a warning, and what can be used of them is.
 """
 
 from __future__ import annotations
