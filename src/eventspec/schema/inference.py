@@ -1,7 +1,21 @@
 """From a survey of real logs to the source of a `Session` class that accepts them.
 
 Text from the data gets into the code only as a safe identifier or as a quoted string, and so never
-into a comment or a docstring.
+into a comment or a docstring. The module that is written passes ruff's default rules and
+`mypy --strict`.
+
+    In the logs                                     In the code
+    a stream that some sessions lack                the default `[]`
+    a key that some objects lack                    the default `None`
+    only whole numbers, written without a point     `int`
+    other numbers, or "NaN" with no other text      `float`
+    values of several types                         a union
+    an object                                       a strict class, shared by objects like it
+    keys that are data: all numbers, dates or long  `dict[str, ...]`
+        ids, mostly different, or over 200
+    no events, only nulls, only empty arrays, or    `Any`
+        what lies over 12 levels deep
+    a name such as `class`, `lick rate` or `Δt`     `class_`, `lick_rate` or `delta_t`, aliased
 """
 
 import keyword

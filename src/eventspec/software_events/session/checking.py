@@ -2,7 +2,12 @@
 
 Each log is checked as any other, and its events are counted by stream. At the end come the rules
 that span files, and then the class's own validators, whose refusals may name the events at fault.
-Those are traced back to their files and lines.
+Those are traced back to their files and lines. One that names none is reported on the line for a
+validator of events, on the stream's file for one of a field, and otherwise on the folder.
+
+Validators run only once the streams have no errors. If the user ignores the error that stopped
+them, the session fails with `validators-not-run`. With `missing-stream` ignored they do run, and
+see an empty stream.
 """
 
 from __future__ import annotations
