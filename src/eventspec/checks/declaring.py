@@ -27,7 +27,9 @@ Seconds: TypeAlias = float | tuple[float, float | None] | None
 def where(name: str, /, **values: object) -> Where:
     """Select the events of a name whose payload or marks have these values.
 
-    A payload that is not an object goes by `value`.
+    A payload that is not an object goes by `value`. Names and keys are those in the data, and not
+    your classes' attributes. With a `Session`, the values are those that it reads, so a default
+    counts. Otherwise they are those that are stored.
 
     >>> from eventspec import checks
     >>> print(checks.count(checks.where("Cue", value="left"), at_least=20))
@@ -169,7 +171,10 @@ def custom(
     '''Check each recording with a function of your own, whose docstring says what holds.
 
     It fails by raising `ValueError(message, *events)`, and each of those events gets a finding.
-    Returning False fails too.
+    Returning False fails too, and so does an `assert`. After any other exception it is not run.
+
+    Software events are given as your `Session`, or as a plain one. Other data is given as you
+    passed it, or as its reader returns it.
 
     >>> from eventspec import checks
     >>> def enough_water(session):
