@@ -2,7 +2,8 @@
 
 A session is a suite, with one case for its form and one for each check. GitLab shows neither a
 suite's name nor a failure's message. So each case has the session as its `classname`, and the text
-of a failure says everything.
+of a failure says everything. What could not be read or run is an error, and not a failure. What is
+waived is skipped, and so is a check with nothing to try.
 """
 
 from collections.abc import Iterator, Sequence

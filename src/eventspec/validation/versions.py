@@ -3,6 +3,10 @@
 A session is checked against each class of a union, and gets one of those reports: that of a class
 which it passes, or else of the nearest. Nearness goes by the streams first, since a version is
 known by what it records, and one that ran badly for a day is still that version.
+
+A function reads each session only once, and may also return a union, or the model of a file. Its
+contracts are not known beforehand, so a code in `ignore` or in a waiver that a session's contract
+lacks gets a note, and is not refused.
 """
 
 from __future__ import annotations
