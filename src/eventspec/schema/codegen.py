@@ -7,7 +7,24 @@ The respelt schema takes the same documents as the plain one. What would mislead
     {"anyOf": [{"type": "number"}, {"type": "null"}]}       NSwag makes an empty class of this,
     {"oneOf": [{"type": "number"}, {"type": "null"}]}       and `double?` of this.
 
-`_STEPS` lists what is done for each generator. Every step changes the schema in place.
+`_STEPS` lists what is done for each generator. Every step changes the schema in place. These are
+the results that a reader of the model would not expect:
+
+    In the model                            NSwag                    quicktype
+    a tagged union                          a base and subclasses    one class
+    the same, with several tags to a        `object`                 one class
+        member, or a tag that is not text
+    another union, or a `Decimal`           `object`                 a union
+    a union in which only some members      as above                 untyped
+        have a field that may be null
+    a tuple of mixed types                  a list of `object`       an untyped array
+    a payload of several JSON types         no `data_type`           no `data_type`
+    a field that may be null, with          required                 optional
+        another default
+
+Only that last row changes what the schema takes. quicktype reads the form for NSwag too, but then
+leaves other unions untyped and merges every tagged one, so its C# may write one member's nulls for
+another.
 """
 
 import json
