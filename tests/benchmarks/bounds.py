@@ -82,7 +82,8 @@ def faulty_marks(folder):
 def faulty_pulses(folder):
     """Two million numbers in place of pulses"""
     trial = f'{{"events": [], "aux": {array("1")}}}'
-    text = f'{{"$schema": "{pprox.STIMTRIAL_URI}", "pprox": [{trial}]}}'
+    uri = eventspec.StimTrialPprox(pprox=[]).schema_uri
+    text = f'{{"$schema": "{uri}", "pprox": [{trial}]}}'
     return written(folder / "unit.json", text)
 
 
