@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from eventspec._core.findings.faults import Fault, FaultError, FaultLog
+from eventspec._core.findings.faults import Fault, FaultError, FaultLog, is_capped
 from eventspec._core.findings.limits import TABLE_ROWS
 from eventspec._core.findings.messages import must_be
 from eventspec._core.models.inspecting import item_type, models_in
@@ -37,6 +37,8 @@ def check_rows(rows: Any, models: Models, log: FaultLog) -> IguazuEvents[Any] | 
     log.enforced |= models.enforced
     built = models.build_events(rows)
     log.extend(fault for fault in built.faults if fault.code not in rules.TABLE_CODES)
+    if is_capped(built.faults):
+        return None
     refused = {fault.path for fault in built.faults}
     log.extend(fault for fault in non_finite_faults(rows) if fault.path not in refused)
     # The rules between rows are checked on whatever can be made of each, faulty or not.

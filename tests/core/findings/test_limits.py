@@ -90,7 +90,9 @@ def test_a_table_has_the_line_limit_too(monkeypatch, tmp_path, end):
     assert (finding.code, finding.line) == ("limit-exceeded", 22)
 
 
-@pytest.mark.parametrize(("row", "code"), [("soon,a,b", "wrong-type"), ("1,a", "syntax")])
+@pytest.mark.parametrize(
+    ("row", "code"), [("soon,a,b", "wrong-type"), ("1,a", "syntax"), ("1,a,b,c", "syntax")]
+)
 def test_a_table_is_checked_up_to_ten_thousand_faults(tmp_path, row, code):
     path = tmp_path / "events.csv"
     path.write_text("onset,name,side\n1,a,b\n" + f"{row}\n" * 10_000)
@@ -100,6 +102,12 @@ def test_a_table_is_checked_up_to_ten_thousand_faults(tmp_path, row, code):
     report = refusal(interop.read, path)
     assert (report.findings[-1].code, report.findings[-1].line) == ("limit-exceeded", 10_003)
     assert report.omitted == {code: 9900}
+
+
+@pytest.mark.parametrize(("header", "row"), [("onset,name", '1,"a",'), ("onset,name,", '1,"a"')])
+def test_a_long_table_with_a_spare_delimiter_is_read_to_its_end(tmp_path, header, row):
+    (tmp_path / "events.csv").write_text(f"{header}\n" + f"{row}\n" * 10_010)
+    assert len(interop.read(tmp_path / "events.csv", to="software-events")) == 10_010
 
 
 def test_a_long_column_without_one_time_still_gets_its_advice(tmp_path):

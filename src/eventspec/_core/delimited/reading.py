@@ -21,7 +21,7 @@ from eventspec._core.delimited.cells import Column
 from eventspec._core.delimited.quotes import with_quotes_doubled, with_stray_quotes_escaped
 from eventspec._core.delimited.writing import unguard
 from eventspec._core.findings.faults import Fault, FaultError, capped
-from eventspec._core.findings.limits import TABLE_ROWS
+from eventspec._core.findings.limits import MOST_FAULTS, TABLE_ROWS
 from eventspec._core.findings.messages import counted, listed, short
 from eventspec._core.io.sniffing import HEAD_BYTES
 from eventspec._core.io.text import Text, line_at
@@ -85,7 +85,9 @@ def read_table(
     if not multiline and '"' in content:
         content = with_stray_quotes_escaped(content, header.delimiter)
     plain = _plain_columns(content, header.delimiter, header.row.line)
-    rows = [] if plain else _rows_of(content, header.delimiter, header.row.line)
+    rows = []
+    if not plain:
+        rows = _rows_of(content, header.delimiter, header.row.line, may_be_ragged=bool(optional))
     top = Row(header.row.line, plain[0]) if plain else rows.pop(0) if rows else header.row
     names = _names(list(map(unguard, top.cells)) if guarded else top.cells, spellings, verbatim)
     if optional:
@@ -257,9 +259,17 @@ def _plain_columns(
 
 
 def _rows_of(
-    content: str, delimiter: str, first_line: int = 1, *, quoted: bool = True
+    content: str,
+    delimiter: str,
+    first_line: int = 1,
+    *,
+    quoted: bool = True,
+    may_be_ragged: bool = True,
 ) -> list[Row]:
-    """Return the rows from `first_line` on. Spaces around a cell count only inside its quotes."""
+    """Return the rows from `first_line` on. Spaces around a cell count only inside its quotes.
+
+    Unless they `may_be_ragged`, the first is a header, and they end where checking would stop.
+    """
     lines = io.StringIO(_without_padding(content, delimiter) if quoted else content, newline="")
     for _ in range(first_line - 1):
         lines.readline()
@@ -271,12 +281,16 @@ def _rows_of(
         quoting=csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE,
     )
     rows: list[Row] = []
-    line = first_line
+    line, ragged = first_line, 0
     try:
         with _cells_up_to(len(content)), collector_paused():
             for cells in reader:
                 if "".join(cells).strip():
                     rows.append(Row(line, cells))
+                    if not may_be_ragged and len(cells) != len(rows[0].cells):
+                        ragged += _is_ragged(cells, rows[0].cells)
+                        if ragged > MOST_FAULTS:
+                            break
                 line = first_line + reader.line_num
     except csv.Error:
         message = (
@@ -285,6 +299,11 @@ def _rows_of(
         )
         raise FaultError(Fault("syntax", message, line=line)) from None
     return rows
+
+
+def _is_ragged(cells: list[str], header: list[str]) -> bool:
+    """Tell a row that lacks a named column or has a value beyond all, which is surely a fault."""
+    return any(map(unguard, header[len(cells) :])) or any(cells[len(header) :])
 
 
 @contextmanager
