@@ -217,3 +217,13 @@ def test_only_a_404_means_that_a_file_is_missing(website, answer):
         eventspec.validate(f"{website}/{answer}/Lick.json?Signature=secret")
     assert (caught.value.errno == errno.ENOENT) == (answer == "404")
     assert "secret" not in str(caught.value)
+
+
+def test_an_archives_members_after_a_doubled_slash_are_checked(tmp_path):
+    names = ["day/Lick.json", "day//Lick.json", "day//late/Lick.json"]
+    with zipfile.ZipFile(tmp_path / "day.zip", "w") as archive:
+        for name in names:
+            archive.writestr(name, LICKS)
+    report = eventspec.validate(f"zip://day::{tmp_path / 'day.zip'}")
+    expected = {f"zip://{name}::{tmp_path / 'day.zip'}": 3 for name in names}
+    assert {one.file: one.events for one in report.checked} == expected

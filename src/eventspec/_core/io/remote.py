@@ -165,7 +165,9 @@ class RemotePath:
                 # Consoles make a folder by storing an empty object under the folder's own name.
                 # But a folder of that name is what a doubled slash makes, as in `day//Tone.json`.
                 elif _status(details).is_folder:
-                    hidden = _after_doubled_slash(system, path)
+                    hidden = _after_doubled_slash(system.find(path, detail=True), path)
+            if members := getattr(system, "dir_cache", None):  # An archive lists no such folder.
+                hidden = _after_doubled_slash(members, path)
         return [*entries, *self._grouped(hidden)]
 
     def _grouped(self, objects: dict[str, Status]) -> Iterator[Self]:
@@ -224,13 +226,13 @@ def _status(details: dict[str, Any]) -> Status:
     return Status(details.get("size") or 0, details["type"] == "directory")
 
 
-def _after_doubled_slash(system: Any, path: str) -> dict[str, Status]:
+def _after_doubled_slash(found: dict[str, Any], path: str) -> dict[str, Status]:
     """`ls` drops the slashes at the end of a path, so only a search from above finds these."""
     start = f"{path.strip('/')}/"
     return {
         name.lstrip("/").removeprefix(start): _status(details)
-        for name, details in system.find(path, detail=True).items()
-        if name.lstrip("/").startswith(f"{start}/")
+        for name, details in found.items()
+        if name.lstrip("/").startswith(f"{start}/") and not _status(details).is_folder
     }
 
 
