@@ -134,8 +134,10 @@ class _Generator(Recorder):
     def decimal_schema(self, schema: Any) -> Schema:
         either = super().decimal_schema(schema)
         for form in either.get("anyOf", ()):
+            # That of pydantic 2.12 and 2.13 refuses the exponent which they write themselves.
+            form.pop("pattern", None)
             if form["type"] == "string" and not schema.get("allow_inf_nan"):
-                form.setdefault("pattern", texts.NUMBER)
+                form["pattern"] = texts.NUMBER
         return either
 
     def model_fields_schema(self, schema: Any) -> Schema:
