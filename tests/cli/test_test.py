@@ -47,6 +47,7 @@ def workplace(tmp_path, monkeypatch):
     (tmp_path / "program.py").write_text(PROGRAM)
     (tmp_path / "tested_rig.py").write_text(RIG)
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(commands, "_SECONDS_BETWEEN_LINES", 3600)  # However slow the machine is.
 
 
 @pytest.mark.parametrize("inputs", ["pprox", "software-events", "iguazu", "tested_rig:Task"])

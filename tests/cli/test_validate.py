@@ -154,15 +154,15 @@ def test_a_long_run_shows_a_progress_bar():
     assert "/3" in in_a_terminal(script)
 
 
-@posix_only
-def test_a_closed_pipe_is_no_traceback():
+@pytest.mark.parametrize("arguments", [["rules"], ["schema", "pprox"]])
+def test_a_closed_pipe_is_no_traceback(arguments):
     reading, writing = os.pipe()
     os.close(reading)
     done = subprocess.run(
-        [sys.executable, "-m", "eventspec", "rules"], stdout=writing, stderr=subprocess.PIPE
+        [sys.executable, "-m", "eventspec", *arguments], stdout=writing, stderr=subprocess.PIPE
     )
     os.close(writing)
-    assert done.stderr == b""
+    assert (done.returncode, done.stderr) == (1, b"")
 
 
 def test_a_terminal_without_unicode_still_gets_the_report(folder):

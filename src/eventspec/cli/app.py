@@ -1,5 +1,6 @@
 """The commands, and how a failure becomes a message and an exit status."""
 
+import errno
 import os
 import sys
 import warnings
@@ -96,13 +97,13 @@ def _run() -> int:
     except LossError as error:
         complain(str(error))
         return INVALID_DATA
-    except BrokenPipeError:
-        # Python would complain again when it flushes at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return INVALID_DATA
     except KeyboardInterrupt:
         return INTERRUPTED
     except OSError as error:
+        if _is_closed_pipe(error):
+            # Python would complain again when it flushes at exit.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return INVALID_DATA
         named = error.filename and error.strerror
         complain(f"{error.filename}: {error.strerror}" if named else str(error))
         return WRONG_CALL
@@ -113,3 +114,13 @@ def _run() -> int:
         complain(f"{type(error).__name__}: {error}")
         return WRONG_CALL
     return 0
+
+
+def _is_closed_pipe(error: OSError) -> bool:
+    """Windows calls that an invalid argument, as it does much else. Only another write tells."""
+    if sys.platform == "win32" and error.errno == errno.EINVAL and error.filename is None:
+        try:
+            os.write(sys.stdout.fileno(), b"\n")
+        except OSError as again:
+            return again.errno == errno.EINVAL
+    return isinstance(error, BrokenPipeError)

@@ -161,9 +161,9 @@ def test_a_rename_that_windows_blocks_is_tried_again(path, monkeypatch, refusals
     try:
         write_atomically(path, [b"new"])
     except PermissionError as error:
-        errors.append(str(error))
+        errors.append(str(error).partition("] ")[2])  # Windows has a number of its own.
     assert (path.read_bytes(), list(path.parent.iterdir())) == (content, [path])
-    assert errors == ([] if content == b"new" else [f"[Errno 13] In use: {str(path)!r}"])
+    assert errors == ([] if content == b"new" else [f"In use: {str(path)!r}"])
 
 
 @posix_only

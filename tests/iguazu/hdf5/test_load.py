@@ -63,6 +63,8 @@ def test_the_fixed_format_reads_as_it_was_written(path, name):
     [*product(["fixed", "table"], ["zlib", "blosc", "blosc:zstd", "bzip2"]), ("table", "blosc2")],
 )
 def test_compressed_tables_read(path, layout, library):
+    if library == "blosc2" and sys.platform == "win32":
+        pytest.skip("to write blosc2, PyTables runs py-cpuinfo, which hangs under Wine")
     frame = flat_events(count=np.arange(4), flag=[True, False] * 2, zone=PARIS)
     checksums = (layout, library) == ("table", "zlib")
     with pd.HDFStore(path, complib=library, complevel=5, fletcher32=checksums) as store:

@@ -57,6 +57,8 @@ if sys.platform == "win32":
     @contextmanager
     def _excluding(lock: Path, claim: Path) -> Iterator[None]:
         """Windows' locks hold across the machines of a share, so no claim is needed."""
+        if not lock.parent.is_dir():  # filelock would make the folder.
+            raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), str(lock))
         with FileLock(lock):
             yield
         with suppress(OSError):  # Windows won't remove it while another writer has it open.
