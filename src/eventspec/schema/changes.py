@@ -88,8 +88,27 @@ def schema_changes(old: Any, new: Any) -> list[SchemaChange]:
     """Return the changes from one schema to another that bear on what is valid.
 
     Typing a field that an open object took as unknown breaks nothing, unless it is required.
-    A changed validator counts as breaking. A schema that eventspec 0.2.0 saved does not record
-    validators, time zones and the like, so these are listed as not compared, with neither verdict.
+    A new check refuses old data if it is an error, unless an old one of the same kind, on the same
+    events, implies it. A schema that eventspec 0.2.0 saved does not record validators, time zones
+    and the like, so these are listed as not compared, with neither verdict.
+
+    The effect of these changes can't be decided, so they count as breaking both ways:
+
+    - A validator changes, or a default that it may see, or the function of a `custom` error. Their
+      layout, comments and messages don't count.
+    - A default changes under `validate_default`, or `SkipValidation` or `OnErrorOmit` comes or
+      goes.
+    - A type changes under `SkipJsonSchema`, `WithJsonSchema` or `AliasPath`.
+    - One pattern is replaced by another, or a reference to another file changes.
+    - Something changes within `not`, `if`, `contains`, the `dependent` and `unevaluated` keywords,
+      or a `oneOf` whose members overlap.
+
+    References to pprox and stimtrial are followed, but other files are not opened. Such a file may
+    declare any field, so beside a reference to one, a new optional field refuses old data.
+
+    Titles, descriptions and other defaults are not compared. Nor is what no schema shows: what
+    `ImportString` and `Hashable` refuse, and which negative numbers stand for a `Flag`. At most 500
+    changes are listed for each verdict.
 
     Args:
         old: A JSON Schema as a dict or a path, or a model.

@@ -48,6 +48,16 @@ def json_schema(
     Its description names the rules that JSON Schema can't express, and your model's own are under
     `x-constraints`. It claims no `$id`: add one under your own domain if you publish it.
 
+    A schema differs from its model in these ways:
+
+    - It has only today's spellings. It refuses integer enums, `"none"`, and `"NaN"` for a float in
+      a payload, unless its class has `ser_json_inf_nan="strings"`. It passes over an older field
+      name as unknown, and of several aliases it has the one that is written.
+    - A `datetime` that may lack a zone, a `time` and a `timedelta` have a `pattern`, since the
+      formats refuse local times and fractions of a second. It takes 29 February of any year.
+    - If a class writes times as numbers, its schema takes both a number and text.
+    - It refuses values such as `"3"`, which pydantic converts unless your own classes are strict.
+
     Args:
         model: One of our models or your subclass, a union of them, a `Session`, or any other
             type that pydantic knows.
