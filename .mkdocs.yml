@@ -11,21 +11,11 @@ theme:
   name: readthedocs
 nav:
   - Home: index.md
-  - Tutorial: [tutorial.md, formats.md, pprox.md, software-events.md, iguazu.md]
-  - How to:
-      - pipelines.md
-      - sessions.md
-      - checks.md
-      - audit.md
-      - models.md
-      - schemas.md
-      - generated-code.md
-      - testing.md
-      - trials.md
-      - clocks.md
-      - conversion.md
-      - tables.md
-      - tools.md
+  - Walkthroughs: [rig.md, spikes.md, eeg.md]
+  - The formats: [formats.md, pprox.md, software-events.md, iguazu.md]
+  - Checking data: [pipelines.md, sessions.md, checks.md, audit.md, models.md]
+  - Checking code: [testing.md, schemas.md, generated-code.md]
+  - Analysis and exchange: [trials.md, clocks.md, conversion.md, tables.md, tools.md]
   - Reference:
       - glossary.md
       - rules.md

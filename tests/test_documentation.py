@@ -6,7 +6,6 @@ import importlib
 import pkgutil
 import re
 import runpy
-import shlex
 import shutil
 import subprocess
 import sys
@@ -18,31 +17,21 @@ import pytest
 import eventspec
 from eventspec._core.lazy import MissingExtraError
 from eventspec.interop.registry import FORMATS
+from tests.manual import RUN, blocks, copy_samples, follow, run_doctest
 from tests.support import ROOT, SAMPLES
 
 # The examples in api.md are the docstrings'.
 PAGES = [ROOT / "README.md", *sorted(set(ROOT.glob("docs/*.md")) - {ROOT / "docs" / "api.md"})]
-BLOCK = re.compile(r"^```(python|pycon|console)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 MODULES = [found.name for found in pkgutil.walk_packages(eventspec.__path__, "eventspec.")]
 
 
 @pytest.fixture
 def workplace(tmp_path, monkeypatch):
-    shutil.copytree(SAMPLES, tmp_path / "data", ignore=shutil.ignore_patterns("__*"))
-    shutil.copytree(ROOT / "examples" / "exports", tmp_path / "exports")
+    copy_samples(tmp_path)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "Agg")
     # How far a failure shrinks must not depend on how busy the machine is.
     monkeypatch.setattr("eventspec.testing.search.clock", time.process_time)
-
-
-def run_doctest(test):
-    try:
-        doctest.DebugRunner(optionflags=doctest.ELLIPSIS).run(test, clear_globs=False)
-    except doctest.UnexpectedException as failure:
-        raise failure.exc_info[1] from None
-    except doctest.DocTestFailure as failure:
-        pytest.fail(f"{failure.example.source}gave {failure.got}instead of {failure.example.want}")
 
 
 @contextlib.contextmanager
@@ -56,26 +45,12 @@ def skipping_without_extras():
 
 
 @pytest.mark.usefixtures("workplace")
-@pytest.mark.parametrize(
-    "page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=lambda p: p.name
-)
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, *RUN)], ids=lambda p: p.name)
 def test_the_blocks_of_a_page_run(page, cli, monkeypatch):
     script = types.ModuleType("page")
     monkeypatch.setitem(sys.modules, "page", script)
-    for language, code in BLOCK.findall(page.read_text("utf-8")):
-        with skipping_without_extras():
-            if language == "python":
-                exec(compile(code, page.name, "exec"), vars(script))
-            elif language == "pycon":
-                test = doctest.DocTestParser().get_doctest(code, vars(script), page.name, None, 0)
-                run_doctest(test)
-                vars(script).update(test.globs)
-            else:
-                # A command that is shown with its output must print just that.
-                for command, output in re.findall(
-                    r"^\$ eventspec (.*)\n((?:[^$].*\n)+)", code, re.M
-                ):
-                    assert cli(*shlex.split(command)).out.replace("\\", "/") == output
+    with skipping_without_extras():
+        follow(page, vars(script), lambda *arguments: cli(*arguments).out)
 
 
 def docstrings():

@@ -64,8 +64,11 @@ class Program:
         run(shlex.split(generate.format(name=name)), folder)
         source = folder / f"{name}.{'ts' if is_typescript else 'cs'}"
         self.code = source.read_text(encoding="utf-8")
-        symbol = generate.split()[0].upper()
-        self._command = _compile_ts(source) if is_typescript else _compile_cs(source, symbol)
+        if is_typescript:
+            self._command = _compile_ts(source)
+        else:
+            symbol = generate.split()[0].upper()
+            self._command = compile_cs(source, HERE / "Rewrite.cs", f"-define:{symbol}")
 
     def rewrite(self, name, lines):
         """Read each line of JSON as the class of this name, and return what that writes."""
@@ -91,15 +94,16 @@ def _sdk():
     return Path(place.strip("[]"), version)
 
 
-def _compile_cs(source, symbol):
+def compile_cs(source, main, *options):
+    """Compile generated classes with a program, and return the command that runs it there."""
     folder, sdk = source.parent, _sdk()
     major = sdk.name.partition(".")[0]
     *_, pack = sorted(sdk.parents[1].glob(f"packs/Microsoft.NETCore.App.Ref/{major}.*"))
     libraries = [*pack.glob("ref/*/*.dll"), shutil.copy(sdk / "Newtonsoft.Json.dll", folder)]
     (folder / "libraries.rsp").write_text("\n".join(f'-r:"{path}"' for path in libraries))
-    options = ["-nologo", "-warn:0", f"-define:{symbol}", "-out:rewrite.dll", "@libraries.rsp"]
-    run(["dotnet", sdk / "Roslyn/bincore/csc.dll", *options, source, HERE / "Rewrite.cs"], folder)
+    options = ["-nologo", "-warn:0", *options, "-out:program.dll", "@libraries.rsp"]
+    run(["dotnet", sdk / "Roslyn/bincore/csc.dll", *options, source, main], folder)
     framework = {"name": "Microsoft.NETCore.App", "version": f"{major}.0.0"}
     settings = json.dumps({"runtimeOptions": {"framework": framework}})
-    (folder / "rewrite.runtimeconfig.json").write_text(settings)
-    return ["dotnet", "rewrite.dll"]
+    (folder / "program.runtimeconfig.json").write_text(settings)
+    return ["dotnet", "program.dll"]
