@@ -1,4 +1,10 @@
-"""Plain `read_hdf` on our files, here and in each Python listed in EVENTSPEC_PANDAS_PYTHONS."""
+"""Plain `read_hdf` on our files, here and in each Python listed in EVENTSPEC_PANDAS_PYTHONS.
+
+To try the version that the Iguazu project uses:
+
+    python3.7 -m venv old && old/bin/pip install pandas==0.25.3 "numpy<1.20" tables==3.6.1
+    EVENTSPEC_PANDAS_PYTHONS=old/bin/python .venv/bin/pytest tests/iguazu/hdf5/test_other_pandas.py
+"""
 
 import json
 import os

@@ -3,6 +3,17 @@
 The content goes to a hidden file beside the target, which is synced and then renamed. Who may use
 the old file is carried over to the one that replaces it, though each system keeps that elsewhere.
 
+    System    What a replaced file keeps                  What is on the disk when a write returns
+    Linux     mode, access list, extended attributes,     the file and its name, by `fsync`
+              and owner and group where we may set them
+    macOS     the same, through `fcopyfile`               the same, by `F_FULLFSYNC` if it exists
+    Windows   its access list, but no owner, alternate    the content; after a power cut, the name
+              stream, or attribute such as hidden         may still lead to the old file
+
+The write is as atomic as the rename. That holds on local disks and NTFS, and on NFS, Lustre, GPFS
+and SMB if it does on the server. On FAT and exFAT it holds after a kill, but not after a power cut.
+In a mounted bucket or a synchronized folder, it holds at best for this machine.
+
 Files that belong together are all written before the first is renamed, and if a rename fails, the
 earlier ones are undone:
 

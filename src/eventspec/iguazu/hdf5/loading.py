@@ -3,6 +3,12 @@
 pandas has two formats. The fixed one has a dataset for each axis, and two for each block of like
 columns. The table format, which is called appendable here, is one dataset of records, described by
 pickled attributes.
+
+It does not matter which `encoding`, `errors`, `nan_rep`, `data_columns` or `min_itemsize` was given
+to `to_hdf`, nor whether the file was compressed with zlib, bzip2 or blosc. The writer's local zone,
+as from `tzlocal()`, has no name in the file. If it has summer time, or was read from
+`/etc/localtime`, the times are given in UTC. A `datetime` object in such a zone is refused, since
+only the time on its clock is stored.
 """
 
 from collections.abc import Hashable

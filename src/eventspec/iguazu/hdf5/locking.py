@@ -5,7 +5,27 @@ with locks that only one machine sees. So a writer also claims its turn by makin
 atomic everywhere, and leaves a token in it that says who it is.
 
 Another program takes no turns, and would go on writing into the file that we replace. So we look
-for signs of one, and refuse to write if there are any.
+for signs of one, and refuse to write if there are any. We look before the copy, and again right
+before the replacement.
+
+    Sign                           What it catches
+    a lock                         a program that uses libhdf5 in the usual way
+    the superblock's flag          the same without a lock: SWMR, or HDF5_USE_FILE_LOCKING=FALSE
+    a new size, time or identity   any program that wrote during the copy
+
+An idle program without a lock is missed if it has its own implementation of HDF5, or if the file is
+from before HDF5 1.8, whose flag is always set and so says nothing.
+
+    File system                                Who takes turns        Which signs are seen
+    a local disk, or a network's with locks    all                    all three
+    one with `nolock` or `localflock`          all, by the folder     the flag and the changes
+    Windows, on a disk or a share              Windows machines       all three
+    a mounted bucket, a synchronized folder    only this machine      only those of this machine
+
+If a writer is killed in its turn, the next on the same machine goes on at once. One on another
+machine, or in another container, goes on after 30 seconds of silence. If the first was merely
+suspended, one of the two may raise an error, so as not to replace the other's work. So may a writer
+on Windows and one on another system, which don't wait for each other.
 """
 
 import errno

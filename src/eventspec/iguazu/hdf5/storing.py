@@ -2,7 +2,13 @@
 
 The result is a new file with everything that the old one has, and the new table at one key. HDF5
 never gives back the space of what is deleted, so the file is rebuilt object by object. Nothing is
-decoded on the way: compressed chunks and pickles move as the bytes that they are.
+decoded on the way: compressed chunks and pickles move as the bytes that they are. So it takes
+about as long as a plain copy, and writing a table again does not make the file grow. The exception
+is a file with object references, named types, a user block, external datasets or a huge attribute,
+which is copied whole and then edited.
+
+What is stored below the table's key is kept too, and so are all attributes but those of the old
+table's own datasets.
 """
 
 import io
