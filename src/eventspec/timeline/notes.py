@@ -6,6 +6,10 @@ Times are seconds, unless a key ends in `ns`.
 
 A later release may add a key that is safe to overlook, so readers pass over those that they don't
 know. For any other change it raises the version, and readers refuse a version later than theirs.
+
+0.2.0 and earlier take notes with a new key for the user's data, or call them damaged. They also
+take notes of a later version in pprox, logs and Iguazu tables for the user's data. So only the
+targets that changed get a new version: NWB, neo and pynapple write 3, and all others 2.
 """
 
 from contextlib import suppress
