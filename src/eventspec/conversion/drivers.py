@@ -32,6 +32,7 @@ from eventspec._core.io.sources import (
     opened,
 )
 from eventspec._core.io.text import Text
+from eventspec._core.models.read_back import refuse_changes
 from eventspec.conversion import iguazu, pprox, software_events
 from eventspec.conversion.losses import Holds, leave_out, losses_of
 from eventspec.iguazu import IguazuEvent, IguazuEvents
@@ -110,7 +111,7 @@ def convert(
     >>> eventspec.convert(table, "pprox").pprox == [calls]
     True
     """
-    return imported(lambda: as_events(data), check_format(to), origin, allow_loss)
+    return imported(lambda: as_events_to_write(data, to), check_format(to), origin, allow_loss)
 
 
 def imported(
@@ -146,7 +147,9 @@ def exported(
 ) -> T:
     """Return what an adapter builds of the data, unless that loses something."""
     with collector_paused():
-        timeline = as_timeline(data, origin)
+        timeline = as_timeline(
+            data if isinstance(data, Timeline) else as_events_to_write(data), origin
+        )
         leave_out(timeline, holds)
         if not allow_loss:
             _settle(timeline.losses, allow_loss)  # Before the adapter touches a user's object.
@@ -177,6 +180,17 @@ def as_timeline(data: Convertible | Timeline, origin: Origin = None) -> Timeline
 def as_models(data: Timeline | Events, format: Format) -> Events:
     """Return a timeline as one of the three formats, or models that are of it already."""
     return _BUILDERS[format](data) if isinstance(data, Timeline) else data
+
+
+def as_events_to_write(data: Convertible, to: str | None = None) -> Events:
+    """Like `as_events`, but refuse a user's object that its class would read back changed."""
+    events = as_events(data)
+    is_dumped = isinstance(data, Mapping | pd.DataFrame)  # Its objects are plain values by now.
+    is_kept_whole = not is_dumped and format_of_events(events) == to
+    if not is_location(data) and not is_kept_whole:
+        with collecting_faults(None):
+            refuse_changes(data if is_dumped else events)
+    return events
 
 
 def as_events(data: Convertible) -> Events:

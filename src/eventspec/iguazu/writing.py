@@ -29,6 +29,7 @@ from eventspec._core.models.plain import (
     non_finite_faults,
     to_plain,
 )
+from eventspec._core.models.read_back import refuse_changes
 from eventspec._core.models.validators import build
 from eventspec._core.report import has_refusals
 from eventspec.iguazu._layout import layout_of
@@ -82,6 +83,8 @@ def write(
             events = IguazuEvents.model_construct(
                 [events] if isinstance(events, IguazuEvent) else list(events)
             )
+        if not isinstance(events, pd.DataFrame):  # A frame holds plain values only.
+            refuse_changes(events)
         frame = checked_frame(events, verdict.log)
         if suffix == ".json":
             write_blocks(target, [_as_json(events, frame, nan, indent, verdict)])

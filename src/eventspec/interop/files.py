@@ -7,7 +7,7 @@ one adapter to the other, with no models in between.
 from __future__ import annotations
 
 import io
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -35,6 +35,7 @@ from eventspec.conversion.drivers import (
     Convertible,
     Events,
     as_events,
+    as_events_to_write,
     as_timeline,
     format_of_events,
 )
@@ -121,13 +122,13 @@ def write(
     [0.25, 1.5]
     """
     chosen = registry.for_writing(target, format)
-    events = taken(data)
+    events = taken(data, as_events_to_write)
     if trials is not None:
         events = _with_trials(events, trials, chosen, origin)
     save(events, target, chosen, Options(allow_loss=allow_loss), origin)
 
 
-def taken(data: Any) -> Timeline | Events:
+def taken(data: Any, as_models: Callable[[Any], Events] = as_events) -> Timeline | Events:
     """Take models, the path of any format, arrays of seconds by name, or a frame of events."""
     if is_table(data):
         return as_data(data)
@@ -137,7 +138,7 @@ def taken(data: Any) -> Timeline | Events:
         return Timeline(
             [Track("instants", Times.from_seconds(s.times), name=n) for n, s in streams]
         )
-    return load(data, None, Options())[1] if is_location(data) else as_events(data)
+    return load(data, None, Options())[1] if is_location(data) else as_models(data)
 
 
 def _with_trials(

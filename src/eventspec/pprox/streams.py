@@ -19,6 +19,7 @@ from eventspec._core.io.sources import (
 )
 from eventspec._core.io.text import Text
 from eventspec._core.models.plain import NanPolicy, apply_nan_policy, check_nan_policy, to_plain
+from eventspec._core.models.read_back import refuse_changes
 from eventspec.pprox.checking import Checker, Document, Model, as_model, check_model
 from eventspec.pprox.models import PPROX_URI, Pproc, Pprox
 from eventspec.pprox.reading import IDS_KEPT, Contents, metadata_faults
@@ -171,6 +172,7 @@ def write_stream(
     serialization = for_writing(name, media_type, default="jsonl")
     if serialization not in ("jsonl", "yaml"):
         raise ValueError(f"a stream is JSON Lines (.jsonl) or YAML (.yaml), not {serialization}")
+    given = pprocs
     if isinstance(pprocs, Mapping):
         pprocs = as_model(pprocs)
     if isinstance(pprocs, Pproc):
@@ -180,9 +182,11 @@ def write_stream(
     if metadata is not None and "pprox" in metadata:
         raise ValueError("metadata can't have the key 'pprox', which stands for the trials")
     with collecting_faults("pprox", name) as verdict:
+        refuse_changes(metadata)
         model: Model = None
         is_schema_given = metadata is not None and "$schema" in metadata
         if isinstance(pprocs, Pprox):
+            refuse_changes(given)
             model = type(pprocs) if metadata is None else None
             metadata = metadata_of(pprocs) if metadata is None else metadata
         header = {"$schema": PPROX_URI} | to_plain(dict(metadata or {}))
@@ -219,6 +223,7 @@ def _blocks(
                 warn_of_plain_trials(f'stream them alone, with the $schema "{STIMTRIAL_URI}"')
             checkers[kind] = Checker(kind, metadata["$schema"], log, IDS_KEPT)
         try:
+            refuse_changes(trial)
             document = document_of(trial) if isinstance(trial, Pproc) else to_plain(trial)
             checkers[kind].trial(document)
             data = block(document)

@@ -9,11 +9,13 @@ from typing import Any
 from eventspec._core.collector import collector_paused
 from eventspec._core.findings.errors import collecting_faults, warn
 from eventspec._core.findings.faults import Fault, FaultError, FaultLog
+from eventspec._core.io.appending import line_break_for
 from eventspec._core.io.names import Serialization
 from eventspec._core.io.sources import Source, name_of, write_blocks
 from eventspec._core.json.parsing import dump
 from eventspec._core.models.inspecting import item_type, models_in
 from eventspec._core.models.plain import NanPolicy, apply_nan_policy, check_nan_policy, to_plain
+from eventspec._core.models.read_back import refuse_changes
 from eventspec._core.models.validators import build
 from eventspec.pprox.checking import Document, Model, as_model, check_document, is_lone, trial_model
 from eventspec.pprox.models import PPROX_URI, Pproc, Pprox
@@ -57,6 +59,7 @@ def write(
     name = name_of(target)
     serialization = for_writing(name, media_type, default="json")
     with collecting_faults("pprox", name) as verdict, collector_paused():
+        refuse_changes(collection)
         document = checked_document(data, verdict.log)
         document, non_finite = apply_nan_policy(document, nan, verdict.log)
         verdict.settle()
@@ -68,7 +71,7 @@ def write(
             values = [header_of(document), *trials]
         indent = indent and serialization == "json"
         blocks = [encoded(v, serialization, non_finite=non_finite, indent=indent) for v in values]
-    write_blocks(target, blocks)
+    write_blocks(target, [*line_break_for(target), *blocks] if serialization == "jsonl" else blocks)
 
 
 def dumps(

@@ -37,7 +37,9 @@ from eventspec._core.models.dumping import (
     is_dumped_right,
     repaired,
 )
+from eventspec._core.models.inspecting import SCALARS
 from eventspec._core.models.plain import as_dict, non_finite_text, pydantic_form, to_plain
+from eventspec._core.models.read_back import has_risks, may_change, refuse_changes
 from eventspec.software_events._dialects import DataType, TimestampSource
 from eventspec.software_events.batches import FIELDS
 from eventspec.software_events.checking import check_values
@@ -91,8 +93,8 @@ class Writer:
         """Check an event again, and append it.
 
         Raises:
-            InvalidDataError: The event was changed into something invalid, or its file holds
-                something that can't be appended to. Nothing is written.
+            InvalidDataError: The event was changed into something invalid, its class would read
+                it back changed, or its file can't be appended to. Nothing is written.
         """
         line = line_of(event)
         with self._lock:
@@ -179,6 +181,7 @@ def line_of(event: EventLike[Any]) -> bytes:
 
 def _line_by_the_rules(event: SoftwareEvent[Any]) -> bytes:
     with collecting_faults("software-events") as verdict:
+        refuse_changes(event)
         row = row_of(event)
         check_values([row], type(event), verdict.log)
         verdict.log.forget_lines()
@@ -220,19 +223,27 @@ def _line_if_plainly_right(event: SoftwareEvent[Any]) -> bytes | None:
     ):
         return None
     if model is SoftwareEvent:
+        if type(data) not in SCALARS and may_change(data):
+            refuse_changes(event)
         row["data"] = to_plain(data, non_finite_text, 1)
     elif payload_type := _payload_type(model):
-        row["data"] = _checked_payload(data, *payload_type)
+        adapter, own_class, declared, is_risky = payload_type
+        if is_risky or (type(data) not in declared.leaves and may_change(data, declared)):
+            refuse_changes(event)
+        row["data"] = _checked_payload(data, adapter, own_class, declared)
     else:
         return None
     if event.__pydantic_extra__:
+        refuse_changes(event.__pydantic_extra__)
         row |= to_plain(event.__pydantic_extra__, non_finite_text)
     return dump(row)
 
 
 @lru_cache(maxsize=256)
-def _payload_type(model: type[SoftwareEvent[Any]]) -> tuple[TypeAdapter[Any], Any, Declared] | None:
-    """Return a payload's adapter, its class if it is a model, and the records declared in it.
+def _payload_type(
+    model: type[SoftwareEvent[Any]],
+) -> tuple[TypeAdapter[Any], Any, Declared, bool] | None:
+    """Return a payload's adapter, its class if a model, the records declared in it, and its risk.
 
     A user's subclass of the event has None, as it may have changed any field.
     """
@@ -240,7 +251,8 @@ def _payload_type(model: type[SoftwareEvent[Any]]) -> tuple[TypeAdapter[Any], An
         return None
     annotation = model.model_fields["data"].annotation
     is_model = isinstance(annotation, type) and issubclass(annotation, BaseModel)
-    return payloads_adapter(model), annotation if is_model else None, declared_in(model, "data")
+    own_class = annotation if is_model else None
+    return payloads_adapter(model), own_class, declared_in(model, "data"), has_risks(model)
 
 
 def _checked_payload(

@@ -126,9 +126,14 @@ class _Shape(NamedTuple):
 _UNDECLARED = Declared()
 
 
+def holders_of(record: type) -> Mapping[str, Declared]:
+    """Return what is declared in each field that may have records in it."""
+    shape = _shape(record)
+    return shape.holders if shape else {}
+
+
 def declared_in(model: type, field: str) -> Declared:
-    shape = _shape(model)
-    return shape.holders.get(field, _UNDECLARED) if shape else _UNDECLARED
+    return holders_of(model).get(field, _UNDECLARED)
 
 
 def is_dumped_right(value: Any, declared: Declared = _UNDECLARED) -> bool:
@@ -145,7 +150,7 @@ def is_dumped_right(value: Any, declared: Declared = _UNDECLARED) -> bool:
     if shape.computed and (shape.forbids_others or not shape.computed.isdisjoint(extra or ())):
         return False
     for name, inner in shape.holders.items():
-        item = _field(value, name)
+        item = field_value(value, name)
         if type(item) not in inner.leaves and not is_dumped_right(item, inner):
             return False
     return not extra or is_dumped_right(extra)
@@ -177,7 +182,7 @@ def repaired(
         dumped = _within(dumped, base, shape, kind)
     elif shape.forbids_others:
         dumped = {key: item for key, item in dumped.items() if key not in shape.computed}
-    parts = [(shape.keys[n], _field(value, n), inner) for n, inner in shape.holders.items()]
+    parts = [(shape.keys[n], field_value(value, n), inner) for n, inner in shape.holders.items()]
     extra = getattr(value, "__pydantic_extra__", None) or {}
     parts += ((key, item, _UNDECLARED) for key, item in extra.items() if key not in shape.computed)
     dumped = dumped | {
@@ -199,7 +204,7 @@ def _within(dumped: dict[str, Any], base: _Shape, own: _Shape, kind: type) -> di
     return {key: item for key, item in dumped.items() if key in allowed}
 
 
-def _field(record: object, name: str) -> Any:
+def field_value(record: object, name: str) -> Any:
     """As an attribute, a deprecated field would warn."""
     try:
         return record.__dict__[name]
@@ -225,7 +230,7 @@ def _shape(kind: Any) -> _Shape | None:
         kind.model_rebuild(raise_errors=False)  # Its fields may still be forward references.
     keys = written_keys(kind)
     # Where the user has said how to dump a field, that stands.
-    custom = fields_with_serializers(kind)
+    custom = fields_with_serializers(kind) | {n for n, f in fields_of(kind).items() if f.exclude}
     fields = {n: field for n, field in fields_of(kind).items() if n in keys and n not in custom}
     return _Shape(
         keys,
