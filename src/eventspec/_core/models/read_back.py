@@ -63,7 +63,12 @@ _EXCLUSION = "an excluded field"
 _ADVICE = "make the class read what it writes, or pass its dump in place of the object"
 
 _NO_SCHEMAS = ("metadata", "default", "expected", "computed_fields", "serialization", "config")
-_FAITHFUL_SERIALIZERS = ("eventspec.", "pydantic._internal.", "pydantic.networks")
+_FAITHFUL_SERIALIZERS = (
+    "eventspec.",
+    "pydantic._internal.",
+    "pydantic.networks",
+    "pydantic.functional_serializers",  # That of `SerializeAsAny`.
+)
 
 
 def refuse_changes(value: object) -> None:
