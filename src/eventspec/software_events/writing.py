@@ -170,6 +170,8 @@ def line_of(event: EventLike[Any]) -> bytes:
     if not isinstance(event, SoftwareEvent):
         if not is_upstream(type(event)):
             raise TypeError(f"expected a SoftwareEvent, not {type(event).__name__}")
+        with collecting_faults("software-events"):
+            refuse_changes(event)
         event = own_event(event)
     try:
         if (line := _line_if_plainly_right(event)) and len(line) < _SHORT_LINE:

@@ -25,7 +25,6 @@ from typing import Any, NamedTuple
 
 from pydantic import Secret, SecretBytes, SecretStr
 
-from eventspec._core.equality import is_same
 from eventspec._core.findings.errors import warnings_as_notes
 from eventspec._core.findings.faults import Fault, FaultError, Steps
 from eventspec._core.findings.limits import NESTING
@@ -43,6 +42,7 @@ from eventspec._core.models.plain import (
     all_plain_and_finite,
     is_array_like,
     is_frame,
+    non_finite_text,
     pydantic_form,
     to_plain,
     without_arrays,
@@ -255,7 +255,8 @@ def _are_alike(given: Any, back: Any) -> bool:
         # It is NaN of some kind, or of a class that has no plain answer to `==`.
         return _have_same_state(given, back)
     with suppress(FaultError):
-        return is_same(pydantic_form(given), pydantic_form(back))
+        one, other = (to_plain(pydantic_form(value), non_finite_text) for value in (given, back))
+        return bool(one == other)
     return False
 
 
