@@ -7,7 +7,7 @@ formats. `convert`, between those three, is `imported` with nothing to read.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, Literal, TypeAlias, TypeVar, overload
 
 import pandas as pd
@@ -184,12 +184,14 @@ def as_models(data: Timeline | Events, format: Format) -> Events:
 
 def as_events_to_write(data: Convertible, to: str | None = None) -> Events:
     """Like `as_events`, but refuse a user's object that its class would read back changed."""
-    events = as_events(data)
-    is_dumped = isinstance(data, Mapping | pd.DataFrame)  # Its objects are plain values by now.
-    is_kept_whole = not is_dumped and format_of_events(events) == to
-    if not is_location(data) and not is_kept_whole:
+    given: Any = list(data) if isinstance(data, Iterator) else data
+    events = as_events(given)
+    # The objects in a dict or a frame are plain values by now.
+    is_dumped = isinstance(given, Mapping | pd.DataFrame)
+    if not is_location(given) and (is_dumped or format_of_events(events) != to):
+        is_as_given = is_dumped or isinstance(given, list | tuple) or objects.is_event(given)
         with collecting_faults(None):
-            refuse_changes(data if is_dumped else events)
+            refuse_changes(given if is_as_given else events)
     return events
 
 

@@ -388,6 +388,15 @@ def test_events_of_any_form_are_tried_before_a_conversion(form):
     assert refusal(eventspec.convert, form([event]), "pprox").findings[0].path.endswith("/part")
 
 
+def test_the_institutes_events_are_tried_too(tmp_path):
+    upstream = pytest.importorskip("aind_behavior_services.data_types").SoftwareEvent
+    value = holding(int, 2, HIDDEN)
+    event = upstream[type(value)](name="a", timestamp=1, data=value)
+    with software_events.Writer(tmp_path) as log:
+        assert refusal(log.write, event).findings[0].path == "/data/part"
+    assert refusal(eventspec.convert, iter([event]), "pprox").findings[0].path == "/0/data/part"
+
+
 def test_a_producers_own_keys_are_written_where_no_class_is_declared(tmp_path):
     value = holding(int, 2, Field(serialization_alias="Part"))
     with software_events.Writer(tmp_path) as log:
