@@ -103,12 +103,13 @@ def test_empty_marks_are_left_out_with_a_warning():
 
 
 def test_a_false_claim_of_stimtrial_is_not_written():
-    unit = Pprox(pprox=[Pproc(events=[])], schema_uri=STIMTRIAL_URI)
+    unit = Pprox(pprox=[Pproc(events=[])]).model_copy(update={"schema_uri": STIMTRIAL_URI})
     assert {finding.code for finding in refusal(written, unit).findings} == {"missing-field"}
 
 
 def test_text_that_is_not_unicode_is_refused():
-    assert not refusal(written, Pproc(events=[], note="\ud800")).ok
+    [finding] = refusal(written, Pproc(events=[]).model_copy(update={"note": "\ud800"})).findings
+    assert (finding.code, finding.path) == ("encoding", "/note")
 
 
 def test_wrong_calls_are_not_bad_data():

@@ -18,6 +18,7 @@ from pandas.arrays import NumpyExtensionArray
 from eventspec._core.findings.faults import Fault, FaultError, FaultLog, pointer
 from eventspec._core.findings.limits import TABLE_ROWS
 from eventspec._core.findings.messages import is_missing, must_be, short
+from eventspec._core.json.parsing import TOO_DEEP, unwritable_fault
 from eventspec._core.models.plain import all_plain_and_finite, non_finite_faults
 from eventspec._core.times import NO_TIME
 from eventspec.iguazu import rules
@@ -33,6 +34,7 @@ _RAW_MARKERS = Fault(
     "this is a table of raw label and data markers, with no id, begin or end; "
     "`eventspec convert`, or in Python eventspec.iguazu.standardize, turns it into events",
 )
+_KEPT = "It was kept."
 _NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 
 
@@ -49,6 +51,8 @@ def check_frame(frame: pd.DataFrame, log: FaultLog) -> dict[Any, Any]:
     for name in frame.columns.difference(list(COLUMNS), sort=False):
         if (column := _read_extra(frame[name], log)) is not None:
             columns[name] = column
+    if log.wants("encoding"):
+        _log_what_only_hdf5_holds(frame, columns, log)
     ids = columns["id"] if "id" in columns else [None] * len(frame)
     parents = frame["parents"].to_numpy(object) if "parents" in frame else ()
     misplaced = rules.log_table_faults(ids, spans, parents, log)  # type: ignore[arg-type]
@@ -188,6 +192,17 @@ def _read_extra(column: "pd.Series[Any]", log: FaultLog) -> Any:
     if column.dtype.kind == "M":
         return _in_nanoseconds(pd.DatetimeIndex(column), str(column.name), log).array
     return None
+
+
+def _log_what_only_hdf5_holds(frame: pd.DataFrame, read: dict[Any, Any], log: FaultLog) -> None:
+    """Log the first cell of each column that could not be written as JSON."""
+    for name in frame.columns:
+        if fault := unwritable_fault({name: None}):
+            log.add(fault._replace(repair=_KEPT))
+        elif frame[name].dtype.kind == "O":
+            fault = unwritable_fault(list(read[name]) if name in read else frame[name].tolist())
+            if fault and fault is not TOO_DEEP:
+                log.add(fault._replace(path=(fault.path[0], str(name)), repair=_KEPT))
 
 
 def _check_index(index: "pd.Index[Any]", misplaced: NDArray[np.intp], log: FaultLog) -> None:

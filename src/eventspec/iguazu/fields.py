@@ -28,7 +28,7 @@ from typing_extensions import TypeVar
 from eventspec._core.findings.faults import Fault
 from eventspec._core.findings.messages import counted, view
 from eventspec._core.models.base import RuleModel
-from eventspec._core.models.fields import AnyJson, FieldRule, Payload, is_untyped
+from eventspec._core.models.fields import AnyJson, FieldRule, Payload, is_untyped, untyped
 from eventspec._core.models.inspecting import members_of, says_how_to_dump
 from eventspec._core.models.plain import pydantic_form
 from eventspec._core.models.schemas import Schema, text_matching
@@ -128,7 +128,7 @@ class _Data(Payload):
 
 class _Cell(AnyJson):
     def tidy(self, value: object) -> object:
-        return value if is_time(value) else super().tidy(value)
+        return value if is_time(value) else untyped(value, 1)  # HDF5 holds any text.
 
 
 Time: TypeAlias = Annotated[pd.Timestamp, _Time()]

@@ -9,6 +9,7 @@ from eventspec._core.collector import collector_paused
 from eventspec._core.findings.faults import FaultLog
 from eventspec._core.io.sources import Source
 from eventspec._core.io.text import Text
+from eventspec._core.json.parsing import writable
 from eventspec._core.models.plain import to_plain
 from eventspec.iguazu.cells import plain_cell
 from eventspec.iguazu.checking import check_rows, models_for
@@ -39,7 +40,7 @@ def check_data(data: Any, payload: Any, log: FaultLog) -> int:
     if isinstance(data, IguazuEvents):
         return len(checked_frame(data, log, payload))
     if isinstance(data, list | tuple):
-        data = [_plain_row(row, position) for position, row in enumerate(data)]
+        data = writable([_plain_row(row, position) for position, row in enumerate(data)])
     check_rows(data, models_for(payload), log)
     return len(data)
 

@@ -19,8 +19,17 @@ from pydantic_core import CoreSchema, core_schema, to_json
 from eventspec._core.findings.faults import Fault
 from eventspec._core.findings.limits import FINDINGS_PER_RULE
 from eventspec._core.findings.messages import counted, listed, must_be, view
+from eventspec._core.json.parsing import unwritable_fault, writable
 from eventspec._core.models.base import RuleModel
-from eventspec._core.models.fields import FieldRule, Payload, Read, is_untyped, tidier, untyped
+from eventspec._core.models.fields import (
+    FieldRule,
+    Payload,
+    Read,
+    Text,
+    is_untyped,
+    tidier,
+    untyped,
+)
 from eventspec._core.models.inspecting import (
     fields_of,
     input_key,
@@ -130,7 +139,7 @@ def _as_numbers(value: object) -> Any:
 class _Tracks(FieldRule):
     def around(self, declared: Any, name: str | None) -> Any:
         return core_schema.no_info_after_validator_function(
-            lambda tracks: checked(untyped, tracks), declared
+            lambda tracks: checked(writable, checked(untyped, tracks)), declared
         )
 
 
@@ -143,7 +152,7 @@ class _Marks(Payload):
 
         def read(value: Any, as_declared: Callable[[Any], Any], info: ValidationInfo) -> object:
             if not is_document(info) and isinstance(value, Mapping):
-                value = checked(tidy, dict(value))
+                value = checked(writable, checked(tidy, dict(value)))
             return _read_marks(value, as_declared)
 
         from_json = declared if kinds <= _SAME_IN_JSON else _by_way_of_text(declared)
@@ -244,6 +253,9 @@ Uri: TypeAlias = Annotated[
 ]
 Version: TypeAlias = Annotated[
     str, Read(_unless(rules.version_faults), may_be_tag=True, pattern=rules.VERSION_PATTERN)
+]
+Name: TypeAlias = Annotated[
+    Text, Read(lambda name: unwritable_fault(name) or name, may_be_tag=True)
 ]
 Tracks: TypeAlias = Annotated[dict[str, dict[str, Any]], _Tracks()]
 

@@ -1,17 +1,19 @@
 """Point processes and their collections, as the pprox specification defines them."""
 
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any, Generic
+from typing import TYPE_CHECKING, Any, Generic, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 from typing_extensions import TypeVar
 
 from eventspec._core.findings.faults import Fault
 from eventspec._core.models.base import RuleModel, rule
 from eventspec._core.models.fields import Items, Metadata, Omissible, OmissibleSeconds
 from eventspec._core.models.plain import as_dict
+from eventspec._core.models.validators import refuse
 from eventspec.pprox import rules
 from eventspec.pprox.fields import Collection, Marks, Times, Uri, Version, mark_columns
+from eventspec.pprox.stimuli import claim_faults, is_stimtrial
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -110,6 +112,12 @@ class Pprox(Collection, Generic[PprocT], format="pprox", extra="allow", unknown=
         ids = rules.TrialIds()
         for position, trial in enumerate(self.pprox):
             yield from (f.under("pprox", position) for f in ids.repeats(as_dict(trial), position))
+
+    @model_validator(mode="after")
+    def _keep_a_claim_of_stimtrial(self) -> Self:
+        if is_stimtrial(self.schema_uri):
+            refuse(claim_faults(self), self)
+        return self
 
     if TYPE_CHECKING:
 

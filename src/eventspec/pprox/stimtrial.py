@@ -7,37 +7,18 @@ from pydantic import Field, SerializeAsAny
 from typing_extensions import TypeVar
 
 from eventspec._core.findings.faults import Fault
-from eventspec._core.models.base import RuleModel, rule
-from eventspec._core.models.fields import Metadata, Omissible, Text
+from eventspec._core.models.base import rule
+from eventspec._core.models.fields import Omissible
 from eventspec.pprox import rules
 from eventspec.pprox.fields import Interval, Tracks, Uri
 from eventspec.pprox.models import MarksT, Pproc, Pprox
+from eventspec.pprox.stimuli import STIMTRIAL_URI as STIMTRIAL_URI
+from eventspec.pprox.stimuli import Pulse as Pulse
+from eventspec.pprox.stimuli import Stimulus as Stimulus
+from eventspec.pprox.stimuli import is_stimtrial as is_stimtrial
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
-
-STIMTRIAL_URI = "https://meliza.org/spec:2/stimtrial.json#"
-
-
-class _NamedInterval(RuleModel, format="pprox", extra="allow", unknown=Metadata):
-    name: Text = Field(description="The identifier of the stimulus or signal.")
-    interval: Interval
-
-
-class Stimulus(_NamedInterval):
-    """What was presented in a trial, and when.
-
-    >>> Stimulus(name="tutor song", interval=(0, 1.5)).interval
-    (0.0, 1.5)
-    """
-
-
-class Pulse(_NamedInterval):
-    """A pulse on an auxiliary signal. It starts in its trial, and may outlast it.
-
-    >>> Pulse(name="laser", interval=(0.2, 0.3), milliwatts=5).model_extra
-    {'milliwatts': 5}
-    """
 
 
 class StimTrial(Pproc[MarksT], Generic[MarksT]):
@@ -111,7 +92,3 @@ class StimTrialPprox(Pprox[StimTrialT], Generic[StimTrialT]):
             aux_tracks: Mapping[str, Mapping[str, Any]] | None = None,
             **metadata: Any,
         ) -> None: ...
-
-
-def is_stimtrial(uri: object) -> bool:
-    return rules.is_same(uri, STIMTRIAL_URI)

@@ -6,6 +6,7 @@ from eventspec._core.collector import collector_paused
 from eventspec._core.findings.faults import Fault, FaultError, FaultLog
 from eventspec._core.io.sniffing import serialization_of
 from eventspec._core.io.text import Text
+from eventspec._core.json.parsing import writable
 from eventspec._core.lazy import MissingExtraError
 from eventspec._core.models.plain import to_plain
 from eventspec.pprox.checking import DocumentCheck, Model, check_document, count_events
@@ -35,8 +36,9 @@ def check_data(data: Any, model: Any, schemas: Extensions, log: FaultLog) -> int
         from eventspec.pprox.writing import checked_document
 
         document, model = checked_document(data, log, model), model or type(data)
+        writable(document)
     else:
-        document = to_plain(data)
+        document = writable(to_plain(data))
         check_document(document, model, log)
     if check := schemas.check_for(document.get("$schema"), model, log):
         log.extend(check(document))

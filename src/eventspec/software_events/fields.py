@@ -13,7 +13,7 @@ from pydantic import (
     model_validator,
 )
 from pydantic.fields import FieldInfo
-from pydantic_core import PydanticUndefined
+from pydantic_core import PydanticUndefined, from_json, to_json
 
 from eventspec._core.models.base import RuleModel
 from eventspec._core.models.dumping import KEEPS_NAN
@@ -21,7 +21,7 @@ from eventspec._core.models.fields import Metadata, Payload, Read
 from eventspec._core.models.inspecting import admits_none
 from eventspec._core.models.plain import non_finite_text, to_plain
 from eventspec._core.models.schemas import Schema
-from eventspec._core.models.validators import checked
+from eventspec._core.models.validators import checked, with_nan_read
 from eventspec.software_events._dialects import OLDER_NAMES, DataType, TimestampSource
 from eventspec.software_events.rules import ENVELOPE, data_type_of
 
@@ -82,6 +82,30 @@ class InfersDataType(RuleModel):
     def _refine_schema(cls, properties: dict[str, Schema]) -> None:
         if cls._infers():
             properties.get("data_type", {}).pop("default", None)
+
+    if not TYPE_CHECKING:  # As in a reader, even a strict float takes the text that is its NaN.
+
+        @classmethod
+        def model_validate(cls, obj, **options):
+            """Validate an object as pydantic does."""
+            try:
+                return super().model_validate(obj, **options)
+            except ValidationError as error:
+                if (patched := with_nan_read(obj, error.errors())) is obj:
+                    raise
+            return cls.model_validate(patched, **options)
+
+        @classmethod
+        def model_validate_json(cls, json_data, **options):
+            """Validate JSON text as pydantic does, but refuse a key that occurs twice."""
+            try:
+                return super().model_validate_json(json_data, **options)
+            except ValidationError as error:
+                errors = [found for found in error.errors() if found["type"] == "float_type"]
+                plain = from_json(json_data) if errors else None
+                if (patched := with_nan_read(plain, errors)) is plain:
+                    raise
+            return cls.model_validate_json(to_json(patched, inf_nan_mode="constants"), **options)
 
     if not TYPE_CHECKING:  # Neither of these validates, so neither may fail on bad data.
 

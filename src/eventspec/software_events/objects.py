@@ -12,6 +12,7 @@ from pydantic import BaseModel
 from eventspec._core.findings.errors import collecting_faults
 from eventspec._core.findings.faults import Fault, FaultError
 from eventspec._core.findings.messages import short
+from eventspec._core.json.parsing import writable
 from eventspec._core.models.plain import is_frame, non_finite_text, to_plain
 from eventspec.software_events._dialects import DataType
 from eventspec.software_events.checking import runs_of_values
@@ -103,7 +104,7 @@ def rows_of(value: Any) -> list[Any]:
     rows = []
     for line, event in enumerate(_records(value) if has_rows else value, 1):
         try:
-            rows.append(_row_of_record(event) if has_rows else _row(event))
+            rows.append(writable(_row_of_record(event) if has_rows else _row(event)))
         except FaultError as error:
             raise FaultError(error.faults[0]._replace(line=line)) from None
     return rows

@@ -101,14 +101,14 @@ def read_payloads(batch: Batch, model: Model, log: FaultLog) -> None:
 
 def _read_data_column(batch: Batch, model: type[SoftwareEvent[Any]], log: FaultLog) -> None:
     validator, column = payloads_adapter(model).validator, batch.columns["data"]
-    built = build(validator, column, as_json=True)
+    built = build(validator, column, as_json=True, nan_as_text=True)
     if not built.faults:
         batch.columns["data"] = built.value
         return
     # One at a time, since the good rows are wanted too, and a crash in a validator has no path.
     typed = []
     for position, data in enumerate(column):
-        values, faults = build(validator, [data], as_json=True)
+        values, faults = build(validator, [data], as_json=True, nan_as_text=True)
         typed.append(values[0] if values else None)
         for fault in faults:
             batch.refuse(position, fault._replace(path=("data", *fault.path[1:])), log)
@@ -148,10 +148,10 @@ def _read_whole_rows(batch: Batch, validator: Any, log: FaultLog) -> None:
     events = []
     envelope = {batch.keys.get(name, name) for name in ENVELOPE}
     for position, row in enumerate(rows_of(batch.given, len(batch.lines))):
-        event, faults = build(validator, row, as_json=True)
+        event, faults = build(validator, row, as_json=True, nan_as_text=True)
         if _is_declared_right(batch, position) and _has_other_data_type(event, faults):
             del row[batch.keys["data_type"]]
-            if not (inferred := build(validator, row, as_json=True)).faults:
+            if not (inferred := build(validator, row, as_json=True, nan_as_text=True)).faults:
                 event, faults = inferred
         events.append(event)
         was_refused = position in batch.refused

@@ -10,6 +10,7 @@ from typing import Any
 
 from eventspec._core.findings.faults import Fault
 from eventspec._core.findings.messages import described, listed, must_be, short
+from eventspec._core.json.parsing import unwritable_fault
 from eventspec._core.models.plain import NON_FINITE_TEXTS, pydantic_form
 from eventspec._core.names import is_slip
 from eventspec._core.times import read_seconds
@@ -25,12 +26,14 @@ _Reader = Callable[[Any], Any]
 
 
 def _name(value: object) -> object:
-    return value if isinstance(value, str) else Fault("wrong-type", must_be("text", value, "name"))
+    if isinstance(value, str):
+        return unwritable_fault(value) or value
+    return Fault("wrong-type", must_be("text", value, "name"))
 
 
 def _hint(value: object) -> object:
     if value is None or isinstance(value, str):
-        return value
+        return unwritable_fault(value) or value
     return Fault("wrong-type", must_be("text or null", value, "data_type_hint"))
 
 
@@ -41,7 +44,7 @@ def _frame_index(value: object) -> object:
         return Fault("wrong-type", must_be("a whole number or null", value, "frame_index"))
     if value is not None and value < 0:
         return Fault("out-of-range", must_be("0 or more", value, "frame_index"))
-    return value
+    return unwritable_fault(value) or value
 
 
 def _enum(field: str) -> _Reader:

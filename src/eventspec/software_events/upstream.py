@@ -109,7 +109,7 @@ def own_event(event: Any) -> SoftwareEvent[Any]:
     """Return an upstream event as ours, or raise `InvalidDataError`."""
     with collecting_faults("software-events"):
         validator = own_class(type(event)).__pydantic_validator__
-        built = build(validator, upstream_row(event), as_json=True)
+        built = build(validator, upstream_row(event), as_json=True, nan_as_text=True)
         if built.faults:
             raise FaultError(*built.faults)
     own: SoftwareEvent[Any] = built.value

@@ -4,15 +4,20 @@ import json
 import re
 from collections import Counter
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import jiter
 
 from eventspec._core.findings.faults import Fault, FaultError, Steps
-from eventspec._core.findings.limits import NESTING
+from eventspec._core.findings.limits import MOST_DIGITS, NESTING
 from eventspec._core.findings.messages import short
 
 TOO_DEEP = Fault("limit-exceeded", f"values are nested more than {NESTING} levels deep")
+_TOO_LONG = Fault("limit-exceeded", f"a number has over {MOST_DIGITS:,} digits")
+_LEAST_TOO_LONG = 10**MOST_DIGITS
+_HALF_A_CHARACTER = re.compile("[\ud800-\udfff]")
+
+T = TypeVar("T")
 
 _PLACE = re.compile(r"(.*) at line (\d+) column (\d+)$", re.DOTALL)
 # Each pattern is tried on the text from where the parser stopped.
@@ -101,7 +106,7 @@ def _syntax_error(data: bytes, complaint: str) -> FaultError:
     if cause.startswith("recursion limit"):
         return FaultError(TOO_DEEP._replace(line=line))
     if cause.startswith("number out of range"):
-        return FaultError(Fault("limit-exceeded", "a number has over 4,300 digits", line=line))
+        return FaultError(_TOO_LONG._replace(line=line))
     if not data.strip():
         return FaultError(Fault("syntax", "the file is empty", line=1))
     if cause.startswith("EOF"):
@@ -128,6 +133,8 @@ def _near_miss(cause: str, before: bytes, after: bytes) -> str:
         return "a line must end with a line feed, and this is a carriage return alone"
     if cause == "trailing characters":
         return "more text follows the end of the JSON value"
+    if cause.endswith("hex escape"):
+        return "this escape is half a character: a surrogate without its other half"
     if cause == "invalid escape":
         return "a backslash in JSON text must be doubled"
     return f"this is not valid JSON: {cause}"
@@ -151,4 +158,51 @@ def dump(value: object, *, non_finite: bool = False, indent: bool = False) -> by
         )
         return text.encode() + b"\n"
     except ValueError as error:
-        raise FaultError(Fault("wrong-type", f"a value has no JSON form: {error}")) from None
+        other = Fault("wrong-type", f"a value has no JSON form: {error}")
+        raise FaultError(unwritable_fault(value) or other) from None
+
+
+def writable(value: T) -> T:
+    """Return `value`, or raise `FaultError` with its `unwritable_fault`."""
+    if fault := unwritable_fault(value):
+        raise FaultError(fault)
+    return value
+
+
+def unwritable_fault(value: object) -> Fault | None:
+    """Find the first text or integer that Python can hold, but that `parse` could never return.
+
+    That is text with half a character, as `os.listdir` gives for a name that is not UTF-8, or an
+    integer of too many digits. Values of other types than JSON's are passed over.
+    """
+    if isinstance(value, dict | list | tuple):
+        import orjson
+
+        try:
+            orjson.dumps(value, default=lambda _: None)
+        except TypeError:
+            return _first_unwritable(value, ())
+        return None
+    return _first_unwritable(value, ())
+
+
+def _first_unwritable(value: object, path: Steps, noun: str = "text") -> Fault | None:
+    if isinstance(value, str):
+        if value.isascii() or not (half := _HALF_A_CHARACTER.search(value)):
+            return None
+        message = (
+            f"the {noun} {short(value)} has half a character, {half[0]!a}, which UTF-8 can't "
+            "hold; decode it with the encoding that it came in"
+        )
+        return Fault("encoding", message, path)
+    if isinstance(value, int):
+        return _TOO_LONG.under(*path) if abs(value) >= _LEAST_TOO_LONG else None
+    if not isinstance(value, dict | list | tuple):
+        return None
+    if len(path) > NESTING:
+        return TOO_DEEP
+    for step, item in value.items() if isinstance(value, dict) else enumerate(value):
+        # A key is blamed on its object, since a report must be writable, paths included.
+        if fault := _first_unwritable(step, path, "key") or _first_unwritable(item, (*path, step)):
+            return fault
+    return None

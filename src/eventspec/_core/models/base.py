@@ -28,7 +28,7 @@ from eventspec._core.models.fields import HoldsItems, inherit, rules_of
 from eventspec._core.models.floods import LARGE, flood_in
 from eventspec._core.models.inspecting import computed_keys, fields_schema, type_unknown_fields
 from eventspec._core.models.schemas import Schema, describe
-from eventspec._core.models.validators import build, refuse
+from eventspec._core.models.validators import build, overflow_faults, refuse
 from eventspec._core.pickling import ModelType
 
 ModelT = TypeVar("ModelT", bound=BaseModel)
@@ -164,11 +164,14 @@ class RuleModel(BaseModel, metaclass=ModelType):
         @classmethod
         def model_validate_json(cls, json_data, **options):
             """Validate JSON text as pydantic does, but refuse a key that occurs twice."""
-            if isinstance(json_data, str):
-                _check_text(cls, json_data.encode(errors="replace"), has_options=bool(options))
-            elif isinstance(json_data, bytes | bytearray):
-                _check_text(cls, bytes(json_data), has_options=bool(options))
-            return super().model_validate_json(json_data, **options)
+            if not isinstance(json_data, str | bytes | bytearray):
+                return super().model_validate_json(json_data, **options)
+            is_text = isinstance(json_data, str)
+            text = json_data.encode(errors="replace") if is_text else bytes(json_data)
+            _check_text(cls, text, has_options=bool(options))
+            model = super().model_validate_json(json_data, **options)
+            refuse(overflow_faults(cls.__pydantic_validator__, text), text, cls.__name__)
+            return model
 
     @classmethod
     def __get_pydantic_json_schema__(
@@ -214,8 +217,11 @@ def _check_text(model: type[RuleModel], text: bytes, *, has_options: bool) -> No
 
 def _refuse_flood(model: type[RuleModel], value: object, *, as_json: bool) -> None:
     def faults_of(part: object) -> list[Fault]:
-        validator = model.__pydantic_validator__
-        return build(validator, part, as_json=as_json, context=None).faults
+        validator, is_log = (
+            model.__pydantic_validator__,
+            model.__event_format__ == "software-events",
+        )
+        return build(validator, part, as_json=as_json, context=None, nan_as_text=is_log).faults
 
     faults = flood_in(value, faults_of, has_times=model.__event_format__ == "pprox")
     refuse(faults, value, model.__name__)

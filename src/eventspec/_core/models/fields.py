@@ -27,6 +27,7 @@ from pydantic_core import CoreSchema, core_schema
 
 from eventspec._core.findings.faults import Fault
 from eventspec._core.findings.messages import must_be
+from eventspec._core.json.parsing import writable
 from eventspec._core.models.dumping import BY_OWN_TYPE, KEEPS_NAN, with_losses_undone
 from eventspec._core.models.inspecting import (
     SCALARS,
@@ -42,6 +43,7 @@ from eventspec._core.models.validators import (
     DOCUMENT,
     checked,
     is_document,
+    overflow_fault,
     refuse,
     validation_error,
 )
@@ -193,7 +195,7 @@ class AnyJson:
         declared = handler(source)
 
         def read(value: object, info: ValidationInfo) -> object:
-            if type(value) in SCALARS or info.context is DOCUMENT:
+            if info.context is DOCUMENT or type(value) is float:
                 return value
             return checked(self.tidy, value)
 
@@ -201,11 +203,11 @@ class AnyJson:
         return core_schema.json_or_python_schema(declared, from_python)
 
     def tidy(self, value: object) -> object:
-        return untyped(value, 1)
+        return writable(value if type(value) in SCALARS else untyped(value, 1))
 
 
 def untyped(value: Any, depth: int = 0) -> Any:
-    """Return a value for a field with no type, having made sure that it can be written."""
+    """Return a value for a field with no type, having made sure that it has a plain form."""
     tidy = without_arrays(value, depth)
     to_plain(tidy, depth=depth)
     return tidy
@@ -297,7 +299,7 @@ class Payload(FieldRule):
     dumps_subclasses = True
 
     checks_json_form: ClassVar[bool] = True
-    """Whether to refuse an untyped value that has no JSON form. False leaves it to a subclass."""
+    """Whether to refuse a value that has no JSON form. False leaves it to a subclass."""
 
     nan_is_none: ClassVar[bool] = False
     """Whether NaN from Python stands for no payload, as it does in a frame."""
@@ -314,6 +316,8 @@ class Payload(FieldRule):
             if is_document(info):
                 return value
             value = checked(tidy, value)
+            if self.checks_json_form:
+                checked(writable, value)
             return None if self.nan_is_none and type(value) is float and isnan(value) else value
 
         def is_subclass(kind: type) -> bool:
@@ -389,10 +393,12 @@ def _with_exact_scalars(schema: Any, guards: dict[str, Callable[[Any], Any]]) ->
         return schema
     if schema["type"] in guards:
         return core_schema.no_info_before_validator_function(guards[schema["type"]], schema)
+    if schema["type"] == "literal" and {int, bool} & set(map(type, schema["expected"])):
+        return core_schema.no_info_before_validator_function(_one_of(schema["expected"]), schema)
     if schema["type"] == "union" and "ref" not in schema:
         kinds = [member["type"] if isinstance(member, dict) else "" for member in schema["choices"]]
         # Where text is allowed, "NaN" is text. That does not go for a list beside the text.
-        as_text = guards | {"float": _number} if "str" in kinds else guards
+        as_text = guards | {"float": _float} if "str" in kinds else guards
         choices = [
             _with_exact_scalars(member, as_text if kind == "float" else guards)
             for kind, member in zip(kinds, schema["choices"], strict=True)
@@ -411,7 +417,27 @@ def _number(value: object) -> object:
 
 
 def _float(value: object) -> object:
-    return float(value) if isinstance(value, str) and value in NON_FINITE_TEXTS else _number(value)
+    if type(value) is int and (fault := overflow_fault(value)):
+        raise validation_error([fault], value)
+    return _number(value)
+
+
+def _float_or_its_text(value: object) -> object:
+    return float(value) if isinstance(value, str) and value in NON_FINITE_TEXTS else _float(value)
+
+
+def _one_of(choices: list[Any]) -> Callable[[Any], Any]:
+    """To Python, and so to a `Literal`, true equals 1."""
+
+    def check(value: object) -> object:
+        if isinstance(value, int | float) and value in choices:
+            alike = [c for c in choices if isinstance(c, bool) == isinstance(value, bool)]
+            if value not in alike:
+                expected = "a number" if isinstance(value, bool) else "true or false"
+                raise validation_error([Fault("wrong-type", must_be(expected, value))], value)
+        return value
+
+    return check
 
 
 def _boolean(value: object) -> object:
@@ -420,4 +446,8 @@ def _boolean(value: object) -> object:
     return value
 
 
-_GUARDS: dict[str, Callable[[Any], Any]] = {"int": _number, "float": _float, "bool": _boolean}
+_GUARDS: dict[str, Callable[[Any], Any]] = {
+    "int": _number,
+    "float": _float_or_its_text,
+    "bool": _boolean,
+}

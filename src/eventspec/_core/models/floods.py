@@ -18,6 +18,7 @@ validate the value whole, and that alone gives the result.
 
 import gc
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from itertools import islice
 from random import Random
 from typing import Any, NamedTuple, TypeAlias
@@ -54,11 +55,7 @@ def flood_in(plain: Any, faults_of: FaultsOf, *, has_times: bool = False) -> lis
     if _size([plain], has_times, LARGE) <= LARGE:
         return []
     windows = list(_windows(plain, (), has_times))
-
-    def faults_in(some: Iterable[_Window]) -> Iterator[Fault]:
-        for window in some:
-            yield from _of_its_items(faults_of(_alone_in(plain, window.path, window.items)), window)
-
+    faults_in = partial(_faults_in, plain, faults_of)
     # Not at even steps, which faults that come in a rhythm could all fall between.
     choice = Random(len(windows)).choice
     starts = range(0, len(windows), _WINDOWS_A_SAMPLE)
@@ -66,6 +63,16 @@ def flood_in(plain: Any, faults_of: FaultsOf, *, has_times: bool = False) -> lis
         return []
     faults = capped(faults_in(windows))
     return faults if is_capped(faults) else []
+
+
+def by_windows(plain: Any, faults_of: FaultsOf) -> Iterator[Fault]:
+    """Yield the faults of the items in a large value, without having them all at once."""
+    return _faults_in(plain, faults_of, _windows(plain, (), has_times=False))
+
+
+def _faults_in(plain: Any, faults_of: FaultsOf, windows: Iterable[_Window]) -> Iterator[Fault]:
+    for window in windows:
+        yield from _of_its_items(faults_of(_alone_in(plain, window.path, window.items)), window)
 
 
 def _size(values: list[Any], has_times: bool, most: int) -> int:

@@ -6,6 +6,7 @@ outside, `build` makes a model of plain values, and turns pydantic's errors back
 """
 
 import re
+import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
@@ -13,13 +14,14 @@ from itertools import chain
 from typing import Any, NamedTuple, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError, ValidationInfo
-from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError, to_json
+from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError, from_json, to_json
 from pydantic_core.core_schema import ErrorType
 
 from eventspec._core.findings.faults import Fault, FaultError, FaultLog, Steps
 from eventspec._core.findings.messages import described, is_missing, must_be
 from eventspec._core.findings.rules import RULES
-from eventspec._core.models.floods import LARGE, Screen, flood_in
+from eventspec._core.json.parsing import unwritable_fault
+from eventspec._core.models.floods import LARGE, Screen, by_windows, flood_in
 from eventspec._core.models.plain import NON_FINITE_TEXTS
 
 DOCUMENT = {"eventspec": "document"}
@@ -43,6 +45,8 @@ _EXPECTED = {
 _OUT_OF_RANGE = ("greater_than", "less_than", "too_", "string_too_", "multiple_of")
 _CHOICES = ("enum", "literal_error", "union_tag_invalid")
 _STANDARD = frozenset(get_args(ErrorType))
+_DIGITS_AS_ZEROS = bytes.maketrans(b"123456789", b"000000000")
+_DIGITS_PAST_A_FLOAT = b"0" * (sys.float_info.max_10_exp + 1)
 _PREFIXES = {"value_error": "Value error, ", "assertion_error": "Assertion failed, "}
 
 
@@ -106,36 +110,104 @@ def build(
     as_json: bool,
     context: object = DOCUMENT,
     screen: Screen | None = flood_in,
+    nan_as_text: bool = False,
 ) -> Built:
     """Validate plain values with a model's or an adapter's validator.
 
     Users' types need `as_json`: only then does a strict date or enum read from its JSON form.
     Without it, `context` must be None wherever a user's validator may run. `screen` keeps
-    pydantic from a value that is full of faults, and those are then `capped`.
+    pydantic from a value that is full of faults, and those are then `capped`. With `nan_as_text`,
+    even a strict float reads the text that stands for NaN in a software event.
     """
+    again = partial(
+        build, validator, as_json=as_json, context=context, screen=None, nan_as_text=nan_as_text
+    )
     try:
         text = to_json(plain, inf_nan_mode="constants") if as_json else None
         # A value takes two characters at least. Models, which come with no context, can't be cut.
         if screen and context is DOCUMENT and (text is None or len(text) > 2 * LARGE):
-            part = partial(build, validator, as_json=as_json, context=context, screen=None)
-            if flood := screen(plain, lambda some: part(some).faults):
+            if flood := screen(plain, lambda some: again(some).faults):
                 return Built(None, flood)
+            if nan_as_text and text and text.count(b'NaN"') + text.count(b'Infinity"') > LARGE:
+                return again(_with_floats(plain, by_windows(plain, partial(_quoted_in, validator))))
         if text is None:
             return Built(validator.validate_python(plain, context=context), [])
-        return Built(validator.validate_json(text), [])
+        value = validator.validate_json(text)
+        faults = overflow_faults(validator, text)
+        return Built(None if faults else value, faults)
     except ValidationError as error:
         errors = error.errors(include_url=False)
     except Exception as error:  # A user's validator may raise anything on data it didn't expect.
         message = f"your model raised {type(error).__name__}: {error}"
-        return Built(None, [Fault("invalid-value", message)])
-    # A strict float refuses the text that stands for NaN in a software event.
-    quoted = [e for e in errors if e["type"] == "float_type" and e["input"] in NON_FINITE_TEXTS]
-    patched = plain
-    for details in quoted:
-        patched = _replaced(patched, _split(details, plain)[0], float(details["input"]))
-    if quoted and patched != plain:
-        return build(validator, patched, as_json=as_json, context=context, screen=None)
+        return Built(None, [unwritable_fault(plain) or Fault("invalid-value", message)])
+    if nan_as_text and (patched := with_nan_read(plain, errors)) is not plain:
+        return again(patched)
     return Built(None, list(faults_of(errors, plain)))
+
+
+def overflow_faults(validator: Any, text: bytes) -> list[Fault]:
+    """Find the integers in JSON that a float has read as infinities.
+
+    pydantic refuses them only from Python, so a text that may have one is validated so too.
+    """
+    if _DIGITS_PAST_A_FLOAT not in text.translate(_DIGITS_AS_ZEROS):
+        return []
+    plain = from_json(text)
+    errors = _float_errors(partial(validator.validate_python, strict=False), plain)
+    found = ((overflow_fault(error["input"]), error) for error in errors)
+    return [fault.under(*_split(error, plain)[0]) for fault, error in found if fault]
+
+
+def overflow_fault(value: object) -> Fault | None:
+    if type(value) is not int or abs(value) <= sys.float_info.max:
+        return None
+    return Fault("out-of-range", f"{described(value)} is too large for a float")
+
+
+def with_nan_read(plain: Any, errors: Iterable[ErrorDetails]) -> Any:
+    """Return `plain` with floats for the texts of NaN that floats refused, or else itself."""
+    return _with_floats(plain, _quoted(errors, plain))
+
+
+def _quoted_in(validator: Any, plain: Any) -> Iterator[Fault]:
+    text = to_json(plain, inf_nan_mode="constants")
+    return _quoted(_float_errors(validator.validate_json, text), plain)
+
+
+def _quoted(errors: Iterable[ErrorDetails], plain: Any) -> Iterator[Fault]:
+    for error in errors:
+        if error["type"] == "float_type" and _is_nan_as_text(error["input"]):
+            yield Fault("wrong-type", "", _split(error, plain)[0])
+
+
+def _is_nan_as_text(value: object) -> bool:
+    return isinstance(value, str) and value in NON_FINITE_TEXTS
+
+
+def _float_errors(validate: Callable[[Any], object], value: object) -> list[ErrorDetails]:
+    try:
+        validate(value)
+    except ValidationError as error:
+        return [found for found in error.errors(include_url=False) if found["type"] == "float_type"]
+    except Exception:  # This is a second look, at a form that a user's validator may not expect.
+        pass
+    return []
+
+
+def _with_floats(plain: Any, faults: Iterable[Fault]) -> Any:
+    """Convert the text of NaN at each fault. An array or object on the way is copied, but once."""
+    top, copies = [plain], set()
+    for fault in faults:
+        if _is_nan_as_text(text := _value_at(plain, fault.path)):
+            holder: Any = top
+            *way, last = 0, *fault.path
+            for step in way:
+                if id(holder[step]) not in copies:
+                    holder[step] = holder[step].copy()
+                    copies.add(id(holder[step]))
+                holder = holder[step]
+            holder[last] = float(str(text))
+    return top[0]
 
 
 def faults_of(errors: Iterable[ErrorDetails], plain: Any) -> Iterator[Fault]:
@@ -218,11 +290,3 @@ def _tag_fault(error: ErrorDetails, path: Steps) -> Fault | None:
         return Fault("missing-field", is_missing(key, value), (*path, key))
     message = must_be(f"one of {details.get('expected_tags')}", value[key], repr(key))
     return Fault("out-of-range", message, (*path, key))
-
-
-def _replaced(value: Any, path: Steps, new: object) -> Any:
-    if not path:
-        return new if isinstance(value, str) else value
-    copy = value.copy()
-    copy[path[0]] = _replaced(value[path[0]], path[1:], new)
-    return copy

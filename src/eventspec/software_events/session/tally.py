@@ -276,7 +276,7 @@ def _without_effect(keys: list[str], plain: dict[str, Any], validator: Any) -> l
 
     def outcome(absent: str | None) -> str | None:
         rest = {key: item for key, item in plain.items() if key != absent}
-        value = build(validator, rest, as_json=True).value
+        value = build(validator, rest, as_json=True, nan_as_text=True).value
         return None if value is None else repr(_given_state(value))  # As text, NaN equals NaN.
 
     whole = outcome(None)
