@@ -61,11 +61,13 @@ _RULES = (
          f"{_PPROC}; {_JSON}, section 6"),
     Rule("nonstandard-number", "any", "recoverable",
          "A value other than a time is a bare NaN or Infinity.",
-         "Readers keep the value, but strict JSON parsers refuse the file. Write null or text.",
+         "A number too large for a float, such as 1e999, counts too. Readers keep the value, but "
+         "strict JSON parsers refuse the file. Write null or text.",
          f"{_JSON}, section 6"),
     Rule("encoding", "any", "recoverable",
          "The text is not UTF-8, and nothing marks its encoding.",
-         "Readers take it as Windows-1252. Save it as UTF-8, or give the reader its encoding.",
+         "Readers take it as Windows-1252. Save it as UTF-8, or give the reader its encoding. "
+         "Text in memory ends here if it has half a character, which only HDF5 can hold.",
          f"{_JSON}, section 8.1"),
     Rule("byte-order-mark", "any", "warning",
          "The text starts with a byte-order mark, or is UTF-16 or UTF-32.",
