@@ -110,6 +110,11 @@ def test_a_long_table_with_a_spare_delimiter_is_read_to_its_end(tmp_path, header
     assert len(interop.read(tmp_path / "events.csv", to="software-events")) == 10_010
 
 
+def test_repeated_keys_are_looked_for_up_to_ten_thousand():
+    report = eventspec.validate(b'{"events": [], "a": [' + b'{"b":1,"b":1},' * 12_000 + b"1]}")
+    assert (report.findings[-1].code, report.findings[-1].path) == ("limit-exceeded", "/a/10000/b")
+
+
 def test_a_long_column_without_one_time_still_gets_its_advice(tmp_path):
     (tmp_path / "events.csv").write_text("onset,name,when\n" + "soon,a,1.5\n" * 12_000)
     message = refusal(interop.read, tmp_path / "events.csv").findings[0].message

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import jiter
 
-from eventspec._core.findings.faults import Fault, FaultError, Steps
+from eventspec._core.findings.faults import Fault, FaultError, Steps, capped
 from eventspec._core.findings.limits import MOST_DIGITS, NESTING
 from eventspec._core.findings.messages import short
 
@@ -79,7 +79,7 @@ def repeated_keys(data: bytes) -> list[Fault]:
         try:
             # Objects become tuples of pairs, so that no key is lost.
             pairs = json.loads(data, object_pairs_hook=tuple, parse_int=len, parse_float=len)
-            return list(_repeats(pairs, ()))
+            return capped(_repeats(pairs, ()))
         except (ValueError, RecursionError):
             pass
     return []
