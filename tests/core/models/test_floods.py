@@ -4,7 +4,7 @@ import json
 from typing import Annotated, Literal
 
 import pytest
-from pydantic import AfterValidator, BaseModel, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, Field, ValidationError, ValidationInfo
 
 import eventspec
 from eventspec import Pproc, Pprox, pprox, software_events
@@ -104,8 +104,12 @@ def test_pydantic_is_not_given_all_of_a_value_that_is_full_of_faults():
         raise ValueError("too wide")
 
     model = eventspec.SoftwareEvent[list[Annotated[int, AfterValidator(refuse)]]]
-    assert not eventspec.validate(line_of([1] * 500_000), model=model).ok
-    assert len(tried) < 50_000
+    counts = []
+    for length in 100_000, 500_000:
+        assert not eventspec.validate(line_of([1] * length), model=model).ok
+        counts.append(len(tried))
+        tried.clear()
+    assert counts[0] == counts[1] < 100_000
 
 
 def test_fewer_faults_in_a_large_value_are_all_counted():
@@ -124,3 +128,34 @@ def test_a_large_value_passes_though_no_part_of_it_would(tmp_path):
     (tmp_path / "Scan.json").write_bytes(line_of(data))
     (event,) = software_events.read(tmp_path / "Scan.json", Scan)
     assert event.data == Scan(**data)
+
+
+def test_many_marks_are_not_compared_with_events_that_were_cut_short():
+    trial = {"events": [1.0] * 70, "marks": {f"m{n}": [1] * 70 for n in range(70)}}
+    trials = [trial] * 160
+    assert len(Pprox.model_validate({"pprox": trials}).pprox) == 160
+    report = eventspec.validate({"pprox": [*trials, *[1] * MANY]})
+    assert "marks-length" not in {found.code for found in report.findings}
+    assert stop_of(report) == "/pprox/10160"
+
+
+def test_the_long_arrays_of_a_tuple_keep_their_places():
+    model = eventspec.SoftwareEvent[tuple[list[int], list[str]]]
+    assert eventspec.validate(line_of([[1] * MANY, ["a"] * MANY]), model=model).ok
+    report = eventspec.validate(line_of([[1] * MANY, [1] * MANY]), model=model)
+    assert stop_of(report) == "/data/1/10000"
+
+
+def test_items_that_refer_to_another_long_field_are_judged_by_all_of_it():
+    def is_known(channel, info: ValidationInfo):
+        assert channel < len(info.data["depths"])
+        return channel
+
+    class Spikes(BaseModel):
+        depths: list[float]
+        channels: list[Annotated[int, AfterValidator(is_known)]]
+
+    data = {"depths": [0.5] * 5000, "channels": [4999] * MANY}
+    assert eventspec.validate(line_of(data), model=Spikes).ok
+    report = eventspec.validate(line_of(data | {"channels": [5000] * MANY}), model=Spikes)
+    assert stop_of(report) == "/data/channels/10000"

@@ -3,8 +3,10 @@
 pydantic goes through the whole of a value, and keeps over a kilobyte for each error. So a large
 value is first cut into windows, which are runs of one array's items, and a few of those are
 validated, each in a copy of the value that has little else. Only if one is faulty are all windows
-tried, up to the fault at which checking stops. With fewer faults than that, or none, it is safe to
-validate the value whole, and that alone gives the result.
+tried, up to the fault at which checking stops. But the cutting may itself cause faults, as where an
+item refers to another field. So the faulty windows are validated once more, together and beside
+whole fields, and only the faults of that copy count. With too few, or none, it is safe to validate
+the value whole, and that alone gives the result.
 
 >>> def not_numbers(value):
 ...     items = enumerate(value["widths"])
@@ -16,15 +18,16 @@ validate the value whole, and that alone gives the result.
 ('limit-exceeded', ('widths', 100000))
 """
 
+from __future__ import annotations
+
 import gc
-from collections.abc import Callable, Iterable, Iterator
-from functools import partial
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
 from random import Random
 from typing import Any, NamedTuple, TypeAlias
 
 from eventspec._core.findings.faults import Fault, Steps, capped, is_capped
-from eventspec._core.findings.limits import NESTING
+from eventspec._core.findings.limits import MOST_FAULTS, NESTING
 
 FaultsOf: TypeAlias = Callable[[Any], Iterable[Fault]]
 Screen: TypeAlias = Callable[[Any, FaultsOf], list[Fault]]
@@ -40,11 +43,17 @@ _TIMES = "events"
 """An array of times counts for nothing, since its field stops at the first few faults itself."""
 
 
+_Step: TypeAlias = str | int
+_Choice: TypeAlias = "dict[_Step, _Choice | None]"
+"""The items that a copy is made for, each with a choice of its own, or None to have it whole."""
+_Origins: TypeAlias = "dict[_Step, tuple[_Step, _Origins | None]]"
+"""By its place in a copy, where each chosen item was, and the same for what is within it."""
+
+
 class _Window(NamedTuple):
     path: Steps
     """The way to an array, or to an object with many keys."""
-    start: int
-    items: list[Any] | dict[str, Any]
+    steps: Sequence[_Step]
 
 
 def flood_in(plain: Any, faults_of: FaultsOf, *, has_times: bool = False) -> list[Fault]:
@@ -55,24 +64,34 @@ def flood_in(plain: Any, faults_of: FaultsOf, *, has_times: bool = False) -> lis
     if _size([plain], has_times, LARGE) <= LARGE:
         return []
     windows = list(_windows(plain, (), has_times))
-    faults_in = partial(_faults_in, plain, faults_of)
     # Not at even steps, which faults that come in a rhythm could all fall between.
     choice = Random(len(windows)).choice
     starts = range(0, len(windows), _WINDOWS_A_SAMPLE)
-    if not any(faults_in(choice(windows[at : at + _WINDOWS_A_SAMPLE]) for at in starts)):
+    sample = [choice(windows[at : at + _WINDOWS_A_SAMPLE]) for at in starts]
+
+    def count_in(window: _Window) -> int:
+        # Marks and events are cut apart, so their lengths say nothing.
+        return sum(f.code != "marks-length" for f in _faults_in(plain, faults_of, [window]))
+
+    def seems_faulty(path: Steps) -> bool:
+        return any(count_in(window) for window in sample if window.path[: len(path)] == path)
+
+    if not seems_faulty(()):
         return []
-    faults = capped(faults_in(windows))
-    return faults if is_capped(faults) else []
+    faulty, total = [], 0
+    for window in windows:
+        if count := count_in(window):
+            faulty.append(window)
+        if (total := total + count) > MOST_FAULTS:
+            faults = capped(_faults_in(plain, faults_of, faulty, seems_faulty))
+            return faults if is_capped(faults) else []
+    return []
 
 
 def by_windows(plain: Any, faults_of: FaultsOf) -> Iterator[Fault]:
     """Yield the faults of the items in a large value, without having them all at once."""
-    return _faults_in(plain, faults_of, _windows(plain, (), has_times=False))
-
-
-def _faults_in(plain: Any, faults_of: FaultsOf, windows: Iterable[_Window]) -> Iterator[Fault]:
-    for window in windows:
-        yield from _of_its_items(faults_of(_alone_in(plain, window.path, window.items)), window)
+    for window in _windows(plain, (), has_times=False):
+        yield from _faults_in(plain, faults_of, [window])
 
 
 def _size(values: list[Any], has_times: bool, most: int) -> int:
@@ -99,42 +118,66 @@ def _may_nest(array: list[Any]) -> bool:
 
 def _windows(value: Any, path: Steps, has_times: bool) -> Iterator[_Window]:
     if type(value) is list:
-        yield from _runs(value, None, range(len(value)), path, has_times)
+        yield from _runs(value, range(len(value)), path, has_times)
     elif type(value) is dict and len(value) > _FEW:
-        yield from _runs(list(value.values()), list(value), range(len(value)), path, has_times)
+        yield from _runs(value, list(value), path, has_times)
     elif type(value) is dict:
         for key, item in value.items():
             if not (has_times and key == _TIMES):
                 yield from _windows(item, (*path, key), has_times)
 
 
-def _runs(
-    items: list[Any], keys: list[str] | None, span: range, path: Steps, has_times: bool
-) -> Iterator[_Window]:
-    """Divide a span of items until each part is a window, or is one item that is larger."""
-    run = items[span.start : span.stop] if len(span) <= _WINDOW else []
-    if run and _size(run, has_times, _WINDOW) <= _WINDOW:
-        own = dict(zip(keys[span.start : span.stop], run, strict=True)) if keys else run
-        yield _Window(path, span.start, own)
-    elif len(span) == 1 and len(path) < NESTING:
-        yield from _windows(run[0], (*path, keys[span.start] if keys else span.start), has_times)
-    elif len(span) > 1:
-        step = min(-(-len(span) // 4), _WINDOW)
-        for at in range(0, len(span), step):
-            yield from _runs(items, keys, span[at : at + step], path, has_times)
+def _runs(value: Any, steps: Sequence[_Step], path: Steps, has_times: bool) -> Iterator[_Window]:
+    """Divide some items until each part is a window, or is one item that is larger."""
+    if 0 < len(steps) <= _WINDOW and (
+        _size(list(map(value.__getitem__, steps)), has_times, _WINDOW) <= _WINDOW
+    ):
+        yield _Window(path, steps)
+    elif len(steps) == 1 and len(path) < NESTING:
+        yield from _windows(value[steps[0]], (*path, steps[0]), has_times)
+    elif len(steps) > 1:
+        length = min(-(-len(steps) // 4), _WINDOW)
+        for at in range(0, len(steps), length):
+            yield from _runs(value, steps[at : at + length], path, has_times)
 
 
-def _alone_in(value: Any, path: Steps, items: Any) -> Any:
-    """Return a small copy of `value` that has `items` at `_in_copy(path)`."""
-    if not path:
-        return items
-    step, rest = path[0], path[1:]
-    inner = _alone_in(value[step], rest, items)
-    if type(value) is list:
-        return [inner]
-    # The other fields stay, since one of them may choose the type of this one.
-    others = value.items() if len(value) <= _FEW else ()
-    return {key: _thinned(item) for key, item in others if key != step} | {step: inner}
+def _faults_in(
+    plain: Any,
+    faults_of: FaultsOf,
+    windows: Iterable[_Window],
+    is_thinned: Callable[[Steps], bool] = lambda path: True,
+) -> Iterator[Fault]:
+    """Validate one copy that has these windows, and yield their faults in their true places."""
+    choice: _Choice = {}
+    for path, steps in windows:
+        branch: Any = choice
+        for step in path:
+            branch = branch.setdefault(step, {})
+        branch.update(dict.fromkeys(steps))
+    copy, origins = _cut(plain, choice, (), is_thinned)
+    for fault in faults_of(copy):
+        if true_path := _traced(fault.path, origins):
+            yield fault._replace(path=true_path)
+
+
+def _cut(
+    value: Any, choice: _Choice, path: Steps, is_thinned: Callable[[Steps], bool]
+) -> tuple[Any, _Origins]:
+    """Of a few items all stay, since one may choose another's type. Of many, only the chosen."""
+    is_array = type(value) is list
+    steps = choice if len(value) > _FEW else range(len(value)) if is_array else value
+    items = {}
+    origins: _Origins = {}
+    for position, step in enumerate(steps):
+        item, within = value[step], None
+        if step in choice:
+            if inner := choice[step]:
+                item, within = _cut(item, inner, (*path, step), is_thinned)
+            origins[position if is_array else step] = step, within
+        elif is_thinned((*path, step)):
+            item = _thinned(item)
+        items[step] = item
+    return list(items.values()) if is_array else items, origins
 
 
 def _thinned(value: Any, most: int = _FEW) -> Any:
@@ -145,18 +188,12 @@ def _thinned(value: Any, most: int = _FEW) -> Any:
     return value
 
 
-def _in_copy(path: Steps) -> Steps:
-    return tuple(0 if isinstance(step, int) else step for step in path)
-
-
-def _of_its_items(faults: Iterable[Fault], window: _Window) -> Iterator[Fault]:
-    """Yield the faults of a window's items, in their true places. The cutting may cause others."""
-    place, depth = _in_copy(window.path), len(window.path)
-    for fault in faults:
-        if len(fault.path) <= depth or fault.path[:depth] != place:
-            continue
-        step, rest = fault.path[depth], fault.path[depth + 1 :]
-        if isinstance(step, int) and step < len(window.items):
-            yield fault._replace(path=(*window.path, window.start + step, *rest))
-        elif isinstance(window.items, dict) and step in window.items:
-            yield fault._replace(path=(*window.path, step, *rest))
+def _traced(path: Steps, origins: _Origins | None) -> Steps | None:
+    """Return the true path of one in a copy, or None unless it leads into a window's item."""
+    if origins is None:
+        return path
+    if not path or path[0] not in origins:
+        return None
+    step, within = origins[path[0]]
+    rest = _traced(path[1:], within)
+    return None if rest is None else (step, *rest)
