@@ -300,6 +300,12 @@ def test_half_a_character_in_a_table_fails_validation_but_hdf5_keeps_it(column, 
     assert refusal(iguazu.write, table, tmp_path / "a.json").findings[0].code == "encoding"
 
 
+def test_a_report_on_a_key_with_half_a_character_can_be_saved():
+    table = IguazuEvents([{"id": "a", "begin": "2026-03-02T09:30:00", "data": {HALF: math.nan}}])
+    saved = json.loads(eventspec.validate(table).model_dump_json())
+    assert "at /caf\\udce9.wav in data" in saved["findings"][0]["message"]
+
+
 @pytest.mark.parametrize(
     ("name", "is_valid"),
     [("strict marks", False), ("strict table", False), ("event of strict floats", True)],

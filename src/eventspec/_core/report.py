@@ -214,11 +214,16 @@ def finding_of(fault: Fault, log: FaultLog, file: str | None) -> Finding:
     return Finding(
         code=fault.code,
         severity="error" if is_error(fault, log) else "warning",
-        message=fault.message,
+        message=_encodable(fault.message),
         file=file,
         line=fault.line,
-        path=pointer(fault.path),
+        path=_encodable(pointer(fault.path)),
     )
+
+
+def _encodable(text: str) -> str:
+    """A key may have half a character, with which the report could not be saved."""
+    return text.encode(errors="backslashreplace").decode()
 
 
 def report_of(log: FaultLog, checked: Checked, *, strict: bool) -> Report:
