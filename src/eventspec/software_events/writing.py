@@ -15,7 +15,7 @@ from math import isfinite
 from operator import itemgetter
 from pathlib import Path
 from types import TracebackType
-from typing import Any, Literal, Self
+from typing import Any, Literal, NamedTuple, Self
 
 from pydantic import BaseModel, TypeAdapter
 
@@ -34,12 +34,12 @@ from eventspec._core.models.dumping import (
     Declared,
     declared_in,
     dump_keeping_nan,
+    holders_of,
     is_dumped_right,
     repaired,
 )
-from eventspec._core.models.inspecting import SCALARS
 from eventspec._core.models.plain import as_dict, non_finite_text, pydantic_form, to_plain
-from eventspec._core.models.read_back import has_risks, may_change, refuse_changes
+from eventspec._core.models.read_back import has_risks, refuse_changes
 from eventspec.software_events._dialects import DataType, TimestampSource
 from eventspec.software_events.batches import FIELDS
 from eventspec.software_events.checking import check_values
@@ -225,12 +225,16 @@ def _line_if_plainly_right(event: SoftwareEvent[Any]) -> bytes | None:
     ):
         return None
     if model is SoftwareEvent:
-        if type(data) not in SCALARS and may_change(data):
+        plain = row["data"] = to_plain(data, non_finite_text, 1)
+        try:
+            is_plain = plain == data  # Then it holds no object of a user's.
+        except (ValueError, TypeError):  # An array has no one answer.
+            is_plain = False
+        if is_plain is not True:
             refuse_changes(event)
-        row["data"] = to_plain(data, non_finite_text, 1)
     elif payload_type := _payload_type(model):
-        adapter, own_class, declared, is_risky = payload_type
-        if is_risky or (type(data) not in declared.leaves and may_change(data, declared)):
+        adapter, own_class, declared, faithful = payload_type
+        if type(data) not in faithful:
             refuse_changes(event)
         row["data"] = _checked_payload(data, adapter, own_class, declared)
     else:
@@ -241,20 +245,28 @@ def _line_if_plainly_right(event: SoftwareEvent[Any]) -> bytes | None:
     return dump(row)
 
 
-@lru_cache(maxsize=256)
-def _payload_type(
-    model: type[SoftwareEvent[Any]],
-) -> tuple[TypeAdapter[Any], Any, Declared, bool] | None:
-    """Return a payload's adapter, its class if a model, the records declared in it, and its risk.
+class _PayloadType(NamedTuple):
+    adapter: TypeAdapter[Any]
+    own_class: Any
+    """Its class, if it is a model."""
+    declared: Declared
+    faithful: frozenset[type]
+    """The types of payload that read back equal, whatever their values."""
 
-    A user's subclass of the event has None, as it may have changed any field.
-    """
+
+@lru_cache(maxsize=256)
+def _payload_type(model: type[SoftwareEvent[Any]]) -> _PayloadType | None:
+    """A user's subclass of the event has None, as it may have changed any field."""
     if has_own_envelope(model):
         return None
-    annotation = model.model_fields["data"].annotation
-    is_model = isinstance(annotation, type) and issubclass(annotation, BaseModel)
-    own_class = annotation if is_model else None
-    return payloads_adapter(model), own_class, declared_in(model, "data"), has_risks(model)
+    kind, declared = model.model_fields["data"].annotation, declared_in(model, "data")
+    own_class = kind if isinstance(kind, type) and issubclass(kind, BaseModel) else None
+    faithful = declared.leaves
+    if own_class and not holders_of(own_class) and own_class.model_config.get("extra") != "allow":
+        faithful |= {own_class}
+    return _PayloadType(
+        payloads_adapter(model), own_class, declared, frozenset() if has_risks(model) else faithful
+    )
 
 
 def _checked_payload(

@@ -1,6 +1,7 @@
 """An event is kept, whatever another program leaves at the end of its log."""
 
 import gzip
+import io
 import os
 import warnings
 
@@ -48,16 +49,18 @@ def test_what_another_program_leaves_spoils_no_event(tmp_path, left, others, fsy
 def test_an_event_is_kept_once_if_another_program_gets_in_just_before_it(
     tmp_path, monkeypatch, left, others
 ):
-    def overtaken(file, data):
-        monkeypatch.undo()
-        add(tmp_path / "a.json", left)
-        appending.write_all(file, data)
+    class Overtaken(io.FileIO):
+        def write(self, data):
+            if b'"data":2' in data and waiting:
+                add(tmp_path / "a.json", waiting.pop())
+            return super().write(data)
 
+    waiting = [left]
+    monkeypatch.setattr(appending, "FileIO", Overtaken)
     with Writer(tmp_path) as log:
-        log.write(event(1))
-        monkeypatch.setattr(appending, "write_all", overtaken)
-        log.write(event(2))
-        log.write(event(3))
+        for number in (1, 2, 3):
+            log.write(event(number))
+    assert not waiting
     assert kept(tmp_path / "a.json") == [1, *others, 2, 3]
 
 

@@ -30,7 +30,8 @@ class LineFile:
         while True:
             size = file.seek(0, os.SEEK_END)
             data = line if size == self._end else self._line_break(size) + line
-            write_all(file, data)
+            if (written := file.write(data)) < len(data):
+                write_all(file, data[written:])
             self._end = file.tell()
             start = self._end - len(data)
             # Another program may have got in between the look and the write.
