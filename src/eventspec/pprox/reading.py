@@ -21,6 +21,7 @@ from eventspec._core.findings.errors import collecting_faults
 from eventspec._core.findings.faults import Fault, FaultError, FaultLog
 from eventspec._core.findings.limits import POINT_PROCESSES
 from eventspec._core.findings.messages import is_missing
+from eventspec._core.io.media import asking_for
 from eventspec._core.io.names import Serialization
 from eventspec._core.io.sniffing import is_pprox_value, serialization_of
 from eventspec._core.io.sources import Source, name_of, opened
@@ -40,7 +41,7 @@ from eventspec.pprox.checking import (
 )
 from eventspec.pprox.models import Pproc, Pprox
 from eventspec.pprox.rules import COLLECTION_EMPTY
-from eventspec.pprox.serializations import Places, Record, parse_media_type
+from eventspec.pprox.serializations import Places, Record, parse_media_type, readable
 
 CollectionT = TypeVar("CollectionT", bound="Pprox[Any]")
 TrialT = TypeVar("TrialT", bound="Pproc[Any]")
@@ -112,12 +113,12 @@ def read(
     media = None if media_type is None else parse_media_type(media_type)
     name = name_of(source)
     with (
-        opened(source) as file,
+        opened(asking_for(media, source)) as file,
         collecting_faults("pprox", name, strict=strict) as verdict,
         collector_paused(),
     ):
         text = Text(file, name, encoding or (media.charset if media else None))
-        serialization = media.readable() if media else serialization_of(text)
+        serialization = readable(media) if media else serialization_of(text)
         collection = Contents(text, serialization, model, verdict.log, limited=True).whole()
     assert collection is not None  # Its faults have been raised.
     return collection
@@ -183,6 +184,8 @@ class Contents:
         limited: bool,
     ) -> None:
         """With `limited`, a stream counts as one document, since it is going to be kept."""
+        if text.served_as:
+            readable(text.served_as)
         self.metadata: dict[str, Any] = {}
         self.collection: Pprox[Any] | None = None
         """The collection, if the first value is a whole one without errors."""

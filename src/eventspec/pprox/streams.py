@@ -7,6 +7,7 @@ from typing import Any, Generic, Self, TypeVar, overload
 
 from eventspec._core.findings.errors import Verdict, collecting_faults
 from eventspec._core.findings.faults import FaultError
+from eventspec._core.io.media import Media, asking_for
 from eventspec._core.io.names import Serialization
 from eventspec._core.io.sniffing import serialization_of_stream
 from eventspec._core.io.sources import (
@@ -23,7 +24,7 @@ from eventspec._core.models.read_back import refuse_changes
 from eventspec.pprox.checking import Checker, Document, Model, as_model, check_model
 from eventspec.pprox.models import PPROX_URI, Pproc, Pprox
 from eventspec.pprox.reading import IDS_KEPT, Contents, metadata_faults
-from eventspec.pprox.serializations import Media, for_writing, parse_media_type
+from eventspec.pprox.serializations import for_writing, parse_media_type, readable
 from eventspec.pprox.stimtrial import STIMTRIAL_URI, StimTrial
 from eventspec.pprox.writing import (
     document_of,
@@ -118,7 +119,7 @@ def iter_pprocs(
     """
     check_model(model)
     media = None if media_type is None else parse_media_type(media_type)
-    if is_location(source):
+    if is_location(source := asking_for(media, source)):
         as_path(source).stat()  # A missing file is reported by this call, not by the first trial.
     return PprocStream(_metadata_then_trials(source, model, strict, encoding, media))
 
@@ -129,7 +130,7 @@ def _metadata_then_trials(
     name = name_of(source)
     with opened(source) as file, collecting_faults("pprox", name, strict=strict) as verdict:
         text = Text(file, name, encoding or (media.charset if media else None))
-        serialization = media.readable() if media else serialization_of_stream(text)
+        serialization = readable(media) if media else serialization_of_stream(text)
         contents = Contents(text, serialization, model, verdict.log, limited=False)
         verdict.settle()
         yield contents.metadata

@@ -23,6 +23,8 @@ _ARCHIVES = ("zip", "tar", "libarchive")  # After these, `::` may lead to a plai
 _SECRETS = re.compile(
     r"(?<=://)([^/:@\s]*):[^/\s]*(?=@)|(?<![^\s'\":])(https?://[^?\s]*)\?[^\s'\"]*"
 )
+# How fsspec, or its block cache, says that a web server sent more than the part that it asked for.
+_GOT_WHOLE_FILE = re.compile("range requests|mmap slice assignment")
 # One request fetches a block. HDF5 comes back to its few blocks of metadata, so some are kept.
 _BLOCKS = {"block_size": 2**20, "cache_type": "blockcache", "cache_options": {"maxblocks": 8}}
 
@@ -314,8 +316,8 @@ class _RemoteFile(io.RawIOBase):
         with _naming(self.name):
             try:
                 data = self._fetch(len(buffer))
-            except ValueError as error:
-                if "range requests" not in str(error):
+            except (ValueError, IndexError) as error:
+                if not _GOT_WHOLE_FILE.search(str(error)):
                     raise
                 self._download()
                 data = self._fetch(len(buffer))
@@ -328,7 +330,13 @@ class _RemoteFile(io.RawIOBase):
     def _fetch(self, count: int) -> bytes:
         if self._size is not None:
             self._file.seek(self._position)
-        data: bytes = self._file.read(count)
+        try:
+            data: bytes = self._file.read(count)
+        except BaseException:
+            # fsspec's block cache notes a block before it has come, and would next read zeros.
+            if isinstance(held := getattr(getattr(self._file, "cache", None), "blocks", None), set):
+                held.clear()
+            raise
         return data
 
     def _download(self) -> None:

@@ -173,6 +173,8 @@ def _format_of_file(text: Text) -> tuple[Format | None, bool]:
     """Return a file's format, and whether it is damaged JSON that might have had one."""
     if text.suffix in HDF5_SUFFIXES or is_hdf5(text):
         return "iguazu", False
+    if text.served_as and text.suffix not in SUFFIXES["software-events"]:
+        return "pprox", False  # But a server may give every .json file one type, logs too.
     start = sniff(text)
     if text.suffix != ".pprox" and _is_rig_event(start):
         return "software-events", False
@@ -263,7 +265,7 @@ def _hints_at_pprox(start: Sniffed) -> bool:
 
 def serialization_of(text: Text) -> Serialization:
     """Go by the suffix, or else by the content. What fits nothing is taken for faulty JSON."""
-    named = SERIALIZATIONS.get(text.suffix)
+    named = _named_serialization(text)
     if named not in (None, "jsonl"):
         return named
     head = text.head(HEAD_BYTES)
@@ -274,7 +276,7 @@ def serialization_of(text: Text) -> Serialization:
 
 def serialization_of_stream(text: Text) -> Serialization:
     """Like `serialization_of`, but never wait for more than the first line."""
-    named = SERIALIZATIONS.get(text.suffix)
+    named = _named_serialization(text)
     if named not in (None, "jsonl"):
         return named
     if text.suffix == ".pprox" or b"\0" in text.head(4):  # The zeros are of BSON's length.
@@ -286,6 +288,13 @@ def serialization_of_stream(text: Text) -> Serialization:
     if not named and (other := "yaml" if head.lstrip()[:1] == b"#" else _other_than_json(head)):
         return other
     return "json" if _INDENTED.match(head) else "jsonl"
+
+
+def _named_serialization(text: Text) -> Serialization | None:
+    """Go by a server's word, or else the suffix. Its "json" may be a stream, or just a default."""
+    if text.served_as and text.served_as.serialization != "json":
+        return text.served_as.serialization
+    return SERIALIZATIONS.get(text.suffix)
 
 
 def _other_than_json(head: bytes) -> Serialization | None:

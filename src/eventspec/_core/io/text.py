@@ -21,6 +21,7 @@ from typing import IO, NamedTuple
 from eventspec._core.findings.faults import Fault, FaultError, FaultLog
 from eventspec._core.findings.limits import DOCUMENT_BYTES, LINE_BYTES
 from eventspec._core.findings.messages import advise, option, short
+from eventspec._core.io.media import served_as_pprox
 from eventspec._core.io.sources import peek, read_blocks, split_name
 
 # UTF-32 comes first, because its little-endian mark starts with UTF-16's.
@@ -64,7 +65,8 @@ class Text:
     def __init__(self, file: IO[bytes], name: str | None, encoding: str | None = None) -> None:
         self.name = name
         self.stem, self.suffix = split_name(name)
-        self._declared = check_encoding(encoding)
+        self.served_as = served = served_as_pprox(file)
+        self._declared = check_encoding(encoding or (served.charset if served else None))
         self._wide_or_marked: Fault | None = None
         self._blocks = self._transcoded(read_blocks(file))
 

@@ -10,16 +10,13 @@ from typing import Any, NamedTuple
 
 from eventspec._core.findings.faults import Fault, FaultError, FaultLog, Steps
 from eventspec._core.findings.limits import MOST_DIGITS
+from eventspec._core.io.media import Media, media_of
 from eventspec._core.io.names import SERIALIZATIONS, Serialization, refuse_other_suffix
+from eventspec._core.io.remote import PPROX_MEDIA_TYPE
 from eventspec._core.io.sources import split_name
 from eventspec.pprox.rules import version_faults
 
-MEDIA_TYPE = "application/vnd.meliza-org.pprox+json; version=1.0"
-_BY_MEDIA_TYPE: dict[str, Serialization] = {
-    f"application/{prefix}{name}": name
-    for name in SERIALIZATIONS.values()
-    for prefix in ("vnd.meliza-org.pprox+", "")
-} | {"application/x-ndjson": "jsonl"}
+MEDIA_TYPE = PPROX_MEDIA_TYPE
 
 
 class Record(NamedTuple):
@@ -65,30 +62,20 @@ def too_many_digits(path: Steps, line: int) -> FaultError:
     return FaultError(Fault("limit-exceeded", message, path, line))
 
 
-class Media(NamedTuple):
-    serialization: Serialization
-    version: str
-    charset: str | None
-
-    def readable(self) -> Serialization:
-        """Return the serialization, unless the version is one that can't be read."""
-        for fault in version_faults(self.version):
-            raise FaultError(fault._replace(message=f"the media type's {fault.message}"))
-        return self.serialization
+def readable(media: Media) -> Serialization:
+    """Return the serialization, unless the version is one that can't be read."""
+    for fault in version_faults(media.version):
+        raise FaultError(fault._replace(message=f"the media type's {fault.message}"))
+    return media.serialization
 
 
 def parse_media_type(media_type: str) -> Media:
-    from email.message import Message
-
-    header = Message()
-    header["Content-Type"] = media_type
-    if (name := header.get_content_type()) not in _BY_MEDIA_TYPE:
+    if (media := media_of(media_type)) is None:
         raise ValueError(
             f"{media_type!r} is not a media type of pprox; use {MEDIA_TYPE!r}, "
             "or the same with jsonl, yaml, edn or bson in place of json"
         )
-    version = str(header.get_param("version", "1.0"))
-    return Media(_BY_MEDIA_TYPE[name], version, header.get_content_charset())
+    return media
 
 
 def for_writing(name: str | None, media_type: str | None, default: Serialization) -> Serialization:
