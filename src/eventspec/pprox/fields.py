@@ -14,7 +14,7 @@ from math import isfinite
 from typing import TYPE_CHECKING, Annotated, Any, TypeAlias, TypeVar
 
 from pydantic import BaseModel, Field, GetCoreSchemaHandler, SerializationInfo, ValidationInfo
-from pydantic_core import CoreSchema, core_schema, to_json
+from pydantic_core import CoreSchema, core_schema
 
 from eventspec._core.findings.faults import Fault
 from eventspec._core.findings.limits import FINDINGS_PER_RULE
@@ -39,6 +39,7 @@ from eventspec._core.models.inspecting import (
     known_keys,
     values_by_key,
 )
+from eventspec._core.models.nesting import json_text
 from eventspec._core.models.plain import without_arrays
 from eventspec._core.models.schemas import Schema
 from eventspec._core.models.validators import DOCUMENT, checked, is_document, refuse
@@ -185,7 +186,7 @@ class _Marks(Payload):
 def _by_way_of_text(declared: Any) -> Any:
     """A validator is given parsed JSON, and from that a strict date or tuple can't be read."""
     as_text = core_schema.no_info_plain_validator_function(
-        lambda value: to_json(value, inf_nan_mode="constants"), json_schema_input_schema=declared
+        json_text, json_schema_input_schema=declared
     )
     return core_schema.chain_schema([as_text, core_schema.json_schema(declared)])
 

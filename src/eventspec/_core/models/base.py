@@ -26,7 +26,12 @@ from eventspec._core.findings.rules import RULES, Format, check_code
 from eventspec._core.json.parsing import parse_clean, repeated_keys
 from eventspec._core.models.fields import HoldsItems, inherit, rules_of
 from eventspec._core.models.floods import LARGE, flood_in
-from eventspec._core.models.inspecting import computed_keys, fields_schema, type_unknown_fields
+from eventspec._core.models.inspecting import (
+    computed_keys,
+    fields_schema,
+    type_unknown_fields,
+    with_dropped_keys,
+)
 from eventspec._core.models.schemas import Schema, describe
 from eventspec._core.models.validators import build, overflow_faults, refuse
 from eventspec._core.pickling import ModelType
@@ -170,6 +175,8 @@ class RuleModel(BaseModel, metaclass=ModelType):
             text = json_data.encode(errors="replace") if is_text else bytes(json_data)
             _check_text(cls, text, has_options=bool(options))
             model = super().model_validate_json(json_data, **options)
+            if not options.get("by_name"):
+                model = with_dropped_keys(model, lambda: json.loads(text))
             refuse(overflow_faults(cls.__pydantic_validator__, text), text, cls.__name__)
             return model
 

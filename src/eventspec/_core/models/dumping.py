@@ -52,11 +52,32 @@ def dump_keeping_nan(serializer: Any, value: object, *, mode: str, fallback: Any
     """Dump a value in its wire form for a writer, which decides itself what becomes of NaN."""
     token = KEEPS_NAN.set(True)
     try:
-        return serializer.to_python(
-            value, mode=mode, by_alias=True, fallback=fallback, warnings=False
+        return dump_completing(
+            serializer.to_python, value, mode=mode, by_alias=True, fallback=fallback, warnings=False
         )
     finally:
         KEEPS_NAN.reset(token)
+
+
+def dump_completing(dump: Callable[..., Any], value: object, **options: Any) -> Any:
+    """Call `dump`, even if a class in `value` was built only as a part of another so far.
+
+    That is so with `defer_build` or a forward reference. Only pydantic 2.14 finishes it unasked.
+    """
+    try:
+        return dump(value, **options)
+    except (TypeError, ValueError) as error:
+        if "MockValSer" not in str(error):
+            raise
+    pending, seen = [value], set()
+    while pending:
+        if id(part := pending.pop()) not in seen:
+            seen.add(id(part))
+            kind: type = type(part)
+            if shape := _shape(kind):  # This finishes the class.
+                pending += (field_value(part, name) for name in shape.keys)
+            pending += _items(getattr(part, "__pydantic_extra__", part))
+    return dump(value, **options)
 
 
 def with_losses_undone(dumped: Any, original: object, unwrap: Callable[[Any], Any]) -> Any:

@@ -28,7 +28,12 @@ from pydantic_core import CoreSchema, core_schema
 from eventspec._core.findings.faults import Fault
 from eventspec._core.findings.messages import must_be
 from eventspec._core.json.parsing import writable
-from eventspec._core.models.dumping import BY_OWN_TYPE, KEEPS_NAN, with_losses_undone
+from eventspec._core.models.dumping import (
+    BY_OWN_TYPE,
+    KEEPS_NAN,
+    dump_completing,
+    with_losses_undone,
+)
 from eventspec._core.models.inspecting import (
     SCALARS,
     is_record,
@@ -369,7 +374,8 @@ def _by_own_type(value: Any, info: Any) -> Any:
     for option, default in _NEWER_OPTIONS:
         if (setting := getattr(info, option)) is not default:
             dump = partial(dump, **{option: setting})
-    return dump(
+    return dump_completing(
+        dump,
         value,
         mode=info.mode,
         by_alias=info.by_alias is not False,  # Unless told otherwise, a dump is the wire form.

@@ -41,8 +41,10 @@ T = TypeVar("T")
 SCALARS: frozenset[type] = frozenset({str, int, float, bool, NoneType})
 """The types of the JSON values that hold no others."""
 
-_IS_PYDANTIC_2_11 = VERSION.startswith("2.11.")
-"""It has no `exclude_if`, and on the way to JSON text it ignores the type of unknown fields."""
+# What some releases of pydantic lack or get wrong.
+_LACKS_EXCLUDE_IF = VERSION.startswith("2.11.")
+_DUMPS_UNKNOWN_FIELDS_UNTYPED = VERSION.startswith(("2.11.", "2.12."))  # To JSON text only.
+_DROPS_KEYS_NAMED_AS_FIELDS = VERSION.startswith("2.13.")  # From JSON text only.
 
 _WRAPPERS = ("default", "function-before", "function-after", "function-wrap")
 _NO_SCHEMAS = ("metadata", "serialization", "default", "expected", "config", "computed_fields")
@@ -138,6 +140,22 @@ def known_keys(record: type) -> dict[str, str | None]:
             else:
                 known[key] = name
     return known
+
+
+def with_dropped_keys(built: T, document: Callable[[], Any]) -> T:
+    """Give a model that was read from JSON text the unknown keys which pydantic 2.13 drops.
+
+    Those are the names in Python of fields that are read by an alias, as `schema_uri` is.
+    """
+    if _DROPS_KEYS_NAMED_AS_FIELDS and isinstance(built, BaseModel):
+        model, unknown = type(built), built.model_extra
+        validators = model.__pydantic_decorators__.model_validators.values()
+        # Any other validator hands pydantic a dict, from which it may have taken the key itself.
+        if unknown is not None and all(found.info.mode == "after" for found in validators):
+            names = model.model_fields.keys() - known_keys(model).keys()
+            given = document() if names else {}
+            unknown.update({name: given[name] for name in sorted(names) if name in given})
+    return built
 
 
 def fields_with_serializers(record: type) -> set[str]:
@@ -314,7 +332,7 @@ def fields_schema(model: Any) -> Any:
 def leave_out_none(fields: Any, name: str) -> None:
     """Have a field left out of dumps where it is None."""
     field = fields["fields"][name]
-    if _IS_PYDANTIC_2_11:
+    if _LACKS_EXCLUDE_IF:
         _through_python(fields).update([name, field.get("serialization_alias", name)])
     elif not field.get("serialization_exclude_if"):
         field["serialization_exclude_if"] = _is_none
@@ -326,7 +344,8 @@ def _is_none(value: object) -> bool:
 
 def type_unknown_fields(fields: Any, schema: Any) -> None:
     """Give a type to the fields that are not declared, unless a user has."""
-    if fields.setdefault("extras_schema", schema).get("serialization") and _IS_PYDANTIC_2_11:
+    has_serializer = fields.setdefault("extras_schema", schema).get("serialization")
+    if has_serializer and _DUMPS_UNKNOWN_FIELDS_UNTYPED:
         _through_python(fields)
 
 

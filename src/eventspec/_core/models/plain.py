@@ -15,6 +15,7 @@ import sys
 from collections.abc import Callable, Collection, Iterator, Mapping, Set
 from decimal import Decimal
 from enum import Enum
+from functools import partial
 from math import isfinite
 from pathlib import PurePath
 from types import MappingProxyType
@@ -35,6 +36,7 @@ from eventspec._core.models.dumping import (
     with_losses_undone,
 )
 from eventspec._core.models.inspecting import SCALARS
+from eventspec._core.models.nesting import dump_at_any_depth
 from eventspec._core.times import has_units, units_fault
 
 NanPolicy: TypeAlias = Literal["refuse", "null", "keep"]
@@ -226,10 +228,13 @@ def _json_form(value: object) -> Any:
 def pydantic_form(value: object) -> Any:
     """Return what pydantic makes of a value of a user's type, in plain values."""
     try:
-        dumped = dump_keeping_nan(BY_OWN_TYPE, value, mode="json", fallback=to_plain)
+        dump = partial(dump_keeping_nan, BY_OWN_TYPE, mode="json", fallback=to_plain)
+        dumped = dump_at_any_depth(value, dump, to_plain)
     except FaultError:
         raise
     except (ValueError, TypeError) as error:
+        if isinstance(error.__cause__, _TooDeepError):  # From a serializer of ours.
+            raise error.__cause__ from None
         message = f"JSON has no form for this {type(value).__name__}: {error}"
         raise FaultError(Fault("wrong-type", message)) from None
     return with_losses_undone(dumped, value, without_arrays)

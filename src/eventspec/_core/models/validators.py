@@ -14,7 +14,7 @@ from itertools import chain
 from typing import Any, NamedTuple, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError, ValidationInfo
-from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError, from_json, to_json
+from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError, from_json
 from pydantic_core.core_schema import ErrorType
 
 from eventspec._core.findings.faults import Fault, FaultError, FaultLog, Steps
@@ -22,6 +22,8 @@ from eventspec._core.findings.messages import described, is_missing, must_be
 from eventspec._core.findings.rules import RULES
 from eventspec._core.json.parsing import unwritable_fault
 from eventspec._core.models.floods import LARGE, Screen, by_windows, flood_in
+from eventspec._core.models.inspecting import with_dropped_keys
+from eventspec._core.models.nesting import json_text
 from eventspec._core.models.plain import NON_FINITE_TEXTS
 
 DOCUMENT = {"eventspec": "document"}
@@ -123,7 +125,7 @@ def build(
         build, validator, as_json=as_json, context=context, screen=None, nan_as_text=nan_as_text
     )
     try:
-        text = to_json(plain, inf_nan_mode="constants") if as_json else None
+        text = json_text(plain) if as_json else None
         # A value takes two characters at least. Models, which come with no context, can't be cut.
         if screen and context is DOCUMENT and (text is None or len(text) > 2 * LARGE):
             if flood := screen(plain, lambda some: again(some).faults):
@@ -132,7 +134,7 @@ def build(
                 return again(_with_floats(plain, by_windows(plain, partial(_quoted_in, validator))))
         if text is None:
             return Built(validator.validate_python(plain, context=context), [])
-        value = validator.validate_json(text)
+        value = with_dropped_keys(validator.validate_json(text), lambda: plain)
         faults = overflow_faults(validator, text)
         return Built(None if faults else value, faults)
     except ValidationError as error:
@@ -170,7 +172,7 @@ def with_nan_read(plain: Any, errors: Iterable[ErrorDetails]) -> Any:
 
 
 def _quoted_in(validator: Any, plain: Any) -> Iterator[Fault]:
-    text = to_json(plain, inf_nan_mode="constants")
+    text = json_text(plain)
     return _quoted(_float_errors(validator.validate_json, text), plain)
 
 
