@@ -1,4 +1,5 @@
 import json
+import sys
 
 import pytest
 
@@ -32,6 +33,8 @@ def audit(archive, cli, monkeypatch):
 @pytest.fixture
 def hostile(tmp_path, cli, monkeypatch):
     """Run `validate` where that text is a folder, a payload, a stream, a check and a reason."""
+    if sys.platform == "win32":
+        pytest.skip("Windows allows no such name for a folder")
     monkeypatch.chdir(tmp_path)
     text = " ".join(HOSTILE)
     folder = tmp_path / '<b onclick="window.hacked=1">\'&\x1b'

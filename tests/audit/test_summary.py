@@ -89,7 +89,8 @@ def test_no_reports_give_an_empty_frame_and_paths_are_refused():
 
 def test_the_command_lists_sessions_and_then_codes_from_the_worst(audit):
     done = audit("--summary")
-    sessions, codes, end = (block.splitlines() for block in done.out.split("\n\n"))
+    blocks = done.out.replace(os.sep, "/").split("\n\n")
+    sessions, codes, end = (block.splitlines() for block in blocks)
     failed = [at for at, line in enumerate(sessions) if line.startswith("FAILED")]
     assert (done.status, len(sessions), failed) == (1, 24, [2, 7, 9, *range(18, 24)])
     assert sessions[5].split(maxsplit=2) == ["passed", "m7/2026-03-07", "missing-stream (1 waived)"]

@@ -62,6 +62,7 @@ def test_a_sound_program_passes_and_leaves_nothing(inputs, cli, tmp_path):
 
 def test_each_failure_is_kept_in_a_folder_of_its_own_and_can_be_replayed(cli, tmp_path):
     call = ["test", "software-events", "--holds", "names-kept", "--out", "failures"]
+    call += ["--shrink-seconds", "600"]  # The smallest input is found however slow the machine is.
     first = cli(*call, *COPY, "shouting")
     assert first.status == 1
     assert "is named 'A', but the input's event 0 is named 'a'" in first.out

@@ -277,6 +277,7 @@ def test_rows_that_were_never_written_are_not_read_as_zeros(path):
     assert refusal(load_table, path, KEY).code == "unreadable"
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="with no longer float, h5py refuses it first")
 def test_a_damaged_number_type_is_not_converted(path):
     content = to_hdf(flat_events(gain=0.5), path, format="table", index=False).read_bytes()
     layout, bias = b"\x34\x0b\x00\x34", (1023).to_bytes(4, "little")

@@ -1,7 +1,6 @@
 """Whatever pandas' `to_hdf` writes reads rightly, or is refused with its true cause."""
 
 import datetime as dt
-import os
 import time
 from zoneinfo import ZoneInfo
 
@@ -129,7 +128,7 @@ def test_text_reads_under_each_option(stored, text, options):
 
 
 def test_bytes_that_were_escaped_read_as_pandas_wrote_them(stored):
-    name = os.fsdecode(b"souris \xe9.wav")
+    name = b"souris \xe9.wav".decode(errors="surrogateescape")
     path = stored(table(file=objects([name] * 3)), errors="surrogateescape")
     assert list(iguazu.read_frame(path)["file"]) == [name] * 3
 
