@@ -149,7 +149,7 @@ def test_an_audit_goes_on_past_a_failed_disk_and_a_missing_folder(days, cli, mon
     monkeypatch.setattr(Path, "open", failing)
     for lost in ("b", "gone"):
         done = cli("validate", lost, "a", "--model", "tests.audit.archive:Task", "--summary")
-        assert (done.status, done.err.startswith(f"error: {lost}")) == (2, True)
+        assert (done.status, done.err.startswith(f"error: {Path(lost)}")) == (2, True)
         assert done.out.startswith(f"NOT JUDGED  {lost}")
         assert ("not run" not in done.out, "fails 0 of 1" in done.out) == (True, True)
         assert done.out.endswith("FAILED: 1 passed, 0 failed, 1 not judged, of 2 sessions.\n")
@@ -168,7 +168,7 @@ def test_ignoring_unreadable_files_passes_no_failed_disk_or_path(days, cli, monk
     monkeypatch.setattr(Path, "open", failing)
     for lost in ("a/Cue.json", "a", "gone"):
         done = cli("validate", lost, "--ignore=unreadable", form)
-        assert (done.status, done.err.startswith(f"error: {lost}")) == (2, True)
+        assert (done.status, done.err.startswith(f"error: {Path(lost)}")) == (2, True)
 
 
 def test_a_session_without_logs_keeps_its_row_when_that_is_waived(days, cli):
