@@ -250,3 +250,10 @@ def test_trials_far_beyond_all_spikes_are_not_taken_for_silence_without_a_word(t
     with pytest.warns(EventspecWarning, match="2 of 3 trials outside"):
         interop.write(unit, tmp_path / "unit.pprox", trials=trials)
     assert len(align(Pproc(events=unit.events, interval=[0, 20]), on=trials).pprox) == 1
+
+
+@pytest.mark.parametrize("onset", [-60, 200])
+def test_a_short_trial_long_outside_a_sparse_recording_is_warned_of(onset):
+    unit = Pproc(events=np.arange(500) / 5, unit=4)
+    with pytest.warns(EventspecWarning, match="1 of 2 trials outside"):
+        align(unit, on=[50, onset], window=(0, 0.5))

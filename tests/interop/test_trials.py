@@ -194,6 +194,14 @@ def test_anchors_become_stimuli_that_the_official_validator_accepts(heading):
     pytest.importorskip("melizalab_specs").validate(json.loads(pprox.dumps(trials)))
 
 
+def test_a_column_of_stimuli_comes_before_a_column_of_names():
+    songs = SONGS.assign(stimulus=[45, 90])
+    trials = align(SPIKES, songs, window=(-1, 2), stimulus=True).pprox
+    assert [(trial.stimulus.name, trial.anchor) for trial in trials] == [("45", "B"), ("90", "A")]
+    with pytest.raises(ValueError, match="position 1 has none"):
+        align(SPIKES, songs.assign(stimulus=["tone", None]), window=(-1, 2), stimulus=True)
+
+
 def test_a_frame_of_spikes_or_of_named_events_is_cut():
     spikes = pd.DataFrame({"time": [10.5, 10.25, 20.5], "unit": [4, 4, 9], "height": [1, 2, 3]})
     first, _, _, last = align(spikes, on=TWO).pprox

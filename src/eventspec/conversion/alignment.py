@@ -133,10 +133,10 @@ def _warn_of_trials_beyond(tracks: list[Track], trials: list[View]) -> None:
         return
     first = min(int(times.min()) for times in units if len(times))
     last = max(int(times.max()) for times in units if len(times))
-    beyond = [
-        trial.end - trial.start for trial in trials if trial.end < first or trial.start > last
-    ]
-    if beyond and spikes * sum(beyond) >= _TOO_MANY_TO_MISS * (last - first):
+    beyond = [trial for trial in trials if trial.end < first or trial.start > last]
+    whole = max([last, *(t.end for t in beyond)]) - min([first, *(t.start for t in beyond)])
+    silence = whole - (last - first)
+    if beyond and spikes * silence >= _TOO_MANY_TO_MISS * (last - first):
         warn(
             f"all spikes are from {clocks.to_seconds(first):.3f} to {clocks.to_seconds(last):.3f} "
             f"s, which leaves {len(beyond):,} of {counted(len(trials), 'trial')} outside, to count "
@@ -231,7 +231,8 @@ def _trials(
         problem = f"{counted(instants, 'anchor')} with no end can't give a trial its length"
         raise ValueError(f"{problem}; pass its start and stop, as {_example_window()}")
     names = around.names().tolist()
-    shows_name, trials = not stimulus and (is_table or len(set(names)) > 1), []
+    is_name_the_stimulus = stimulus and not (is_table and "stimulus" in around.payload)
+    shows_name, trials = not is_name_the_stimulus and (is_table or len(set(names)) > 1), []
     for index, (zero, offset, length, name, data) in enumerate(
         zip(zeros, offsets, lengths, names, around.payloads(), strict=True)
     ):
@@ -241,7 +242,8 @@ def _trials(
         if shows_name and not (is_table and name is None):
             metadata["anchor"] = name
         if stimulus:
-            metadata["stimulus"], payload = _stimulus(index, name, length, payload)
+            played = name if is_name_the_stimulus else None
+            metadata["stimulus"], payload = _stimulus(index, played, length, payload)
         elif length == length:
             metadata[ANCHOR_DURATION] = length
         taken = {*OF_A_PROCESS, *metadata, "name", UNIT, KEY}

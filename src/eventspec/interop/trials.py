@@ -81,7 +81,7 @@ def align(
         window: The start and stop of a trial, in seconds from its anchor. The start is part of it
             and the stop is not, as in `bin_counts`. By default a trial lasts as long as its anchor.
         stimulus: Return a `StimTrialPprox`, with each anchor's name and span as the stimulus. A
-            frame gives the name in a column `name`, or else `stimulus`. An anchor with no end is a
+            frame gives the name in a column `stimulus`, or else `name`. An anchor with no end is a
             stimulus of no length.
 
     >>> import eventspec

@@ -208,3 +208,10 @@ def test_the_command_asks_for_the_rate_by_its_flag(folder, cli):
     assert "--sample-rate" in cli("convert", folder, folder / "units.pprox").err
     cli("convert", folder, folder / "units.pprox", "--sample-rate", "10000")
     assert spikes(folder / "units.pprox")[6] == [1]
+
+
+def test_the_sample_rate_is_the_resolution_in_nwb(folder):
+    pytest.importorskip("pynwb")
+    units = interop.read(folder, sample_rate=25_000)
+    assert units.sampling_rate == 25_000
+    assert interop.to_nwb(units, origin="2026-03-02T09:30Z").units.resolution == 1 / 25_000

@@ -55,7 +55,7 @@ def _read(source: Source, options: Options) -> Timeline:
         Track("spikes", Times.from_seconds(units[id] / rate), id=id, metadata=described.get(id, {}))
         for id in _selected(list(units), options.select)
     ]
-    return Timeline(list(map(cut, tracks)), natural="pprox")
+    return Timeline(list(map(cut, tracks)), metadata={"sampling_rate": rate}, natural="pprox")
 
 
 def refuse_part(source: Source) -> None:
