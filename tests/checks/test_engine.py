@@ -207,7 +207,7 @@ def test_dated_events_keep_their_nanoseconds():
     times = [start, late, late + pd.Timedelta(10**9 + 1, "ns")]
     table = IguazuEvents([IguazuEvent(id=n, name=n, begin=t) for n, t in zip(NAMES, times)])  # noqa: B905
     [finding] = eventspec.validate(table, checks=[checks.followed_by("B", "C", within=1)]).findings
-    assert "at 2026-11-20T00:00:00; the next is 1.000000001 s after" in finding.message
+    assert "2026-11-20T00:00:00 (id 'B'); the next is 1.000000001 s after" in finding.message
     assert eventspec.validate(table, checks=[checks.followed_by("B", "C", within=1.000000001)]).ok
 
 

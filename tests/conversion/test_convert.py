@@ -336,3 +336,13 @@ def test_an_edited_trial_keeps_its_new_span():
     frame = convert(Pproc(events=[1], interval=[0, 2]), "iguazu", origin=ORIGIN).to_frame()
     frame.iloc[0, frame.columns.get_loc("end")] = at(50)
     assert convert(convert(frame, "pprox"), "iguazu")[0].end == at(50)
+
+
+@pytest.mark.parametrize(("zone", "other"), [("", "+02:00"), ("+02:00", "")])
+def test_an_origin_that_is_refused_for_its_zone_is_shown_as_it_would_fit(zone, other):
+    cue = {"id": "a", "name": "cue", "begin": f"2026-03-02T09:30:05{zone}", "end": None}
+    events = IguazuEvents([cue | {"data": None}])
+    with pytest.raises(ValueError, match="give the origin as ") as caught:
+        convert(events, "software-events", origin=f"2026-03-02T09:30{other}")
+    advised = str(caught.value).split()[-1]
+    assert convert(events, "software-events", origin=advised)[0].timestamp == 5

@@ -58,6 +58,7 @@ class Stream:
     payloads: Callable[[], Sequence[Any]] | None = None
     """Gives each event's plain data. None if they have none, or if it was not kept."""
     place: Callable[[int], Place] | None = None
+    id_of: Callable[[int], str | None] = lambda _: None
     matches: dict[Where, Mask] = field(default_factory=dict)
     """Which events each selection takes. A reader that keeps no payloads fills this in."""
     keys: set[str] = field(default_factory=set)

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from eventspec._core.findings.messages import counted
+from eventspec._core.findings.messages import counted, short
 from eventspec._core.report import Histogram
 from eventspec.checks import histograms
 from eventspec.checks.models import (
@@ -293,7 +293,9 @@ def _mention(recording: Recording, events: Events, at: int) -> tuple[str, Place]
     place = recording.place_of(events.stream, events.row(at))
     if place.line is not None:
         return f"this {events.selection}", place
-    return f"the {events.selection} at {recording.time_text(events.times[at])}", place
+    words = f"the {events.selection} at {recording.time_text(events.times[at])}"
+    id = events.stream.id_of(events.row(at))
+    return words if id is None else f"{words} (id {short(id)})", place
 
 
 def _seconds_text(seconds: float, near: float) -> str:

@@ -291,9 +291,11 @@ def _set_origin(timeline: Timeline, origin: pd.Timestamp) -> None:
     if timeline.is_absolute and (old := timeline.origin) is not None:
         if (old.tzinfo is None) != (origin.tzinfo is None):
             has, needs = ("no", "none") if old.tzinfo is None else ("a", "one")
+            alike = time_text(origin.replace(tzinfo=old.tzinfo))
             raise ValueError(
                 f"the events' times have {has} zone, as in {time_text(old)}, "
-                f"so the origin must have {needs} too, but it is {time_text(origin)}"
+                f"so the origin must have {needs} too, but it is {time_text(origin)}; "
+                f"if both were read from one clock, give the origin as {alike}"
             )
         origin = origin.tz_convert(old.tzinfo) if origin.tzinfo else origin
         timeline.recount(old.value - origin.value)

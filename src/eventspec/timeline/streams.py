@@ -171,19 +171,27 @@ def _sources(parts: list[_Part]) -> list[Any]:
 def _stream(parts: list[_Part], file: str | None, is_exact: bool) -> Stream:
     joined = partial(_ticks, is_exact=is_exact)
 
-    def place(row: int) -> Place:
+    def in_its_track(row: int) -> tuple[Track, int]:
         for track, rows in parts:
             if row < len(rows):
-                return Place(file, None if track.lines is None else int(track.lines[rows[row]]))
+                return track, rows[row]
             row -= len(rows)
         raise IndexError(row)
+
+    def place(row: int) -> Place:
+        track, own = in_its_track(row)
+        return Place(file, None if track.lines is None else int(track.lines[own]))
+
+    def id_of(row: int) -> str | None:
+        track, own = in_its_track(row)
+        return None if track.ids is None else track.ids[own]
 
     @cache
     def payloads() -> list[Any]:
         return [data for track, rows in parts for data in _payloads(track, rows)]
 
     times = [track.times[rows] for track, rows in parts]
-    stream = Stream(joined(times), payloads=payloads, place=place)
+    stream = Stream(joined(times), payloads=payloads, place=place, id_of=id_of)
     stream.contents, stream.sources = partial(_contents, parts), partial(_sources, parts)
     stream.has_spikes = all(track.kind == "spikes" for track, _ in parts)
     if any(track.durations is not None for track, _ in parts):

@@ -14,7 +14,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from eventspec import EventspecWarning, IguazuEvents, InvalidDataError, iguazu, interop, validate
+from eventspec import (
+    EventspecWarning,
+    IguazuEvents,
+    InvalidDataError,
+    checks,
+    iguazu,
+    interop,
+    validate,
+)
 from eventspec.iguazu.markers.reading import is_marker_file
 from eventspec.strategies import marker_frames
 
@@ -312,6 +320,7 @@ def test_numbers_with_a_unit_count_from_1970_with_every_digit(heading, number, u
     [
         ("time,label\n1772442000001,a\n1772442000002,b\n", {}, "time_unit='ms'"),
         ("time_s,label\n0.5,a\n", {}, "no origin; if it counts from 1970, pass time_unit='s'"),
+        ("time,label\n0.5,a\n", {}, "from a recording's start, add that start"),
         ("time_s,label\n0.5,a\n", {"time_unit": "ms"}, "says s, not ms"),
         ("time,label\n1772442000001,a\n", {"time_unit": "s"}, "1772442000001 s after 1970"),
         ("sent,label\n2026-03-02,a\n", {}, r"columns=\{'time': 'sent'"),
@@ -503,3 +512,18 @@ def test_a_frames_numbers_without_a_unit_hide_no_other_fault():
         iguazu.standardize(markers)
     places = {(finding.path, finding.line) for finding in caught.value.report.findings}
     assert places == {("/0/time", None), ("/1/time", None), ("/2/label", None)}
+
+
+def test_xdf_is_sent_to_its_reader(tmp_path):
+    (tmp_path / "run.xdf").write_bytes(b"XDF:\x01\xee\xff\xc0")
+    with pytest.raises(InvalidDataError, match=r"this is XDF.*interop\.read"):
+        iguazu.standardize(tmp_path / "run.xdf")
+
+
+def test_a_check_names_a_marker_by_the_id_that_it_was_given(tmp_path):
+    times = START + pd.to_timedelta([0, 1, 5, 5.01], unit="s")
+    table = iguazu.standardize(pd.DataFrame({"label": ["tone", "key", "tone", "tone"]}, times))
+    iguazu.write(table, tmp_path / "events.h5")
+    for source in (table, tmp_path / "events.h5"):
+        [finding] = validate(source, checks=[checks.spacing("tone", within=(1, None))]).findings
+        assert "(id 'tone_3')" in finding.message

@@ -160,6 +160,8 @@ def since_1970(column: Column, time_unit: str | None, decimal: DecimalMark | Non
             problem = f"but a time here is a date, and the number {text} has {lacks}"
             example = option("time_unit", own or likely or "s")
             problem = advise(problem, "if it counts from 1970, pass {}", example)
+            if not likely:
+                problem += "; if it counts from a recording's start, add that start to it first"
             raise FaultError(column.fault(row, "wrong-type", problem))
     if counts.dtype == object:
         beyond = np.flatnonzero((counts < NO_TIME) | (counts >= -NO_TIME)).tolist()

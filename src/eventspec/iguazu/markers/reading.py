@@ -16,7 +16,7 @@ from eventspec._core.delimited import Column, folded
 from eventspec._core.findings.faults import Fault, FaultError, FaultLog
 from eventspec._core.findings.limits import TABLE_ROWS
 from eventspec._core.findings.messages import advise, is_missing, listed, must_be, option
-from eventspec._core.io.names import TABLE_SUFFIXES
+from eventspec._core.io.names import SUFFIXES, TABLE_SUFFIXES
 from eventspec._core.io.sources import Source, name_of, opened
 from eventspec._core.io.text import Text
 from eventspec._core.names import free_name, in_one_spelling
@@ -37,6 +37,11 @@ _EVENT_COLUMNS = ("begin", "onset", "start", "end", "stop", "duration", "eventsp
 _TEXT_SUFFIXES = (*TABLE_SUFFIXES, "")
 _A_TIME = "a marker's time"
 _NO_TIME = Fault("missing-field", "this row has no time; give it one, or remove it")
+_IS_XDF = Fault(
+    "unknown-format",
+    "this is XDF, whose markers are paired as they are read; "
+    "use interop.read or eventspec convert, with an origin",
+)
 
 
 class Markers(NamedTuple):
@@ -104,6 +109,8 @@ def read_markers(
         text = Text(file, name_of(source), encoding)
         if stored := hdf5_source(text, source, file):
             return markers_of_frame(_load(stored, key), log, columns, time_unit)
+        if text.suffix in SUFFIXES["xdf"]:
+            raise FaultError(_IS_XDF)
         table = delimited.read_table(text, _KNOWN, hints=_hints(columns))
     roles = _roles_in_text(table, columns)
     cells: dict[str, list[Any]] = {roles["name"]: table.pop(roles["name"]).cells}
