@@ -241,17 +241,15 @@ def test_a_payload_model_is_written_as_it_is_dumped_and_checked_again(tmp_path, 
     assert refusal(logged, tmp_path, event).findings[0].path == "/data/Volume"
 
 
-def test_a_subclass_may_serialize_its_timestamp_if_that_keeps_it(tmp_path):
+def test_a_subclass_may_serialize_its_timestamp(tmp_path):
     class Rounded(SoftwareEvent):
         @field_serializer("timestamp")
         def to_milliseconds(self, timestamp):
             return round(timestamp, 3)
 
     with Writer(tmp_path) as log:
-        log.write(Rounded(name="Lick", timestamp=1.235))
-        (finding,) = refusal(log.write, Rounded(name="Lick", timestamp=1.23456)).findings
-    assert finding.path == "/timestamp"
-    assert [event.timestamp for event in read(tmp_path / "Lick.json")] == [1.235]
+        log.write(Rounded(name="Lick", timestamp=1.23456))
+    assert read(tmp_path / "Lick.json")[0].timestamp == 1.235
 
 
 class Corner(RootModel[tuple[int, int]]):

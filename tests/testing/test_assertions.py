@@ -121,7 +121,7 @@ class OneWay(BaseModel):
 @pytest.mark.parametrize(
     ("data", "message"),
     [
-        (Pprox(pprox=[Hidden(events=[], gain=2)]), "/pprox/0/gain: 2 would be read back as 1"),
+        (Pprox(pprox=[Hidden(events=[], gain=2)]), "/pprox/0/gain: 2 came back as 1"),
         (Pproc(events=[], day=date(2026, 3, 2)), "/day: .* came back as '2026-03-02'"),
         (Pproc(events=[], counts={1: 5}), "/counts/1: 5 was lost"),
         (SoftwareEvent(name="Speed", data=nan), "/data: nan came back as 'NaN'"),

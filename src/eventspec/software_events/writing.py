@@ -93,8 +93,8 @@ class Writer:
         """Check an event again, and append it.
 
         Raises:
-            InvalidDataError: The event was changed into something invalid, its class would read
-                it back changed, or its file can't be appended to. Nothing is written.
+            InvalidDataError: The event was changed into something invalid, its class's settings
+                would change a value, or its file can't be appended to. Nothing is written.
         """
         line = line_of(event)
         with self._lock:

@@ -84,8 +84,8 @@ def assert_round_trip(data: object) -> None:
     ...     gain: int = Field(default=1, exclude=True)
     >>> assert_round_trip(Sweep(events=[0.4], gain=20))
     Traceback (most recent call last):
-    AssertionError: the data did not get through JSON:
-    /gain: 20 would be read back as 1. Sweep has an excluded field; ...
+    AssertionError: the data changed on its way through JSON:
+    /gain: 20 came back as 1
     """
     if not (isinstance(data, BaseModel | Mapping | list | tuple) or is_frame(data)):
         raise TypeError(f"expected a model, a list of events, a frame or a dict, not {short(data)}")

@@ -1,10 +1,9 @@
-"""What is written reads back equal under pydantic's settings, or is refused by its field."""
+"""pydantic's settings change no value unseen, and what a user spells out on a field stands."""
 
 import dataclasses
 import io
 import math
 import warnings
-from collections import deque
 from collections.abc import Iterable
 from datetime import UTC, date, datetime, time, timedelta
 from decimal import Decimal
@@ -12,13 +11,11 @@ from itertools import product
 from pathlib import Path
 from typing import Annotated, Any, get_args, get_type_hints
 
-import numpy as np
 import pandas as pd
 import pydantic
 import pytest
 from pydantic import (
     AliasChoices,
-    AliasPath,
     AnyUrl,
     Base64Bytes,
     BaseModel,
@@ -26,11 +23,8 @@ from pydantic import (
     ConfigDict,
     Field,
     PlainSerializer,
-    PlainValidator,
     RootModel,
-    SecretBytes,
     SecretStr,
-    computed_field,
     create_model,
     model_serializer,
     with_config,
@@ -168,15 +162,6 @@ class Summed(BaseModel):
         return {"total": sum(self.part)}
 
 
-class Shadowed(BaseModel):
-    part: int
-
-    @computed_field(alias="part")
-    @property
-    def doubled(self) -> int:
-        return self.part * 2
-
-
 class Raw(BaseModel):
     raw: bytes
 
@@ -189,49 +174,45 @@ class Valve(BaseModel):
     port: int = 0
 
 
-class DotnetValve(Valve, alias_generator=to_pascal):
-    port: int = 0
-
-
-class Camera:
-    def __init__(self, serial):
-        self.serial = serial
-
-
 Hex = Annotated[int, PlainSerializer(hex), BeforeValidator(lambda text: int(str(text), 0))]
 Revealed = Annotated[SecretStr, PlainSerializer(SecretStr.get_secret_value)]
-Samples = Annotated[np.ndarray, PlainValidator(np.array), PlainSerializer(np.ndarray.tolist)]
-BySerial = Annotated[Camera, PlainValidator(Camera), PlainSerializer(lambda c: c.serial)]
+Unhexed = Annotated[bytes, BeforeValidator(lambda v: bytes.fromhex(v) if type(v) is str else v)]
+Cut = Annotated[bytes, PlainSerializer(lambda raw: raw[:1].decode())]
 HIDDEN = Field(default=1, exclude=True)
+ONE_WAY = holding(bytes, b"ab", ser_json_bytes="base64")
 
-with warnings.catch_warnings(action="ignore"):
-    CHANGED = {
-        "excluded": (holding(int, 2, HIDDEN), "/part"),
-        "excluded and required": (holding(int, 2, Field(exclude=True)), "/part"),
-        "nested": (nested(holding(int, 2, HIDDEN)), "/part/0/part"),
-        "in a field without a type": (holding(Any, (holding(int, 2, HIDDEN),)), "/part/0/part"),
-        "written by an alias": (holding(int, 2, Field(1, serialization_alias="P")), "/P"),
-        "read by an alias": (holding(int, 2, Field(1, validation_alias="P")), "/part"),
-        "read by a path": (holding(int, 2, Field(1, validation_alias=AliasPath("p", 0))), "/part"),
-        "not read by its alias": (
-            holding(int, 2, Field(1, alias="P"), validate_by_alias=False, validate_by_name=True),
-            "/P",
-        ),
-        "secret": (holding(SecretStr, SecretStr("hunter2")), "/part"),
-        "secret bytes": (holding(list[SecretBytes], [SecretBytes(b"hunter2")]), "/part/0"),
-        "secret without a type": (holding(Any, {"key": SecretStr("hunter2")}), "/part/key"),
-        "bytes": (holding(bytes, b"ab", ser_json_bytes="base64"), "/part"),
-        "bytes read as hex": (holding(bytes, b"41", val_json_bytes="hex"), "/part"),
-        "typed dict": (holding(Frame, {"raw": b"41"}), "/part/raw"),
-        "pydantic dataclass": (holding(Packet, Packet(b"ab")), "/part/raw"),
-        "dataclass": (holding(Gain, Gain(1.5)), "/part/db"),
-        "root": (holding(RootModel[SecretStr], RootModel[SecretStr]("hunter2")), "/part"),
-        "model serializer": (Summed(part=[1, 2]), "/part"),
-        "json_encoders": (holding(float, 1.26, json_encoders={float: round}), "/part"),
-        "computed": (Shadowed(part=2), "/part"),
-        "subclass's encoding": (holding(Raw, HexRaw(raw=b"ab")), "/part/raw"),
-        "subclass's aliases": (holding(Valve, DotnetValve(Port=3)), "/part/Port"),
+CHANGED = {
+    "bytes": (ONE_WAY, "/part"),
+    "nested": (nested(ONE_WAY), "/part/0/part"),
+    "in a field without a type": (holding(Any, (ONE_WAY,)), "/part/0/part"),
+    "there, beside settings": (holding(Any, [ONE_WAY], val_json_bytes="hex"), "/part/0/part"),
+    "by an alias": (holding(bytes, b"ab", Field(alias="P"), ser_json_bytes="hex"), "/P"),
+    "in a set": (holding(set[bytes], {b"ab"}, ser_json_bytes="hex"), "/part/0"),
+    "a key": (holding(dict[bytes, int], {b"ab": 1}, ser_json_bytes="hex"), "/part/6162"),
+    "bytes read as hex": (holding(bytes, b"41", val_json_bytes="hex"), "/part"),
+    "bytes that are no hex": (holding(bytes, b"z", val_json_bytes="hex"), "/part"),
+    "typed dict": (holding(Frame, {"raw": b"41"}), "/part/raw"),
+    "pydantic dataclass": (holding(Packet, Packet(b"ab")), "/part/raw"),
+    "root": (holding(RootModel[Packet], RootModel[Packet](Packet(b"ab"))), "/part/raw"),
+    "subclass's encoding": (holding(Raw, HexRaw(raw=b"ab")), "/part/raw"),
+}
+
+
+def meant(**settings):
+    """Return objects that lose something on purpose, each with the part that is read back."""
+    with warnings.catch_warnings(action="ignore"):
+        encoded = holding(float, 1.26, json_encoders={float: round}, **settings)
+    return {
+        "excluded": (holding(int, 2, HIDDEN, **settings), 1),
+        "excluded bytes": (holding(bytes, b"ab", Field(b"", exclude=True), **settings), b""),
+        "alias": (holding(int, 2, Field(1, serialization_alias="P"), **settings), 1),
+        "secret": (holding(SecretStr, SecretStr("hunter2"), **settings), SecretStr("*" * 10)),
+        "rounded": (holding(Gain, Gain(1.75), **settings), Gain(2)),
+        "cut bytes": (holding(list[Cut], [b"ab"], **settings), [b"a"]),
+        "model serializer": (holding(Summed, Summed(part=[1, 2]), **settings), Summed()),
+        "json_encoders": (encoded, 1),
     }
+
 
 KEPT = {
     "excluded default": holding(int, 1, HIDDEN),
@@ -241,6 +222,7 @@ KEPT = {
     "serializer and validator": holding(dict[int, set[Hex]], {3: {17}}),
     "revealed secret": holding(Revealed, SecretStr("hunter2")),
     "bytes": holding(bytes, b"\xff", ser_json_bytes="hex", val_json_bytes="hex"),
+    "bytes and a validator": holding(Unhexed, b"\xff", ser_json_bytes="hex"),
     "Base64Bytes": holding(Base64Bytes, b"\xff"),
     "seconds": holding(timedelta, timedelta(seconds=2.5), ser_json_timedelta="float"),
 }
@@ -252,7 +234,6 @@ def test_a_value_that_would_change_is_refused_by_its_field(write, case, tmp_path
     value, path = CHANGED[case]
     (finding,) = refusal(write, value, tmp_path).findings
     assert finding.path.endswith(path)
-    assert "hunter2" not in finding.message
     assert list(tmp_path.iterdir()) == []
 
 
@@ -262,20 +243,17 @@ def test_a_class_that_reads_what_it_writes_is_not_refused(write, case, tmp_path)
     assert write(KEPT[case], tmp_path) == KEPT[case]
 
 
-@pytest.mark.parametrize(
-    ("kind", "value"),
-    [
-        (float, math.nan),
-        (Any, {1: (date(2026, 3, 2), math.inf, Valve())}),
-        (Samples, np.array([1.5, math.nan])),
-        (BySerial, Camera("c-1")),
-        (datetime, pd.Timestamp("2026-03-02T09:30:00.000000250")),
-        (deque[Path], deque([Path("a")])),
-    ],
-)
-def test_values_that_python_does_not_call_equal_are_not_taken_for_changed(kind, value, tmp_path):
-    model = create_model("Rig", part=(kind, ...), address=(Hex, 17))
-    assert logged(model.model_construct(part=value), tmp_path).address == 17
+@pytest.mark.parametrize("write", WRITERS)
+@pytest.mark.parametrize("settings", [{}, {"ser_json_bytes": "hex"}], ids=str)
+def test_a_loss_that_the_user_spelled_out_is_written(write, settings, tmp_path):
+    for case, (value, expected) in meant(**settings).items():
+        (folder := tmp_path / case).mkdir()
+        assert write(value, folder).part == expected, case
+
+
+def test_nanoseconds_are_not_taken_for_a_change_by_settings(tmp_path):
+    value = holding(timedelta, pd.Timedelta(2_000_000_250), ser_json_timedelta="float")
+    assert logged(value, tmp_path).part == timedelta(seconds=2)
 
 
 VALUES = [
@@ -343,38 +321,28 @@ def test_the_refusal_gives_both_values_and_the_setting(tmp_path):
     assert "ser_json_temporal='milliseconds'" in finding.message
 
 
-@needs_2_12
-def test_a_field_that_is_excluded_at_times_is_refused_only_then(tmp_path):
-    field = Field(0, exclude_if=lambda value: value < 0)
-    assert logged(holding(int, 2, field), tmp_path).part == 2
-    assert refusal(logged, holding(int, -2, field), tmp_path).findings[0].path == "/data/part"
+@pytest.mark.parametrize("write", [logged, logged_untyped, as_metadata])
+def test_an_iterator_is_not_written_as_empty(write, tmp_path):
+    model = create_model("Rig", part=(Iterable[int], ...))
+    assert refusal(write, model(part=[1, 2]), tmp_path).findings[0].path.endswith("/part")
 
 
-def test_an_iterator_is_not_written_as_empty(tmp_path):
-    model = create_model("Rig", part=(Iterable[int | None], ...))
-    assert refusal(logged, model(part=[1, None]), tmp_path).findings[0].path == "/data/part"
-
-
-def test_an_excluded_link_back_is_named_and_not_followed(tmp_path):
-    value = holding(Any, None, Field(None, exclude=True))
+def test_an_excluded_link_back_is_not_followed(tmp_path):
+    value = holding(Any, None, Field(None, exclude=True), ser_json_bytes="hex")
     value.part = value
-    assert refusal(logged, value, tmp_path).findings[0].path == "/data/part"
+    assert logged(value, tmp_path).part is None
 
 
 def test_settings_of_a_subclass_of_ours_count_too():
-    class Sweep(Pproc):
-        gain: int = HIDDEN
+    class Sweep(Pproc, ser_json_bytes="hex"):
+        raw: bytes = b""
 
-    class Late(Pproc):
-        offset: float | None = 5
+    class Marks(BaseModel, ser_json_bytes="hex"):
+        key: list[bytes]
 
-    class Marks(BaseModel):
-        key: list[SecretStr]
-
-    unit = Pprox(pprox=[Sweep(events=[]), Sweep(events=[], gain=2)])
-    assert refusal(pprox.dumps, unit).findings[0].path == "/pprox/1/gain"
-    assert refusal(pprox.dumps, Late(events=[], offset=None)).findings[0].path == "/offset"
-    trial = Pproc[Marks](events=[1], marks={"key": ["a"]})
+    unit = Pprox(pprox=[Sweep(events=[]), Sweep(events=[], raw=b"a")])
+    assert refusal(pprox.dumps, unit).findings[0].path == "/pprox/1/raw"
+    trial = Pproc[Marks](events=[1], marks={"key": [b"a"]})
     assert refusal(pprox.dumps, trial).findings[0].path == "/marks/key/0"
 
 
@@ -384,14 +352,13 @@ def as_frame(events):
 
 @pytest.mark.parametrize("form", [list, iter, lambda events: {"a": events}, as_frame])
 def test_events_of_any_form_are_tried_before_a_conversion(form):
-    event = SoftwareEvent(name="a", timestamp=1, data=holding(int, 2, HIDDEN))
+    event = SoftwareEvent(name="a", timestamp=1, data=ONE_WAY)
     assert refusal(eventspec.convert, form([event]), "pprox").findings[0].path.endswith("/part")
 
 
 def test_the_institutes_events_are_tried_too(tmp_path):
     upstream = pytest.importorskip("aind_behavior_services.data_types").SoftwareEvent
-    value = holding(int, 2, HIDDEN)
-    event = upstream[type(value)](name="a", timestamp=1, data=value)
+    event = upstream[type(ONE_WAY)](name="a", timestamp=1, data=ONE_WAY)
     with software_events.Writer(tmp_path) as log:
         assert refusal(log.write, event).findings[0].path == "/data/part"
     assert refusal(eventspec.convert, iter([event]), "pprox").findings[0].path == "/0/data/part"

@@ -114,7 +114,7 @@ WRITERS = [logged, logged_by_a_subclass, as_metadata, as_declared_metadata, in_a
         (Bank, {"left": MINT}, {"left": MINT_JSON}),
         (Valves, Valves([MINT]), [MINT_JSON]),
         (Lamp, Laser(1, "red"), {"port": 1, "colour": "red"}),
-        (Annotated[Valve, PlainSerializer(lambda valve: {"port": "1"})], MINT, {"port": "1"}),
+        (Annotated[Valve, PlainSerializer(lambda valve: {"port": 9})], MINT, {"port": 9}),
     ],
 )
 def test_the_fields_of_a_nested_subclass_are_written(write, kind, value, expected, tmp_path):
