@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
+from itertools import chain
 from typing import Any, Generic, Self, TypeVar, overload
 
 from eventspec._core.findings.errors import Verdict, collecting_faults
 from eventspec._core.findings.faults import FaultError
+from eventspec._core.io.appending import line_break_for
 from eventspec._core.io.media import Media, asking_for
 from eventspec._core.io.names import Serialization
 from eventspec._core.io.sniffing import serialization_of_stream
@@ -194,7 +196,8 @@ def write_stream(
         trials = pprocs.pprox if isinstance(pprocs, Pprox) else pprocs
         if isinstance(trials, Sequence) and not is_schema_given:
             header = with_schema_of_trials(header, trials)
-        write_blocks(target, _blocks(header, iter(trials), model, serialization, nan, verdict))
+        blocks = _blocks(header, iter(trials), model, serialization, nan, verdict)
+        write_blocks(target, chain(line_break_for(target), blocks))
 
 
 def _blocks(
