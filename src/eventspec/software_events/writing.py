@@ -10,6 +10,7 @@ from __future__ import annotations
 import errno
 import threading
 from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
 from functools import lru_cache
 from math import isfinite
 from operator import itemgetter
@@ -23,7 +24,7 @@ from eventspec._core.findings.errors import collecting_faults
 from eventspec._core.findings.faults import Fault, FaultError
 from eventspec._core.findings.limits import LINE_BYTES
 from eventspec._core.io.appending import LineFile
-from eventspec._core.io.atomic import NewFiles, sync_file, sync_folder
+from eventspec._core.io.atomic import NewFiles
 from eventspec._core.io.names import LogNames
 from eventspec._core.io.sniffing import refuse_other_layouts
 from eventspec._core.io.sources import GZIP_MAGIC, StrPath, local_path
@@ -34,12 +35,12 @@ from eventspec._core.models.dumping import (
     Declared,
     declared_in,
     dump_keeping_nan,
-    holders_of,
     is_dumped_right,
+    leaves_by_field,
     repaired,
 )
 from eventspec._core.models.plain import as_dict, non_finite_text, pydantic_form, to_plain
-from eventspec._core.models.read_back import has_risks, refuse_changes
+from eventspec._core.models.read_back import has_risks, may_change, refuse_changes
 from eventspec.software_events._dialects import DataType, TimestampSource
 from eventspec.software_events.batches import FIELDS
 from eventspec.software_events.checking import check_values
@@ -101,8 +102,6 @@ class Writer:
             log = self._files.get(event.name) or self._open(event.name)
             try:
                 log.append(line)
-                if self._fsync:
-                    sync_file(log.file.fileno())
             except BaseException:
                 # The file may be mended or moved away before the next event.
                 self._files.pop(event.name).file.close()
@@ -112,7 +111,9 @@ class Writer:
         """Close the files. Closing twice does no harm."""
         with self._lock:
             self._is_closed = True
-            self._close_all_but(0)
+            with ExitStack() as closing:  # One that fails does not keep the others open.
+                while self._files:
+                    closing.callback(self._files.popitem()[1].close)
 
     def __enter__(self) -> Self:
         return self
@@ -128,23 +129,18 @@ class Writer:
     def _open(self, name: str) -> LineFile:
         if self._is_closed:
             raise ValueError("the writer is closed")
-        self._close_all_but(self._most_open - 1)
+        while len(self._files) >= self._most_open:
+            self._files.pop(next(iter(self._files))).close()
         try:
             if name not in self._paths:
                 self._paths[name] = self._names.path_for(name)
-            self._files[name] = LineFile(self._paths[name], _check_appendable)
+            self._files[name] = LineFile(self._paths[name], _check_appendable, self._fsync)
         except OSError as error:
             if error.errno not in (errno.EMFILE, errno.ENFILE) or not self._files:
                 raise
             self._most_open = max(1, len(self._files) // 2)  # The program needs some too.
             return self._open(name)
-        if self._fsync:
-            sync_folder(self._directory)
         return self._files[name]
-
-    def _close_all_but(self, count: int) -> None:
-        while len(self._files) > count:
-            self._files.pop(next(iter(self._files))).file.close()
 
 
 def stage_logs(files: NewFiles, folder: Path, logs: Mapping[Path, Iterable[bytes]]) -> None:
@@ -233,10 +229,7 @@ def _line_if_plainly_right(event: SoftwareEvent[Any]) -> bytes | None:
         if is_plain is not True:
             refuse_changes(event)
     elif payload_type := _payload_type(model):
-        adapter, own_class, declared, faithful = payload_type
-        if type(data) not in faithful:
-            refuse_changes(event)
-        row["data"] = _checked_payload(data, adapter, own_class, declared)
+        row["data"] = _checked_payload(event, data, payload_type)
     else:
         return None
     if event.__pydantic_extra__:
@@ -250,8 +243,9 @@ class _PayloadType(NamedTuple):
     own_class: Any
     """Its class, if it is a model."""
     declared: Declared
-    faithful: frozenset[type]
-    """The types of payload that read back equal, whatever their values."""
+    has_risks: bool
+    leaves: tuple[tuple[str, frozenset[type]], ...] | None
+    """If the model's fields hold these types, its dump is right and reads back equal."""
 
 
 @lru_cache(maxsize=256)
@@ -261,20 +255,27 @@ def _payload_type(model: type[SoftwareEvent[Any]]) -> _PayloadType | None:
         return None
     kind, declared = model.model_fields["data"].annotation, declared_in(model, "data")
     own_class = kind if isinstance(kind, type) and issubclass(kind, BaseModel) else None
-    faithful = declared.leaves
-    if own_class and not holders_of(own_class) and own_class.model_config.get("extra") != "allow":
-        faithful |= {own_class}
-    return _PayloadType(
-        payloads_adapter(model), own_class, declared, frozenset() if has_risks(model) else faithful
-    )
+    is_risky = has_risks(model)
+    leaves = leaves_by_field(own_class) if own_class and not is_risky else None
+    return _PayloadType(payloads_adapter(model), own_class, declared, is_risky, leaves)
 
 
-def _checked_payload(
-    data: Any, adapter: TypeAdapter[Any], own_class: Any, declared: Declared
-) -> Any:
+def _checked_payload(event: SoftwareEvent[Any], data: Any, payload_type: _PayloadType) -> Any:
     import orjson
 
-    is_right = is_dumped_right(data, declared)
+    adapter, own_class, declared, is_risky, leaves = payload_type
+    is_right = False
+    if leaves is not None and type(data) is own_class:
+        fields = data.__dict__
+        for name, types in leaves:
+            if type(fields[name]) not in types:
+                break
+        else:
+            is_right = True
+    if not is_right:
+        if is_risky or may_change(data, declared):
+            refuse_changes(event)
+        is_right = is_dumped_right(data, declared)
     if is_right and type(data) is own_class:
         text = data.__pydantic_serializer__.to_json(data, by_alias=True, warnings=False)
         if not MAY_HAVE_LOST.search(text):

@@ -14,7 +14,8 @@ from enum import Enum
 from functools import lru_cache
 from itertools import repeat
 from math import isfinite
-from typing import Any, NamedTuple
+from types import UnionType
+from typing import Any, NamedTuple, Union, get_args, get_origin
 
 from pydantic import BaseModel, Json, SerializeAsAny
 from pydantic.fields import FieldInfo
@@ -157,6 +158,17 @@ def declared_in(model: type, field: str) -> Declared:
     return holders_of(model).get(field, _UNDECLARED)
 
 
+def leaves_by_field(record: type) -> tuple[tuple[str, frozenset[type]], ...] | None:
+    """Return the types with which the fields that may hold records need no look inside.
+
+    None is for a class whose dump may need mending whatever its fields hold.
+    """
+    shape = _shape(record)
+    if not shape or shape.computed or shape.json_texts or config_of(record).get("extra") == "allow":
+        return None
+    return tuple((name, inner.leaves) for name, inner in shape.holders.items())
+
+
 def is_dumped_right(value: Any, declared: Declared = _UNDECLARED) -> bool:
     """Tell quickly whether pydantic's own dump of a value needs no mending."""
     kind: type = type(value)
@@ -272,7 +284,7 @@ def _holders(annotations: Mapping[str, Any]) -> dict[str, Declared]:
     for name, annotation in annotations.items():
         parts = list(parts_of(annotation))
         classes = {part for part in parts if isinstance(part, type)}
-        if any(map(_may_hold_records, classes)):
+        if any(map(_may_hold_records, classes)) and not _is_of_scalars(annotation):
             markers = [part for part in parts if not isinstance(part, type)]
             is_whole = any(_dumps_whole(marker, annotation) for marker in markers)
             records = frozenset(filter(is_record, classes))
@@ -281,16 +293,23 @@ def _holders(annotations: Mapping[str, Any]) -> dict[str, Declared]:
 
 
 def _is_flat(kind: type) -> bool:
-    """Tell a model that has scalar fields and nothing else."""
+    """Tell a model that has nothing but scalars, and containers of them."""
     return (
         issubclass(kind, BaseModel)
         and kind.model_config.get("extra") != "allow"
         and not kind.model_computed_fields
         and all(
-            field.annotation in tuple(SCALARS) and not _is_json_text(field)
+            _is_of_scalars(field.annotation) and not _is_json_text(field)
             for field in kind.model_fields.values()
         )
     )
+
+
+def _is_of_scalars(annotation: Any) -> bool:
+    if get_origin(annotation) in (list, tuple, dict, Union, UnionType):
+        items = get_args(annotation)
+        return bool(items) and all(item is ... or _is_of_scalars(item) for item in items)
+    return annotation in tuple(SCALARS)
 
 
 def _may_hold_records(kind: type) -> bool:
