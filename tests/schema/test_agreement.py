@@ -142,6 +142,8 @@ ZONE = dt.timezone(-dt.timedelta(hours=3, minutes=30))
 LOCAL = [dt.datetime(2026, 3, 31, 9, 30), dt.datetime(2024, 2, 29, 23, 59, 59, 250)]
 ZONED = [LOCAL[0].replace(tzinfo=dt.UTC), LOCAL[1].replace(tzinfo=ZONE)]
 CLOCKS = [dt.time(0), dt.time(9, 30, 0, 5), dt.time(9, tzinfo=ZONE)]
+IN_UTC = [time.astimezone(dt.UTC) for time in ZONED]
+UTC_CLOCKS = [clock.replace(tzinfo=dt.UTC) for clock in CLOCKS]
 SPANS = [dt.timedelta(seconds=count) for count in (0.5, -3630, 400 * 86_400, 0)]
 NON_FINITE = [float("nan"), float("inf"), -float("inf"), 1.5]
 SETTINGS = [
@@ -151,10 +153,11 @@ SETTINGS = [
     configured(Annotated[float, Field(ge=0)], NON_FINITE[1::2], ser_json_inf_nan="strings"),
 ]
 if "ser_json_temporal" in ConfigDict.__annotations__:  # It came after pydantic 2.11.
+    # These are in UTC, since the writer refuses a time that its number would not give back.
     SETTINGS += [
-        configured(dt.datetime, ZONED, ser_json_temporal="milliseconds"),
+        configured(dt.datetime, IN_UTC, ser_json_temporal="milliseconds"),
         configured(dt.date, [LOCAL[0].date()], ser_json_temporal="seconds"),
-        configured(dt.time, CLOCKS[:2], ser_json_temporal="seconds"),
+        configured(dt.time, UTC_CLOCKS, ser_json_temporal="seconds"),
         configured(dt.timedelta, SPANS, ser_json_temporal="seconds"),
     ]
 

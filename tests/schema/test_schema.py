@@ -148,6 +148,18 @@ def test_ajv_compiles_every_schema_in_strict_mode_and_agrees():
         assert_agreement(model, case["documents"], verdicts)
 
 
+@pytest.mark.skipif("EVENTSPEC_AJV" not in os.environ, reason="EVENTSPEC_AJV is not set")
+def test_ajv_compiles_a_contract_with_checks_and_leaves_them_to_us():
+    rules = [eventspec.checks.count("Cue", at_least=2)]
+
+    class Task(eventspec.software_events.Session, checks=rules):
+        Cue: list[SoftwareEvent[int]]
+
+    documents = [{"Cue": [{"name": "Cue", "data": data}]} for data in (1, "one")]
+    case = {"schema": eventspec.json_schema(Task), "documents": documents}
+    assert ajv_verdicts([case]) == [[True, False]]
+
+
 @pytest.mark.parametrize("model", [*OURS, LabTrial], ids=lambda model: model.__name__)
 def test_data_generated_from_a_schema_breaks_only_the_listed_rules(model):
     schema = eventspec.json_schema(model)
