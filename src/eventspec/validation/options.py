@@ -159,7 +159,7 @@ class Options:
         if format in ("pprox", "iguazu"):
             self._own_up_to_unrun_validators(log, file, self.model_for(format))
         for code in self.ignore:
-            log.extend(filter(_was_not_checked, log.take(code)))
+            log.extend([fault for fault in log.take(code) if _is_beyond_excuse("", file, fault)])
         if self.schemas and format not in (None, "pprox"):
             from eventspec.schema.documents import advice_on_models
 
@@ -202,7 +202,8 @@ class Options:
     def _waived(self, report: Report, name: str | None) -> Report:
         if not self.waivers:
             return report
-        return self.waivers.applied(report, name, partial(_is_beyond_waivers, self.waivers.here))
+        here = self.waivers.here
+        return self.waivers.applied(report, name, lambda f: _is_beyond_excuse(here, f.file, f))
 
     def excused(self, *names: str | None) -> frozenset[str]:
         """Return the codes that are ignored, or waived for any of these sources and files."""
@@ -249,18 +250,18 @@ def _was_not_checked(fault: Fault | Finding) -> bool:
 
 def is_out_of_reach(finding: Finding, given: Iterable[str]) -> bool:
     """Tell a finding that is no fault of any data: of the disk, a path or the user's function."""
-    if finding.code != "unreadable":
-        return False
-    is_absent = finding.message.endswith(os.strerror(errno.ENOENT))
     is_given = (name_of(path) == finding.file for path in given)
-    return _was_not_checked(finding) or (is_absent and any(is_given))
+    return _was_not_checked(finding) or (_is_absent(finding) and any(is_given))
 
 
-def _is_beyond_waivers(here: str, finding: Finding) -> bool:
+def _is_absent(fault: Fault | Finding) -> bool:
+    return fault.code == "unreadable" and fault.message.endswith(os.strerror(errno.ENOENT))
+
+
+def _is_beyond_excuse(here: str, file: str | None, fault: Fault | Finding) -> bool:
     """A path that is not there may be on a disk that is not mounted. A broken link is there."""
-    file = finding.file or ""
-    return is_out_of_reach(finding, [file]) and (
-        _was_not_checked(finding) or not os.path.lexists(Path(here, file))
+    return _was_not_checked(fault) or (
+        _is_absent(fault) and not os.path.lexists(Path(here, file or ""))
     )
 
 
