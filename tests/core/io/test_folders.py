@@ -135,3 +135,25 @@ def test_a_table_is_not_read_without_a_part_that_is_a_pipe(tmp_path):
     os.mkfifo(tmp_path / "part.1.parquet")
     with pytest.raises(InvalidDataError, match=r"part\.1\.parquet: this is a pipe"):
         interop.read(tmp_path)
+
+
+def test_partitions_that_are_one_folder_are_not_read_as_one_unseen(tmp_path):
+    pytest.importorskip("pyarrow")
+    frame = pd.DataFrame({"time": [1.5], "name": ["Cue"], "subject": [7]})
+    frame.to_parquet(table := tmp_path / "all.parquet", partition_cols=["subject"])
+    (table / "latest").symlink_to("subject=7")
+    assert len(interop.read(table, to="software-events")) == 1
+    (table / "subject=8").symlink_to("subject=7")
+    with pytest.raises(InvalidDataError, match="partition subject=8 is a folder"):
+        interop.read(table)
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"model": Session}, {"checks": [checks.count("Lick", at_most=9)]}]
+)
+def test_ignoring_unreadable_files_passes_a_broken_link_but_no_missing_path(tmp_path, options):
+    (log(tmp_path) / "Cue.json").symlink_to("nowhere")
+    paths = [tmp_path, tmp_path / "gone", tmp_path / "gone.json"]
+    reports = eventspec.validate_many(paths, ignore=["unreadable"], **options)
+    codes = [[finding.code for finding in report.findings] for report in reports]
+    assert ["unreadable" in own for own in codes] == [False, True, True]

@@ -43,6 +43,12 @@ def parts_of(folder: AnyPath) -> dict[str, AnyPath]:
         if any(s.startswith(("_", ".")) and "=" not in s for s in steps):
             continue
         if is_passed_over:
+            if "=" in path.name and path.is_dir():
+                message = (
+                    f"the partition {'/'.join(steps)} is a folder that the table has under "
+                    "another name too; put a copy in its place, or remove the link"
+                )
+                raise FaultError(Fault("unreadable", message))
             if _is_named_as_parquet(path):
                 refuse_special(path)  # Without it, the table would lack rows.
             continue
