@@ -298,6 +298,7 @@ def test_half_a_character_in_a_table_fails_validation_but_hdf5_keeps_it(column, 
     for data in table, table.to_frame(), tmp_path / "kept.h5":
         assert errors(data) == [("encoding", f"/0/{column}")]
     assert refusal(iguazu.write, table, tmp_path / "a.json").findings[0].code == "encoding"
+    assert refusal(eventspec.convert, table, "software-events").findings[0].code == "encoding"
 
 
 def test_a_report_on_a_key_with_half_a_character_can_be_saved():

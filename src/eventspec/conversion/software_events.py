@@ -13,8 +13,10 @@ from typing import Any
 from pydantic import ValidationError
 
 from eventspec._core.findings.errors import collecting_faults
+from eventspec._core.findings.faults import FaultError
 from eventspec._core.json.columns import check_empty_cells
 from eventspec._core.models.plain import to_plain
+from eventspec._core.models.validators import faults_of
 from eventspec.conversion.flattening import flatten, on_every_row, unflatten
 from eventspec.conversion.processes import EVENT
 from eventspec.iguazu.columns import cells_of
@@ -71,7 +73,8 @@ def from_timeline(timeline: Timeline) -> list[SoftwareEvent[Any]]:
     if not len(table):
         has_more = header.keys() & {"metadata", "loose"}
         notes = {"placeholder": True, "header": header}
-        return [SoftwareEvent.model_validate({"name": KEY, KEY: notes})] if has_more else []
+        with collecting_faults("software-events"):
+            return [_event({"name": KEY, KEY: notes}, 1)] if has_more else []
     notes_by_row, names = notes_of(table.notes), table.names().tolist()
     for row in (row for row, name in enumerate(names) if name is None):
         names[row], notes_by_row[row]["unnamed"] = EVENT, True
@@ -83,7 +86,8 @@ def from_timeline(timeline: Timeline) -> list[SoftwareEvent[Any]]:
     columns |= placed_fields(table, notes_by_row, _RESERVED.__contains__)
     columns[KEY] = on_every_row(header, notes_by_row, len(table)).tolist()
     extras = records({name: cells_of(c) for name, c in columns.items() if c}, len(table))
-    return _events(names, onsets, table.payloads(), extras)
+    with collecting_faults("software-events"):
+        return _events(names, onsets, table.payloads(), extras)
 
 
 def _table(rows: list[dict[str, Any]]) -> Track:
@@ -107,12 +111,21 @@ def _as_they_were(table: Track) -> list[SoftwareEvent[Any]] | None:
     times, fields = table.times.seconds_or_none(), records(table.fields, len(table))
     try:
         return _events(table.names().tolist(), times, table.payloads(), fields)
-    except ValidationError:
+    except FaultError:
         return None
 
 
 def _events(*columns: list[Any]) -> list[SoftwareEvent[Any]]:
     return [
-        SoftwareEvent.model_validate({"name": name, "timestamp": time, "data": data} | fields)
-        for name, time, data, fields in zip(*columns, strict=True)
+        _event({"name": name, "timestamp": time, "data": data} | fields, line)
+        for line, (name, time, data, fields) in enumerate(zip(*columns, strict=True), 1)
     ]
+
+
+def _event(row: dict[str, Any], line: int) -> SoftwareEvent[Any]:
+    """Other formats hold what JSON can't, as HDF5 holds half a character."""
+    try:
+        return SoftwareEvent.model_validate(row)
+    except ValidationError as error:
+        faults = faults_of(error.errors(), row)
+        raise FaultError(*(fault._replace(line=line) for fault in faults)) from None
