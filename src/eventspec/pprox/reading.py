@@ -50,7 +50,7 @@ IDS_KEPT = 5000
 """How far back a stream is searched for a repeated trial id, unless its ids count up."""
 
 _LONG_LINE = 2**20
-_EVENTS_KEY = b'"events"'
+_EVENTS_KEY = b'"events":'
 _EMPTY = Fault("syntax", "the file is empty", line=1)
 
 

@@ -9,6 +9,7 @@ from typing import Any
 from eventspec._core.collector import collector_paused
 from eventspec._core.findings.errors import collecting_faults, warn
 from eventspec._core.findings.faults import Fault, FaultError, FaultLog
+from eventspec._core.findings.limits import DOCUMENT_BYTES, POINT_PROCESSES
 from eventspec._core.io.appending import line_break_for
 from eventspec._core.io.names import Serialization
 from eventspec._core.io.sources import Source, name_of, write_blocks
@@ -72,6 +73,13 @@ def write(
         indent = indent and serialization == "json"
         blocks = [encoded(v, serialization, non_finite=non_finite, indent=indent) for v in values]
     write_blocks(target, [*line_break_for(target), *blocks] if serialization == "jsonl" else blocks)
+    _warn_if_past_a_limit(len(data.pprox) if isinstance(data, Pprox) else 1, sum(map(len, blocks)))
+
+
+def _warn_if_past_a_limit(trials: int, size: int) -> None:
+    for limit, amount in (POINT_PROCESSES, trials), (DOCUMENT_BYTES, size):
+        if amount > limit.value:
+            warn(f"all was written, but `read` will refuse it: {limit.refusal('the collection')}")
 
 
 def dumps(

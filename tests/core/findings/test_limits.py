@@ -139,6 +139,21 @@ def test_a_stream_has_no_limit_on_its_trials_unless_it_is_kept(monkeypatch, tmp_
     assert [found.code for found in refusal(pprox.read, path).findings] == ["limit-exceeded"]
 
 
+def test_the_word_events_in_a_mark_is_no_point_process(monkeypatch):
+    monkeypatch.setenv("EVENTSPEC_MAX_POINT_PROCESSES", "2")
+    trial = {"events": [1] * 3, "marks": {"table": ["events"] * 3}}
+    assert len(pprox.loads(json.dumps({"pprox": [trial]}).encode()).pprox) == 1
+
+
+@pytest.mark.parametrize("limit", ["POINT_PROCESSES", "DOCUMENT_BYTES"])
+def test_a_collection_past_a_limit_is_written_whole_with_a_warning(monkeypatch, tmp_path, limit):
+    monkeypatch.setenv(variable := f"EVENTSPEC_MAX_{limit}", "2")
+    with pytest.warns(eventspec.EventspecWarning, match=f"will refuse it.*{variable}"):
+        pprox.write({"pprox": [{"events": []}] * 3}, tmp_path / "unit.json")
+    monkeypatch.delenv(variable)
+    assert len(pprox.read(tmp_path / "unit.json").pprox) == 3
+
+
 def log_with_rare_keys(place):
     """Each of 200 keys is in one event, which leaves 39,800 cells empty."""
     fields = ({f"k{n}": n} for n in range(200))
