@@ -8,7 +8,7 @@ name theirs in `Models`.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from datetime import date, datetime, timedelta
 from enum import Enum
@@ -21,7 +21,7 @@ import pandas as pd
 from eventspec._core.collector import collector_paused
 from eventspec._core.equality import is_same
 from eventspec._core.findings.errors import collecting_faults
-from eventspec._core.findings.faults import Fault, FaultError, FaultLog
+from eventspec._core.findings.faults import Fault, FaultError, FaultLog, is_capped
 from eventspec._core.findings.messages import short
 from eventspec._core.json.columns import rows_of
 from eventspec._core.models.base import assemble, is_specification
@@ -51,6 +51,7 @@ if TYPE_CHECKING:
 _STORED_AS_THEY_ARE = (str, date, timedelta)
 _NO_FIELD = "no field can hold it, but in Python, read_frame reads such tables"
 _MICROSECOND = pd.Timedelta(microseconds=1)
+_ROWS_AT_ONCE = 2_000
 
 
 class Models(NamedTuple):
@@ -62,6 +63,13 @@ class Models(NamedTuple):
     def is_plain(self) -> bool:
         """Whether rows are `IguazuEvent`s, which ask no more than a checked frame holds."""
         return is_specification(self.event) and Row in self.event.__bases__
+
+    @property
+    def has_own_table(self) -> bool:
+        """Whether the table's class is a user's, whose validators may need all rows."""
+        return not is_specification(
+            self.table.__pydantic_generic_metadata__["origin"] or self.table
+        )
 
     @property
     def event_classes(self) -> list[type[IguazuEvent[Any]]]:
@@ -102,6 +110,19 @@ def checked_table(frame: pd.DataFrame, models: Models, log: FaultLog) -> IguazuE
     log.enforced |= models.enforced
     with collector_paused():
         return table_of_frame(standard_frame(frame, log), models, log)
+
+
+def check_typed_frame(frame: pd.DataFrame, models: Models, log: FaultLog) -> None:
+    """Log the faults that `checked_table` would, keeping no more rows than that takes."""
+    if models.has_own_table or models.is_plain:
+        checked_table(frame, models, log)
+        return
+    log.enforced |= models.enforced
+    frame = standard_frame(frame, log)
+    if all(name in frame for name in COLUMNS):
+        with collector_paused():
+            for _ in _typed_events(columns_of(frame, log), frame, models, log):
+                pass
 
 
 def frame_of_events(events: Sequence[IguazuEvent[Any]], layout: Layout | None) -> pd.DataFrame:
@@ -196,7 +217,6 @@ def table_of_frame(frame: pd.DataFrame, models: Models, log: FaultLog) -> Iguazu
     if any(name not in frame for name in COLUMNS):
         return None
     columns = columns_of(frame, log)
-    events: list[Any] | None
     if models.is_plain:
         fields = [
             {"id": id, "name": name, "begin": begin, "end": end, "data": data}
@@ -204,8 +224,10 @@ def table_of_frame(frame: pd.DataFrame, models: Models, log: FaultLog) -> Iguazu
         ]
         further = {name: cells for name, cells in columns.items() if name not in COLUMNS}
         events = assemble(models.event, fields, rows_of(further, len(frame)), set(columns))
-    elif (events := _typed_events(rows_of(columns, len(frame)), frame, models, log)) is None:
-        return None
+    else:
+        events = list(_typed_events(columns, frame, models, log))
+        if len(events) < len(frame):
+            return None
     table = table_of_events(events, models, log)
     if table is not None:
         set_layout(
@@ -251,8 +273,9 @@ def _tidy_cells(cells: list[Any], name: str, log: FaultLog) -> None:
 
 
 def _typed_events(
-    rows: list[dict[str, Any]], frame: pd.DataFrame, models: Models, log: FaultLog
-) -> list[Any] | None:
+    columns: dict[str, list[Any]], frame: pd.DataFrame, models: Models, log: FaultLog
+) -> Iterator[Any]:
+    """Yield a model for each row, or fewer if there are faults."""
     fields = {n: f for kind in models.event_classes for n, f in fields_of(kind).items()}
     # What an empty cell is to a field of the user's that does not take None.
     never_none = {
@@ -264,26 +287,35 @@ def _typed_events(
         name for name in never_none if frame[name].dtype.kind == "f" and fields[name].is_required()
     }
     absent = {name for name in never_none if not fields[name].is_required()}
-    plain = [
-        {
-            name: math.nan if cell is None and name in nan else as_json(cell)
-            for name, cell in row.items()
-            if cell is not None or name not in absent
-        }
-        for row in rows
-    ]
-    built = models.build_events(plain)
     # The checks of the columns have emptied each cell that they refused.
     refused = {fault.path[1:] for fault in log.kept if is_refusal(fault, log)}
-    for fault in built.faults:
-        is_echo = (
-            fault.path[1:] in refused and rows[int(fault.path[0])].get(str(fault.path[-1])) is None
-        )
-        if not is_echo and fault.code not in rules.TABLE_CODES:
-            log.add(fault)
-    for event, row in zip(built.value or (), rows, strict=False):
-        _restore_times(event, row)
-    return built.value  # type: ignore[no-any-return]
+    # A part at a time, since a row's way through JSON takes several times its model's memory.
+    for start in range(0, len(frame), _ROWS_AT_ONCE):
+        part = {name: cells[start : start + _ROWS_AT_ONCE] for name, cells in columns.items()}
+        rows = rows_of(part, len(part["id"]))
+        plain = [
+            {
+                name: math.nan if cell is None and name in nan else as_json(cell)
+                for name, cell in row.items()
+                if cell is not None or name not in absent
+            }
+            for row in rows
+        ]
+        built = models.build_events(plain)
+        for fault in built.faults:
+            if not fault.path:
+                log.add(fault)
+                continue
+            at, within = int(fault.path[0]), fault.path[1:]
+            is_echo = within in refused and rows[at].get(str(fault.path[-1])) is None
+            is_echo &= fault.code != "limit-exceeded"
+            if not is_echo and fault.code not in rules.TABLE_CODES:
+                log.add(fault._replace(path=(start + at, *within)))
+        if is_capped(built.faults):
+            return
+        for event, row in zip(built.value or (), rows, strict=False):
+            _restore_times(event, row)
+            yield event
 
 
 def _restore_times(event: IguazuEvent[Any], row: dict[str, Any]) -> None:
@@ -299,7 +331,7 @@ def _restore_times(event: IguazuEvent[Any], row: dict[str, Any]) -> None:
 
 def table_of_events(events: list[Any], models: Models, log: FaultLog) -> IguazuEvents[Any] | None:
     table = models.table
-    if is_specification(table.__pydantic_generic_metadata__["origin"] or table):
+    if not models.has_own_table:
         return table.model_construct(events)
     if has_refusals(log):
         return None

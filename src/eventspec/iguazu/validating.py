@@ -14,7 +14,7 @@ from eventspec._core.models.plain import to_plain
 from eventspec.iguazu.cells import plain_cell
 from eventspec.iguazu.checking import check_rows, models_for
 from eventspec.iguazu.columns import check_frame
-from eventspec.iguazu.frames import checked_table
+from eventspec.iguazu.frames import check_typed_frame
 from eventspec.iguazu.models import IguazuEvent, IguazuEvents
 from eventspec.iguazu.reading import STANDARD_KEY, frame_in, hdf5_source, read_json
 from eventspec.iguazu.writing import checked_frame
@@ -50,7 +50,7 @@ def _check_frame(frame: pd.DataFrame, payload: Any, log: FaultLog) -> int:
     if models == models_for(dict):
         check_frame(frame, log)
     else:
-        checked_table(frame, models, log)
+        check_typed_frame(frame, models, log)
     return len(frame)
 
 
