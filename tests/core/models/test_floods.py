@@ -1,10 +1,20 @@
 """Large values that are full of faults, and large values that must not be taken for such."""
 
+import dataclasses
+import itertools
 import json
 from typing import Annotated, Literal
 
+import pandas as pd
 import pytest
-from pydantic import AfterValidator, BaseModel, Field, ValidationError, ValidationInfo
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    Field,
+    ValidationError,
+    ValidationInfo,
+)
 
 import eventspec
 from eventspec import Pproc, Pprox, pprox, software_events
@@ -96,20 +106,71 @@ def test_rows_are_checked_up_to_ten_thousand_faults():
     assert stop_of(eventspec.validate(json.dumps(rows).encode())) == "/10001"
 
 
-def test_pydantic_is_not_given_all_of_a_value_that_is_full_of_faults():
+def test_a_users_validator_is_never_given_a_value_that_is_full_of_faults():
     tried = []
+    model = eventspec.SoftwareEvent[list[Annotated[int, AfterValidator(tried.append)]]]
+    report = eventspec.validate(line_of([1, None] * MANY), model=model)
+    assert (stop_of(report), tried) == ("/data/20001", [])
 
-    def refuse(width):
-        tried.append(width)
-        raise ValueError("too wide")
 
-    model = eventspec.SoftwareEvent[list[Annotated[int, AfterValidator(refuse)]]]
-    counts = []
-    for length in 100_000, 500_000:
-        assert not eventspec.validate(line_of([1] * length), model=model).ok
-        counts.append(len(tried))
-        tried.clear()
-    assert counts[0] == counts[1] < 100_000
+@pytest.mark.parametrize("read", [pprox.loads, lambda text, model: model.model_validate_json(text)])
+def test_a_users_code_sees_each_trial_of_a_large_collection_once(read):
+    seen, numbers = [], itertools.count()
+
+    class Trial(Pproc[Widths]):
+        uid: Annotated[int, AfterValidator(lambda uid: seen.append(uid) or uid)]
+        number: int = Field(default_factory=lambda: next(numbers))
+
+    trials = [{"events": [1], "marks": {"width": [1]}, "uid": uid} for uid in range(15_000)]
+    unit = read(json.dumps({"pprox": trials}).encode(), Pprox[Trial])
+    assert seen == [trial.number for trial in unit.pprox] == list(range(15_000))
+
+
+def under_headings(rows):
+    return [dict(zip(rows[0], row, strict=True)) for row in rows[1:]]
+
+
+@pytest.mark.parametrize(
+    ("kind", "data"),
+    [
+        (list[int] | Annotated[list[str], Field(min_length=MANY)], ["a"] * MANY),
+        (tuple[*[list[int]] * 40, *[list[str]] * 40], [[1] * 1000] * 40 + [["a"] * 1000] * 40),
+        (
+            Annotated[list[dict[str, int]], BeforeValidator(under_headings)],
+            [["x", "y"], *[[1, 2]] * 30_000],
+        ),
+    ],
+    ids=["union", "long-tuple", "headings"],
+)
+def test_a_large_value_passes_though_its_items_would_fail_apart(kind, data):
+    assert eventspec.validate(line_of(data), model=eventspec.SoftwareEvent[kind]).ok
+
+
+@dataclasses.dataclass
+class Spot:
+    size: int
+
+    def __post_init__(self):
+        raise AssertionError("a user's code was run")
+
+
+class Branch(BaseModel):
+    twigs: list["Branch"]
+
+
+@pytest.mark.parametrize(
+    ("kind", "item", "stop"),
+    [
+        (list[Trace | Tone], 1, "/data/10000"),
+        (set[int], None, "/data/10000"),
+        (list[Spot], {"size": None}, "/data/10000/size"),
+        (list[Branch], {"twigs": [1]}, "/data/10000/twigs/0"),
+    ],
+    ids=["union", "set", "dataclass", "recursive"],
+)
+def test_checking_stops_in_every_kind_of_type(kind, item, stop):
+    model = eventspec.SoftwareEvent[kind]
+    assert stop_of(eventspec.validate(line_of([item] * MANY), model=model)) == stop
 
 
 def test_fewer_faults_in_a_large_value_are_all_counted():
@@ -158,4 +219,17 @@ def test_items_that_refer_to_another_long_field_are_judged_by_all_of_it():
     data = {"depths": [0.5] * 5000, "channels": [4999] * MANY}
     assert eventspec.validate(line_of(data), model=Spikes).ok
     report = eventspec.validate(line_of(data | {"channels": [5000] * MANY}), model=Spikes)
-    assert stop_of(report) == "/data/channels/10000"
+    assert report.omitted == {"invalid-value": MANY - 100}
+
+
+def test_faults_keep_their_rows_throughout_a_long_frame():
+    begins = pd.date_range("2026-03-02", periods=4500, freq="s")
+    data = [{"width": [None if row in (0, 2000, 4499) else row]} for row in range(4500)]
+    columns = {"id": map(str, range(4500)), "name": "scan", "begin": begins, "end": pd.NaT}
+    frame = pd.DataFrame(columns | {"data": data}, index=begins)
+    table = eventspec.IguazuEvents[Widths]
+    for report in eventspec.validate(frame, model=Widths), refusal(table.from_frame, frame):
+        paths = [found.path for found in report.findings if found.severity == "error"]
+        assert paths == [f"/{row}/data/width/0" for row in (0, 2000, 4499)]
+    sound = table.from_frame(frame.iloc[2001:4499])
+    assert [event.data.width for event in sound] == [[row] for row in range(2001, 4499)]

@@ -33,7 +33,7 @@ from eventspec._core.models.inspecting import (
     with_dropped_keys,
 )
 from eventspec._core.models.schemas import Schema, describe
-from eventspec._core.models.validators import build, overflow_faults, refuse
+from eventspec._core.models.validators import faults_of_pieces, overflow_faults, refuse
 from eventspec._core.pickling import ModelType
 
 ModelT = TypeVar("ModelT", bound=BaseModel)
@@ -223,13 +223,8 @@ def _check_text(model: type[RuleModel], text: bytes, *, has_options: bool) -> No
 
 
 def _refuse_flood(model: type[RuleModel], value: object, *, as_json: bool) -> None:
-    def faults_of(part: object) -> list[Fault]:
-        validator, is_log = (
-            model.__pydantic_validator__,
-            model.__event_format__ == "software-events",
-        )
-        return build(validator, part, as_json=as_json, context=None, nan_as_text=is_log).faults
-
+    is_log = model.__event_format__ == "software-events"
+    faults_of = faults_of_pieces(model.__pydantic_validator__, as_json, is_log, context=None)
     faults = flood_in(value, faults_of, has_times=model.__event_format__ == "pprox")
     refuse(faults, value, model.__name__)
 

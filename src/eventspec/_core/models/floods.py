@@ -3,10 +3,11 @@
 pydantic goes through the whole of a value, and keeps over a kilobyte for each error. So a large
 value is first cut into windows, which are runs of one array's items, and a few of those are
 validated, each in a copy of the value that has little else. Only if one is faulty are all windows
-tried, up to the fault at which checking stops. But the cutting may itself cause faults, as where an
-item refers to another field. So the faulty windows are validated once more, together and beside
-whole fields, and only the faults of that copy count. With too few, or none, it is safe to validate
+tried, up to the fault at which checking stops. With too few faults for that, it is safe to validate
 the value whole, and that alone gives the result.
+
+The cutting must cause no fault in a window's items. So a user's type is tried by its outline (see
+`outlines`), and a format's own rules, which compare one field with another, are left out.
 
 >>> def not_numbers(value):
 ...     items = enumerate(value["widths"])
@@ -27,7 +28,9 @@ from random import Random
 from typing import Any, NamedTuple, TypeAlias
 
 from eventspec._core.findings.faults import Fault, Steps, capped, is_capped
-from eventspec._core.findings.limits import MOST_FAULTS, NESTING
+from eventspec._core.findings.limits import NESTING
+from eventspec._core.findings.rules import RULES
+from eventspec._core.models.outlines import FEW
 
 FaultsOf: TypeAlias = Callable[[Any], Iterable[Fault]]
 Screen: TypeAlias = Callable[[Any, FaultsOf], list[Fault]]
@@ -36,18 +39,12 @@ LARGE = 50_000
 """Up to so many values, pydantic may as well find them all faulty."""
 
 _WINDOW = 2_000
-_FEW = 64
-"""An array or object of so few items may be a tuple or a record, which can't be cut."""
 _WINDOWS_A_SAMPLE = 16
 _TIMES = "events"
 """An array of times counts for nothing, since its field stops at the first few faults itself."""
 
 
 _Step: TypeAlias = str | int
-_Choice: TypeAlias = "dict[_Step, _Choice | None]"
-"""The items that a copy is made for, each with a choice of its own, or None to have it whole."""
-_Origins: TypeAlias = "dict[_Step, tuple[_Step, _Origins | None]]"
-"""By its place in a copy, where each chosen item was, and the same for what is within it."""
 
 
 class _Window(NamedTuple):
@@ -68,30 +65,16 @@ def flood_in(plain: Any, faults_of: FaultsOf, *, has_times: bool = False) -> lis
     choice = Random(len(windows)).choice
     starts = range(0, len(windows), _WINDOWS_A_SAMPLE)
     sample = [choice(windows[at : at + _WINDOWS_A_SAMPLE]) for at in starts]
-
-    def count_in(window: _Window) -> int:
-        # Marks and events are cut apart, so their lengths say nothing.
-        return sum(f.code != "marks-length" for f in _faults_in(plain, faults_of, [window]))
-
-    def seems_faulty(path: Steps) -> bool:
-        return any(count_in(window) for window in sample if window.path[: len(path)] == path)
-
-    if not seems_faulty(()):
+    if not any(any(_faults_in(plain, faults_of, window)) for window in sample):
         return []
-    faulty, total = [], 0
-    for window in windows:
-        if count := count_in(window):
-            faulty.append(window)
-        if (total := total + count) > MOST_FAULTS:
-            faults = capped(_faults_in(plain, faults_of, faulty, seems_faulty))
-            return faults if is_capped(faults) else []
-    return []
+    faults = capped(f for window in windows for f in _faults_in(plain, faults_of, window))
+    return faults if is_capped(faults) else []
 
 
 def by_windows(plain: Any, faults_of: FaultsOf) -> Iterator[Fault]:
     """Yield the faults of the items in a large value, without having them all at once."""
     for window in _windows(plain, (), has_times=False):
-        yield from _faults_in(plain, faults_of, [window])
+        yield from _faults_in(plain, faults_of, window)
 
 
 def _size(values: list[Any], has_times: bool, most: int) -> int:
@@ -113,13 +96,13 @@ def _size(values: list[Any], has_times: bool, most: int) -> int:
 
 def _may_nest(array: list[Any]) -> bool:
     """Judge a long array by its ends, so that a million numbers are not looked at."""
-    return len(array) <= _FEW or not {dict, list}.isdisjoint(map(type, (array[0], array[-1])))
+    return len(array) <= FEW or not {dict, list}.isdisjoint(map(type, (array[0], array[-1])))
 
 
 def _windows(value: Any, path: Steps, has_times: bool) -> Iterator[_Window]:
     if type(value) is list:
         yield from _runs(value, range(len(value)), path, has_times)
-    elif type(value) is dict and len(value) > _FEW:
+    elif type(value) is dict and len(value) > FEW:
         yield from _runs(value, list(value), path, has_times)
     elif type(value) is dict:
         for key, item in value.items():
@@ -141,59 +124,37 @@ def _runs(value: Any, steps: Sequence[_Step], path: Steps, has_times: bool) -> I
             yield from _runs(value, steps[at : at + length], path, has_times)
 
 
-def _faults_in(
-    plain: Any,
-    faults_of: FaultsOf,
-    windows: Iterable[_Window],
-    is_thinned: Callable[[Steps], bool] = lambda path: True,
-) -> Iterator[Fault]:
-    """Validate one copy that has these windows, and yield their faults in their true places."""
-    choice: _Choice = {}
-    for path, steps in windows:
-        branch: Any = choice
-        for step in path:
-            branch = branch.setdefault(step, {})
-        branch.update(dict.fromkeys(steps))
-    copy, origins = _cut(plain, choice, (), is_thinned)
+def _faults_in(plain: Any, faults_of: FaultsOf, window: _Window) -> Iterator[Fault]:
+    """Validate a copy that has this window, and yield its items' faults in their true places."""
+    copy, path, steps = _cut(plain, *window)
+    depth = len(path)
     for fault in faults_of(copy):
-        if true_path := _traced(fault.path, origins):
-            yield fault._replace(path=true_path)
+        step = fault.path[depth] if len(fault.path) > depth else None
+        if fault.path[:depth] == path and step in steps and RULES[fault.code].scope == "any":
+            yield fault._replace(path=(*window.path, steps[step], *fault.path[depth + 1 :]))
 
 
-def _cut(
-    value: Any, choice: _Choice, path: Steps, is_thinned: Callable[[Steps], bool]
-) -> tuple[Any, _Origins]:
-    """Of a few items all stay, since one may choose another's type. Of many, only the chosen."""
+def _cut(value: Any, path: Steps, steps: Sequence[_Step]) -> tuple[Any, Steps, dict[Any, _Step]]:
+    """Return a copy, the way to the window in it, and the true place of each of its items.
+
+    Of a few items all stay, since one may choose another's type. Of many, only the chosen.
+    """
     is_array = type(value) is list
-    steps = choice if len(value) > _FEW else range(len(value)) if is_array else value
-    items = {}
-    origins: _Origins = {}
-    for position, step in enumerate(steps):
-        item, within = value[step], None
-        if step in choice:
-            if inner := choice[step]:
-                item, within = _cut(item, inner, (*path, step), is_thinned)
-            origins[position if is_array else step] = step, within
-        elif is_thinned((*path, step)):
-            item = _thinned(item)
-        items[step] = item
-    return list(items.values()) if is_array else items, origins
+    chosen = {step: value[step] for step in path[:1] or steps}
+    if path:
+        chosen[path[0]], within, places = _cut(value[path[0]], path[1:], steps)
+    kept = chosen if len(value) > FEW else range(len(value)) if is_array else value
+    items = {step: chosen[step] if step in chosen else _thinned(value[step]) for step in kept}
+    moved = {step: at if is_array else step for at, step in enumerate(items)}
+    copy = list(items.values()) if is_array else items
+    if path:
+        return copy, (moved[path[0]], *within), places
+    return copy, (), {moved[step]: step for step in steps}
 
 
-def _thinned(value: Any, most: int = _FEW) -> Any:
+def _thinned(value: Any, most: int = FEW) -> Any:
     if type(value) is list:
         return [_thinned(item, most // 4) for item in value[:most]]
     if type(value) is dict:
         return {key: _thinned(item, most // 4) for key, item in islice(value.items(), most)}
     return value
-
-
-def _traced(path: Steps, origins: _Origins | None) -> Steps | None:
-    """Return the true path of one in a copy, or None unless it leads into a window's item."""
-    if origins is None:
-        return path
-    if not path or path[0] not in origins:
-        return None
-    step, within = origins[path[0]]
-    rest = _traced(path[1:], within)
-    return None if rest is None else (step, *rest)

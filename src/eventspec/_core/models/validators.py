@@ -21,9 +21,10 @@ from eventspec._core.findings.faults import Fault, FaultError, FaultLog, Steps
 from eventspec._core.findings.messages import described, is_missing, must_be
 from eventspec._core.findings.rules import RULES
 from eventspec._core.json.parsing import unwritable_fault
-from eventspec._core.models.floods import LARGE, Screen, by_windows, flood_in
+from eventspec._core.models.floods import LARGE, FaultsOf, Screen, by_windows, flood_in
 from eventspec._core.models.inspecting import with_dropped_keys
 from eventspec._core.models.nesting import json_text
+from eventspec._core.models.outlines import outline_of
 from eventspec._core.models.plain import NON_FINITE_TEXTS
 
 DOCUMENT = {"eventspec": "document"}
@@ -128,10 +129,11 @@ def build(
         text = json_text(plain) if as_json else None
         # A value takes two characters at least. Models, which come with no context, can't be cut.
         if screen and context is DOCUMENT and (text is None or len(text) > 2 * LARGE):
-            if flood := screen(plain, lambda some: again(some).faults):
+            if flood := screen(plain, faults_of_pieces(validator, as_json, nan_as_text)):
                 return Built(None, flood)
             if nan_as_text and text and text.count(b'NaN"') + text.count(b'Infinity"') > LARGE:
-                return again(_with_floats(plain, by_windows(plain, partial(_quoted_in, validator))))
+                quoted = by_windows(plain, partial(_quoted_in, outline_of(validator)))
+                return again(_with_floats(plain, quoted))
         if text is None:
             return Built(validator.validate_python(plain, context=context), [])
         value = with_dropped_keys(validator.validate_json(text), lambda: plain)
@@ -145,6 +147,20 @@ def build(
     if nan_as_text and (patched := with_nan_read(plain, errors)) is not plain:
         return again(patched)
     return Built(None, list(faults_of(errors, plain)))
+
+
+def faults_of_pieces(
+    validator: Any, as_json: bool, nan_as_text: bool, context: object = DOCUMENT
+) -> FaultsOf:
+    """Return what screens a large value. Without `as_json`, the type must be all ours."""
+
+    def faults(piece: Any) -> list[Fault]:
+        tried = outline_of(validator) if as_json else validator
+        return build(
+            tried, piece, as_json=as_json, context=context, screen=None, nan_as_text=nan_as_text
+        ).faults
+
+    return faults
 
 
 def overflow_faults(validator: Any, text: bytes) -> list[Fault]:
