@@ -95,3 +95,19 @@ def test_a_serializer_that_rewrites_a_deep_value_never_gets_half_of_it_written(t
         assert "depth exceeded" in str(error)  # noqa: PT017 (only on Windows)
     else:
         assert json.loads(read(tmp_path / "Tree.json")[0].data["quoted"]) == nested(40)
+
+
+class Node(BaseModel):
+    child: "Node | None" = None
+
+
+@pytest.mark.parametrize("length", [300, 3000])
+@pytest.mark.parametrize(
+    "link", [lambda inner: Node(child=inner), Plan], ids=["model", "dataclass"]
+)
+def test_a_chain_of_objects_far_past_the_limit_is_refused(link, length):
+    chain = None
+    for _ in range(length):
+        chain = link(chain)
+    with pytest.raises(ValidationError, match="more than 200 levels"):
+        Pproc(events=[], chain=chain)

@@ -8,14 +8,23 @@ branches are dumped apart and put back.
 import copy
 import json
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 from uuid import uuid4
 
 from pydantic_core import to_json
 
+from eventspec._core.findings.faults import FaultError
+from eventspec._core.findings.limits import NESTING
+from eventspec._core.json.parsing import TOO_DEEP
+from eventspec._core.models.dumping import field_value
 from eventspec._core.models.inspecting import fields_of, is_record
 
 _LEVELS_IN_A_PART = 24  # pydantic counts a model as several.
+
+
+class TooDeepError(FaultError):
+    """Passed up as it is, since a path of hundreds of steps helps nobody."""
 
 
 def json_text(plain: object) -> bytes:
@@ -31,7 +40,7 @@ def json_text(plain: object) -> bytes:
 def dump_at_any_depth(
     value: object, dump: Callable[[Any], Any], dump_branch: Callable[[Any], Any]
 ) -> Any:
-    """Return `dump(value)`. `dump_branch` must refuse a list or dict that holds itself."""
+    """Return `dump(value)`, or raise `TooDeepError` if it is past our own limit too."""
     try:
         return dump(value)
     except ValueError as error:
@@ -49,30 +58,34 @@ def _is_about_depth(error: ValueError) -> bool:
 
 
 def _pruned(value: Any, depth: int, branches: dict[str, Any], dump: Callable[[Any], Any]) -> Any:
-    def pruned(item: object) -> Any:
-        return _pruned(item, depth + 1, branches, dump)
-
     kind: type = type(value)
     if kind not in (dict, list, tuple) and not is_record(kind):
         return value
-    if depth == _LEVELS_IN_A_PART:
-        branches[token := uuid4().hex] = dump(value)
-        return token
+    if depth >= NESTING:
+        raise TooDeepError(TOO_DEEP)
+    pruned = partial(_pruned, depth=depth + 1, branches=branches, dump=dump)
+    part: Any
     if kind is dict:
-        return {key: pruned(item) for key, item in value.items()}
-    if kind is list or kind is tuple:
-        return kind(map(pruned, value))
-    record = copy.copy(value)
-    for name in fields_of(kind):
-        object.__setattr__(record, name, pruned(getattr(value, name, None)))
-    if extra := getattr(value, "__pydantic_extra__", None):
-        record.__pydantic_extra__.update({key: pruned(item) for key, item in extra.items()})
-    return record
+        part = {key: pruned(item) for key, item in value.items()}
+    elif kind is list or kind is tuple:
+        part = kind(map(pruned, value))
+    else:
+        part = copy.copy(value)
+        for name in fields_of(kind):
+            object.__setattr__(part, name, pruned(field_value(value, name)))
+        if extra := getattr(value, "__pydantic_extra__", None):
+            part.__pydantic_extra__.update({key: pruned(item) for key, item in extra.items()})
+    if depth == 0 or depth % _LEVELS_IN_A_PART:
+        return part
+    branches[token := uuid4().hex] = dump(part)
+    return token
 
 
 def _grafted(dumped: Any, branches: dict[str, Any]) -> Any:
+    if type(dumped) is str:
+        dumped = branches.pop(dumped, dumped)
     if type(dumped) is dict:
         return {key: _grafted(item, branches) for key, item in dumped.items()}
     if type(dumped) is list:
         return [_grafted(item, branches) for item in dumped]
-    return branches.pop(dumped, dumped) if type(dumped) is str else dumped
+    return dumped

@@ -36,7 +36,7 @@ from eventspec._core.models.dumping import (
     with_losses_undone,
 )
 from eventspec._core.models.inspecting import SCALARS
-from eventspec._core.models.nesting import dump_at_any_depth
+from eventspec._core.models.nesting import TooDeepError, dump_at_any_depth
 from eventspec._core.times import has_units, units_fault
 
 NanPolicy: TypeAlias = Literal["refuse", "null", "keep"]
@@ -52,10 +52,6 @@ _MANY = 32
 
 _NAN_CODE = "nonstandard-number"
 _NAN_ADVICE = "pass {} to write null, or {} to write it all the same"
-
-
-class _TooDeepError(FaultError):
-    """Passed up as it is, since a path of hundreds of steps helps nobody."""
 
 
 class Keeping(NamedTuple):
@@ -85,7 +81,7 @@ def to_plain(
     if kind is float:
         return value if non_finite is None or isfinite(value) else non_finite(value)
     if depth >= NESTING:
-        raise _TooDeepError(TOO_DEEP)
+        raise TooDeepError(TOO_DEEP)
     if kind is not dict and kind is not list:
         return to_plain(_plainer(value), non_finite, depth)
     if kind is list and (_ALWAYS_PLAIN if non_finite else SCALARS).issuperset(map(type, value)):
@@ -97,7 +93,7 @@ def to_plain(
         if type(item) not in _ALWAYS_PLAIN:
             try:
                 copy[step] = to_plain(item, non_finite, depth + 1)
-            except _TooDeepError:
+            except TooDeepError:
                 raise
             except FaultError as error:
                 raise FaultError(error.faults[0].under(step)) from None
@@ -110,7 +106,7 @@ def without_arrays(value: Any, depth: int = 0, keep: Keeping = _UNTYPED) -> Any:
     if kind in SCALARS or (keep.times and kind.__name__ in ("Timestamp", "Timedelta")):
         return value
     if depth >= NESTING:
-        raise _TooDeepError(TOO_DEEP)
+        raise TooDeepError(TOO_DEEP)
     if kind is dict:
         return {
             key if type(key) is str else _plain_key(key): (
@@ -134,7 +130,7 @@ def without_arrays(value: Any, depth: int = 0, keep: Keeping = _UNTYPED) -> Any:
 def _item_without_arrays(item: object, step: Any, depth: int, keep: Keeping) -> Any:
     try:
         return without_arrays(item, depth + 1, keep)
-    except _TooDeepError:
+    except TooDeepError:
         raise
     except FaultError as error:
         raise FaultError(error.faults[0].under(step if type(step) is int else str(step))) from None
@@ -229,11 +225,11 @@ def pydantic_form(value: object) -> Any:
     """Return what pydantic makes of a value of a user's type, in plain values."""
     try:
         dump = partial(dump_keeping_nan, BY_OWN_TYPE, mode="json", fallback=to_plain)
-        dumped = dump_at_any_depth(value, dump, to_plain)
+        dumped = dump_at_any_depth(value, dump, pydantic_form)
     except FaultError:
         raise
     except (ValueError, TypeError) as error:
-        if isinstance(error.__cause__, _TooDeepError):  # From a serializer of ours.
+        if isinstance(error.__cause__, TooDeepError):  # From a serializer of ours.
             raise error.__cause__ from None
         message = f"JSON has no form for this {type(value).__name__}: {error}"
         raise FaultError(Fault("wrong-type", message)) from None
