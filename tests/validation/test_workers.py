@@ -4,9 +4,12 @@ import os
 import signal
 import subprocess
 import sys
+import time
 from contextlib import contextmanager, suppress
 
 import pytest
+
+from eventspec.validation.workers import workers
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="it needs named pipes and signals")
 
@@ -59,3 +62,17 @@ def test_workers_end_when_their_parent_is_killed(tmp_path, arguments):
         process.kill()
         assert b"Traceback" not in last_words(process)
         assert process.returncode == -signal.SIGKILL
+
+
+def test_an_interrupt_with_tasks_still_waiting_prints_no_traceback(monkeypatch):
+    def interrupted():
+        with workers(1, None) as (executor, _):
+            for future in [executor.submit(time.sleep, 600) for _ in range(20)][9:]:
+                future.cancel()
+            raise KeyboardInterrupt
+
+    crashes = []
+    monkeypatch.setattr("threading.excepthook", crashes.append)
+    with pytest.raises(KeyboardInterrupt):
+        interrupted()
+    assert crashes == []

@@ -51,11 +51,23 @@ def _run(flags: frozenset[str] | None, task: Callable[..., T], arguments: Any, k
         return task(*arguments, **keywords)
 
 
+class _Pool(ProcessPoolExecutor):
+    """Its tasks can't be cancelled. When the workers are ended, they go all the same.
+
+    Python 3.11 would print a traceback for a cancelled task that is still waiting then.
+    """
+
+    def submit(self, task: Callable[..., T], /, *arguments: Any, **keywords: Any) -> Future[T]:
+        future = super().submit(task, *arguments, **keywords)
+        future.cancel = lambda: False  # type: ignore[method-assign]
+        return future
+
+
 @contextmanager
 def _process_pool(jobs: int) -> Iterator[Executor]:
     # Spawning works the same everywhere, and is safe beside threads and the HDF5 library.
     context = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(jobs, context, initializer=_start_worker) as pool:
+    with _Pool(jobs, context, initializer=_start_worker) as pool:
         try:
             yield pool
         except BaseException:
