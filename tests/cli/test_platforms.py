@@ -54,7 +54,7 @@ def test_windows_gets_no_more_processes_than_it_allows(monkeypatch, platform, st
 
     counts = []
     with monkeypatch.context() as patch:
-        patch.setattr(concurrent.futures, "ProcessPoolExecutor", pool)
+        patch.setattr("eventspec.validation.workers._Pool", pool)
         patch.setattr(sys, "platform", platform)
         with workers(64, None):
             assert counts == [started]
