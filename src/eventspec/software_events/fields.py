@@ -13,12 +13,13 @@ from pydantic import (
     model_validator,
 )
 from pydantic.fields import FieldInfo
-from pydantic_core import PydanticUndefined, from_json, to_json
+from pydantic_core import PydanticUndefined, from_json
 
 from eventspec._core.models.base import RuleModel
 from eventspec._core.models.dumping import KEEPS_NAN
 from eventspec._core.models.fields import Metadata, Payload, Read
 from eventspec._core.models.inspecting import admits_none
+from eventspec._core.models.nesting import json_text
 from eventspec._core.models.plain import non_finite_text, to_plain
 from eventspec._core.models.schemas import Schema
 from eventspec._core.models.validators import checked, with_nan_read
@@ -105,7 +106,7 @@ class InfersDataType(RuleModel):
                 plain = from_json(json_data) if errors else None
                 if (patched := with_nan_read(plain, errors)) is plain:
                     raise
-            return cls.model_validate_json(to_json(patched, inf_nan_mode="constants"), **options)
+            return cls.model_validate_json(json_text(patched), **options)
 
     if not TYPE_CHECKING:  # Neither of these validates, so neither may fail on bad data.
 

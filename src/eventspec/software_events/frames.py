@@ -11,12 +11,10 @@ from __future__ import annotations
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import cache
+from functools import partial
 from itertools import chain, repeat
 from operator import countOf
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
-
-from pydantic import TypeAdapter
 
 from eventspec._core.collector import collector_paused
 from eventspec._core.findings.errors import collecting_faults
@@ -24,6 +22,8 @@ from eventspec._core.findings.faults import Fault, FaultError
 from eventspec._core.findings.limits import EXACT_IN_A_FLOAT
 from eventspec._core.io.sources import Source, as_path, is_location, name_of
 from eventspec._core.json.columns import Columns, check_empty_cells, columns_of
+from eventspec._core.models.dumping import BY_OWN_TYPE, dump_completing
+from eventspec._core.models.nesting import dump_at_any_depth
 from eventspec._core.models.plain import as_dict
 from eventspec._core.names import free_name
 from eventspec.software_events.batches import FIELDS, Batch, is_constant
@@ -221,13 +221,9 @@ def _column_of(cells: dict[int, Any], length: int) -> list[Any] | _Sparse:
 
 
 def _plain(payloads: list[Any]) -> list[Any]:
-    plain: list[Any] = _any_list().dump_python(payloads, by_alias=True)
+    dump = partial(dump_completing, BY_OWN_TYPE.to_python, by_alias=True, warnings=False)
+    plain: list[Any] = dump_at_any_depth(payloads, dump)
     return plain
-
-
-@cache
-def _any_list() -> TypeAdapter[list[Any]]:
-    return TypeAdapter(list[Any])
 
 
 class _Leaf(NamedTuple):

@@ -6,10 +6,18 @@ from dataclasses import dataclass
 from typing import Annotated, Any
 
 import pytest
-from pydantic import BaseModel, BeforeValidator, Field, ValidationError, field_serializer
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    Field,
+    Json,
+    ValidationError,
+    computed_field,
+    field_serializer,
+)
 
 from eventspec import IguazuEvents, Pproc, Pprox, SoftwareEvent, iguazu, pprox
-from eventspec.software_events import Writer, read
+from eventspec.software_events import Writer, read, read_frame
 from tests.support import PPROX_URI, as_json, errors, refusal
 
 
@@ -111,3 +119,53 @@ def test_a_chain_of_objects_far_past_the_limit_is_refused(link, length):
         chain = link(chain)
     with pytest.raises(ValidationError, match="more than 200 levels"):
         Pproc(events=[], chain=chain)
+
+
+def test_a_long_chain_of_models_is_logged_and_flattened(tmp_path):
+    data = None
+    for _ in range(110):
+        data = {"child": data}
+    with Writer(tmp_path) as log:
+        log.write(SoftwareEvent[Node].model_validate_json(json.dumps({"name": "A", "data": data})))
+    assert read(tmp_path / "A.json")[0].data == data
+    typed = read_frame(tmp_path / "A.json", SoftwareEvent[Node], flatten=True)
+    assert list(typed) == list(read_frame(tmp_path / "A.json", flatten=True))
+
+
+@depths
+def test_deep_json_within_a_text_is_logged_as_text(depth, tmp_path):
+    class Stored(BaseModel):
+        tree: Json[Any]
+
+    with Writer(tmp_path) as log:
+        log.write(SoftwareEvent[Stored](name="A", data={"tree": json.dumps(nested(depth))}))
+    assert json.loads(read(tmp_path / "A.json")[0].data["tree"]) == nested(depth)
+
+
+@depths
+def test_a_strict_float_reads_its_text_beside_a_deep_value(depth):
+    class Fit(BaseModel, strict=True):
+        gain: float
+        tree: Any
+
+    text = json.dumps({"name": "A", "data": {"gain": "Infinity", "tree": nested(depth)}})
+    data = SoftwareEvent[Fit].model_validate_json(text).data
+    assert (data.gain, data.tree) == (float("inf"), nested(depth))
+
+
+def test_a_computed_field_is_never_worked_out_from_half_of_a_deep_value(tmp_path):
+    class Measured(BaseModel):
+        tree: Any
+
+        @computed_field
+        def size(self) -> int:
+            return len(json.dumps(self.tree))
+
+    data = Measured(tree=nested(110))
+    try:
+        with Writer(tmp_path) as log:
+            log.write(SoftwareEvent[Measured](name="Tree", data=data))
+    except ValidationError as error:
+        assert "depth exceeded" in str(error)  # noqa: PT017 (only on Windows)
+    else:
+        assert read(tmp_path / "Tree.json")[0].data["size"] == data.size

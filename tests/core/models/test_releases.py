@@ -8,6 +8,7 @@ from pydantic import BaseModel, Field, model_validator
 
 from eventspec import IguazuEvent, Pproc, Pprox, SoftwareEvent, json_schema, pprox
 from eventspec.schema.texts import NUMBER
+from eventspec.software_events import read_frame
 from tests.support import PPROX_URI, as_json
 
 
@@ -52,3 +53,11 @@ def test_a_payload_whose_class_is_not_built_yet_is_dumped(model, fields, is_in_a
 
     kind, data = (dict[str, Dose], {"a": {"ml": 0.5}}) if is_in_a_dict else (Dose, {"ml": 0.5})
     assert model[kind](**fields, data=data).model_dump()["data"] == data
+
+
+def test_a_payload_whose_class_is_not_built_yet_is_flattened():
+    class Dose(BaseModel, defer_build=True):
+        ml: float
+
+    log = as_json({"name": "a", "data": {"ml": 0.5}})
+    assert list(read_frame(log, SoftwareEvent[Dose], flatten=True)["data.ml"]) == [0.5]

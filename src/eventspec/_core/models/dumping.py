@@ -19,7 +19,7 @@ from typing import Any, NamedTuple, Union, get_args, get_origin
 
 from pydantic import BaseModel, Json, SerializeAsAny
 from pydantic.fields import FieldInfo
-from pydantic_core import SchemaSerializer, core_schema, to_json
+from pydantic_core import SchemaSerializer, core_schema
 
 from eventspec._core.findings.errors import warn
 from eventspec._core.findings.messages import listed
@@ -27,6 +27,7 @@ from eventspec._core.models.inspecting import (
     SCALARS,
     computed_keys,
     config_of,
+    field_value,
     fields_of,
     fields_with_serializers,
     is_record,
@@ -34,6 +35,7 @@ from eventspec._core.models.inspecting import (
     parts_of,
     written_keys,
 )
+from eventspec._core.models.nesting import json_text
 
 BY_OWN_TYPE = SchemaSerializer(core_schema.any_schema(), {"ser_json_inf_nan": "constants"})
 """Dumps each value as its own type, not as a declared one, which keeps a subclass's fields."""
@@ -222,7 +224,7 @@ def repaired(
         key: repaired(dumped[key], item, dump, inner) for key, item, inner in parts if key in dumped
     }
     return dumped | {
-        key: to_json(dumped[key]).decode() for key in shape.json_texts if key in dumped
+        key: json_text(dumped[key]).decode() for key in shape.json_texts if key in dumped
     }
 
 
@@ -235,14 +237,6 @@ def _within(dumped: dict[str, Any], base: _Shape, own: _Shape, kind: type) -> di
             f"in its place forbids other fields. Declare {kind.__name__} there, or a union with it."
         )
     return {key: item for key, item in dumped.items() if key in allowed}
-
-
-def field_value(record: object, name: str) -> Any:
-    """As an attribute, a deprecated field would warn."""
-    try:
-        return record.__dict__[name]
-    except (AttributeError, KeyError):
-        return getattr(record, name, None)
 
 
 def _items(value: object) -> Collection[Any]:

@@ -97,13 +97,17 @@ def written_keys(record: type) -> dict[str, str]:
     return {name: field.serialization_alias or name for name, field in fields.items()}
 
 
+def field_value(record: object, name: str) -> Any:
+    """As an attribute, a deprecated field would warn."""
+    try:
+        return record.__dict__[name]
+    except (AttributeError, KeyError):
+        return getattr(record, name, None)
+
+
 def values_by_key(instance: Any) -> dict[str, Any]:
     """Return what a record holds, undumped, under the keys that it is written by."""
-    stored = getattr(instance, "__dict__", {})  # As an attribute, a deprecated field would warn.
-    known = {
-        key: stored[name] if name in stored else getattr(instance, name, None)
-        for name, key in written_keys(type(instance)).items()
-    }
+    known = {key: field_value(instance, name) for name, key in written_keys(type(instance)).items()}
     return known | (getattr(instance, "__pydantic_extra__", None) or {})
 
 

@@ -17,8 +17,7 @@ from pydantic_core import to_json
 from eventspec._core.findings.faults import FaultError
 from eventspec._core.findings.limits import NESTING
 from eventspec._core.json.parsing import TOO_DEEP
-from eventspec._core.models.dumping import field_value
-from eventspec._core.models.inspecting import fields_of, is_record
+from eventspec._core.models.inspecting import computed_keys, field_value, fields_of, is_record
 
 _LEVELS_IN_A_PART = 24  # pydantic counts a model as several.
 
@@ -37,9 +36,7 @@ def json_text(plain: object) -> bytes:
     return json.dumps(plain).encode()
 
 
-def dump_at_any_depth(
-    value: object, dump: Callable[[Any], Any], dump_branch: Callable[[Any], Any]
-) -> Any:
+def dump_at_any_depth(value: object, dump: Callable[[Any], Any]) -> Any:
     """Return `dump(value)`, or raise `TooDeepError` if it is past our own limit too."""
     try:
         return dump(value)
@@ -47,7 +44,7 @@ def dump_at_any_depth(
         if not _is_about_depth(error):
             raise
         branches: dict[str, Any] = {}
-        whole = _grafted(dump(_pruned(value, 0, branches, dump_branch)), branches)
+        whole = _grafted(dump(_pruned(value, 0, branches, dump)), branches)
         if branches:  # A user's serializer has made something else of a token.
             raise
     return whole
@@ -69,6 +66,8 @@ def _pruned(value: Any, depth: int, branches: dict[str, Any], dump: Callable[[An
         part = {key: pruned(item) for key, item in value.items()}
     elif kind is list or kind is tuple:
         part = kind(map(pruned, value))
+    elif computed_keys(kind):  # They would be computed from the tokens.
+        return value
     else:
         part = copy.copy(value)
         for name in fields_of(kind):
@@ -86,6 +85,6 @@ def _grafted(dumped: Any, branches: dict[str, Any]) -> Any:
         dumped = branches.pop(dumped, dumped)
     if type(dumped) is dict:
         return {key: _grafted(item, branches) for key, item in dumped.items()}
-    if type(dumped) is list:
-        return [_grafted(item, branches) for item in dumped]
+    if type(dumped) in (list, tuple):
+        return type(dumped)([_grafted(item, branches) for item in dumped])
     return dumped

@@ -15,7 +15,6 @@ import sys
 from collections.abc import Callable, Collection, Iterator, Mapping, Set
 from decimal import Decimal
 from enum import Enum
-from functools import partial
 from math import isfinite
 from pathlib import PurePath
 from types import MappingProxyType
@@ -224,8 +223,7 @@ def _json_form(value: object) -> Any:
 def pydantic_form(value: object) -> Any:
     """Return what pydantic makes of a value of a user's type, in plain values."""
     try:
-        dump = partial(dump_keeping_nan, BY_OWN_TYPE, mode="json", fallback=to_plain)
-        dumped = dump_at_any_depth(value, dump, pydantic_form)
+        return dump_at_any_depth(value, _dumped_whole)
     except FaultError:
         raise
     except (ValueError, TypeError) as error:
@@ -233,6 +231,10 @@ def pydantic_form(value: object) -> Any:
             raise error.__cause__ from None
         message = f"JSON has no form for this {type(value).__name__}: {error}"
         raise FaultError(Fault("wrong-type", message)) from None
+
+
+def _dumped_whole(value: object) -> Any:
+    dumped = dump_keeping_nan(BY_OWN_TYPE, value, mode="json", fallback=to_plain)
     return with_losses_undone(dumped, value, without_arrays)
 
 

@@ -28,10 +28,11 @@ from eventspec._core.findings.faults import Fault, FaultError, Steps
 from eventspec._core.findings.limits import NESTING
 from eventspec._core.findings.messages import short
 from eventspec._core.json.parsing import TOO_DEEP
-from eventspec._core.models.dumping import Declared, field_value, holders_of
+from eventspec._core.models.dumping import Declared, holders_of
 from eventspec._core.models.inspecting import (
     SCALARS,
     config_of,
+    field_value,
     is_record,
     values_by_key,
     written_keys,
