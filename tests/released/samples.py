@@ -148,4 +148,15 @@ SAMPLES = {
             },
         }
     ),
+    # From 0.3.0: what notes of version 3 spread over columns, and booleans that some events lack.
+    "nested": [
+        SoftwareEvent(
+            name="Patch",
+            timestamp=1,
+            data={"odors": [{"index": 1, "label": "mint"}, {"index": 2}], "baited": True},
+            rig={"id": 3, "room": "B"},
+        ),
+        SoftwareEvent(name="Patch", timestamp=2, data={"odors": []}, rig={"id": 4}),
+        SoftwareEvent(name="Patch", timestamp=3, data={"odors": [{"index": 3}], "baited": False}),
+    ],
 }
