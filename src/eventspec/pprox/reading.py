@@ -395,8 +395,15 @@ def _counted(batches: Iterator[Lines]) -> Iterator[Lines]:
 
 def _check_text(data: bytes) -> None:
     """Count point processes by their key, since merely parsing millions would take a gigabyte."""
-    if len(data) > len(_EVENTS_KEY) * POINT_PROCESSES.value:
+    most = POINT_PROCESSES.value
+    if len(data) > len(_EVENTS_KEY) * most and _has_more_objects(data, most):
         _check_count(data.count(_EVENTS_KEY))
+
+
+def _has_more_objects(data: bytes, most: int) -> bool:
+    """Leap from brace to brace, which in a file of times is over ten times as fast as `count`."""
+    at = -1
+    return all((at := data.find(b"{", at + 1)) >= 0 for _ in range(most + 1))
 
 
 def _check_count(count: int) -> None:
