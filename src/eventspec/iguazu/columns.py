@@ -200,7 +200,7 @@ def _log_what_only_hdf5_holds(frame: pd.DataFrame, read: dict[Any, Any], log: Fa
         if fault := unwritable_fault({name: None}):
             log.add(fault._replace(repair=_KEPT))
         elif frame[name].dtype.kind == "O":
-            fault = unwritable_fault(list(read[name]) if name in read else frame[name].tolist())
+            fault = unwritable_fault((read[name] if name in read else frame[name]).tolist())
             if fault and fault is not TOO_DEEP:
                 log.add(fault._replace(path=(fault.path[0], str(name)), repair=_KEPT))
 
