@@ -1,6 +1,5 @@
 """An audit of 2,000 sessions, beside the plain list of their findings. Times are CPU time."""
 
-import os
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -11,6 +10,13 @@ from tests.audit.archive import write_archive
 from tests.benchmarks.measuring import Row
 
 _FORMS = {"`--summary`": ["--summary"], "`--output html`": ["--output=html"]}
+# A child's peak memory starts at its parent's, so a small process stands between.
+_LAUNCHER = """
+import resource, subprocess, sys
+status = subprocess.call(sys.argv[1:], stdout=subprocess.DEVNULL)
+usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(status, usage.ru_utime + usage.ru_stime, usage.ru_maxrss)
+"""
 
 
 def rows(folder):
@@ -32,8 +38,7 @@ def _cost(days, flags):
     """Return the command's CPU time, and its peak memory in bytes."""
     given = ["--model=tests.audit.archive:Task", f"--waivers={days[0].parent / 'waivers.toml'}"]
     command = [sys.executable, "-m", "eventspec", "validate", *days, *given, *flags]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    assert os.waitstatus_to_exitcode(status) == 1
-    unit = 1 if sys.platform == "darwin" else 1024
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss * unit
+    printed = subprocess.check_output([sys.executable, "-c", _LAUNCHER, *command])
+    status, time, peak = map(float, printed.split())
+    assert status == 1
+    return time, peak * (1 if sys.platform == "darwin" else 1024)
