@@ -235,6 +235,11 @@ def _with_interval(holder: Any, change: _Change) -> Any:
     """`holder` is a model, or a dict where stimulus trials were read with a plainer model."""
     interval = dict(holder)["interval"]
     changes = {"interval": type(interval)(change(interval))}
+    return with_fields(holder, changes)
+
+
+def with_fields(holder: Any, changes: dict[str, Any]) -> Any:
+    """Return a copy of a model or a dict, with some fields changed."""
     return holder.model_copy(update=changes) if isinstance(holder, BaseModel) else holder | changes
 
 

@@ -18,6 +18,7 @@ from typing import Any, TypeAlias
 
 from pydantic import BaseModel
 
+from eventspec._core.notes import KEY
 from eventspec._core.times import as_floats, seconds_fault
 
 Fields: TypeAlias = Mapping[str, Any]
@@ -25,7 +26,6 @@ Period: TypeAlias = tuple[float, float]
 
 UNIT, OUTSIDE = "unit", "outside_trials"
 OF_A_TRIAL = frozenset({"interval", "stimulus", "trial", "index"})
-_NOTES = "eventspec"
 
 
 def is_trial(fields: Fields, *, is_alone: bool, has_trials: bool | None = None) -> bool:
@@ -42,7 +42,7 @@ def is_trial(fields: Fields, *, is_alone: bool, has_trials: bool | None = None) 
 
 def is_of_one_name(fields: Fields) -> bool:
     """Tell whether a process is all the events of one name in a table or a log."""
-    return isinstance(field_of(fields.get(_NOTES), "payload"), dict)
+    return isinstance(field_of(fields.get(KEY), "payload"), dict)
 
 
 def is_labelled_spans(fields: Fields) -> bool:
@@ -74,7 +74,7 @@ def trial_positions(processes: Sequence[Fields], header: object = None) -> list[
 
 def _other_than_spikes(fields: Fields) -> str | None:
     """Return what tells a process's events from those of other names, or None for spikes."""
-    is_noted = field_of(fields.get(_NOTES), "kind") in ("instants", "intervals")
+    is_noted = field_of(fields.get(KEY), "kind") in ("instants", "intervals")
     if is_noted or is_of_one_name(fields) or (UNIT not in fields and is_labelled_spans(fields)):
         return repr(fields.get("name"))
     return None
@@ -84,7 +84,7 @@ def trials_and_others(collection: Any) -> tuple[list[Any], dict[int, Any]]:
     """Return a `Pprox`'s trials, and its other processes by their positions."""
     others = dict(enumerate(collection.pprox))
     processes = [vars(process) | (process.__pydantic_extra__ or {}) for process in others.values()]
-    return list(map(others.pop, trial_positions(processes, field_of(collection, _NOTES)))), others
+    return list(map(others.pop, trial_positions(processes, field_of(collection, KEY)))), others
 
 
 def observed_periods(trial: object, unknown: Period) -> list[Period]:

@@ -19,6 +19,7 @@ from eventspec._core.findings.messages import listed, must_be, short
 from eventspec._core.io.sources import Location, is_location
 from eventspec._core.models.plain import as_dict
 from eventspec.checks.arrays import is_arrays
+from eventspec.conversion.alignment import ANCHOR_DURATION
 from eventspec.conversion.anchors import STARTS, is_array, is_table
 from eventspec.conversion.drivers import Events, as_events, as_timeline, convert, format_of_events
 from eventspec.iguazu import IguazuEvent, IguazuEvents
@@ -26,11 +27,11 @@ from eventspec.interop.files import read
 from eventspec.pprox import Pproc, Pprox
 from eventspec.pprox.checking import as_model, is_pprox_data
 from eventspec.pprox.operations import each_changed
-from eventspec.pprox.timing import with_times
-from eventspec.pprox.trials import field_of
+from eventspec.pprox.timing import with_fields, with_times
+from eventspec.pprox.trials import OUTSIDE, field_of
 from eventspec.software_events import SoftwareEvent, TimestampSource, objects
 from eventspec.sync.fitting import Clock
-from eventspec.timeline.clocks import is_duration
+from eventspec.timeline.clocks import Times, is_duration
 from eventspec.timeline.notes import KEY
 
 DataT = TypeVar("DataT")
@@ -137,15 +138,16 @@ def _processes(data: Pproc[Any] | Pprox[Any], move: _Move) -> Any:
         fields, zero = as_dict(process), process.offset or 0.0
         changes: dict[str, Any] = {}
         # A whole unit counts from its clock's zero, and is to count from the new clock's.
-        is_trial = has_trials and not fields.get("outside_trials")
+        is_trial = has_trials and not fields.get(OUTSIDE)
         if zero or (is_trial and process.offset is not None):
             changes["offset"] = move(zero)
-        if is_duration(length := fields.get("anchor_duration")):
-            changes["anchor_duration"] = move.lengths(zero, length)
+        if is_duration(length := fields.get(ANCHOR_DURATION)):
+            changes[ANCHOR_DURATION] = move.lengths(zero, length)
         durations = field_of(process.marks, "duration")
         if durations is not None and all(d is None or is_duration(d) for d in durations):
             lengths = move.lengths(np.add(process.events, zero), np.array(durations, float))
-            changes["marks"] = _changed(process.marks, {"duration": _with_none(lengths)})
+            marks = {"duration": Times.from_seconds(lengths).seconds_or_none()}
+            changes["marks"] = with_fields(process.marks, marks)
 
         def own_times(times: Sequence[float]) -> list[float]:
             return list((move(np.add(times, zero)) - changes.get("offset", 0.0)).tolist())
@@ -153,14 +155,6 @@ def _processes(data: Pproc[Any] | Pprox[Any], move: _Move) -> Any:
         return with_times(process, data, own_times).model_copy(update=changes)
 
     return each_changed(data, retimed)
-
-
-def _changed(holder: Any, changes: dict[str, Any]) -> Any:
-    return holder.model_copy(update=changes) if isinstance(holder, BaseModel) else holder | changes
-
-
-def _with_none(seconds: Any) -> list[float | None]:
-    return [None if time != time else time for time in seconds.tolist()]
 
 
 def _holds_processes(log: list[SoftwareEvent[Any]]) -> bool:
@@ -203,7 +197,8 @@ def _refuse_several_clocks(sources: Iterable[Any]) -> None:
 
 def _log(events: list[SoftwareEvent[Any]], move: _Move) -> list[SoftwareEvent[Any]]:
     _refuse_several_clocks(event.timestamp_source for event in events)
-    times = _with_none(move(np.array([event.timestamp for event in events], float)))
+    seconds = move(np.array([event.timestamp for event in events], float))
+    times = Times.from_seconds(seconds).seconds_or_none()
     moved = []
     for event, time in zip(events, times, strict=True):
         changes: dict[str, Any] = {} if time is None else {"timestamp": time}

@@ -42,7 +42,7 @@ from eventspec._core.models.inspecting import (
     members_of,
     says_how_to_dump,
 )
-from eventspec._core.models.plain import NON_FINITE_TEXTS, Keeping, to_plain, without_arrays
+from eventspec._core.models.plain import Keeping, is_non_finite_text, to_plain, without_arrays
 from eventspec._core.models.schemas import Schema, forbid_null, text_matching
 from eventspec._core.models.validators import (
     DOCUMENT,
@@ -429,7 +429,7 @@ def _float(value: object) -> object:
 
 
 def _float_or_its_text(value: object) -> object:
-    return float(value) if isinstance(value, str) and value in NON_FINITE_TEXTS else _float(value)
+    return float(value) if is_non_finite_text(value) else _float(value)
 
 
 def _one_of(choices: list[Any]) -> Callable[[Any], Any]:

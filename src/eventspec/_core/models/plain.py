@@ -18,7 +18,7 @@ from enum import Enum
 from math import isfinite
 from pathlib import PurePath
 from types import MappingProxyType
-from typing import Any, Literal, NamedTuple, TypeAlias, get_args
+from typing import Any, Literal, NamedTuple, TypeAlias, TypeGuard, get_args
 from uuid import UUID
 
 from pydantic import BaseModel
@@ -322,6 +322,10 @@ def non_finite_faults(value: Any, path: Steps = ()) -> Iterator[Fault]:
 
 def non_finite_text(number: float) -> str:
     return "NaN" if number != number else "Infinity" if number > 0 else "-Infinity"
+
+
+def is_non_finite_text(value: object) -> TypeGuard[str]:
+    return isinstance(value, str) and value in NON_FINITE_TEXTS
 
 
 def check_nan_policy(nan: str) -> None:

@@ -25,7 +25,7 @@ from eventspec._core.models.floods import LARGE, FaultsOf, Screen, by_windows, f
 from eventspec._core.models.inspecting import with_dropped_keys
 from eventspec._core.models.nesting import json_text
 from eventspec._core.models.outlines import outline_of
-from eventspec._core.models.plain import NON_FINITE_TEXTS
+from eventspec._core.models.plain import is_non_finite_text
 
 DOCUMENT = {"eventspec": "document"}
 """The context in which plain values count as a document, so that None is a written null.
@@ -194,12 +194,8 @@ def _quoted_in(validator: Any, plain: Any) -> Iterator[Fault]:
 
 def _quoted(errors: Iterable[ErrorDetails], plain: Any) -> Iterator[Fault]:
     for error in errors:
-        if error["type"] == "float_type" and _is_nan_as_text(error["input"]):
+        if error["type"] == "float_type" and is_non_finite_text(error["input"]):
             yield Fault("wrong-type", "", _split(error, plain)[0])
-
-
-def _is_nan_as_text(value: object) -> bool:
-    return isinstance(value, str) and value in NON_FINITE_TEXTS
 
 
 def _float_errors(validate: Callable[[Any], object], value: object) -> list[ErrorDetails]:
@@ -216,7 +212,7 @@ def _with_floats(plain: Any, faults: Iterable[Fault]) -> Any:
     """Convert the text of NaN at each fault. An array or object on the way is copied, but once."""
     top, copies = [plain], set()
     for fault in faults:
-        if _is_nan_as_text(text := _value_at(plain, fault.path)):
+        if is_non_finite_text(text := _value_at(plain, fault.path)):
             holder: Any = top
             *way, last = 0, *fault.path
             for step in way:
@@ -224,7 +220,7 @@ def _with_floats(plain: Any, faults: Iterable[Fault]) -> Any:
                     holder[step] = holder[step].copy()
                     copies.add(id(holder[step]))
                 holder = holder[step]
-            holder[last] = float(str(text))
+            holder[last] = float(text)
     return top[0]
 
 

@@ -23,6 +23,7 @@ from eventspec._core.io.names import is_file_of
 from eventspec._core.io.sources import split_name
 from eventspec._core.models.inspecting import is_record, known_keys
 from eventspec._core.models.plain import to_plain
+from eventspec._core.notes import KEY
 from eventspec.checks.models import Check, Plausible, Where, selections_of
 from eventspec.checks.streams import (
     Place,
@@ -38,7 +39,6 @@ from eventspec.software_events.checking import Run, StreamOf
 from eventspec.software_events.session.tally import SessionFile
 
 _MOST_KEYS = 200
-_NOTES = "eventspec"
 _CONTENT = ("data", "timestamp_source", "frame_index", "frame_timestamp")
 _SCALARS = frozenset({bool, int, float, str})
 
@@ -63,7 +63,7 @@ class _Record:
 
     def add(self, part: SessionFile, batch: Batch) -> None:
         # Only a conversion gives an event an end, and it leaves its notes beside that.
-        if "duration" in batch.given and _NOTES in batch.given:
+        if "duration" in batch.given and KEY in batch.given:
             lengths = [d if type(d) in (int, float) else None for d in batch.given["duration"]]
             self.durations[len(self.times)] = np.array(lengths, float)
         self.times.append(np.array(batch.columns["timestamp"], float))
@@ -73,7 +73,7 @@ class _Record:
             self.clocks.update(batch.columns["timestamp_source"])
         if self.is_thorough:
             self.sources += batch.columns["timestamp_source"]
-            unknown = (batch.given[key] for key in batch.unknown if key not in (_NOTES, "id"))
+            unknown = (batch.given[key] for key in batch.unknown if key not in (KEY, "id"))
             fields = (batch.given.get(key) or batch.columns[key] for key in _CONTENT)
             self.contents.append(hashes(*fields, *unknown))
         if self.matches:
@@ -183,7 +183,7 @@ class Recorder:
         for batch, _ in run:
             if not (names := batch.columns["name"]):
                 continue
-            if _NOTES in batch.given and batch.given.keys() & {"parents", "unit"}:
+            if KEY in batch.given and batch.given.keys() & {"parents", "unit"}:
                 self.has_point_processes = True
             if is_constant(names):
                 self._add(stream_of(names[0]), part, batch)
