@@ -2,12 +2,10 @@
 
 import errno
 import gzip
-import http.server
 import io
 import pickle
 import re
 import sys
-import threading
 import zipfile
 
 import pytest
@@ -15,6 +13,7 @@ import pytest
 import eventspec
 from eventspec import InvalidDataError, Pproc, Pprox, SoftwareEvent, iguazu, pprox, software_events
 from eventspec._core.io.sources import as_path, name_of, split_name
+from tests.core.io.serving import serving
 from tests.iguazu.hdf5.frames import events
 
 fsspec = pytest.importorskip("fsspec")
@@ -181,29 +180,20 @@ def website():
     """A server whose answer is the name that is asked for. Like Python's own, it has no ranges."""
     pytest.importorskip("aiohttp")
 
-    class Handler(http.server.BaseHTTPRequestHandler):
-        def do_GET(self):
-            answer = re.match(r"/(\w+)", self.path)[1]
-            if answer == "hangup":
-                return
-            content = LICKS * (30_000 if answer == "long" else 1)
-            self.send_response(int(answer) if answer.isdigit() else 200)
-            if answer != "endless":
-                self.send_header("Content-Length", str(len(content)))
-            self.end_headers()
-            if self.command == "GET":
-                self.wfile.write(content[:40] if answer == "cut" else content)
+    def respond(request):
+        answer = re.match(r"/(\w+)", request.path)[1]
+        if answer == "hangup":
+            return
+        content = LICKS * (30_000 if answer == "long" else 1)
+        request.send_response(int(answer) if answer.isdigit() else 200)
+        if answer != "endless":
+            request.send_header("Content-Length", str(len(content)))
+        request.end_headers()
+        if request.command == "GET":
+            request.wfile.write(content[:40] if answer == "cut" else content)
 
-        do_HEAD = do_GET
-
-        def log_message(self, *_):
-            pass
-
-    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.handle_error = lambda *_: None
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-        yield f"http://127.0.0.1:{server.server_port}"
-        server.shutdown()
+    with serving(respond) as url:
+        yield url
 
 
 @pytest.mark.parametrize(("answer", "count"), [("200", 3), ("long", 90_000), ("endless", 3)])

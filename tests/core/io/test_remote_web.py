@@ -1,14 +1,13 @@
 """What is asked of a web server, and what is made of its answers. It is one of our own."""
 
-import http.server
 import re
-import threading
 from types import SimpleNamespace
 
 import pytest
 
 import eventspec
 from eventspec import EventspecWarning, InvalidDataError, interop, pprox, software_events
+from tests.core.io.serving import serving
 
 fsspec = pytest.importorskip("fsspec")
 pytest.importorskip("aiohttp")
@@ -30,33 +29,23 @@ def site(monkeypatch):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     site = SimpleNamespace(files={}, types={}, asked=[], has_ranges=True)
 
-    class Handler(http.server.BaseHTTPRequestHandler):
-        def do_GET(self):
-            site.asked.append(self.headers)
-            content, status = site.files.get(self.path, 404), 200
-            if isinstance(content, int):
-                content, status = b"", content
-            elif site.has_ranges and self.headers["Range"]:
-                first, last = map(int, re.findall(r"\d+", self.headers["Range"]))
-                content, status = content[first : last + 1], 206
-            self.send_response(status)
-            self.send_header("Content-Length", str(len(content)))
-            self.send_header("Content-Type", site.types.get(self.path, "text/plain"))
-            self.end_headers()
-            if self.command == "GET":
-                self.wfile.write(content)
+    def respond(request):
+        site.asked.append(request.headers)
+        content, status = site.files.get(request.path, 404), 200
+        if isinstance(content, int):
+            content, status = b"", content
+        elif site.has_ranges and request.headers["Range"]:
+            first, last = map(int, re.findall(r"\d+", request.headers["Range"]))
+            content, status = content[first : last + 1], 206
+        request.send_response(status)
+        request.send_header("Content-Length", str(len(content)))
+        request.send_header("Content-Type", site.types.get(request.path, "text/plain"))
+        request.end_headers()
+        if request.command == "GET":
+            request.wfile.write(content)
 
-        do_HEAD = do_GET
-
-        def log_message(self, *_):
-            pass
-
-    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.handle_error = lambda *_: None
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-        site.url = f"http://127.0.0.1:{server.server_port}"
+    with serving(respond) as site.url:
         yield site
-        server.shutdown()
 
 
 @pytest.fixture
