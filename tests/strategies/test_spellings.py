@@ -1,5 +1,4 @@
 import json
-import time
 import warnings
 
 import pandas as pd
@@ -59,7 +58,8 @@ MISTAKES = {
 
 @pytest.mark.parametrize("spelling", MISTAKES)
 def test_a_reader_that_expects_one_spelling_is_told_which_it_missed(spelling, monkeypatch):
-    monkeypatch.setattr("eventspec.testing.search.clock", time.process_time)  # For a busy machine.
+    # Only a failure that has shrunk fully has one spelling, however long this machine takes.
+    monkeypatch.setattr("eventspec.testing.search.clock", lambda: 0.0)
     ignored = set(RULES) - {"byte-order-mark"}
     with pytest.raises(AssertionError, match=rf"\.json, with {spelling}:\n"):
         check_consumer(MISTAKES[spelling], "software-events", ignore=ignored)
